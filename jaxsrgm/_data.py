@@ -1,0 +1,197 @@
+"""The container for failure times and for counts per interval."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from ._errors import DataError, check_amounts, check_count
+
+
+@dataclass(frozen=True, eq=False, slots=True, repr=False)
+class FailureData:
+    """Failures observed from time 0 to `end`. Build one with `from_times`, `from_gaps` or `from_counts`.
+
+    `kind` is "times" or "counts". `points` holds the failure times or the ends of the intervals, and `counts` the
+    failures in each interval (None for times). `unit`, `source`, `origin` (the date of time 0) and `notes` (how a
+    file was understood) describe the data and never enter a calculation.
+
+    >>> FailureData.from_gaps([2, 3, 7], end=20)
+    <FailureData: 3 failure times, observed until 20>
+    """
+
+    kind: str
+    points: np.ndarray
+    counts: np.ndarray | None
+    end: float
+    n_failures: int
+    unit: str | None = None
+    source: str | None = None
+    origin: datetime | None = None
+    notes: tuple[str, ...] = field(default=())
+
+    @classmethod
+    def from_times(cls, times: Any, end: float | None = None, *, unit: str | None = None) -> FailureData:
+        """Failure times counted from the start of testing. Ties are legal; `end` defaults to the last failure."""
+        values = _column(times, "failure time")
+        if (row := _first(values[1:] < values[:-1])) is not None:
+            raise DataError(
+                f"Row {row + 2}: the failure time goes backwards, from {values[row]:.10g} to {values[row + 1]:.10g}. "
+                "Times must not fall; for times between failures use from_gaps."
+            )
+        return cls("times", values, None, _end(values, end), len(values), unit)
+
+    @classmethod
+    def from_gaps(cls, gaps: Any, end: float | None = None, *, unit: str | None = None) -> FailureData:
+        """Times between failures. `end` is counted from the start of testing, not from the last failure."""
+        with np.errstate(over="ignore"):
+            times = np.cumsum(_column(gaps, "gap"))
+        if isinstance(end, int | float) and len(times) and abs(times[-1] - end) <= 1e-12 * end < np.inf:
+            times = np.where(times == times[-1], end, np.minimum(times, end))  # the sum's rounding is not an overrun
+        return cls.from_times(times, end, unit=unit)
+
+    @classmethod
+    def from_counts(cls, counts: Any, ends: Any = None, *, unit: str | None = None) -> FailureData:
+        """Failures per interval. `ends` are the ends of the intervals, by default 1, 2, 3, ..."""
+        values = _column(counts, "count")
+        if not len(values):
+            raise DataError("There is nothing to fit: the list of counts is empty.")
+        if (row := _first(values != np.floor(values))) is not None:
+            raise DataError(f"Row {row + 1}: the count {values[row]:.10g} is fractional; counts are whole numbers.")
+        if (row := _first(values > 2.0**53 / len(values))) is not None:
+            raise DataError(f"Row {row + 1}: the count {values[row]:.10g} is too large to be a number of failures.")
+        edges = _column(np.arange(1, len(values) + 1) if ends is None else ends, "interval end")
+        if len(edges) != len(values):
+            raise DataError(f"There are {len(values)} counts but {len(edges)} interval ends; each count needs one end.")
+        if (row := _first(np.diff(edges, prepend=0.0) <= 0)) is not None:
+            before = edges[row - 1] if row else 0.0
+            verb = "goes backwards" if edges[row] < before else "does not advance"
+            raise DataError(
+                f"Row {row + 1}: the time {verb}, from {before:.10g} to {edges[row]:.10g}. Interval ends must rise."
+            )
+        whole = values.astype(np.int64)
+        whole.flags.writeable = False
+        return cls("counts", edges, whole, float(edges[-1]), int(whole.sum()), unit)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The failure times."""
+        if self.counts is not None:
+            raise AttributeError("These data are counts per interval and have no failure times; see .ends and .counts.")
+        return self.points
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """The times between failures."""
+        return np.diff(self.times, prepend=0.0)
+
+    @property
+    def ends(self) -> np.ndarray:
+        """The ends of the intervals."""
+        if self.counts is None:
+            raise AttributeError("These data are failure times and have no intervals; see .times.")
+        return self.points
+
+    @property
+    def cumulative(self) -> np.ndarray:
+        """The number of failures up to each of `points`."""
+        return np.arange(1, self.n_failures + 1) if self.counts is None else np.cumsum(self.counts)
+
+    @property
+    def failure_truncated(self) -> bool:
+        """Whether observation stopped at the last failure."""
+        return self.counts is None and self.n_failures > 0 and bool(self.points[-1] == self.end)
+
+    def head(self, k: int) -> FailureData:
+        """The data as they stood at the k-th failure, or at the end of the k-th interval."""
+        k = check_count(k, "k")
+        if k > len(self.points):
+            raise ValueError(f"k is {k}, but the data have only {len(self.points)} points.")
+        counts = None if self.counts is None else self.counts[:k]
+        n = k if counts is None else int(counts.sum())
+        return FailureData(self.kind, self.points[:k], counts, float(self.points[k - 1]), n, self.unit)
+
+    def rescale(self, factor: float, *, unit: str | None = None) -> FailureData:
+        """The same data with every time multiplied by `factor`."""
+        factor = float(check_amounts(factor, "factor", positive=True))
+        points = _column(self.points * factor, "rescaled time")
+        return replace(self, points=points, end=self.end * factor, unit=unit, origin=None)
+
+    def describe(self) -> str:
+        """One line on what the data hold."""
+        until = f"observed until {self.end:.10g}" + (f" {self.unit}" if self.unit else "")
+        if self.counts is None:
+            return f"{self.n_failures} failure times, {until}"
+        return f"{self.n_failures} failures in {len(self.points)} intervals, {until}"
+
+    def __repr__(self) -> str:
+        return f"<FailureData: {self.describe()}>"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, FailureData):
+            return NotImplemented
+        same = (self.kind, self.end) == (other.kind, other.end) and np.array_equal(self.points, other.points)
+        return same and np.array_equal(self.cumulative, other.cumulative)
+
+    def __hash__(self) -> int:
+        return hash((self.kind, self.end, self.n_failures))
+
+
+def as_data(data: object) -> FailureData:
+    """`data` itself, or an error that says how to make a FailureData."""
+    if not isinstance(data, FailureData):
+        raise TypeError(
+            f"Expected FailureData, got {type(data).__name__}. Build it with FailureData.from_times, from_gaps or "
+            "from_counts, jaxsrgm.read or jaxsrgm.datasets.load. The model comes before the data in every call."
+        )
+    return data
+
+
+def _first(mask: np.ndarray) -> int | None:
+    return int(np.argmax(mask)) if mask.any() else None
+
+
+def _column(values: Any, what: str) -> np.ndarray:
+    """A private, read-only float64 copy of a column of finite, non-negative numbers."""
+    if np.ma.isMaskedArray(values):
+        values = np.ma.filled(values.astype(float), np.nan)
+    try:
+        raw = np.asarray(values if hasattr(values, "__len__") or np.isscalar(values) else list(values))
+    except (TypeError, ValueError):
+        raise DataError(f"Expected one flat list of numbers, a {what} in each row.") from None
+    if raw.ndim != 1:
+        raise DataError(f"Expected one flat list of numbers, a {what} in each row, but the shape is {raw.shape}.")
+    if raw.dtype.kind in "mMc":
+        raise DataError(f"Each {what} must be a real number, not {raw.dtype}. jaxsrgm.read takes a table of dates.")
+    if raw.dtype.kind not in "fiub":
+        for index, item in enumerate(raw.tolist()):
+            try:
+                float(item)
+            except (TypeError, ValueError):
+                raise DataError(f"Row {index + 1}: the {what} {item!r} is not a number.") from None
+    array = raw.astype(np.float64)
+    if (row := _first(~((array >= 0) & (array < np.inf)))) is not None:
+        value = array[row]
+        cause = "NaN (missing)" if np.isnan(value) else "infinite" if np.isinf(value) else f"negative ({value:.10g})"
+        raise DataError(f"Row {row + 1}: the {what} is {cause}.")
+    array.flags.writeable = False
+    return array
+
+
+def _end(times: np.ndarray, end: float | None) -> float:
+    if end is None:
+        if not len(times):
+            raise DataError("There is nothing to fit: no failure times, and no `end` of a failure-free test.")
+        end = times[-1]
+    try:
+        end = float(end)
+    except (TypeError, ValueError):
+        raise DataError(f"`end` must be a number, not {end!r}.") from None
+    if len(times) and end < times[-1]:
+        raise DataError(f"`end` ({end:.10g}) is before the last failure (row {len(times)}, at {times[-1]:.10g}).")
+    if not 0 < end < np.inf:
+        raise DataError(f"Observation must end at a finite time after 0, but `end` is {end:g}.")
+    return end

@@ -1,0 +1,57 @@
+"""The package's exceptions and warnings, and the checks of arguments that every layer shares."""
+
+import difflib
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+
+class DataError(ValueError):
+    """Failure data that are wrong, or that a model cannot be fitted to."""
+
+
+class ModelError(ValueError):
+    """A function that is not a mean value function, or an unknown model or parameter."""
+
+
+class PriorWarning(UserWarning):
+    """A Bayesian answer that rests on the prior more than on the data."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """A message for a name that does not exist, with the near ones."""
+    choices = list(known)
+    lowered = {choice.lower(): choice for choice in choices}
+    near = [lowered[match] for match in difflib.get_close_matches(str(name).lower(), lowered, n=3, cutoff=0.55)]
+    hint = f" Did you mean {' or '.join(map(repr, near))}?" if near else ""
+    return f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(choices)}."
+
+
+def check_level(level: Any, name: str = "level") -> float:
+    """A probability strictly between 0 and 1."""
+    if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1 (0.95 for 95%), not {level!r}.")
+    return float(level)
+
+
+def check_count(value: Any, name: str, least: int = 1) -> int:
+    """A whole number of at least `least`."""
+    if not isinstance(value, numbers.Real) or not float(value).is_integer() or float(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(float(value))
+
+
+def check_amounts(values: Any, name: str, *, positive: bool = False, infinite: bool = False) -> np.ndarray:
+    """Times, rates or costs as a float64 array: none NaN or negative."""
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a number or an array of numbers, not {values!r}.") from None
+    bad = ~(array > 0 if positive else array >= 0) | (np.isinf(array) & (not infinite))
+    if bad.any():
+        place = f" (position {int(np.argmax(bad.ravel())) + 1})" if array.ndim else ""
+        need = ("" if infinite else "finite and ") + ("above 0" if positive else "0 or more")
+        raise ValueError(f"{name} must be {need}, not {array[bad].flat[0]:g}{place}.")
+    return array

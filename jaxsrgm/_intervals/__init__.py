@@ -1,0 +1,1 @@
+"""Intervals for any quantity of a fitted model: delta, profile and bootstrap. Arrays in, arrays out."""

@@ -1,0 +1,55 @@
+"""The parametric bootstrap: data like those observed, drawn from the fitted curve and refitted as one batch."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from .._simulate import Simulation, from_curve
+from .._solve import programs
+from .._solve.batch import solve_many
+from .fitted import Fitted
+from .quantities import MEAN, Question, estimate
+
+
+def replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Simulation:
+    """Data sets of the same kind and length of test, simulated from the estimate in `row`."""
+    data = fitted.datasets[row]
+
+    def mean(times: np.ndarray) -> np.ndarray:
+        return estimate(fitted, Question(MEAN, np.full(len(times), row), times, np.zeros(len(times))))
+
+    return from_curve(mean, data.end, None if data.counts is None else data.points, size, seed)
+
+
+def refit(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
+    """The replicas, each fitted as the original was."""
+    datasets = replicas(fitted, row, size, seed)
+    tuned = programs.is_tuned() or size * fitted.solution.n[row] > 1e5
+    solution = solve_many(fitted.model, datasets, fitted.squares, tuned=bool(tuned), progress=None if len(fitted) == 1 else False)
+    return Fitted(fitted.model, datasets, solution, fitted.squares)
+
+
+def bounds(
+    fitted: Fitted, question: Question, scores: np.ndarray, size: int, seeds: list[tuple[int, ...]]
+) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """Percentile bounds [asking, score], standard errors, and each fit's replicates counted by status.
+
+    Replicates on a boundary enter with their limit. Those that cannot be fitted count against the interval: as the
+    lowest values for a lower bound and the highest for an upper.
+    """
+    quantity = question.quantity
+    value, stderr = np.full((len(question.rows), len(scores)), np.nan), np.full(len(question.rows), np.nan)
+    tally = {status: np.zeros(len(fitted), int) for status in ("converged", "boundary", "failed")}
+    for row in np.unique(question.rows[fitted.ok[question.rows]]):
+        again, chosen = refit(fitted, row, size, seeds[row]), np.flatnonzero(question.rows == row)
+        asked = Question(quantity, np.arange(size).repeat(len(chosen)), *(np.tile(v[chosen], size) for v in question[2:]))
+        draws = estimate(again, asked).reshape(size, len(chosen))
+        for j, score in enumerate(scores):
+            filled = np.sort(np.where(np.isnan(draws), quantity.domain.lo if score < 0 else quantity.domain.hi, draws), 0)
+            rank = max(int((size + 1) * NormalDist().cdf(-abs(score)) + 1e-6), 1)
+            value[chosen, j] = filled[rank - 1 if score < 0 else size - rank]
+        if again.ok.sum() > 1:
+            stderr[chosen] = np.where(np.isinf(draws).any(axis=0), np.inf, draws[again.ok].std(axis=0, ddof=1))
+        tally["boundary"][row], tally["failed"][row] = again.boundary.sum(), (~again.ok).sum()
+        tally["converged"][row] = (again.ok & ~again.boundary).sum()
+    return value, stderr, tally

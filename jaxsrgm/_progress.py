@@ -1,0 +1,18 @@
+"""A progress bar that shows on a terminal and never in a pipe."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(total: int, label: str, show: bool | None = None) -> Iterator[Callable[[int], object]]:
+    """Yield a function that advances the bar. With `show=None` it appears on a terminal, after a second of work."""
+    automatic = show is None
+    if not (sys.stderr is not None and sys.stderr.isatty() if automatic else show):
+        yield lambda done: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, desc=label, delay=1.0 if automatic else 0.0, leave=not automatic, file=sys.stderr) as bar:
+        yield bar.update

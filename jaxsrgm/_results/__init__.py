@@ -1,0 +1,1 @@
+"""What a fit returns: thin, with NumPy and pandas outward."""

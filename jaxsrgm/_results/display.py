@@ -1,0 +1,69 @@
+"""Numbers and tables as text and as HTML."""
+
+import html
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """A number for reading: a few significant digits, and no exponent unless it is very large or small."""
+    if isinstance(value, str):
+        return value
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e9 else f"{value + 0.0:.{digits}g}"
+
+
+def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6) -> str:
+    """Aligned columns: words to the left, numbers to the right."""
+    rows = list(rows)
+    cells = [list(header), *([number(value, digits) for value in row] for row in rows)]
+    widths = [max(len(row[j]) for row in cells) for j in range(len(header))]
+    words = [all(isinstance(row[j], str) for row in rows) for j in range(len(header))]
+    lines = (
+        "  ".join(cell.ljust(w) if left else cell.rjust(w) for cell, w, left in zip(row, widths, words, strict=True))
+        for row in cells
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "", digits: int = 6) -> str:
+    """An HTML table in which all text is escaped."""
+    rows = list(rows)
+    sides = ["left" if all(isinstance(row[j], str) for row in rows) else "right" for j in range(len(header))]
+
+    def line(tag: str, row: Sequence[Any]) -> str:
+        cells = zip(row, sides, strict=True)
+        return "".join(f'<{tag} style="text-align:{side}">{html.escape(number(v, digits))}</{tag}>' for v, side in cells)
+
+    title = f"<caption>{html.escape(caption)}</caption>" if caption else ""
+    body = "".join(f"<tr>{line('td', row)}</tr>" for row in rows)
+    return f"<table>{title}<thead><tr>{line('th', header)}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def paragraphs(lines: Iterable[str]) -> str:
+    """Escaped HTML paragraphs."""
+    return "".join(f"<p>{html.escape(line)}</p>" for line in lines if line)
+
+
+class Tabular:
+    """A result that prints as some lines, a table and some more lines, and displays the same in a notebook."""
+
+    def _layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+        """The lines above, the header, the rows and the lines below."""
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        above, header, rows, below = self._layout()
+        blocks = ("\n".join(filter(None, above)), text_table(header, rows) if rows else "", "\n".join(filter(None, below)))
+        return "\n\n".join(filter(None, blocks))
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        above, header, rows, below = self._layout()
+        return f"<div>{paragraphs(above)}{html_table(header, rows) if rows else ''}{paragraphs(below)}</div>"

@@ -1,0 +1,245 @@
+"""One fitted model, and the verb that makes it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from .. import _likelihood, models
+from .._data import FailureData, as_data
+from .._errors import DataError, ModelError, unknown
+from .._intervals import quantities
+from .._intervals.fitted import Fitted, norm
+from .._solve.search import newton
+from .._solve.solution import refusal, solve
+from .._solve.verdict import EDGE
+from .._trend import no_growth_notice
+from ..models._closed_charts import chart_of, env_of
+from ..models._model import Model
+from . import wording
+from .display import Tabular, number
+from .forecasts import Forecasts, Options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ESTIMATORS = ("likelihood", "least-squares")
+
+
+def by_squares(estimator: str) -> bool:
+    """Whether `estimator` names least squares."""
+    if estimator not in ESTIMATORS:
+        raise ValueError(unknown("estimator", estimator, ESTIMATORS))
+    return estimator == "least-squares"
+
+
+def criteria(fitted: Fitted) -> dict[str, np.ndarray]:
+    """AIC, AICc and BIC of each fit. k counts the parameters that can be told apart, and n the failures."""
+    k, n, deviance = len(fitted.chart.names) - fitted.chart.redundant, fitted.solution.n, -2 * fitted.loglik
+    with np.errstate(all="ignore"):
+        correction = np.where(n > k + 1, 2 * k * (k + 1) / (n - k - 1), np.inf)
+        return {"aic": deviance + 2 * k, "aicc": deviance + 2 * k + correction, "bic": deviance + k * np.log(n)}
+
+
+class Fit(Forecasts, Tabular):
+    """A model fitted to one data set. `status` is "converged", "boundary" or "failed", and `message` explains it.
+
+    At a boundary, `loglik` is the supremum, forecasts are those of the limit, and a parameter that runs off is 0 or
+    inf and has no standard error (NaN). A failed fit holds NaN throughout. See `Forecasts` for the options of
+    `reliability`, `mean`, `intensity`, `expected`, `remaining`, `predict`, `estimate` and the `time_to_` methods.
+    """
+
+    _single = True
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted = fitted
+        self.model: Model = fitted.model
+        self.data: FailureData = fitted.datasets[0]
+        self.estimator = ESTIMATORS[fitted.squares]
+        self.status = str(wording.STATUS[fitted.solution.outcome[0]])
+
+    def _named(self, values: np.ndarray) -> dict[str, float]:
+        return dict(zip(self.model.parameters, values.tolist(), strict=True))
+
+    @cached_property
+    def message(self) -> str:
+        """The outcome in words."""
+        return wording.message(self._fitted, 0)
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The estimates, by name."""
+        return self._named(self._fitted.params[0])
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        """The standard errors from the observed information, by name."""
+        return self._named(norm(self._fitted.param_roots[0]))
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The inverse of the observed information; at a boundary, with the parameters at an edge held there."""
+        roots = self._fitted.param_roots[0]
+        with np.errstate(over="ignore"):
+            return _likelihood.labelled(roots @ roots.T, self.model)
+
+    @cached_property
+    def _derivatives(self) -> tuple[np.ndarray, np.ndarray]:
+        params, size = self.params, len(self.model.parameters)
+        if all(value in self.model.domains[name] for name, value in params.items()):
+            _, gradient, hessian = _likelihood.derivatives(self.model, self.data, params)
+            return gradient, -hessian
+        # Some parameter is at infinity or at an open edge. The others have their derivatives along the limit.
+        score, information = np.full(size, np.nan), np.full((size, size), np.nan)
+        roots = self._fitted.param_roots[0]
+        if (kept := np.isfinite(roots).all(axis=1)).any():
+            sizes = norm(roots[kept])
+            unit = roots[kept] / sizes[:, None]
+            precision = np.linalg.pinv(unit @ unit.T) / np.outer(sizes, sizes)
+            slope = self._fitted.roots(np.zeros(1, int), -self._fitted.solution.gradient * ~self._fitted.edges(self._fitted.solution.z))
+            score[kept], information[np.ix_(kept, kept)] = precision @ roots[kept] @ np.nan_to_num(slope[0]), precision
+        return score, information
+
+    @property
+    def score(self) -> dict[str, float]:
+        """The gradient of the log-likelihood at the estimates, by name."""
+        return self._named(self._derivatives[0])
+
+    @property
+    def information(self) -> pd.DataFrame:
+        """The observed information at the estimates."""
+        return _likelihood.labelled(self._derivatives[1], self.model)
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood at the estimates."""
+        return float(self._fitted.loglik[0])
+
+    @property
+    def n_params(self) -> int:
+        """The number of parameters that the data can tell apart."""
+        return len(self.model.parameters) - self._fitted.chart.redundant
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return float(criteria(self._fitted)["aic"][0])
+
+    @property
+    def aicc(self) -> float:
+        """AIC corrected for few failures."""
+        return float(criteria(self._fitted)["aicc"][0])
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with n the number of failures."""
+        return float(criteria(self._fitted)["bic"][0])
+
+    @cached_property
+    def _curve(self) -> np.ndarray:
+        return self._values(quantities.MEAN, self.data.points)
+
+    def residuals(self, kind: str = "cumulative") -> np.ndarray:
+        """One residual for each point of the data.
+
+        "cumulative" is the observed minus the fitted running total. "pearson" is (observed - expected) /
+        sqrt(expected) in each interval, and needs counts. "exponential" is the rise of m between failures, which the
+        right model makes independent with mean 1, and needs failure times.
+        """
+        kinds = ("cumulative", "exponential" if self.data.counts is None else "pearson")
+        if kind not in kinds:
+            raise ValueError(unknown(f"kind of residual for {self.data.kind}", kind, kinds))
+        if kind == "cumulative":
+            return self.data.cumulative - self._curve
+        points = self.data.points
+        rises = np.append(self._curve[0], self._values(quantities.INCREMENT, points[:-1], np.diff(points)))
+        return rises if self.data.counts is None else (self.data.counts - rises) / np.sqrt(np.maximum(rises, 1e-300))
+
+    @property
+    def mse(self) -> float:
+        """The sum of squared cumulative residuals, divided by points - k."""
+        spare = len(self.data.points) - self.n_params
+        return float(np.sum(self.residuals() ** 2) / spare) if spare > 0 else np.nan
+
+    @property
+    def r2(self) -> float:
+        """1 - the sum of squared cumulative residuals over that of the running total about its mean."""
+        spread = np.var(self.data.cumulative) if self.status != "failed" else 0.0
+        return float(1 - np.mean(self.residuals() ** 2) / spread) if spread else np.nan
+
+    @cached_property
+    def limit(self) -> Fit | None:
+        """At a boundary, the fit of the limiting process, where it is known."""
+        limit: Model | str | None = wording.limit_name(self._fitted, 0)
+        if limit is None and self._fitted.solution.outcome[0] == EDGE:
+            edges = wording.at_edges(self._fitted, 0)
+            limit = self.model.fix(**edges) if edges and all(self.model.domains[name].closed for name in edges) else None
+        return None if limit is None else fit(limit, self.data, estimator=self.estimator)
+
+    def confint(self, level: float = 0.95, method: str | None = None, **options: Unpack[Options]) -> pd.DataFrame:  # type: ignore[misc]
+        """An interval for each parameter: a row a parameter, with the columns lower and upper.
+
+        The frame's `attrs` hold the method and each parameter's note.
+        """
+        import pandas as pd
+
+        how = self._request(**(options | {"level": level, "method": method}))  # type: ignore[arg-type]
+        found = {name: self._parameter(j, how) for j, name in enumerate(self.model.parameters)}
+        frame = pd.DataFrame([(e.lower, e.upper) for e in found.values()], list(found), ["lower", "upper"], float)
+        frame.attrs = {
+            "method": next((e.method for e in found.values()), how.method),
+            "notes": {name: e.note for name, e in found.items() if e.note},
+        }
+        return frame
+
+    def _layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+        how = "least squares" if self._fitted.squares else "maximum likelihood"
+        above = [no_growth_notice(self.data), f"{self.model.name}, by {how}: {self.data.describe()}"]
+        above.append(f"Status: {self.status}. {self.message}")
+        if self.status == "failed":
+            return above, [], [], []
+        figures = {"log L": self.loglik, "AIC": self.aic, "BIC": self.bic, "MSE": self.mse, "R2": self.r2}
+        rows = [[name, value, error] for (name, value), error in zip(self.params.items(), self.stderr.values(), strict=True)]
+        return above, ["parameter", "estimate", "std. error"], rows, ["   ".join(f"{k} {number(v, 6)}" for k, v in figures.items())]
+
+
+def fit(
+    model: Model | str, data: FailureData, *, optimizer: Any = None, init: Any = None, estimator: str = "likelihood"
+) -> Fit:
+    """Fit a model to failure data by maximum likelihood, or with `estimator="least-squares"` to the cumulative curve.
+
+    No starting values are needed; `init`, a dict of some or all parameters, adds a start of your own. The default
+    optimiser is a damped Newton method on the exact Hessian. `optimizer` also takes an optax transformation or the
+    name of a `scipy.optimize.minimize` method. Raises DataError if the model cannot be fitted to such data at all.
+
+    >>> import jaxsrgm as srgm
+    >>> result = fit("log-logistic", srgm.datasets.load("ntds"))
+    >>> result.status, round(result.params["N0"], 4)
+    ('converged', 36.5031)
+    """
+    model, squares, minimise = models.get(model), by_squares(estimator), newton
+    if optimizer is not None:
+        from .._solve.external import minimiser
+
+        minimise = minimiser(optimizer)  # type: ignore[assignment]
+    if reason := refusal(model, as_data(data), squares):
+        raise DataError(reason)
+    start = None if init is None else _start(model, data, init)
+    return Fit(Fitted(model, [data], solve(model, [data], squares, start, minimise), squares))
+
+
+def _start(model: Model, data: FailureData, init: Any) -> np.ndarray:
+    """The chart's point for `init`; parameters that it leaves out take their unit-free value at the chart's centre."""
+    from .._solve import pointwise
+
+    chart, env, given = chart_of(model), env_of(model, np.array([data.end])), model.checked(init, partial=True)
+    if len(given) < len(chart.names):
+        usual = pointwise.apply(chart, pointwise.PARAMS, np.full((1, len(chart.names)), 0.5), env, order=1)[0]
+        given = dict(zip(chart.names, usual.tolist(), strict=False)) | given
+    with np.errstate(all="ignore"):
+        x = chart.locate(given, env[0])
+    if np.isnan(x).any():
+        raise ModelError(f"`init` is too extreme to start {model.name} from: {given}.")
+    return np.clip(x, chart.lower, chart.upper)[None]

@@ -1,0 +1,169 @@
+"""One model fitted to many data sets, and the verb that makes it."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from .. import models
+from .._data import FailureData
+from .._errors import DataError
+from .._intervals.fitted import Fitted, norm
+from .._simulate import Simulation
+from .._solve.batch import solve_many
+from ..models._model import Model
+from . import wording
+from .display import Tabular
+from .fit import Fit, by_squares, criteria
+from .forecasts import Forecasts, Options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class _ByKey:
+    def __init__(self, fits: Fits) -> None:
+        self._fits, self._places = fits, {key: i for i, key in enumerate(fits.keys)}
+
+    def __getitem__(self, key: Hashable) -> Fit:
+        return self._fits[self._places[key]]
+
+
+class Fits(Forecasts, Tabular):
+    """Fits of one model, in the order of the data sets. `fits[i]` and `fits.loc[key]` give a `Fit`.
+
+    Results are arrays with the data sets along the first axis, and NaN where a fit failed. Forecasts take the same
+    options as a `Fit`'s, and `after` defaults to the end of each data set.
+    """
+
+    _single = False
+
+    def __init__(self, fitted: Fitted, keys: Sequence[Hashable] | None = None) -> None:
+        self._fitted, self.model = fitted, fitted.model
+        self.keys: Sequence[Hashable] = range(len(fitted)) if keys is None else keys
+
+    def __len__(self) -> int:
+        return len(self._fitted)
+
+    def __getitem__(self, i: Any) -> Any:
+        if isinstance(i, slice):
+            return Fits(self._fitted.take(np.arange(len(self))[i]), self.keys[i])
+        if not hasattr(i, "__index__"):
+            raise TypeError(f"fits[i] takes a position; for the key {i!r} use fits.loc[{i!r}].")
+        return Fit(self._fitted.take(np.array([range(len(self))[operator.index(i)]])))
+
+    def __iter__(self) -> Iterator[Fit]:
+        return (self[i] for i in range(len(self)))
+
+    @cached_property
+    def loc(self) -> _ByKey:
+        """`fits.loc[key]` is the Fit of the data set with that key."""
+        return _ByKey(self)
+
+    def _named(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: values[:, j].copy() for j, name in enumerate(self.model.parameters)}
+
+    @property
+    def status(self) -> np.ndarray:
+        """Each fit's status: "converged", "boundary" or "failed"."""
+        return wording.STATUS[self._fitted.solution.outcome]
+
+    @property
+    def message(self) -> list[str]:
+        """Each fit's outcome in words."""
+        return [wording.message(self._fitted, row) for row in range(len(self))]
+
+    @property
+    def params(self) -> dict[str, np.ndarray]:
+        """The estimates, by name."""
+        return self._named(self._fitted.params)
+
+    @property
+    def stderr(self) -> dict[str, np.ndarray]:
+        """The standard errors, by name."""
+        return self._named(norm(self._fitted.param_roots))
+
+    @property
+    def loglik(self) -> np.ndarray:
+        """The log-likelihoods."""
+        return self._fitted.loglik.copy()
+
+    @property
+    def aic(self) -> np.ndarray:
+        """Akaike's criterion."""
+        return criteria(self._fitted)["aic"]
+
+    @property
+    def bic(self) -> np.ndarray:
+        """Schwarz's criterion."""
+        return criteria(self._fitted)["bic"]
+
+    def _index(self) -> pd.Index:
+        import pandas as pd
+
+        return pd.Index(self.keys, tupleize_cols=False)
+
+    def confint(self, level: float = 0.95, method: str | None = None, **options: Unpack[Options]) -> pd.DataFrame:  # type: ignore[misc]
+        """Intervals for the parameters: a row a data set, and the columns (parameter, "lower" or "upper")."""
+        import pandas as pd
+
+        how = self._request(**(options | {"level": level, "method": method}))  # type: ignore[arg-type]
+        found = {name: self._parameter(j, how) for j, name in enumerate(self.model.parameters)}
+        return pd.DataFrame({(name, end): getattr(e, end) for name, e in found.items() for end in ("lower", "upper")}, self._index())
+
+    def _columns(self) -> list[tuple[str, np.ndarray]]:
+        errors = [(f"{name}_stderr", values) for name, values in self.stderr.items()]
+        return [("status", self.status), *self.params.items(), *errors, ("loglik", self.loglik), ("aic", self.aic), ("bic", self.bic)]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row a data set: status, estimates, standard errors, criteria, and the reason for each failure."""
+        import pandas as pd
+
+        reasons = np.full(len(self), "", object)
+        for row in np.flatnonzero(~self._fitted.ok):
+            reasons[row] = wording.message(self._fitted, row)
+        columns = [*self._columns(), ("reason", reasons)]
+        return pd.concat([pd.Series(values, self._index(), name=name) for name, values in columns], axis=1)
+
+    def _layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+        names, counts = np.unique(self.status, return_counts=True)
+        tally = ", ".join(f"{count} {name}" for name, count in zip(names, counts, strict=True))
+        columns = self[:10]._columns()[:-2] if len(self) else []
+        rows = [[str(key), *(values[i].item() for _, values in columns)] for i, key in enumerate(self.keys[:10])]
+        more = [f"... and {len(self) - 10} more; to_frame() has them all."] if len(self) > 10 else []
+        return [f"{self.model.name} on {len(self)} data sets: {tally}"], ["", *(name for name, _ in columns)], rows, more
+
+
+def fit_many(
+    model: Model | str,
+    datasets: Iterable[FailureData] | Mapping[Any, FailureData],
+    *,
+    executor: Any = None,
+    estimator: str = "likelihood",
+    progress: bool | None = None,
+) -> Fits:
+    """Fit one model to a sequence or a mapping of data sets, of any kinds and lengths, on every core and device.
+
+    Each result equals that of `fit`. A data set that cannot be fitted is "failed", with the reason, and disturbs no
+    other. `executor` takes any `concurrent.futures.Executor` or a Dask client; the output of `simulate` is then made
+    on the workers. `progress` forces the bar on or off; by default it shows on a terminal.
+
+    >>> import jaxsrgm as srgm
+    >>> fits = fit_many("goel-okumoto", {name: srgm.datasets.load(name) for name in ("ntds", "kim-2019")})
+    >>> fits.status.tolist()
+    ['converged', 'boundary']
+    """
+    model, squares, keys = models.get(model), by_squares(estimator), None
+    if isinstance(datasets, FailureData):
+        raise TypeError("fit_many takes a sequence or a mapping of data sets; for one data set, use fit.")
+    if isinstance(datasets, Mapping):
+        keys, datasets = list(datasets), list(datasets.values())
+    sets = datasets if isinstance(datasets, Simulation) else list(datasets)
+    if not len(sets):
+        raise DataError("There is nothing to fit: the batch holds no data sets.")
+    solution = solve_many(model, sets, squares, tuned=True, executor=executor, progress=progress)
+    return Fits(Fitted(model, sets, solution, squares), keys)

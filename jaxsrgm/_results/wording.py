@@ -1,0 +1,95 @@
+"""The outcome of a fit, in words."""
+
+import numpy as np
+
+from .._intervals import methods, quantities
+from .._intervals.fitted import Fitted
+from .._solve.solution import FALLS, LIMITS, REFUSED, refusal
+from .._solve.verdict import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED
+from ..models._closed_charts import ClosedChart
+from .display import number
+
+STATUS = np.array(["converged", "boundary", "boundary", "failed", "failed", "failed", "failed"])
+_PROCESSES = {
+    "constant-rate": "no reliability growth: a constant rate fits as well",
+    "quadratic": "no reliability growth: an intensity that rises in proportion to time fits as well",
+    "linear-rate": "no reliability growth: an intensity that rises along a straight line fits as well",
+    "power-law": "the power law (power-law) fits as well, so the data set no limit on the total number of faults",
+    "musa-okumoto": "musa-okumoto fits as well, so the data set no limit on the total number of faults",
+    "cox-lewis": "no reliability growth: an exponentially rising intensity (cox-lewis) fits as well",
+}
+# The simpler built-in model that remains when these parameters are 0.
+_NESTED = {
+    ("yamada-exponential", "alpha"): "goel-okumoto",
+    ("yamada-linear", "alpha"): "goel-okumoto",
+    ("pham-nordmann-zhang", "alpha"): "inflection-s-shaped",
+    ("pham-nordmann-zhang", "beta"): "yamada-linear",
+    ("pham-nordmann-zhang", "alpha", "beta"): "goel-okumoto",
+    ("pham-zhang", "a"): "inflection-s-shaped",
+    ("pham-zhang", "a", "beta"): "goel-okumoto",
+}
+_FAILURES = {
+    UNBOUNDED: "The likelihood has no maximum: it grows without bound as the intensity closes into a spike on a failure.",
+    STUCK: "The search found no maximum. Try `init`, another optimizer, or a model with fewer parameters.",
+    FALLS: "At its best parameters the function falls over the data. Narrow their domains so that it cannot.",
+}
+
+
+def at_edges(fitted: Fitted, row: int) -> dict[str, float]:
+    """The parameters that lie at an end of their domain."""
+    pairs = zip(fitted.model.domains.items(), fitted.params[row].tolist(), strict=True)
+    return {name: value for (name, domain), value in pairs if value <= domain.lo or value >= domain.hi}
+
+
+def limit_name(fitted: Fitted, row: int) -> str | None:
+    """The built-in model that is the limit of a boundary fit, where there is one."""
+    solution, model = fitted.solution, fitted.model
+    if solution.limit[row] >= 0:
+        return LIMITS[solution.limit[row]]
+    if solution.outcome[row] != EDGE:
+        return None
+    if isinstance(fitted.chart, ClosedChart):
+        return fitted.chart.limit_at(solution.z[row, 1:])
+    return _NESTED.get((model.name, *at_edges(fitted, row))) if model.formula.builtin else None
+
+
+def message(fitted: Fitted, row: int) -> str:
+    """What the fit in `row` found, and what a user should know of it."""
+    outcome, chart = fitted.solution.outcome[row], fitted.chart
+    if outcome == REFUSED:
+        return str(refusal(fitted.model, fitted.datasets[row], fitted.squares))
+    if outcome > RUN_OFF:
+        return _FAILURES[outcome]
+    best = "minimum of the sum of squares" if fitted.squares else "maximum of the likelihood"
+    parts = [f"Found the {best}."] if outcome == INTERIOR else [_boundary(fitted, row, best)]
+    if chart.confounded:
+        parts.append(
+            f"The parameters {', '.join(chart.confounded)} cannot be told apart (not identifiable): their values are "
+            "one choice among many and have no standard errors. Forecasts are not affected; fix() one of them."
+        )
+    elif outcome == INTERIOR and not fitted.squares and np.isnan(fitted.param_roots[row]).any():
+        loose = [name for name, root in zip(chart.names, fitted.param_roots[row], strict=True) if np.isnan(root).any()]
+        parts.append(f"These data cannot tell apart values of {', '.join(loose)}, which have no standard errors.")
+    if outcome == INTERIOR and 1000 * fitted.solution.n[row] < (total := _total(fitted, row)) < np.inf:
+        parts.append(f"It lies so near an edge that its total of {total:.2g} faults means nothing; use its near forecasts only.")
+    if fitted.solution.passed_over[row]:
+        parts.append("The likelihood climbs higher along a path with no maximum, such as a spike; that is no estimate.")
+    if fitted.squares:
+        parts.append("Least squares gives no standard errors; its intervals come from the bootstrap.")
+    return " ".join(parts)
+
+
+def _boundary(fitted: Fitted, row: int, best: str) -> str:
+    name = limit_name(fitted, row)
+    where = ", ".join(f"{key} = {number(value)}" for key, value in at_edges(fitted, row).items())
+    if name == "cox-lewis" and fitted.solution.limit[row] >= 0 and fitted.solution.limit_z[row, 1] < 0:
+        name = "goel-okumoto"
+    limit = "; " + _PROCESSES.get(name, f"{name} fits as well") if name else ""
+    return f"The {best} lies on a boundary{f' ({where})' if where else ''}{limit}. Forecasts are the limit's."
+
+
+def _total(fitted: Fitted, row: int) -> float:
+    if isinstance(fitted.chart, ClosedChart):
+        return np.inf if fitted.chart.endless else float(fitted.params[row, 0])
+    one = fitted.take(np.array([row]))
+    return float(methods.values(one, quantities.INCREMENT, one.env[:, :1], np.full((1, 1), np.inf))[0, 0])

@@ -1,0 +1,137 @@
+"""Data sets laid end to end, and the running of lanes over them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data import FailureData
+from .._likelihood import log_factorials
+from ..models._chart import Chart
+from ..models._closed_charts import env_of
+from ..models._model import Model
+from . import kernel, programs
+
+
+class Pack(NamedTuple):
+    """Data sets of one kind, none empty, with times as shares of each one's T."""
+
+    kind: str
+    buffer: np.ndarray  # [rows of a point, points]
+    offset: np.ndarray
+    length: np.ndarray
+    n: np.ndarray
+    env: np.ndarray
+    constant: np.ndarray  # the part of the log-likelihood that no parameter changes
+    centre: np.ndarray  # the mean failure time
+
+    def take(self, rows: np.ndarray) -> Pack:
+        """Some of the data sets."""
+        length = self.length[rows]
+        offset = np.cumsum(length) - length
+        buffer = self.buffer[:, np.repeat(self.offset[rows] - offset, length) + np.arange(length.sum())]
+        return Pack(self.kind, buffer, offset, length, *(column[rows] for column in self[4:]))
+
+
+def pack(model: Model, datasets: Sequence[FailureData], kind: str) -> Pack:
+    """Lay out data sets for the objective `kind`."""
+    points = [data.points for data in datasets]
+    end, n = np.array([data.end for data in datasets]), np.array([data.n_failures for data in datasets], float)
+    length = np.array([len(p) for p in points])
+    offset = length.cumsum() - length
+    s = np.concatenate(points)
+    s /= end.repeat(length)
+    env = env_of(model, end)
+    if kind == "times":
+        return Pack(kind, s[None], offset, length, n, env, -n * np.log(end), np.add.reduceat(s, offset) / n)
+    counts = np.concatenate([np.ones(d.n_failures) if d.counts is None else d.counts for d in datasets]).astype(float)
+    start = np.concatenate([[0.0], s[:-1]])
+    start[offset] = 0.0
+    centre = np.add.reduceat(counts * (s + start) / 2, offset) / n
+    if kind == "squares":
+        totals = np.cumsum(counts) - (np.cumsum(n) - n).repeat(length)
+        return Pack(kind, np.stack([s, totals]), offset, length, n, env, np.zeros(len(n)), centre)
+    constant = -np.add.reduceat(log_factorials(counts), offset)
+    length = np.add.reduceat((counts > 0).astype(int), offset)
+    return Pack(kind, np.stack([s, start, counts])[:, counts > 0], length.cumsum() - length, length, n, env, constant, centre)
+
+
+class Lanes(NamedTuple):
+    """Where each lane ended, with the objective's derivatives there."""
+
+    value: np.ndarray
+    x: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray
+
+
+def run(chart: Chart, data: Pack, rows: np.ndarray, x: np.ndarray, steps: int, held: np.ndarray | None = None) -> Lanes:
+    """Minimise from x [lane, coordinate] on the data sets `rows`, which must not fall. One step only evaluates.
+
+    Coordinates marked in `held` stay where they start.
+    """
+    k, length = x.shape[1], data.length[rows]
+    lower, upper = (chart.lower, chart.upper) if k == chart.k else chart.box()
+    first = kernel.HEAD + chart.n_env
+    table = np.empty((first + 3 * k, len(rows)))
+    table[kernel.OFFSET], table[kernel.LENGTH] = data.offset[rows], length
+    table[kernel.FAILURES], table[kernel.STEPS], table[kernel.HEAD : first] = data.n[rows], steps, data.env[rows].T
+    table[first : first + k] = np.minimum(np.maximum(x, lower), upper).T
+    table[first + k : first + 2 * k] = lower[:, None] if held is None else np.where(held, x, lower).T
+    table[first + 2 * k :] = upper[:, None] if held is None else np.where(held, x, upper).T
+    out = np.empty((1 + 2 * k + k * k, len(rows)))
+    long = length > kernel.LONG
+    if long.any() and not long.all():
+        for group in (long, ~long):
+            out[:, group] = _calls(chart, data, table[:, group], len(out))
+    else:
+        out = _calls(chart, data, table, len(out))
+    out = out.T
+    return Lanes(out[:, 0], out[:, 1 : 1 + k], out[:, 1 + k : 1 + 2 * k], out[:, 1 + 2 * k :].reshape(len(out), k, k))
+
+
+def _calls(chart: Chart, data: Pack, table: np.ndarray, height: int) -> np.ndarray:
+    """Feed the kernel one buffer of data at a time."""
+    out = np.empty((height, table.shape[1]))
+    device = programs.devices()[0]
+    stops = table[kernel.OFFSET] + table[kernel.LENGTH]
+    i = 0
+    while i < len(stops):
+        shape = kernel.layout(device.platform, data.kind, int(table[kernel.LENGTH, i]), programs.is_tuned())
+        shapes = kernel.signature(chart, data.kind, shape)
+        base = int(table[kernel.OFFSET, i])
+        count = min(int(stops[i : i + shape.lanes].searchsorted(base + shape.capacity, "right")), shape.lanes)
+        if shape.block < count < len(stops) - i:
+            count -= count % shape.block
+        used = int(stops[i + count - 1]) - base
+        buffer, lanes = np.empty(shapes[0]), np.zeros(shapes[1])
+        buffer[:, :used], lanes[:, :count] = data.buffer[:, base : base + used], table[:, i : i + count]
+        lanes[kernel.OFFSET, :count] -= base
+        key = ("solve", data.kind, shape)
+        solve = programs.program(
+            chart.programs, chart.cache_name, key, lambda s=shape: kernel.build(chart, data.kind, s), shapes, device
+        )
+        out[:, i : i + count] = solve(buffer, lanes)[:, :count]
+        i += count
+    return out
+
+
+def in_full(chart: Chart, data: Pack, rows: np.ndarray, level: np.ndarray, lanes: Lanes) -> Lanes:
+    """Minus the log-likelihood over all of z, given log m(T) and the concentrated objective at x."""
+    if data.kind == "squares":
+        return lanes
+    value = lanes.value - data.constant[rows]
+    if not chart.scaled:
+        return lanes._replace(value=value)
+    n, mean, size = data.n[rows], np.exp(level), chart.k + 1
+    z, gradient, hessian = np.empty((len(n), size)), np.empty((len(n), size)), np.zeros((len(n), size, size))
+    z[:, 0], gradient[:, 0], hessian[:, 0, 0] = level, mean - n, mean
+    z[:, 1:], gradient[:, 1:], hessian[:, 1:, 1:] = lanes[1:]
+    return Lanes(value + mean - n * level, z, gradient, hessian)
+
+
+def evaluate(chart: Chart, data: Pack, rows: np.ndarray, z: np.ndarray) -> Lanes:
+    """Minus the log-likelihood and its derivatives at z."""
+    return in_full(chart, data, rows, z[:, 0], run(chart, data, rows, z[:, int(chart.scaled) :], 1))

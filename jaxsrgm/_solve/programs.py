@@ -1,0 +1,106 @@
+"""Compiling each program once for each device, and running it in float64.
+
+There are two grades of program. A quick one compiles several times sooner and runs several times slower, which suits
+a single fit; a tuned one suits a batch. The grade follows from the call alone, so results repeat exactly.
+"""
+
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import jax
+import numpy as np
+
+from . import cache
+
+
+class _Context(threading.local):
+    device: Any = None
+    stop: threading.Event | None = None
+    tuned: bool = False
+
+
+_context = _Context()
+_QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+
+
+@contextmanager
+def tuned(wanted: bool = True) -> Iterator[None]:
+    """Use tuned programs in this thread."""
+    before, _context.tuned = _context.tuned, wanted
+    try:
+        yield
+    finally:
+        _context.tuned = before
+
+
+def is_tuned() -> bool:
+    """Whether this thread uses tuned programs."""
+    return _context.tuned
+
+
+def devices() -> list[Any]:
+    """The devices to work on: the one that the user or this thread has chosen, or else all that JAX offers."""
+    chosen = _context.device or jax.config.jax_default_device
+    if isinstance(chosen, str):
+        return jax.local_devices(backend=chosen)
+    return [chosen] if chosen else jax.local_devices()
+
+
+@contextmanager
+def working_on(device: Any, stop: threading.Event) -> Iterator[None]:
+    """Run this thread's programs on one device, until `stop` is set."""
+    _context.device, _context.stop = device, stop
+    try:
+        yield
+    finally:
+        _context.device = _context.stop = None
+
+
+def in_worker() -> bool:
+    """Whether this thread is already one of several that share the cores."""
+    return _context.stop is not None
+
+
+class Program:
+    """A compiled function of float64 arrays."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.compiled: Any = None
+
+    def __call__(self, *arrays: np.ndarray) -> np.ndarray:
+        if _context.stop is not None and _context.stop.is_set():
+            raise CancelledError
+        with jax.enable_x64(True), jax.debug_nans(False), jax.debug_infs(False):  # NaN marks a refused step
+            return np.asarray(self.compiled(*arrays))
+
+
+def program(
+    store: dict[Any, Any], name: str | None, key: Hashable, build: Callable[[], Callable], shapes: tuple, device: Any
+) -> Program:
+    """The program `key` from `store`, compiled on first use. With a `name` it may come from the disk cache."""
+    quick = device.platform == "cpu" and not _context.tuned
+    entry = store.get((key, quick, device)) or store.setdefault((key, quick, device), Program())
+    if entry.compiled is None:
+        with entry.lock, jax.enable_x64(True):
+            label = f"{name} {key!r} {quick} {shapes}"
+            if entry.compiled is None and name:
+                entry.compiled = cache.load(label, device)
+            if entry.compiled is None:
+                entry.compiled = _compile(build(), shapes, device, quick)
+                if name:
+                    cache.store(label, device, entry.compiled)
+    return entry
+
+
+def _compile(function: Callable, shapes: tuple, device: Any, quick: bool) -> Any:
+    place = jax.sharding.SingleDeviceSharding(device)
+    with jax.disable_jit(False), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        lowered = jax.jit(function).lower(*(jax.ShapeDtypeStruct(s, np.float64, sharding=place) for s in shapes))
+    with suppress(jax.errors.JaxRuntimeError):  # a later XLA may not know these options
+        if quick:
+            return lowered.compile(_QUICK)
+    return lowered.compile()

@@ -1,0 +1,49 @@
+"""Spreading tasks over the cores and the devices of this machine."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+from . import programs
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def spread(
+    work: Callable[[Task], Result], tasks: Sequence[Task], done: Callable[[Task], Any] = lambda task: None
+) -> list[Result]:
+    """`work` on each task, in order. Compiled programs release the GIL, so threads use every core.
+
+    An error or Ctrl-C stops the threads at their next program, and is raised here without waiting for them.
+    """
+    results = []
+    if len(tasks) < 2 or programs.in_worker():
+        for task in tasks:
+            results.append(work(task))
+            done(task)
+        return results
+    devices, stop, tuned = programs.devices(), threading.Event(), programs.is_tuned()
+
+    def run(i: int) -> Result:
+        with programs.working_on(devices[i % len(devices)], stop), programs.tuned(tuned):
+            return work(tasks[i])
+
+    pool = ThreadPoolExecutor(min(len(tasks), max(cores(), len(devices))), thread_name_prefix="jaxsrgm")
+    try:
+        for task, future in zip(tasks, [pool.submit(run, i) for i in range(len(tasks))], strict=True):
+            while not wait([future], timeout=0.2).done:  # a wait without a timeout is deaf to Ctrl-C on Windows
+                pass
+            results.append(future.result())
+            done(task)
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+    return results

@@ -1,0 +1,138 @@
+"""Special functions whose first and second derivatives stay accurate near zero and far in the tails.
+
+Each is an integral up to `x` and takes scalars. Differentiating the closed form of such a function subtracts nearly
+equal numbers in the tail, so the derivative in `x` is taken from its definition: the integrand.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
+
+Function = Callable[..., Any]
+_DEPTH = 45.0  # an integrand is followed until it has fallen by exp(-_DEPTH)
+
+
+def gauss_legendre(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(n)
+    return (nodes + 1) / 2, weights / 2
+
+
+def _integral_of(integrand: Function) -> Callable[[Function], Function]:
+    def define(value: Function) -> Function:
+        value = jax.jit(value)
+        function = jax.custom_jvp(lambda *args: value(*args))
+
+        def rule(primals: tuple, tangents: tuple) -> tuple:
+            live = [i for i in range(1, len(primals)) if not isinstance(tangents[i], SymbolicZero)]
+
+            def of_live(*moved: Any) -> Any:
+                return value(*(moved[live.index(i)] if i in live else p for i, p in enumerate(primals)))
+
+            parts = [] if isinstance(tangents[0], SymbolicZero) else [integrand(*primals) * tangents[0]]
+            if live:
+                parts.append(jax.jvp(of_live, [primals[i] for i in live], [tangents[i] for i in live])[1])
+            return function(*primals), sum(parts[1:], parts[0])
+
+        function.defjvp(rule, symbolic_zeros=True)
+        return function
+
+    return define
+
+
+def _near_zero(y: Any, radius: float, series: list[float], closed: Function) -> Any:
+    """A power series in y inside the radius, a closed form outside."""
+    small = jnp.abs(y) < radius
+    inner = lax.select(small, y, jnp.zeros_like(y))
+    total: Any = series[-1]
+    for coefficient in series[-2::-1]:
+        total = total * inner + coefficient
+    return lax.select(small, total, closed(lax.select(small, jnp.ones_like(y), y)))
+
+
+@_integral_of(lambda x: jnp.exp(-x))
+def saturate(x: Any) -> Any:
+    """1 - exp(-x)."""
+    return -jnp.expm1(-x)
+
+
+@_integral_of(lambda x, b: jnp.exp(-b * x))
+def decay(x: Any, b: Any) -> Any:
+    """(1 - exp(-b x)) / b, which is x at b = 0."""
+    series = [(-1) ** k / math.factorial(k + 1) for k in range(9)]
+    return x * _near_zero(b * x, 0.06, series, lambda y: (1 - jnp.exp(-y)) / y)
+
+
+@_integral_of(lambda x, b: 1 / (1 + b * x))
+def growth(x: Any, b: Any) -> Any:
+    """log(1 + b x) / b, which is x at b = 0."""
+    return x * _near_zero(b * x, 0.015, [(-1) ** k / (k + 1) for k in range(9)], lambda y: jnp.log1p(y) / y)
+
+
+@_integral_of(lambda x, b: (1 / (1 + b * x)) ** 2)
+def hyperbola(x: Any, b: Any) -> Any:
+    """x / (1 + b x)."""
+    return x / (1 + b * x)
+
+
+@_integral_of(lambda x, b: x * jnp.exp(-b * x))
+def ramp(x: Any, b: Any) -> Any:
+    """(1 - (1 + b x) exp(-b x)) / b², which is x² / 2 at b = 0."""
+    series = [(-1) ** k / (math.factorial(k) * (k + 2)) for k in range(12)]
+    return x * x * _near_zero(b * x, 0.25, series, lambda y: (1 - (1 + y) * jnp.exp(-y)) / y / y)
+
+
+def _bell_from(start: float) -> Function:
+    nodes, weights = gauss_legendre(48)
+
+    def integrand(y: Any, slope: Any, curvature: Any, offset: Any) -> Any:
+        return jnp.exp(y * (slope - curvature * y / 2) - offset)
+
+    @_integral_of(integrand)
+    def bell(x: Any, slope: Any, curvature: Any, offset: Any) -> Any:
+        b, q, stop = lax.stop_gradient((slope, curvature + 1e-300, x))
+        peak = jnp.clip(b / q, start, stop)
+        fall = jnp.abs(b - q * peak)
+        reach = 2 * _DEPTH / (fall + jnp.sqrt(fall**2 + 2 * _DEPTH * q))
+        lo, hi = jnp.maximum(start, peak - reach), jnp.where(x < peak + reach, x, peak + reach)
+        return (hi - lo) * jnp.sum(weights * integrand(lo + (hi - lo) * nodes, slope, curvature, offset))
+
+    return bell
+
+
+# The integral of exp(slope y - curvature y² / 2 - offset), from 0 and from minus infinity. Curvature may be 0.
+half_bell, bell = _bell_from(0.0), _bell_from(-math.inf)
+_GAMMA_NODES, _GAMMA_WEIGHTS = gauss_legendre(56)
+_ORDERS = np.arange(20, dtype=np.int32)
+_SERIES = np.array([(-1.0) ** k / math.factorial(k) for k in range(len(_ORDERS))])
+
+
+def _gamma_integrand(x: Any, shape: Any, rate: Any, offset: Any) -> Any:
+    tiny = jnp.finfo(x.dtype).tiny
+    at_zero = lax.stop_gradient(jnp.where(shape == 1, 0.0, (1 - shape) * jnp.inf))
+    power = jnp.where(x == 0, at_zero, (shape - 1) * jnp.log(jnp.maximum(x, tiny)))
+    return jnp.exp(power - rate * x - offset)
+
+
+@_integral_of(_gamma_integrand)
+def lower_gamma(x: Any, shape: Any, rate: Any, offset: Any) -> Any:
+    """The integral of u^(shape - 1) exp(-rate u - offset) from 0: a series up to 1 / rate, then quadrature in log u."""
+    a, r = lax.stop_gradient((shape, rate + 1e-300))
+    split = jnp.where(x * r < 1, x, 1 / r)
+    series = jnp.sum(_SERIES * (rate * split + 1e-30) ** _ORDERS / (shape + _ORDERS))
+    top = (a + jnp.sqrt(2 * _DEPTH * a) + _DEPTH) / r
+    hi = jnp.log(jnp.where(x < top, x, top))
+    peak = lax.stop_gradient(jnp.minimum(x, a / r))
+    reach = _DEPTH / a + jnp.sqrt(2 * _DEPTH / a)
+    for _ in range(3):  # Newton's method from above, on how far below the peak the integrand has died away
+        reach -= (a * reach + r * peak * jnp.expm1(-reach) - _DEPTH) / (a - r * peak * jnp.exp(-reach))
+    lo = jnp.where(jnp.log(split) > jnp.log(peak) - reach, jnp.log(split), jnp.log(peak) - reach)
+    y = lo + (hi - lo) * _GAMMA_NODES
+    rest = (hi - lo) * jnp.sum(_GAMMA_WEIGHTS * jnp.exp(shape * y - rate * jnp.exp(y) - offset))
+    return jnp.where(x > 0, jnp.exp(shape * jnp.log(split) - offset) * series + rest, 0.0)

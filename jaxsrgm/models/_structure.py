@@ -1,0 +1,202 @@
+"""What can be learned about a formula by probing it: its scale factors, its units, and what it cannot identify."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._errors import ModelError
+from ._calculus import rate
+from ._domains import Domain
+from ._model import Formula
+
+_NEAR = np.geomspace(0.02, 0.98, 24)
+_TIMES = np.concatenate([_NEAR, np.geomspace(1.5, 1000, 15), [0.0]])
+_N = len(_NEAR)
+
+
+class Unit(NamedTuple):
+    """How a parameter changes when all times are multiplied by T.
+
+    With e = constant + factor * partner ** power, it is multiplied by T ** e, or, if `shifts`, moved by e log T.
+    """
+
+    constant: float = 0.0
+    factor: float = 0.0
+    partner: str | None = None
+    power: int = 1
+    shifts: bool = False
+
+    def apply(self, value: Any, others: dict[str, Any], log_time: Any) -> Any:
+        if not (self.constant or self.factor):
+            return value
+        exponent = self.constant + (self.factor * others[self.partner] ** self.power if self.partner else 0.0)
+        return value + exponent * log_time if self.shifts else value * jnp.exp(exponent * log_time)
+
+
+class Scale(NamedTuple):
+    """The mean is proportional to parameter ** power or, if `exponential`, to exp(power * parameter)."""
+
+    power: float
+    exponential: bool
+
+
+class Structure(NamedTuple):
+    scales: dict[str, Scale]
+    units: dict[str, Unit]
+    unit_free: bool  # whether `units` accounts exactly for a change of the unit of time
+    atom: bool  # whether m(0) > 0
+    at_zero: bool  # whether a failure at time 0 has a finite likelihood
+    slopes: np.ndarray  # [probe, time, parameter]: derivatives of log m in the parameters, scaled by their size
+
+
+def spread(count: int, dimension: int) -> np.ndarray:
+    """Points that fill the unit cube evenly, from its centre on (Roberts's additive recurrence)."""
+    ratio = 2.0
+    for _ in range(60):
+        ratio = (1 + ratio) ** (1 / (dimension + 1))
+    return (0.5 + np.arange(count)[:, None] * ratio ** -np.arange(1.0, dimension + 1)) % 1
+
+
+def from_line(domain: Domain, x: Any, xp: Any = jnp) -> Any:
+    """Map the real line onto the inside of a domain."""
+    if np.isfinite(domain.hi):
+        return domain.lo + (domain.hi - domain.lo) * (jax.nn.sigmoid(x) if xp is jnp else 1 / (1 + np.exp(-x)))
+    return xp.exp(x) if domain.lo == 0 else xp.sinh(x)
+
+
+def to_line(domain: Domain, value: Any) -> Any:
+    """The inverse of `from_line`."""
+    if np.isfinite(domain.hi):
+        return np.log((value - domain.lo) / (domain.hi - value))
+    return np.log(value) if domain.lo == 0 else np.arcsinh(value)
+
+
+def structure(formula: Formula) -> Structure:
+    """Probe a formula once; raise ModelError if it is not a mean value function."""
+    if "structure" not in formula.derived:
+        with jax.enable_x64(True), np.errstate(all="ignore"):
+            formula.derived["structure"] = _probe(formula)
+    return formula.derived["structure"]
+
+
+def confounded(formula: Formula, free: tuple[str, ...]) -> tuple[int, tuple[str, ...]]:
+    """How many directions among the free parameters leave the mean unchanged, and which parameters they move."""
+    columns = [list(formula.domains).index(name) for name in free]
+    slopes = structure(formula).slopes[:, :, columns]
+    if not slopes.size:
+        return 0, ()
+    norms = np.linalg.norm(slopes, axis=1, keepdims=True)
+    _, sizes, directions = np.linalg.svd(slopes / np.maximum(norms, 1e-300), full_matrices=False)
+    lost = int((sizes < 1e-11).sum(axis=1).min())
+    if not lost:
+        return 0, ()
+    clearest = np.argmax(sizes[:, -lost - 1]) if lost < len(free) else 0
+    moved = np.abs(directions[clearest, -lost:]).max(axis=0) > 1e-5
+    return lost, tuple(name for name, hit in zip(free, moved, strict=True) if hit)
+
+
+def _probe(formula: Formula) -> Structure:
+    names, domains = list(formula.domains), list(formula.domains.values())
+
+    def at(t: Any, p: Any) -> tuple:
+        def mean(u: Any, q: Any = p) -> Any:
+            return formula(u, dict(zip(names, q, strict=True)))
+
+        return mean(t), rate(mean, t), jax.jacfwd(lambda q: mean(t, q))(p)
+
+    evaluate = jax.jit(jax.vmap(jax.vmap(at, (0, None)), (None, 0)))
+    cube = 2 * spread(97, len(names))[1:] - 1
+    causes = []
+    for span, reach in [(1.0, 1.5), (1.0, 6.0), (100.0, 6.0), (1e4, 12.0), (0.01, 6.0)]:
+        times = _TIMES * span * (formula.horizon if np.isfinite(formula.horizon) else 1.0)
+        points = np.empty_like(cube)
+        for j, domain in enumerate(domains):
+            points[:, j] = from_line(domain, reach * cube[:, j], np)
+        means, rates, slopes = map(np.asarray, evaluate(times, points))
+        valid, cause = _validate(means, rates, slopes, times <= formula.horizon)
+        causes.append(cause)
+        if valid.any():
+            break
+        if "falls" in cause and span == 1.0 and (np.diff(means[:, :-1]) < 0).any(axis=1).all():
+            break
+    if not valid.any():
+        raise ModelError(f"The model {formula.name!r} is not a mean value function: {causes[0]}")
+    points, means, rates, slopes = points[valid], means[valid], rates[valid], slopes[valid]
+    atom = bool((means[:, -1] > 1e-12 * means[:, _N - 1]).any())
+    at_zero = atom or bool((np.isfinite(rates[:, -1]) & (rates[:, -1] > 1e-9 * rates[:, :_N].max(axis=1))).all())
+    clear = (means[:, :_N] > 1e-100).all(axis=1) & np.isfinite(slopes[:, :_N]).all(axis=(1, 2))
+    points, means = points[clear], means[clear, :_N]
+    slopes = slopes[clear, :_N] / means[..., None] * points[:, None, :]
+    if not len(points):
+        return Structure({}, dict.fromkeys(names, Unit()), False, atom, at_zero, slopes)
+    units = _units(formula, points, slopes, rates[clear, :_N] * times[:_N] / means)
+    exact = units is not None and not np.isfinite(formula.horizon)
+    if units is not None and exact:  # confirm on a finite change of unit what was inferred from an infinitesimal one
+        given = dict(zip(names, points.T, strict=True))
+        moved = np.array([units[name].apply(given[name], given, np.log(7.0)) for name in names]).T
+        again = np.asarray(evaluate(7 * times, np.resize(moved, cube.shape))[0])[: len(points), :_N]
+        exact = bool(np.allclose(again, means, rtol=1e-8, atol=1e-10 * means.max(axis=1, keepdims=True)))
+    units = units if units is not None and exact else dict.fromkeys(names, Unit())
+    return Structure(_scales(formula, points, slopes), units, exact, atom, at_zero, slopes)
+
+
+def _validate(means: np.ndarray, rates: np.ndarray, slopes: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, str]:
+    """Which probes behave as a mean value function, and the likeliest reason why none might."""
+    finite = np.isfinite(means[:, :_N]).all(axis=1)
+    slack = 1e-9 * np.abs(means[:, :-1])
+    falls = ((np.diff(means[:, :-1]) < -slack[:, 1:]) & inside[1:-1]).any(axis=1)
+    negative = (means[:, :_N] < -1e-12).any(axis=1) | (means[:, -1] < -1e-12)
+    grows = (rates[:, :_N] > 0).any(axis=1)
+    smooth = np.isfinite(rates[:, _N - 1]) & np.isfinite(slopes[:, _N - 1]).all(axis=1)
+    if not finite.any():
+        cause = "it returns NaN or infinity. Look for the logarithm or root of a negative number, or a division by 0."
+    elif (falls | ~finite).all():
+        cause = (
+            "it falls as time passes. Return the expected number of failures up to t, which never falls, and not the "
+            "intensity or the faults remaining; if it holds only up to some time, say so with model.up_to(time)."
+        )
+    elif (negative | falls | ~finite).all():
+        cause = "it is negative. Check its signs, its settings and the domains of its parameters."
+    elif not grows.any():
+        cause = "it does not grow with t. Return the expected number of failures up to t."
+    else:
+        cause = "its derivatives are NaN. Make the unused branch of each jnp.where safe to evaluate."
+    return finite & ~falls & ~negative & grows & smooth, cause
+
+
+def _scales(formula: Formula, points: np.ndarray, slopes: np.ndarray) -> dict[str, Scale]:
+    found = {}
+    for j, (name, domain) in enumerate(formula.domains.items()):
+        options = {False: slopes[..., j]} | ({True: slopes[..., j] / points[:, j, None]} if domain.lo < 0 else {})
+        for exponential, slope in options.items():
+            power = float(np.median(slope))
+            if np.isinf(domain.hi) and abs(power) > 1e-6 and np.allclose(slope, power, rtol=1e-8, atol=0):
+                found[name] = Scale(round(power, 13), exponential)
+    return found
+
+
+def _units(formula: Formula, points: np.ndarray, slopes: np.ndarray, stretch: np.ndarray) -> dict[str, Unit] | None:
+    """Find, at each probe, the move of the parameters that undoes a stretch of time, and then the rule behind it."""
+    names = list(formula.domains)
+    moves = -(np.linalg.pinv(slopes, rcond=1e-12) @ stretch[..., None])[..., 0]
+    best = np.argsort(np.linalg.cond(slopes))[: max(8, len(points) // 3)]
+    points, moves = points[best], moves[best]
+    units = {}
+    for j, (name, domain) in enumerate(formula.domains.items()):
+        partners = [(None, 1)] + [(other, power) for other in names if other != name for power in (1, -1)]
+        for (partner, power), shifts in [(p, s) for p in partners for s in (False, True)[: 1 + (domain.lo < 0)]]:
+            move = moves[:, j] * (points[:, j] if shifts else 1.0)
+            extra = points[:, names.index(partner)] ** power if partner else np.zeros(len(points))
+            design = np.stack([np.ones(len(points)), extra], axis=1)
+            rule = np.linalg.lstsq(design, move)[0]
+            if np.allclose(design @ rule, move, rtol=0, atol=1e-5):
+                constant, factor = (float(v) for v in np.round(rule * 5040) / 5040)
+                units[name] = Unit(constant, factor, partner, power, shifts)
+                break
+        if name not in units or (np.isfinite(domain.hi) and units[name] != Unit()):
+            return None
+    return units
