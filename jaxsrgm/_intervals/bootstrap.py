@@ -5,7 +5,6 @@ from statistics import NormalDist
 import numpy as np
 
 from .._simulate import Simulation, from_curve
-from .._solve import programs
 from .._solve.batch import solve_many
 from .fitted import Fitted
 from .quantities import MEAN, Question, estimate
@@ -24,8 +23,7 @@ def replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Simu
 def refit(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
     """The replicas, each fitted as the original was."""
     datasets = replicas(fitted, row, size, seed)
-    tuned = programs.is_tuned() or size * fitted.solution.n[row] > 1e5
-    solution = solve_many(fitted.model, datasets, fitted.squares, tuned=bool(tuned), progress=None if len(fitted) == 1 else False)
+    solution = solve_many(fitted.model, datasets, fitted.squares, progress=None if len(fitted) == 1 else False)
     return Fitted(fitted.model, datasets, solution, fitted.squares)
 
 

@@ -11,7 +11,7 @@ from ..models._chart import Chart
 from .quantities import INCREMENT, INTENSITY, Quantity
 
 # The extra times that are scanned, as multiples of T. A target not met by the last is never met.
-_GRID = np.concatenate([[0.0], np.geomspace(1e-3, 1e3, 97), np.geomspace(3e3, 1e6, 6), np.geomspace(1e8, 1e30, 12)])
+GRID = np.concatenate([[0.0], np.geomspace(1e-3, 1e3, 97), np.geomspace(3e3, 1e6, 6), np.geomspace(1e8, 1e30, 12)])
 
 
 def last_crossing(excess: Callable[[np.ndarray, np.ndarray], np.ndarray], end: np.ndarray) -> np.ndarray:
@@ -21,15 +21,15 @@ def last_crossing(excess: Callable[[np.ndarray, np.ndarray], np.ndarray], end: n
     def scan(rows: np.ndarray, times: np.ndarray) -> np.ndarray:
         return excess(rows.repeat(times.shape[1]), times.ravel()).reshape(times.shape)
 
-    grid = end[:, None] * _GRID
+    grid = end[:, None] * GRID
     values = scan(everyone, grid)
-    known = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(_GRID))), axis=1)
+    known = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(GRID))), axis=1)
     values = np.take_along_axis(values, known, axis=1)  # past an overflow, things stay as they last were
     above = values > 0
-    last = len(_GRID) - 1 - above[:, ::-1].argmax(axis=1)
+    last = len(GRID) - 1 - above[:, ::-1].argmax(axis=1)
     peak = values.argmax(axis=1)
     last = np.where(above.any(axis=1), last, peak)
-    lo, hi = grid[everyone, last], grid[everyone, np.minimum(last + 1, len(_GRID) - 1)]
+    lo, hi = grid[everyone, last], grid[everyone, np.minimum(last + 1, len(GRID) - 1)]
     crosses = above.any(axis=1)
 
     rows = np.flatnonzero(~crosses & (peak > 0))  # the top of an S-shaped curve may pass the target between two times

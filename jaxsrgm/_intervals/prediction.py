@@ -4,7 +4,7 @@ import numpy as np
 
 SCORES = np.linspace(-4, 4, 17)  # where the bounds of the mean are found; between them they are interpolated
 _FINE = np.linspace(-4, 4, 401)
-_WEIGHTS = np.exp(-(_FINE**2) / 2) / np.exp(-(_FINE**2) / 2).sum()
+WEIGHTS = np.exp(-(_FINE**2) / 2) / np.exp(-(_FINE**2) / 2).sum()
 
 
 def means(bounds: np.ndarray) -> np.ndarray:
@@ -21,7 +21,7 @@ def cdf(counts: np.ndarray, mixed: np.ndarray) -> np.ndarray:
     """P(N <= counts)."""
     from scipy.special import pdtr
 
-    return np.where(np.isinf(mixed), 0.0, pdtr(counts[..., None], np.minimum(mixed, 1e300))) @ _WEIGHTS
+    return np.where(np.isinf(mixed), 0.0, pdtr(counts[..., None], np.minimum(mixed, 1e300))) @ WEIGHTS
 
 
 def quantiles(mixed: np.ndarray, scores: np.ndarray) -> np.ndarray:

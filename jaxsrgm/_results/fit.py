@@ -205,6 +205,15 @@ class Fit(Forecasts, Tabular):
         return above, ["parameter", "estimate", "std. error"], rows, ["   ".join(f"{k} {number(v, 6)}" for k, v in figures.items())]
 
 
+def as_fit(result: object) -> Fit:
+    """`result` itself, if it is a fit that holds an estimate."""
+    if not isinstance(result, Fit):
+        raise TypeError(f"Expected a Fit, as jaxsrgm.fit(model, data) returns, got {type(result).__name__}.")
+    if result.status == "failed":
+        raise DataError(f"The fit of {result.model.name} failed. {result.message}")
+    return result
+
+
 def fit(
     model: Model | str, data: FailureData, *, optimizer: Any = None, init: Any = None, estimator: str = "likelihood"
 ) -> Fit:

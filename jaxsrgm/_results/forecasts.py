@@ -42,7 +42,9 @@ class Forecasts:
 
     def reliability(self, mission: Any, after: Any = None, **options: Unpack[Options]) -> Estimate:
         """R(mission | after): the probability of no failure for a time `mission`, from `after` (the end of the data)."""
-        how = self._request(**options)
+        return self._reliability(mission, after, self._request(**options))
+
+    def _reliability(self, mission: Any, after: Any, how: Request) -> Estimate:
         start = None if after is None else check_amounts(after, "after")
         count = self._ask(
             quantities.INCREMENT,

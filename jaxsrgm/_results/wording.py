@@ -72,6 +72,8 @@ def message(fitted: Fitted, row: int) -> str:
         parts.append(f"These data cannot tell apart values of {', '.join(loose)}, which have no standard errors.")
     if outcome == INTERIOR and 1000 * fitted.solution.n[row] < (total := _total(fitted, row)) < np.inf:
         parts.append(f"It lies so near an edge that its total of {total:.2g} faults means nothing; use its near forecasts only.")
+    if outcome == RUN_OFF and fitted.solution.limit[row] < 0 and _short(fitted, row):
+        parts.append("Rounding in the formula stopped the search short of that limit, so the figures are approximate.")
     if fitted.solution.passed_over[row]:
         parts.append("The likelihood climbs higher along a path with no maximum, such as a spike; that is no estimate.")
     if fitted.squares:
@@ -86,6 +88,10 @@ def _boundary(fitted: Fitted, row: int, best: str) -> str:
         name = "goel-okumoto"
     limit = "; " + _PROCESSES.get(name, f"{name} fits as well") if name else ""
     return f"The {best} lies on a boundary{f' ({where})' if where else ''}{limit}. Forecasts are the limit's."
+
+
+def _short(fitted: Fitted, row: int) -> bool:
+    return bool(abs(fitted.solution.gradient[row] @ fitted.solution.drift[row]) > 1e-5)
 
 
 def _total(fitted: Fitted, row: int) -> float:

@@ -80,11 +80,13 @@ def solve_many(
     datasets: Sequence[FailureData],
     squares: bool = False,
     *,
-    tuned: bool,
+    tuned: bool | None = None,
     executor: Any = None,
     progress: bool | None = False,
 ) -> Solution:
-    """`solve`, in parts."""
+    """`solve`, in parts. Unless `tuned` says, tuned programs are compiled only for work that repays them."""
     chart_of(model)  # a function that is no model is refused here, once
+    if tuned is None:
+        tuned = programs.is_tuned() or len(datasets) * len(datasets[len(datasets) // 2].points) > 1e5
     parts = distribute(partial(_solve_part, model, squares, tuned), cut(datasets), executor, model.name, progress)
     return Solution(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))

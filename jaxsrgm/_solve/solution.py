@@ -114,6 +114,8 @@ def _solve_pack(chart: Chart, data: Pack, init: np.ndarray | None, minimise: Min
     if isinstance(chart, ProbedChart):
         solution = Solution(*map(np.array, solution))
         _name_limits(chart, data, solution, _as_solution(chart, data, found.highest, found), minimise is newton)
+        if minimise is newton:
+            _accept_halted(solution)
         _check_growth(chart, data, solution)
     return solution
 
@@ -163,6 +165,15 @@ def _name_limits(chart: ProbedChart, data: Pack, best: Solution, highest: Soluti
             best.limit_z[hit, : fitted.z.shape[1]], best.passed_over[hit] = fitted.z[match], False
             aimless = hit[~best.drift[hit].any(axis=1)]
             best.drift[aimless] = _flattest(best.hessian[aimless], best.z[aimless])
+
+
+def _accept_halted(solution: Solution) -> None:
+    """A search that rounding stopped far out on a gentle slope was running off. A spike gains 1 or more an e-fold."""
+    rows = np.flatnonzero((solution.outcome == STUCK) & np.isfinite(solution.loglik) & (np.abs(solution.z) > 12).any(axis=1))
+    if len(rows):
+        drift = _flattest(solution.hessian[rows], solution.z[rows])
+        gentle = (np.abs((drift * solution.gradient[rows]).sum(axis=1)) < 0.3) & ((drift * solution.z[rows]).sum(axis=1) > 8)
+        solution.outcome[rows[gentle]], solution.drift[rows[gentle]] = RUN_OFF, drift[gentle]
 
 
 def _flattest(hessian: np.ndarray, z: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from .._data import FailureData, as_data
 from .._errors import DataError, ModelError, check_amounts, unknown
 from ._calculus import rate, refine
 from ._domains import Domain
+from ._steady import steadily
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,11 @@ class Formula:
     derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __call__(self, t: Any, params: Mapping[str, Any]) -> Any:
+        def written(t: Any, params: Mapping[str, Any]) -> Any:
+            return jnp.asarray(self.function(t, **params, **self.settings))
+
         try:
-            value = jnp.asarray(self.function(t, **params, **self.settings))
+            value = written(t, params) if self.builtin else jnp.asarray(steadily(written, t, dict(params)))
         except jax.errors.TracerBoolConversionError as error:
             raise ModelError(
                 f"The model {self.name!r} branches on its arguments with Python's if, min or max, which JAX cannot "

@@ -1,0 +1,1 @@
+"""The release policies behind `jaxsrgm.release`."""
