@@ -14,8 +14,11 @@ from .quantities import INCREMENT, INTENSITY, Quantity
 GRID = np.concatenate([[0.0], np.geomspace(1e-3, 1e3, 97), np.geomspace(3e3, 1e6, 6), np.geomspace(1e8, 1e30, 12)])
 
 
-def last_crossing(excess: Callable[[np.ndarray, np.ndarray], np.ndarray], end: np.ndarray) -> np.ndarray:
-    """For each row, the extra time from which `excess(rows, extra)` stays at or below 0; inf if it never does."""
+def last_crossing(excess: Callable[[np.ndarray, np.ndarray], np.ndarray], end: np.ndarray, rough: bool = False) -> np.ndarray:
+    """For each row, the extra time from which `excess(rows, extra)` stays at or below 0; inf if it never does.
+
+    A `rough` answer has three digits, for a caller who will refine it.
+    """
     count, everyone = len(end), np.arange(len(end))
 
     def scan(rows: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -43,8 +46,8 @@ def last_crossing(excess: Callable[[np.ndarray, np.ndarray], np.ndarray], end: n
         left, right = np.maximum(top - (right - left) / 16, 0.0), top + (right - left) / 16
 
     rows = np.flatnonzero(crosses & ~above[:, -1])
-    points = 15 if len(rows) < 16 else 1  # few rows leave room to cut each bracket many ways at once
-    for _ in range(int(56 / np.log2(points + 1)) if len(rows) else 0):
+    points = 15 if len(rows) < 16 and not rough else 1  # few rows leave room to cut each bracket many ways at once
+    for _ in range(int((14 if rough else 56) / np.log2(points + 1)) if len(rows) else 0):
         times = np.linspace(lo[rows], hi[rows], points + 2, axis=1)
         over = np.concatenate([np.ones((len(rows), 1), bool), scan(rows, times[:, 1:-1]) > 0], axis=1)
         step = points - over[:, ::-1].argmax(axis=1)

@@ -53,7 +53,7 @@ def search(chart: Chart, data: Pack, init: np.ndarray | None = None, minimise: M
         first = chart.always if data.kind == "times" else starts.shape[1]
         starts, spare = starts[:, :first], starts[:, first:]
     else:
-        starts = _screen(chart, data, [1, 3, 6, 12, 24][min(chart.k, 4)] if minimise is newton else 2)
+        starts = screen(chart, data, [1, 3, 6, 12, 24][min(chart.k, 4)] if minimise is newton else 2)
         spare = starts[:, :0]
     if init is not None:
         starts = np.concatenate([init[:, None], starts], axis=1)
@@ -82,7 +82,7 @@ def _again(
         return found
     rows = np.flatnonzero(doubt)
     some = data if doubt.all() else data.take(rows)
-    ends = _descend(chart, some, _screen(chart, some, 4) if starts is None else starts[rows], minimise)
+    ends = _descend(chart, some, screen(chart, some, 4) if starts is None else starts[rows], minimise)
     return _merge(found, rows, _choose(ends, found.tails[rows]))
 
 
@@ -103,7 +103,7 @@ def _descend(chart: Chart, data: Pack, starts: np.ndarray, minimise: Minimiser) 
     return Ends(*(part.reshape(sets, count, *part.shape[1:]) for part in parts))
 
 
-def _screen(chart: Chart, data: Pack, keep: int) -> np.ndarray:
+def screen(chart: Chart, data: Pack, keep: int) -> np.ndarray:
     """The most promising of many points: half the very best, half from further down, for variety."""
     sets = len(data.n)
     if not chart.k:

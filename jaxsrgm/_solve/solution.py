@@ -71,7 +71,12 @@ def refusal(model: Model, data: FailureData, squares: bool = False) -> str | Non
         model.check_horizon(data)
     except DataError as error:
         return str(error)
-    if not chart.at_zero and not squares and data.counts is None and data.points[0] == 0:
+    return None if squares else zero_time_refusal(model, data)
+
+
+def zero_time_refusal(model: Model, data: FailureData) -> str | None:
+    """Why a failure at time 0 has no finite likelihood under the model, or None."""
+    if data.counts is None and data.n_failures and data.points[0] == 0 and not chart_of(model).at_zero:
         return (
             f"Row 1 is a failure at time 0, where the intensity of {model.name} is 0 or infinite, so its likelihood "
             "is not finite. Start the clock earlier, group the failures into counts, or use a model with a finite "

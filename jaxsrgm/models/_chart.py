@@ -131,7 +131,7 @@ class ProbedChart(Chart):
 
     def locate(self, params: dict[str, float], env: np.ndarray) -> np.ndarray:
         known = params | dict(zip(self.fixed, env[1:], strict=True))
-        plain = [float(self.units[name].apply(known[name], known, -np.log(env[0]))) for name in self.shapes]
+        plain = [float(self.units[name].apply(known[name], known, -np.log(env[0]), np)) for name in self.shapes]
         return np.array([np.log1p(v) if d.closed else to_line(d, v) for d, v in zip(self.domains, plain, strict=True)])
 
     def candidates(self, end: np.ndarray, n: np.ndarray) -> np.ndarray:

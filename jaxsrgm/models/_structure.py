@@ -30,11 +30,11 @@ class Unit(NamedTuple):
     power: int = 1
     shifts: bool = False
 
-    def apply(self, value: Any, others: dict[str, Any], log_time: Any) -> Any:
+    def apply(self, value: Any, others: dict[str, Any], log_time: Any, xp: Any = jnp) -> Any:
         if not (self.constant or self.factor):
             return value
         exponent = self.constant + (self.factor * others[self.partner] ** self.power if self.partner else 0.0)
-        return value + exponent * log_time if self.shifts else value * jnp.exp(exponent * log_time)
+        return value + exponent * log_time if self.shifts else value * xp.exp(exponent * log_time)
 
 
 class Scale(NamedTuple):

@@ -1,0 +1,1 @@
+"""Bayesian prediction: priors, the posterior density, and two ways to integrate it."""

@@ -1,0 +1,1 @@
+"""Cross-checks of hand-derived formulas and of published estimates."""

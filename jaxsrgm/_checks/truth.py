@@ -1,0 +1,135 @@
+"""Trial points around the plausible parameters, and the exact values there that hand formulas must match."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._data import FailureData
+from .._errors import DataError
+from .._likelihood import derivatives, log_factorials
+from .._solve import pointwise
+from .._solve.pack import pack
+from .._solve.search import screen
+from .._solve.solution import refusal, solve
+from .._solve.verdict import INTERIOR
+from ..models._closed_charts import chart_of, env_of, probed_chart
+from ..models._model import Model
+
+
+class Target(NamedTuple):
+    """What one formula should give, [point, ...], the size of its terms, and what else it might be giving."""
+
+    exact: np.ndarray
+    size: np.ndarray
+    mistakes: dict[str, np.ndarray]
+
+
+def _centre(model: Model, data: FailureData, around: Any) -> np.ndarray:
+    """The chart's point for `around`, else for the estimate, else the best of a coarse screen."""
+    chart, env = probed_chart(model, closed=False), env_of(model, np.array([data.end]))
+    level = [np.log(data.n_failures)] * chart.scaled
+    if around is not None:
+        given = model.checked(around)
+        with jax.enable_x64(True):
+            level = [np.log(float(model.mean(data.end, given)))] * chart.scaled
+        return np.concatenate([level, np.nan_to_num(chart.locate(given, env[0]), neginf=-2.0)])
+    if (found := solve(model, [data])).outcome[0] == INTERIOR and chart.k:
+        estimate = pointwise.apply(chart_of(model), pointwise.PARAMS, found.z, env, order=1)[0]
+        x = chart.locate(dict(zip(chart.names, estimate, strict=False)), env[0])
+        if np.isfinite(x).all() and (not chart.known_units or x.min() > -4):
+            return np.concatenate([level, x])
+    candidates = screen(chart, pack(model, [data], data.kind), 24)[0]
+    tame = (np.abs(candidates) < 2).all(axis=1) | (not chart.known_units)
+    return np.concatenate([level, candidates[tame.argmax()]])
+
+
+class Truth:
+    """The exact derivatives at `count` seeded points. `params` is [point, parameter]."""
+
+    def __init__(self, model: Model, data: FailureData, count: int, seed: tuple[int, ...], around: Any) -> None:
+        if reason := refusal(model, data):
+            raise DataError(reason)
+        self.model, self.data, self.names = model, data, model.parameters
+        chart, rng, spare = probed_chart(model, closed=False), np.random.default_rng(seed), 8 * count
+        exponents = {unit.partner for unit in chart.units.values()}
+        reach = np.array([1.0] * chart.scaled + [0.7 if name in exponents else 1.5 for name in chart.shapes])
+        with np.errstate(all="ignore"):
+            moves = reach * rng.uniform(0.2, 1, (spare, 1)) * rng.uniform(-1, 1, (spare, len(reach)))
+            moves[0] = 0.0
+            z = _centre(model, data, around) + moves
+            params = pointwise.apply(chart, pointwise.PARAMS, z, env_of(model, np.full(spare, data.end)))
+            # Where a failure lies far in a tail, a right formula may fairly underflow or cancel.
+            span = data.points[data.points > 0][[0, -1]] if data.points[-1] else np.full(2, data.end)
+            rates = self._each(lambda p: model.intensity(span, p) * data.end / model.mean(data.end, p), params).min(axis=1)
+        rows, found = [], []
+        for row in np.flatnonzero(rates >= 1e-4 * np.fmin(rates[0], 1))[1:]:
+            parts = derivatives(model, data, dict(zip(self.names, params[row], strict=True)))
+            if all(np.isfinite(part).all() for part in parts):
+                rows.append(row)
+                found.append(parts)
+            if len(rows) == count:
+                break
+        if len(rows) < min(count, 8):
+            raise DataError(f"The likelihood of {model.name} is not finite near the points tried; give usual values as `around`.")
+        self.params = params[rows]
+        self._windows: dict[tuple[float, float], np.ndarray] = {}
+        self._loglik, self._score, self._hessian = map(np.array, zip(*found, strict=True))
+        # How much one failure's log-likelihood moves with each parameter.
+        self._rates = np.sqrt(np.abs(np.einsum("pii->pi", self._hessian)) / data.n_failures)
+
+    def _each(self, function: Any, params: np.ndarray) -> np.ndarray:
+        with jax.enable_x64(True):
+            return np.asarray(jax.jit(jax.vmap(lambda p: function(tuple(p))))(params))
+
+    def loglik(self) -> Target:
+        """The log-likelihood."""
+        mistakes = {}
+        if self.data.counts is not None:
+            mistakes["the log-likelihood without its constant, -sum(log(count!))"] = self._loglik + log_factorials(self.data.counts).sum()
+        return Target(self._loglik, np.abs(self._loglik) + self.data.n_failures, mistakes)
+
+    def intensity(self, times: np.ndarray) -> Target:
+        """The intensity at the given times."""
+        both = self._each(lambda p: jnp.stack([self.model.intensity(times, p), self.model.mean(times, p)]), self.params)
+        return Target(both[:, 0], both[:, 1] / times / 100, {"the mean, not its derivative": both[:, 1]})
+
+    def _others(self, gradient: np.ndarray, j: int) -> dict[str, np.ndarray]:
+        wrong = {f"the derivative with respect to {name}": gradient[:, i] for i, name in enumerate(self.names) if i != j}
+        return wrong | {f"the derivative with respect to the logarithm of {self.names[j]}": gradient[:, j] * self.params[:, j]}
+
+    def score(self, j: int) -> Target:
+        """One entry of the score."""
+        return Target(self._score[:, j], self.data.n_failures * self._rates[:, j], self._others(self._score, j))
+
+    def hessian(self, i: int, j: int) -> Target:
+        """One entry of the Hessian."""
+        names, exact, size = self.names, self._hessian[:, i, j], range(len(self.names))
+        mistakes = {
+            f"the derivative with respect to {names[a]} and {names[b]}": self._hessian[:, a, b]
+            for a in size for b in size if a <= b and {a, b} != {i, j}
+        }  # fmt: skip
+        in_logs = (exact * self.params[:, i] + (i == j) * self._score[:, i]) * self.params[:, j]
+        mistakes["the derivative with respect to the logarithms of the parameters"] = in_logs
+        return Target(exact, self.data.n_failures * self._rates[:, i] * self._rates[:, j], mistakes)
+
+    def reliability(self, j: int, mission: float, after: float) -> Target:
+        """One entry of the gradient of R(mission | after)."""
+
+        def parts(p: tuple) -> Any:
+            rise = jax.jacfwd(lambda q: (self.model._over(self.model._increment, tuple(q), after, mission),) * 2, has_aux=True)
+            slope, value = rise(jnp.stack(p))
+            return jnp.append(slope, jnp.stack([value, self.model.mean(after + mission, p)]))
+
+        if (mission, after) not in self._windows:
+            self._windows[mission, after] = self._each(parts, self.params)
+        table = self._windows[mission, after]
+        chance = np.exp(-table[:, -2])
+        if not (chance > 1e-250).any() or np.isnan(table).any():
+            raise ValueError(f"R({mission:g} | {after:g}) is 0 or undefined at the trial points; choose a shorter mission.")
+        gradient = -chance[:, None] * table[:, :-2]
+        mistakes = self._others(gradient, j) | {"the derivative of log R, without the factor R": -table[:, j]}
+        return Target(gradient[:, j], chance * table[:, -1] * self._rates[:, j] / 100 + 1e-280, mistakes)
