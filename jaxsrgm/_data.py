@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from ._errors import DataError, check_amounts, check_count
+
+SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}  # in each unit of dated data
 
 
 @dataclass(frozen=True, eq=False, slots=True, repr=False)
@@ -120,6 +122,14 @@ class FailureData:
         points = _column(self.points * factor, "rescaled time")
         return replace(self, points=points, end=self.end * factor, unit=unit, origin=None)
 
+    def date(self, t: float) -> datetime | None:
+        """The date of the time t; None if the data are not dated, or it lies beyond the calendar."""
+        if self.origin is None or not abs(seconds := t * SECONDS[str(self.unit)]) < 2e11:
+            return None
+        if self.origin.tzinfo is None:
+            return self.origin + timedelta(seconds=seconds)
+        return (self.origin.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(self.origin.tzinfo)
+
     def describe(self) -> str:
         """One line on what the data hold."""
         until = f"observed until {self.end:.10g}" + (f" {self.unit}" if self.unit else "")
@@ -128,7 +138,7 @@ class FailureData:
         return f"{self.n_failures} failures in {len(self.points)} intervals, {until}"
 
     def __repr__(self) -> str:
-        return f"<FailureData: {self.describe()}>"
+        return "\n  ".join([f"<FailureData: {self.describe()}>", *self.notes])
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, FailureData):

@@ -139,7 +139,7 @@ class Posterior(Tabular):
             warnings.warn(f"This answer is rough: its probability may be off by {error:.1g}.", RuntimeWarning, stacklevel=6)
         moved = nodes.tilts @ np.nan_to_num(values)
         scores = ndtri(np.clip(moved, 1e-3, 1 - 1e-3)) - ndtri(np.clip(chance, 1e-3, 1 - 1e-3))
-        swayed = ((np.abs(scores) > 0.5) & (np.abs(moved - chance) > 0.02)).any(axis=1)
+        swayed = ((np.abs(scores) > 0.6) & (np.abs(moved - chance) > 0.02)).any(axis=1)
         if names := [name for name, hit in zip(nodes.density.chart.shapes, swayed, strict=True) if hit]:
             warnings.warn(_rests("This answer", names), PriorWarning, stacklevel=6)
 

@@ -148,8 +148,8 @@ def truncated_gumbel_max(t: Array, a: Array, location: Array, scale: Array) -> A
     """a (F(t) - F(0)) / (1 - F(0)), F(t) = exp(-exp(-(t - location) / scale))
 
     As in SRAT (Okamura and Dohi 2013): the Gompertz growth curve, started from 0."""
-    c = jnp.exp(location / scale)
-    return a * jnp.exp(-jnp.exp((location - t) / scale)) * saturate(c * saturate(t / scale)) / saturate(c)
+    c, inner = jnp.exp(jnp.clip(location / scale, -80.0, 80.0)), jnp.exp(jnp.minimum((location - t) / scale, 80.0))
+    return a * jnp.exp(-inner) * saturate(c * saturate(t / scale)) / saturate(c)
 
 
 @_builtin("txvmin", a=Positive(), location=Real(), scale=Positive())

@@ -1,0 +1,72 @@
+"""What a column holds, as far as its name tells."""
+
+import re
+import unicodedata
+
+_UNITS = {
+    "seconds": "s sec secs second seconds sekunden",
+    "minutes": "min mins minute minutes minuten",
+    "hours": "h hr hrs hour hours stunde stunden heures horas",
+    "days": "d day days tag tage jour jours dia dias",
+    "weeks": "wk wks week weeks woche wochen kw semaine semana",
+    "months": "month months monat mois mes",
+    "ms": "ms milliseconds",
+}
+UNITS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+_FAILURE = r"(failures?|faults?|defects?|bugs?|errors?|issues?|incidents?|crash(es)?|events?|fehler|ausfall\w*|defauts?|fallos?)"
+_TIME = r"(times?|zeit\w*|temps|tiempo|seconds?|secs?|minutes?|hours?|hrs|days?|stunden)"
+_PERIOD = r"(weeks?|wk|days?|months?|periods?|intervals?|sprints?|iterations?|woche|kw|tag|monat|semaine|semana)"
+_RUNNING = r"(cum|cumul\w*|cumm\w*|kumul\w*|accumulated|running|total|to date|so far)"
+_NUMBER = r"(no|nr|num|number|index|idx|id|#)"
+_OTHER = r".*\b(resolved|resolution|closed|updated|modified|due|fixed|fix|repair\w*|spent|estimate\w*|viewed|remaining|by|mean|mtbf|rate|zone|milestone)\b.*"
+# The first pattern that matches gives the role. "clock" is a time whose meaning depends on the other columns.
+_ROLES = [
+    (None, _OTHER),
+    ("created", r"(fields )?(date |time )?(created|creation|opened|reported|submitted|filed|raised|erstellt)( (at|on|date|time|ts|am|utc))*|(create|open|report) date"),
+    ("date", r".*\b(date|datum|fecha|timestamp|datetime|when)\b(?<!to date).*|(found|detected|logged|occurred) (at|on)"),
+    ("gaps", r"if|tbfs?|ift|gaps?( .*)?|.*\b(between|inter ?failure|inter ?arrival|since (the )?(last|previous)|zwischen\w*)\b.*|failure (intervals?|gaps?)( length)?"),
+    ("either", r"ttf|times? to (next )?failures?"),
+    ("times", rf"ft|{_RUNNING} {_FAILURE} {_TIME}|{_FAILURE} {_TIME}|{_TIME} (of|at) {_FAILURE}|ausfallzeit\w*"),
+    ("index", rf"fn|i|{_NUMBER}|{_FAILURE} {_NUMBER}|(failure|fault|defect|bug)|unnamed 0"),
+    ("counts", rf"fc|(new|daily|weekly|monthly) .*{_FAILURE}.*|.*{_FAILURE}.* per .*|counts?|{_FAILURE} counts?"),
+    ("totals", rf"cfc|{_RUNNING}( (total|sum|counts?))?|.*\b{_RUNNING}\b.*\b({_FAILURE}|found|detected|counts?)\b.*|.*\b{_FAILURE}\b.*\b{_RUNNING}\b.*"),
+    ("tally", rf"n|found|detected|anzahl.*|frequency|(.* )?{_FAILURE}( (found|detected|observed|reported))?"),
+    ("widths", rf"it|duration|width|({_PERIOD}) (length|width|duration)"),
+    ("period", rf"(test(ing)? |calendar )?{_PERIOD}( {_NUMBER})?"),
+    ("clock", rf"t|ends?|elapsed|(.* )?{_TIME}( .*)?|{_PERIOD} (ends?|ending|start\w*|of|commencing|beginning)"),
+]
+_COMPILED = [(name, re.compile(pattern)) for name, pattern in _ROLES]
+
+
+def words(name: str) -> str:
+    """A name in plain lower-case words, without accents or anything in brackets."""
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", re.sub(r"[(\[].*?[)\]]", " ", name[:120]))
+    name = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+|#", name.casefold()))
+
+
+def role(name: str) -> str | None:
+    """The role that a header suggests."""
+    plain = words(name).removeprefix("# ")
+    plain = re.sub(r"^(created|opened|reported|failure|cumulative)(?=at$|on$|date$|times?$|failures$)", r"\1 ", plain)
+    head, _, last = plain.rpartition(" ")
+    options = [head.removesuffix(" in"), plain] if last in UNITS and head and not head.endswith(" per") else [plain]
+    for option in options:
+        for found, pattern in _COMPILED:
+            if pattern.fullmatch(option):
+                running = found in ("tally", "counts") and re.search(rf"\b{_RUNNING}\b", name.casefold())
+                if option is plain or found in ("gaps", "times", "either", None):
+                    return "totals" if running else found
+                break
+    return None
+
+
+def is_unrelated(name: str) -> bool:
+    """Whether a header speaks of something other than finding failures, such as fixing them."""
+    return bool(re.fullmatch(_OTHER, words(name)))
+
+
+def unit(name: str) -> str | None:
+    """The unit of time that a header names."""
+    found = [UNITS[word] for word in re.findall(r"[^\W_]+", name.casefold()) if word in UNITS]
+    return found[-1] if found else None
