@@ -16,6 +16,7 @@ from .._errors import DataError, ModelError, PriorWarning, check_amounts, check_
 from .._intervals.crossing import last_crossing
 from .._intervals.quantities import INCREMENT, INTENSITY
 from .._results.display import Tabular
+from .._results.forecasts import window
 from .._simulate import seed_of
 from .._solve.solution import zero_time_refusal
 from .._trend import no_growth_notice
@@ -118,6 +119,16 @@ class Posterior(Tabular):
         import pandas as pd
 
         return pd.DataFrame(parameters.draws(self._nodes, check_count(size, "size"), np.random.default_rng(seed_of(seed))))
+
+    def _count_probabilities(self, start: float, stop: float) -> np.ndarray:
+        """The predictive probabilities of 0, 1, 2, ... failures in a window, as far as the 99.9th percentile."""
+        nodes, cumulative = self._nodes.few, [0.0]
+        means = nodes.curve(INCREMENT, *map(float, window(start, stop)))
+        if not nodes.mean(nodes.at_most(means, 20_000)) > 0.999:
+            raise ValueError("The predictive distribution is too wide to list; choose a shorter window.")
+        while cumulative[-1] < 0.999:
+            cumulative.append(nodes.mean(nodes.at_most(means, len(cumulative) - 1)))
+        return np.diff(cumulative)
 
     def _probability(self, chances: Chances) -> float:
         nodes, values = self._nodes.settled(chances)

@@ -1,0 +1,5 @@
+"""`python -m jaxsrgm`."""
+
+from ._cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,71 @@
+"""The command line's arguments. Nothing heavy is imported here, so that `--help` is instant."""
+
+import argparse
+import math
+from collections.abc import Callable
+
+from .._version import __version__
+
+READING = {
+    "sheet": "the sheet of a workbook",
+    "start": "when testing began: a date, for dated input",
+    "end": "when observation stopped, if later than the last failure",
+    "unit": "the unit of time; for dates seconds, minutes, hours, days (the default) or weeks",
+    "times": "the column of failure times, by name or number",
+    "gaps": "the column of times between failures",
+    "counts": "the column of failures per interval",
+    "totals": "the column of running totals",
+    "ends": "the column of the intervals' ends",
+    "widths": "the column of the intervals' widths",
+    "dates": "the column of dates",
+    "date-format": "the spelling of dates, in strptime's codes",
+    "timezone": "the zone of dates that name none, such as Europe/Berlin",
+    "decimal": "the decimal mark: . or ,",
+    "separator": "the character between cells, or tab or space",
+    "encoding": "the file's encoding, such as cp1251",
+}
+
+
+def _between(lo: float, hi: float, words: str, closed: bool = False) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not (lo < (value := float(text)) < hi or closed and value == lo):
+            raise argparse.ArgumentTypeError(f"must be {words}, not {text}")
+        return value
+
+    return number
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of all commands."""
+    positive, share = _between(0, math.inf, "above 0"), _between(0, 1, "strictly between 0 and 1 (0.95 for 95%)")
+    top = argparse.ArgumentParser(prog="jaxsrgm", description="Software reliability growth models: how many failures are left, and when to ship.")
+    top.add_argument("--version", action="version", version=f"jaxsrgm {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+    about = "test for growth, fit and choose a model, and forecast"
+    analyze = commands.add_parser("analyze", help=about, description=about.capitalize() + ".", allow_abbrev=False)
+    commands.add_parser("models", help="list the models with their formulas")
+    commands.add_parser("datasets", help="list the bundled data sets")
+
+    add = analyze.add_argument
+    add("source", metavar="FILE_OR_DATASET", help="a CSV, text, Excel or JSON file, - for standard input, or a bundled data set")
+    add("--model", metavar="NAME", action="append", help="fit this model; repeat it, or say all, to compare those (default: ten common ones)")
+    add("--fix", metavar="NAME=VALUE", action="append", default=[], help="hold a parameter of the one --model at a value")
+    add("--criterion", choices=["aic", "aicc", "bic", "mse", "r2"], default="aic", help="what ranks the models (default: aic)")
+    add("--mission", metavar="T", type=_between(0, math.inf, "0 or more", True), help="the length of the mission, for its reliability")
+    add("--ahead", metavar="T", type=positive, help="how far ahead to count failures (default: about a tenth of the test)")
+    add("--target-intensity", metavar="RATE", type=positive, help="say how long until failures per unit of time fall to this")
+    add("--target-reliability", metavar="R", type=share, help="say how long until the mission's reliability rises to this")
+    add("--level", type=share, default=0.95, help="the level of the intervals (default: 0.95)")
+    add("--method", choices=["profile", "delta", "wald", "bootstrap"], help="the kind of interval (default: profile)")
+    add("--json", action="store_true", help="print JSON instead of the summary")
+    add("--report", metavar="OUT.html", help="also write a self-contained page")
+    add("--no-cache", action="store_true", help="keep no compiled programs on disk (or set JAXSRGM_NO_CACHE=1)")
+
+    add = analyze.add_argument_group("reading a file", "Needed only where the file leaves doubt.").add_argument
+    for name, text in READING.items():
+        add(f"--{name}", metavar="COLUMN" if "column" in text else name.upper().replace("-", "_"), help=text)
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2025 is the first of February")
+    add("--by", metavar="COLUMN", help="a column that groups the rows, such as the component")
+    add("--group", metavar="VALUE", help="the one group of --by to analyse")
+    add("--rescale", metavar="FACTOR", type=positive, help="multiply every time by this")
+    return top

@@ -1,0 +1,35 @@
+"""The `jaxsrgm` command."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+
+from ._app.arguments import parser
+
+
+def _printable(text: str) -> str:
+    """Text from a user's file must not steer the terminal, or fail on its encoding."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    args = parser().parse_args(argv)
+    try:
+        from ._app import commands
+
+        run = {"analyze": commands.analyze, "models": commands.list_models, "datasets": commands.list_datasets}[args.command]
+        print(_printable(run(args)), flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    except (ValueError, OSError, MemoryError) as error:
+        message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+        message = re.sub(r"`(\w+)`", lambda m: f"--{m[1].replace('_', '-')}" if hasattr(args, m[1]) else m[0], message)
+        print(f"jaxsrgm: error: {_printable(message or type(error).__name__)}", file=sys.stderr)
+        return 1
+    return 0
