@@ -20,7 +20,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from ._app import commands
 
-        run = {"analyze": commands.analyze, "models": commands.list_models, "datasets": commands.list_datasets}[args.command]
+        run = {"analyze": commands.analyze, "models": commands.list_models, "datasets": commands.list_datasets}[
+            args.command
+        ]
         print(_printable(run(args)), flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

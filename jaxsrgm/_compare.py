@@ -113,7 +113,9 @@ class Comparison(Tabular):
         columns = ["holdout_mse", "holdout_error", "prequential", "u_plot_distance", "note"]
         return pd.DataFrame(threads.spread(row, list(self.fits)), pd.Index(list(self.fits), name="model"), columns)
 
-    def reliability(self, mission: Any, after: Any = None, *, level: float = 0.95, method: str | None = None) -> Estimate:
+    def reliability(
+        self, mission: Any, after: Any = None, *, level: float = 0.95, method: str | None = None
+    ) -> Estimate:
         """R(mission | after), averaged over the models."""
         start = None if after is None else check_amounts(after, "after")
         mission = check_amounts(mission, "mission", infinite=True)
@@ -133,7 +135,13 @@ class Comparison(Tabular):
         return self._average(INTENSITY, check_amounts(t, "t"), 0.0, level, method)
 
     def _average(
-        self, quantity: Quantity, a: Any, b: Any, level: float, method: str | None, convert: Callable = lambda *pair: pair
+        self,
+        quantity: Quantity,
+        a: Any,
+        b: Any,
+        level: float,
+        method: str | None,
+        convert: Callable = lambda *pair: pair,
     ) -> Estimate:
         how, tail = self.best._request(level=level, method=method), (1 - check_level(level)) / 2
         if NormalDist().cdf(prediction.SCORES[0]) > tail / 10:
@@ -153,13 +161,21 @@ class Comparison(Tabular):
         with np.errstate(invalid="ignore"):
             stderr = np.sqrt(weights @ (errors**2 + (values - value) ** 2))
             lower, upper = np.reshape([np.interp([tail, 1 - tail], *pair) for pair in pairs], (-1, 2)).T
-        value, stderr, lower, upper = (self.best._shaped(part[None], shapes[0]) for part in (value, stderr, lower, upper))
+        value, stderr, lower, upper = (
+            self.best._shaped(part[None], shapes[0]) for part in (value, stderr, lower, upper)
+        )
         return Estimate(value, stderr, lower, upper, {}, f"model-averaged {how.method}", level)
 
     def _layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
         header = ["model", "status", "k", "log L", "AIC", "AICc", "BIC", "MSE", "R2", "weight"]
-        above = [no_growth_notice(self.data), f"Models ranked by {header[4 + CRITERIA.index(self.criterion)]}: {self.data.describe()}"]
-        rows = [[*row[:3], *(round(v, 2) for v in row[3:7]), float(f"{row[7]:.4g}"), round(row[8], 4), round(row[9], 3)] for row in self._rows]
+        above = [
+            no_growth_notice(self.data),
+            f"Models ranked by {header[4 + CRITERIA.index(self.criterion)]}: {self.data.describe()}",
+        ]
+        rows = [
+            [*row[:3], *(round(v, 2) for v in row[3:7]), float(f"{row[7]:.4g}"), round(row[8], 4), round(row[9], 3)]
+            for row in self._rows
+        ]
         below = [f"Not fitted: {name}. {why}" for name, why in self.failed.items()]
         if any(result.status == "boundary" for result in self.fits.values()):
             below.insert(0, "A boundary fit has no maximum inside the model: a simpler limit fits as well.")

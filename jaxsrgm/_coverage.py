@@ -61,8 +61,13 @@ class Coverage(Tabular):
 
     def _layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
         tally = ", ".join(f"{count} {status}" for status, count in self.statuses.items())
-        above = [f"Coverage of {100 * self.level:g}% intervals for {self.model}, mission {number(self.mission)}; fits: {tally}"]
-        below = [f"{name}: truth {number(t)}, bias {number(mean)}, median bias {number(median)}" for name, t, mean, median in self._bias]
+        above = [
+            f"Coverage of {100 * self.level:g}% intervals for {self.model}, mission {number(self.mission)}; fits: {tally}"
+        ]
+        below = [
+            f"{name}: truth {number(t)}, bias {number(mean)}, median bias {number(median)}"
+            for name, t, mean, median in self._bias
+        ]
         return above, _COLUMNS, [[*row[:2], *(float(f"{v:.4g}") for v in row[2:])] for row in self._rows], below
 
 
@@ -122,18 +127,25 @@ def coverage(
     asked = [(name, how._replace(seed=(*sets.seed, 1))) for name in names for how in requests]
     step = min(sets.block, 16 if "bootstrap" in kinds else 1024 if size > 20_000 else 256)
     parts = [sets.part(slice(i, i + step)) for i in range(0, len(sets), step)]
-    table = np.concatenate(distribute(partial(_study, model, mission, asked), parts, executor, "coverage", progress), axis=1)
+    table = np.concatenate(
+        distribute(partial(_study, model, mission, asked), parts, executor, "coverage", progress), axis=1
+    )
 
     status = STATUS[table[0].astype(int)]
     table = table[1:, status != "failed"]
     if not table.shape[1]:
         raise ValueError(f"None of the data sets could be fitted: each expects {sets.means[-1]:.3g} failures.")
     estimates, rows = dict(zip(values, table, strict=False)), []
-    for (name, how), (value, lower, upper) in zip(asked, table[len(values) :].reshape(-1, 3, table.shape[1]), strict=True):
+    for (name, how), (value, lower, upper) in zip(
+        asked, table[len(values) :].reshape(-1, 3, table.shape[1]), strict=True
+    ):
         estimates[name], true = value, truth[name]
         lo, hi = (model.domains[name].lo, model.domains[name].hi) if name in values else (0.0, 1.0)
         share = np.mean((lower <= true) & (true <= upper))
-        misses, width = (np.mean(upper < true), np.mean(lower > true)), np.median(np.where(upper > lower, upper, 0) - np.where(upper > lower, lower, 0))
+        misses, width = (
+            (np.mean(upper < true), np.mean(lower > true)),
+            np.median(np.where(upper > lower, upper, 0) - np.where(upper > lower, lower, 0)),
+        )
         figures = share, np.sqrt(share * (1 - share) / len(value)), *misses, width, np.mean((lower < lo) | (upper > hi))
         rows.append([name, how.method, *map(float, figures)])
     bias = [[k, truth[k], float(np.mean(v) - truth[k]), float(np.median(v) - truth[k])] for k, v in estimates.items()]

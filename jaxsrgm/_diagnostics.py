@@ -165,7 +165,9 @@ class Prequential:
         )
 
 
-def prequential(model: Model | str, data: FailureData, *, start: int | None = None, seed: int | None = 0) -> Prequential:
+def prequential(
+    model: Model | str, data: FailureData, *, start: int | None = None, seed: int | None = 0
+) -> Prequential:
     """Predict each point from those before it, beginning with a fit to the first `start` (half of them).
 
     All prefixes are refitted as one batch; past 2,000 of them, the fit is renewed at 2,000 evenly spaced points. For
@@ -183,12 +185,16 @@ def prequential(model: Model | str, data: FailureData, *, start: int | None = No
     prefixes = [data.head(k) for k in sizes.tolist()]
     fitted = Fitted(model, prefixes, solve_many(model, prefixes, progress=None), False)
     if not fitted.ok.any():
-        raise DataError(f"{model.name} could not be fitted to any part of the data: {Fit(fitted.take(np.array([-1]))).message}")
+        raise DataError(
+            f"{model.name} could not be fitted to any part of the data: {Fit(fitted.take(np.array([-1]))).message}"
+        )
     rows, before, times = sizes.searchsorted(steps, "right") - 1, data.points[steps - 1], data.points[steps]
     rises = _at(fitted, INCREMENT, rows, before, times - before)
     with np.errstate(all="ignore"):
         if data.counts is None:
-            return Prequential(model.name, times, np.log(_at(fitted, INTENSITY, rows, times)) - rises, -np.expm1(-rises))
+            return Prequential(
+                model.name, times, np.log(_at(fitted, INTENSITY, rows, times)) - rises, -np.expm1(-rises)
+            )
         counts = data.counts[steps]
         scores = xlogy(counts, rises) - rises - log_factorials(counts)
         u = pdtr(counts, rises) - np.random.default_rng(seed_of(seed)).random(len(steps)) * np.exp(scores)

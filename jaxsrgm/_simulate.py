@@ -17,7 +17,9 @@ from .models._model import Model
 
 _MOST = 1e8  # expected failure times in one data set
 _TOLERANCE = 1e-7  # of the tabulated distribution function
-_SHARES = np.unique(np.concatenate([np.linspace(0, 1, 257), 2.0 ** -np.arange(0, 64, 0.5), 2.0 ** -np.arange(64.0, 900, 8)]))
+_SHARES = np.unique(
+    np.concatenate([np.linspace(0, 1, 257), 2.0 ** -np.arange(0, 64, 0.5), 2.0 ** -np.arange(64.0, 900, 8)])
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,7 +115,9 @@ def from_curve(
     if means[-1] > (_MOST if ends is None else 1e15):
         raise ValueError(f"These parameters expect {means[-1]:.3g} failures in each data set, too many to simulate.")
     for _ in range(8 if ends is None else 0):  # split each step of the table until a straight line is close enough
-        error = np.abs(mean((times[1:] + times[:-1]) / 2) - (means[1:] + means[:-1]) / 2) / (_TOLERANCE * means[-1] + 1e-300)
+        error = np.abs(mean((times[1:] + times[:-1]) / 2) - (means[1:] + means[:-1]) / 2) / (
+            _TOLERANCE * means[-1] + 1e-300
+        )
         if not (error > 4).any():
             break
         pieces = np.clip(np.ceil(np.sqrt(np.nan_to_num(error))), 1, 64).astype(int)
@@ -185,5 +189,7 @@ def simulate(
         raise ValueError("Give `end`, the length of the test, or `ends`, the ends of the counting intervals.")
     end = float(check_amounts(end, "end", positive=True))
     if end > model.formula.horizon:
-        raise ValueError(f"{model.name} holds only until {model.formula.horizon:g}, but `end` is {end:g}: rescale time.")
+        raise ValueError(
+            f"{model.name} holds only until {model.formula.horizon:g}, but `end` is {end:g}: rescale time."
+        )
     return from_curve(mean_curve(model, values), end, ends, check_count(size, "size", 0), seed_of(seed))

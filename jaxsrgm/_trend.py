@@ -59,14 +59,19 @@ def laplace(data: FailureData, *, level: float = 0.95) -> Trend:
             before = total - 1.0
             running = ((np.cumsum(share) - share) / (before * share) - 0.5) * np.sqrt(12 * before)
             if data.n_failures and not data.failure_truncated:
-                times, running = np.append(times, data.end), np.append(running, (share.mean() - 0.5) * np.sqrt(12 * len(share)))
+                times, running = (
+                    np.append(times, data.end),
+                    np.append(running, (share.mean() - 0.5) * np.sqrt(12 * len(share))),
+                )
         else:
             widths = np.diff(share, prepend=0.0)
             variance = (share**2 - np.cumsum(widths**3) / share) / 12  # of the middle of a uniformly drawn interval
             running = (np.cumsum(data.counts * (share - widths / 2)) - total * share / 2) / np.sqrt(total * variance)
             running[0] = np.nan
     if not len(running) or not np.isfinite(running[-1]):
-        raise DataError("Too few data for a trend test: it needs two failures, or one before the end, or two intervals.")
+        raise DataError(
+            "Too few data for a trend test: it needs two failures, or one before the end, or two intervals."
+        )
     statistic = float(running[-1])
     pvalue = math.erfc(abs(statistic) / math.sqrt(2))
     verdict = "none" if pvalue >= 1 - level else "growth" if statistic < 0 else "decay"
@@ -96,7 +101,9 @@ class BoxPlot:
     outliers: np.ndarray
 
     def __repr__(self) -> str:
-        found = f"{len(self.outliers)} of {len(self.values)} {self.of} lie" if len(self.outliers) else f"No {self.of} lie"
+        found = (
+            f"{len(self.outliers)} of {len(self.values)} {self.of} lie" if len(self.outliers) else f"No {self.of} lie"
+        )
         return f"{found} outside the box-plot fences, {self.lower:.6g} to {self.upper:.6g}."
 
 

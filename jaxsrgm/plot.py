@@ -65,7 +65,9 @@ def _with_unit(label: str, data: FailureData) -> str:
 def _x(data: FailureData, times: Any) -> Any:
     if data.origin is None:
         return times
-    return np.array([(day := data.date(t)) and day.replace(tzinfo=None) for t in np.ravel(times).tolist()], "datetime64[us]")
+    return np.array(
+        [(day := data.date(t)) and day.replace(tzinfo=None) for t in np.ravel(times).tolist()], "datetime64[us]"
+    )
 
 
 def _some(count: int, most: int = 2000) -> np.ndarray:
@@ -110,7 +112,7 @@ def mean(fit: Fit, ax: Axes | None = None, *, until: float | None = None, **opti
     _steps(ax, fit.data)
     _curve(ax, fit, times, estimate := fit.mean(times, **options))
     ax.set_ylim(0, 1.05 * max(min(np.nanmax(estimate.upper), 3 * estimate.value[-1]), fit.data.n_failures))
-    ax.legend(loc="lower right")
+    ax.legend(loc="best")
     return ax
 
 
@@ -118,14 +120,19 @@ def intensity(fit: Fit, ax: Axes | None = None, *, until: float | None = None, *
     """The failure intensity with its band, over the observed rate in a few stretches of the test."""
     data = as_fit(fit).data
     ax = _over_time(ax, data, "Failure intensity", f"failures per {(data.unit or 'unit of time').removesuffix('s')}")
-    times, cuts = _times(fit, until, 0.04), _some(len(data.points) + 1, 13 if data.counts is not None else min(13, len(data.points) // 5 + 2))
+    times, cuts = (
+        _times(fit, until, 0.04),
+        _some(len(data.points) + 1, 13 if data.counts is not None else min(13, len(data.points) // 5 + 2)),
+    )
     edges, totals = np.r_[0, data.points][cuts], np.r_[0, data.cumulative][cuts]
     edges[-1] = data.end
     with np.errstate(all="ignore"):
         rates = np.diff(totals) / np.diff(edges)
     ax.step(_x(data, edges), np.append(rates, rates[-1]), where="post", color=_INK, lw=1.1, label="observed")
     _curve(ax, fit, times, estimate := fit.intensity(times, **options))
-    ax.set_ylim(0, 1.3 * max(np.nanmax(estimate.value), np.median(estimate.upper), rates[np.isfinite(rates)].max(initial=0)))
+    ax.set_ylim(
+        0, 1.3 * max(np.nanmax(estimate.value), np.median(estimate.upper), rates[np.isfinite(rates)].max(initial=0))
+    )
     ax.legend()
     return ax
 
@@ -136,7 +143,10 @@ def reliability(fit: Fit, ax: Axes | None = None, *, mission: float | None = Non
     if mission is None:
         mission = 2.5 / max(fit._values(quantities.INTENSITY, data.end), 2.5 / data.end)
     missions = np.linspace(0, float(check_amounts(mission, "mission", positive=True)), 50)
-    ax, estimate = _axes(ax, "Chance of no failure from now", _with_unit("mission", data), "reliability"), fit.reliability(missions, **options)
+    ax, estimate = (
+        _axes(ax, "Chance of no failure from now", _with_unit("mission", data), "reliability"),
+        fit.reliability(missions, **options),
+    )
     ax.plot(missions, estimate.value, color=_MODEL, label=_plain(fit.model.name))
     _band(ax, missions, estimate)
     ax.set_ylim(min(0, np.nanmin(estimate.lower)), max(1, np.nanmax(estimate.upper)) + 0.02)
@@ -150,7 +160,9 @@ def _labelled(fits: Comparison | Fit | Iterable[Fit], top: int) -> list[tuple[st
     return [(as_fit(fit).model.name, fit) for fit in ([fits] if isinstance(fits, Fit) else fits)]
 
 
-def comparison(fits: Comparison | Iterable[Fit], ax: Axes | None = None, *, top: int = 5, until: float | None = None) -> Axes:
+def comparison(
+    fits: Comparison | Iterable[Fit], ax: Axes | None = None, *, top: int = 5, until: float | None = None
+) -> Axes:
     """The means of several fits over the data: of a comparison, the `top` ones, with their Akaike weights."""
     shown = _labelled(fits, top)
     data = shown[0][1].data
@@ -158,9 +170,11 @@ def comparison(fits: Comparison | Iterable[Fit], ax: Axes | None = None, *, top:
     _steps(ax, data)
     for i, (label, fit) in enumerate(shown):
         times = _times(fit, until, 0.0)
-        ax.plot(_x(data, times), fit._values(quantities.MEAN, times), ls=("-", "--", "-.", ":")[i % 4], label=_plain(label))
+        ax.plot(
+            _x(data, times), fit._values(quantities.MEAN, times), ls=("-", "--", "-.", ":")[i % 4], label=_plain(label)
+        )
     ax.set_ylim(0, min(ax.get_ylim()[1], 3 * data.n_failures))
-    ax.legend(loc="lower right")
+    ax.legend(loc="best")
     return ax
 
 
@@ -188,9 +202,16 @@ def trend(data: FailureData, ax: Axes | None = None) -> Axes:
 def box(data: FailureData, ax: Axes | None = None) -> Axes:
     """The box-plot screen, with its fences."""
     found = box_plot(as_data(data))
-    ax, inside = _axes(ax, "Box-plot screen", "", _with_unit(found.of, data) if data.counts is None else found.of), np.delete(found.values, found.outliers)
+    ax, inside = (
+        _axes(ax, "Box-plot screen", "", _with_unit(found.of, data) if data.counts is None else found.of),
+        np.delete(found.values, found.outliers),
+    )
     summary = {"med": found.median, "q1": found.q1, "q3": found.q3, "whislo": inside.min(), "whishi": inside.max()}
-    ax.bxp([summary | {"fliers": found.values[found.outliers][:2000], "label": ""}], widths=0.4, medianprops={"color": _MODEL})
+    ax.bxp(
+        [summary | {"fliers": found.values[found.outliers][:2000], "label": ""}],
+        widths=0.4,
+        medianprops={"color": _MODEL},
+    )
     ax.hlines([found.lower, found.upper], 0.6, 1.4, _MARK, "dashed", label="fences")
     ax.legend(loc="center right")
     return ax
@@ -232,8 +253,11 @@ def predictive(source: Fit | Posterior, ax: Axes | None = None, *, until: float 
     data = source.data if isinstance(source, Posterior) else as_fit(source).data
     until = 1.1 * data.end if until is None else float(check_amounts(until, "until"))
     chances = source._count_probabilities(data.end, until)
-    span = f"by {day:%Y-%m-%d}" if (day := data.date(until)) else f"in the next {until - data.end:.4g} {data.unit or 'units'}"
-    ax, counts = _axes(ax, f"Failures to come {span}", "failures", "probability"), np.flatnonzero(chances > 1e-4 * chances.max())
+    span = f"by {day:%Y-%m-%d}" if (day := data.date(until)) else _with_unit(f"by time {until:.5g}", data)
+    ax, counts = (
+        _axes(ax, f"Failures to come {span}", "failures", "probability"),
+        np.flatnonzero(chances > 1e-4 * chances.max()),
+    )
     if len(counts) > 80:
         ax.fill_between(counts, chances[counts], step="mid", color=_MODEL, lw=0)
     else:
@@ -244,7 +268,12 @@ def predictive(source: Fit | Posterior, ax: Axes | None = None, *, until: float 
 
 def truncation(rule: Truncation, ax: Axes | None = None) -> Axes:
     """The curve of `release.truncation`, with its turning point."""
-    ax = _over_time(ax, rule.data, "Truncation rule" + (": keep testing" if rule.release_time is None else ""), "A, failures expected just ahead")
+    ax = _over_time(
+        ax,
+        rule.data,
+        "Truncation rule" + (": keep testing" if rule.release_time is None else ""),
+        "A, failures expected just ahead",
+    )
     ax.plot(_x(rule.data, rule.times), rule.A, "o-", color=_MODEL, label=_plain(rule.method))
     if rule.release_time is not None:
         ax.axvline(_x(rule.data, np.array([rule.release_time]))[0], color=_MARK, ls="--", label="release")

@@ -8,7 +8,9 @@ STEP = mp.mpf(10) ** -18  # of the central differences, whose error is its squar
 
 
 def _truncated(cdf):
-    return lambda t, a, location, scale: a * (cdf((t - location) / scale) - cdf(-location / scale)) / (1 - cdf(-location / scale))
+    return lambda t, a, location, scale: (
+        a * (cdf((t - location) / scale) - cdf(-location / scale)) / (1 - cdf(-location / scale))
+    )
 
 
 def _yamada(t, a, b, alpha):
@@ -16,7 +18,9 @@ def _yamada(t, a, b, alpha):
 
 
 def _pham_zhang(t, a, b, c, alpha, beta):
-    return ((c + a) * (1 - exp(-b * t)) - a * b * (exp(-alpha * t) - exp(-b * t)) / (b - alpha)) / (1 + beta * exp(-b * t))
+    return ((c + a) * (1 - exp(-b * t)) - a * b * (exp(-alpha * t) - exp(-b * t)) / (b - alpha)) / (
+        1 + beta * exp(-b * t)
+    )
 
 
 MEANS = {
@@ -42,7 +46,10 @@ MEANS = {
     "minimax": (lambda t, theta, a, b: theta * (1 - (1 - t**a) ** b), [13.0, 0.9, 1.6]),
     "yamada-exponential": (lambda t, a, b, al: a * b * (exp(al * t) - exp(-b * t)) / (al + b), [9.0, 3.3, 0.4]),
     "yamada-linear": (_yamada, [9.0, 3.3, 0.4]),
-    "pham-nordmann-zhang": (lambda t, a, b, al, be: _yamada(t, a, b, al) / (1 + be * exp(-b * t)), [9.0, 4.3, 0.4, 1.5]),
+    "pham-nordmann-zhang": (
+        lambda t, a, b, al, be: _yamada(t, a, b, al) / (1 + be * exp(-b * t)),
+        [9.0, 4.3, 0.4, 1.5],
+    ),
     "pham-zhang": (_pham_zhang, [5.0, 4.3, 8.0, 1.2, 1.5]),
 }
 
@@ -59,7 +66,11 @@ def loglik(mean, data):
             terms = [log(m(t) if t == 0 < m(t) else (m(t + STEP) - m(t - STEP)) / (2 * STEP)) for t in points]
         else:
             levels = [0, *map(m, points)]
-            terms = [k * log(b - a) - mp.loggamma(k + 1) for k, a, b in zip(data.counts.tolist(), levels, levels[1:], strict=False) if k]
+            terms = [
+                k * log(b - a) - mp.loggamma(k + 1)
+                for k, a, b in zip(data.counts.tolist(), levels, levels[1:], strict=False)
+                if k
+            ]
         return mp.fsum(terms) - m(mp.mpf(data.end))
 
     return of

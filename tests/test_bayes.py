@@ -41,7 +41,10 @@ def test_bounded_beta_on_ntds(ntds):
         return np.exp(34 * y - np.log1p(np.exp(y) * ntds.times).sum() - 34 * np.log(np.log1p(np.exp(y) * 849)) + 210)
 
     row, total = post.summary().loc["beta"], integrate.quad(density, np.log(1e-6), 0, epsabs=0)[0]
-    shares = [integrate.quad(density, np.log(1e-6), np.log(row[end]), epsabs=0)[0] / total for end in ("lower", "median", "upper")]
+    shares = [
+        integrate.quad(density, np.log(1e-6), np.log(row[end]), epsabs=0)[0] / total
+        for end in ("lower", "median", "upper")
+    ]
     assert_allclose(shares, [0.025, 0.5, 0.975], atol=1e-5)
     assert np.mean(post.draws(4000)["beta"] < row["median"]) == pytest.approx(0.5, abs=0.03)
     assert post.draws(5, seed=1).equals(post.draws(5, seed=1)) and "beta" in str(post)
@@ -97,7 +100,9 @@ def test_the_sampler_reports_its_own_error(ntds):
         return jnp.log1p(rate * decay * t) / decay
 
     # Flat in the logarithms of these is flat in those of alpha and beta, and the bounds hold no mass.
-    post = srgm.posterior(no_scale, ntds, priors={"rate": stats.loguniform(1e-4, 1e3), "decay": stats.loguniform(1e-4, 10)})
+    post = srgm.posterior(
+        no_scale, ntds, priors={"rate": stats.loguniform(1e-4, 1e3), "decay": stats.loguniform(1e-4, 10)}
+    )
     assert post.method == "Monte Carlo" and 0 < post.error < 0.01
     assert post.prob_at_most(2, 1000) == pytest.approx(0.72011463, abs=3 * post.error)
     assert post.intensity_upper(1500, 0.9) == pytest.approx(0.010136343, rel=0.02)

@@ -26,7 +26,9 @@ def score_b(p, d):
 
 def hessian(p, d):
     tail = d.end * np.exp(-p["b"] * d.end)
-    return np.array([[-d.n_failures / p["a"] ** 2, -tail], [-tail, -d.n_failures / p["b"] ** 2 + p["a"] * d.end * tail]])
+    return np.array(
+        [[-d.n_failures / p["a"] ** 2, -tail], [-tail, -d.n_failures / p["b"] ** 2 + p["a"] * d.end * tail]]
+    )
 
 
 @pytest.mark.parametrize("factor", [1e-6, 1.0, 1e9])
@@ -39,7 +41,9 @@ def test_right_formulas_pass_in_any_unit(factor, ntds):
         "goel-okumoto",
         ntds.rescale(factor),
         intensity=lambda t, p: p["a"] * p["b"] * math.exp(-p["b"] * t),
-        loglik=lambda p, d: np.log(p["a"] * p["b"] * np.exp(-p["b"] * d.times)).sum() - p["a"] * (1 - np.exp(-p["b"] * d.end)),
+        loglik=lambda p, d: (
+            np.log(p["a"] * p["b"] * np.exp(-p["b"] * d.times)).sum() - p["a"] * (1 - np.exp(-p["b"] * d.end))
+        ),
         score=lambda p, d: [score_a(p, d), score_b(p, d)],
         hessian=hessian,
         reliability={"a": slope_a},
@@ -142,7 +146,9 @@ def test_mutation(name, ntds):
 
         def values(p, d):
             found = function(*map(np.float64, p.values()), d.times, d.end)
-            return [np.sum(v + 0 * d.times) if summed else float(v) for (summed, _), v in zip(terms, found, strict=True)]
+            return [
+                np.sum(v + 0 * d.times) if summed else float(v) for (summed, _), v in zip(terms, found, strict=True)
+            ]
 
         return values
 

@@ -53,7 +53,10 @@ def test_averaged_forecast(ntds):
     each, average = [ranked[name].reliability(30) for name in ranked], ranked.reliability(30)
     assert average.value == pytest.approx(np.dot(list(ranked.weights.values()), [r.value for r in each]))
     assert min(r.lower for r in each) < average.lower < average.value < average.upper < max(r.upper for r in each)
-    alone, own = srgm.compare(ntds, ["goel-okumoto"]).expected(849, [900, 1000]), ranked["goel-okumoto"].expected(849, [900, 1000])
+    alone, own = (
+        srgm.compare(ntds, ["goel-okumoto"]).expected(849, [900, 1000]),
+        ranked["goel-okumoto"].expected(849, [900, 1000]),
+    )
     assert_allclose([alone.lower, alone.upper], [own.lower, own.upper], rtol=2e-3)
 
 
@@ -64,12 +67,18 @@ def test_residuals(ntds, tandem):
 
 
 def test_goodness_of_fit(flat, ntds, tandem):
-    test, known = srgm.goodness_of_fit(srgm.fit("constant-rate", flat)), stats.cramervonmises(flat.times[:-1] / flat.end, "uniform")
+    test, known = (
+        srgm.goodness_of_fit(srgm.fit("constant-rate", flat)),
+        stats.cramervonmises(flat.times[:-1] / flat.end, "uniform"),
+    )
     assert test.statistic == pytest.approx(known.statistic) and test.pvalue == pytest.approx(known.pvalue, abs=0.05)
     for data in (ntds, tandem):
         assert srgm.goodness_of_fit(srgm.fit("constant-rate", data), replicates=199).pvalue < 0.02
     sets = srgm.simulate("goel-okumoto", {"a": 60, "b": 2}, ends=np.linspace(0.1, 1, 10), size=40)
-    pvalues = [srgm.goodness_of_fit(srgm.fit("goel-okumoto", data), replicates=49, seed=i).pvalue for i, data in enumerate(sets)]
+    pvalues = [
+        srgm.goodness_of_fit(srgm.fit("goel-okumoto", data), replicates=49, seed=i).pvalue
+        for i, data in enumerate(sets)
+    ]
     assert stats.kstest(pvalues, "uniform").pvalue > 0.05
 
 
@@ -80,5 +89,7 @@ def test_prediction_with_a_constant_rate(ntds, tandem):
     assert steps.loglik == pytest.approx(stats.expon.logpdf(ntds.gaps[5:], scale=1 / rates).sum())
     assert steps.ks == pytest.approx(stats.kstest(1 - np.exp(-rates * ntds.gaps[5:]), "uniform").statistic)
     means = tandem.cumulative[9:-1] / tandem.ends[9:-1] * np.diff(tandem.ends)[9:]
-    assert srgm.prequential("constant-rate", tandem).loglik == pytest.approx(stats.poisson.logpmf(tandem.counts[10:], means).sum())
+    assert srgm.prequential("constant-rate", tandem).loglik == pytest.approx(
+        stats.poisson.logpmf(tandem.counts[10:], means).sum()
+    )
     assert srgm.compare(ntds, FEW[:2]).predictive(start=5).prequential["constant-rate"] == steps.loglik

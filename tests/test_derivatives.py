@@ -44,7 +44,9 @@ def test_failure_at_time_zero(name):
         assert_allclose(srgm.models.get(name).loglik(point, data), float(truth(*point)), rtol=1e-12)
 
 
-@pytest.mark.parametrize(("name", "point"), [("goel-okumoto", [9.0, 60.0]), ("gamma", [9.0, 1.5, 70.0]), ("weibull", [9.0, 70.0, 1.2])])
+@pytest.mark.parametrize(
+    ("name", "point"), [("goel-okumoto", [9.0, 60.0]), ("gamma", [9.0, 1.5, 70.0]), ("weibull", [9.0, 70.0, 1.2])]
+)
 def test_count_in_a_far_tail(name, point):
     truth = oracle.loglik(oracle.MEANS[name][0], COUNTS)
     assert_allclose(list(srgm.score(name, COUNTS, point).values()), oracle.gradient(truth, point), rtol=1e-9)

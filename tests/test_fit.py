@@ -26,20 +26,27 @@ def test_log_logistic_on_ntds(ntds):
     assert list(fit.params) == ["N0", "gamma", "beta"]
     assert_allclose(values(fit.params), [36.50308825, 9.85195674e-4, 1.413318785], rtol=1e-7)
     assert_allclose(values(fit.stderr), [6.514932367, 0.001180299577, 0.2666444485], rtol=1e-7)
-    assert_allclose([fit.loglik, fit.aic, fit.bic], [-125.8847006, 257.7694012, 251.7694012 + 3 * np.log(34)], rtol=1e-9)
+    assert_allclose(
+        [fit.loglik, fit.aic, fit.bic], [-125.8847006, 257.7694012, 251.7694012 + 3 * np.log(34)], rtol=1e-9
+    )
     assert_allclose(fit.information @ fit.covariance, np.eye(3), atol=1e-6)
     assert np.abs(np.multiply(values(fit.score), values(fit.stderr))).max() < 1e-7
     wald, delta = (fit.reliability(30, method=method) for method in ("wald", "delta"))
     assert_allclose([wald.value, wald.stderr], [0.8940180405, 0.05436225754], rtol=1e-7)
     assert_allclose(values(wald.gradient), [-0.002743774349, 88.03104194, 0.5155283916], rtol=1e-7)
-    assert_allclose([wald.lower, wald.upper, delta.lower, delta.upper], [0.78746997, 1.0005661, 0.7228198, 0.96207268], rtol=1e-6)
+    assert_allclose(
+        [wald.lower, wald.upper, delta.lower, delta.upper], [0.78746997, 1.0005661, 0.7228198, 0.96207268], rtol=1e-6
+    )
     assert "N0" in str(fit) and "<table>" in fit._repr_html_()
     assert pickle.loads(pickle.dumps(fit)).params == fit.params
 
 
 @pytest.mark.parametrize(
     ("name", "params", "loglik", "r2"),
-    [("csr2", [149.8124, 1.81358e-5, 1.118019], -915.8732992, 0.9617), ("sys2", [163.0407, 1.60777e-5, 0.966162], -686.1219029, 0.9972)],
+    [
+        ("csr2", [149.8124, 1.81358e-5, 1.118019], -915.8732992, 0.9617),
+        ("sys2", [163.0407, 1.60777e-5, 0.966162], -686.1219029, 0.9972),
+    ],
 )
 def test_log_logistic_on_lyu_data(name, params, loglik, r2):
     fit = srgm.fit("log-logistic", srgm.datasets.load(name))
@@ -47,7 +54,9 @@ def test_log_logistic_on_lyu_data(name, params, loglik, r2):
     assert (fit.loglik, fit.r2) == (pytest.approx(loglik, abs=1e-7), pytest.approx(r2, abs=5e-5))
 
 
-@pytest.mark.parametrize(("eta", "params"), [(0.3, [0.858593, 0.174282]), (0.5, [1.172354, 0.186773]), (0.7, [1.410356, 0.196393])])
+@pytest.mark.parametrize(
+    ("eta", "params"), [(0.3, [0.858593, 0.174282]), (0.5, [1.172354, 0.186773]), (0.7, [1.410356, 0.196393])]
+)
 def test_log_linear_learning(eta, params):
     model = srgm.models.get("log-linear-learning").fix(eta=eta, gamma=1 - eta)
     assert_allclose(values(srgm.fit(model, srgm.datasets.load("kim-kim-2016")).params), params, atol=5e-7)
@@ -83,7 +92,9 @@ def test_reliability_of_no_mission(method, ntds):
     assert (r.value[0], r.lower[0], r.upper[0], r.stderr[0]) == (1, 1, 1, 0) and r.value.dtype == np.float64
 
 
-@pytest.mark.parametrize("optimizer", ["BFGS", "trust-exact", "Nelder-Mead", "l-bfgs-b", optax.lbfgs(), optax.adam(0.05)])
+@pytest.mark.parametrize(
+    "optimizer", ["BFGS", "trust-exact", "Nelder-Mead", "l-bfgs-b", optax.lbfgs(), optax.adam(0.05)]
+)
 def test_other_optimisers_reach_the_same_optimum(optimizer, ntds):
     fit = srgm.fit("log-logistic", ntds, optimizer=optimizer)
     assert (fit.status, fit.loglik) == ("converged", pytest.approx(-125.8847006, abs=1e-7))
@@ -101,7 +112,9 @@ def test_a_poor_start_does_no_harm(init, ntds):
 
 def test_least_squares(tandem):
     fit = srgm.fit("goel-okumoto", tandem, estimator="least-squares")
-    best = curve_fit(lambda t, a, b: -a * np.expm1(-b * t), tandem.ends, tandem.cumulative, [130, 1e-4], xtol=1e-14, ftol=1e-14)[0]
+    best = curve_fit(
+        lambda t, a, b: -a * np.expm1(-b * t), tandem.ends, tandem.cumulative, [130, 1e-4], xtol=1e-14, ftol=1e-14
+    )[0]
     assert_allclose(values(fit.params), best, rtol=1e-6)
     assert np.isnan(values(fit.stderr)).all() and fit.loglik < srgm.fit("goel-okumoto", tandem).loglik
     assert fit.reliability(100, replicates=100).method == "bootstrap"

@@ -26,7 +26,9 @@ def test_truncation_by_moments(name, time, values):
 
 @pytest.mark.parametrize("s", [1e-7, 1.9e-3, 2.1e-3, 0.5, 1e4])
 def test_coefficient_of_variation(s):
-    first, second = (mp.quad(lambda x, r=r: r * x ** (r - 1) * mp.exp(-x - s * x * x / 2), [0, 0.1, 1, 200]) for r in (1, 2))
+    first, second = (
+        mp.quad(lambda x, r=r: r * x ** (r - 1) * mp.exp(-x - s * x * x / 2), [0, 0.1, 1, 200]) for r in (1, 2)
+    )
     assert release.coefficient_of_variation(s) == pytest.approx(float(mp.sqrt(second / first**2 - 1)), rel=1e-11)
 
 
@@ -63,7 +65,9 @@ def test_min_cost_closed_form(ntds):
     a, b = fit.params.values()
     costs = {"test_fix": 1, "field_fix": 50, "test_time": 0.05}
     best, time = release.min_cost(fit, **costs), np.log(a * b * 49 / 0.05) / b
-    assert_allclose([best.time, best.extra, best.cost], [time, time - 849, a + 49 * a * np.exp(-b * time) + 0.05 * time])
+    assert_allclose(
+        [best.time, best.extra, best.cost], [time, time - 849, a + 49 * a * np.exp(-b * time) + 0.05 * time]
+    )
     floor = release.min_cost(fit, **costs, reliability=0.999, mission=30)
     assert floor.time == pytest.approx(np.log(a * -np.expm1(-30 * b) / -np.log(0.999)) / b) and "floor" in floor.message
     dear = costs | {"test_time": 1.0}

@@ -79,10 +79,16 @@ def analyze(
     mission = _round(min(0.25 / max(rate, 1e-300), end / 10)) if mission is None else mission
     ahead = _round(end / 10) if ahead is None else ahead
     goals = {"intensity": target_intensity, "reliability": target_reliability}
-    goals = {kind: value for kind, value in goals.items() if value is not None} or ({"half": rate / 2} if 0 < rate < np.inf else {})
+    goals = {kind: value for kind, value in goals.items() if value is not None} or (
+        {"half": rate / 2} if 0 < rate < np.inf else {}
+    )
 
     def wait(kind: str, value: float) -> Estimate:
-        return best.time_to_reliability(value, mission, **options) if kind == "reliability" else best.time_to_intensity(value, **options)
+        return (
+            best.time_to_reliability(value, mission, **options)
+            if kind == "reliability"
+            else best.time_to_intensity(value, **options)
+        )
 
     questions = [
         lambda: best.reliability(mission, **options),
@@ -96,4 +102,19 @@ def analyze(
     if len(data.points) <= MOST_FOR_REFITS:
         with contextlib.suppress(DataError):
             goodness = goodness_of_fit(best, replicates=199)
-    return Analysis(name, data, trend, comparison, best, goodness, mission, ahead, reliability, intensity, expected, failures, remaining, targets)
+    return Analysis(
+        name,
+        data,
+        trend,
+        comparison,
+        best,
+        goodness,
+        mission,
+        ahead,
+        reliability,
+        intensity,
+        expected,
+        failures,
+        remaining,
+        targets,
+    )

@@ -38,7 +38,9 @@ def _between(lo: float, hi: float, words: str, closed: bool = False) -> Callable
 def parser() -> argparse.ArgumentParser:
     """The parser of all commands."""
     positive, share = _between(0, math.inf, "above 0"), _between(0, 1, "strictly between 0 and 1 (0.95 for 95%)")
-    top = argparse.ArgumentParser(prog="jaxsrgm", description="Software reliability growth models: how many failures are left, and when to ship.")
+    top = argparse.ArgumentParser(
+        prog="jaxsrgm", description="Software reliability growth models: how many failures are left, and when to ship."
+    )
     top.add_argument("--version", action="version", version=f"jaxsrgm {__version__}")
     commands = top.add_subparsers(dest="command", required=True)
     about = "test for growth, fit and choose a model, and forecast"
@@ -47,14 +49,54 @@ def parser() -> argparse.ArgumentParser:
     commands.add_parser("datasets", help="list the bundled data sets")
 
     add = analyze.add_argument
-    add("source", metavar="FILE_OR_DATASET", help="a CSV, text, Excel or JSON file, - for standard input, or a bundled data set")
-    add("--model", metavar="NAME", action="append", help="fit this model; repeat it, or say all, to compare those (default: ten common ones)")
-    add("--fix", metavar="NAME=VALUE", action="append", default=[], help="hold a parameter of the one --model at a value")
-    add("--criterion", choices=["aic", "aicc", "bic", "mse", "r2"], default="aic", help="what ranks the models (default: aic)")
-    add("--mission", metavar="T", type=_between(0, math.inf, "0 or more", True), help="the length of the mission, for its reliability")
-    add("--ahead", metavar="T", type=positive, help="how far ahead to count failures (default: about a tenth of the test)")
-    add("--target-intensity", metavar="RATE", type=positive, help="say how long until failures per unit of time fall to this")
-    add("--target-reliability", metavar="R", type=share, help="say how long until the mission's reliability rises to this")
+    add(
+        "source",
+        metavar="FILE_OR_DATASET",
+        help="a CSV, text, Excel or JSON file, - for standard input, or a bundled data set",
+    )
+    add(
+        "--model",
+        metavar="NAME",
+        action="append",
+        help="fit this model; repeat it, or say all, to compare those (default: ten common ones)",
+    )
+    add(
+        "--fix",
+        metavar="NAME=VALUE",
+        action="append",
+        default=[],
+        help="hold a parameter of the one --model at a value",
+    )
+    add(
+        "--criterion",
+        choices=["aic", "aicc", "bic", "mse", "r2"],
+        default="aic",
+        help="what ranks the models (default: aic)",
+    )
+    add(
+        "--mission",
+        metavar="T",
+        type=_between(0, math.inf, "0 or more", True),
+        help="the length of the mission, for its reliability",
+    )
+    add(
+        "--ahead",
+        metavar="T",
+        type=positive,
+        help="how far ahead to count failures (default: about a tenth of the test)",
+    )
+    add(
+        "--target-intensity",
+        metavar="RATE",
+        type=positive,
+        help="say how long until failures per unit of time fall to this",
+    )
+    add(
+        "--target-reliability",
+        metavar="R",
+        type=share,
+        help="say how long until the mission's reliability rises to this",
+    )
     add("--level", type=share, default=0.95, help="the level of the intervals (default: 0.95)")
     add("--method", choices=["profile", "delta", "wald", "bootstrap"], help="the kind of interval (default: profile)")
     add("--json", action="store_true", help="print JSON instead of the summary")

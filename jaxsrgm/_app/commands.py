@@ -33,7 +33,9 @@ def list_models(_: Namespace) -> str:
 def list_datasets(_: Namespace) -> str:
     """The bundled data sets, with their sources."""
     loaded = {name: datasets.load(name) for name in datasets.names()}
-    return text_table(["name", "data", "source"], [[name, data.describe(), data.source] for name, data in loaded.items()])
+    return text_table(
+        ["name", "data", "source"], [[name, data.describe(), data.source] for name, data in loaded.items()]
+    )
 
 
 def _load(args: Namespace) -> FailureData:
@@ -66,7 +68,11 @@ def _load(args: Namespace) -> FailureData:
 def _models(args: Namespace) -> list | None:
     from .. import models
 
-    chosen = None if args.model is None else [models.get(name) for name in (models.names() if "all" in args.model else args.model)]
+    chosen = (
+        None
+        if args.model is None
+        else [models.get(name) for name in (models.names() if "all" in args.model else args.model)]
+    )
     for setting in args.fix:
         if chosen is None or len(chosen) != 1 or not (pair := re.fullmatch(r"(\w+)=([-+.\deE]+)", setting)):
             raise ValueError("--fix takes NAME=VALUE, and needs exactly one --model.")
@@ -85,14 +91,21 @@ def analyze(args: Namespace) -> str:
             raise ValueError("The report would replace the data file. Give it another name.")
     data = _load(args)
     if args.rescale is not None:
-        data = replace(data.rescale(args.rescale), notes=(*data.notes, f"Every time was multiplied by {args.rescale:g}."))
+        data = replace(
+            data.rescale(args.rescale), notes=(*data.notes, f"Every time was multiplied by {args.rescale:g}.")
+        )
 
     from .._solve.cache import use_cache
     from . import analysis, record, verdict
 
     use_cache(not args.no_cache and os.environ.get("JAXSRGM_NO_CACHE", "0") in ("", "0"))
-    name = ", ".join(filter(None, ["standard input" if args.source == "-" else Path(args.source).name, args.sheet, args.group]))
-    asked = {key: getattr(args, key) for key in ("criterion", "mission", "ahead", "target_intensity", "target_reliability", "level", "method")}
+    name = ", ".join(
+        filter(None, ["standard input" if args.source == "-" else Path(args.source).name, args.sheet, args.group])
+    )
+    asked = {
+        key: getattr(args, key)
+        for key in ("criterion", "mission", "ahead", "target_intensity", "target_reliability", "level", "method")
+    }
     result = analysis.analyze(name, data, _models(args), **asked)
     if args.report is not None:
         from .report import as_html

@@ -61,18 +61,40 @@ def _figures(analysis: Analysis) -> str:
     fit, data, ranked = analysis.fit, analysis.data, analysis.comparison
     how: Any = {"level": analysis.reliability.level, "method": analysis.reliability.method}
     figures: list[tuple[Callable[[Any], Any], str]] = [
-        (lambda ax: plot.mean(fit, ax, **how), "The failures found so far, and the number that the model expects if testing goes on."),
-        (lambda ax: plot.intensity(fit, ax, **how), "How fast failures are being found. A falling curve is reliability growth."),
-        (lambda ax: plot.reliability(fit, ax, **how), "The chance of running this long without a failure, as things stand."),
-        (lambda ax: plot.trend(data, ax), "The trend as it stood at each moment. Below the grey band, reliability is growing."),
-        (lambda ax: plot.predictive(fit, ax, until=data.end + analysis.ahead), "How likely each number of further failures is."),
+        (
+            lambda ax: plot.mean(fit, ax, **how),
+            "The failures found so far, and the number that the model expects if testing goes on.",
+        ),
+        (
+            lambda ax: plot.intensity(fit, ax, **how),
+            "How fast failures are being found. A falling curve is reliability growth.",
+        ),
+        (
+            lambda ax: plot.reliability(fit, ax, **how),
+            "The chance of running this long without a failure, as things stand.",
+        ),
+        (
+            lambda ax: plot.trend(data, ax),
+            "The trend as it stood at each moment. Below the grey band, reliability is growing.",
+        ),
+        (
+            lambda ax: plot.predictive(fit, ax, until=data.end + analysis.ahead),
+            "How likely each number of further failures is.",
+        ),
     ]
     if ranked is not None:
-        figures.append((lambda ax: plot.comparison(ranked, ax), "The best models, with their weights. Where they part, a forecast depends on the choice."))
+        figures.append(
+            (
+                lambda ax: plot.comparison(ranked, ax),
+                "The best models, with their weights. Where they part, a forecast depends on the choice.",
+            )
+        )
     else:
         figures.append((lambda ax: plot.squared_errors(fit, ax), "Where the fitted curve strays from the data."))
     if len(data.points) <= MOST_FOR_REFITS:
-        caption = "How the model would have predicted the second half of the data, step by step. Near the diagonal is good."
+        caption = (
+            "How the model would have predicted the second half of the data, step by step. Near the diagonal is good."
+        )
         figures.append((lambda ax: plot.u_plot(prequential(fit.model, data), ax), caption))
     return "".join(_figure(draw, caption, not i) for i, (draw, caption) in enumerate(figures))
 
@@ -82,7 +104,9 @@ def _tables(analysis: Analysis) -> str:
     for title, result in (("The fitted model", analysis.fit), ("The models compared", analysis.comparison)):
         if result is not None:
             above, header, rows, below = result._layout()
-            parts.append(f'<h3>{title}</h3>{paragraphs(above[1:])}<div class="table">{html_table(header, rows)}</div>{paragraphs(below)}')
+            parts.append(
+                f'<h3>{title}</h3>{paragraphs(above[1:])}<div class="table">{html_table(header, rows)}</div>{paragraphs(below)}'
+            )
     return "".join(parts)
 
 
@@ -90,7 +114,9 @@ def as_html(analysis: Analysis) -> str:
     """The page. It loads nothing and runs no script, and all text in it is escaped."""
     title, tone = escape(f"Reliability report: {analysis.name}"), " warning" * bool(no_growth_notice(analysis.data))
     answers = "".join(f"<dt>{escape(topic)}</dt><dd>{escape(text)}</dd>" for topic, text in verdict.answers(analysis))
-    notes = "".join(f"<li>{escape(line)}</li>" for line in [*verdict.provenance(analysis), repr(box_plot(analysis.data))])
+    notes = "".join(
+        f"<li>{escape(line)}</li>" for line in [*verdict.provenance(analysis), repr(box_plot(analysis.data))]
+    )
     formula = f"The model is m(t) = {str(analysis.fit.model.__doc__).splitlines()[0]}, the failures expected by time t."
     versions = ", ".join(f"{name} {version(name)}" for name in ("jax", "numpy", "scipy", "matplotlib"))
     return f"""<!DOCTYPE html>

@@ -61,13 +61,22 @@ def _wait(analysis: Analysis, target: Target) -> str:
         "reliability": f"To reach a {100 * target.value:g}% chance of no failure in {_span(data, analysis.mission)}",
     }[target.kind]
     if wait.value == np.inf:
-        hope = f" At best, the data allow it after {_span(data, wait.lower)}{_on(data, wait.lower, 'on')}." if wait.lower < np.inf else ""
+        hope = (
+            f" At best, the data allow it after {_span(data, wait.lower)}{_on(data, wait.lower, 'on')}."
+            if wait.lower < np.inf
+            else ""
+        )
+        hope = hope if wait.lower else " The data cannot quite rule out that the trend has just turned."
         return f"{goal}, more testing will not do: on this trend it is never reached.{hope}"
     if wait.upper == 0:
         return f"{goal}, no more testing is needed: the target is already met."
-    lower, upper = (f"{_span(data, end)}{_on(data, end)}" for end in (wait.lower, wait.upper))
+    lower, upper = (f"{_span(data, end)}{_on(data, end) if end else ''}" for end in (wait.lower, wait.upper))
     reach = f"range {lower} to {upper}" if wait.upper < np.inf else f"range {lower} or more, possibly never"
-    answer = f"test for about {_span(data, wait.value)} more{_on(data, wait.value)}" if wait.value else "no more testing is likely to be needed"
+    answer = (
+        f"test for about {_span(data, wait.value)} more{_on(data, wait.value)}"
+        if wait.value
+        else "no more testing is likely to be needed"
+    )
     return f"{goal}, {answer}; {reach}."
 
 
@@ -75,11 +84,18 @@ def _doubts(analysis: Analysis) -> str:
     level, test = analysis.reliability.level, analysis.goodness
     parts = [f"Ranges are {100 * level:g}% intervals. They assume this model, and that testing goes on as before."]
     if test is not None:
-        finding = "The model does not fit these data well" if test.pvalue < 0.05 else "A test of the fit finds nothing wrong"
+        finding = (
+            "The model does not fit these data well" if test.pvalue < 0.05 else "A test of the fit finds nothing wrong"
+        )
         parts.insert(0, f"{finding} (p = {test.pvalue:.2g}).")
     if analysis.data.n_failures < 20:
         parts.append(f"{analysis.data.n_failures} failures are few to forecast from.")
-    estimates = (analysis.reliability, analysis.failures, analysis.remaining, *(target.wait for target in analysis.targets))
+    estimates = (
+        analysis.reliability,
+        analysis.failures,
+        analysis.remaining,
+        *(target.wait for target in analysis.targets),
+    )
     if any("approximate" in estimate.note for estimate in estimates):
         parts.append("Some ends of the ranges are approximate.")
     return " ".join(parts)
@@ -98,14 +114,24 @@ def answers(analysis: Analysis) -> list[tuple[str, str]]:
         f"to {_percent(r.upper)}. The failure rate is now {_per(data, analysis.intensity.value)}."
     )
     waits = [("How much longer", _wait(analysis, target)) for target in analysis.targets]
-    return [("Model", _model(analysis)), ("Failures to expect", _expect(analysis)), ("Reliability", chance), *waits, ("How sure", _doubts(analysis))]
+    return [
+        ("Model", _model(analysis)),
+        ("Failures to expect", _expect(analysis)),
+        ("Reliability", chance),
+        *waits,
+        ("How sure", _doubts(analysis)),
+    ]
 
 
 def provenance(analysis: Analysis) -> list[str]:
     """What the data are, and how they were understood."""
     data = analysis.data
     dated = f", from {data.origin:%Y-%m-%d}{_on(data, 0.0).replace('(', '').rstrip(')')}" if data.origin else ""
-    return [f"{analysis.name}: {data.describe()}{dated}.", *data.notes, *([f"Source: {data.source}."] if data.source else [])]
+    return [
+        f"{analysis.name}: {data.describe()}{dated}.",
+        *data.notes,
+        *([f"Source: {data.source}."] if data.source else []),
+    ]
 
 
 def estimates(analysis: Analysis) -> tuple[list[str], list[list]]:
@@ -123,8 +149,13 @@ def estimates(analysis: Analysis) -> tuple[list[str], list[list]]:
 def as_text(analysis: Analysis) -> str:
     """The summary for a terminal."""
     lines = [textwrap.fill(headline(analysis), 100), ""]
-    lines += [textwrap.fill(text, 100, initial_indent=f"{topic:<20}", subsequent_indent=" " * 20, break_on_hyphens=False) for topic, text in answers(analysis)]
+    lines += [
+        textwrap.fill(text, 100, initial_indent=f"{topic:<20}", subsequent_indent=" " * 20, break_on_hyphens=False)
+        for topic, text in answers(analysis)
+    ]
     lines += ["", "Data", *(f"  {line}" for line in provenance(analysis))]
     notice = no_growth_notice(analysis.data)
-    details = [str(part).removeprefix(notice).strip() for part in (analysis.comparison, analysis.fit) if part is not None]
+    details = [
+        str(part).removeprefix(notice).strip() for part in (analysis.comparison, analysis.fit) if part is not None
+    ]
     return "\n\n".join(["\n".join(lines), *details, text_table(*estimates(analysis), digits=4)])

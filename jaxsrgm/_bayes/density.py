@@ -51,7 +51,9 @@ class Density:
         self.priors = Priors(self.chart, given, self.env)
         self.shape = None if self.gamma is None else data.n_failures + self.gamma[0]
         self.kind = data.kind
-        self.buffer = pack(model, [data], data.kind).buffer if data.n_failures else np.ones((1 + 2 * (data.kind == "counts"), 0))
+        self.buffer = (
+            pack(model, [data], data.kind).buffer if data.n_failures else np.ones((1 + 2 * (data.kind == "counts"), 0))
+        )
 
     def z(self, x: np.ndarray) -> np.ndarray:
         """The chart's points with m(T) = 1, if the scale is integrated out."""
@@ -74,7 +76,14 @@ class Density:
         chart, kind, height = self.chart, self.kind, len(self.buffer)
         shapes = ((chart.k, _NODES), self.env.shape, (height, _POINTS), ())
         with programs.tuned():  # it is small, so it compiles quickly even so
-            run = programs.program(chart.programs, chart.cache_name, ("density", kind), lambda: _build(chart, kind), shapes, programs.devices()[0])
+            run = programs.program(
+                chart.programs,
+                chart.cache_name,
+                ("density", kind),
+                lambda: _build(chart, kind),
+                shapes,
+                programs.devices()[0],
+            )
         nodes, buffer, total = np.zeros(shapes[0]), np.ones(shapes[2]), np.zeros(_NODES)
         nodes[:, : len(x)] = x.T
         for first in range(0, max(self.buffer.shape[1], 1), _POINTS):
@@ -130,7 +139,9 @@ class Density:
             for sign in (-1, 1) if isinstance(self.priors.given.get(name), str) else ():
                 base = mode if not self.chart.known_units else np.where(mode < -4, 0.0, np.minimum(mode, 20))
                 far = np.tile(base, (2, 1))
-                far[:, j] = sign * (max(sign * base[j], 0) * (sign > 0 or not self.chart.known_units) + np.array([14.0, 16.0]))
+                far[:, j] = sign * (
+                    max(sign * base[j], 0) * (sign > 0 or not self.chart.known_units) + np.array([14.0, 16.0])
+                )
                 near, further = self(far)
                 if np.isfinite(further) and further - near > -0.04:
                     raise ModelError(improper(name, sign))

@@ -44,7 +44,9 @@ def fill(
     side, depth = _TILE[k], _DEPTH[k]
     cell = np.indices((side,) * k).reshape(k, -1).T
     near = np.indices((3,) * k).reshape(k, -1).T - 1
-    touches = ((near[:, None] == 0) | (cell == np.where(near[:, None] < 0, 0, side - 1))).all(axis=2)  # [neighbour, node]
+    touches = ((near[:, None] == 0) | (cell == np.where(near[:, None] < 0, 0, side - 1))).all(
+        axis=2
+    )  # [neighbour, node]
     tiles = np.floor(np.linalg.solve(steps, (seeds - origin).T).T / side).astype(np.int64)
     seen, indices, heights, top = np.empty(0, np.int64), [], [], -np.inf
     while True:
@@ -67,7 +69,9 @@ def fill(
     return Lattice(origin, steps, np.concatenate(indices)[kept], weights / weights.sum())
 
 
-def refine(density: Callable[[np.ndarray], np.ndarray], lattice: Lattice, errors: np.ndarray, budget: float) -> Lattice | None:
+def refine(
+    density: Callable[[np.ndarray], np.ndarray], lattice: Lattice, errors: np.ndarray, budget: float
+) -> Lattice | None:
     """The lattice with half the step along the axes whose `errors` are too large."""
     k = len(lattice.origin)
     axes = 0

@@ -29,19 +29,29 @@ class Nodes:
         """At each node, the quantity: itself, or its multiple of a standard gamma variable if the scale is integrated out."""
         count, density = len(self.u), self.density
         with np.errstate(all="ignore"):
-            values = quantity.expand(density.chart, density.z(self.place.x), density.envs(count), np.full(count, a), np.full(count, b), 0)
+            values = quantity.expand(
+                density.chart, density.z(self.place.x), density.envs(count), np.full(count, a), np.full(count, b), 0
+            )
         return np.maximum(values[:, 0], 0) / self.rate
 
     def below(self, values: np.ndarray, target: float) -> np.ndarray:
         """At each node, the probability that a `curve` is at most the target."""
         with np.errstate(all="ignore"):
-            return np.where(np.isnan(values), np.nan, values <= target) if self.density.shape is None else gammainc(self.density.shape, target / values)
+            return (
+                np.where(np.isnan(values), np.nan, values <= target)
+                if self.density.shape is None
+                else gammainc(self.density.shape, target / values)
+            )
 
     def at_most(self, means: np.ndarray, k: int) -> np.ndarray:
         """At each node, the probability of at most k failures, given the `curve` of their mean."""
         if self.density.shape is None:
             return np.where(means == np.inf, 0.0, pdtr(k, means))
-        return np.exp(-self.density.shape * np.log1p(means)) if not k else betainc(self.density.shape, k + 1, 1 / (1 + means))
+        return (
+            np.exp(-self.density.shape * np.log1p(means))
+            if not k
+            else betainc(self.density.shape, k + 1, 1 / (1 + means))
+        )
 
     def mean(self, values: np.ndarray) -> float:
         """The posterior mean. It is NaN unless the nodes where a value overflowed weigh nothing."""
@@ -53,7 +63,13 @@ class Nodes:
         values = np.nan_to_num(values - self.mean(values))
         if self.grid is not None:
             return self.grid.errors(values)
-        return np.array([values.reshape(sampler.GROUPS, -1).mean(axis=1).std(ddof=1) / sampler.GROUPS**0.5 if len(values) > 1 else 0.0])
+        return np.array(
+            [
+                values.reshape(sampler.GROUPS, -1).mean(axis=1).std(ddof=1) / sampler.GROUPS**0.5
+                if len(values) > 1
+                else 0.0
+            ]
+        )
 
     def finer(self, errors: np.ndarray) -> Nodes | None:
         """A finer lattice, if the errors call for one and it is affordable."""

@@ -19,8 +19,15 @@ def _quantile(cdf: Callable[[float], float], probability: float, lo: float, hi: 
 def _moments(nodes: Nodes, first: np.ndarray, second: np.ndarray) -> list[float]:
     """The mean and the standard deviation; NaN for one that the furthest tail decides, as it may not exist."""
     order = np.argsort(nodes.weights)
-    tail = order[nodes.weights[order].cumsum() < 1e-6] if nodes.grid is not None else np.argsort(second)[-5:][: len(second) - 1]
-    raw = [nodes.weights @ v if nodes.weights[tail] @ np.abs(v[tail]) < 0.03 * (nodes.weights @ np.abs(v)) else np.nan for v in (first, second)]
+    tail = (
+        order[nodes.weights[order].cumsum() < 1e-6]
+        if nodes.grid is not None
+        else np.argsort(second)[-5:][: len(second) - 1]
+    )
+    raw = [
+        nodes.weights @ v if nodes.weights[tail] @ np.abs(v[tail]) < 0.03 * (nodes.weights @ np.abs(v)) else np.nan
+        for v in (first, second)
+    ]
     return [raw[0], np.sqrt(np.maximum(raw[1] - raw[0] ** 2, 0.0))]
 
 
@@ -35,14 +42,19 @@ def _shape(nodes: Nodes, j: int, probabilities: list[float]) -> list[float]:
 
     # A node stands for its cell: spread it by a kernel that is as wide as the cell and adds no variance.
     y = line(nodes.u)
-    width = 0.6 * np.sqrt(sum((line(nodes.u + step / 2) - line(nodes.u - step / 2)) ** 2 for step in nodes.grid.steps.T)) + 1e-300
+    width = (
+        0.6 * np.sqrt(sum((line(nodes.u + step / 2) - line(nodes.u - step / 2)) ** 2 for step in nodes.grid.steps.T))
+        + 1e-300
+    )
     usable = np.isfinite(y + width)
 
     def cdf(level: float) -> float:
         d = np.clip((level - y[usable]) / width[usable], -30, 30)
         return nodes.weights[usable] @ (ndtr(d) + d * np.exp(-d * d / 2) / np.sqrt(8 * np.pi))
 
-    ends = np.array([_quantile(cdf, p, (y - 9 * width)[usable].min(), (y + 9 * width)[usable].max()) for p in probabilities])
+    ends = np.array(
+        [_quantile(cdf, p, (y - 9 * width)[usable].min(), (y + 9 * width)[usable].max()) for p in probabilities]
+    )
     back = ends if domain.lo != 0 else np.exp(ends) if np.isinf(domain.hi) else domain.hi / (1 + np.exp(-ends))
     return [*_moments(nodes, values, values**2), *back]
 
@@ -71,7 +83,10 @@ def _scale(nodes: Nodes, probabilities: list[float]) -> list[float]:
     if rule.exponential:
         mean = y + digamma(shape) / rule.power
         return [*_moments(nodes, mean, mean**2 + polygamma(1, shape) / rule.power**2), *ends]
-    raw = [np.exp(r * y + gammaln(shape + r / rule.power) - gammaln(shape)) if shape + r / rule.power > 0 else y * np.nan for r in (1, 2)]
+    raw = [
+        np.exp(r * y + gammaln(shape + r / rule.power) - gammaln(shape)) if shape + r / rule.power > 0 else y * np.nan
+        for r in (1, 2)
+    ]
     return [*_moments(nodes, *raw), *np.exp(ends)]
 
 
@@ -85,7 +100,14 @@ def summary(nodes: Nodes, level: float) -> dict[str, list[float]]:
         fine = finer
     with np.errstate(all="ignore"):
         return {
-            name: list(map(float, _scale(nodes, probabilities) if name == chart.scale else _shape(fine, chart.shapes.index(name), probabilities)))
+            name: list(
+                map(
+                    float,
+                    _scale(nodes, probabilities)
+                    if name == chart.scale
+                    else _shape(fine, chart.shapes.index(name), probabilities),
+                )
+            )
             for name in chart.names
         }
 

@@ -56,7 +56,9 @@ class Posterior(Tabular):
         """The probability of at most k failures between the end of the data and the time `until`."""
         end = self.data.end
         if ((until := check_amounts(until, "until", infinite=True)) < end).any():
-            raise ValueError(f"`until` ({until.min():g}) is before the end of the data ({end:g}); count it from the start of testing.")
+            raise ValueError(
+                f"`until` ({until.min():g}) is before the end of the data ({end:g}); count it from the start of testing."
+            )
         k = np.reshape([check_count(count, "k", 0) for count in np.ravel(k).tolist()], np.shape(k))
         return _each(lambda k, t: self._probability(lambda n: n.at_most(n.curve(INCREMENT, end, t - end), k)), k, until)
 
@@ -77,7 +79,9 @@ class Posterior(Tabular):
         def one(t: float, probability: float) -> float:
             def solve(nodes: Nodes) -> float:
                 values = nodes.curve(INTENSITY, t)
-                return float(np.exp(_root(lambda y: nodes.mean(nodes.below(values, np.exp(y))) - probability, -700, 700)))
+                return float(
+                    np.exp(_root(lambda y: nodes.mean(nodes.below(values, np.exp(y))) - probability, -700, 700))
+                )
 
             check_level(probability, "probability")
             return self._solved(solve, lambda target: _met(min(max(target, 1e-300), 1e300), t))
@@ -93,12 +97,20 @@ class Posterior(Tabular):
                 return probability - nodes.mean(_met(target, end + extra)(nodes))
 
             def solve(nodes: Nodes) -> float:
-                wait = last_crossing(lambda _, extra: np.array([lack(nodes.few, e) for e in extra]), np.array([end]), rough=True)[0]
+                wait = last_crossing(
+                    lambda _, extra: np.array([lack(nodes.few, e) for e in extra]), np.array([end]), rough=True
+                )[0]
                 if not 0 < wait < np.inf:
                     return float(wait)
                 lo = next((t for t in wait * np.array([0.9, 0.7, 0.3, 0.01, 0]) if lack(nodes, t) > 0), None)
                 hi = next((t for t in wait * np.array([1.1, 1.5, 4, 100, 1e6]) if lack(nodes, t) <= 0), None)
-                return 0.0 if lo is None else np.inf if hi is None else brentq(lambda t: lack(nodes, t), lo, hi, xtol=1e-11 * wait)
+                return (
+                    0.0
+                    if lo is None
+                    else np.inf
+                    if hi is None
+                    else brentq(lambda t: lack(nodes, t), lo, hi, xtol=1e-11 * wait)
+                )
 
             check_level(probability, "probability")
             return self._solved(solve, lambda wait: _met(target, end + (wait if wait < np.inf else 1000 * end)))
@@ -118,7 +130,9 @@ class Posterior(Tabular):
         """Random draws from the posterior, a column a parameter."""
         import pandas as pd
 
-        return pd.DataFrame(parameters.draws(self._nodes, check_count(size, "size"), np.random.default_rng(seed_of(seed))))
+        return pd.DataFrame(
+            parameters.draws(self._nodes, check_count(size, "size"), np.random.default_rng(seed_of(seed)))
+        )
 
     def _count_probabilities(self, start: float, stop: float) -> np.ndarray:
         """The predictive probabilities of 0, 1, 2, ... failures in a window, as far as the 99.9th percentile."""
@@ -147,7 +161,9 @@ class Posterior(Tabular):
         if np.isnan(chance := nodes.mean(values)):
             raise ModelError(f"The formula of {self.model.name} overflows, or does not hold, at that time.")
         if (error := nodes.errors(values).max()) > max(5e-3, 3 * self.error):
-            warnings.warn(f"This answer is rough: its probability may be off by {error:.1g}.", RuntimeWarning, stacklevel=6)
+            warnings.warn(
+                f"This answer is rough: its probability may be off by {error:.1g}.", RuntimeWarning, stacklevel=6
+            )
         moved = nodes.tilts @ np.nan_to_num(values)
         scores = ndtri(np.clip(moved, 1e-3, 1 - 1e-3)) - ndtri(np.clip(chance, 1e-3, 1 - 1e-3))
         swayed = ((np.abs(scores) > 0.6) & (np.abs(moved - chance) > 0.02)).any(axis=1)
@@ -159,15 +175,26 @@ class Posterior(Tabular):
         nodes, density = self._nodes, self._nodes.density
         variance = nodes.weights @ (nodes.place.x - nodes.weights @ nodes.place.x) ** 2
         held = nodes.weights @ np.exp(nodes.place.bend) < 0.3
-        loose = [name for name, hit in zip(density.chart.shapes, (variance > share * density.priors.widths**2) | held, strict=True) if hit]
+        loose = [
+            name
+            for name, hit in zip(
+                density.chart.shapes, (variance > share * density.priors.widths**2) | held, strict=True
+            )
+            if hit
+        ]
         if density.gamma and (density.gamma[0] > self.data.n_failures or nodes.weights @ (1 / nodes.rate) < 0.5):
             loose.insert(0, str(density.chart.scale))
         return loose
 
     def _layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
         error = f", error {self.error:.0e}" if self.error else ""
-        above = [no_growth_notice(self.data), f"Posterior of {self.model.name} ({self.method}{error}): {self.data.describe()}"]
-        rows = [[name, *(float(f"{v:.4g}") for v in row)] for name, row in parameters.summary(self._nodes, 0.95).items()]
+        above = [
+            no_growth_notice(self.data),
+            f"Posterior of {self.model.name} ({self.method}{error}): {self.data.describe()}",
+        ]
+        rows = [
+            [name, *(float(f"{v:.4g}") for v in row)] for name, row in parameters.summary(self._nodes, 0.95).items()
+        ]
         below = [_rests(f"The posterior of {', '.join(loose)}", loose)] if (loose := self._loose()) else []
         return above, ["parameter", "mean", "sd", "median", "2.5%", "97.5%"], rows, below
 
@@ -181,7 +208,9 @@ def _root(function: Callable[[float], float], lo: float, hi: float) -> float:
 
 
 def _rests(what: str, names: list[str]) -> str:
-    return f"{what} rests on the prior of {', '.join(names)} more than on the data. Try other priors before relying on it."
+    return (
+        f"{what} rests on the prior of {', '.join(names)} more than on the data. Try other priors before relying on it."
+    )
 
 
 def posterior(model: Model | str, data: FailureData, *, priors: Any = None, seed: int | None = 0) -> Posterior:
@@ -207,7 +236,9 @@ def posterior(model: Model | str, data: FailureData, *, priors: Any = None, seed
     if reason := zero_time_refusal(model, data):
         raise DataError(reason)
     if density.shape == 0:
-        raise DataError(f"With no failures the posterior under 1/{density.chart.scale} is improper. Give it a gamma prior.")
+        raise DataError(
+            f"With no failures the posterior under 1/{density.chart.scale} is improper. Give it a gamma prior."
+        )
     result = Posterior(model, data, *integrate(density, seed_of(seed)))
     if ruling := [name for name in result._loose(0.6) if not isinstance(given.get(name, ""), str)]:
         warnings.warn(_rests(f"The posterior of {', '.join(ruling)}", ruling), PriorWarning, stacklevel=2)

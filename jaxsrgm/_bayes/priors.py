@@ -47,7 +47,11 @@ def conjugate(model: Model, priors: dict[str, Any]) -> tuple[float, float] | Non
         return None
     if isinstance(prior := priors.get(name, RECIPROCAL), str):
         return 0.0, 0.0
-    if prior.dist.name in ("gamma", "expon", "chi2", "erlang") and prior.support()[0] == 0 and scales[name] == (1, False):
+    if (
+        prior.dist.name in ("gamma", "expon", "chi2", "erlang")
+        and prior.support()[0] == 0
+        and scales[name] == (1, False)
+    ):
         return prior.mean() ** 2 / prior.var(), prior.mean() / prior.var()
     return None
 
@@ -69,7 +73,12 @@ class Priors:
         self.fixed = dict(zip(chart.fixed, env[1:], strict=True))
         partners = {unit.partner for unit in chart.units.values()}
         self.order = sorted(range(chart.k), key=lambda j: chart.shapes[j] not in partners)
-        self.widths = np.array([self._width(name, domain, name in partners) for name, domain in zip(chart.shapes, chart.domains, strict=True)])
+        self.widths = np.array(
+            [
+                self._width(name, domain, name in partners)
+                for name, domain in zip(chart.shapes, chart.domains, strict=True)
+            ]
+        )
 
     def _width(self, name: str, domain: Domain, exponent: bool) -> float:
         """The prior's standard deviation along its coordinate; for the default, a normal law about 0, its choice."""
@@ -106,10 +115,22 @@ class Priors:
             if prior is None:
                 density -= (x[:, j] / self.widths[j]) ** 2 / 2
                 continue
-            slope = (plain - domain.lo) * (domain.hi - plain) if np.isfinite(domain.hi) else plain if domain.lo == 0 else np.cosh(x[:, j])
+            slope = (
+                (plain - domain.lo) * (domain.hi - plain)
+                if np.isfinite(domain.hi)
+                else plain
+                if domain.lo == 0
+                else np.cosh(x[:, j])
+            )
             slope = slope if self._unit(j).shifts else self._unit(j).apply(slope, known, self.log_time, np)
-            inside = np.clip(values[:, j], lo + 1e-15 * abs(lo) if np.isfinite(lo) else lo, hi - 1e-15 * abs(hi) if np.isfinite(hi) else hi)
-            density += (-np.log(inside) if isinstance(prior, str) else prior.logpdf(inside)) + np.log(slope) + bend[:, j]
+            inside = np.clip(
+                values[:, j],
+                lo + 1e-15 * abs(lo) if np.isfinite(lo) else lo,
+                hi - 1e-15 * abs(hi) if np.isfinite(hi) else hi,
+            )
+            density += (
+                (-np.log(inside) if isinstance(prior, str) else prior.logpdf(inside)) + np.log(slope) + bend[:, j]
+            )
         return Place(x, values, density, bend)
 
     def towards_priors(self, u: np.ndarray) -> np.ndarray:

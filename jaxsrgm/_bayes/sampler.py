@@ -42,7 +42,9 @@ def sample(
         while np.mean(1 / (weights(step) ** 2).sum(axis=1) / np.maximum(alive, 1)) < 0.6 and step > 1e-12:
             step *= 0.7
         marks = (np.arange(_PARTICLES) + rng.random((GROUPS, 1))) / _PARTICLES
-        chosen = np.array([np.searchsorted(row, mark) for row, mark in zip(weights(step).cumsum(axis=1), marks, strict=True)])
+        chosen = np.array(
+            [np.searchsorted(row, mark) for row, mark in zip(weights(step).cumsum(axis=1), marks, strict=True)]
+        )
         chosen = rng.permuted(np.minimum(chosen, _PARTICLES - 1), axis=1)
         u, heights, power = u[groups, chosen], heights[:, groups, chosen], 1.0 if step == 1 - power else power + step
         for _ in range(3 * k if power < 1 else 30 * k):

@@ -27,7 +27,11 @@ def _solve(columns: np.ndarray, goal: np.ndarray, slack: np.ndarray) -> np.ndarr
 def _mend(term: int, factor: float) -> str:
     if abs(factor + 1) < 1e-6:
         return f"term {term + 1} has the wrong sign"
-    return f"term {term + 1} does not belong" if abs(factor) < 1e-7 else f"term {term + 1} needs the factor {_factor(factor)}"
+    return (
+        f"term {term + 1} does not belong"
+        if abs(factor) < 1e-7
+        else f"term {term + 1} needs the factor {_factor(factor)}"
+    )
 
 
 def explain(terms: np.ndarray, target: Target, slack: np.ndarray, params: dict[str, np.ndarray], kind: str) -> str:

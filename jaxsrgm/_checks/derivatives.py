@@ -85,7 +85,9 @@ class DerivativeReport(Tabular):
         return [f"{self.model}, checked at {self.points} points: {tally}"], header, rows, []
 
 
-def _judge(label: str, hand: Callable[[dict[str, float]], Any], target: Target, truth: Truth, times: Any = None) -> Finding:
+def _judge(
+    label: str, hand: Callable[[dict[str, float]], Any], target: Target, truth: Truth, times: Any = None
+) -> Finding:
     """`hand(params)` gives [term] or, for the intensity, [time, term]."""
     points = [dict(zip(truth.names, row, strict=True)) for row in truth.params.tolist()]
     exact, width = target.exact.ravel(), target.exact.size // len(points)
@@ -94,9 +96,16 @@ def _judge(label: str, hand: Callable[[dict[str, float]], Any], target: Target, 
         for i, point in enumerate(points):
             try:
                 terms.append(_numbers(hand(dict(point)), width))
-                nudged.append([_numbers(hand({k: v * (1 + e) for k, v in point.items()}), width).sum(axis=1) for e in (3e-15, -7e-15)])
+                nudged.append(
+                    [
+                        _numbers(hand({k: v * (1 + e) for k, v in point.items()}), width).sum(axis=1)
+                        for e in (3e-15, -7e-15)
+                    ]
+                )
             except Exception as error:  # a hand formula can raise anything
-                return Finding(label, False, "raises", np.nan, float(exact[i * width]), f"{type(error).__name__}: {error}", point)
+                return Finding(
+                    label, False, "raises", np.nan, float(exact[i * width]), f"{type(error).__name__}: {error}", point
+                )
         if len({part.shape for part in terms}) > 1:
             terms = [part.sum(axis=1, keepdims=True) for part in terms]
         table = np.concatenate(terms)
@@ -118,7 +127,12 @@ def _numbers(terms: Any, width: int) -> np.ndarray:
     array = np.asarray(terms)
     if array.dtype.kind == "c":
         array = np.where(array.imag == 0, array.real, np.nan)
-    if array.dtype.kind not in "fiu" or not array.size or array.ndim != (1 if width == 1 and array.ndim < 2 else 2) or (array.ndim == 2 and len(array) != width):
+    if (
+        array.dtype.kind not in "fiu"
+        or not array.size
+        or array.ndim != (1 if width == 1 and array.ndim < 2 else 2)
+        or (array.ndim == 2 and len(array) != width)
+    ):
         raise TypeError(f"it must return one number or a list of terms, not {str(terms)[:60]}")
     return array.astype(float).reshape(width, -1)
 
@@ -180,9 +194,13 @@ def check_derivatives(
     """
     model, data = models.get(model), as_data(data)
     given = {"score": (score, 1), "hessian": (hessian, 2), "reliability": (reliability, 1)}
-    asked = {what: formulas.entries(f, model.parameters, order, what) for what, (f, order) in given.items() if f is not None}
+    asked = {
+        what: formulas.entries(f, model.parameters, order, what) for what, (f, order) in given.items() if f is not None
+    }
     if not model.parameters or (intensity is None and loglik is None and not any(asked.values())):
-        raise ValueError("There is nothing to check: give a formula as intensity, loglik, score, hessian or reliability.")
+        raise ValueError(
+            "There is nothing to check: give a formula as intensity, loglik, score, hessian or reliability."
+        )
     known: dict[str, Any] = {"fixed": model.settings | model.fixed, "memory": {}}
     window = {}
     if asked.get("reliability"):
@@ -197,7 +215,11 @@ def check_derivatives(
 
     findings = [] if intensity is None else [_intensity(intensity, truth, known)]
     findings += [] if loglik is None else [judge("loglik", loglik, truth.loglik())]
-    targets: dict[str, Callable[..., Target]] = {"score": truth.score, "hessian": truth.hessian, "reliability": partial(truth.reliability, **window)}
+    targets: dict[str, Callable[..., Target]] = {
+        "score": truth.score,
+        "hessian": truth.hessian,
+        "reliability": partial(truth.reliability, **window),
+    }
     for what, listed in asked.items():
         extra = window | {"t": window["mission"]} if what == "reliability" and listed else {}
         for place, formula in listed.items():

@@ -60,7 +60,9 @@ class EstimateReport(Tabular):
 
 def _printed_range(value: Any, digits: int | None) -> tuple[float, float]:
     """The numbers that print as `value` when rounded or cut off."""
-    printed = Decimal(value.strip() if isinstance(value, str) else str(value) if isinstance(value, int) else repr(float(value)))
+    printed = Decimal(
+        value.strip() if isinstance(value, str) else str(value) if isinstance(value, int) else repr(float(value))
+    )
     if not printed:
         return 0.0, 0.0
     unit = 10.0 ** (int(printed.as_tuple().exponent) if digits is None else printed.adjusted() + 1 - digits)
@@ -97,7 +99,19 @@ def check_estimate(model: Model | str, data: FailureData, params: Any, *, digits
     if exists and ((lo <= estimate) & (estimate <= hi)).all():
         least = 0.0
     elif loss > _NEGLIGIBLE:
-        search = minimize(shortfall, np.full(len(lo), 0.4), jac=True, bounds=[(0, 1)] * len(lo), options={"ftol": 1e-14, "gtol": 1e-9})
+        search = minimize(
+            shortfall, np.full(len(lo), 0.4), jac=True, bounds=[(0, 1)] * len(lo), options={"ftol": 1e-14, "gtol": 1e-9}
+        )
         least = float(np.clip(search.fun, 0, loss))
     scores, pvalue = dict(zip(given, score.tolist(), strict=True)), float(chdtrc(max(best.n_params, 1), 2 * loss))
-    return EstimateReport(exists and least <= _NEGLIGIBLE, given, scores, loglik, loss, least, pvalue, best.params if exists else None, best)
+    return EstimateReport(
+        exists and least <= _NEGLIGIBLE,
+        given,
+        scores,
+        loglik,
+        loss,
+        least,
+        pvalue,
+        best.params if exists else None,
+        best,
+    )

@@ -32,7 +32,12 @@ def takes_time(formula: Any) -> bool:
     """Whether an intensity is written for one time, rather than for the data."""
     if isinstance(formula, list | tuple):
         return any(map(takes_time, formula))
-    return not callable(formula) or is_symbolic(formula) or len(names := _arguments(formula)) == 3 or bool(set(names) & set(_TIME_NAMES))
+    return (
+        not callable(formula)
+        or is_symbolic(formula)
+        or len(names := _arguments(formula)) == 3
+        or bool(set(names) & set(_TIME_NAMES))
+    )
 
 
 def call(formula: Any, params: dict[str, float], data: FailureData, known: dict[str, Any]) -> Any:
@@ -83,7 +88,9 @@ def entries(given: Any, names: tuple[str, ...], order: int, what: str) -> dict[t
         table = list(given) if hasattr(given, "shape") else [given]
     rows = [table, *(table if order == 2 and isinstance(table, list | tuple) else ())]
     if not all(isinstance(row, list | tuple) and len(row) == len(names) for row in rows):
-        raise ValueError(f"`{what}` must be a dict by parameter, a function, or hold an entry for each of {', '.join(names)}.")
+        raise ValueError(
+            f"`{what}` must be a dict by parameter, a function, or hold an entry for each of {', '.join(names)}."
+        )
     return {place: table[place[0]] if order == 1 else table[place[0]][place[1]] for place in places}
 
 
@@ -118,7 +125,9 @@ def _symbolic(expression: Any, params: dict[str, float], data: FailureData, know
     n = len(data.points)
     scalars = {"n": n, "T": data.end} | dict.fromkeys(("x_n", "s_n", "t_n"), data.points[-1])
     scalars |= {key: known[key] for key in ("t", "mission", "after") if key in known} | known["fixed"] | params
-    columns = dict.fromkeys(_TIME_NAMES, data.points) | ({} if data.counts is None else dict.fromkeys(("k", "counts"), data.counts))
+    columns = dict.fromkeys(_TIME_NAMES, data.points) | (
+        {} if data.counts is None else dict.fromkeys(("k", "counts"), data.counts)
+    )
     for names, values in ((symbols, scalars), (bases, columns)):
         for name in names:
             if name not in values:

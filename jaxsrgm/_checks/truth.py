@@ -64,7 +64,9 @@ class Truth:
             params = pointwise.apply(chart, pointwise.PARAMS, z, env_of(model, np.full(spare, data.end)))
             # Where a failure lies far in a tail, a right formula may fairly underflow or cancel.
             span = data.points[data.points > 0][[0, -1]] if data.points[-1] else np.full(2, data.end)
-            rates = self._each(lambda p: model.intensity(span, p) * data.end / model.mean(data.end, p), params).min(axis=1)
+            rates = self._each(lambda p: model.intensity(span, p) * data.end / model.mean(data.end, p), params).min(
+                axis=1
+            )
         rows, found = [], []
         for row in np.flatnonzero(rates >= 1e-4 * np.fmin(rates[0], 1))[1:]:
             parts = derivatives(model, data, dict(zip(self.names, params[row], strict=True)))
@@ -74,7 +76,9 @@ class Truth:
             if len(rows) == count:
                 break
         if len(rows) < min(count, 8):
-            raise DataError(f"The likelihood of {model.name} is not finite near the points tried; give usual values as `around`.")
+            raise DataError(
+                f"The likelihood of {model.name} is not finite near the points tried; give usual values as `around`."
+            )
         self.params = params[rows]
         self._windows: dict[tuple[float, float], np.ndarray] = {}
         self._loglik, self._score, self._hessian = map(np.array, zip(*found, strict=True))
@@ -89,7 +93,9 @@ class Truth:
         """The log-likelihood."""
         mistakes = {}
         if self.data.counts is not None:
-            mistakes["the log-likelihood without its constant, -sum(log(count!))"] = self._loglik + log_factorials(self.data.counts).sum()
+            mistakes["the log-likelihood without its constant, -sum(log(count!))"] = (
+                self._loglik + log_factorials(self.data.counts).sum()
+            )
         return Target(self._loglik, np.abs(self._loglik) + self.data.n_failures, mistakes)
 
     def intensity(self, times: np.ndarray) -> Target:
@@ -98,8 +104,12 @@ class Truth:
         return Target(both[:, 0], both[:, 1] / times / 100, {"the mean, not its derivative": both[:, 1]})
 
     def _others(self, gradient: np.ndarray, j: int) -> dict[str, np.ndarray]:
-        wrong = {f"the derivative with respect to {name}": gradient[:, i] for i, name in enumerate(self.names) if i != j}
-        return wrong | {f"the derivative with respect to the logarithm of {self.names[j]}": gradient[:, j] * self.params[:, j]}
+        wrong = {
+            f"the derivative with respect to {name}": gradient[:, i] for i, name in enumerate(self.names) if i != j
+        }
+        return wrong | {
+            f"the derivative with respect to the logarithm of {self.names[j]}": gradient[:, j] * self.params[:, j]
+        }
 
     def score(self, j: int) -> Target:
         """One entry of the score."""
@@ -120,7 +130,9 @@ class Truth:
         """One entry of the gradient of R(mission | after)."""
 
         def parts(p: tuple) -> Any:
-            rise = jax.jacfwd(lambda q: (self.model._over(self.model._increment, tuple(q), after, mission),) * 2, has_aux=True)
+            rise = jax.jacfwd(
+                lambda q: (self.model._over(self.model._increment, tuple(q), after, mission),) * 2, has_aux=True
+            )
             slope, value = rise(jnp.stack(p))
             return jnp.append(slope, jnp.stack([value, self.model.mean(after + mission, p)]))
 
@@ -129,7 +141,9 @@ class Truth:
         table = self._windows[mission, after]
         chance = np.exp(-table[:, -2])
         if not (chance > 1e-250).any() or np.isnan(table).any():
-            raise ValueError(f"R({mission:g} | {after:g}) is 0 or undefined at the trial points; choose a shorter mission.")
+            raise ValueError(
+                f"R({mission:g} | {after:g}) is 0 or undefined at the trial points; choose a shorter mission."
+            )
         gradient = -chance[:, None] * table[:, :-2]
         mistakes = self._others(gradient, j) | {"the derivative of log R, without the factor R": -table[:, j]}
         return Target(gradient[:, j], chance * table[:, -1] * self._rates[:, j] / 100 + 1e-280, mistakes)

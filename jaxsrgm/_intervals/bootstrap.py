@@ -40,10 +40,14 @@ def bounds(
     tally = {status: np.zeros(len(fitted), int) for status in ("converged", "boundary", "failed")}
     for row in np.unique(question.rows[fitted.ok[question.rows]]):
         again, chosen = refit(fitted, row, size, seeds[row]), np.flatnonzero(question.rows == row)
-        asked = Question(quantity, np.arange(size).repeat(len(chosen)), *(np.tile(v[chosen], size) for v in question[2:]))
+        asked = Question(
+            quantity, np.arange(size).repeat(len(chosen)), *(np.tile(v[chosen], size) for v in question[2:])
+        )
         draws = estimate(again, asked).reshape(size, len(chosen))
         for j, score in enumerate(scores):
-            filled = np.sort(np.where(np.isnan(draws), quantity.domain.lo if score < 0 else quantity.domain.hi, draws), 0)
+            filled = np.sort(
+                np.where(np.isnan(draws), quantity.domain.lo if score < 0 else quantity.domain.hi, draws), 0
+            )
             rank = max(int((size + 1) * NormalDist().cdf(-abs(score)) + 1e-6), 1)
             value[chosen, j] = filled[rank - 1 if score < 0 else size - rank]
         if again.ok.sum() > 1:

@@ -14,7 +14,9 @@ from .quantities import INCREMENT, INTENSITY, Quantity
 GRID = np.concatenate([[0.0], np.geomspace(1e-3, 1e3, 97), np.geomspace(3e3, 1e6, 6), np.geomspace(1e8, 1e30, 12)])
 
 
-def last_crossing(excess: Callable[[np.ndarray, np.ndarray], np.ndarray], end: np.ndarray, rough: bool = False) -> np.ndarray:
+def last_crossing(
+    excess: Callable[[np.ndarray, np.ndarray], np.ndarray], end: np.ndarray, rough: bool = False
+) -> np.ndarray:
     """For each row, the extra time from which `excess(rows, extra)` stays at or below 0; inf if it never does.
 
     A `rough` answer has three digits, for a caller who will refine it.

@@ -45,7 +45,11 @@ class Fitted:
         if len(counted := np.flatnonzero(kinds == "counts")):  # a last count deep in the tail needs quadrature
             at = rows[counted]
             before = np.array([datasets[i].points[max(datasets[i].cumulative.argmax() - 1, 0)] for i in counted])
-            rest = 1 - pointwise.apply(self.chart, pointwise.MEAN, self.solution.z[at], self.env[at], before)[:, 0] / self.solution.n[at]
+            rest = (
+                1
+                - pointwise.apply(self.chart, pointwise.MEAN, self.solution.z[at], self.env[at], before)[:, 0]
+                / self.solution.n[at]
+            )
             kinds[counted[self.solution.tails[at] | (rest < 1e-6)]] = "tails"
         groups = [(str(kind), np.flatnonzero(kinds == kind)) for kind in np.unique(kinds)]
         return [(rows[group], pack(self.model, [datasets[i] for i in group], kind)) for kind, group in groups]

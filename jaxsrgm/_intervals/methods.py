@@ -79,7 +79,9 @@ def _question(quantity: Quantity, a: np.ndarray, b: np.ndarray) -> Question:
     return Question(quantity, np.arange(len(a)).repeat(a.shape[1]), a.ravel(), b.ravel())
 
 
-def answer(fitted: Fitted, quantity: Quantity, a: np.ndarray, b: np.ndarray, how: Request, scores: np.ndarray) -> Answer:
+def answer(
+    fitted: Fitted, quantity: Quantity, a: np.ndarray, b: np.ndarray, how: Request, scores: np.ndarray
+) -> Answer:
     """Estimates with bounds at the normal scores; a and b are [fit, asking]."""
     if len(fitted) == 1:
         return _answer(fitted, quantity, a, b, how, scores)
@@ -87,21 +89,28 @@ def answer(fitted: Fitted, quantity: Quantity, a: np.ndarray, b: np.ndarray, how
     parts = [np.arange(i, min(i + step, len(fitted))) for i in range(0, len(fitted), step)]
 
     def work(rows: np.ndarray) -> Answer:
-        return _answer(fitted.take(rows), quantity, a[rows], b[rows], how._replace(first=how.first + int(rows[0])), scores)
+        return _answer(
+            fitted.take(rows), quantity, a[rows], b[rows], how._replace(first=how.first + int(rows[0])), scores
+        )
 
     with programs.tuned(programs.is_tuned() or len(fitted) >= 256), progress_bar(len(fitted), how.method) as advance:
         answers = threads.spread(work, parts, lambda rows: advance(len(rows)))
     return Answer(*(np.concatenate(columns) for columns in zip(*answers, strict=True)))
 
 
-def _answer(fitted: Fitted, quantity: Quantity, a: np.ndarray, b: np.ndarray, how: Request, scores: np.ndarray) -> Answer:
+def _answer(
+    fitted: Fitted, quantity: Quantity, a: np.ndarray, b: np.ndarray, how: Request, scores: np.ndarray
+) -> Answer:
     question, size = _question(quantity, a, b), len(fitted.chart.names)
     tally = dict.fromkeys(("converged", "boundary", "failed"), np.zeros(len(fitted), int))
     with np.errstate(all="ignore"):
         value = quantities.estimate(fitted, question)
         slope = quantities.gradient(fitted, question, value)
         stderr = np.where(np.isnan(value), np.nan, norm(fitted.roots(question.rows, slope)) if size else 0.0)
-        bounds, exact = _normal(value, stderr, scores, quantity.domain, how.method), np.ones((a.size, len(scores)), bool)
+        bounds, exact = (
+            _normal(value, stderr, scores, quantity.domain, how.method),
+            np.ones((a.size, len(scores)), bool),
+        )
         # A normal approximation means nothing at an edge, or for what the data cannot pin down.
         blind = fitted.boundary[question.rows] | (np.isnan(stderr) & ~np.isnan(value))
         blind |= (value == 0) & (quantity.crosses is not None)

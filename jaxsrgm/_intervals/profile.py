@@ -33,12 +33,16 @@ class Region:
         self.lower, self.upper = self.chart.box()
         z, rows, first = fitted.solution.z, np.arange(len(fitted)), int(self.chart.scaled)
         anchors = [z]
-        for j, edge in [(j, e) for j in range(first, z.shape[1]) for e in (0, 1) if (self.lower, self.upper)[e][j] == e]:
+        for j, edge in [
+            (j, e) for j in range(first, z.shape[1]) for e in (0, 1) if (self.lower, self.upper)[e][j] == e
+        ]:
             held = np.broadcast_to(np.arange(first, z.shape[1]) == j, z[:, first:].shape)
             start = np.where(held, float(edge), z[:, first:])
             ends = pack.run(self.chart, data, rows, start, 100, held)
             if (lost := ~np.isfinite(ends.value)).any():  # the other coordinates make no sense on this edge
-                ends.x[lost] = pack.run(self.chart, data, rows[lost], np.where(held, start, 0.5)[lost], 100, held[lost]).x
+                ends.x[lost] = pack.run(
+                    self.chart, data, rows[lost], np.where(held, start, 0.5)[lost], 100, held[lost]
+                ).x
             anchors.append(np.column_stack([z[:, :first], ends.x]))
         self.anchors = np.stack(anchors, axis=1)  # [fit, anchor, z]: the estimate, then the best point of each edge
         flat = self.anchors.reshape(-1, z.shape[1])
@@ -55,7 +59,12 @@ class Region:
         """For each asking, the largest value within the region if its normal score is positive, else the smallest."""
         if question.quantity.crosses is not None:
             return self._waits(question, question.quantity.crosses, scores)
-        fitted, domain, sign, room = self.fitted, question.quantity.domain, np.where(scores < 0, -1.0, 1.0), scores**2 / 2
+        fitted, domain, sign, room = (
+            self.fitted,
+            question.quantity.domain,
+            np.where(scores < 0, -1.0, 1.0),
+            scores**2 / 2,
+        )
         asking, anchor = np.nonzero(self.losses[question.rows] <= room[:, None])
         lanes = question.take(asking)
         z = self.anchors[lanes.rows, anchor]
@@ -87,7 +96,11 @@ class Region:
                 there[(there > 1e5 * end[index]) & (np.abs(found.z - z[index]).max(axis=1) > 6)] = np.inf
             better = sign[index] * there > sign[index] * best[index]
             moved = better & ~(np.abs(there - best[index]) < 1e-7 * there)
-            best[index[better]], z[index[better]], exact[index[better]] = there[better], found.z[better], found.exact[better]
+            best[index[better]], z[index[better]], exact[index[better]] = (
+                there[better],
+                found.z[better],
+                found.exact[better],
+            )
             return index[moved]
 
         def undecided(index: np.ndarray) -> np.ndarray:
@@ -195,7 +208,9 @@ class _Climb:
             gradient = here.gradient + pull[:, None] * first
             hessian = here.hessian + stiffness[on, None, None] * outer + pull[:, None, None] * second
             part = newton.State(*(field[..., on] for field in state))
-            part = newton.step(np, part, value, gradient.T, hessian.T, self.region.lower[:, None], self.region.upper[:, None])
+            part = newton.step(
+                np, part, value, gradient.T, hessian.T, self.region.lower[:, None], self.region.upper[:, None]
+            )
             state = newton.State(*map(np.array, state))
             for whole, field in zip(state, part, strict=True):
                 whole[..., on] = field

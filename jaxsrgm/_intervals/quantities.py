@@ -102,7 +102,9 @@ def _intensity(chart: Chart, z: np.ndarray, env: np.ndarray, a: np.ndarray, b: n
     if (origin := (a == 0) & np.isnan(out[:, 0])).any():  # 0 * inf at t = 0: take the limit from above
         near = pointwise.curves(chart, pointwise.INTENSITY, z[origin], env[origin], np.array([1e-20, 1e-40]))
         out[origin] = 0.0
-        out[origin, 0] = np.where(near[:, 1] > near[:, 0] * (1 + 1e-9), np.inf, near[:, 1] * (near[:, 1] >= near[:, 0] * (1 - 1e-9)))
+        out[origin, 0] = np.where(
+            near[:, 1] > near[:, 0] * (1 + 1e-9), np.inf, near[:, 1] * (near[:, 1] >= near[:, 0] * (1 - 1e-9))
+        )
     return out
 
 

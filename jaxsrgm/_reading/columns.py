@@ -25,12 +25,16 @@ def choose(table: Table, options: Options, by: int | None) -> Columns:
         mark = srat.get("indicator", srat.get("type"))
         return {"srat": srat["time"], "counts": srat["fault"]} | ({} if mark is None else {"indicator": mark})
     if named.keys() & {"times", "gaps"}:
-        if len(named) > 1 + ({"times", "gaps"} <= named.keys()) and not ("times" in named and named.keys() & {"counts", "totals"}):
+        if len(named) > 1 + ({"times", "gaps"} <= named.keys()) and not (
+            "times" in named and named.keys() & {"counts", "totals"}
+        ):
             raise ValueError(f"The options {' and '.join(named)} do not go together.")
         if named.keys() & {"counts", "totals"}:
             return {("ends" if role == "times" else role): j for role, j in named.items()}
         return {"dates": named["times"]} if "times" in named and dates.is_dates(table, named["times"]) else named
-    return _by_name(table, options, found, named) or _by_value(table, options, [j for j in used if j not in (*found.get("index", ()), *found.get("unrelated", ())) or len(used) == 1])
+    return _by_name(table, options, found, named) or _by_value(
+        table, options, [j for j in used if j not in (*found.get("index", ()), *found.get("unrelated", ()))]
+    )
 
 
 def _role(table: Table, column: int) -> str | None:
@@ -49,7 +53,9 @@ def _role(table: Table, column: int) -> str | None:
 
 def _vast(table: Table, column: int) -> bool:
     """Whether a column's numbers are large enough to be spreadsheet days or Unix times."""
-    least = numbers.read(table.rows(np.flatnonzero(table.frame[column].notna())[:200]), column, table.decimal or ".").min()
+    least = numbers.read(
+        table.rows(np.flatnonzero(table.frame[column].notna())[:200]), column, table.decimal or "."
+    ).min()
     return bool(3e4 < least < 6e4 or 1.9e7 < least < 2.1e7 or least > 3e8)
 
 
@@ -67,7 +73,9 @@ def _by_name(table: Table, options: Options, found: dict[str | None, list[int]],
     if "created" in found and not named:
         return {"dates": _one(table, found["created"], "dates", False)}
     if named.keys() == {"dates"}:
-        counted = found.keys() & {"counts", "tally", "totals"} and headers.role(table.names[named["dates"]]) != "created"
+        counted = (
+            found.keys() & {"counts", "tally", "totals"} and headers.role(table.names[named["dates"]]) != "created"
+        )
         if not counted:
             return named
     if not tallies:
@@ -75,13 +83,20 @@ def _by_name(table: Table, options: Options, found: dict[str | None, list[int]],
         tallies = {"totals": _one(table, found["totals"], "totals", False)} if "totals" in found else {}
         if plain:
             tallies["counts" if "counts" in found or tallies else "tally"] = _one(table, plain, "counts", False)
-        if "gaps" in found and "totals" in tallies and len(tallies) == 1 and _counts_rows(table, tallies["totals"], options, {}):
+        if (
+            "gaps" in found
+            and "totals" in tallies
+            and len(tallies) == 1
+            and _counts_rows(table, tallies["totals"], options, {})
+        ):
             tallies = {}
     clocks = [*found.get("times", ()), *found.get("clock", ()), *found.get("period", ())]
     if tallies:
         if given := {role: j for role, j in named.items() if role in ("ends", "widths", "dates")}:
             return tallies | given
-        if numeric := sorted((j for j in clocks if numbers.is_numeric(table, j)), key=lambda j: (table.names[j].casefold() != "t", j)):
+        if numeric := sorted(
+            (j for j in clocks if numbers.is_numeric(table, j)), key=lambda j: (table.names[j].casefold() != "t", j)
+        ):
             return tallies | {"ends": _one(table, numeric, "ends", True)}
         if dated := found.get("date") or found.get("created"):
             return tallies | {"dates": _one(table, dated, "dates", True)}
@@ -97,7 +112,9 @@ def _by_name(table: Table, options: Options, found: dict[str | None, list[int]],
     if "date" in found:
         others = [j for j in found.get(None, ()) if numbers.is_numeric(table, j)]
         if len(others) == 1 and len(table.names) == 2 and others[0] > found["date"][0]:
-            raise DataError(f"{table.label(others[0])} may or may not hold counts. Say which with the option `counts` or `dates`.")
+            raise DataError(
+                f"{table.label(others[0])} may or may not hold counts. Say which with the option `counts` or `dates`."
+            )
         return {"dates": _one(table, found["date"], "dates", False)}
     if len(clocks) == 1 and not any(numbers.is_numeric(table, j) for j in found.get(None, ())):
         return {"gaps" if headers.words(table.names[clocks[0]]).startswith("interval") else "times": clocks[0]}
@@ -106,9 +123,15 @@ def _by_name(table: Table, options: Options, found: dict[str | None, list[int]],
 
 def _counts_rows(table: Table, column: int, options: Options, found: dict[str | None, list[int]]) -> bool:
     """Whether a column such as "Failures" only numbers the rows of a list of failures."""
-    if found.keys() & {"period", "totals", "date"} or not numbers.is_numeric(table, column) or table.frame[column].isna().any():
+    if (
+        found.keys() & {"period", "totals", "date"}
+        or not numbers.is_numeric(table, column)
+        or table.frame[column].isna().any()
+    ):
         return False
-    return len(table.frame) > 2 and _is_index(numbers.read(table.rows(slice(1000)), column, options.decimal, whole=True))
+    return len(table.frame) > 2 and _is_index(
+        numbers.read(table.rows(slice(1000)), column, options.decimal, whole=True)
+    )
 
 
 def _is_index(values: np.ndarray) -> bool:
@@ -118,7 +141,7 @@ def _is_index(values: np.ndarray) -> bool:
 def _by_value(table: Table, options: Options, used: list[int]) -> Columns:
     """For columns whose names say nothing."""
     numeric = [j for j in used if numbers.is_numeric(table, j)]
-    if len(numeric) == 1:
+    if len(numeric) == 1 and not (len(table.frame) > 3 and _is_index(numbers.read(table, numeric[0], options.decimal))):
         return {"either": numeric[0]}
     if 1 < len(numeric) <= 3:
         first, second, *rest = (numbers.read(table, j, options.decimal) for j in numeric)
@@ -133,5 +156,11 @@ def _by_value(table: Table, options: Options, used: list[int]) -> Columns:
             if table.separator != "," or table.headed or (first % 1).any():  # else 2,5 may be one number
                 return {"ends": numeric[0], "counts" if sums else "tally": numeric[1]}
     listed = ", ".join(map(table.label, range(min(len(table.names), 12))))
-    decimal = " If the commas are decimal marks, set the option `decimal`." if table.separator == "," and not table.headed else ""
-    raise DataError(f"It is not clear which column holds the failures, or in what form, among {listed}. {_HOW}.{decimal}")
+    decimal = (
+        " If the commas are decimal marks, set the option `decimal`."
+        if table.separator == "," and not table.headed
+        else ""
+    )
+    raise DataError(
+        f"It is not clear which column holds the failures, or in what form, among {listed}. {_HOW}.{decimal}"
+    )

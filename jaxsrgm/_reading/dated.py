@@ -41,7 +41,10 @@ def _number(value: Any) -> float | None:
 def _moment(value: Any, name: str, options: Options) -> pd.Timestamp:
     if isinstance(value, datetime.date | np.datetime64):
         return pd.Timestamp(value)
-    readings = {dates.parse_one(str(value), order)[0] for order in ((False, True) if options.dayfirst is None else (options.dayfirst,))}
+    readings = {
+        dates.parse_one(str(value), order)[0]
+        for order in ((False, True) if options.dayfirst is None else (options.dayfirst,))
+    }
     if len(readings) > 1 or None in readings:
         raise DataError(f"`{name}` must be a date such as 2025-02-03 or 2025-02-03T09:00, not {value!r}.")
     return pd.Timestamp(readings.pop())
@@ -75,24 +78,45 @@ class Calendar:
         self.moments = dates.to_utc(stamps.moments, self.zone) if self.zone and not stamps.zoned else stamps.moments
         if stamps.monthly and not self.counted:
             raise DataError(f"The dates in {label} have no day of the month. Count the failures by month first.")
-        self.opens, self.closes, period = self._periods(table, stamps) if self.counted else (self.moments, self.moments + _DAY * (not self.timed), "")
+        self.opens, self.closes, period = (
+            self._periods(table, stamps) if self.counted else (self.moments, self.moments + _DAY * (not self.timed), "")
+        )
         first, last = self.opens.min(), self.closes.max()
-        self.start = self._held(start) if start is not None else self._midnight_before(first) if self.timed and not self.counted else first
+        self.start = (
+            self._held(start)
+            if start is not None
+            else self._midnight_before(first)
+            if self.timed and not self.counted
+            else first
+        )
         self.end = last if end is None else self._end(end)
         if self.end <= self.start:
-            raise DataError(f"Observation ends ({self._show(self.end)}) before it starts ({self._show(self.start)}). Check `start` and `end`.")
+            raise DataError(
+                f"Observation ends ({self._show(self.end)}) before it starts ({self._show(self.start)}). Check `start` and `end`."
+            )
         what = period or ("failure times" if self.timed else "daily counts, as they have no time of day")
-        table.notes.append(f"Dates from {label}, read as {what}; the unit is {self.unit}" + (f", and the time zone {self.zone}." if self.zone else "."))
-        why = "" if start is not None else f", {'the midnight before the first report' if self.start < first else 'where the data begin'} (the option `start` sets it)"
+        table.notes.append(
+            f"Dates from {label}, read as {what}; the unit is {self.unit}"
+            + (f", and the time zone {self.zone}." if self.zone else ".")
+        )
+        why = (
+            ""
+            if start is not None
+            else f", {'the midnight before the first report' if self.start < first else 'where the data begin'} (the option `start` sets it)"
+        )
         table.notes.append(f"The origin of time is {self._show(self.start)}{why}.")
         if end is None:
-            table.notes.append(f"Observation ends with the data, at {self._show(last)}; if testing went on, give the option `end`.")
+            table.notes.append(
+                f"Observation ends with the data, at {self._show(last)}; if testing went on, give the option `end`."
+            )
 
     def _zone(self, stamps: Stamps, start: pd.Timestamp | None) -> Any:
         try:
             given = zoneinfo.ZoneInfo(self.options.timezone) if self.options.timezone else None
         except (KeyError, ValueError, OSError):
-            raise ValueError(f"Unknown timezone {self.options.timezone!r}. Use a name such as UTC or Europe/Berlin.") from None
+            raise ValueError(
+                f"Unknown timezone {self.options.timezone!r}. Use a name such as UTC or Europe/Berlin."
+            ) from None
         written = datetime.timezone(start.utcoffset()) if start is not None and start.tzinfo else None
         return (given or written or (datetime.UTC if stamps.zoned else None)) if stamps.timed else None
 
@@ -115,11 +139,17 @@ class Calendar:
         """A bare date is that midnight, unless the data reach into its day: then the day is included."""
         if (length := _number(end)) is not None:
             if not 0 < length * SECONDS[self.unit] < 1e11:
-                raise DataError(f"`end` must be a date, or a positive number of {self.unit} after the start, not {end!r}.")
+                raise DataError(
+                    f"`end` must be a date, or a positive number of {self.unit} after the start, not {end!r}."
+                )
             return self.start + np.timedelta64(round(length * SECONDS[self.unit] * 1e6), "us")
         given = _moment(end, "end", self.options)
         moment, bare = self._held(given), given == given.normalize() and not (isinstance(end, str) and ":" in end)
-        return moment + _DAY if bare and (not self.timed or ((moment < self.moments) & (self.moments < moment + _DAY)).any()) else moment
+        return (
+            moment + _DAY
+            if bare and (not self.timed or ((moment < self.moments) & (self.moments < moment + _DAY)).any())
+            else moment
+        )
 
     def _periods(self, table: Table, stamps: Stamps) -> tuple[np.ndarray, np.ndarray, str]:
         """When each row's period opens and closes."""
@@ -130,7 +160,9 @@ class Calendar:
             return months.astype("datetime64[us]"), (months + 1).astype("datetime64[us]"), "calendar months"
         step = np.timedelta64(int(np.gcd.reduce(np.diff(distinct).astype(np.int64))), "us") if len(days) > 2 else _DAY
         if self.timed and step < np.diff(distinct).min(initial=step):
-            raise DataError("Counts by time of day need evenly spaced times. Give elapsed times with the option `ends`.")
+            raise DataError(
+                "Counts by time of day need evenly spaced times. Give elapsed times with the option `ends`."
+            )
         opens = moments - step + _DAY * (not self.timed) if closing else moments
         length = f"{step / _DAY:.4g} days" if step != _DAY else "one day"
         return opens, opens + step, f"the {'ends' if closing else 'starts'} of periods of {length}"
@@ -144,7 +176,11 @@ class Calendar:
         order = np.argsort(opens, kind="stable") if self.counted else slice(None)
         counts = tallies(table, self.columns, self.options, order) if self.counted else np.ones(len(opens))
         opens, closes = opens[order], closes[order]
-        early, late = (closes < self.start, closes > self.end) if self.timed and not self.counted else (closes <= self.start, opens >= self.end)
+        early, late = (
+            (closes < self.start, closes > self.end)
+            if self.timed and not self.counted
+            else (closes <= self.start, opens >= self.end)
+        )
         for outside, side in ((early, "before `start`"), (late, "after `end`")):
             if lost := int(counts[outside].sum()):
                 table.notes.append(f"Left out {lost} failure{'s' * (lost > 1)} dated {side}.")
@@ -153,10 +189,21 @@ class Calendar:
         if self.timed and not self.counted:
             data = FailureData.from_times(self._elapsed(np.sort(closes[kept])), float(self._elapsed(self.end)))
         else:
-            daily = [] if self.counted else np.arange(self.start.astype("datetime64[D]"), self.end.astype("datetime64[D]") + 1)
+            daily = (
+                []
+                if self.counted
+                else np.arange(self.start.astype("datetime64[D]"), self.end.astype("datetime64[D]") + 1)
+            )
             # Between running totals, failures may have come on any day; a day missing among counts had none.
             gaps = opens[kept][: 1 if self.columns.keys() == {"dates", "totals"} else None] if self.counted else []
-            edges = np.unique(np.concatenate([np.array(part, "datetime64[us]") for part in (daily, gaps, closes[kept] if self.counted else [], [self.end])]))
+            edges = np.unique(
+                np.concatenate(
+                    [
+                        np.array(part, "datetime64[us]")
+                        for part in (daily, gaps, closes[kept] if self.counted else [], [self.end])
+                    ]
+                )
+            )
             edges = edges[(edges > self.start) & (edges <= self.end)]
             places = edges.searchsorted(np.minimum(closes[kept], self.end))
             data = FailureData.from_counts(np.bincount(places, counts[kept], len(edges)), self._elapsed(edges))

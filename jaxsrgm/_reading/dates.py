@@ -18,11 +18,34 @@ from .options import Options
 from .table import Table
 
 _NUMERIC = re.compile(r"(\d{1,2})([-/. ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)\.?")
-_DATE = re.compile(r"\d{1,4} ?([-/.]) ?\d{1,2} ?\1 ?\d{1,4}|\d{4}[-/]\d\d$|[^\W\d]{3,9}\.?[-/ ]\d{1,4}|\d[-/ .]*[^\W\d]{3,9}\.?[-/ ]\d\d|\d年")
-_CLOCK = re.compile(r"\s*(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt)?\s*(?:([-+])(\d\d?):?(\d\d)?)?\s*", re.I)
-_ZONES = {"UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9}
+_DATE = re.compile(
+    r"\d{1,4} ?([-/.]) ?\d{1,2} ?\1 ?\d{1,4}|\d{4}[-/]\d\d$|[^\W\d]{3,9}\.?[-/ ]\d{1,4}|\d[-/ .]*[^\W\d]{3,9}\.?[-/ ]\d\d|\d年"
+)
+_CLOCK = re.compile(
+    r"\s*(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt)?\s*(?:([-+])(\d\d?):?(\d\d)?)?\s*",
+    re.I,
+)
+_ZONES = {
+    "UTC": 0,
+    "GMT": 0,
+    "CET": 1,
+    "CEST": 2,
+    "EST": -5,
+    "EDT": -4,
+    "CDT": -5,
+    "MST": -7,
+    "MDT": -6,
+    "PST": -8,
+    "PDT": -7,
+    "JST": 9,
+}
 _FOREIGN = (
-    *("januar janv janvier ene enero", "februar févr février febrero", "mär mrz märz mars marzo", "avr avril abr abril"),
+    *(
+        "januar janv janvier ene enero",
+        "februar févr février febrero",
+        "mär mrz märz mars marzo",
+        "avr avril abr abril",
+    ),
     *("mai mayo", "juni juin junio", "juli juil juillet julio", "août ago agosto", "septembre septiembre"),
     *("okt oktober octobre octubre", "novembre noviembre", "dez dezember déc décembre dic diciembre"),
 )
@@ -84,12 +107,17 @@ def _parse(cells: pd.Series, table: Table, column: int, options: Options) -> Sta
         return _from_series(cells)
     if options.date_format:
         text = cells.astype(str).str.strip()
-        return _from_series(pd.to_datetime(text, format=options.date_format, errors="coerce", utc="%z" in options.date_format.lower()))
+        return _from_series(
+            pd.to_datetime(text, format=options.date_format, errors="coerce", utc="%z" in options.date_format.lower())
+        )
     if numbers.is_numeric(table, column):
         return _from_series(_from_numbers(numbers.read(table, column, options.decimal), table, column))
     if cells.isna().any():
         return Stamps(np.where(cells.isna(), np.datetime64("NaT", "us"), np.datetime64(0, "us")), False, False)
-    if re.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d[\d:.]*Z?)?", first := str(cells.iloc[0])) and (plain := _iso(cells, first)) is not None:
+    if (
+        re.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d[\d:.]*Z?)?", first := str(cells.iloc[0]))
+        and (plain := _iso(cells, first)) is not None
+    ):
         return plain
     return _spelled([cell if isinstance(cell, str) else str(cell) for cell in cells.tolist()], table, options)
 
@@ -121,8 +149,12 @@ def _from_numbers(values: np.ndarray, table: Table, column: int) -> pd.Series:
     ):
         if least <= lo <= hi <= most:
             table.notes.append(f"Took the numbers in {table.label(column)} as {name}.")
-            return pd.Timestamp(origin) + pd.to_timedelta(pd.Series(np.round(values * seconds * 1e3).astype(np.int64)), unit="ms")
-    raise DataError(f"{table.label(column)} holds numbers that are no dates. For elapsed times, name it with the option `times`.")
+            return pd.Timestamp(origin) + pd.to_timedelta(
+                pd.Series(np.round(values * seconds * 1e3).astype(np.int64)), unit="ms"
+            )
+    raise DataError(
+        f"{table.label(column)} holds numbers that are no dates. For elapsed times, name it with the option `times`."
+    )
 
 
 def _spelled(cells: list[str], table: Table, options: Options) -> Stamps:
@@ -135,7 +167,9 @@ def _spelled(cells: list[str], table: Table, options: Options) -> Stamps:
     parsed = [parse_one(text, dayfirst) for text in texts]
     seconds, offsets = np.array([_clock(_tidy(clock)) for clock in clocks])[clock_of].T
     dates = np.array([p.replace(tzinfo=None) if p else None for p, _ in parsed], "datetime64[us]")[day_of]
-    for row in np.flatnonzero(np.isnan(seconds) | np.array([p is None or p.tzinfo is not None for p, _ in parsed])[day_of]):
+    for row in np.flatnonzero(
+        np.isnan(seconds) | np.array([p is None or p.tzinfo is not None for p, _ in parsed])[day_of]
+    ):
         whole = parse_one(_tidy(cells[row]), dayfirst)[0]  # such as "Wed Feb 5 12:00:00 EST 2025"
         dates[row], seconds[row] = np.datetime64(whole.replace(tzinfo=None) if whole else None, "us"), 0.0
         offsets[row] = shift.total_seconds() if whole and (shift := whole.utcoffset()) is not None else np.nan
@@ -146,20 +180,28 @@ def _spelled(cells: list[str], table: Table, options: Options) -> Stamps:
     monthly = all(vague for _, vague in parsed)
     if not monthly and (vague := np.array([vague for _, vague in parsed])[day_of]).any():
         raise DataError(f"{table.where(int(vague.argmax()))}: {cells[vague.argmax()]!r} has no day of the month.")
-    if timed and (bare := int(np.sum(np.array([not clock for clock in clocks])[clock_of] & (moments == moments.astype("datetime64[D]"))))):
+    if timed and (
+        bare := int(
+            np.sum(np.array([not clock for clock in clocks])[clock_of] & (moments == moments.astype("datetime64[D]")))
+        )
+    ):
         table.notes.append(f"{bare} dates have no time of day, and count from midnight.")
     if not zoned.any() or not timed and len(set(offsets[zoned])) == 1:
         return Stamps(moments, False, timed, monthly)
     if not zoned.all():
         if options.timezone is None:
-            raise DataError(f"{table.where(int(zoned.argmin()))} has no time zone, but other rows have. Give it with the option `timezone`.")
+            raise DataError(
+                f"{table.where(int(zoned.argmin()))} has no time zone, but other rows have. Give it with the option `timezone`."
+            )
         moments[~zoned] = to_utc(moments[~zoned], options.timezone)
     return Stamps(moments - (np.nan_to_num(offsets) * 1e6).astype("timedelta64[us]"), True, True)
 
 
 def to_utc(moments: np.ndarray, zone: Any) -> np.ndarray:
     """Wall-clock times of a zone in UTC. Of an hour that occurs twice, the first is taken."""
-    local = pd.DatetimeIndex(moments).tz_localize(zone, ambiguous=np.ones(len(moments), bool), nonexistent="shift_forward")
+    local = pd.DatetimeIndex(moments).tz_localize(
+        zone, ambiguous=np.ones(len(moments), bool), nonexistent="shift_forward"
+    )
     return local.tz_convert(None).to_numpy("datetime64[us]")
 
 
@@ -196,7 +238,9 @@ def parse_one(text: str, dayfirst: bool) -> tuple[datetime.datetime | None, bool
 
 
 def _day_first(texts: list[str], day_of: np.ndarray, table: Table, options: Options) -> bool:
-    found = {i: match for i, text in enumerate(texts) if (match := _NUMERIC.fullmatch(re.sub(r"^[^\W\d]+\.?,? ", "", text)))}
+    found = {
+        i: match for i, text in enumerate(texts) if (match := _NUMERIC.fullmatch(re.sub(r"^[^\W\d]+\.?,? ", "", text)))
+    }
     if not found:
         return False
     texts[:] = [found[i][0] if i in found else text for i, text in enumerate(texts)]
@@ -207,7 +251,9 @@ def _day_first(texts: list[str], day_of: np.ndarray, table: Table, options: Opti
         return f"{table.where(int((day_of == place).argmax()))}: {texts[place]!r}"
 
     if options.dayfirst is None and year.max() <= 31 and len(set(year)) > len(set(a)) and (b <= 12).all():
-        raise DataError(f"{cite(a == a)} is ambiguous: the year may come first. Give the spelling with the option `date_format`.")
+        raise DataError(
+            f"{cite(a == a)} is ambiguous: the year may come first. Give the spelling with the option `date_format`."
+        )
     dayfirst = options.dayfirst
     if dayfirst is None:
         dayfirst = bool((a > 12).any()) or not (b > 12).any() and all(m[2] == "." for m in found.values())
@@ -217,6 +263,8 @@ def _day_first(texts: list[str], day_of: np.ndarray, table: Table, options: Opti
                 "option `dayfirst`: dayfirst=True or False (--dayfirst or --no-dayfirst)."
             )
     if (impossible := (b if dayfirst else a) > 12).any():
-        raise DataError(f"{cite(impossible)} cannot be {'day' if dayfirst else 'month'}-first, as the other dates or the option `dayfirst` say.")
+        raise DataError(
+            f"{cite(impossible)} cannot be {'day' if dayfirst else 'month'}-first, as the other dates or the option `dayfirst` say."
+        )
     table.notes.append(f"Dates are {'day' if dayfirst else 'month'}-first.")
     return dayfirst

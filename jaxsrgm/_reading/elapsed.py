@@ -19,13 +19,21 @@ from .tallies import tallies
 
 def build(table: Table, columns: Columns, options: Options) -> FailureData:
     """The data in the chosen columns."""
-    clock = next((columns[role] for role in ("times", "either", "gaps", "ends", "widths", "srat") if role in columns), None)
+    clock = next(
+        (columns[role] for role in ("times", "either", "gaps", "ends", "widths", "srat") if role in columns), None
+    )
     unit = options.unit or (headers.unit(table.names[clock]) if clock is not None and table.headed else None)
     if clock is not None and table.frame[clock].dtype.kind == "m":
         unit = options.unit or "hours"
-        spans = {j: cells / pd.Timedelta(seconds=SECONDS[dated.unit_name(unit)]) for j, cells in table.frame.items() if cells.dtype.kind == "m"}
+        spans = {
+            j: cells / pd.Timedelta(seconds=SECONDS[dated.unit_name(unit)])
+            for j, cells in table.frame.items()
+            if cells.dtype.kind == "m"
+        }
         table = replace(table, frame=pd.DataFrame(dict(table.frame.items()) | spans))
-    origin, start, end = dated.numeric_window(options.start, table.end if options.end is None else options.end, unit, options)
+    origin, start, end = dated.numeric_window(
+        options.start, table.end if options.end is None else options.end, unit, options
+    )
     if "srat" in columns:
         data = _srat(table, columns, options)
     elif columns.keys() & {"counts", "totals", "tally"}:
@@ -34,13 +42,17 @@ def build(table: Table, columns: Columns, options: Options) -> FailureData:
         data = _times(table, columns, options)
     if start and "ends" not in columns:
         if data.counts is not None or "times" not in columns or (data.n_failures and data.points[0] < start):
-            raise DataError(f"A numeric `start` ({start:g}) needs a column of times or interval ends that begins after it.")
+            raise DataError(
+                f"A numeric `start` ({start:g}) needs a column of times or interval ends that begins after it."
+            )
         data = FailureData.from_times(data.points - start, data.end - start)
     if start:
         table.notes.append(f"Time counts from {start:.10g}.")
     if end is not None and (end := end - start) != data.end:
         if data.counts is None:
-            data = FailureData.from_times(np.minimum(data.points, end) if 0 < data.end - end < 1e-12 * end else data.points, end)
+            data = FailureData.from_times(
+                np.minimum(data.points, end) if 0 < data.end - end < 1e-12 * end else data.points, end
+            )
         elif end < data.end:
             raise DataError(f"`end` ({end:.10g}) is before the end of the last interval ({data.end:.10g}).")
         else:
@@ -55,7 +67,11 @@ def _times(table: Table, columns: Columns, options: Options) -> FailureData:
     values = values[order]
     falls = np.flatnonzero(values[1:] < values[:-1])
     if role == "either":
-        role = "gaps" if values[-1] < 0 or len(falls) > (len(values) - 1) / 12 or len(set(values[:50])) == 1 < len(values) else "times"
+        role = (
+            "gaps"
+            if values[-1] < 0 or len(falls) > (len(values) - 1) / 12 or len(set(values[:50])) == 1 < len(values)
+            else "times"
+        )
         reason = "they do not rise" if role == "gaps" else "they rise; if they are gaps, use the option `gaps`"
         label += f", as {reason}"
     if role == "gaps":
@@ -106,7 +122,9 @@ def _check_gaps(table: Table, times: np.ndarray, gaps: np.ndarray, columns: Colu
         return
     if not off(factor := times[-1] / max(gaps.sum(), 1e-300)).any() and factor:
         both = f"{table.label(columns['gaps'])} and {table.label(columns['times'])}"
-        table.notes.append(f"{both} are in different units (a factor of {max(factor, 1 / factor):.6g}); took the latter.")
+        table.notes.append(
+            f"{both} are in different units (a factor of {max(factor, 1 / factor):.6g}); took the latter."
+        )
         return
     row = int(wrong.argmax())
     raise DataError(
@@ -154,8 +172,13 @@ def _ends(table: Table, column: int, options: Options) -> np.ndarray | None:
 
 
 def _srat(table: Table, columns: Columns, options: Options) -> FailureData:
-    widths, counts = numbers.read(table, columns["srat"], options.decimal), numbers.read(table, columns["counts"], options.decimal, whole=True)
-    marks = numbers.read(table, columns["indicator"], options.decimal) if "indicator" in columns else np.zeros(len(widths))
+    widths, counts = (
+        numbers.read(table, columns["srat"], options.decimal),
+        numbers.read(table, columns["counts"], options.decimal, whole=True),
+    )
+    marks = (
+        numbers.read(table, columns["indicator"], options.decimal) if "indicator" in columns else np.zeros(len(widths))
+    )
     if (odd := (marks != 0) & (marks != 1)).any():
         raise DataError(f"{table.where(int(odd.argmax()))}: the indicator must be 0 or 1, not {marks[odd][0]:g}.")
     if len(widths) > 5 and (np.diff(widths) > 0).all() and not marks.any():

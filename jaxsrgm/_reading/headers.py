@@ -22,14 +22,26 @@ _OTHER = r".*\b(resolved|resolution|closed|updated|modified|due|fixed|fix|repair
 # The first pattern that matches gives the role. "clock" is a time whose meaning depends on the other columns.
 _ROLES = [
     (None, _OTHER),
-    ("created", r"(fields )?(date |time )?(created|creation|opened|reported|submitted|filed|raised|erstellt)( (at|on|date|time|ts|am|utc))*|(create|open|report) date"),
-    ("date", r".*\b(date|datum|fecha|timestamp|datetime|when)\b(?<!to date).*|(found|detected|logged|occurred) (at|on)"),
-    ("gaps", r"if|tbfs?|ift|gaps?( .*)?|.*\b(between|inter ?failure|inter ?arrival|since (the )?(last|previous)|zwischen\w*)\b.*|failure (intervals?|gaps?)( length)?"),
+    (
+        "created",
+        r"(fields )?(date |time )?(created|creation|opened|reported|submitted|filed|raised|erstellt)( (at|on|date|time|ts|am|utc))*|(create|open|report) date",
+    ),
+    (
+        "date",
+        r".*\b(date|datum|fecha|timestamp|datetime|when)\b(?<!to date).*|(found|detected|logged|occurred) (at|on)",
+    ),
+    (
+        "gaps",
+        r"if|tbfs?|ift|gaps?( .*)?|.*\b(between|inter ?failure|inter ?arrival|since (the )?(last|previous)|zwischen\w*)\b.*|failure (intervals?|gaps?)( length)?",
+    ),
     ("either", r"ttf|times? to (next )?failures?"),
     ("times", rf"ft|{_RUNNING} {_FAILURE} {_TIME}|{_FAILURE} {_TIME}|{_TIME} (of|at) {_FAILURE}|ausfallzeit\w*"),
     ("index", rf"fn|i|{_NUMBER}|{_FAILURE} {_NUMBER}|(failure|fault|defect|bug)|unnamed 0"),
     ("counts", rf"fc|(new|daily|weekly|monthly) .*{_FAILURE}.*|.*{_FAILURE}.* per .*|counts?|{_FAILURE} counts?"),
-    ("totals", rf"cfc|{_RUNNING}( (total|sum|counts?))?|.*\b{_RUNNING}\b.*\b({_FAILURE}|found|detected|counts?)\b.*|.*\b{_FAILURE}\b.*\b{_RUNNING}\b.*"),
+    (
+        "totals",
+        rf"cfc|{_RUNNING}( (total|sum|counts?))?|.*\b{_RUNNING}\b.*\b({_FAILURE}|found|detected|counts?)\b.*|.*\b{_FAILURE}\b.*\b{_RUNNING}\b.*",
+    ),
     ("tally", rf"n|found|detected|anzahl.*|frequency|(.* )?{_FAILURE}( (found|detected|observed|reported))?"),
     ("widths", rf"it|duration|width|({_PERIOD}) (length|width|duration)"),
     ("period", rf"(test(ing)? |calendar )?{_PERIOD}( {_NUMBER})?"),

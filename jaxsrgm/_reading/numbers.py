@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from .table import Table
 
 _SPELLINGS = {
-    mark: re.compile(rf"[-+]?(([1-9]\d{{0,2}}(\{other}\d{{3}})+|\d{{1,2}}(\{other}\d\d)+\{other}\d{{3}}|\d+)(\{mark}\d*)?|\{mark}\d+)([eE][-+]?\d+)?")
+    mark: re.compile(
+        rf"[-+]?(([1-9]\d{{0,2}}(\{other}\d{{3}})+|\d{{1,2}}(\{other}\d\d)+\{other}\d{{3}}|\d+)(\{mark}\d*)?|\{mark}\d+)([eE][-+]?\d+)?"
+    )
     for mark, other in (".,", ",.")
 }
 _GAPS = re.compile(r"(?<=\d)[ '’](?=\d{3}(\D|$))")
@@ -28,7 +30,11 @@ def _tidy(cell: str) -> str:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark, if the cells that are numbers under only one mark agree on it."""
-    found = {marks[0] for cell in cells if len(marks := [m for m, form in _SPELLINGS.items() if form.fullmatch(_tidy(cell))]) == 1}
+    found = {
+        marks[0]
+        for cell in cells
+        if len(marks := [m for m, form in _SPELLINGS.items() if form.fullmatch(_tidy(cell))]) == 1
+    }
     return found.pop() if len(found) == 1 else None
 
 
@@ -56,7 +62,9 @@ def read(table: Table, column: int, decimal: str | None, *, whole: bool = False,
     """A column as floats. That it must be `whole` or `rising` can settle what a number such as 1,234 means."""
     cells = table.frame[column]
     if (missing := cells.isna().to_numpy()).any():
-        raise DataError(f"{table.where(int(missing.argmax()))}: {table.label(column)} is empty (NaN). Fill it in, or delete the row.")
+        raise DataError(
+            f"{table.where(int(missing.argmax()))}: {table.label(column)} is empty (NaN). Fill it in, or delete the row."
+        )
     if cells.dtype.kind in "fiub":
         return cells.to_numpy(float)
     codes, uniques = pd.factorize(cells)
@@ -65,7 +73,9 @@ def read(table: Table, column: int, decimal: str | None, *, whole: bool = False,
     valid = {mark: values for mark, values in readings.items() if not np.isnan(values).any()}
     if not valid:
         row = int(np.isnan(min(readings.values(), key=lambda values: np.isnan(values).sum())).argmax())
-        raise DataError(f"{table.where(row)}: {str(cells.iloc[row])[:40]!r} in {table.label(column)} is not a number like the rest.")
+        raise DataError(
+            f"{table.where(row)}: {str(cells.iloc[row])[:40]!r} in {table.label(column)} is not a number like the rest."
+        )
     if len(valid) == 1 or (same := valid["."] == valid[","]).all():
         return next(iter(valid.values()))
     row = int(same.argmin())

@@ -43,8 +43,12 @@ def _groups(table: Table, options: Options, by: str | None) -> dict[Any, Callabl
     if grouping is not None:
         keys = table.frame[grouping].map(_key)
         codes, names = pd.factorize(keys.astype(object).where(keys.notna(), "(blank)"))
-        parts = dict(zip(names.tolist(), np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1]), strict=True))
-    largest = table if grouping is None else dataclasses.replace(table.rows(max(parts.values(), key=len)), notes=table.notes)
+        parts = dict(
+            zip(names.tolist(), np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1]), strict=True)
+        )
+    largest = (
+        table if grouping is None else dataclasses.replace(table.rows(max(parts.values(), key=len)), notes=table.notes)
+    )
     chosen = columns.choose(largest, options, grouping)
     calendar = Calendar(table, chosen, options) if "dates" in chosen else None
     if calendar and not calendar.counted:
@@ -55,7 +59,9 @@ def _groups(table: Table, options: Options, by: str | None) -> dict[Any, Callabl
         try:
             data = calendar.build(part, rows) if calendar else elapsed.build(part, chosen, options)
         except DataError as error:
-            raise DataError(re.sub(r"^Row (\d+):", lambda m: f"{part.where(min(int(m[1]), len(part.frame)) - 1)}:", str(error))) from None
+            raise DataError(
+                re.sub(r"^Row (\d+):", lambda m: f"{part.where(min(int(m[1]), len(part.frame)) - 1)}:", str(error))
+            ) from None
         return dataclasses.replace(data, notes=tuple(dict.fromkeys(part.notes)))
 
     return {key: partial(build, rows) for key, rows in parts.items()}
@@ -74,13 +80,17 @@ def _mixed_kinds(table: Table, grouping: int | None) -> list[str]:
         if j != grouping and re.fullmatch(r"(fields )?(issue ?|work item )?type( name)?|tracker", headers.words(name)):
             kinds = sorted(set(map(str, table.frame[j].iloc[:10_000].dropna().tolist())))
             if len(kinds) > 1:
-                notes.append(f"Every row counts as a failure, whatever its {table.label(j)} ({', '.join(kinds[:5])}); the option `by` parts them.")
+                notes.append(
+                    f"Every row counts as a failure, whatever its {table.label(j)} ({', '.join(kinds[:5])}); the option `by` parts them."
+                )
         elif name == "pull_request.url":
             notes.append(f"{table.frame[j].notna().sum()} rows are pull requests, and count as failures too.")
     return notes
 
 
-def read(source: Any, *, sheet: str | int | None = None, start: Any = None, end: Any = None, **options: Any) -> FailureData:
+def read(
+    source: Any, *, sheet: str | int | None = None, start: Any = None, end: Any = None, **options: Any
+) -> FailureData:
     """Read failure data from a path, an open file, "-" (standard input) or a DataFrame.
 
     The format (CSV, TSV, whitespace, a workbook, JSON) and the layout are recognised, and the result's `notes` say how
@@ -101,7 +111,9 @@ def read(source: Any, *, sheet: str | int | None = None, start: Any = None, end:
     given = _options(options | {"sheet": sheet, "start": start, "end": end})
     found = sources.tables(source, given, None)
     if len(found) > 1:
-        raise DataError(f"The workbook has several sheets. Choose one with the option `sheet`: {', '.join(map(str, found))}.")
+        raise DataError(
+            f"The workbook has several sheets. Choose one with the option `sheet`: {', '.join(map(str, found))}."
+        )
     return _groups(next(iter(found.values()))(), given, None)[None]()
 
 
@@ -114,7 +126,9 @@ def read_many(source: Any, *, by: str | None = None, **options: Any) -> DataSets
     given, sets = _options(options), DataSets()
     found = sources.tables(source, given, by)
     if by is None and None in found:
-        raise DataError("This input holds one table. Name the column that parts it into data sets with the option `by`.")
+        raise DataError(
+            "This input holds one table. Name the column that parts it into data sets with the option `by`."
+        )
     for sheet, table in found.items():
         try:
             groups = _groups(table(), given, by)

@@ -18,7 +18,7 @@ import pandas as pd
 from .._errors import DataError, unknown
 from . import text
 from .options import Options
-from .table import MOST_BYTES, Table, assemble, check_size, from_grid
+from .table import HEAD, MOST_BYTES, Table, assemble, check_size, from_grid, is_value
 
 
 def tables(source: Any, options: Options, by: str | None) -> dict[str | None, Callable[[], Table]]:
@@ -80,23 +80,38 @@ def _sheets(content: bytes, sheet: str | int | None, wanted: list[str]) -> dict[
             page = book.get_sheet_by_name(name)
         except CalamineError as error:
             raise DataError(f"The sheet {name!r} is damaged: {error}") from None
-        return [[cell.isoformat() if isinstance(cell, datetime.time) else cell for cell in row] for row in page.to_python(skip_empty_area=False)]
+        return [
+            [cell.isoformat() if isinstance(cell, datetime.time) else cell for cell in row]
+            for row in page.to_python(skip_empty_area=False)
+        ]
 
     try:
         if content.startswith(b"PK"):
             check_size(size=sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()))
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     except (CalamineError, zipfile.BadZipFile) as error:
-        raise DataError(f"The file is not a workbook that can be opened; it may be damaged or locked ({error}).") from None
+        raise DataError(
+            f"The file is not a workbook that can be opened; it may be damaged or locked ({error})."
+        ) from None
     names = book.sheet_names
     if sheet is not None:
-        chosen = [name for name in names if name == sheet] or [name for name in names if name.casefold() == str(sheet).casefold()]
+        chosen = [name for name in names if name == sheet] or [
+            name for name in names if name.casefold() == str(sheet).casefold()
+        ]
         if not chosen and not (isinstance(sheet, int) and 0 <= sheet < len(names)):
             raise DataError(unknown("sheet", sheet, names))
         names = chosen[:1] or [names[int(sheet)]]
     grids = {name: rows(name) for name in names}
-    filled = {name: grid for name, grid in grids.items() if grid} or dict(list(grids.items())[:1])
-    return {name: partial(from_grid, grid, [f'Sheet "{name}" of the workbook.'], wanted) for name, grid in filled.items()}
+    filled = {
+        name: grid for name, grid in grids.items() if sum(any(map(is_value, row)) for row in grid[:HEAD]) > 1
+    } or dict(list(grids.items())[:1])
+    bare = (
+        f" These hold no table: {', '.join(sorted(grids.keys() - filled.keys()))}." if len(filled) < len(grids) else ""
+    )
+    return {
+        name: partial(from_grid, grid, [f'Sheet "{name}" of the workbook.{bare}'], wanted)
+        for name, grid in filled.items()
+    }
 
 
 def _json(content: bytes) -> Any:
@@ -113,7 +128,9 @@ def _json(content: bytes) -> Any:
             return None
         raise DataError(f"The file is not valid JSON: {error}.") from None
     pages = all(isinstance(page, list) and all(isinstance(item, dict) for item in page) for page in documents)
-    return documents[0] if len(documents) == 1 else [item for page in documents for item in page] if pages else documents
+    return (
+        documents[0] if len(documents) == 1 else [item for page in documents for item in page] if pages else documents
+    )
 
 
 def _from_json(document: Any, wanted: list[str]) -> Table:
@@ -123,7 +140,11 @@ def _from_json(document: Any, wanted: list[str]) -> Table:
         inner = {key: value for key, value in document.items() if isinstance(value, list | dict) and value}
         if {"columns", "data"} <= set(inner):
             return from_grid([inner["columns"], *inner["data"]], ["JSON."], wanted)
-        columns = {key: value for key, value in inner.items() if _flat(value) and (isinstance(value, list) or all(map(str.isdecimal, value)))}
+        columns = {
+            key: value
+            for key, value in inner.items()
+            if _flat(value) and (isinstance(value, list) or all(map(str.isdecimal, value)))
+        }
         deeper = [key for key in inner if not _flat(inner[key])]
         lists = [key for key in deeper if isinstance(inner[key], list)] or deeper
         if len(lists) == 1:

@@ -21,7 +21,9 @@ _VALUE = re.compile(
     r"|([^\W\d]{2,9}\.?,? )?(\d{1,4}\.?[-/. 年]\w{1,9}\.?[-/. 月]\d{1,4}|[^\W\d]{3,9}\.? +\d{1,2},? \d[\d:]).*"  # a date
 )
 _MISSING = ("nan", "na", "n/a", "#n/a", "null", "none", "inf", "-", "?")
-_TOTAL = re.compile(r"((grand )?totals?( (defects|failures|faults|bugs|errors))?|sum|summe|gesamt|insgesamt|average|mean):?", re.I)
+_TOTAL = re.compile(
+    r"((grand )?totals?( (defects|failures|faults|bugs|errors))?|sum|summe|gesamt|insgesamt|average|mean):?", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,10 @@ class Table:
 
     def find(self, column: str | int) -> int:
         """The position of a column that is given by name, in any letter case, or by number from 1."""
-        for names, wanted in ((self.names, str(column)), ([n.casefold() for n in self.names], str(column).strip().casefold())):
+        for names, wanted in (
+            (self.names, str(column)),
+            ([n.casefold() for n in self.names], str(column).strip().casefold()),
+        ):
             if wanted in names:
                 return names.index(wanted)
         if str(column).isdecimal() and 1 <= int(column) <= len(self.names):
@@ -67,7 +72,9 @@ def check_size(rows: int = 0, size: int = 0) -> None:
     if rows > MOST_ROWS + HEAD:
         raise DataError(f"The input has more than {MOST_ROWS:,} rows, the limit. Group the failures into counts.")
     if size > MOST_BYTES:
-        raise DataError(f"The input is larger than {MOST_BYTES // 2**30} GiB, the limit. Export only the columns needed.")
+        raise DataError(
+            f"The input is larger than {MOST_BYTES // 2**30} GiB, the limit. Export only the columns needed."
+        )
 
 
 def _filled(row: Sequence[Any]) -> list[Any]:
@@ -77,7 +84,11 @@ def _filled(row: Sequence[Any]) -> list[Any]:
 
 def is_value(cell: Any) -> bool:
     """Whether a cell is a number or a date, rather than words."""
-    return bool(_VALUE.fullmatch(cell.strip()[:80])) if isinstance(cell, str) else isinstance(cell, int | float | datetime.date)
+    return (
+        bool(_VALUE.fullmatch(cell.strip()[:80]))
+        if isinstance(cell, str)
+        else isinstance(cell, int | float | np.number | datetime.date)
+    )
 
 
 def find_header(rows: Sequence[Sequence[Any]], wanted: Sequence[str] = ()) -> tuple[int | None, int]:
@@ -98,22 +109,44 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Sequence[str] = ()) -> tu
         return wide and bool(asked or known)
 
     # A row of data is about as wide as the rest, or opens with a value; a title such as "Exported, 2025-03-01" is not.
-    first = next(i for i, row in enumerate(cells) if any(map(is_value, row)) and (2 * len(row) > usual or len(rows[i]) >= usual and is_value(row[0]) and len(row) > 1))
-    worded = [i for i, row in enumerate(cells) if 2 * len(row) > usual and not any(is_value(c) or str(c).casefold() in _MISSING for c in row)]
+    first = next(
+        i
+        for i, row in enumerate(cells)
+        if any(map(is_value, row))
+        and (2 * len(row) > usual or len(rows[i]) >= usual and is_value(row[0]) and len(row) > 1)
+    )
+    worded = [
+        i
+        for i, row in enumerate(cells)
+        if 2 * len(row) > usual and not any(is_value(c) or str(c).casefold() in _MISSING for c in row)
+    ]
     above = [i for i in worded if i < first]
     if not any(map(names_columns, above)):  # the header may lie below a block of labelled values
-        bare = next((i for i in range(first, len(cells)) if cells[i] and is_value(cells[i][0]) and (usual == 1 or len(cells[i]) > 1)), len(cells))
+        bare = next(
+            (
+                i
+                for i in range(first, len(cells))
+                if cells[i] and is_value(cells[i][0]) and (usual == 1 or len(cells[i]) > 1)
+            ),
+            len(cells),
+        )
         above += [i for i in worded if first < i < min(bare + 2 * (usual == 1), first + 12) and names_columns(i)][:1]
-    return (max(above, key=merit), max(above, key=merit) + 1) if above else (None, first)
+    if above:
+        return (header := max(above, key=merit)), header + 1
+    return None, next(i for i, row in enumerate(cells) if i == first or any(str(c).casefold() in _MISSING for c in row))
 
 
 def is_footer(row: Sequence[Any], width: int) -> bool:
     """Whether a last row is a total or a remark."""
     cells = _filled(row)
-    if not cells or not isinstance(cells[0], str):
+    words = [cell for cell in cells if not is_value(cell)]
+    if not words or not all(isinstance(cell, str) for cell in words):
         return False
-    remark = width > 1 and len(cells) == 1 and len(cells[0].split()) > 2 and cells[0][0].isalpha()
-    return bool(_TOTAL.fullmatch(cells[0])) or remark
+    remark = len(cells) == 1 and (
+        words[0] == "```" or width > 1 and len(words[0].split()) > 2 and words[0][0].isalpha()
+    )
+    dated = any(isinstance(cell, datetime.date) or re.search(r"\d[-/:]\w", str(cell)) for cell in cells)
+    return remark or (bool(_TOTAL.fullmatch(words[0].strip("*"))) and not dated)
 
 
 def assemble(frame: pd.DataFrame, header: Sequence[Any] | None, notes: list[str], **more: Any) -> Table:
@@ -138,7 +171,7 @@ def assemble(frame: pd.DataFrame, header: Sequence[Any] | None, notes: list[str]
 
 def footer_note(row: Sequence[Any]) -> str:
     """The note for a closing row that was left out."""
-    return f'Left out the closing row "{str(_filled(row)[0])[:40]}", which is no data.'
+    return f'Left out the closing row "{next(cell for cell in _filled(row) if not is_value(cell))[:40]}", which is no data.'
 
 
 def from_grid(rows: list[list[Any]], notes: list[str], wanted: Sequence[str] = ()) -> Table:
@@ -146,7 +179,11 @@ def from_grid(rows: list[list[Any]], notes: list[str], wanted: Sequence[str] = (
     header, first = find_header(rows[:HEAD], wanted)
     frame = pd.DataFrame(rows[first:], index=range(first + 1, len(rows) + 1), dtype=object)
     frame = frame.mask(frame.map(lambda cell: isinstance(cell, str) and not cell.strip())).infer_objects()
-    return assemble(frame, None if header is None else rows[header], notes + skipped_note(rows[: first if header is None else header]))
+    return assemble(
+        frame,
+        None if header is None else rows[header],
+        notes + skipped_note(rows[: first if header is None else header]),
+    )
 
 
 def skipped_note(rows: Sequence[Sequence[Any]]) -> list[str]:

@@ -22,8 +22,8 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": 
 _COMMENT = re.compile(rb'^#[# ]+[^\d\s"][^"\n]*$', re.M)
 _LONE_NUMBER = re.compile(r"-?\d[\d.]*(,\d+)?|-?\d{1,3}([, ]\d{3})+([.,]\d+)?")
 _LONE_DATE = re.compile(
-    r"([A-Za-z]+,? )?(\d+[-/.]\w+[-/.]\d+|[A-Za-z]+\.? +\d+,? \d{4}|\d+\.? [^\W\d]+\.? \d{4})"
-    r"((T|,? )\d+:[\d:.]+ ?[A-Za-z]* ?([-+][\d:]+)?)?"
+    r"([A-Za-z]+,? )?(\d+[-/.]\w+[-/.]\d+|[A-Za-z]+\.? +\d+(,? \d{4})?|\d+\.? [^\W\d]+\.? \d{4})"
+    r"((T|,? )\d+:[\d:.]+ ?[A-Za-z]* ?([-+][\d:]+|\d{4})?)?"
 )
 
 
@@ -31,13 +31,19 @@ def decode(content: bytes, encoding: str | None) -> tuple[bytes, str]:
     """The content in UTF-8 with plain line ends, and the name of its encoding."""
     name = encoding or next((name for name, marks in _MARKS.items() if content.startswith(marks)), None)
     try:
-        if name is None and b"\0" not in content[:4096].rstrip(b"\0") and (content.isascii() or _decodes(content, "utf-8")):
+        if (
+            name is None
+            and b"\0" not in content[:4096].rstrip(b"\0")
+            and (content.isascii() or _decodes(content, "utf-8"))
+        ):
             label = "UTF-8"
         else:
             label = name.upper() if name else f"{(name := _guess(content))}, a guess (the option `encoding` sets it)"
             content = content.decode(name).encode()
     except (UnicodeError, LookupError) as error:
-        raise DataError(f"The file is not {name} text ({error}). Name its encoding with the option `encoding`.") from None
+        raise DataError(
+            f"The file is not {name} text ({error}). Name its encoding with the option `encoding`."
+        ) from None
     while content.startswith(codecs.BOM_UTF8):
         content = content[3:]
     if b"\r" in content:
@@ -106,7 +112,9 @@ def _separator(head: str, decimal: str | None) -> str | None:
     return next(separator for separator, share in shares.items() if share >= 0.8 * best) if best else None
 
 
-def parse(content: bytes, encoding: str, separator: str | None, decimal: str | None, wanted: Sequence[str], by: str | None) -> Table:
+def parse(
+    content: bytes, encoding: str, separator: str | None, decimal: str | None, wanted: Sequence[str], by: str | None
+) -> Table:
     """The table in UTF-8 text. `wanted` are the names that options give, and the column `by` stays text."""
     if len(content) > 2e7:
         check_size(content.count(b"\n"))
@@ -116,12 +124,15 @@ def parse(content: bytes, encoding: str, separator: str | None, decimal: str | N
     head = head if len(content) <= 400_000 else head.rpartition("\n")[0] or head
     separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator or "", separator) or _separator(head, decimal)
     if separator is not None and len(separator) != 1:
-        raise ValueError(f"separator must be one character, or \"tab\" or \"space\", not {separator!r}.")
+        raise ValueError(f'separator must be one character, or "tab" or "space", not {separator!r}.')
     rows = _split(head, separator or "\x1f")
     header, first = find_header(rows, wanted)
     width = max(map(len, rows[first if header is None else header :]), default=1)
     names = None if header is None else _names(rows[header], rows[first:], separator, head.split("\n")[header])
-    notes = [f"Text in {encoding}, " + (f"separated by {SEPARATORS.get(separator, repr(separator))}." if separator else "one column.")]
+    notes = [
+        f"Text in {encoding}, "
+        + (f"separated by {SEPARATORS.get(separator, repr(separator))}." if separator else "one column.")
+    ]
     notes += skipped_note(rows[: first if header is None else header])
 
     body = content
@@ -135,10 +146,16 @@ def parse(content: bytes, encoding: str, separator: str | None, decimal: str | N
             body, notes = rest, [*notes, footer_note(last)]
     shown = decimal or numbers.decimal_mark([cell for row in rows[first:] for cell in row])
     plain = shown or ("." if separator == "," or b"." not in body else None)
-    as_text = {j: str for j, name in enumerate(names or ()) if by is not None and name.strip().casefold() == str(by).casefold()}
+    as_text = {
+        j: str for j, name in enumerate(names or ()) if by is not None and name.strip().casefold() == str(by).casefold()
+    }
     frame = _read(body, separator, width, plain, as_text, first)
     table = assemble(frame, names, notes, separator=separator, decimal=shown)
-    if names is not None and width > len(names) and (extra := table.frame.iloc[:, len(names) :].notna().any(axis=1).to_numpy()).any():
+    if (
+        names is not None
+        and width > len(names)
+        and (extra := table.frame.iloc[:, len(names) :].notna().any(axis=1).to_numpy()).any()
+    ):
         raise DataError(_too_wide(table.where(int(extra.argmax()))))
     return table
 
@@ -154,10 +171,16 @@ def _names(header: list[str], rows: list[list[str]], separator: str | None, line
     if separator == " " and len(header) > usual:  # names of several words stand further apart
         header = re.split(r"\s{2,}|\t", line.strip().removeprefix("# "))
         return header if len(header) == usual else [""] * usual
-    return ["", *header] if separator in (" ", "\t") and len(header) == usual - 1 and any(row[-1] for row in rows if row) else header
+    return (
+        ["", *header]
+        if separator in (" ", "\t") and len(header) == usual - 1 and any(row[-1] for row in rows if row)
+        else header
+    )
 
 
-def _read(body: bytes, separator: str | None, width: int, decimal: str | None, as_text: dict[int, type], first: int) -> pd.DataFrame:
+def _read(
+    body: bytes, separator: str | None, width: int, decimal: str | None, as_text: dict[int, type], first: int
+) -> pd.DataFrame:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
@@ -173,5 +196,7 @@ def _read(body: bytes, separator: str | None, width: int, decimal: str | None, a
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         line = re.search(r"(line|row) (\d+)", str(error))
         place = f"Line {first + int(line[2]) + (line[1] == 'row')}" if line else "A line"
-        raise DataError(f"{place} opens a quotation mark that never closes." if "EOF" in str(error) else _too_wide(place)) from None
+        raise DataError(
+            f"{place} opens a quotation mark that never closes." if "EOF" in str(error) else _too_wide(place)
+        ) from None
     return frame.set_axis(pd.RangeIndex(first + 1, first + 1 + len(frame)))

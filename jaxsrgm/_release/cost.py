@@ -51,12 +51,15 @@ def min_cost(
     """
     end = as_fit(fit).data.end
     test_fix, field_fix, test_time = (
-        float(check_amounts(*pair)) for pair in ((test_fix, "test_fix"), (field_fix, "field_fix"), (test_time, "test_time"))
+        float(check_amounts(*pair))
+        for pair in ((test_fix, "test_fix"), (field_fix, "field_fix"), (test_time, "test_time"))
     )
     start = end if earliest is None else float(check_amounts(earliest, "earliest"))
     life = float(check_amounts(life, "life", positive=True, infinite=True))
     if life < start:
-        raise ValueError(f"`life` ({life:g}) ends before the earliest release ({start:g}); count it from the start of testing.")
+        raise ValueError(
+            f"`life` ({life:g}) ends before the earliest release ({start:g}); count it from the start of testing."
+        )
     if (reliability is None) != (mission is None):
         raise ValueError("A floor on reliability needs both `reliability` and `mission`.")
     saving = field_fix - test_fix
@@ -64,7 +67,9 @@ def min_cost(
     floor = start
     if reliability is not None:
         most, width = -np.log(check_level(reliability, "reliability")), check_amounts(mission, "mission", positive=True)
-        floor += crossing.last_crossing(lambda _, extra: fit._values(INCREMENT, start + extra, width) - most, np.array([end]))[0]
+        floor += crossing.last_crossing(
+            lambda _, extra: fit._values(INCREMENT, start + extra, width) - most, np.array([end])
+        )[0]
 
     def result(time: float, reason: str) -> MinCost:
         cost = np.inf
@@ -76,17 +81,35 @@ def min_cost(
         return MinCost(time, max(time - end, 0.0), cost, break_even, f"{no_growth_notice(fit.data)} {reason}".strip())
 
     if floor == np.inf or floor > life:
-        return result(np.inf, "The floor on reliability is never reached in the product's life, so no release meets it.")
+        return result(
+            np.inf, "The floor on reliability is never reached in the product's life, so no release meets it."
+        )
     times = np.unique(np.minimum(floor + end * crossing.GRID, life))
     pays = ~(fit._values(INTENSITY, times) < break_even) & (saving > 0)
     if pays[-1] and life == np.inf:
         return result(np.inf, "Testing never stops paying: the fitted intensity stays above the break-even rate.")
     candidates = [floor, *([life] if pays[-1] else [])]
     for i in np.flatnonzero(pays[:-1] & ~pays[1:]):  # each fall through the break-even rate is a local minimum
-        candidates.append(brentq(lambda t: min(fit._values(INTENSITY, t) / break_even, 1e9) - 1, times[i], times[i + 1], xtol=1e-14 * end))
+        candidates.append(
+            brentq(
+                lambda t: min(fit._values(INTENSITY, t) / break_even, 1e9) - 1, times[i], times[i + 1], xtol=1e-14 * end
+            )
+        )
     waits = np.array(candidates) - floor
     time = float(candidates[np.argmin(test_time * waits - saving * fit._values(INCREMENT, floor, waits))])
     unit = f" {fit.data.unit}" if fit.data.unit else ""
-    advice = f"Test for {number(time - end)}{unit} more, until" if time > end else "Release now, at" if time == end else "The best time was"
-    cause = "the floor on reliability is met" if time == floor > start else "the product's life ends" if time == life else "more testing costs more than it saves"
+    advice = (
+        f"Test for {number(time - end)}{unit} more, until"
+        if time > end
+        else "Release now, at"
+        if time == end
+        else "The best time was"
+    )
+    cause = (
+        "the floor on reliability is met"
+        if time == floor > start
+        else "the product's life ends"
+        if time == life
+        else "more testing costs more than it saves"
+    )
     return result(time, f"{advice} {number(time)}{unit}, when {cause}.")

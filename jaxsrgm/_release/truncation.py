@@ -61,7 +61,9 @@ class Truncation(Tabular):
         columns = (self.k, self.times, self.horizons, self.A, self.status)
         rows = [list(row) for row in zip(*(column.tolist() for column in columns), strict=True)]
         beyond = int(np.sum(self.status == "CV out of range"))
-        below = [f"The CV of {beyond} prefixes is out of the model's range; the nearer end was taken."] if beyond else []
+        below = (
+            [f"The CV of {beyond} prefixes is out of the model's range; the nearer end was taken."] if beyond else []
+        )
         above = [no_growth_notice(self.data), f"Truncation rule, by {self.method}. {self.message}"]
         return above, ["k", "time", "horizon", "A", "status"], rows, below
 
@@ -113,7 +115,9 @@ def _by_moments(prefix: FailureData, ahead: float) -> tuple[float, str]:
     except DataError:
         return np.nan, "failed"
     now, then = (exposure(found.params, t) for t in (prefix.end, prefix.end + ahead))
-    return found.params["theta"] * np.exp(-now) * -np.expm1(now - then), "matched" if found.in_range else "CV out of range"
+    return found.params["theta"] * np.exp(-now) * -np.expm1(
+        now - then
+    ), "matched" if found.in_range else "CV out of range"
 
 
 def _turning_point(values: np.ndarray) -> int | None:

@@ -37,7 +37,9 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[Any]], caption: st
 
     def line(tag: str, row: Sequence[Any]) -> str:
         cells = zip(row, sides, strict=True)
-        return "".join(f'<{tag} style="text-align:{side}">{html.escape(number(v, digits))}</{tag}>' for v, side in cells)
+        return "".join(
+            f'<{tag} style="text-align:{side}">{html.escape(number(v, digits))}</{tag}>' for v, side in cells
+        )
 
     title = f"<caption>{html.escape(caption)}</caption>" if caption else ""
     body = "".join(f"<tr>{line('td', row)}</tr>" for row in rows)
@@ -58,7 +60,11 @@ class Tabular:
 
     def __str__(self) -> str:
         above, header, rows, below = self._layout()
-        blocks = ("\n".join(filter(None, above)), text_table(header, rows) if rows else "", "\n".join(filter(None, below)))
+        blocks = (
+            "\n".join(filter(None, above)),
+            text_table(header, rows) if rows else "",
+            "\n".join(filter(None, below)),
+        )
         return "\n\n".join(filter(None, blocks))
 
     def __repr__(self) -> str:

@@ -98,7 +98,9 @@ class Fit(Forecasts, Tabular):
             sizes = norm(roots[kept])
             unit = roots[kept] / sizes[:, None]
             precision = np.linalg.pinv(unit @ unit.T) / np.outer(sizes, sizes)
-            slope = self._fitted.roots(np.zeros(1, int), -self._fitted.solution.gradient * ~self._fitted.edges(self._fitted.solution.z))
+            slope = self._fitted.roots(
+                np.zeros(1, int), -self._fitted.solution.gradient * ~self._fitted.edges(self._fitted.solution.z)
+            )
             score[kept], information[np.ix_(kept, kept)] = precision @ roots[kept] @ np.nan_to_num(slope[0]), precision
         return score, information
 
@@ -175,7 +177,9 @@ class Fit(Forecasts, Tabular):
         limit: Model | str | None = wording.limit_name(self._fitted, 0)
         if limit is None and self._fitted.solution.outcome[0] == EDGE:
             edges = wording.at_edges(self._fitted, 0)
-            limit = self.model.fix(**edges) if edges and all(self.model.domains[name].closed for name in edges) else None
+            limit = (
+                self.model.fix(**edges) if edges and all(self.model.domains[name].closed for name in edges) else None
+            )
         return None if limit is None else fit(limit, self.data, estimator=self.estimator)
 
     def confint(self, level: float = 0.95, method: str | None = None, **options: Unpack[Options]) -> pd.DataFrame:  # type: ignore[misc]
@@ -201,8 +205,15 @@ class Fit(Forecasts, Tabular):
         if self.status == "failed":
             return above, [], [], []
         figures = {"log L": self.loglik, "AIC": self.aic, "BIC": self.bic, "MSE": self.mse, "R2": self.r2}
-        rows = [[name, value, error] for (name, value), error in zip(self.params.items(), self.stderr.values(), strict=True)]
-        return above, ["parameter", "estimate", "std. error"], rows, ["   ".join(f"{k} {number(v, 6)}" for k, v in figures.items())]
+        rows = [
+            [name, value, error] for (name, value), error in zip(self.params.items(), self.stderr.values(), strict=True)
+        ]
+        return (
+            above,
+            ["parameter", "estimate", "std. error"],
+            rows,
+            [", ".join(f"{k} {number(v, 6)}" for k, v in figures.items())],
+        )
 
 
 def as_fit(result: object) -> Fit:

@@ -113,11 +113,20 @@ class Fits(Forecasts, Tabular):
 
         how = self._request(**(options | {"level": level, "method": method}))  # type: ignore[arg-type]
         found = {name: self._parameter(j, how) for j, name in enumerate(self.model.parameters)}
-        return pd.DataFrame({(name, end): getattr(e, end) for name, e in found.items() for end in ("lower", "upper")}, self._index())
+        return pd.DataFrame(
+            {(name, end): getattr(e, end) for name, e in found.items() for end in ("lower", "upper")}, self._index()
+        )
 
     def _columns(self) -> list[tuple[str, np.ndarray]]:
         errors = [(f"{name}_stderr", values) for name, values in self.stderr.items()]
-        return [("status", self.status), *self.params.items(), *errors, ("loglik", self.loglik), ("aic", self.aic), ("bic", self.bic)]
+        return [
+            ("status", self.status),
+            *self.params.items(),
+            *errors,
+            ("loglik", self.loglik),
+            ("aic", self.aic),
+            ("bic", self.bic),
+        ]
 
     def to_frame(self) -> pd.DataFrame:
         """A row a data set: status, estimates, standard errors, criteria, and the reason for each failure."""
@@ -135,7 +144,12 @@ class Fits(Forecasts, Tabular):
         columns = self[:10]._columns()[:-2] if len(self) else []
         rows = [[str(key), *(values[i].item() for _, values in columns)] for i, key in enumerate(self.keys[:10])]
         more = [f"... and {len(self) - 10} more; to_frame() has them all."] if len(self) > 10 else []
-        return [f"{self.model.name} on {len(self)} data sets: {tally}"], ["", *(name for name, _ in columns)], rows, more
+        return (
+            [f"{self.model.name} on {len(self)} data sets: {tally}"],
+            ["", *(name for name, _ in columns)],
+            rows,
+            more,
+        )
 
 
 def fit_many(

@@ -138,7 +138,9 @@ class Forecasts:
         a, b, shape = self._arguments(a, b)
         answer = methods.answer(self._fitted, quantity, a, b, how, scores)
         if quantity.of_curve and (answer.value < -1e-9).any():
-            raise ModelError(f"The fitted mean of {self._fitted.model.name} falls at these times, so it cannot forecast.")
+            raise ModelError(
+                f"The fitted mean of {self._fitted.model.name} falls at these times, so it cannot forecast."
+            )
         return answer, shape
 
     def _shaped(self, array: np.ndarray, shape: tuple) -> Any:
@@ -156,23 +158,34 @@ class Forecasts:
                 symmetric = value[..., None] * (1 - answer.stderr[..., None] * how.scores())
                 bounds = np.where(answer.profiled[:, None, None], bounds, symmetric)
             answer = answer._replace(
-                value=value, stderr=value * answer.stderr, gradient=-value[..., None] * answer.gradient + 0.0, bounds=bounds[..., ::-1]
+                value=value,
+                stderr=value * answer.stderr,
+                gradient=-value[..., None] * answer.gradient + 0.0,
+                bounds=bounds[..., ::-1],
             )
         how = how._replace(side=_OTHER_SIDE[how.side])
         return self._estimate(answer, shape, how, quantity._replace(domain=Domain(0.0, 1.0)))
 
     def _estimate(self, answer: Answer, shape: tuple, how: Request, quantity: Quantity) -> Estimate:
         lo, hi = (np.where(np.isnan(answer.value), np.nan, end) for end in (quantity.domain.lo, quantity.domain.hi))
-        lower, upper = lo if how.side == "upper" else answer.bounds[..., 0], hi if how.side == "lower" else answer.bounds[..., -1]
+        lower, upper = (
+            lo if how.side == "upper" else answer.bounds[..., 0],
+            hi if how.side == "lower" else answer.bounds[..., -1],
+        )
         tally = {"converged": answer.converged, "boundary": answer.on_boundary, "failed": answer.failed}
         return Estimate(
             *(self._shaped(part, shape) for part in (answer.value, answer.stderr, lower, upper)),  # type: ignore[arg-type]
-            gradient={name: self._shaped(answer.gradient[..., j], shape) for j, name in enumerate(self._fitted.model.parameters)},
+            gradient={
+                name: self._shaped(answer.gradient[..., j], shape)
+                for j, name in enumerate(self._fitted.model.parameters)
+            },
             method="profile" if answer.profiled.all() else how.method,
             level=how.level,
             side=how.side,
             note=" ".join(_notes(self._fitted, answer, how, quantity)),
-            replicates={key: self._shaped(count, ()) for key, count in tally.items()} if how.method == "bootstrap" else None,
+            replicates={key: self._shaped(count, ()) for key, count in tally.items()}
+            if how.method == "bootstrap"
+            else None,
         )
 
 
@@ -200,12 +213,19 @@ def _notes(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -> 
         notes.append(f"The target is already met, and stays met{of(met)}.")
     if how.side != "lower" and (free := np.isinf(bounds[..., -1]) & ~endless).any():
         notes.append(f"The data set no upper bound on it{of(free)}.")
-    if how.side != "upper" and not quantity.of_curve and (free := bounds[..., 0] <= domain.lo).any() and how.method != "wald":
+    if (
+        how.side != "upper"
+        and not quantity.of_curve
+        and (free := bounds[..., 0] <= domain.lo).any()
+        and how.method != "wald"
+    ):
         notes.append(f"The data set no lower bound on it above {domain.lo:g}{of(free)}.")
     if how.method == "wald" and (outside := (bounds < domain.lo) | (bounds > domain.hi)).any():
         notes.append(f"The symmetric interval passes the values that are possible{of(outside)}; the default does not.")
     if answer.profiled.any():
-        notes.append(f"A normal interval does not hold at an edge, so the bounds are the profile's{of(answer.profiled)}.")
+        notes.append(
+            f"A normal interval does not hold at an edge, so the bounds are the profile's{of(answer.profiled)}."
+        )
     if not answer.exact.all():
         notes.append(f"A profile bound could not be found exactly, and is approximate{of(~answer.exact)}.")
     if answer.on_boundary.any() or answer.failed.any():

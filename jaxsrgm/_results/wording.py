@@ -71,7 +71,9 @@ def message(fitted: Fitted, row: int) -> str:
         loose = [name for name, root in zip(chart.names, fitted.param_roots[row], strict=True) if np.isnan(root).any()]
         parts.append(f"These data cannot tell apart values of {', '.join(loose)}, which have no standard errors.")
     if outcome == INTERIOR and 1000 * fitted.solution.n[row] < (total := _total(fitted, row)) < np.inf:
-        parts.append(f"It lies so near an edge that its total of {total:.2g} faults means nothing; use its near forecasts only.")
+        parts.append(
+            f"It lies so near an edge that its total of {total:.2g} faults means nothing; use its near forecasts only."
+        )
     if outcome == RUN_OFF and fitted.solution.limit[row] < 0 and _short(fitted, row):
         parts.append("Rounding in the formula stopped the search short of that limit, so the figures are approximate.")
     if fitted.solution.passed_over[row]:

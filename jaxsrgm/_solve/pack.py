@@ -55,7 +55,9 @@ def pack(model: Model, datasets: Sequence[FailureData], kind: str) -> Pack:
         return Pack(kind, np.stack([s, totals]), offset, length, n, env, np.zeros(len(n)), centre)
     constant = -np.add.reduceat(log_factorials(counts), offset)
     length = np.add.reduceat((counts > 0).astype(int), offset)
-    return Pack(kind, np.stack([s, start, counts])[:, counts > 0], length.cumsum() - length, length, n, env, constant, centre)
+    return Pack(
+        kind, np.stack([s, start, counts])[:, counts > 0], length.cumsum() - length, length, n, env, constant, centre
+    )
 
 
 class Lanes(NamedTuple):

@@ -174,10 +174,14 @@ def _name_limits(chart: ProbedChart, data: Pack, best: Solution, highest: Soluti
 
 def _accept_halted(solution: Solution) -> None:
     """A search that rounding stopped far out on a gentle slope was running off. A spike gains 1 or more an e-fold."""
-    rows = np.flatnonzero((solution.outcome == STUCK) & np.isfinite(solution.loglik) & (np.abs(solution.z) > 12).any(axis=1))
+    rows = np.flatnonzero(
+        (solution.outcome == STUCK) & np.isfinite(solution.loglik) & (np.abs(solution.z) > 12).any(axis=1)
+    )
     if len(rows):
         drift = _flattest(solution.hessian[rows], solution.z[rows])
-        gentle = (np.abs((drift * solution.gradient[rows]).sum(axis=1)) < 0.3) & ((drift * solution.z[rows]).sum(axis=1) > 8)
+        gentle = (np.abs((drift * solution.gradient[rows]).sum(axis=1)) < 0.3) & (
+            (drift * solution.z[rows]).sum(axis=1) > 8
+        )
         solution.outcome[rows[gentle]], solution.drift[rows[gentle]] = RUN_OFF, drift[gentle]
 
 

@@ -127,7 +127,9 @@ class ProbedChart(Chart):
         settled = steps <= 1e-13
         last = jnp.maximum(jnp.sum(jnp.cumprod(jnp.isfinite(means))) - 1, 1)  # the last rung before an overflow
         slow = jnp.where(jnp.isfinite(means[-1]) & (means[-1] >= means[last]), means[-1], jnp.inf)
-        return jnp.where(settled.any(), means[jnp.argmax(settled)], jnp.where(steps[last - 1] < 1e-7, means[last], slow))
+        return jnp.where(
+            settled.any(), means[jnp.argmax(settled)], jnp.where(steps[last - 1] < 1e-7, means[last], slow)
+        )
 
     def locate(self, params: dict[str, float], env: np.ndarray) -> np.ndarray:
         known = params | dict(zip(self.fixed, env[1:], strict=True))

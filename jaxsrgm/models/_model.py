@@ -73,7 +73,9 @@ def _unpickle(payload: bytes) -> Formula:
     from . import get
 
     name, function, domains, settings, horizon = cloudpickle.loads(payload)
-    return get(name).fix(**settings).formula if function is None else Formula(name, function, domains, settings, horizon)
+    return (
+        get(name).fix(**settings).formula if function is None else Formula(name, function, domains, settings, horizon)
+    )
 
 
 class Model:

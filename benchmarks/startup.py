@@ -1,0 +1,44 @@
+"""Whole new processes: importing, and comparing pysrat's 11 classic models on SYS2."""
+
+import subprocess
+import sys
+import tempfile
+
+from common import PEERS, heading, row, seconds
+
+import jaxsrgm as srgm
+
+CLASSIC = {name: peers[0] for name, peers in PEERS.items() if peers[0]}
+THEIRS = f"""
+from pysrat.data.nhpp import NHPPData
+from pysrat.nhpp import models
+data = NHPPData.from_intervals(intervals={srgm.datasets.load("sys2").gaps.tolist()})
+print([getattr(models, name + "NHPP")().fit(data).aic_ for name in {list(CLASSIC.values())}])
+"""
+OURS = """
+import jaxsrgm as srgm
+srgm.use_cache({folder!r})
+print(srgm.compare(srgm.datasets.load("sys2"), {names}))
+"""
+
+
+def process(*args, repeats=3, warm=True):
+    return seconds(lambda: subprocess.run([sys.executable, *args], check=True, capture_output=True), repeats, warm)
+
+
+if __name__ == "__main__":
+    heading()
+    theirs, jax = process("-c", THEIRS), process("-c", "import jax")
+    with tempfile.TemporaryDirectory() as folder:
+        ours = OURS.format(folder=folder, names=list(CLASSIC))
+        first, later = process("-c", ours, repeats=1, warm=False), process("-c", ours)
+    row("process", "seconds", "beside", "seconds", "ratio")
+    row(*["---"] * 5)
+    row("11 models on SYS2, first ever run", first, "pysrat", theirs, first / theirs)
+    row("11 models on SYS2, later runs", later, "pysrat", theirs, later / theirs)
+    for label, args in {
+        "`import jaxsrgm`": ("-c", "import jaxsrgm"),
+        "`from jaxsrgm import fit`": ("-c", "from jaxsrgm import fit"),
+        "`jaxsrgm --help`": ("-m", "jaxsrgm", "--help"),
+    }.items():
+        row(label, taken := process(*args), "`import jax`", jax, taken / jax)
