@@ -12,7 +12,7 @@ CLASSIC = {name: peers[0] for name, peers in PEERS.items() if peers[0]}
 THEIRS = f"""
 from pysrat.data.nhpp import NHPPData
 from pysrat.nhpp import models
-data = NHPPData.from_intervals(intervals={srgm.datasets.load("sys2").gaps.tolist()})
+data = NHPPData.from_intervals(intervals={srgm.datasets.load("sys2").gaps.tolist()}, on_boundary=[1] * 86)
 print([getattr(models, name + "NHPP")().fit(data).aic_ for name in {list(CLASSIC.values())}])
 """
 OURS = """

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._data import FailureData
 from .._solve import pointwise
-from .._solve.pack import Pack, evaluate, pack
+from .._solve.pack import Pack, clocked, evaluate, pack
 from .._solve.solution import Solution
 from .._solve.verdict import EDGE, FLAT, RUN_OFF, spectrum
 from ..models._chart import ProbedChart
@@ -52,7 +52,7 @@ class Fitted:
             )
             kinds[counted[self.solution.tails[at] | (rest < 1e-6)]] = "tails"
         groups = [(str(kind), np.flatnonzero(kinds == kind)) for kind in np.unique(kinds)]
-        return [(rows[group], pack(self.model, [datasets[i] for i in group], kind)) for kind, group in groups]
+        return [(rows[group], clocked(self.chart, pack(self.model, [datasets[i] for i in group], kind))) for kind, group in groups]
 
     def edges(self, z: np.ndarray) -> np.ndarray:
         """Which coordinates of each z lie on an edge."""

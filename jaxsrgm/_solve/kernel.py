@@ -14,7 +14,7 @@ from jax import lax
 
 from ..models._chart import Chart
 from . import newton
-from .objective import ROWS, closing_term, dimension, expand, point_term
+from .objective import ROWS, TIMES, closing_term, dimension, expand, point_term
 
 # A lane's columns: these four, then env, the start, and the lower and upper limits of the box.
 OFFSET, LENGTH, FAILURES, STEPS, HEAD = range(5)
@@ -30,14 +30,16 @@ class Layout(NamedTuple):
 
 def layout(platform: str, kind: str, longest: int, tuned: bool) -> Layout:
     """The block sizes for a kind of device: cache-sized on a CPU, wide on an accelerator."""
+    if kind == "summary":
+        return Layout(8192, 4096, 4096, 2) if platform != "cpu" else Layout(2048, 1024, 32, 2) if tuned else Layout(128, 64, 1, 2)
     capacity = 2**17
     while capacity < longest:
         capacity *= 8
     if platform != "cpu":
         return Layout(max(capacity, 2**20), 64, 8, 4096) if longest > LONG else Layout(2**19, 4096, 4096, 128)
     if not tuned and longest <= 2**13:
-        return Layout(2**13, 128, 1, 64 if kind == "times" else 16)
-    return Layout(capacity, 64, 1, 512) if longest > LONG else Layout(2**14, 256, 16, 32 if kind == "times" else 8)
+        return Layout(2**13, 128, 1, 64 if kind in TIMES else 16)
+    return Layout(capacity, 64, 1, 512) if longest > LONG else Layout(2**14, 256, 16, 32 if kind in TIMES else 8)
 
 
 def signature(chart: Chart, kind: str, shape: Layout) -> tuple[tuple[int, ...], ...]:

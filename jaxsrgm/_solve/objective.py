@@ -13,9 +13,13 @@ from jax import lax
 
 from ..models._calculus import rate, refine
 from ..models._chart import Chart, ProbedChart
+from ..models._closed_charts import ClosedChart
+from . import programs
 
 # The rows of a data point. Where a difference of means cancels, "counts" gives NaN and "tails" uses quadrature.
-ROWS = {"times": 1, "counts": 3, "tails": 3, "squares": 2}
+# Failure times may be on the chart's own clock ("clocked"), and may be summed up by two stand-ins ("summary").
+TIMES = ("times", "clocked", "summary")
+ROWS = {"times": 1, "clocked": 1, "summary": 1, "counts": 3, "tails": 3, "squares": 2}
 _PROBES = 1 - np.array([1e-6, 1.1e-5, 2.3e-5, 3.7e-5])
 
 
@@ -24,11 +28,22 @@ def dimension(chart: Chart, kind: str) -> int:
     return chart.k + (kind == "squares" and chart.scaled)
 
 
-def _log(value: Any) -> Any:
+def _vector_log(value: Any) -> Any:
+    """The logarithm in plain arithmetic. XLA calls the C library for a float64 one, and then vectorises nothing."""
+    root_half = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
+    bits = lax.bitcast_convert_type(value, np.int64) - root_half
+    mantissa = lax.bitcast_convert_type((bits & (2**52 - 1)) + root_half, np.float64)
+    ratio, series = (mantissa - 1) / (mantissa + 1), 0.0
+    for order in range(19, 0, -2):
+        series = series * ratio**2 + 2 / order
+    return jnp.where(value > 1e-307, (bits >> 52).astype(np.int32) * np.log(2) + ratio * series, jnp.nan)
+
+
+def _log(value: Any, often: bool = False) -> Any:
     """A logarithm whose first two derivatives never square a tiny value."""
     held = lax.stop_gradient(value)
     change = (value - held) * (1 / held)
-    return jnp.log(held) + change * (1 - change / 2)
+    return (_vector_log(held) if often and programs.is_tuned() else jnp.log(held)) + change * (1 - change / 2)
 
 
 def point_term(chart: Chart, kind: str, x: Any, env: Any, n: Any, point: Any) -> Any:
@@ -41,11 +56,13 @@ def point_term(chart: Chart, kind: str, x: Any, env: Any, n: Any, point: Any) ->
     def curve(s: Any) -> Any:
         return chart.curve(s, x, env)
 
+    if isinstance(chart, ClosedChart) and kind in ("clocked", "summary"):
+        return -_log(rate(lambda u: chart.on_clock(u, x), point[0]), kind == "clocked") * (n / 2 if kind == "summary" else 1)
     if kind == "times":
         density = rate(curve, point[0])
         if chart.atom:
             density = jnp.where(point[0] == 0, curve(point[0]) * env[0], density)
-        return -_log(density)
+        return -_log(density, True)
     stop, start, count = point
     below, above = jnp.where(start > 0, curve(jnp.where(start > 0, start, stop)), 0.0), curve(stop)
     if kind == "tails":

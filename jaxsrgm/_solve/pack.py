@@ -10,7 +10,7 @@ import numpy as np
 from .._data import FailureData
 from .._likelihood import log_factorials
 from ..models._chart import Chart
-from ..models._closed_charts import env_of
+from ..models._closed_charts import ClosedChart, env_of
 from ..models._model import Model
 from . import kernel, programs
 
@@ -39,7 +39,7 @@ def pack(model: Model, datasets: Sequence[FailureData], kind: str) -> Pack:
     """Lay out data sets for the objective `kind`."""
     points = [data.points for data in datasets]
     end, n = np.array([data.end for data in datasets]), np.array([data.n_failures for data in datasets], float)
-    length = np.array([len(p) for p in points])
+    length = np.array(list(map(len, points)))
     offset = length.cumsum() - length
     s = np.concatenate(points)
     s /= end.repeat(length)
@@ -58,6 +58,37 @@ def pack(model: Model, datasets: Sequence[FailureData], kind: str) -> Pack:
     return Pack(
         kind, np.stack([s, start, counts])[:, counts > 0], length.cumsum() - length, length, n, env, constant, centre
     )
+
+
+def clocked(chart: Chart, data: Pack) -> Pack:
+    """Failure times in the form that is cheapest for a built-in chart, with the same likelihood.
+
+    Where a few statistics are sufficient, each data set becomes two times that have the same ones.
+    """
+    if data.kind != "times" or not isinstance(chart, ClosedChart):
+        return data
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, data.offset) / data.n
+
+    times, constant, centre = data.buffer[0], data.constant, data.centre
+    if chart.clock == "log":
+        times = np.log(times)
+        constant = constant - data.n * (centre := mean(times))
+    elif chart.clock == "square":
+        constant, times = constant + data.n * mean(np.log(2 * times)), times * times
+        centre = mean(times)
+    if not chart.sufficient:
+        return Pack("clocked", times[None], data.offset, data.length, data.n, data.env, constant, data.centre)
+    pair = centre.repeat(2)
+    if chart.sufficient == "variance":
+        spread = np.sqrt(mean((times - centre.repeat(data.length)) ** 2))
+        pair[::2], pair[1::2] = centre - spread, centre + spread
+    elif chart.sufficient == "geometric":
+        shortfall = np.minimum(2 * mean(np.log(times / centre.repeat(data.length))), 0.0)
+        wider = 1 + np.sqrt(-np.expm1(shortfall))
+        pair[::2], pair[1::2] = centre * np.exp(shortfall) / wider, centre * wider
+    return Pack("summary", pair[None], np.arange(0, len(pair), 2), np.full(len(centre), 2), data.n, data.env, constant, data.centre)
 
 
 class Lanes(NamedTuple):

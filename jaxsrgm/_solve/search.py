@@ -10,6 +10,7 @@ import numpy as np
 from ..models._chart import Chart, ProbedChart
 from ..models._closed_charts import ClosedChart
 from ..models._structure import spread
+from .objective import TIMES
 from .pack import Lanes, Pack, run
 from .verdict import EDGE, INTERIOR, RUN_OFF, judge
 
@@ -50,7 +51,7 @@ def search(chart: Chart, data: Pack, init: np.ndarray | None = None, minimise: M
     """Search from the chart's own starts and from `init`, [data set, coordinate]."""
     if isinstance(chart, ClosedChart):
         starts = chart.starts(data.centre)
-        first = chart.always if data.kind == "times" else starts.shape[1]
+        first = chart.always if data.kind in TIMES else starts.shape[1]
         starts, spare = starts[:, :first], starts[:, first:]
     else:
         starts = screen(chart, data, [1, 3, 6, 12, 24][min(chart.k, 4)] if minimise is newton else 2)
@@ -61,8 +62,8 @@ def search(chart: Chart, data: Pack, init: np.ndarray | None = None, minimise: M
 
     if isinstance(chart, ClosedChart) and chart.k:
         if spare.shape[1]:
-            doubt = found.best.outcome > (EDGE if chart.concave else INTERIOR)
-            found = _again(chart, data, found, doubt | (data.n < FEW * (not chart.concave)), spare, minimise)
+            doubt = found.best.outcome > (EDGE if chart.sufficient else INTERIOR)
+            found = _again(chart, data, found, doubt | (data.n < FEW * (not chart.sufficient)), spare, minimise)
         if minimise is newton:
             found = _again(chart, data, found, found.highest.outcome > EDGE, None, minimise)
     if data.kind == "counts" and (lost := found.highest.outcome > RUN_OFF).any():

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data import FailureData, as_data
+from .._data import FailureData
 from .._errors import DataError
 from ..models._chart import Chart, ProbedChart
 from ..models._closed_charts import CLOSED, chart_of
 from ..models._model import Model
 from . import pointwise
-from .pack import Lanes, Pack, in_full, pack
+from .pack import Lanes, Pack, clocked, in_full, pack
 from .search import Ends, Found, Minimiser, newton, search
 from .verdict import INTERIOR, RUN_OFF, STUCK
 
@@ -94,18 +94,18 @@ def solve(
 ) -> Solution:
     """Fit each data set. One that cannot be fitted gets a row that says so, and disturbs no other."""
     chart, size = chart_of(model), len(model.parameters)
-    plain = model.formula.horizon == np.inf
-    groups: dict[str, list[int]] = {}
-    for i, data in enumerate(datasets):
-        usual = plain and as_data(data).counts is None and data.n_failures > size and data.points[0] > 0
-        if usual or refusal(model, as_data(data), squares) is None:
-            groups.setdefault("squares" if squares else data.kind, []).append(i)
+    plain, at_zero = model.formula.horizon == np.inf and not squares, chart.at_zero
+    usual = [plain and d.counts is None and d.n_failures > size and (at_zero or d.points.item(0) > 0) for d in datasets]
     with np.errstate(all="ignore"):
-        if len(datasets) == 1 and groups:
-            return _solve_pack(chart, pack(model, datasets, next(iter(groups))), init, minimise)
-        out = blank(len(datasets), size)
+        if all(usual) and (len(datasets) == 1 or getattr(chart, "sufficient", None)):
+            return _solve_pack(chart, pack(model, datasets, "times"), init, minimise)
+        groups: dict[str, list[int]] = {}
+        for i, data in enumerate(datasets):
+            if usual[i] or refusal(model, data, squares) is None:
+                groups.setdefault("squares" if squares else data.kind, []).append(i)
+        out, lengths = blank(len(datasets), size), [len(data.points) for data in datasets]
         for kind, rows in groups.items():
-            rows.sort(key=lambda i: len(datasets[i].points))  # lanes of a block then need equally many chunks
+            rows.sort(key=lengths.__getitem__)  # lanes of a block then need equally many chunks
             part = _solve_pack(chart, pack(model, [datasets[i] for i in rows], kind), init, minimise)
             index = np.array(rows)
             for target, source in zip(out, part, strict=True):
@@ -114,6 +114,7 @@ def solve(
 
 
 def _solve_pack(chart: Chart, data: Pack, init: np.ndarray | None, minimise: Minimiser) -> Solution:
+    data = clocked(chart, data)
     found = search(chart, data, init, minimise)
     solution = _as_solution(chart, data, found.best, found)
     if isinstance(chart, ProbedChart):

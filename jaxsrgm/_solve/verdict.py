@@ -18,10 +18,23 @@ class Verdict(NamedTuple):
 
 
 def spectrum(hessian: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvalues and eigenvectors of Hessians whose `held` coordinates are taken out, as unit rows."""
+    """The eigenvalues, in no order, and eigenvectors of Hessians whose `held` coordinates are taken out, as unit rows."""
     k = hessian.shape[-1]
     matrix = np.where(held[:, :, None] | held[:, None, :] | ~np.isfinite(hessian), np.eye(k), hessian)
-    return (matrix[:, :, 0], np.ones_like(matrix)) if k == 1 else np.linalg.eigh(matrix)
+    if k == 1:
+        return matrix[:, :, 0], np.ones_like(matrix)
+    if k > 3 or len(matrix) < 64 or (k == 3 and matrix[:, 0, 1:].any()):
+        return np.linalg.eigh(matrix)
+    # LAPACK takes a microsecond for each tiny matrix. One rotation makes these diagonal.
+    a, b, c = matrix[:, -2, -2], matrix[:, -1, -2], matrix[:, -1, -1]
+    with np.errstate(all="ignore"):
+        ratio = (c - a) / (2 * b)
+        slope = np.where(b == 0, 0.0, np.copysign(1, ratio) / (np.abs(ratio) + np.hypot(1, ratio)))
+    sizes, axes = matrix[:, 0].copy(), np.zeros_like(matrix)
+    sizes[:, -2], sizes[:, -1], axes[:, 0, 0] = a - slope * b, c + slope * b, 1.0
+    axes[:, -2, -2] = axes[:, -1, -1] = cosine = (1 + slope * slope) ** -0.5
+    axes[:, -2, -1], axes[:, -1, -2] = slope * cosine, -slope * cosine
+    return sizes, axes
 
 
 def judge(chart: Chart, lanes: Lanes, start: np.ndarray) -> Verdict:
@@ -36,17 +49,18 @@ def judge(chart: Chart, lanes: Lanes, start: np.ndarray) -> Verdict:
     held = low | high
     x = np.where(low, lower, np.where(high, upper, x))
     sizes, axes = spectrum(hessian, held)
+    least = sizes.min(axis=1)
     slope = (np.where(held, 0.0, gradient)[:, :, None] * axes).sum(axis=1)
     gain = (slope**2 / np.maximum(np.abs(sizes), FLAT)).sum(axis=1)
-    settled = finite & (gain < 2e-7 + 1e-12 * np.abs(value)) & (sizes[:, 0] > -FLAT)
+    settled = finite & (gain < 2e-7 + 1e-12 * np.abs(value)) & (least > -FLAT)
     far = np.abs(x) >= FAR
     outcome = np.where(settled, np.where(held.any(axis=1), EDGE, INTERIOR), STUCK)
-    if (settled & (sizes[:, 0] >= FLAT)).all() and not far.any():
+    if (settled & (least >= FLAT)).all() and not far.any():
         return Verdict(outcome, x, np.zeros_like(x))
 
     # Rounding can halt a run-off a little short of its limit. What is left to gain then matches the curvature.
     probed = isinstance(chart, ProbedChart)
-    halted = finite & ~settled & (gain < 2e-3) & (sizes[:, 0] > -2e-3) & probed
+    halted = finite & ~settled & (gain < 2e-3) & (least > -2e-3) & probed
     flat = np.abs(sizes) < np.where(halted, 2e-3, FLAT)[:, None]
     away = np.where(held, 0.0, x - start if isinstance(chart, ProbedChart) and not chart.known_units else x)
     drift = (axes * (flat * (away[:, :, None] * axes).sum(axis=1))[:, None, :]).sum(axis=2) + np.where(far, x, 0.0)

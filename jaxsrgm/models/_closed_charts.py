@@ -36,6 +36,10 @@ class ClosedChart(Chart):
     `shape(s, *values)` is the mean up to a factor `size`. `to_params(size, T, *values)` and `from_params(T, *params)`
     convert. `guesses(b, centre)` gives starts from the mean failure time and the exponential rate that it implies;
     the first `always` are tried on all data. `limits` names the process on each edge, by the axes that are held.
+
+    `shape` may run on another `clock` than s: "log" or "square". `sufficient` names the statistics of that clock's
+    failure times that the likelihood depends on alone, if any: "mean", "variance" (and mean), or "geometric" (and
+    arithmetic) mean. Such a likelihood is concave on failure times, so one start is enough.
     """
 
     name: str
@@ -46,7 +50,8 @@ class ClosedChart(Chart):
     guesses: Callable[..., list[tuple]]
     limits: dict[str, str] = field(default_factory=dict)
     always: int = 1
-    concave: bool = False  # on failure times the likelihood has one maximum, so one start is enough
+    clock: str = "plain"
+    sufficient: str | None = None
     at_zero: bool = True
     endless: Callable[..., Any] | None = None  # the total, where it is not the first parameter
 
@@ -62,7 +67,11 @@ class ClosedChart(Chart):
         return jnp.exp(z[0]) / self.curve(jnp.ones(()), z[1:], None)
 
     def curve(self, s: Any, x: Any, env: Any) -> Any:
-        return self.shape(s, *self._values(x))
+        return self.on_clock(jnp.log(s) if self.clock == "log" else s * s if self.clock == "square" else s, x)
+
+    def on_clock(self, time: Any, x: Any) -> Any:
+        """The curve at a time of its own clock."""
+        return self.shape(time, *self._values(x))
 
     def params(self, z: Any, env: Any) -> Any:
         return jnp.stack(self.to_params(self._size(z), env[0], *self._values(z[1:])))
@@ -166,47 +175,47 @@ def _s_shapes(b: Any, centre: Any) -> list[tuple]:
 # fmt: off
 _CHARTS = [
     ClosedChart(CONSTANT, "", lambda s: s, lambda m, T: (m / T,), lambda T, rate: (), lambda b, c: [()],
-                concave=True, endless=_unbounded),
-    ClosedChart("quadratic", "", lambda s: s * s / 2, lambda m, T: (m / T**2,), lambda T, slope: (), lambda b, c: [()],
-                concave=True, at_zero=False, endless=_unbounded),
+                sufficient="mean", endless=_unbounded),
+    ClosedChart("quadratic", "", lambda u: u / 2, lambda m, T: (m / T**2,), lambda T, slope: (), lambda b, c: [()],
+                clock="square", sufficient="mean", at_zero=False, endless=_unbounded),
     ClosedChart("linear-rate", "share", lambda s, w: s * (1 - w + w * s),
                 lambda m, T, w: (m * (1 - w) / T, 2 * m * w / T**2), lambda T, r, s: (s * T / (2 * r + s * T),),
-                lambda b, c: [(0.5,)], {"0": CONSTANT, "1": "quadratic"}, concave=True, endless=_unbounded),
+                lambda b, c: [(0.5,)], {"0": CONSTANT, "1": "quadratic"}, endless=_unbounded),
     ClosedChart(GO, "edge", decay, lambda m, T, b: (m / b, b / T), lambda T, a, b: (b * T,),
-                lambda b, c: [(_above(b, 0.0),)], {"0": CONSTANT}, concave=True),
+                lambda b, c: [(_above(b, 0.0),)], {"0": CONSTANT}, sufficient="mean"),
     ClosedChart(COX, "real", lambda s, b: decay(s, -b), lambda m, T, b: (jnp.log(m / T), b / T),
-                lambda T, alpha, beta: (beta * T,), lambda b, c: [(-b,)], concave=True,
+                lambda T, alpha, beta: (beta * T,), lambda b, c: [(-b,)], sufficient="mean",
                 endless=lambda m, b: jnp.where(b < 0, -m / b, jnp.inf)),
     ClosedChart("musa-okumoto", "edge", growth, lambda m, T, b: (m / b, b / T), lambda T, alpha, beta: (beta * T,),
                 lambda b, c: [(_above(2 * b),), (1e3,), (1e7,)], {"0": CONSTANT}, always=3, endless=_unbounded),
-    ClosedChart(POWER, "log", lambda s, c: jnp.exp(c * jnp.log(s)), lambda m, T, c: (m * T**-c, c),
-                lambda T, lam, beta: (beta,), lambda b, c: [(c / (1 - c),)], concave=True, at_zero=False,
+    ClosedChart(POWER, "log", lambda y, c: jnp.exp(c * y), lambda m, T, c: (m * T**-c, c),
+                lambda T, lam, beta: (beta,), lambda b, c: [(c / (1 - c),)], clock="log", sufficient="mean", at_zero=False,
                 endless=_unbounded),
     ClosedChart("delayed-s-shaped", "edge", ramp, lambda m, T, b: (m / b**2, b / T), lambda T, a, b: (b * T,),
-                lambda b, c: [(_above(2 / c - 1.5),)], {"0": "quadratic"}, concave=True, at_zero=False),
-    ClosedChart("rayleigh", "edge", lambda s, g: decay(s * s, g), lambda m, T, g: (m / g, 2 * g / T**2),
+                lambda b, c: [(_above(2 / c - 1.5),)], {"0": "quadratic"}, sufficient="geometric", at_zero=False),
+    ClosedChart("rayleigh", "edge", decay, lambda m, T, g: (m / g, 2 * g / T**2),
                 lambda T, a, b: (b * T**2 / 2,), lambda b, c: [(_above(0.7 / c**2 - 1),)], {"0": "quadratic"},
-                concave=True, at_zero=False),
-    ClosedChart("weibull", "edge log", lambda s, g, c: decay(jnp.exp(c * jnp.log(s)), g),
+                clock="square", sufficient="mean", at_zero=False),
+    ClosedChart("weibull", "edge log", lambda y, g, c: decay(jnp.exp(c * y), g),
                 lambda m, T, g, c: (m / g, g * T**-c, c), lambda T, a, b, c: (b * T**c, c),
-                _powers, {"0-": POWER}, at_zero=False),
-    ClosedChart("log-logistic", "edge log", lambda s, g, c: hyperbola(jnp.exp(c * jnp.log(s)), g),
+                _powers, {"0-": POWER}, clock="log", at_zero=False),
+    ClosedChart("log-logistic", "edge log", lambda y, g, c: hyperbola(jnp.exp(c * y), g),
                 lambda m, T, g, c: (m / g, g * T**-c, c), lambda T, N0, gamma, beta: (gamma * T**beta, beta),
-                _powers, {"0-": POWER}, at_zero=False),
+                _powers, {"0-": POWER}, clock="log", at_zero=False),
     ClosedChart("lomax", "edge edge", lambda s, u, v: decay(growth(s, u), v),
                 lambda m, T, u, v: (m / v, u / T, v / u), lambda T, theta, lam, k: (lam * T, k * lam * T),
                 lambda b, c: [(_above(b / 2), _above(b / 2)), (1e3, 30.0), (1e7, 0.0), (0.0, _above(b))],
                 {"0-": GO, "-0": "musa-okumoto", "00": CONSTANT}, always=3),
     ClosedChart("gamma", "log edge", lambda s, a, r: lower_gamma(s, a, r, _gamma_top(a, r)), _gamma_params,
                 lambda T, a, shape, rate: (shape, rate * T),
-                lambda b, c: [(1.0, _above(b)), (4.0, 4 / c), (0.3, 0.3)], {"-0": POWER}, concave=True, at_zero=False),
-    ClosedChart("log-normal", "real edge", lambda s, b, q: bell(jnp.log(s), b, q, _top(b, q, -jnp.inf, 0.0)),
+                lambda b, c: [(1.0, _above(b)), (4.0, 4 / c), (0.3, 0.3)], {"-0": POWER}, sufficient="geometric", at_zero=False),
+    ClosedChart("log-normal", "real edge", lambda y, b, q: bell(y, b, q, _top(b, q, -jnp.inf, 0.0)),
                 _log_normal_params, lambda T, a, mu, sigma: ((mu - np.log(T)) / sigma**2, sigma**-2),
                 lambda b, c: [(np.maximum(0.8 - 0.4 * b, 0.5 * np.log(c) + 0.3), 0.4), (4 * np.log(c), 4.0)],
-                {"-0": POWER}, concave=True, at_zero=False),
+                {"-0": POWER}, clock="log", sufficient="variance", at_zero=False),
     ClosedChart("truncated-normal", "real edge", lambda s, b, q: half_bell(s, b, q, _top(b, q, 0.0, 1.0)),
                 _normal_params, lambda T, a, location, scale: (location * T / scale**2, (T / scale) ** 2),
-                lambda b, c: [(0.4 - b, 1.0), (4 / c, 4 / c**2)], {"-0": COX}, concave=True),
+                lambda b, c: [(0.4 - b, 1.0), (4 / c, 4 / c**2)], {"-0": COX}, sufficient="variance"),
     ClosedChart("inflection-s-shaped", "edge edge", _inflection, _inflection_params,
                 lambda T, a, b, c: (b * T / (1 + c) * _rise(b * T * c / (1 + c)), b * T * c / (1 + c)),
                 _s_shapes, {"-0": GO, "0-": COX, "00": CONSTANT}),
@@ -218,10 +227,11 @@ _CHARTS = [
                 lambda m, T, g, b: (m / g, T * jnp.log(jnp.expm1(b) / g) / b, T / b),
                 lambda T, a, location, scale: (np.exp(-location / scale) * np.expm1(T / scale), T / scale),
                 _s_shapes, {"-0": GO, "0-": COX, "00": CONSTANT}, always=3),
-    ClosedChart("log-gumbel-max", "log edge", lambda s, b, a: jnp.exp(-b * decay(-jnp.log(s), -a)),
+    ClosedChart("log-gumbel-max", "log edge", lambda y, b, a: jnp.exp(-b * decay(-y, -a)),
                 lambda m, T, b, a: (m * jnp.exp(b / a), jnp.log(b / a) / a + jnp.log(T), 1 / a),
                 lambda T, a, location, scale: (np.exp((location - np.log(T)) / scale) / scale, 1 / scale),
-                lambda b, c: [(c / (1 - c), 0.05), (c, 1.0), (0.2, 0.0)], {"-0": POWER}, always=3, at_zero=False),
+                lambda b, c: [(c / (1 - c), 0.05), (c, 1.0), (0.2, 0.0)], {"-0": POWER}, always=3,
+                clock="log", at_zero=False),
     ClosedChart("linear-failure-rate", "edge share", lambda s, g, w: decay(s * (1 - w + w * s), g),
                 lambda m, T, g, w: (m / g, g * (1 - w) / T, 2 * g * w / T**2),
                 lambda T, theta, a, b: (a * T + b * T**2 / 2, b * T / (2 * a + b * T)),
