@@ -53,7 +53,11 @@ def pysrat_fit(model, data):
     from pysrat.data.nhpp import NHPPData
     from pysrat.nhpp import models
 
-    rest = {"te": data.end - data.times[-1]} if data.end > data.times[-1] else {"on_boundary": np.ones(data.n_failures, int)}
+    rest = (
+        {"te": data.end - data.times[-1]}
+        if data.end > data.times[-1]
+        else {"on_boundary": np.ones(data.n_failures, int)}
+    )
     given, kind = NHPPData.from_intervals(intervals=data.gaps, **rest), getattr(models, PEERS[model][0] + "NHPP")
     return lambda: kind().fit(given).llf_
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +15,7 @@ from ._diagnostics import holdout, prequential
 from ._errors import DataError, check_amounts, check_level, unknown
 from ._intervals import prediction
 from ._intervals.quantities import INCREMENT, INTENSITY, MEAN, Quantity
+from ._lazy import cached_property
 from ._progress import progress_bar
 from ._results.display import Tabular
 from ._results.estimate import Estimate

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from scipy.special import betainc, gammainc, pdtr
 
 from .._errors import ModelError
 from .._intervals.quantities import Quantity
+from .._lazy import cached_property
 from ..models._chart import FAR
 from . import lattice, sampler
 from .density import Density, improper

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._data import FailureData
+from .._lazy import cached_property
 from .._solve import pointwise
 from .._solve.pack import Pack, clocked, evaluate, pack
 from .._solve.solution import Solution
@@ -24,9 +24,21 @@ class Fitted:
     def __init__(self, model: Model, datasets: Sequence[FailureData], solution: Solution, squares: bool) -> None:
         self.model, self.datasets, self.solution, self.squares = model, datasets, solution, squares
         self.chart = chart_of(model)
-        self.env = env_of(model, solution.end)
-        self.ok = solution.outcome <= RUN_OFF
-        self.boundary = self.ok & (solution.outcome >= EDGE)
+
+    @cached_property
+    def env(self) -> np.ndarray:
+        """[row, what the chart needs beside its coordinates]."""
+        return env_of(self.model, self.solution.end)
+
+    @cached_property
+    def ok(self) -> np.ndarray:
+        """Which rows hold an estimate."""
+        return self.solution.outcome <= RUN_OFF
+
+    @cached_property
+    def boundary(self) -> np.ndarray:
+        """Which estimates lie on a boundary."""
+        return self.ok & (self.solution.outcome >= EDGE)
 
     def __len__(self) -> int:
         return len(self.ok)
@@ -52,7 +64,10 @@ class Fitted:
             )
             kinds[counted[self.solution.tails[at] | (rest < 1e-6)]] = "tails"
         groups = [(str(kind), np.flatnonzero(kinds == kind)) for kind in np.unique(kinds)]
-        return [(rows[group], clocked(self.chart, pack(self.model, [datasets[i] for i in group], kind))) for kind, group in groups]
+        return [
+            (rows[group], clocked(self.chart, pack(self.model, [datasets[i] for i in group], kind)))
+            for kind, group in groups
+        ]
 
     def edges(self, z: np.ndarray) -> np.ndarray:
         """Which coordinates of each z lie on an edge."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -12,8 +11,9 @@ from .._data import FailureData, as_data
 from .._errors import DataError, ModelError, unknown
 from .._intervals import quantities
 from .._intervals.fitted import Fitted, norm
+from .._lazy import cached_property
 from .._solve.search import newton
-from .._solve.solution import refusal, solve
+from .._solve.solution import REFUSED, refusal, solve
 from .._solve.verdict import EDGE
 from .._trend import no_growth_notice
 from ..models._closed_charts import chart_of, env_of
@@ -244,10 +244,11 @@ def fit(
         from .._solve.external import minimiser
 
         minimise = minimiser(optimizer)  # type: ignore[assignment]
-    if reason := refusal(model, as_data(data), squares):
-        raise DataError(reason)
-    start = None if init is None else _start(model, data, init)
-    return Fit(Fitted(model, [data], solve(model, [data], squares, start, minimise), squares))
+    datasets = [as_data(data)]
+    solution = solve(model, datasets, squares, None if init is None else _start(model, data, init), minimise)
+    if solution.outcome[0] == REFUSED:
+        raise DataError(refusal(model, data, squares))
+    return Fit(Fitted(model, datasets, solution, squares))
 
 
 def _start(model: Model, data: FailureData, init: Any) -> np.ndarray:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -13,6 +12,7 @@ from .. import models
 from .._data import FailureData
 from .._errors import DataError
 from .._intervals.fitted import Fitted, norm
+from .._lazy import cached_property
 from .._simulate import Simulation
 from .._solve.batch import solve_many
 from ..models._model import Model

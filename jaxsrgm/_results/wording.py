@@ -58,6 +58,10 @@ def message(fitted: Fitted, row: int) -> str:
     outcome, chart = fitted.solution.outcome[row], fitted.chart
     if outcome == REFUSED:
         return str(refusal(fitted.model, fitted.datasets[row], fitted.squares))
+    if outcome == UNBOUNDED and fitted.datasets[row].counts is not None:
+        return (
+            "The likelihood still rises at parameters too extreme to compute with: the counts lie in too few intervals."
+        )
     if outcome > RUN_OFF:
         return _FAILURES[outcome]
     best = "minimum of the sum of squares" if fitted.squares else "maximum of the likelihood"

@@ -91,7 +91,7 @@ def _scipy(chart: Chart, data: Pack, method: str) -> Callable[[np.ndarray], np.n
     def expand(y: np.ndarray) -> tuple:
         if y.tobytes() not in last:
             x, first, second = _fold(np, chart, y)
-            value, _, gradient, hessian = (part[0] for part in run(chart, data, np.zeros(1, int), x[None], 1))
+            value, _, gradient, hessian = (part[0] for part in run(chart, data, np.zeros(1, int), x[None], 1)[:4])
             hessian = first[:, None] * hessian * first + np.diag(second * gradient)
             if method == "dogleg":  # it gives up on a Hessian that is not positive definite
                 sizes, axes = np.linalg.eigh(hessian)

@@ -1,6 +1,6 @@
 """Damped Newton minimisation in a box, over lanes. The same steps run in JAX (`xp=jnp`) and in NumPy (`xp=np`).
 
-Lanes are the last axis: x and the gradient are [k, lanes], the Hessian [k, k, lanes].
+Lanes, if there are several, are the last axis: x and the gradient are [k, lanes], the Hessian [k, k, lanes].
 """
 
 from typing import Any, NamedTuple
@@ -22,9 +22,9 @@ class State(NamedTuple):
 
 def init(xp: Any, x: Any) -> State:
     """The state before the first evaluation, which is to be made at `trial`."""
-    k, lanes = x.shape
+    k, *lanes = x.shape
     inf = xp.full(lanes, xp.inf)
-    return State(x, inf, xp.zeros_like(x), xp.zeros((k, k, lanes)), x, inf, inf, xp.full(lanes, 0.6), inf > 0)
+    return State(x, inf, xp.zeros_like(x), xp.zeros((k, k, *lanes)), x, inf, inf, xp.full(lanes, 0.6), inf > 0)
 
 
 def step(xp: Any, state: State, value: Any, gradient: Any, hessian: Any, lower: Any, upper: Any) -> State:

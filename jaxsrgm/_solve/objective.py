@@ -57,7 +57,9 @@ def point_term(chart: Chart, kind: str, x: Any, env: Any, n: Any, point: Any) ->
         return chart.curve(s, x, env)
 
     if isinstance(chart, ClosedChart) and kind in ("clocked", "summary"):
-        return -_log(rate(lambda u: chart.on_clock(u, x), point[0]), kind == "clocked") * (n / 2 if kind == "summary" else 1)
+        return -_log(rate(lambda u: chart.on_clock(u, x), point[0]), kind == "clocked") * (
+            n / 2 if kind == "summary" else 1
+        )
     if kind == "times":
         density = rate(curve, point[0])
         if chart.atom:

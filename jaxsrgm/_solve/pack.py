@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -88,7 +89,9 @@ def clocked(chart: Chart, data: Pack) -> Pack:
         shortfall = np.minimum(2 * mean(np.log(times / centre.repeat(data.length))), 0.0)
         wider = 1 + np.sqrt(-np.expm1(shortfall))
         pair[::2], pair[1::2] = centre * np.exp(shortfall) / wider, centre * wider
-    return Pack("summary", pair[None], np.arange(0, len(pair), 2), np.full(len(centre), 2), data.n, data.env, constant, data.centre)
+    return Pack(
+        "summary", pair[None], np.arange(0, len(pair), 2), 0 * data.length + 2, data.n, data.env, constant, data.centre
+    )
 
 
 class Lanes(NamedTuple):
@@ -98,6 +101,7 @@ class Lanes(NamedTuple):
     x: np.ndarray
     gradient: np.ndarray
     hessian: np.ndarray
+    regular: np.ndarray | None = None  # 1 where the end is plainly an interior minimum
 
 
 def run(chart: Chart, data: Pack, rows: np.ndarray, x: np.ndarray, steps: int, held: np.ndarray | None = None) -> Lanes:
@@ -105,53 +109,47 @@ def run(chart: Chart, data: Pack, rows: np.ndarray, x: np.ndarray, steps: int, h
 
     Coordinates marked in `held` stay where they start.
     """
-    k, length = x.shape[1], data.length[rows]
+    k, first = x.shape[1], kernel.HEAD + chart.n_env
     lower, upper = (chart.lower, chart.upper) if k == chart.k else chart.box()
-    first = kernel.HEAD + chart.n_env
-    table = np.empty((first + 3 * k, len(rows)))
-    table[kernel.OFFSET], table[kernel.LENGTH] = data.offset[rows], length
-    table[kernel.FAILURES], table[kernel.STEPS], table[kernel.HEAD : first] = data.n[rows], steps, data.env[rows].T
-    table[first : first + k] = np.minimum(np.maximum(x, lower), upper).T
-    table[first + k : first + 2 * k] = lower[:, None] if held is None else np.where(held, x, lower).T
-    table[first + 2 * k :] = upper[:, None] if held is None else np.where(held, x, upper).T
-    out = np.empty((1 + 2 * k + k * k, len(rows)))
-    long = length > kernel.LONG
-    if long.any() and not long.all():
-        for group in (long, ~long):
-            out[:, group] = _calls(chart, data, table[:, group], len(out))
-    else:
-        out = _calls(chart, data, table, len(out))
-    out = out.T
-    return Lanes(out[:, 0], out[:, 1 : 1 + k], out[:, 1 + k : 1 + 2 * k], out[:, 1 + 2 * k :].reshape(len(out), k, k))
+    table = np.empty((len(rows), first + 3 * k))
+    table[:, kernel.OFFSET], table[:, kernel.LENGTH] = data.offset[rows], data.length[rows]
+    table[:, kernel.FAILURES], table[:, kernel.STEPS], table[:, kernel.HEAD : first] = (
+        data.n[rows],
+        steps,
+        data.env[rows],
+    )
+    table[:, first : first + k] = x
+    table[:, first + k : first + 2 * k] = lower if held is None else np.where(held, x, lower)
+    table[:, first + 2 * k :] = upper if held is None else np.where(held, x, upper)
+    parts = list(_calls(chart, data, table))
+    out = parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, 2 + 2 * k + k * k)), *parts])
+    hessian = out[:, 1 + 2 * k : -1].reshape(len(out), k, k)
+    return Lanes(out[:, 0], out[:, 1 : 1 + k], out[:, 1 + k : 1 + 2 * k], hessian, out[:, -1] if held is None else None)
 
 
-def _calls(chart: Chart, data: Pack, table: np.ndarray, height: int) -> np.ndarray:
+def _calls(chart: Chart, data: Pack, table: np.ndarray) -> Iterator[np.ndarray]:
     """Feed the kernel one buffer of data at a time."""
-    out = np.empty((height, table.shape[1]))
-    device = programs.devices()[0]
-    stops = table[kernel.OFFSET] + table[kernel.LENGTH]
-    i = 0
+    device, usual = programs.devices()[0], programs.is_tuned()
+    stops, i = table[:, kernel.OFFSET] + table[:, kernel.LENGTH], 0
     while i < len(stops):
-        shape = kernel.layout(device.platform, data.kind, int(table[kernel.LENGTH, i]), programs.is_tuned())
+        base, length = int(table[i, kernel.OFFSET]), int(table[i, kernel.LENGTH])
+        shape = kernel.layout(device.platform, data.kind, length, usual)
         shapes = kernel.signature(chart, data.kind, shape)
-        base = int(table[kernel.OFFSET, i])
-        count = min(int(stops[i : i + shape.lanes].searchsorted(base + shape.capacity, "right")), shape.lanes)
-        if shape.block < count < len(stops) - i:
-            count -= count % shape.block
+        count = int(stops[i : i + shape.lanes].searchsorted(base + shape.capacity, "right"))
         used = int(stops[i + count - 1]) - base
         buffer, lanes = np.empty(shapes[0]), np.zeros(shapes[1])
-        buffer[:, :used], lanes[:, :count] = data.buffer[:, base : base + used], table[:, i : i + count]
-        lanes[kernel.OFFSET, :count] -= base
-        key = ("solve", data.kind, shape)
+        buffer[:, :used], lanes[:count] = data.buffer[:, base : base + used], table[i : i + count]
+        if base:
+            lanes[:count, kernel.OFFSET] -= base
+        key, build = ("solve", data.kind, shape), partial(kernel.build, chart, data.kind, shape)
         solve = programs.program(
-            chart.programs, chart.cache_name, key, lambda s=shape: kernel.build(chart, data.kind, s), shapes, device
+            chart.programs, chart.cache_name, key, build, shapes, device, usual or length > kernel.LONG
         )
-        out[:, i : i + count] = solve(buffer, lanes)[:, :count]
+        yield solve(buffer, lanes)[:count].copy()
         i += count
-    return out
 
 
-def in_full(chart: Chart, data: Pack, rows: np.ndarray, level: np.ndarray, lanes: Lanes) -> Lanes:
+def in_full(chart: Chart, data: Pack, rows: np.ndarray | slice, level: np.ndarray, lanes: Lanes) -> Lanes:
     """Minus the log-likelihood over all of z, given log m(T) and the concentrated objective at x."""
     if data.kind == "squares":
         return lanes
@@ -161,7 +159,7 @@ def in_full(chart: Chart, data: Pack, rows: np.ndarray, level: np.ndarray, lanes
     n, mean, size = data.n[rows], np.exp(level), chart.k + 1
     z, gradient, hessian = np.empty((len(n), size)), np.empty((len(n), size)), np.zeros((len(n), size, size))
     z[:, 0], gradient[:, 0], hessian[:, 0, 0] = level, mean - n, mean
-    z[:, 1:], gradient[:, 1:], hessian[:, 1:, 1:] = lanes[1:]
+    z[:, 1:], gradient[:, 1:], hessian[:, 1:, 1:] = lanes[1:4]
     return Lanes(value + mean - n * level, z, gradient, hessian)
 
 

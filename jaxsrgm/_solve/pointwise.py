@@ -12,7 +12,7 @@ from ..models._calculus import rate
 from ..models._chart import Chart
 from . import programs
 
-_CAPACITY, _BLOCK = 1024, 16
+_CAPACITY, _BLOCK = 512, 1
 
 
 class Function(NamedTuple):

@@ -4,6 +4,7 @@ There are two grades of program. A quick one compiles several times sooner and r
 a single fit; a tuned one suits a batch. The grade follows from the call alone, so results repeat exactly.
 """
 
+import re
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import CancelledError
@@ -12,6 +13,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from . import cache
 
@@ -23,7 +25,12 @@ class _Context(threading.local):
 
 
 _context = _Context()
-_QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+_OPTIONS = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",  # one function cannot hand its loops to threads
+}
+_NEEDS_RUNTIME = re.compile(r"custom_call|scatter|sort|fft|dot_general|convolution|cholesky|triangular_solve|top_k|rng")
 
 
 @contextmanager
@@ -74,33 +81,51 @@ class Program:
     def __call__(self, *arrays: np.ndarray) -> np.ndarray:
         if _context.stop is not None and _context.stop.is_set():
             raise CancelledError
-        with jax.enable_x64(True), jax.debug_nans(False), jax.debug_infs(False):  # NaN marks a refused step
+        with jax.enable_x64(True):
+            if jax.debug_nans.value or jax.debug_infs.value:  # here NaN marks a refused step, and is no fault
+                with jax.debug_nans(False), jax.debug_infs(False):
+                    return self(*arrays)
             return np.asarray(self.compiled(*arrays))
 
 
 def program(
-    store: dict[Any, Any], name: str | None, key: Hashable, build: Callable[[], Callable], shapes: tuple, device: Any
+    store: dict[Any, Any],
+    name: str | None,
+    key: Hashable,
+    build: Callable[[], Callable],
+    shapes: tuple,
+    device: Any,
+    tune: bool | None = None,
 ) -> Program:
     """The program `key` from `store`, compiled on first use. With a `name` it may come from the disk cache."""
-    quick = device.platform == "cpu" and not _context.tuned
-    entry = store.get((key, quick, device)) or store.setdefault((key, quick, device), Program())
+    tune = device.platform != "cpu" or (_context.tuned if tune is None else tune)
+    entry = store.get((key, tune, device)) or store.setdefault((key, tune, device), Program())
     if entry.compiled is None:
-        with entry.lock, jax.enable_x64(True):
-            label = f"{name} {key!r} {quick} {shapes}"
+        with entry.lock, jax.enable_x64(True), tuned(tune):
+            label = f"{name} {key!r} {tune} {shapes}"
             if entry.compiled is None and name:
                 entry.compiled = cache.load(label, device)
             if entry.compiled is None:
-                entry.compiled = _compile(build(), shapes, device, quick)
+                entry.compiled = _compile(build(), shapes, device, tune)
                 if name:
                     cache.store(label, device, entry.compiled)
     return entry
 
 
-def _compile(function: Callable, shapes: tuple, device: Any, quick: bool) -> Any:
-    place = jax.sharding.SingleDeviceSharding(device)
+def _compile(function: Callable, shapes: tuple, device: Any, tune: bool) -> Any:
+    """For a CPU, ask XLA for one machine function. By default it makes one for each fused loop, and scheduling
+    those costs more than running them. An XLA that ignores the request, or the options, gives the same numbers.
+    """
+    place, plain = jax.sharding.SingleDeviceSharding(device), jax.jit(function)
+
+    def whole(*arrays: Any) -> Any:
+        return set_xla_metadata(plain(*arrays), xla_cpu_small_call="true", inlineable="false")
+
     with jax.disable_jit(False), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-        lowered = jax.jit(function).lower(*(jax.ShapeDtypeStruct(s, np.float64, sharding=place) for s in shapes))
-    with suppress(jax.errors.JaxRuntimeError):  # a later XLA may not know these options
-        if quick:
-            return lowered.compile(_QUICK)
-    return lowered.compile()
+        arguments = [jax.ShapeDtypeStruct(shape, np.float64, sharding=place) for shape in shapes]
+        if device.platform == "cpu" and not _NEEDS_RUNTIME.search(
+            (lowered := jax.jit(whole).lower(*arguments)).as_text()
+        ):
+            with suppress(jax.errors.JaxRuntimeError):
+                return lowered.compile(_OPTIONS | {"xla_backend_optimization_level": 2 if tune else 0})
+        return plain.lower(*arguments).compile()

@@ -19,7 +19,7 @@ FEW = 60  # with fewer failures than this, a likelihood that is not concave gets
 
 
 class Ends(NamedTuple):
-    """Where searches ended, [data set, start, ...]."""
+    """Where searches ended, [data set, start, ...]; with one start, that axis is left out."""
 
     value: np.ndarray
     x: np.ndarray
@@ -59,6 +59,12 @@ def search(chart: Chart, data: Pack, init: np.ndarray | None = None, minimise: M
     if init is not None:
         starts = np.concatenate([init[:, None], starts], axis=1)
     found = _choose(_descend(chart, data, starts, minimise), np.zeros(len(data.n), bool))
+    if (
+        found.best is found.highest
+        and (not spare.size or getattr(chart, "sufficient", None))
+        and not found.best.outcome.any()
+    ):
+        return found
 
     if isinstance(chart, ClosedChart) and chart.k:
         if spare.shape[1]:
@@ -101,7 +107,7 @@ def _descend(chart: Chart, data: Pack, starts: np.ndarray, minimise: Minimiser) 
     lanes = minimise(chart, data, np.arange(sets).repeat(count), flat)
     outcome, x, drift = judge(chart, lanes, flat)
     parts = (lanes.value, x, lanes.gradient, lanes.hessian, outcome, drift)
-    return Ends(*(part.reshape(sets, count, *part.shape[1:]) for part in parts))
+    return Ends(*parts) if count == 1 else Ends(*(part.reshape(sets, count, *part.shape[1:]) for part in parts))
 
 
 def screen(chart: Chart, data: Pack, keep: int) -> np.ndarray:
@@ -126,9 +132,8 @@ def screen(chart: Chart, data: Pack, keep: int) -> np.ndarray:
 
 
 def _choose(ends: Ends, tails: np.ndarray) -> Found:
-    if ends.value.shape[1] == 1:
-        only = Ends(*(part[:, 0] for part in ends))
-        return Found(only, only, tails)
+    if ends.value.ndim == 1:
+        return Found(ends, ends, tails)
     estimate = ends.outcome <= RUN_OFF
     # Between ends that are equal to within rounding, an exact edge beats an interior point, which beats the rest.
     value = ends.value + np.array([1e-9, 0.0, 1e-7, 1e-5, 1e-5])[ends.outcome]

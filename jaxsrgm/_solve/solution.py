@@ -12,7 +12,7 @@ from .._errors import DataError
 from ..models._chart import Chart, ProbedChart
 from ..models._closed_charts import CLOSED, chart_of
 from ..models._model import Model
-from . import pointwise
+from . import pointwise, programs
 from .pack import Lanes, Pack, clocked, in_full, pack
 from .search import Ends, Found, Minimiser, newton, search
 from .verdict import INTERIOR, RUN_OFF, STUCK
@@ -97,7 +97,7 @@ def solve(
     plain, at_zero = model.formula.horizon == np.inf and not squares, chart.at_zero
     usual = [plain and d.counts is None and d.n_failures > size and (at_zero or d.points.item(0) > 0) for d in datasets]
     with np.errstate(all="ignore"):
-        if all(usual) and (len(datasets) == 1 or getattr(chart, "sufficient", None)):
+        if all(usual) and programs.devices()[0].platform == "cpu":
             return _solve_pack(chart, pack(model, datasets, "times"), init, minimise)
         groups: dict[str, list[int]] = {}
         for i, data in enumerate(datasets):
@@ -105,7 +105,7 @@ def solve(
                 groups.setdefault("squares" if squares else data.kind, []).append(i)
         out, lengths = blank(len(datasets), size), [len(data.points) for data in datasets]
         for kind, rows in groups.items():
-            rows.sort(key=lengths.__getitem__)  # lanes of a block then need equally many chunks
+            rows.sort(key=lengths.__getitem__)  # the lanes of an accelerator's block then need equally many chunks
             part = _solve_pack(chart, pack(model, [datasets[i] for i in rows], kind), init, minimise)
             index = np.array(rows)
             for target, source in zip(out, part, strict=True):
@@ -128,12 +128,12 @@ def _solve_pack(chart: Chart, data: Pack, init: np.ndarray | None, minimise: Min
 
 def _as_solution(chart: Chart, data: Pack, ends: Ends, found: Found) -> Solution:
     count = len(data.n)
-    value, z, gradient, hessian = in_full(chart, data, np.arange(count), np.log(data.n), Lanes(*ends[:4]))
-    drift = np.zeros_like(z)
+    value, z, gradient, hessian, _ = in_full(chart, data, slice(None), np.log(data.n), Lanes(*ends[:4]))
+    drift = np.zeros(z.shape)
     drift[:, z.shape[1] - ends.drift.shape[1] :] = ends.drift
     return Solution(
         *(ends.outcome, -value, z, gradient, hessian, drift, data.env[:, 0], data.n),
-        *(np.full(count, -1), np.zeros((count, 2)), found.highest.value < ends.value - 1e-3, found.tails),
+        *(np.zeros(count, int) - 1, np.zeros((count, 2)), found.highest.value < ends.value - 1e-3, found.tails),
     )
 
 

@@ -39,7 +39,19 @@ def spectrum(hessian: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 def judge(chart: Chart, lanes: Lanes, start: np.ndarray) -> Verdict:
     """Classify each lane from its gradient and Hessian alone, whichever optimiser brought it there."""
-    value, x, gradient, hessian = lanes
+    if lanes.regular is None:
+        return _judge(chart, lanes, start)
+    verdict = Verdict(np.zeros(len(start), int), lanes.x, np.zeros(start.shape))
+    if len(rows := (lanes.regular == 0).nonzero()[0]):
+        for whole, part in zip(
+            verdict, _judge(chart, Lanes(*(part[rows] for part in lanes[:4])), start[rows]), strict=True
+        ):
+            whole[rows] = part
+    return verdict
+
+
+def _judge(chart: Chart, lanes: Lanes, start: np.ndarray) -> Verdict:
+    value, x, gradient, hessian, _ = lanes
     finite = np.isfinite(value)
     if not x.shape[1]:
         return Verdict(np.where(finite, INTERIOR, STUCK), x, x)

@@ -85,10 +85,11 @@ class ClosedChart(Chart):
 
     def starts(self, centre: np.ndarray) -> np.ndarray:
         """[data set, start, coordinate], from each data set's mean failure time as a share of T."""
-        centre = np.minimum(np.maximum(centre, 1e-12), 0.995)
-        y = np.abs(1 - 2 * centre)  # the rate is twice the inverse Langevin function of y (Jedynak 2015)
+        count, shares = len(centre), np.minimum(np.maximum(centre, 1e-12), 0.995)
+        centre = shares if count > 1 else shares[0]  # arithmetic on a scalar is ten times as fast
+        y = abs(1 - 2 * centre)  # the rate is twice the inverse Langevin function of y (Jedynak 2015)
         guesses = self.guesses((2 - 4 * centre) * (3 + y * (0.7 * y - 2.6)) / ((1 - y) * (1 + 0.1 * y)), centre)
-        x = np.empty((len(centre), len(guesses), self.k))
+        x = np.empty((count, len(guesses), self.k))
         for i, guess in enumerate(guesses):
             for j, value in enumerate(guess):
                 x[:, i, j] = self.kinds[j][3](value)
@@ -221,12 +222,12 @@ _CHARTS = [
                 _s_shapes, {"-0": GO, "0-": COX, "00": CONSTANT}),
     ClosedChart("truncated-gumbel-max", "edge edge", _gumbel_max, _gumbel_max_params,
                 lambda T, a, location, scale: (np.exp(location / scale) * T / scale, T / scale),
-                lambda b, c: [(0.5 + _above(-b), 0.5 + _above(b)), (8 / c, 2 / c), (2e3 / c, 6 / c)],
+                lambda b, c: [(0.5 + _above(-b), 0.5 + _above(b)), (8 / c, 2 / c), (2e3 / c, 6 / c), (0.5, 0.0)],
                 {"0-": GO, "-0": COX, "00": CONSTANT}, always=3),
     ClosedChart("truncated-gumbel-min", "edge edge", _gumbel_min,
                 lambda m, T, g, b: (m / g, T * jnp.log(jnp.expm1(b) / g) / b, T / b),
                 lambda T, a, location, scale: (np.exp(-location / scale) * np.expm1(T / scale), T / scale),
-                _s_shapes, {"-0": GO, "0-": COX, "00": CONSTANT}, always=3),
+                lambda b, c: [*_s_shapes(b, c), (_above(b), 0.0)], {"-0": GO, "0-": COX, "00": CONSTANT}, always=3),
     ClosedChart("log-gumbel-max", "log edge", lambda y, b, a: jnp.exp(-b * decay(-y, -a)),
                 lambda m, T, b, a: (m * jnp.exp(b / a), jnp.log(b / a) / a + jnp.log(T), 1 / a),
                 lambda T, a, location, scale: (np.exp((location - np.log(T)) / scale) / scale, 1 / scale),
@@ -261,5 +262,7 @@ def chart_of(model: Model) -> Chart:
 def env_of(model: Model, end: np.ndarray) -> np.ndarray:
     """[data set, 1 + fixed parameters]: what a chart needs beside its coordinates."""
     env = np.empty((len(end), 1 + len(model.fixed)))
-    env[:, 0], env[:, 1:] = end, list(model.fixed.values())
+    env[:, 0] = end
+    if model.fixed:
+        env[:, 1:] = list(model.fixed.values())
     return env
