@@ -86,7 +86,7 @@ class Comparison(Tabular):
             figures = [getattr(result, key) for key in ("loglik", *CRITERIA)]
             return [name, result.status, result.n_params, *figures, self.weights[name]]
 
-        return threads.spread(row, list(self.fits))
+        return threads.spread(row, list(self.fits), spare=1)
 
     def to_frame(self) -> pd.DataFrame:
         """A row a model, best first. Those that could not be fitted come last, with the reason as their message."""
@@ -214,7 +214,7 @@ def compare(
         return result.message if result.status == "failed" else result
 
     with progress_bar(len(chosen), "models") as advance:
-        results = dict(zip(chosen, threads.spread(attempt, list(chosen), lambda name: advance(1)), strict=True))
+        results = dict(zip(chosen, threads.spread(attempt, list(chosen), lambda name: advance(1), 1), strict=True))
     fits = {name: result for name, result in results.items() if isinstance(result, Fit)}
     return Comparison(data, fits, {name: why for name, why in results.items() if isinstance(why, str)}, criterion)
 

@@ -6,8 +6,8 @@ import uuid
 from pathlib import Path
 
 
-def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
-    """Write beside `path`, then rename over it."""
+def write_whole(path: str | os.PathLike[str], content: bytes, *, durable: bool = True) -> None:
+    """Write beside `path`, then rename over it. A `durable` file is on the disk before it is renamed."""
     given = Path(path)
     if given.exists() and not given.is_file() and not given.is_dir():  # a pipe or a device cannot be replaced
         given.write_bytes(content)
@@ -18,7 +18,8 @@ def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
         with open(draft, "xb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                os.fsync(file.fileno())
         if target.is_file():
             shutil.copymode(target, draft)
         os.replace(draft, target)

@@ -28,7 +28,7 @@ _LONE_DATE = re.compile(
 
 
 def decode(content: bytes, encoding: str | None) -> tuple[bytes, str]:
-    """The content in UTF-8 with plain line ends, and the name of its encoding."""
+    """The content in UTF-8 with a \\n at each line's end, and the name of its encoding."""
     name = encoding or next((name for name, marks in _MARKS.items() if content.startswith(marks)), None)
     try:
         if (
@@ -46,7 +46,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[bytes, str]:
         ) from None
     while content.startswith(codecs.BOM_UTF8):
         content = content[3:]
-    if b"\r" in content:
+    if re.search(rb"\r(?!\n)", content[:65536]):  # the parser takes \r\n as it is
         content = content.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in (content := content.rstrip(b"\x1a\0")):
         raise DataError("The file is neither text nor a workbook: it holds NUL bytes. Save it as CSV or .xlsx.")
@@ -118,10 +118,9 @@ def parse(
     """The table in UTF-8 text. `wanted` are the names that options give, and the column `by` stays text."""
     if len(content) > 2e7:
         check_size(content.count(b"\n"))
-    if declared := re.match(rb'"?sep=(.)"?[ ,;]*\n', content):
+    if declared := re.match(rb'"?sep=(.)"?[ ,;\r]*\n', content):
         separator, content = separator or declared[1].decode("latin-1"), content[declared.end() - 1 :]
-    head = content[:400_000].decode(errors="ignore")
-    head = head if len(content) <= 400_000 else head.rpartition("\n")[0] or head
+    head = b"\n".join(content[:400_000].split(b"\n", HEAD)[:HEAD]).decode(errors="ignore").replace("\r", "")
     separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator or "", separator) or _separator(head, decimal)
     if separator is not None and len(separator) != 1:
         raise ValueError(f'separator must be one character, or "tab" or "space", not {separator!r}.')
@@ -135,16 +134,19 @@ def parse(
     ]
     notes += skipped_note(rows[: first if header is None else header])
 
-    body = content
+    at = 0
     for _ in range(first + sum(cell.count("\n") for row in rows[:first] for cell in row)):
-        body = body.partition(b"\n")[2]
+        at = content.find(b"\n", at) + 1 or len(content)
+    body = content[at:]
     if b"#" in body and (comments := len(_COMMENT.findall(body))):
         body, notes = _COMMENT.sub(b"", body), [*notes, f"Skipped {comments} comment line{'s' * (comments > 1)}."]
     if len(body) > 100_000:  # a total below a long column would make all of it text
-        rest, _, line = body.rstrip().rpartition(b"\n")
+        line = body[-1000:].rstrip().rpartition(b"\n")[2] or b"0"
         if b'"' not in line and is_footer(last := _split(line.decode(), separator or "\x1f")[0], width):
-            body, notes = rest, [*notes, footer_note(last)]
-    shown = decimal or numbers.decimal_mark([cell for row in rows[first:] for cell in row])
+            body, notes = body[: body.rfind(line)], [*notes, footer_note(last)]
+    shown = decimal or numbers.decimal_mark(
+        [cell for row in rows[first:] for cell in row if "." in cell or "," in cell]
+    )
     plain = shown or ("." if separator == "," or b"." not in body else None)
     as_text = {
         j: str for j, name in enumerate(names or ()) if by is not None and name.strip().casefold() == str(by).casefold()

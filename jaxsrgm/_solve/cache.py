@@ -80,4 +80,4 @@ def store(name: str, device: Any, compiled: Any) -> None:
             from jax.experimental.serialize_executable import serialize
 
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            write_whole(path, _seal(path, pickle.dumps(serialize(compiled))))
+            write_whole(path, _seal(path, pickle.dumps(serialize(compiled))), durable=False)

@@ -6,6 +6,7 @@ each stays in cache and waits for no other. On an accelerator thousands of lanes
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -76,7 +77,7 @@ def build(chart: Chart, kind: str, shape: Layout) -> Callable[[Any, Any], Any]:
             return total[0], jnp.array(total[1 : 1 + k], float), jnp.array(hessian, float).reshape(k, k)
 
         def advance(carry: tuple) -> tuple:
-            return newton.step(jnp, carry[0], *evaluate(list(carry[0].trial)), lower, upper), carry[1] + 1
+            return _step(carry[0], *evaluate(list(carry[0].trial)), lower, upper), carry[1] + 1
 
         state, _ = lax.while_loop(
             lambda c: c[0].running & (c[1] < lane[STEPS]),
@@ -98,6 +99,10 @@ def build(chart: Chart, kind: str, shape: Layout) -> Callable[[Any, Any], Any]:
     return kernel
 
 
+_step = jax.jit(partial(newton.step, jnp))  # traced once for all models
+
+
+@jax.jit
 def _is_regular(state: newton.State, lower: Any, upper: Any) -> Any:
     """Whether a lane is so plainly at an interior minimum that it needs no closer verdict."""
     k, h = len(state.x), state.hessian - 1e-3 * np.eye(len(state.x))

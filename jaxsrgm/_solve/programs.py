@@ -28,7 +28,8 @@ _context = _Context()
 _OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",  # one function cannot hand its loops to threads
+    # One function cannot hand its loops to threads, and the other two passes hide repeated work from its removal.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,reshape-mover,while-loop-invariant-code-motion",
 }
 _NEEDS_RUNTIME = re.compile(r"custom_call|scatter|sort|fft|dot_general|convolution|cholesky|triangular_solve|top_k|rng")
 

@@ -18,9 +18,14 @@ def cores() -> int:
 
 
 def spread(
-    work: Callable[[Task], Result], tasks: Sequence[Task], done: Callable[[Task], Any] = lambda task: None
+    work: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    done: Callable[[Task], Any] = lambda task: None,
+    spare: int = 0,
 ) -> list[Result]:
     """`work` on each task, in order. Compiled programs release the GIL, so threads use every core.
+
+    A `spare` thread suits tasks that compile: one can trace, which holds the GIL, while the others are in XLA.
 
     An error or Ctrl-C stops the threads at their next program, and is raised here without waiting for them.
     """
@@ -36,7 +41,7 @@ def spread(
         with programs.working_on(devices[i % len(devices)], stop), programs.tuned(tuned):
             return work(tasks[i])
 
-    pool = ThreadPoolExecutor(min(len(tasks), max(cores(), len(devices))), thread_name_prefix="jaxsrgm")
+    pool = ThreadPoolExecutor(min(len(tasks), max(cores(), len(devices)) + spare), thread_name_prefix="jaxsrgm")
     try:
         for task, future in zip(tasks, [pool.submit(run, i) for i in range(len(tasks))], strict=True):
             while not wait([future], timeout=0.2).done:  # a wait without a timeout is deaf to Ctrl-C on Windows

@@ -4,6 +4,7 @@ Each is an integral up to `x` and takes scalars. Differentiating the closed form
 equal numbers in the tail, so the derivative in `x` is taken from its definition: the integrand.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -46,14 +47,36 @@ def _integral_of(integrand: Function) -> Callable[[Function], Function]:
     return define
 
 
-def _near_zero(y: Any, radius: float, series: list[float], closed: Function) -> Any:
-    """A power series in y inside the radius, a closed form outside."""
-    small = jnp.abs(y) < radius
-    inner = lax.select(small, y, jnp.zeros_like(y))
-    total: Any = series[-1]
-    for coefficient in series[-2::-1]:
-        total = total * inner + coefficient
-    return lax.select(small, total, closed(lax.select(small, jnp.ones_like(y), y)))
+def _shared_slopes(function: Function) -> Function:
+    """A function of one number whose derivatives are taken once, however many directions ask for them."""
+    shared, slope = jax.custom_jvp(jax.jit(function)), functools.cache(lambda: _shared_slopes(derivative))
+
+    def derivative(y: Any) -> Any:
+        return jax.jvp(function, (y,), (jnp.ones_like(y),))[1]
+
+    shared.defjvp(lambda primals, tangents: (shared(*primals), slope()(*primals) * tangents[0]))
+    return shared
+
+
+def _near_zero(radius: float, series: list[float], closed: Function) -> Function:
+    """A power series inside the radius, a closed form outside."""
+
+    def value(y: Any) -> Any:
+        small = jnp.abs(y) < radius
+        inner = lax.select(small, y, jnp.zeros_like(y))
+        total: Any = series[-1]
+        for coefficient in series[-2::-1]:
+            total = total * inner + coefficient
+        return lax.select(small, total, closed(lax.select(small, jnp.ones_like(y), y)))
+
+    return _shared_slopes(value)
+
+
+_decay = _near_zero(0.06, [(-1) ** k / math.factorial(k + 1) for k in range(9)], lambda y: (1 - jnp.exp(-y)) / y)
+_growth = _near_zero(0.015, [(-1) ** k / (k + 1) for k in range(9)], lambda y: jnp.log1p(y) / y)
+_ramp = _near_zero(
+    0.25, [(-1) ** k / (math.factorial(k) * (k + 2)) for k in range(12)], lambda y: (1 - (1 + y) * jnp.exp(-y)) / y / y
+)
 
 
 @_integral_of(lambda x: jnp.exp(-x))
@@ -65,14 +88,13 @@ def saturate(x: Any) -> Any:
 @_integral_of(lambda x, b: jnp.exp(-b * x))
 def decay(x: Any, b: Any) -> Any:
     """(1 - exp(-b x)) / b, which is x at b = 0."""
-    series = [(-1) ** k / math.factorial(k + 1) for k in range(9)]
-    return x * _near_zero(b * x, 0.06, series, lambda y: (1 - jnp.exp(-y)) / y)
+    return x * _decay(b * x)
 
 
 @_integral_of(lambda x, b: 1 / (1 + b * x))
 def growth(x: Any, b: Any) -> Any:
     """log(1 + b x) / b, which is x at b = 0."""
-    return x * _near_zero(b * x, 0.015, [(-1) ** k / (k + 1) for k in range(9)], lambda y: jnp.log1p(y) / y)
+    return x * _growth(b * x)
 
 
 @_integral_of(lambda x, b: (1 / (1 + b * x)) ** 2)
@@ -84,8 +106,7 @@ def hyperbola(x: Any, b: Any) -> Any:
 @_integral_of(lambda x, b: x * jnp.exp(-b * x))
 def ramp(x: Any, b: Any) -> Any:
     """(1 - (1 + b x) exp(-b x)) / b², which is x² / 2 at b = 0."""
-    series = [(-1) ** k / (math.factorial(k) * (k + 2)) for k in range(12)]
-    return x * x * _near_zero(b * x, 0.25, series, lambda y: (1 - (1 + y) * jnp.exp(-y)) / y / y)
+    return x * x * _ramp(b * x)
 
 
 def _bell_from(start: float) -> Function:
