@@ -1,4 +1,4 @@
-"""The coverage of 95% intervals for R in 48 settings. Argument: the replicates in each (default 10,000)."""
+"""The coverage of 95% intervals for R in 48 settings. Argument: the replicates in each (default 4,000)."""
 
 import itertools
 import sys
@@ -25,7 +25,7 @@ SHARE = {
 KINDS = {"times": {"end": 1.0}, "counts": {"ends": np.linspace(0.05, 1, 20)}}
 
 if __name__ == "__main__":
-    size = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000
+    size = int(sys.argv[1]) if len(sys.argv) > 1 else 4000
     row(
         "model",
         "stage",

@@ -18,14 +18,12 @@ def _quantile(cdf: Callable[[float], float], probability: float, lo: float, hi: 
 
 def _moments(nodes: Nodes, first: np.ndarray, second: np.ndarray) -> list[float]:
     """The mean and the standard deviation; NaN for one that the furthest tail decides, as it may not exist."""
-    order = np.argsort(nodes.weights)
-    tail = (
-        order[nodes.weights[order].cumsum() < 1e-6]
-        if nodes.grid is not None
-        else np.argsort(second)[-5:][: len(second) - 1]
-    )
+    if nodes.grid is None:
+        tail, share = np.argsort(second)[-5:][: len(second) - 1], 0.03
+    else:
+        tail, share = np.flatnonzero(nodes.weights < 10 * nodes.weights.min()), 1e-3
     raw = [
-        nodes.weights @ v if nodes.weights[tail] @ np.abs(v[tail]) < 0.03 * (nodes.weights @ np.abs(v)) else np.nan
+        nodes.weights @ v if nodes.weights[tail] @ np.abs(v[tail]) < share * (nodes.weights @ np.abs(v)) else np.nan
         for v in (first, second)
     ]
     return [raw[0], np.sqrt(np.maximum(raw[1] - raw[0] ** 2, 0.0))]

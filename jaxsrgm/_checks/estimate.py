@@ -18,7 +18,7 @@ from .._results.display import Tabular, number
 from .._results.fit import Fit, as_fit, fit
 from ..models._model import Model
 
-_NEGLIGIBLE = 1e-5  # a loss of log-likelihood that moves no estimate by more than 0.005 standard errors
+_NEGLIGIBLE = 1e-6  # a loss of log-likelihood that moves no estimate by more than 0.0015 standard errors
 
 
 @dataclass(frozen=True, eq=False, repr=False)

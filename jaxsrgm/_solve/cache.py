@@ -45,7 +45,7 @@ def _fingerprint() -> str:
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as info:
         processor = next(line for line in info if line.startswith(("flags", "Features")))
     versions = (jax.__version__, jaxlib.__version__, platform.python_version())
-    return repr((digest.hexdigest(), versions, processor, os.environ.get("XLA_FLAGS")))
+    return repr((digest.hexdigest(), versions, processor, *map(os.environ.get, ("XLA_FLAGS", "JAXSRGM_PLAIN_XLA"))))
 
 
 def _path(name: str, device: Any) -> Path | None:

@@ -4,6 +4,8 @@ There are two grades of program. A quick one compiles several times sooner and r
 a single fit; a tuned one suits a batch. The grade follows from the call alone, so results repeat exactly.
 """
 
+import math
+import os
 import re
 import threading
 from collections.abc import Callable, Hashable, Iterator
@@ -86,7 +88,7 @@ class Program:
             if jax.debug_nans.value or jax.debug_infs.value:  # here NaN marks a refused step, and is no fault
                 with jax.debug_nans(False), jax.debug_infs(False):
                     return self(*arrays)
-            return np.asarray(self.compiled(*arrays))
+            return np.asarray(self.compiled(*arrays)[0])
 
 
 def program(
@@ -114,19 +116,26 @@ def program(
 
 
 def _compile(function: Callable, shapes: tuple, device: Any, tune: bool) -> Any:
-    """For a CPU, ask XLA for one machine function. By default it makes one for each fused loop, and scheduling
-    those costs more than running them. An XLA that ignores the request, or the options, gives the same numbers.
-    """
-    place, plain = jax.sharding.SingleDeviceSharding(device), jax.jit(function)
+    """For a CPU, ask XLA for one machine function, where it can make one.
 
-    def whole(*arrays: Any) -> Any:
+    By default it makes one for each fused loop, and scheduling those costs more than running them. The numbers are
+    the same either way, and JAXSRGM_PLAIN_XLA=1 keeps the default.
+    """
+
+    @jax.jit
+    def plain(*arrays: Any) -> tuple:
+        # XLA aborts on such a function if it ignores an argument, so a second result reads each of them.
+        return function(*arrays), sum(array.ravel()[0] for array in arrays if array.size)
+
+    def whole(*arrays: Any) -> tuple:
         return set_xla_metadata(plain(*arrays), xla_cpu_small_call="true", inlineable="false")
 
+    place = jax.sharding.SingleDeviceSharding(device)
+    arguments = [jax.ShapeDtypeStruct(shape, np.float64, sharding=place) for shape in shapes]
     with jax.disable_jit(False), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-        arguments = [jax.ShapeDtypeStruct(shape, np.float64, sharding=place) for shape in shapes]
-        if device.platform == "cpu" and not _NEEDS_RUNTIME.search(
-            (lowered := jax.jit(whole).lower(*arguments)).as_text()
-        ):
-            with suppress(jax.errors.JaxRuntimeError):
-                return lowered.compile(_OPTIONS | {"xla_backend_optimization_level": 2 if tune else 0})
+        if device.platform == "cpu" and all(map(math.prod, shapes)) and os.environ.get("JAXSRGM_PLAIN_XLA") != "1":
+            lowered = jax.jit(whole).lower(*arguments)
+            with suppress(jax.errors.JaxRuntimeError):  # another XLA may not know these options
+                if not _NEEDS_RUNTIME.search(lowered.as_text()):
+                    return lowered.compile(_OPTIONS | {"xla_backend_optimization_level": 2 if tune else 0})
         return plain.lower(*arguments).compile()

@@ -1,0 +1,104 @@
+"""The examples in the README, the docs, the docstrings and examples/ all run."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxsrgm as srgm
+from jaxsrgm._cli import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page):
+    text = page.read_text(encoding="utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {"__name__": "page"})
+    for command in re.findall(r"(?:^\$ |\.venv/bin/)jaxsrgm (.*)", text, re.M):
+        assert main(shlex.split(command)) == 0
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_docstrings():
+    names = [
+        module.name for module in pkgutil.walk_packages(srgm.__path__, "jaxsrgm.") if "__main__" not in module.name
+    ]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(result.failed for result in results) == 0 < sum(result.attempted for result in results)
+
+
+def test_the_page_of_models_is_complete():
+    text = (ROOT / "docs/models.md").read_text(encoding="utf-8")
+    assert [
+        name for name in srgm.models.names() if f"`{srgm.models.get(name).__doc__.splitlines()[0]}`" not in text
+    ] == []
+
+
+def example(name):
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+
+
+def test_alturk():
+    found = example("alturk_2019")
+    verdicts = zip(found["EQUATIONS"], found["report"], strict=True)
+    assert [equation for equation, finding in verdicts if not finding.ok] == [
+        "9",
+        "9",
+        "13",
+        "14",
+        "15",
+        "17",
+        "25",
+        "26",
+    ]
+    assert found["report"]["score[beta]"].cause == "term 4 has the wrong sign"
+    printed = [0.1130826217, 688.8947776, 247.3620938, -0.01182830452, -16416.94342, -421.6604015, -13.46460199]
+    assert_allclose(
+        found["values"], [*printed, -1.683017936, 2177.035653, -0.003405727241, 121.2582498, -142.4554708], rtol=1e-9
+    )
+
+
+def test_kim_and_kim():
+    found = example("kim_kim_2016")
+    assert found["report"].wrong == ["score[beta]"]
+    assert_allclose(found["table"]["root of Eq. 19"], [0.553968, 0.712858, 0.841922], atol=5e-7)
+    assert_allclose(found["table"]["sum of squares there"], [8603.547, 8299.678, 8170.015], atol=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("kim_2019", ["reproduced 1.7821", "no finite MLE", "lam = 0.1954"]),
+        ("cheruiyot_2018", ["gives 538.7523", "gives 0.02473799", "improper", "672.62312"]),
+        ("rao_rao_2017", ["0.828381", "Release at 4422"]),
+        ("own_model", ["every formula is right", "profile"]),
+    ],
+)
+def test_other_examples(name, words, capsys):
+    example(name)
+    printed = capsys.readouterr().out
+    assert [word for word in words if word not in printed] == []
+
+
+def test_million_fits_in_small():
+    done = subprocess.run([sys.executable, ROOT / "examples/million_fits.py", "3000"], capture_output=True, text=True)
+    assert "3,000 fits" in done.stdout, done.stderr
