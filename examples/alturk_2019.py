@@ -93,7 +93,8 @@ for ax, (name, (estimate, r2, reliabilities, x_n)) in zip(axes, PRINTED.items(),
         ).to_string()
     )
     print(
-        f"R2: printed {r2}, at the printed estimate {1 - np.mean(errors**2) / np.var(data.cumulative):.4f}, at the MLE {fit.r2:.4f}"
+        f"R2: printed {r2}, at the printed estimate {1 - np.mean(errors**2) / np.var(data.cumulative):.4f}, "
+        f"at the MLE {fit.r2:.4f}"
     )
     wald, profile = fit.reliability(data.gaps[-3:], method="wald"), fit.reliability(data.gaps[-3:])
     table_5 += zip(

@@ -62,7 +62,8 @@ class Coverage(Tabular):
     def _layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
         tally = ", ".join(f"{count} {status}" for status, count in self.statuses.items())
         above = [
-            f"Coverage of {100 * self.level:g}% intervals for {self.model}, mission {number(self.mission)}; fits: {tally}"
+            f"Coverage of {100 * self.level:g}% intervals for {self.model}, mission {number(self.mission)}; "
+            f"fits: {tally}"
         ]
         below = [
             f"{name}: truth {number(t)}, bias {number(mean)}, median bias {number(median)}"

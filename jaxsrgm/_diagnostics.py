@@ -100,7 +100,8 @@ class Holdout:
     def __repr__(self) -> str:
         seen = self.fit.data.n_failures
         return (
-            f"Fitted until {number(self.fit.data.end)}, {self.fit.model.name} predicted {number(self.predicted[-1] - seen)} "
+            f"Fitted until {number(self.fit.data.end)}, {self.fit.model.name} predicted "
+            f"{number(self.predicted[-1] - seen)} "
             f"more failures, and {self.observed[-1] - seen} came. Hold-out MSE {number(self.mse)}."
         )
 

@@ -75,6 +75,21 @@ def test_a_boundary_fit_allows_for_the_parameter_at_the_edge(flat):
     assert now.lower < 0.8 * fit.limit.intensity(flat.end).lower
 
 
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [("goel-okumoto", "kim-kim-2016"), ("linear-failure-rate", "kim-2019"), ("log-logistic", "tandem-1")],
+)
+def test_a_users_copy_gets_the_bounds_of_the_built_in(name, data):
+    """The copy has its limits at infinity, where the built-in has them on an edge."""
+    data, model = srgm.datasets.load(data), srgm.models.get(name)
+
+    def bounds(fit):
+        estimates = fit.intensity(1.2 * data.end), fit.remaining()
+        return [*fit.confint().to_numpy().ravel(), *(v for e in estimates for v in (e.lower, e.value, e.upper))]
+
+    assert_allclose(bounds(srgm.fit(model.named("copy"), data)), bounds(srgm.fit(model, data)), rtol=1e-5)
+
+
 def test_an_unbounded_quantity_says_so(ntds):
     left = srgm.fit("goel-okumoto", ntds.head(22)).remaining()
     assert left.upper == np.inf and 0 < left.lower < np.inf

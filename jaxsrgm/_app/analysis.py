@@ -78,7 +78,7 @@ def analyze(
     end, rate = data.end, float(best._values(INTENSITY, data.end))
     mission = _round(min(0.25 / max(rate, 1e-300), end / 10)) if mission is None else mission
     ahead = _round(end / 10) if ahead is None else ahead
-    goals = {"intensity": target_intensity, "reliability": target_reliability}
+    goals: dict[str, Any] = {"intensity": target_intensity, "reliability": target_reliability}
     goals = {kind: value for kind, value in goals.items() if value is not None} or (
         {"half": rate / 2} if 0 < rate < np.inf else {}
     )

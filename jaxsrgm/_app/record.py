@@ -43,16 +43,22 @@ def as_json(analysis: Analysis) -> str:
         "data": {"name": analysis.name, **pick(data, "kind", "n_failures", "end", "unit", "source", "notes")}  # type: ignore[dict-item]
         | {"start_date": date(0.0), "end_date": date(data.end)},
         "trend": pick(trend, "statistic", "pvalue", "verdict"),
-        "comparison": None if ranked is None else {
+        "comparison": None
+        if ranked is None
+        else {
             "criterion": ranked.criterion,
-            "models": [{"model": name, "weight": ranked.weights[name], **(pick(ranked[name], *figures) or {})} for name in ranked],
+            "models": [
+                {"model": name, "weight": ranked.weights[name], **(pick(ranked[name], *figures) or {})}
+                for name in ranked
+            ],
             "failed": ranked.failed,
         },
         "fit": {"model": fit.model.name, **(pick(fit, "params", "stderr", *figures) or {})},
         "goodness_of_fit": pick(analysis.goodness, "statistic", "pvalue", "replicates"),
         **(pick(analysis, "mission", "reliability", "intensity", "ahead", "expected", "failures", "remaining") or {}),
         "targets": [
-            {"kind": t.kind, "target": t.value, "extra_time": t.wait, "date": date(data.end + t.wait.value)} for t in analysis.targets
+            {"kind": t.kind, "target": t.value, "extra_time": t.wait, "date": date(data.end + t.wait.value)}
+            for t in analysis.targets
         ],
-    }  # fmt: skip
+    }
     return json.dumps(_strict(document), indent=2, allow_nan=False)

@@ -23,15 +23,18 @@ from . import verdict
 from .analysis import MOST_FOR_REFITS, Analysis
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 62em; margin: 2em auto; padding: 0 1em; }
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
+  max-width: 62em; margin: 2em auto; padding: 0 1em; }
 h1 { font-size: 1.6em; margin-bottom: .4em; } h2 { font-size: 1.2em; margin-top: 1.6em; border-bottom: 1px solid #ccc; }
 h1, p, dd, li { overflow-wrap: anywhere; } h2, h3 { break-after: avoid; } h3 { font-size: 1em; margin-bottom: .2em; }
-.headline { font-size: 1.15em; font-weight: 600; padding: .6em .9em; border-left: 6px solid #2d7d46; background: #eef7f0; }
+.headline { font-size: 1.15em; font-weight: 600; padding: .6em .9em;
+  border-left: 6px solid #2d7d46; background: #eef7f0; }
 .headline.warning { border-color: #b3541e; background: #fdf2e9; }
 dl { display: grid; grid-template-columns: 10.5em 1fr; gap: .5em 1em; } dt { font-weight: 600; } dd { margin: 0; }
 .figures { display: flex; flex-wrap: wrap; gap: 1em 2%; } figure { margin: 0; width: 49%; break-inside: avoid; }
 figure:first-child { width: 100%; } img { width: 100%; } figcaption, footer { font-size: .88em; color: #555; }
-.table { overflow-x: auto; } table { border-collapse: collapse; break-inside: avoid; font-variant-numeric: tabular-nums; }
+.table { overflow-x: auto; }
+table { border-collapse: collapse; break-inside: avoid; font-variant-numeric: tabular-nums; }
 th, td { padding: .2em .7em; border-bottom: 1px solid #ddd; } th { border-color: #888; }
 @media screen and (max-width: 40em) { figure { width: 100%; } dl { display: block; } dd { margin-bottom: .6em; } }
 @media print { body { font-size: 10pt; margin: 0; max-width: none; } } @page { margin: 16mm; }
@@ -39,7 +42,8 @@ th, td { padding: .2em .7em; border-bottom: 1px solid #ddd; } th { border-color:
 _METHOD = (
     "The failures are modelled as a non-homogeneous Poisson process and fitted by maximum likelihood, with derivatives "
     "from automatic differentiation. The trend is judged by the Laplace test at the 5% level. Intervals are by the "
-    "{method} method, and the range of a count allows for chance as well as for the uncertainty of the fit. The test of "
+    "{method} method, and the range of a count allows for chance as well as for the uncertainty of "
+    "the fit. The test of "
     "the fit is Cramér and von Mises's, with its p-value from 199 simulated and refitted data sets."
 )
 
@@ -105,7 +109,8 @@ def _tables(analysis: Analysis) -> str:
         if result is not None:
             above, header, rows, below = result._layout()
             parts.append(
-                f'<h3>{title}</h3>{paragraphs(above[1:])}<div class="table">{html_table(header, rows)}</div>{paragraphs(below)}'
+                f"<h3>{title}</h3>{paragraphs(above[1:])}"
+                f'<div class="table">{html_table(header, rows)}</div>{paragraphs(below)}'
             )
     return "".join(parts)
 

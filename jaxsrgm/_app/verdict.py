@@ -41,13 +41,19 @@ def _model(analysis: Analysis) -> str:
     text = f"{fit.model.name}, as asked."
     if ranked is not None:
         weight = next(iter(ranked.weights.values()))
-        text = f"{fit.model.name} fits best of {len(ranked)} models by {ranked.criterion.upper()}, with {weight:.0%} of the weight."
+        text = (
+            f"{fit.model.name} fits best of {len(ranked)} models by {ranked.criterion.upper()}, with {weight:.0%} "
+            "of the weight."
+        )
     return text if fit.message.count(". ") == 0 and fit.status == "converged" else f"{text} {fit.message}"
 
 
 def _expect(analysis: Analysis) -> str:
     data, count, left = analysis.data, analysis.failures, analysis.remaining
-    text = f"About {number(count.value, 2)} in the next {_span(data, analysis.ahead)}{_on(data, analysis.ahead)}; range {_range(count)}."
+    text = (
+        f"About {number(count.value, 2)} in the next {_span(data, analysis.ahead)}{_on(data, analysis.ahead)}; "
+        f"range {_range(count)}."
+    )
     if left.value == np.inf:
         return f"{text} In this model failures never run out, so there is no total to count down."
     return f"{text} In all, about {number(left.value, 2)} remain to be found; range {_range(left)}."
@@ -110,7 +116,8 @@ def answers(analysis: Analysis) -> list[tuple[str, str]]:
     """The rest of the verdict, as topics with their answers."""
     data, r = analysis.data, analysis.reliability
     chance = (
-        f"{_percent(r.value)} chance of no failure in the next {_span(data, analysis.mission)}; range {_percent(r.lower)} "
+        f"{_percent(r.value)} chance of no failure in the next {_span(data, analysis.mission)}; range "
+        f"{_percent(r.lower)} "
         f"to {_percent(r.upper)}. The failure rate is now {_per(data, analysis.intensity.value)}."
     )
     waits = [("How much longer", _wait(analysis, target)) for target in analysis.targets]

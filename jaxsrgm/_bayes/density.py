@@ -89,7 +89,7 @@ class Density:
         for first in range(0, max(self.buffer.shape[1], 1), _POINTS):
             part = self.buffer[:, first : first + _POINTS]
             buffer[:, : part.shape[1]] = part
-            terms, level = run(nodes, self.env, buffer, np.float64(part.shape[1]))
+            terms, level = run(nodes, self.env, buffer, np.array(part.shape[1], float))
             total += terms
         return np.stack([total, level])[:, : len(x)]
 
@@ -106,7 +106,7 @@ class Density:
             return np.where(np.isfinite(value) & (level > 0) & (np.abs(x) < 3 * FAR).all(axis=1), value, -np.inf)
 
     def _expand(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Minus the density with its derivatives, by differences, as SciPy's priors cannot be traced. Lanes come last."""
+        """Minus the density and its derivatives, lanes last; by differences, as SciPy's priors cannot be traced."""
         k, h = len(u), 5e-4
         axes = h * np.eye(k)
         stencil = np.stack([axes[:, None] + axes, axes[:, None] - axes, -axes[:, None] - axes]).reshape(-1, k)

@@ -11,27 +11,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-# By dimension: the side of a tile of nodes, how far below its peak the log density is followed, and the aim for `error`.
+# By dimension: the side of a tile, how far below its peak the log density is followed, and the aim for `errors`.
 _TILE, _DEPTH, TOLERANCE = {1: 64, 2: 8, 3: 4}, {1: 32.0, 2: 25.0, 3: 19.0}, {1: 1e-8, 2: 1e-6, 3: 2e-4}
 
 
 class Lattice(NamedTuple):
-    """Nodes u = origin + steps @ index, with weights that sum to 1."""
+    """Nodes u = origin + steps @ place, with weights that sum to 1."""
 
     origin: np.ndarray
     steps: np.ndarray
-    index: np.ndarray
+    place: np.ndarray
     weights: np.ndarray
 
     @property
     def u(self) -> np.ndarray:
         """[node, coordinate]."""
-        return self.origin + self.index @ self.steps.T
+        return self.origin + self.place @ self.steps.T
 
     def errors(self, values: np.ndarray | float = 1.0) -> np.ndarray:
         """For each set of axes, as a bit mask, the change in the mean of `values` if their steps were doubled."""
         k = len(self.origin)
-        sums = np.bincount((self.index & 1) @ (1 << np.arange(k)), self.weights * values, 1 << k)
+        sums = np.bincount((self.place & 1) @ (1 << np.arange(k)), self.weights * values, 1 << k)
         masks = np.arange(1 << k)
         return np.abs((1 - 2.0 * (np.bitwise_count(masks[:, None] & masks) & 1)) @ sums) * (masks > 0)
 
@@ -48,7 +48,8 @@ def fill(
         axis=2
     )  # [neighbour, node]
     tiles = np.floor(np.linalg.solve(steps, (seeds - origin).T).T / side).astype(np.int64)
-    seen, indices, heights, top = np.empty(0, np.int64), [], [], -np.inf
+    indices: list[np.ndarray] = []
+    seen, heights, top = np.empty(0, np.int64), [], -np.inf
     while True:
         keys, first = np.unique((tiles + 2**19) @ (2 ** (20 * np.arange(k))), return_index=True)
         new = ~np.isin(keys, seen, assume_unique=True)

@@ -26,7 +26,7 @@ class Nodes:
         self.rate = density.rate(self.place.x)
 
     def curve(self, quantity: Quantity, a: float, b: float = 0.0) -> np.ndarray:
-        """At each node, the quantity: itself, or its multiple of a standard gamma variable if the scale is integrated out."""
+        """At each node, the quantity; with the scale integrated out, its multiple of a standard gamma variable."""
         count, density = len(self.u), self.density
         with np.errstate(all="ignore"):
             values = quantity.expand(

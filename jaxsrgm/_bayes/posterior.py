@@ -57,7 +57,8 @@ class Posterior(Tabular):
         end = self.data.end
         if ((until := check_amounts(until, "until", infinite=True)) < end).any():
             raise ValueError(
-                f"`until` ({until.min():g}) is before the end of the data ({end:g}); count it from the start of testing."
+                f"`until` ({until.min():g}) is before the end of the data ({end:g}); count it from "
+                "the start of testing."
             )
         k = np.reshape([check_count(count, "k", 0) for count in np.ravel(k).tolist()], np.shape(k))
         return _each(lambda k, t: self._probability(lambda n: n.at_most(n.curve(INCREMENT, end, t - end), k)), k, until)
@@ -89,7 +90,7 @@ class Posterior(Tabular):
         return _each(one, check_amounts(at, "at"), probability)
 
     def time_to_intensity(self, target: Any, probability: Any) -> Any:
-        """The extra test time from which the intensity is at most `target` with this probability; inf if it never is."""
+        """The extra test time from which the intensity is at most `target` with this probability, or inf."""
         end = self.data.end
 
         def one(target: float, probability: float) -> float:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class Finding(NamedTuple):
-    """`verdict` is "right", "wrong", "not finite" or "raises". `hand` and `exact` are the values at the worst `point`."""
+    """`verdict` is "right", "wrong", "not finite" or "raises". `hand` and `exact` are taken at the worst `point`."""
 
     formula: str
     ok: bool
@@ -202,7 +202,7 @@ def check_derivatives(
             "There is nothing to check: give a formula as intensity, loglik, score, hessian or reliability."
         )
     known: dict[str, Any] = {"fixed": model.settings | model.fixed, "memory": {}}
-    window = {}
+    window: dict[str, Any] = {}
     if asked.get("reliability"):
         if mission is None:
             raise ValueError("Give the `mission` for which the gradient of the reliability is written.")

@@ -35,7 +35,7 @@ def last_crossing(
     peak = values.argmax(axis=1)
     last = np.where(above.any(axis=1), last, peak)
     lo, hi = grid[everyone, last], grid[everyone, np.minimum(last + 1, len(GRID) - 1)]
-    crosses = above.any(axis=1)
+    crosses = np.array(above.any(axis=1))
 
     rows = np.flatnonzero(~crosses & (peak > 0))  # the top of an S-shaped curve may pass the target between two times
     left, right = grid[rows, peak[rows] - 1], hi[rows]

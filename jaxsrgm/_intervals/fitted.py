@@ -133,8 +133,10 @@ class Fitted:
             exact, jacobian[rows] = values[rows], near[2, :, size:].reshape(-1, size, size)
             limit = settle(*near[:, :, :size])
             for j, domain in enumerate(self.model.domains.values()):
-                limit[:, j] = reach_limit(limit[:, j], *near[:, :, j], domain.lo, domain.hi)
-            values[rows] = np.where(self.solution.drift[rows].any(axis=1)[:, None] | np.isnan(exact), limit, exact)
+                limit[:, j] = reach_limit(limit[:, j], near[:, :, j], domain.lo, domain.hi)
+            values[rows] = np.where(
+                self.solution.drift[rows].any(axis=1, keepdims=True) | np.isnan(exact), limit, exact
+            )
             lo, hi = np.array([(domain.lo, domain.hi) for domain in self.model.domains.values()]).T
             at_edge = (values[rows] <= lo) | (values[rows] >= hi) | np.isnan(exact)
             jacobian[rows] = np.where(at_edge[:, :, None], np.nan, jacobian[rows])
@@ -182,8 +184,8 @@ def settle(far: np.ndarray, near: np.ndarray, nearest: np.ndarray) -> np.ndarray
     return np.where(fades, 0.0, np.where(grows, np.copysign(np.inf, second), nearest))
 
 
-def reach_limit(limit: np.ndarray, far: Any, near: Any, nearest: Any, lo: float, hi: float) -> np.ndarray:
+def reach_limit(limit: np.ndarray, path: Any, lo: float, hi: float) -> np.ndarray:
     """`settle` for a quantity between two finite ends, either of which it may be closing in on."""
     for end in (lo, hi) if np.isfinite(hi) else ():
-        limit = np.where(settle(far - end, near - end, nearest - end) == 0, end, limit)
+        limit = np.where(settle(*(values - end for values in path)) == 0, end, limit)
     return np.clip(limit, lo, hi)

@@ -134,7 +134,7 @@ def _answer(
 def _inverse(fitted: Fitted) -> np.ndarray:
     """[fit, z, parameter]: how z moves with each parameter; NaN for a parameter at an edge."""
     jacobian = np.where(fitted.edges(fitted.solution.z)[:, None, :], 0.0, fitted.jacobian)
-    lost = ~np.isfinite(jacobian).all(axis=2)
+    lost = ~np.array(np.isfinite(jacobian).all(axis=2))
     jacobian = np.where(lost[:, :, None], 0.0, jacobian)
     sizes = np.abs(jacobian).max(axis=2, initial=1e-300)
     inverse = np.linalg.pinv(jacobian / sizes[:, :, None], rcond=1e-14) / sizes[:, None, :]

@@ -1,54 +1,84 @@
 """Profile-likelihood bounds: the extremes of a quantity over the region where log L is within z²/2 of its maximum.
 
-With u the quantity on an unbounded scale and D the loss of log-likelihood, the minimum of D + K (u - aim)² / 2 lies on
-the profile of u for any aim. The aim is moved until D is z²/2. The region includes the chart's edges, and each edge
-within it is a further start, so a limit such as the constant rate is allowed for wherever the data allow it.
+The region includes the chart's edges, and each edge within it is a further start, so a limit such as the constant rate
+is allowed for wherever the data allow it.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
-from .._solve import newton, pack
+from .._solve import pack
 from .._solve.pack import Pack
+from .._solve.verdict import FLAT, spectrum
 from ..models._chart import ProbedChart
-from ..models._domains import Domain
-from .fitted import Fitted
+from .climb import Climb, Extremes
+from .fitted import Fitted, norm
 from .quantities import Quantity, Question, value_at
-
-
-class Extremes(NamedTuple):
-    value: np.ndarray
-    z: np.ndarray
-    exact: np.ndarray  # False where the search ended without meeting the region's border
 
 
 class Region:
     """The likelihood of fits whose data lie in one pack, row for row."""
 
+    tolerance = 1e-4  # of the signed root at a bound; the bound itself is then corrected to about its square
+
     def __init__(self, fitted: Fitted, data: Pack) -> None:
         self.fitted, self.data, self.chart = fitted, data, fitted.chart
         self.lower, self.upper = self.chart.box()
-        z, rows, first = fitted.solution.z, np.arange(len(fitted)), int(self.chart.scaled)
-        anchors = [z]
-        for j, edge in [
-            (j, e) for j in range(first, z.shape[1]) for e in (0, 1) if (self.lower, self.upper)[e][j] == e
-        ]:
-            held = np.broadcast_to(np.arange(first, z.shape[1]) == j, z[:, first:].shape)
-            start = np.where(held, float(edge), z[:, first:])
-            ends = pack.run(self.chart, data, rows, start, 100, held)
-            if (lost := ~np.isfinite(ends.value)).any():  # the other coordinates make no sense on this edge
-                ends.x[lost] = pack.run(
-                    self.chart, data, rows[lost], np.where(held, start, 0.5)[lost], 100, held[lost]
-                ).x
-            anchors.append(np.column_stack([z[:, :first], ends.x]))
-        self.anchors = np.stack(anchors, axis=1)  # [fit, anchor, z]: the estimate, then the best point of each edge
+        z, drift, rows = fitted.solution.z, fitted.solution.drift, np.arange(len(fitted))
+        anchors = [(z, drift), *((point, 0 * drift) for point in (self._footholds(z, drift) if drift.any() else ()))]
+        anchors += [self._best_on_edge(anchors[-1][0], j, edge) for j, edge in self._edges(anchors[-1][0])]
+        # [fit, anchor, z]: the estimate, then other points to climb from; and the way in which each runs off.
+        self.anchors, self.drifts = (np.stack(part, axis=1) for part in zip(*anchors, strict=True))
         flat = self.anchors.reshape(-1, z.shape[1])
         self.losses = self.loss(rows.repeat(len(anchors)), flat).value.reshape(len(z), -1)
         self.losses[:, 1:][(np.abs(self.anchors[:, 1:] - z[:, None]) < 1e-6).all(axis=2)] = np.inf
         self.losses[:, 0] = 0.0
+
+    def _best_on_edge(self, z: np.ndarray, j: int, edge: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The best point with coordinate j held at `edge`, and its drift if the likelihood has levelled off there."""
+        first, rows = int(self.chart.scaled), np.arange(len(z))
+        held = np.broadcast_to(np.arange(first, z.shape[1]) == j, z[:, first:].shape)
+        start = np.where(held, edge[:, None], z[:, first:])
+        ends = pack.run(self.chart, self.data, rows, start, 100, held)
+        if (lost := ~np.isfinite(ends.value)).any():  # the other coordinates make no sense on this edge
+            again = pack.run(self.chart, self.data, rows[lost], np.where(held, start, 0.5)[lost], 100, held[lost])
+            for whole, part in zip(ends[:4], again[:4], strict=True):
+                whole[lost] = part
+        point, drift = np.column_stack([z[:, :first], ends.x]), np.zeros(z.shape)
+        on_edge = self.fitted.edges(point)
+        others = on_edge & (np.arange(z.shape[1]) != j)
+        if not on_edge[:, j].any():
+            # Along the ridge, the other coordinates follow this one as their Hessian says.
+            tied = held | others[:, first:]
+            sizes, axes = spectrum(ends.hessian, tied)
+            pull = (np.where(tied, 0.0, ends.hessian[:, :, j - first])[:, :, None] * axes).sum(axis=1)
+            way = held - (axes * np.where(sizes > FLAT, pull / sizes, 0.0)[:, None, :]).sum(axis=2)
+            level = np.abs(ends.gradient[:, j - first]) < 0.01
+            drift[level, first:] = (way * (np.sign(edge - z[:, j]) / norm(way))[:, None])[level]
+            return point, drift
+        return np.where(others, np.abs(point - 1e-3), point), drift  # in a corner, a quantity depends on the way in
+
+    def _edges(self, z: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Each coordinate with each of its edges. Those of a probed chart lie at infinity, so far points stand in."""
+        for j in range(int(self.chart.scaled), z.shape[1]):
+            for edge, end in enumerate((self.lower[j], self.upper[j])):
+                if end == edge:
+                    yield j, np.full(len(z), end)
+                elif isinstance(self.chart, ProbedChart):
+                    yield j, np.clip(z[:, j] + (24 * edge - 12), self.lower[j], self.upper[j])
+
+    def _footholds(self, z: np.ndarray, drift: np.ndarray) -> list[np.ndarray]:
+        """Where a search ran off, nothing slopes. These are points on the way back, where the loss begins to tell."""
+        rows, backs = np.flatnonzero(drift.any(axis=1)), np.arange(0, 70, 0.5)
+        path = np.clip(z[rows, None] - backs[:, None] * drift[rows, None], self.lower, self.upper)
+        losses = self.loss(rows.repeat(len(backs)), path.reshape(-1, z.shape[1])).value.reshape(len(rows), -1)
+        points = [z.copy(), z.copy()]
+        for point, most in zip(points, (0.03, 0.5), strict=True):
+            point[rows] = path[np.arange(len(rows)), np.maximum((losses > most).argmax(axis=1) - 1, 0)]
+        return points
 
     def loss(self, rows: np.ndarray, z: np.ndarray) -> pack.Lanes:
         """How far the log-likelihood at z falls short of the maximum, with derivatives."""
@@ -59,22 +89,18 @@ class Region:
         """For each asking, the largest value within the region if its normal score is positive, else the smallest."""
         if question.quantity.crosses is not None:
             return self._waits(question, question.quantity.crosses, scores)
-        fitted, domain, sign, room = (
-            self.fitted,
-            question.quantity.domain,
-            np.where(scores < 0, -1.0, 1.0),
-            scores**2 / 2,
-        )
+        fitted, domain = self.fitted, question.quantity.domain
+        sign, room = np.where(scores < 0, -1.0, 1.0), scores**2 / 2
         asking, anchor = np.nonzero(self.losses[question.rows] <= room[:, None])
         lanes = question.take(asking)
         z = self.anchors[lanes.rows, anchor]
-        value = value_at(fitted, lanes, z, fitted.solution.drift[lanes.rows] * (anchor == 0)[:, None])
+        value = value_at(fitted, lanes, z, self.drifts[lanes.rows, anchor])
         exact = np.ones(len(z), bool)
         unbeatable = np.zeros(len(scores), bool)
         unbeatable[asking[value == np.where(sign[asking] > 0, domain.hi, domain.lo)]] = True
         inside = (domain.lo < value) & (value < domain.hi)
         if len(go := np.flatnonzero(~unbeatable[asking] & (inside | (anchor == 0)) & (room[asking] > 1e-12))):
-            found = _Climb(self, lanes.take(go), sign[asking[go]], room[asking[go]], z[go], inside[go]).run()
+            found = Climb(self, lanes.take(go), sign[asking[go]], room[asking[go]], z[go], inside[go]).run()
             better = ~(sign[asking[go]] * found.value < sign[asking[go]] * value[go]) & ~np.isnan(found.value)
             value[go[better]], z[go[better]], exact[go] = found.value[better], found.z[better], found.exact
         order = np.lexsort((np.nan_to_num(-sign[asking] * value, nan=np.inf), asking))
@@ -83,7 +109,7 @@ class Region:
 
     def _waits(self, question: Question, watched: Quantity, scores: np.ndarray) -> Extremes:
         """Alternate between the wait at a point, and the point whose watched quantity is most extreme at that time."""
-        rows, b = question.rows, question.b
+        rows, b, self.tolerance = question.rows, question.b, 1e-7  # a wait is read at the point itself
         sign, end = np.where(scores < 0, -1.0, 1.0), self.fitted.env[rows, 0]
         z = self.anchors[rows, 0]
         best = value_at(self.fitted, question, z, self.fitted.solution.drift[rows])
@@ -116,145 +142,6 @@ class Region:
                 index = undecided(improve(index, best[index]))
         exact[index] = False
         return Extremes(best, z, exact)
-
-
-class _Scale(NamedTuple):
-    """A map of the quantity onto the whole line, rising in the direction of the search."""
-
-    domain: Domain
-    sign: np.ndarray
-    centre: np.ndarray
-    width: np.ndarray
-
-    def forward(self, lanes: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """u, du/dv, and (d²u/dv²) / (du/dv)²."""
-        lo, hi, sign = self.domain.lo, self.domain.hi, self.sign[lanes]
-        if np.isfinite(hi):
-            share = (v - lo) / (hi - lo)
-            return sign * np.log(share / (1 - share)), sign / (share * (hi - v)), sign * (2 * share - 1)
-        if np.isfinite(lo):
-            return sign * np.log(v - lo), sign / (v - lo), -sign
-        u = np.arcsinh((v - self.centre[lanes]) / self.width[lanes])
-        return sign * u, sign / (self.width[lanes] * np.cosh(u)), -sign * np.tanh(u)
-
-    def back(self, u: np.ndarray) -> np.ndarray:
-        lo, hi, u = self.domain.lo, self.domain.hi, self.sign * u
-        if np.isfinite(hi):
-            return lo + (hi - lo) / (1 + np.exp(-u))
-        return lo + np.exp(u) if np.isfinite(lo) else self.centre + self.width * np.sinh(u)
-
-
-class _Climb:
-    """Lanes that follow a profile outwards, each from a point within the region."""
-
-    def __init__(
-        self, region: Region, question: Question, sign: np.ndarray, room: np.ndarray, z: np.ndarray, inside: np.ndarray
-    ) -> None:
-        self.region, self.question, self.room, self.z = region, question, room, z.copy()
-        self.all = np.arange(len(z))
-        start = self._quantity(self.all, z)
-        blind = ~inside | ~np.isfinite(start).all(axis=1)
-        if blind.any():
-            self.z[blind] = self._step_off(np.flatnonzero(blind), sign[blind])
-            start = self._quantity(self.all, self.z)
-        here = region.loss(question.rows, self.z)
-        gradient = start[:, 1 : 1 + z.shape[1]]
-        width = np.hypot.reduce((gradient[:, :, None] * self._axes(here)).sum(axis=1), axis=1, initial=0.0)
-        self.scale = _Scale(question.quantity.domain, sign, start[:, 0], 3 * width)
-        self.u, slope, _ = self.scale.forward(self.all, start[:, 0])
-        self.width, self.loss = np.minimum(width * np.abs(slope), 1 + 0.1 * np.abs(self.u)), here.value
-        self.start = start[:, 0]
-
-    def _quantity(self, lanes: np.ndarray, z: np.ndarray) -> np.ndarray:
-        quantity, rows, a, b = self.question.take(lanes)
-        return quantity.expand(self.region.chart, z, self.region.fitted.env[rows], a, b, 2)
-
-    def _axes(self, here: pack.Lanes) -> np.ndarray:
-        """[lane, z, axis]: steps that each cost about half a unit of log-likelihood."""
-        curvature = here.hessian + 4 * here.gradient[:, :, None] * here.gradient[:, None, :]
-        sizes, axes = np.linalg.eigh(np.nan_to_num(curvature, posinf=0.0, neginf=0.0))
-        return axes / np.sqrt(np.maximum(np.abs(sizes), 0.25))[:, None, :]
-
-    def _step_off(self, lanes: np.ndarray, sign: np.ndarray) -> np.ndarray:
-        """For a start where the quantity is 0 or infinite, the most promising point near it where it is neither."""
-        region, rows, z = self.region, self.question.rows[lanes], self.z[lanes]
-        axes = self._axes(region.loss(rows, z)).transpose(0, 2, 1)
-        inward = np.where(region.fitted.edges(z), 1 - 2 * z, 0.0) - 4 * region.fitted.solution.drift[rows]
-        axes = np.concatenate([axes, -axes, inward[:, None], 3 * inward[:, None]], axis=1)
-        points = np.concatenate([z[:, None] + size * axes for size in (1.5, 0.5, 0.1, 0.01, 1e-4)], axis=1)
-        points = np.clip(points, region.lower, region.upper)
-        count, flat = points.shape[1], points.reshape(-1, z.shape[1])
-        values, domain = self._quantity(lanes.repeat(count), flat), self.question.quantity.domain
-        usable = np.isfinite(values).all(axis=1) & (domain.lo < values[:, 0]) & (values[:, 0] < domain.hi)
-        usable &= region.loss(rows.repeat(count), flat).value < self.room[lanes].repeat(count)
-        merit = np.where(usable, sign.repeat(count) * values[:, 0], -np.inf).reshape(-1, count)
-        return np.where(np.isfinite(merit).any(axis=1)[:, None], points[np.arange(len(z)), merit.argmax(axis=1)], z)
-
-    def _settle(self, lanes: np.ndarray, z: np.ndarray, aim: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Minimise D + K (u - aim)² / 2; return z, u and D there."""
-        size, stiffness = z.shape[1], 4 / self.width[lanes] ** 2
-        state, u, loss = newton.init(np, z.T), np.full(len(z), np.nan), np.full(len(z), np.inf)
-        for _ in range(120):
-            if not len(on := np.flatnonzero(state.running)):
-                break
-            trial = state.trial.T[on]
-            here, parts = self.region.loss(self.question.rows[lanes[on]], trial), self._quantity(lanes[on], trial)
-            level, slope, bend = self.scale.forward(lanes[on], parts[:, 0])
-            first = parts[:, 1 : 1 + size] * slope[:, None]
-            outer = first[:, :, None] * first[:, None, :]
-            second = parts[:, 1 + size :].reshape(-1, size, size) * slope[:, None, None] + bend[:, None, None] * outer
-            pull = stiffness[on] * (level - aim[on])
-            value = here.value + pull * (level - aim[on]) / 2
-            gradient = here.gradient + pull[:, None] * first
-            hessian = here.hessian + stiffness[on, None, None] * outer + pull[:, None, None] * second
-            part = newton.State(*(field[..., on] for field in state))
-            part = newton.step(
-                np, part, value, gradient.T, hessian.T, self.region.lower[:, None], self.region.upper[:, None]
-            )
-            state = newton.State(*map(np.array, state))
-            for whole, field in zip(state, part, strict=True):
-                whole[..., on] = field
-            taken = part.value == value
-            u[on[taken]], loss[on[taken]] = level[taken], here.value[taken]
-        return state.x.T, u, loss
-
-    def run(self) -> Extremes:
-        """Move each aim, by the secant method within a bracket, until the root of twice the loss meets its goal."""
-        goal, begin = np.sqrt(2 * self.room), self.u.copy()
-        root = np.sqrt(2 * np.clip(self.loss, 0, self.room))
-        low, high, high_u = self.u.copy(), np.full(len(goal), np.inf), np.full(len(goal), np.nan)
-        last, aim = self.u.copy(), self.u + 1.25 * self.width * np.maximum(goal - root, 0.1 * goal)
-        running = np.isfinite(self.u) & (self.width > 0)
-        still, exact, warm = ~running, np.ones(len(goal), bool), self.z.copy()
-        for _ in range(60):
-            if not len(on := np.flatnonzero(running)):
-                break
-            z, u, loss = self._settle(on, warm[on], aim[on])
-            r, price = np.sqrt(2 * np.maximum(loss, 0)), 4 * (aim[on] - u) / self.width[on] ** 2  # price is dD/du
-            met, within = np.abs(r - goal[on]) < 1e-4 * goal[on], r < goal[on]
-            keep = met | within
-            self.z[on[keep]] = z[keep]
-            self.u[on[keep]] = np.where(met & (price > 0), u + (self.room[on] - loss) / price, u)[keep]
-            low[on[within]], high[on[~within]], high_u[on[~within]] = aim[on[within]], aim[on[~within]], u[~within]
-            warm[on] = np.where((r < 1.3 * goal[on])[:, None], z, self.z[on])
-
-            secant = aim[on] + (goal[on] - r) * (aim[on] - last[on]) / (r - root[on])
-            widest = aim[on] + 3 * (aim[on] - begin[on])
-            bracketed = np.isfinite(high[on])
-            fits = (secant > low[on]) & (secant < np.where(bracketed, high[on], widest))
-            last[on], root[on] = aim[on], r
-            aim[on] = np.where(fits, secant, np.where(bracketed, (low[on] + high[on]) / 2, widest))
-
-            travelled = u - begin[on]
-            blocked = ~bracketed & (last[on] - u > 1e4 * (self.width[on] + np.abs(travelled)))
-            level_off = (travelled > 5) & (np.abs(price) < 1e-6)
-            endless = within & ~met & (level_off | (blocked & (travelled > 6)) | (u > 700))
-            self.u[on[endless]] = np.inf
-            pinched = high[on] - low[on] < 1e-9 * self.width[on]
-            running[on[met | endless | blocked | pinched]] = False
-            exact[on] = met | endless | blocked
-        self.u = np.where(exact, self.u, np.fmax(self.u, high_u))  # in doubt, the wider bound
-        return Extremes(np.where(still, self.start, self.scale.back(self.u)), self.z, exact)
 
 
 def bounds(fitted: Fitted, question: Question, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

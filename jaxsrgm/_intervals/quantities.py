@@ -146,7 +146,7 @@ def value_at(fitted: Fitted, question: Question, z: np.ndarray, drift: np.ndarra
     if unsure.any():
         path = fitted.approach(z[unsure], drift[unsure])
         near = [quantity.expand(fitted.chart, point, env[unsure], a[unsure], b[unsure], 0)[:, 0] for point in path]
-        value[unsure] = reach_limit(settle(*near), near[0], near[1], near[2], quantity.domain.lo, quantity.domain.hi)
+        value[unsure] = reach_limit(settle(*near), near, quantity.domain.lo, quantity.domain.hi)
     return value
 
 

@@ -106,7 +106,7 @@ def _by_name(table: Table, options: Options, found: dict[str | None, list[int]],
         return tallies | ({"ends": (clocks or unnamed)[0]} if clocks or unnamed else {})
     if named:
         raise DataError("No column of counts was recognised. Name it with the option `counts` or `totals`.")
-    chosen = {role: _one(table, found[role], role, True) for role in ("times", "gaps") if role in found}
+    chosen: Columns = {role: _one(table, found[role], role, True) for role in ("times", "gaps") if role in found}
     if chosen or "either" in found:
         return chosen or {"either": found["either"][0]}
     if "date" in found:
@@ -146,15 +146,15 @@ def _by_value(table: Table, options: Options, used: list[int]) -> Columns:
     if 1 < len(numeric) <= 3:
         first, second, *rest = (numbers.read(table, j, options.decimal) for j in numeric)
         whole = not (second % 1).any() and (second >= 0).all()
+        parted = table.separator != "," or table.headed or (first % 1).any()  # else 2,5 may be one number
         sums = bool(rest) and np.allclose(np.cumsum(second), rest[0], rtol=1e-6)
         if _is_index(first) and (not whole or (table.separator == " " and not table.headed and not sums)):
             if sums or not rest or not table.headed:
                 return {"gaps": numeric[1], "times": numeric[2]} if sums else {"either": numeric[1]}
         elif not _is_index(first) and not rest and np.allclose(np.cumsum(first), second, rtol=1e-6):
             return {"gaps": numeric[0], "times": numeric[1]}
-        elif not _is_index(first) and whole and (np.diff(first) > 0).all() and (sums or not rest):
-            if table.separator != "," or table.headed or (first % 1).any():  # else 2,5 may be one number
-                return {"ends": numeric[0], "counts" if sums else "tally": numeric[1]}
+        elif not _is_index(first) and whole and (np.diff(first) > 0).all() and (sums or not rest) and parted:
+            return {"ends": numeric[0], "counts" if sums else "tally": numeric[1]}
     listed = ", ".join(map(table.label, range(min(len(table.names), 12))))
     decimal = (
         " If the commas are decimal marks, set the option `decimal`."

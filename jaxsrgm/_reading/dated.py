@@ -68,6 +68,9 @@ class Calendar:
     Timed moments are held in UTC if there is any zone to go by; `zone` is the one in which dates are given and shown.
     """
 
+    opens: np.ndarray
+    closes: np.ndarray
+
     def __init__(self, table: Table, columns: Columns, options: Options) -> None:
         self.columns, self.options, self.unit = columns, options, unit_name(options.unit)
         self.counted = bool(columns.keys() & {"counts", "totals", "tally"})
@@ -92,7 +95,8 @@ class Calendar:
         self.end = last if end is None else self._end(end)
         if self.end <= self.start:
             raise DataError(
-                f"Observation ends ({self._show(self.end)}) before it starts ({self._show(self.start)}). Check `start` and `end`."
+                f"Observation ends ({self._show(self.end)}) before it starts ({self._show(self.start)}). "
+                "Check `start` and `end`."
             )
         what = period or ("failure times" if self.timed else "daily counts, as they have no time of day")
         table.notes.append(
@@ -102,7 +106,10 @@ class Calendar:
         why = (
             ""
             if start is not None
-            else f", {'the midnight before the first report' if self.start < first else 'where the data begin'} (the option `start` sets it)"
+            else (
+                f", {'the midnight before the first report' if self.start < first else 'where the data begin'} "
+                "(the option `start` sets it)"
+            )
         )
         table.notes.append(f"The origin of time is {self._show(self.start)}{why}.")
         if end is None:
@@ -159,7 +166,7 @@ class Calendar:
             months = moments.astype("datetime64[M]")
             return months.astype("datetime64[us]"), (months + 1).astype("datetime64[us]"), "calendar months"
         step = np.timedelta64(int(np.gcd.reduce(np.diff(distinct).astype(np.int64))), "us") if len(days) > 2 else _DAY
-        if self.timed and step < np.diff(distinct).min(initial=step):
+        if self.timed and len(days) > 2 and step < np.diff(distinct).min():
             raise DataError(
                 "Counts by time of day need evenly spaced times. Give elapsed times with the option `ends`."
             )
@@ -189,7 +196,7 @@ class Calendar:
         if self.timed and not self.counted:
             data = FailureData.from_times(self._elapsed(np.sort(closes[kept])), float(self._elapsed(self.end)))
         else:
-            daily = (
+            daily: Any = (
                 []
                 if self.counted
                 else np.arange(self.start.astype("datetime64[D]"), self.end.astype("datetime64[D]") + 1)

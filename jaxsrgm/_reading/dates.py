@@ -19,7 +19,8 @@ from .table import Table
 
 _NUMERIC = re.compile(r"(\d{1,2})([-/. ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)\.?")
 _DATE = re.compile(
-    r"\d{1,4} ?([-/.]) ?\d{1,2} ?\1 ?\d{1,4}|\d{4}[-/]\d\d$|[^\W\d]{3,9}\.?[-/ ]\d{1,4}|\d[-/ .]*[^\W\d]{3,9}\.?[-/ ]\d\d|\d年"
+    r"\d{1,4} ?([-/.]) ?\d{1,2} ?\1 ?\d{1,4}|\d{4}[-/]\d\d$|[^\W\d]{3,9}\.?[-/ ]\d{1,4}"
+    r"|\d[-/ .]*[^\W\d]{3,9}\.?[-/ ]\d\d|\d年"
 )
 _CLOCK = re.compile(
     r"\s*(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt)?\s*(?:([-+])(\d\d?):?(\d\d)?)?\s*",
@@ -89,9 +90,11 @@ def read(table: Table, column: int, options: Options) -> Stamps:
         raise DataError(f"The dates in {table.label(column)} could not be read: {str(error).splitlines()[0]}") from None
     if (missing := np.isnat(stamps.moments)).any():
         row = int(missing.argmax())
-        cause = "is empty. Fill it in, or delete the row" if pd.isna(cells.iloc[row]) else (
-            f"holds {str(cells.iloc[row])[:40]!r}, which is no date. The option `date_format` gives the spelling"
-        )  # fmt: skip
+        cause = (
+            "is empty. Fill it in, or delete the row"
+            if pd.isna(cells.iloc[row])
+            else (f"holds {str(cells.iloc[row])[:40]!r}, which is no date. The option `date_format` gives the spelling")
+        )
         raise DataError(f"{table.where(row)}: {table.label(column)} {cause}.")
     return stamps
 
@@ -191,7 +194,8 @@ def _spelled(cells: list[str], table: Table, options: Options) -> Stamps:
     if not zoned.all():
         if options.timezone is None:
             raise DataError(
-                f"{table.where(int(zoned.argmin()))} has no time zone, but other rows have. Give it with the option `timezone`."
+                f"{table.where(int(zoned.argmin()))} has no time zone, but other rows have. Give it with the "
+                "option `timezone`."
             )
         moments[~zoned] = to_utc(moments[~zoned], options.timezone)
     return Stamps(moments - (np.nan_to_num(offsets) * 1e6).astype("timedelta64[us]"), True, True)
@@ -223,15 +227,21 @@ def _clock(text: str) -> tuple[float, float]:
 
 def parse_one(text: str, dayfirst: bool) -> tuple[datetime.datetime | None, bool]:
     """One date, or None, and whether it lacks its day of the month."""
-    numeric = bool(_NUMERIC.match(text))
+    named_month = text[:2].isdigit() and text[2:5].strip("-/. ").isalpha()  # as in 05/Feb/25
+    dayfirst = named_month or (dayfirst and bool(_NUMERIC.match(text)))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")  # a zone that is not known must not be ignored
             one, other = (
-                parser.parse(text, _Names(), default=default, dayfirst=dayfirst and numeric or text[:2].isdigit() and text[2:5].strip("-/. ").isalpha(),
-                             tzinfos={name: 3600 * hours for name, hours in _ZONES.items()})
+                parser.parse(
+                    text,
+                    _Names(),
+                    default=default,
+                    dayfirst=dayfirst,
+                    tzinfos={name: 3600 * hours for name, hours in _ZONES.items()},
+                )
                 for default in (datetime.datetime(2001, 1, 1), datetime.datetime(2002, 3, 2))
-            )  # fmt: skip
+            )
     except (ValueError, OverflowError, Warning):
         return None, False
     return (one, one.day != other.day) if (one.year, one.month) == (other.year, other.month) else (None, False)
@@ -264,7 +274,8 @@ def _day_first(texts: list[str], day_of: np.ndarray, table: Table, options: Opti
             )
     if (impossible := (b if dayfirst else a) > 12).any():
         raise DataError(
-            f"{cite(impossible)} cannot be {'day' if dayfirst else 'month'}-first, as the other dates or the option `dayfirst` say."
+            f"{cite(impossible)} cannot be {'day' if dayfirst else 'month'}-first, as the other dates or the "
+            "option `dayfirst` say."
         )
     table.notes.append(f"Dates are {'day' if dayfirst else 'month'}-first.")
     return dayfirst

@@ -83,7 +83,8 @@ def _times(table: Table, columns: Columns, options: Options) -> FailureData:
     if len(falls):
         row = int(np.arange(len(values))[order][falls[0] + 1])
         raise DataError(
-            f"{table.where(row)}: the time goes backwards, from {values[falls[0]]:.10g} to {values[falls[0] + 1]:.10g}. If "
+            f"{table.where(row)}: the time goes backwards, from {values[falls[0]]:.10g} to "
+            f"{values[falls[0] + 1]:.10g}. If "
             f"{table.label(column)} holds the gaps between failures, name it with the option `gaps`."
         )
     table.notes.append(f"Failure times from {label}.")
@@ -128,7 +129,8 @@ def _check_gaps(table: Table, times: np.ndarray, gaps: np.ndarray, columns: Colu
         return
     row = int(wrong.argmax())
     raise DataError(
-        f"{table.where(row)}: the gap ({gaps[row]:.10g}) and the rise of the failure time ({steps[row]:.10g}) disagree. "
+        f"{table.where(row)}: the gap ({gaps[row]:.10g}) and the rise of the failure "
+        f"time ({steps[row]:.10g}) disagree. "
         "Correct the file, or choose a column with the option `times` or `gaps`."
     )
 

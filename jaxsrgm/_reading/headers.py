@@ -13,18 +13,25 @@ _UNITS = {
     "ms": "ms milliseconds",
 }
 UNITS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
-_FAILURE = r"(failures?|faults?|defects?|bugs?|errors?|issues?|incidents?|crash(es)?|events?|fehler|ausfall\w*|defauts?|fallos?)"
+_FAILURE = (
+    r"(failures?|faults?|defects?|bugs?|errors?|issues?|incidents?|crash(es)?|events?|fehler"
+    r"|ausfall\w*|defauts?|fallos?)"
+)
 _TIME = r"(times?|zeit\w*|temps|tiempo|seconds?|secs?|minutes?|hours?|hrs|days?|stunden)"
 _PERIOD = r"(weeks?|wk|days?|months?|periods?|intervals?|sprints?|iterations?|woche|kw|tag|monat|semaine|semana)"
 _RUNNING = r"(cum|cumul\w*|cumm\w*|kumul\w*|accumulated|running|total|to date|so far)"
 _NUMBER = r"(no|nr|num|number|index|idx|id|#)"
-_OTHER = r".*\b(resolved|resolution|closed|updated|modified|due|fixed|fix|repair\w*|spent|estimate\w*|viewed|remaining|by|mean|mtbf|rate|zone|milestone)\b.*"
+_OTHER = (
+    r".*\b(resolved|resolution|closed|updated|modified|due|fixed|fix|repair\w*|spent|estimate\w*|viewed|remaining"
+    r"|by|mean|mtbf|rate|zone|milestone)\b.*"
+)
 # The first pattern that matches gives the role. "clock" is a time whose meaning depends on the other columns.
 _ROLES = [
     (None, _OTHER),
     (
         "created",
-        r"(fields )?(date |time )?(created|creation|opened|reported|submitted|filed|raised|erstellt)( (at|on|date|time|ts|am|utc))*|(create|open|report) date",
+        r"(fields )?(date |time )?(created|creation|opened|reported|submitted|filed|raised|erstellt)( (at|on"
+        r"|date|time|ts|am|utc))*|(create|open|report) date",
     ),
     (
         "date",
@@ -32,7 +39,8 @@ _ROLES = [
     ),
     (
         "gaps",
-        r"if|tbfs?|ift|gaps?( .*)?|.*\b(between|inter ?failure|inter ?arrival|since (the )?(last|previous)|zwischen\w*)\b.*|failure (intervals?|gaps?)( length)?",
+        r"if|tbfs?|ift|gaps?( .*)?|.*\b(between|inter ?failure|inter ?arrival|since (the )?(last|previous)"
+        r"|zwischen\w*)\b.*|failure (intervals?|gaps?)( length)?",
     ),
     ("either", r"ttf|times? to (next )?failures?"),
     ("times", rf"ft|{_RUNNING} {_FAILURE} {_TIME}|{_FAILURE} {_TIME}|{_TIME} (of|at) {_FAILURE}|ausfallzeit\w*"),
@@ -40,7 +48,8 @@ _ROLES = [
     ("counts", rf"fc|(new|daily|weekly|monthly) .*{_FAILURE}.*|.*{_FAILURE}.* per .*|counts?|{_FAILURE} counts?"),
     (
         "totals",
-        rf"cfc|{_RUNNING}( (total|sum|counts?))?|.*\b{_RUNNING}\b.*\b({_FAILURE}|found|detected|counts?)\b.*|.*\b{_FAILURE}\b.*\b{_RUNNING}\b.*",
+        rf"cfc|{_RUNNING}( (total|sum|counts?))?|.*\b{_RUNNING}\b.*\b({_FAILURE}|found|detected|counts?)\b.*"
+        rf"|.*\b{_FAILURE}\b.*\b{_RUNNING}\b.*",
     ),
     ("tally", rf"n|found|detected|anzahl.*|frequency|(.* )?{_FAILURE}( (found|detected|observed|reported))?"),
     ("widths", rf"it|duration|width|({_PERIOD}) (length|width|duration)"),

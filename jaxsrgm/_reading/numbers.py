@@ -63,7 +63,8 @@ def read(table: Table, column: int, decimal: str | None, *, whole: bool = False,
     cells = table.frame[column]
     if (missing := cells.isna().to_numpy()).any():
         raise DataError(
-            f"{table.where(int(missing.argmax()))}: {table.label(column)} is empty (NaN). Fill it in, or delete the row."
+            f"{table.where(int(missing.argmax()))}: {table.label(column)} is empty (NaN). Fill it in, or "
+            "delete the row."
         )
     if cells.dtype.kind in "fiub":
         return cells.to_numpy(float)
@@ -86,7 +87,8 @@ def read(table: Table, column: int, decimal: str | None, *, whole: bool = False,
     if mark is None:
         raise DataError(
             f"{table.where(row)}: {cells.iloc[row]!r} in {table.label(column)} is ambiguous: it may be "
-            f"{valid['.'][row]:.12g} or {valid[','][row]:.12g}. Give the decimal mark, '.' or ',', with the option `decimal`."
+            f"{valid['.'][row]:.12g} or {valid[','][row]:.12g}. Give the decimal mark, '.' or ',', with the "
+            "option `decimal`."
         )
     table.notes.append(f"Read {cells.iloc[row]!r} as {valid[mark][row]:.12g} (the option `decimal` sets the mark).")
     return valid[mark]

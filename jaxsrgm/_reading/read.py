@@ -81,7 +81,8 @@ def _mixed_kinds(table: Table, grouping: int | None) -> list[str]:
             kinds = sorted(set(map(str, table.frame[j].iloc[:10_000].dropna().tolist())))
             if len(kinds) > 1:
                 notes.append(
-                    f"Every row counts as a failure, whatever its {table.label(j)} ({', '.join(kinds[:5])}); the option `by` parts them."
+                    f"Every row counts as a failure, whatever its {table.label(j)} ({', '.join(kinds[:5])}); "
+                    "the option `by` parts them."
                 )
         elif name == "pull_request.url":
             notes.append(f"{table.frame[j].notna().sum()} rows are pull requests, and count as failures too.")

@@ -27,7 +27,7 @@ def tables(source: Any, options: Options, by: str | None) -> dict[str | None, Ca
     if isinstance(source, pd.DataFrame | pd.Series):
         found = partial(_from_frame, pd.DataFrame(source))
     elif (content := _content(source)).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return dict(_sheets(content, options.sheet, wanted))
+        return _sheets(content, options.sheet, wanted)
     else:
         content, encoding = text.decode(content, options.encoding)
         if content[:200].lstrip().startswith((b"<", b"%PDF")):
@@ -72,7 +72,7 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     return assemble(frame, names, [], numbered=False)
 
 
-def _sheets(content: bytes, sheet: str | int | None, wanted: list[str]) -> dict[str, Callable[[], Table]]:
+def _sheets(content: bytes, sheet: str | int | None, wanted: list[str]) -> dict[str | None, Callable[[], Table]]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     def rows(name: str) -> list[list[Any]]:
@@ -115,7 +115,7 @@ def _sheets(content: bytes, sheet: str | int | None, wanted: list[str]) -> dict[
 
 
 def _json(content: bytes) -> Any:
-    """One document or a run of them (JSON Lines, or the pages of an API); None for text that only opens with a bracket."""
+    """One document or a run of them (JSON Lines, an API's pages); None for text that only opens with a bracket."""
     decoder, source, at, documents = json.JSONDecoder(), content.decode().strip(), 0, []
     try:
         while at < len(source):
@@ -139,7 +139,7 @@ def _from_json(document: Any, wanted: list[str]) -> Table:
         end = document.get("end", end) if not isinstance(document.get("end"), list | dict) else end
         inner = {key: value for key, value in document.items() if isinstance(value, list | dict) and value}
         if {"columns", "data"} <= set(inner):
-            return from_grid([inner["columns"], *inner["data"]], ["JSON."], wanted)
+            return from_grid([list(inner["columns"]), *inner["data"]], ["JSON."], wanted)
         columns = {
             key: value
             for key, value in inner.items()

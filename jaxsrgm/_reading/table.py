@@ -16,9 +16,10 @@ from . import headers
 
 MOST_ROWS, MOST_BYTES = 10_000_000, 2 * 2**30
 HEAD = 300  # rows that are looked at to find the layout
+# A number, or a date.
 _VALUE = re.compile(
-    r"'?[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?"  # a number
-    r"|([^\W\d]{2,9}\.?,? )?(\d{1,4}\.?[-/. 年]\w{1,9}\.?[-/. 月]\d{1,4}|[^\W\d]{3,9}\.? +\d{1,2},? \d[\d:]).*"  # a date
+    r"'?[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?"
+    r"|([^\W\d]{2,9}\.?,? )?(\d{1,4}\.?[-/. 年]\w{1,9}\.?[-/. 月]\d{1,4}|[^\W\d]{3,9}\.? +\d{1,2},? \d[\d:]).*"
 )
 _MISSING = ("nan", "na", "n/a", "#n/a", "null", "none", "inf", "-", "?")
 _TOTAL = re.compile(
@@ -171,7 +172,8 @@ def assemble(frame: pd.DataFrame, header: Sequence[Any] | None, notes: list[str]
 
 def footer_note(row: Sequence[Any]) -> str:
     """The note for a closing row that was left out."""
-    return f'Left out the closing row "{next(cell for cell in _filled(row) if not is_value(cell))[:40]}", which is no data.'
+    label = next(cell for cell in _filled(row) if not is_value(cell))
+    return f'Left out the closing row "{label[:40]}", which is no data.'
 
 
 def from_grid(rows: list[list[Any]], notes: list[str], wanted: Sequence[str] = ()) -> Table:

@@ -24,7 +24,8 @@ def tallies(table: Table, columns: Columns, options: Options, order: slice | np.
         counts = found["counts"] = found["tally"]
         if len(counts) > 5 and (np.diff(counts) >= 0).all() and np.mean(np.diff(counts) > 0) > 0.5:
             raise DataError(
-                f"{table.label(columns['tally'])} is ambiguous: it never falls, so it may hold running totals. Say which "
+                f"{table.label(columns['tally'])} is ambiguous: it never falls, so it may hold running "
+                "totals. Say which "
                 "with the option `counts` or `totals`."
             )
     if "totals" not in found:
@@ -34,8 +35,10 @@ def tallies(table: Table, columns: Columns, options: Options, order: slice | np.
     if "counts" in found and (off := found["counts"] != counts).any():
         at = int(off.argmax())
         raise DataError(
-            f"{table.where(rows[at])}: the count ({found['counts'][at]:.0f}) and the running total ({totals[at]:.0f}, after "
-            f"{totals[at] - counts[at]:.0f}) disagree. Correct the file, or choose a column with the option `counts` or `totals`."
+            f"{table.where(rows[at])}: the count ({found['counts'][at]:.0f}) and the running total "
+            f"({totals[at]:.0f}, after "
+            f"{totals[at] - counts[at]:.0f}) disagree. Correct the file, or choose a column with the option "
+            "`counts` or `totals`."
         )
     if (counts < 0).any():
         at = int((counts < 0).argmax())

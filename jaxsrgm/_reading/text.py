@@ -39,7 +39,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[bytes, str]:
             label = "UTF-8"
         else:
             label = name.upper() if name else f"{(name := _guess(content))}, a guess (the option `encoding` sets it)"
-            content = content.decode(name).encode()
+            content = content.decode(str(name)).encode()
     except (UnicodeError, LookupError) as error:
         raise DataError(
             f"The file is not {name} text ({error}). Name its encoding with the option `encoding`."
@@ -163,7 +163,10 @@ def parse(
 
 
 def _too_wide(place: str) -> str:
-    return f"{place} has more cells than the table has columns. Quote cells that hold the separator, or set the option `separator`."
+    return (
+        f"{place} has more cells than the table has columns. Quote cells that hold the separator, or set the "
+        "option `separator`."
+    )
 
 
 def _names(header: list[str], rows: list[list[str]], separator: str | None, line: str) -> list[str]:
@@ -181,18 +184,25 @@ def _names(header: list[str], rows: list[list[str]], separator: str | None, line
 
 
 def _read(
-    body: bytes, separator: str | None, width: int, decimal: str | None, as_text: dict[int, type], first: int
+    body: bytes, separator: str | None, width: int, decimal: str | None, as_text: dict[int, type[str]], first: int
 ) -> pd.DataFrame:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             frame = pd.read_csv(
-                io.BytesIO(body), sep=r"\s+" if separator == " " else separator or "\x1f", header=None, names=range(width),
-                index_col=False, decimal=decimal if decimal and decimal != separator else ".",
-                dtype=as_text if decimal and decimal != separator else str, skip_blank_lines=False,
-                skipinitialspace=True, keep_default_na=False, na_values=[""],
-            )  # fmt: skip
+                io.BytesIO(body),
+                sep=r"\s+" if separator == " " else separator or "\x1f",
+                header=None,
+                names=range(width),
+                index_col=False,
+                decimal=decimal if decimal and decimal != separator else ".",
+                dtype=as_text if decimal and decimal != separator else str,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values=[""],
+            )
     except pd.errors.EmptyDataError:
         frame = pd.DataFrame()
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:

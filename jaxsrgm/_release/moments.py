@@ -15,7 +15,7 @@ _SERIES = np.cumprod(-np.arange(1.0, 24, 2))  # of (mean - 1) / s, whose closed 
 
 
 class Moments(NamedTuple):
-    """`params` are theta, a and b. `in_range` is False if `cv` lay outside the model's, and the nearer end was taken."""
+    """`params` are theta, a and b. `in_range` is False if `cv` lay outside the model's, whose nearer end serves."""
 
     params: dict[str, float]
     cv: float

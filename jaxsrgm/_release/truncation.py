@@ -48,7 +48,10 @@ class Truncation(Tabular):
         if self.release_time is None:
             return "No turning point yet, so keep testing."
         unit = f" {self.data.unit}" if self.data.unit else ""
-        return f"Release at {number(self.release_time, 6)}{unit} (k = {self.release_k}), where A stops falling and turns up."
+        return (
+            f"Release at {number(self.release_time, 6)}{unit} (k = {self.release_k}), where A stops "
+            "falling and turns up."
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """A row a prefix."""

@@ -133,7 +133,7 @@ class Fits(Forecasts, Tabular):
         import pandas as pd
 
         reasons = np.full(len(self), "", object)
-        for row in np.flatnonzero(~self._fitted.ok):
+        for row in np.flatnonzero(~self._fitted.ok).tolist():
             reasons[row] = wording.message(self._fitted, row)
         columns = [*self._columns(), ("reason", reasons)]
         return pd.concat([pd.Series(values, self._index(), name=name) for name, values in columns], axis=1)

@@ -41,7 +41,7 @@ class Forecasts:
     _single: bool
 
     def reliability(self, mission: Any, after: Any = None, **options: Unpack[Options]) -> Estimate:
-        """R(mission | after): the probability of no failure for a time `mission`, from `after` (the end of the data)."""
+        """R(mission | after): the chance of no failure for a time `mission`, from `after` (the end of the data)."""
         return self._reliability(mission, after, self._request(**options))
 
     def _reliability(self, mission: Any, after: Any, how: Request) -> Estimate:
@@ -72,7 +72,7 @@ class Forecasts:
         return self._ask(quantities.INCREMENT, None, np.inf, self._request(**options))
 
     def time_to_intensity(self, target: Any, **options: Unpack[Options]) -> Estimate:
-        """The extra test time after which the intensity stays at or below `target`: 0 if it does, inf if it never will."""
+        """The extra test time after which the intensity stays at or below `target`; it may be 0 or inf."""
         target = check_amounts(target, "target", positive=True)
         return self._ask(crossing.WAIT_FOR_INTENSITY, target, 0.0, self._request(**options))
 
@@ -173,8 +173,14 @@ class Forecasts:
             hi if how.side == "lower" else answer.bounds[..., -1],
         )
         tally = {"converged": answer.converged, "boundary": answer.on_boundary, "failed": answer.failed}
+        value, stderr, lower, upper = (
+            self._shaped(part, shape) for part in (answer.value, answer.stderr, lower, upper)
+        )
         return Estimate(
-            *(self._shaped(part, shape) for part in (answer.value, answer.stderr, lower, upper)),  # type: ignore[arg-type]
+            value,
+            stderr,
+            lower,
+            upper,
             gradient={
                 name: self._shaped(answer.gradient[..., j], shape)
                 for j, name in enumerate(self._fitted.model.parameters)
@@ -205,9 +211,15 @@ def _notes(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -> 
     if not fitted.ok.all():
         notes.append(f"There is no estimate, because the fit failed{of(~fitted.ok)}.")
     if (endless := np.isinf(answer.value)).any():
-        cause = "The target is never met: the fitted intensity does not fall far enough" if quantity.crosses else (
-            "The estimate is infinite: the fitted curve does not level off" if quantity.of_curve else "The estimate is infinite at this boundary"
-        )  # fmt: skip
+        cause = (
+            "The target is never met: the fitted intensity does not fall far enough"
+            if quantity.crosses
+            else (
+                "The estimate is infinite: the fitted curve does not level off"
+                if quantity.of_curve
+                else "The estimate is infinite at this boundary"
+            )
+        )
         notes.append(f"{cause}{of(endless)}.")
     if quantity.crosses and (met := answer.value == 0).any():
         notes.append(f"The target is already met, and stays met{of(met)}.")
@@ -230,7 +242,8 @@ def _notes(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -> 
         notes.append(f"A profile bound could not be found exactly, and is approximate{of(~answer.exact)}.")
     if answer.on_boundary.any() or answer.failed.any():
         notes.append(
-            f"Of {how.replicates * int(fitted.ok.sum())} replicates, {answer.on_boundary.sum()} lie on a boundary and are kept; "
+            f"Of {how.replicates * int(fitted.ok.sum())} replicates, {answer.on_boundary.sum()} lie on a "
+            "boundary and are kept; "
             f"{answer.failed.sum()} could not be fitted and count as extremes."
         )
     if how.method == "bootstrap" and fitted.boundary.any():

@@ -29,7 +29,9 @@ _NESTED = {
     ("pham-zhang", "a", "beta"): "goel-okumoto",
 }
 _FAILURES = {
-    UNBOUNDED: "The likelihood has no maximum: it grows without bound as the intensity closes into a spike on a failure.",
+    UNBOUNDED: (
+        "The likelihood has no maximum: it grows without bound as the intensity closes into a spike on a failure."
+    ),
     STUCK: "The search found no maximum. Try `init`, another optimizer, or a model with fewer parameters.",
     FALLS: "At its best parameters the function falls over the data. Narrow their domains so that it cannot.",
 }

@@ -69,7 +69,8 @@ def load(name: str, device: Any) -> Any:
         if content == _seal(path, payload):
             from jax.experimental.serialize_executable import deserialize_and_load
 
-            return deserialize_and_load(*pickle.loads(payload), backend=device.platform, execution_devices=[device])
+            code, inputs, outputs = pickle.loads(payload)
+            return deserialize_and_load(code, inputs, outputs, backend=device.platform, execution_devices=[device])
     return None
 
 

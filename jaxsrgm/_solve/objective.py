@@ -33,7 +33,7 @@ def _vector_log(value: Any) -> Any:
     root_half = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
     bits = lax.bitcast_convert_type(value, np.int64) - root_half
     mantissa = lax.bitcast_convert_type((bits & (2**52 - 1)) + root_half, np.float64)
-    ratio, series = (mantissa - 1) / (mantissa + 1), 0.0
+    ratio, series = (mantissa - 1) / (mantissa + 1), jnp.zeros_like(value)
     for order in range(19, 0, -2):
         series = series * ratio**2 + 2 / order
     return jnp.where(value > 1e-307, (bits >> 52).astype(np.int32) * np.log(2) + ratio * series, jnp.nan)

@@ -27,7 +27,7 @@ class _Context(threading.local):
 
 
 _context = _Context()
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
     # One function cannot hand its loops to threads, and the other two passes hide repeated work from its removal.
@@ -53,7 +53,7 @@ def is_tuned() -> bool:
 
 def devices() -> list[Any]:
     """The devices to work on: the one that the user or this thread has chosen, or else all that JAX offers."""
-    chosen = _context.device or jax.config.jax_default_device
+    chosen = _context.device or jax.default_device.value
     if isinstance(chosen, str):
         return jax.local_devices(backend=chosen)
     return [chosen] if chosen else jax.local_devices()
@@ -137,5 +137,6 @@ def _compile(function: Callable, shapes: tuple, device: Any, tune: bool) -> Any:
             lowered = jax.jit(whole).lower(*arguments)
             with suppress(jax.errors.JaxRuntimeError):  # another XLA may not know these options
                 if not _NEEDS_RUNTIME.search(lowered.as_text()):
-                    return lowered.compile(_OPTIONS | {"xla_backend_optimization_level": 2 if tune else 0})
+                    options: dict[str, Any] = _OPTIONS | {"xla_backend_optimization_level": 2 if tune else 0}
+                    return lowered.compile(options)
         return plain.lower(*arguments).compile()

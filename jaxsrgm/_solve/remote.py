@@ -34,7 +34,7 @@ def serve() -> None:
     """Answer tasks from the parent until it closes the pipe."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a model prints must not mix with the answers
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         try:
             work, part = pickle.load(sys.stdin.buffer)
             answer = pickle.dumps((False, work(part)))

@@ -49,12 +49,19 @@ class Solution(NamedTuple):
 
 def blank(count: int, size: int) -> Solution:
     """Rows that hold no estimate."""
-    shapes = [(), (size,), (size,), (size, size)]
     return Solution(
-        np.full(count, REFUSED),
-        *(np.full((count, *shape), np.nan) for shape in shapes),
-        *(np.zeros((count, size)), np.ones(count), np.zeros(count), np.full(count, -1), np.zeros((count, 2))),
-        *(np.zeros(count, bool), np.zeros(count, bool)),
+        outcome=np.full(count, REFUSED),
+        loglik=np.full(count, np.nan),
+        z=np.full((count, size), np.nan),
+        gradient=np.full((count, size), np.nan),
+        hessian=np.full((count, size, size), np.nan),
+        drift=np.zeros((count, size)),
+        end=np.ones(count),
+        n=np.zeros(count),
+        limit=np.full(count, -1),
+        limit_z=np.zeros((count, 2)),
+        passed_over=np.zeros(count, bool),
+        tails=np.zeros(count, bool),
     )
 
 

@@ -18,7 +18,7 @@ class Verdict(NamedTuple):
 
 
 def spectrum(hessian: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvalues, in no order, and eigenvectors of Hessians whose `held` coordinates are taken out, as unit rows."""
+    """The eigenvalues, in no order, and eigenvectors of Hessians with unit rows for their `held` coordinates."""
     k = hessian.shape[-1]
     matrix = np.where(held[:, :, None] | held[:, None, :] | ~np.isfinite(hessian), np.eye(k), hessian)
     if k == 1:

@@ -22,7 +22,7 @@ _LADDER = 10.0 ** np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 1
 
 
 class Chart(ABC):
-    """Coordinates x in a box. An end of the box at 0 (or 1) is an edge of the model; one at ±FAR stands for infinity."""
+    """Coordinates x in a box. An end of the box at 0 (or 1) is an edge of the model; ±FAR stands for infinity."""
 
     names: tuple[str, ...]
     lower: np.ndarray
@@ -87,10 +87,10 @@ class ProbedChart(Chart):
         self.unit_free = found.unit_free and all(found.units[name] == Unit() for name in fixed)
         self.redundant, self.confounded = confounded(formula, self.names)
         self.shapes = tuple(name for name in self.names if name != self.scale)
-        self.domains = [
-            formula.domains[name] if closed else Domain(formula.domains[name].lo, formula.domains[name].hi)
-            for name in self.shapes
-        ]
+        # As vital parameters near 0 together, the scale grows to match. Only their logarithms can follow that.
+        opened = found.vital if closed and self.scaled else () if closed else self.shapes
+        given = [formula.domains[name] for name in self.shapes]
+        self.domains = [Domain(d.lo, d.hi) if name in opened else d for name, d in zip(self.shapes, given, strict=True)]
         self.lower = np.array([0.0 if domain.closed else -FAR for domain in self.domains])
         self.upper = np.full(len(self.shapes), FAR)
         if formula.builtin:

@@ -157,7 +157,7 @@ def _gumbel_max_params(size: Any, T: Any, v: Any, b: Any) -> tuple:
 
 
 def _gumbel_min(s: Any, g: Any, b: Any) -> Any:
-    return decay(decay(jnp.where(b * s < 600, s, 600 / b), -b) / decay(1.0, -b), g)
+    return decay(decay(jnp.where((b * s < 600) | (g == 0), s, 600 / b), -b) / decay(1.0, -b), g)
 
 
 def _rise(b: Any) -> Any:
@@ -190,8 +190,8 @@ _CHARTS = [
     ClosedChart("musa-okumoto", "edge", growth, lambda m, T, b: (m / b, b / T), lambda T, alpha, beta: (beta * T,),
                 lambda b, c: [(_above(2 * b),), (1e3,), (1e7,)], {"0": CONSTANT}, always=3, endless=_unbounded),
     ClosedChart(POWER, "log", lambda y, c: jnp.exp(c * y), lambda m, T, c: (m * T**-c, c),
-                lambda T, lam, beta: (beta,), lambda b, c: [(c / (1 - c),)], clock="log", sufficient="mean", at_zero=False,
-                endless=_unbounded),
+                lambda T, lam, beta: (beta,), lambda b, c: [(c / (1 - c),)], clock="log", sufficient="mean",
+                at_zero=False, endless=_unbounded),
     ClosedChart("delayed-s-shaped", "edge", ramp, lambda m, T, b: (m / b**2, b / T), lambda T, a, b: (b * T,),
                 lambda b, c: [(_above(2 / c - 1.5),)], {"0": "quadratic"}, sufficient="geometric", at_zero=False),
     ClosedChart("rayleigh", "edge", decay, lambda m, T, g: (m / g, 2 * g / T**2),
@@ -209,7 +209,8 @@ _CHARTS = [
                 {"0-": GO, "-0": "musa-okumoto", "00": CONSTANT}, always=3),
     ClosedChart("gamma", "log edge", lambda s, a, r: lower_gamma(s, a, r, _gamma_top(a, r)), _gamma_params,
                 lambda T, a, shape, rate: (shape, rate * T),
-                lambda b, c: [(1.0, _above(b)), (4.0, 4 / c), (0.3, 0.3)], {"-0": POWER}, sufficient="geometric", at_zero=False),
+                lambda b, c: [(1.0, _above(b)), (4.0, 4 / c), (0.3, 0.3)], {"-0": POWER},
+                sufficient="geometric", at_zero=False),
     ClosedChart("log-normal", "real edge", lambda y, b, q: bell(y, b, q, _top(b, q, -jnp.inf, 0.0)),
                 _log_normal_params, lambda T, a, mu, sigma: ((mu - np.log(T)) / sigma**2, sigma**-2),
                 lambda b, c: [(np.maximum(0.8 - 0.4 * b, 0.5 * np.log(c) + 0.3), 0.4), (4 * np.log(c), 4.0)],

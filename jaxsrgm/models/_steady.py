@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
 
 from ._special import saturate
@@ -29,7 +30,7 @@ def _improved(step: Any, makers: dict[Any, Any]) -> Any:
     if inner is None or step.primitive.name not in ("sub", "log") or result is None or result.shape:
         return step
     operands = (step if step.primitive.name == "sub" else inner).invars
-    one = next((i for i, v in enumerate(operands) if isinstance(v, Literal) and not v.aval.shape and v.val == 1), -1)
+    one = next((i for i, v in enumerate(operands) if isinstance(v, Literal) and np.array_equal(v.val, 1)), -1)
     if (better := _BETTER.get((step.primitive.name, inner.primitive.name, one))) is None:
         return step
     y = inner.invars[0] if inner.primitive.name == "exp" else inner.invars[1 - one]

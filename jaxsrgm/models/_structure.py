@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -50,6 +52,7 @@ class Structure(NamedTuple):
     unit_free: bool  # whether `units` accounts exactly for a change of the unit of time
     atom: bool  # whether m(0) > 0
     at_zero: bool  # whether a failure at time 0 has a finite likelihood
+    vital: frozenset[str]  # parameters that may each be 0, but whose being 0 together leaves no failures at all
     slopes: np.ndarray  # [probe, time, parameter]: derivatives of log m in the parameters, scaled by their size
 
 
@@ -128,11 +131,14 @@ def _probe(formula: Formula) -> Structure:
     points, means, rates, slopes = points[valid], means[valid], rates[valid], slopes[valid]
     atom = bool((means[:, -1] > 1e-12 * means[:, _N - 1]).any())
     at_zero = atom or bool((np.isfinite(rates[:, -1]) & (rates[:, -1] > 1e-9 * rates[:, :_N].max(axis=1))).all())
+    vital = _vital(
+        formula, points[0], lambda p: np.asarray(evaluate(times, np.resize(p, cube.shape))[0])[: len(p), _N - 1]
+    )
     clear = (means[:, :_N] > 1e-100).all(axis=1) & np.isfinite(slopes[:, :_N]).all(axis=(1, 2))
     points, means = points[clear], means[clear, :_N]
     slopes = slopes[clear, :_N] / means[..., None] * points[:, None, :]
     if not len(points):
-        return Structure({}, dict.fromkeys(names, Unit()), False, atom, at_zero, slopes)
+        return Structure({}, dict.fromkeys(names, Unit()), False, atom, at_zero, vital, slopes)
     units = _units(formula, points, slopes, rates[clear, :_N] * times[:_N] / means)
     exact = units is not None and not np.isfinite(formula.horizon)
     if units is not None and exact:  # confirm on a finite change of unit what was inferred from an infinitesimal one
@@ -141,7 +147,7 @@ def _probe(formula: Formula) -> Structure:
         again = np.asarray(evaluate(7 * times, np.resize(moved, cube.shape))[0])[: len(points), :_N]
         exact = bool(np.allclose(again, means, rtol=1e-8, atol=1e-10 * means.max(axis=1, keepdims=True)))
     units = units if units is not None and exact else dict.fromkeys(names, Unit())
-    return Structure(_scales(formula, points, slopes), units, exact, atom, at_zero, slopes)
+    return Structure(_scales(formula, points, slopes), units, exact, atom, at_zero, vital, slopes)
 
 
 def _validate(means: np.ndarray, rates: np.ndarray, slopes: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, str]:
@@ -166,6 +172,16 @@ def _validate(means: np.ndarray, rates: np.ndarray, slopes: np.ndarray, inside: 
     else:
         cause = "its derivatives are NaN. Make the unused branch of each jnp.where safe to evaluate."
     return finite & ~falls & ~negative & grows & smooth, cause
+
+
+def _vital(formula: Formula, point: np.ndarray, mean: Callable[[np.ndarray], np.ndarray]) -> frozenset[str]:
+    closed = [name for name, domain in formula.domains.items() if domain.closed]
+    groups = [set(group) for size in (1, 2, 3) for group in itertools.combinations(closed, size)][:96]
+    if not groups:
+        return frozenset()
+    means = mean(np.array([np.where([name in group for name in formula.domains], 0.0, point) for group in groups]))
+    fatal = [group for group, value in zip(groups, means, strict=True) if not value > 0]
+    return frozenset(name for group in fatal if not any(other < group for other in fatal) for name in group)
 
 
 def _scales(formula: Formula, points: np.ndarray, slopes: np.ndarray) -> dict[str, Scale]:
