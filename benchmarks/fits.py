@@ -30,7 +30,7 @@ def compare(name, sets):
 
     ours, single = (
         seconds(batch) / len(sets),
-        seconds(lambda: [srgm.fit(name, d).stderr for d in sets[:SAMPLE]]) / SAMPLE,
+        seconds(lambda: [srgm.fit(name, d).params for d in sets[:SAMPLE]]) / SAMPLE,
     )
     times, logliks = {}, {"jaxsrgm": batch()[2][:SAMPLE]}
     for peer, prepare, known in zip(("pysrat", "SurPyval"), (pysrat_fit, surpyval_fit), PEERS[name], strict=True):
@@ -43,7 +43,8 @@ def compare(name, sets):
 
             times[peer] = seconds(run, 1, False) / SAMPLE
             times[peer] = seconds(run, 5, False) / SAMPLE if times[peer] < 0.02 else times[peer]
-    peer, best = min(times, key=times.get), np.nanmax(list(logliks.values()), axis=0)
+    peer = min(times, key=times.get)
+    best = np.fmax(logliks["jaxsrgm"], logliks[peer])
     short = [f"{np.nanmax(best - logliks[side]):.0e}" for side in ("jaxsrgm", peer)]
     row(
         name,

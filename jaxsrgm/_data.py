@@ -134,7 +134,7 @@ class FailureData:
         """One line on what the data hold."""
         until = f"observed until {self.end:.10g}" + (f" {self.unit}" if self.unit else "")
         if self.counts is None:
-            return f"{self.n_failures} failure times, {until}"
+            return f"{self.n_failures} failure time{'s' * (self.n_failures != 1)}, {until}"
         return f"{self.n_failures} failures in {len(self.points)} intervals, {until}"
 
     def __repr__(self) -> str:

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.scipy.special import gammainc, ndtr
 from numpy.testing import assert_allclose
 
 import jaxsrgm as srgm
@@ -72,6 +73,8 @@ NAIVE = {
     "weibull": naive_weibull,
     "inflection-s-shaped": naive_inflection,
     "musa-okumoto": musa_original,
+    "gamma": srgm.model(a=P, shape=P, rate=P)(lambda t, a, shape, rate: a * gammainc(shape, rate * t)),
+    "log-normal": srgm.model(a=P, mu=srgm.Real(), s=P)(lambda t, a, mu, s: a * ndtr((jnp.log(t) - mu) / s)),
 }
 
 
@@ -104,6 +107,19 @@ def test_four_parameters_against_differential_evolution(tandem):
     for factor in (1.0, 1e9):
         fit = srgm.fit(exponentiated, tandem.rescale(factor))
         assert (fit.status, fit.loglik) == ("converged", pytest.approx(-best.fun, abs=1e-6))
+
+
+def test_a_late_change_of_rate_is_not_called_confounded(ntds):
+    @srgm.model(early=P, late=P)
+    def two_rates(t, early, late):
+        return early * jnp.minimum(t, 260) + late * jnp.maximum(t - 260, 0)
+
+    assert_allclose(list(srgm.fit(two_rates, ntds).stderr.values()), [26**0.5 / 260, 8**0.5 / 589])
+
+
+@pytest.mark.parametrize("name", ["gamma", "log-normal", "truncated-normal", "weibull"])
+def test_equal_times_have_no_maximum(name):
+    assert srgm.fit(name, srgm.FailureData.from_times([2, 2, 2, 2], 5)).status == "failed"
 
 
 def test_confounded_parameters_are_named(ntds):

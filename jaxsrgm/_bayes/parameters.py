@@ -92,7 +92,7 @@ def summary(nodes: Nodes, level: float) -> dict[str, list[float]]:
     """For each parameter: the mean, the standard deviation, the median and the ends of the central interval."""
     chart, probabilities = nodes.density.chart, [0.5, (1 - level) / 2, (1 + level) / 2]
     fine = nodes
-    while fine.grid is not None and len(fine.u) < 1500 * chart.k**2:  # a quantile needs closer nodes than a mean
+    while fine.grid is not None and len(fine.u) < 4000 * chart.k:  # a quantile needs closer nodes than a mean
         if (finer := fine.finer(np.arange(2.0**chart.k))) is None:
             break
         fine = finer

@@ -123,7 +123,7 @@ class Posterior(Tabular):
         import pandas as pd
 
         if loose := self._loose():
-            warnings.warn(_rests(f"The posterior of {', '.join(loose)}", loose), PriorWarning, stacklevel=2)
+            warnings.warn(_rests("The posterior", loose), PriorWarning, stacklevel=2)
         rows = parameters.summary(self._nodes, check_level(level))
         return pd.DataFrame(list(rows.values()), list(rows), ["mean", "sd", "median", "lower", "upper"])
 
@@ -196,7 +196,7 @@ class Posterior(Tabular):
         rows = [
             [name, *(float(f"{v:.4g}") for v in row)] for name, row in parameters.summary(self._nodes, 0.95).items()
         ]
-        below = [_rests(f"The posterior of {', '.join(loose)}", loose)] if (loose := self._loose()) else []
+        below = [_rests("The posterior", loose)] if (loose := self._loose()) else []
         return above, ["parameter", "mean", "sd", "median", "2.5%", "97.5%"], rows, below
 
 
@@ -242,5 +242,5 @@ def posterior(model: Model | str, data: FailureData, *, priors: Any = None, seed
         )
     result = Posterior(model, data, *integrate(density, seed_of(seed)))
     if ruling := [name for name in result._loose(0.6) if not isinstance(given.get(name, ""), str)]:
-        warnings.warn(_rests(f"The posterior of {', '.join(ruling)}", ruling), PriorWarning, stacklevel=2)
+        warnings.warn(_rests("The posterior", ruling), PriorWarning, stacklevel=2)
     return result

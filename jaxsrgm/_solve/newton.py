@@ -56,7 +56,9 @@ def step(xp: Any, state: State, value: Any, gradient: Any, hessian: Any, lower: 
     d = trial - x
     promised = -sum(gradient[i] * d[i] for i in range(k)) - sum(hessian[i, j] * d[i] * d[j] for i, j in pairs) / 2
 
-    converged = (close & finite & (gain < small)) | (take & (gain < 1e-18) & (damping < 1e3))
+    # On a flat likelihood a small gain can still be a long step, so go on while the steps keep shrinking fast.
+    sharpening = take & (sum(d[i] ** 2 for i in range(k)) > 1e-17) & (gain < 0.01 * state.gain)
+    converged = ((close & finite & (gain < small)) | (take & (gain < 1e-18) & (damping < 1e3))) & ~sharpening
     stalled = ~xp.isfinite(value) | (damping > 1e9)
     running = running & ~(stalled | converged)
     return State(x, value, gradient, hessian, trial, promised + xp.zeros_like(value), gain, damping, running)

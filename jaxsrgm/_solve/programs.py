@@ -29,6 +29,7 @@ class _Context(threading.local):
 _context = _Context()
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",  # library calls cannot be part of the one function
     "xla_cpu_prefer_vector_width": 512,
     # One function cannot hand its loops to threads, and the other two passes hide repeated work from its removal.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,reshape-mover,while-loop-invariant-code-motion",

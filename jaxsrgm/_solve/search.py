@@ -58,7 +58,7 @@ def search(chart: Chart, data: Pack, init: np.ndarray | None = None, minimise: M
         spare = starts[:, :0]
     if init is not None:
         starts = np.concatenate([init[:, None], starts], axis=1)
-    found = _choose(_descend(chart, data, starts, minimise), np.zeros(len(data.n), bool))
+    found = _choose(ends := _descend(chart, data, starts, minimise), np.zeros(len(data.n), bool))
     if (
         found.best is found.highest
         and (not spare.size or getattr(chart, "sufficient", None))
@@ -72,6 +72,17 @@ def search(chart: Chart, data: Pack, init: np.ndarray | None = None, minimise: M
             found = _again(chart, data, found, doubt | (data.n < FEW * (not chart.sufficient)), spare, minimise)
         if minimise is newton:
             found = _again(chart, data, found, found.highest.outcome > EDGE, None, minimise)
+    elif (
+        isinstance(chart, ProbedChart)
+        and ends.value.ndim > 1
+        and minimise is newton
+        and (chart.k < 3 or data.kind != "times")
+    ):
+        # Starts that end apart hint at more maxima, and the imperfect-debugging models are known to have them. With
+        # three shapes on failure times, a wider search mostly finds near-spikes, which are no estimates.
+        rivals = (ends.outcome <= RUN_OFF) & (np.abs(ends.value - found.best.value[:, None]) > 1e-3)
+        doubt = rivals.any(axis=1) | (found.best.outcome > INTERIOR) | chart.formula.builtin
+        found = _again(chart, data, found, doubt, None, minimise)
     if data.kind == "counts" and (lost := found.highest.outcome > RUN_OFF).any():
         rows = np.flatnonzero(lost)
         resume = np.where(np.isfinite(found.highest.value)[rows, None], found.highest.x[rows], starts[rows, 0])
@@ -84,12 +95,16 @@ def search(chart: Chart, data: Pack, init: np.ndarray | None = None, minimise: M
 def _again(
     chart: Chart, data: Pack, found: Found, doubt: np.ndarray, starts: np.ndarray | None, minimise: Minimiser
 ) -> Found:
-    """Search the doubtful data sets from more starts: those given, or the best of a wide screen."""
+    """Search the doubtful data sets from more starts: those given, or some from far and wide."""
     if not doubt.any():
         return found
     rows = np.flatnonzero(doubt)
     some = data if doubt.all() else data.take(rows)
-    ends = _descend(chart, some, screen(chart, some, 4) if starts is None else starts[rows], minimise)
+    if starts is not None:
+        starts = starts[rows]
+    elif isinstance(chart, ProbedChart):
+        starts = chart.candidates(some.env[:, 0], some.n)[:, 2::3][:, : 16 * chart.k]  # the widest of them
+    ends = _descend(chart, some, screen(chart, some, 4) if starts is None else starts, minimise)
     return _merge(found, rows, _choose(ends, found.tails[rows]))
 
 

@@ -15,7 +15,7 @@ from ..models._model import Model
 from . import pointwise, programs
 from .pack import Lanes, Pack, clocked, in_full, pack
 from .search import Ends, Found, Minimiser, newton, search
-from .verdict import INTERIOR, RUN_OFF, STUCK
+from .verdict import INTERIOR, RUN_OFF, STUCK, UNBOUNDED
 
 REFUSED, FALLS = STUCK + 1, STUCK + 2
 # The processes that a run-off is compared with, simplest first.
@@ -124,6 +124,8 @@ def _solve_pack(chart: Chart, data: Pack, init: np.ndarray | None, minimise: Min
     data = clocked(chart, data)
     found = search(chart, data, init, minimise)
     solution = _as_solution(chart, data, found.best, found)
+    if data.kind == "summary" and chart.k == 2:  # times that are all equal draw a spike, until rounding stops it
+        solution.outcome[np.abs(np.diff(data.buffer[0])[::2]) < 1e-6 * np.abs(data.buffer[0, ::2])] = UNBOUNDED
     if isinstance(chart, ProbedChart):
         solution = Solution(*map(np.array, solution))
         _name_limits(chart, data, solution, _as_solution(chart, data, found.highest, found), minimise is newton)
@@ -166,7 +168,7 @@ def _name_limits(chart: ProbedChart, data: Pack, best: Solution, highest: Soluti
             some = some._replace(env=some.env[:, :1])
             fitted = _solve_pack(limit, some, None, newton)
             theirs = pointwise.curves(limit, pointwise.MEAN, fitted.z, some.env, _SHARES)
-            inside = _SHARES * some.env <= chart.formula.horizon
+            inside = (_SHARES * some.env <= chart.formula.horizon) & (own[left] != 0)  # 0 is an underflow
             distance = np.where(inside, np.abs(theirs - own[left]) / (theirs + 0.05 * some.n[:, None]), 0).max(axis=1)
             match = (fitted.outcome == INTERIOR) & (distance < nearest[left])
             match &= (floor[rows[left]] <= fitted.loglik) & (fitted.loglik <= ceiling[rows[left]])

@@ -82,7 +82,13 @@ def structure(formula: Formula) -> Structure:
     """Probe a formula once; raise ModelError if it is not a mean value function."""
     if "structure" not in formula.derived:
         with jax.enable_x64(True), np.errstate(all="ignore"):
-            formula.derived["structure"] = _probe(formula)
+            try:
+                formula.derived["structure"] = _probe(formula)
+            except NotImplementedError as error:
+                raise ModelError(
+                    f"The model {formula.name!r} calls a function that JAX cannot differentiate twice ({error}). Write "
+                    "it another way."
+                ) from error
     return formula.derived["structure"]
 
 
@@ -112,6 +118,8 @@ def _probe(formula: Formula) -> Structure:
         return mean(t), rate(mean, t), jax.jacfwd(lambda q: mean(t, q))(p)
 
     evaluate = jax.jit(jax.vmap(jax.vmap(at, (0, None)), (None, 0)))
+    if not formula.builtin:
+        jax.eval_shape(jax.jacfwd(lambda p: at(jnp.ones(()), p)[2]), np.ones(len(names)))
     cube = 2 * spread(97, len(names))[1:] - 1
     causes = []
     for span, reach in [(1.0, 1.5), (1.0, 6.0), (100.0, 6.0), (1e4, 12.0), (0.01, 6.0)]:
@@ -140,14 +148,35 @@ def _probe(formula: Formula) -> Structure:
     if not len(points):
         return Structure({}, dict.fromkeys(names, Unit()), False, atom, at_zero, vital, slopes)
     units = _units(formula, points, slopes, rates[clear, :_N] * times[:_N] / means)
-    exact = units is not None and not np.isfinite(formula.horizon)
-    if units is not None and exact:  # confirm on a finite change of unit what was inferred from an infinitesimal one
+    scales = _scales(formula, points, slopes)
+
+    def elsewhere(factor: float, where: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The means and the scaled slopes at other points, with all times multiplied by a factor."""
+        found = [np.asarray(part)[: len(where), :_N] for part in evaluate(factor * times, np.resize(where, cube.shape))]
+        return found[0], found[2] / found[0][..., None] * where[:, None, :]
+
+    def undone(factor: float, units: dict[str, Unit]) -> bool:
+        """Whether the rules, inferred from an infinitesimal change of unit, undo a large one."""
         given = dict(zip(names, points.T, strict=True))
-        moved = np.array([units[name].apply(given[name], given, np.log(7.0)) for name in names]).T
-        again = np.asarray(evaluate(7 * times, np.resize(moved, cube.shape))[0])[: len(points), :_N]
-        exact = bool(np.allclose(again, means, rtol=1e-8, atol=1e-10 * means.max(axis=1, keepdims=True)))
-    units = units if units is not None and exact else dict.fromkeys(names, Unit())
-    return Structure(_scales(formula, points, slopes), units, exact, atom, at_zero, vital, slopes)
+        again = elsewhere(
+            factor, np.array([units[name].apply(given[name], given, np.log(factor), np) for name in names]).T
+        )[0]
+        return np.isclose(again, means, rtol=1e-8, atol=1e-10 * means[:, -1:]).all(axis=1).mean() > 0.8
+
+    if units is not None and np.isinf(formula.horizon) and all(undone(f, units) for f in (1e-6, 7.0, 1e4, 1e10)):
+        return Structure(scales, units, True, atom, at_zero, vital, slopes)
+    # The formula is tied to its unit, as by a change point, so what holds for early times may not hold for others.
+    wide = np.array([from_line(d, 12 * x, np) for d, x in zip(domains, cube.T, strict=True)]).T.reshape(cube.shape)
+    for factor in 10.0 ** np.arange(1, 11) if np.isinf(formula.horizon) else ():
+        later = elsewhere(factor, points)[1]
+        if (finite := np.isfinite(later).all(axis=(1, 2))).any():
+            still = _scales(formula, points[finite], later[finite])
+            scales = {name: rule for name, rule in scales.items() if name in still}
+        later = np.concatenate([later, elsewhere(factor, wide)[1]])
+        later = later[np.isfinite(later).all(axis=(1, 2))]
+        unit = later / np.maximum(np.linalg.norm(later, axis=1, keepdims=True), 1e-300)
+        slopes = np.concatenate([slopes, later[(np.linalg.svd(unit, compute_uv=False) > 1e-4).all(axis=1)]])
+    return Structure(scales, dict.fromkeys(names, Unit()), False, atom, at_zero, vital, slopes)
 
 
 def _validate(means: np.ndarray, rates: np.ndarray, slopes: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, str]:
