@@ -28,10 +28,9 @@ def compare(name, sets):
         fits = srgm.fit_many(name, sets)
         return fits.params, fits.stderr, fits.loglik
 
-    ours, single = (
-        seconds(batch) / len(sets),
-        seconds(lambda: [srgm.fit(name, d).params for d in sets[:SAMPLE]]) / SAMPLE,
-    )
+    ours = seconds(batch) / len(sets)
+    single = seconds(lambda: [srgm.fit(name, data) for data in sets[:SAMPLE]], 20) / SAMPLE
+    read = seconds(lambda: [srgm.fit(name, data).params for data in sets[:SAMPLE]], 20) / SAMPLE
     times, logliks = {}, {"jaxsrgm": batch()[2][:SAMPLE]}
     for peer, prepare, known in zip(("pysrat", "SurPyval"), (pysrat_fit, surpyval_fit), PEERS[name], strict=True):
         if known:
@@ -42,7 +41,7 @@ def compare(name, sets):
                 logliks[peer] = np.array([fit() for fit in fits])
 
             times[peer] = seconds(run, 1, False) / SAMPLE
-            times[peer] = seconds(run, 5, False) / SAMPLE if times[peer] < 0.02 else times[peer]
+            times[peer] = seconds(run, 20, False) / SAMPLE if times[peer] < 0.005 else times[peer]
     peer = min(times, key=times.get)
     best = np.fmax(logliks["jaxsrgm"], logliks[peer])
     short = [f"{np.nanmax(best - logliks[side]):.0e}" for side in ("jaxsrgm", peer)]
@@ -52,6 +51,7 @@ def compare(name, sets):
         1e3 * times[peer],
         round(times[peer] / ours),
         times[peer] / single,
+        times[peer] / read,
         *short,
         ours / one_pass(name, sets),
     )
@@ -63,13 +63,14 @@ if __name__ == "__main__":
         "model",
         "faster peer",
         "its ms a fit",
-        "batch, times as fast",
-        "one fit, times as fast",
+        "batch",
+        "one fit",
+        "with `.params`",
         "our shortfall",
         "its shortfall",
         "passes a fit",
     )
-    row(*["---"] * 8)
+    row(*["---"] * 9)
     data = paths(10_000)
     for model in sys.argv[1:] or PEERS:
         compare(model, data)

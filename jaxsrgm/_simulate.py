@@ -87,8 +87,8 @@ class Simulation(Sequence[FailureData]):
         return self._block(index)[place]
 
     def __iter__(self) -> Iterator[FailureData]:
-        block = self.block
-        return (self._block(row // block)[row % block] for row in self.rows)
+        block, reader = self.block, replace(self)  # a copy, so that its last block is let go when the loop ends
+        return (reader._block(row // block)[row % block] for row in self.rows)
 
     def __add__(self, other: Sequence[FailureData]) -> list[FailureData]:
         return [*self, *other]

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import jax
@@ -60,6 +61,16 @@ def test_a_mixed_batch_equals_single_fits(flat, tandem):
         assert_allclose([fits.params["c"][i], fits.stderr["c"][i]], [fit.params["c"], fit.stderr["c"]], rtol=1e-7)
 
 
+def test_simulated_data_are_let_go_as_they_are_fitted():
+    sets = srgm.simulate("constant-rate", {"rate": 1000}, end=1.0, size=20_000)  # 160 MB of times
+    srgm.fit_many("constant-rate", sets[:2])
+    tracemalloc.start()
+    srgm.fit_many("constant-rate", sets)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2e7 + 1e7 * os.cpu_count()
+
+
 def test_new_data_compile_nothing(monkeypatch):
     def run(size, seed):
         return srgm.fit_many(
@@ -67,7 +78,7 @@ def test_new_data_compile_nothing(monkeypatch):
         ).stderr
 
     run(100, 0)
-    monkeypatch.setattr(programs, "_compile", None)
+    monkeypatch.setattr(programs, "compile_for", None)
     monkeypatch.setattr(programs.cache, "load", None)
     assert np.isfinite(run(170, 1)["a"]).all()
 
@@ -146,8 +157,8 @@ def test_a_bad_cache_costs_only_time(tmp_path):
 import jaxsrgm as srgm
 from jaxsrgm._solve import programs
 srgm.use_cache()
-compiled, original = [], programs._compile
-programs._compile = lambda *args: compiled.append(1) or original(*args)
+compiled, original = [], programs.compile_for
+programs.compile_for = lambda *args: compiled.append(1) or original(*args)
 print(round(srgm.fit("goel-okumoto", srgm.datasets.load("ntds")).loglik, 6), bool(compiled))
 """
     loglik = round(srgm.fit("goel-okumoto", srgm.datasets.load("ntds")).loglik, 6)

@@ -166,12 +166,12 @@ def test_bad_arguments(ntds):
 
 def test_no_global_setting_changes():
     code = """
-import sys, jaxsrgm as srgm
+import gc, sys, jaxsrgm as srgm
 assert "jax" not in sys.modules
 import jax
 before = dict(jax.config.values)
 r = srgm.fit("goel-okumoto", srgm.datasets.load("ntds")).reliability([30.0], method="delta")
 assert r.value.dtype == "float64" and jax.config.values == before and jax.numpy.ones(1).dtype == "float32"
-assert not {"pandas", "scipy.stats", "optax", "matplotlib"} & set(sys.modules)
+assert gc.isenabled() and not {"pandas", "scipy.stats", "optax", "matplotlib"} & set(sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
