@@ -88,9 +88,5 @@ def heading():
 
 def row(*cells):
     """One line of a Markdown table."""
-    print(
-        "| "
-        + " | ".join(f"{cell:.{3 if cell < 999 else 6}g}" if isinstance(cell, float) else str(cell) for cell in cells)
-        + " |",
-        flush=True,
-    )
+    texts = [f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells]
+    print(f"| {' | '.join(texts)} |", flush=True)

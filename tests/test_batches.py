@@ -152,6 +152,14 @@ def test_kernels_lower_for_cuda_without_callbacks(model, kind):
     assert "stablehlo.while" in text and "custom_call" not in text  # a host callback lowers to a custom call
 
 
+def test_the_accelerators_layout_and_plain_xla_give_the_same_fits(monkeypatch):
+    sets, layout = srgm.simulate("goel-okumoto", TRUTH, end=1000.0, size=20), kernel.layout
+    usual = srgm.fit_many("goel-okumoto", sets).params["b"]
+    monkeypatch.setenv("JAXSRGM_PLAIN_XLA", "1")
+    monkeypatch.setattr(kernel, "layout", lambda _, *args: layout("gpu", *args)._replace(lanes=64, block=32))
+    assert_allclose(srgm.fit_many(own_model(), sets).params["b"], usual, rtol=1e-8)
+
+
 def test_a_bad_cache_costs_only_time(tmp_path):
     code = """
 import jaxsrgm as srgm
