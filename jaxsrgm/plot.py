@@ -17,6 +17,7 @@ from ._diagnostics import Prequential
 from ._errors import check_amounts, unknown
 from ._intervals import quantities
 from ._release.truncation import Truncation
+from ._results.display import number
 from ._results.estimate import Estimate
 from ._results.fit import Fit, as_fit
 from ._results.forecasts import Options
@@ -44,6 +45,8 @@ def _axes(ax: Axes | None, title: str, x: str, y: str) -> Axes:
         ax = plt.subplots(layout="constrained")[1]
     ax.set(title=_plain(title), xlabel=_plain(x), ylabel=_plain(y))
     ax.grid(alpha=0.25)
+    if ax.get_xscale() == "linear" and ax.xaxis.get_units() is None and not ax.has_data():
+        ax.locator_params(axis="x", nbins=5)  # times often have six digits
     ax.set_axisbelow(True)
     return ax
 
@@ -253,7 +256,7 @@ def predictive(source: Fit | Posterior, ax: Axes | None = None, *, until: float 
     data = source.data if isinstance(source, Posterior) else as_fit(source).data
     until = 1.1 * data.end if until is None else float(check_amounts(until, "until"))
     chances = source._count_probabilities(data.end, until)
-    span = f"by {day:%Y-%m-%d}" if (day := data.date(until)) else _with_unit(f"by time {until:.5g}", data)
+    span = f"by {day:%Y-%m-%d}" if (day := data.date(until)) else _with_unit(f"by time {number(until, 5)}", data)
     ax, counts = (
         _axes(ax, f"Failures to come {span}", "failures", "probability"),
         np.flatnonzero(chances > 1e-4 * chances.max()),
@@ -262,7 +265,7 @@ def predictive(source: Fit | Posterior, ax: Axes | None = None, *, until: float 
         ax.fill_between(counts, chances[counts], step="mid", color=_MODEL, lw=0)
     else:
         ax.bar(counts, chances[counts], color=_MODEL)
-    ax.locator_params(axis="x", integer=True)
+    ax.locator_params(axis="x", integer=True, nbins=10)
     return ax
 
 

@@ -1,5 +1,7 @@
 """Profile, bootstrap and prediction intervals, and the coverage study."""
 
+import sys
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -144,6 +146,14 @@ def test_coverage_of_a_poisson_mean_is_the_exact_sum():
     assert row.coverage == pytest.approx(exact, abs=3 * row.mc_error)
     assert row.mc_error == pytest.approx((exact * (1 - exact) / 3000) ** 0.5, rel=0.1)
     assert row.median_width == pytest.approx(2 * 1.959964 * 20**0.5, rel=1e-3) and abs(study.bias.bias["rate"]) < 0.25
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_once_and_only_on_a_terminal(terminal, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    srgm.coverage("constant-rate", [20.0], end=1.0, size=600, progress=terminal or None)
+    shown = capsys.readouterr().err
+    assert ("600/600" in shown and "profile" not in shown) if terminal else shown == ""
 
 
 def test_the_default_keeps_its_promise_where_wald_does_not():

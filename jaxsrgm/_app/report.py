@@ -37,7 +37,9 @@ figure:first-child { width: 100%; } img { width: 100%; } figcaption, footer { fo
 table { border-collapse: collapse; break-inside: avoid; font-variant-numeric: tabular-nums; }
 th, td { padding: .2em .7em; border-bottom: 1px solid #ddd; } th { border-color: #888; }
 @media screen and (max-width: 40em) { figure { width: 100%; } dl { display: block; } dd { margin-bottom: .6em; } }
-@media print { body { font-size: 10pt; margin: 0; max-width: none; } } @page { margin: 16mm; }
+@media print { body { font-size: 10pt; margin: 0; max-width: none; } table { font-size: 8pt; }
+  h3 + p { break-after: avoid; } .table { overflow: visible; } th, td { padding: .2em .5em; } }
+@page { margin: 16mm; }
 """
 _METHOD = (
     "The failures are modelled as a non-homogeneous Poisson process and fitted by maximum likelihood, with derivatives "

@@ -28,7 +28,7 @@ def _percent(chance: float) -> str:
 
 def _range(estimate: Estimate) -> str:
     if estimate.upper == np.inf:
-        return f"at least {number(estimate.lower, 3)}, with no upper limit"
+        return f"{number(estimate.lower, 3)} or more, with no upper limit"
     return f"{number(estimate.lower, 3)} to {number(estimate.upper, 3)}"
 
 
@@ -72,7 +72,7 @@ def _wait(analysis: Analysis, target: Target) -> str:
             if wait.lower < np.inf
             else ""
         )
-        hope = hope if wait.lower else " The data cannot quite rule out that the trend has just turned."
+        hope = hope if wait.lower else " Yet the data cannot rule out that it is met already."
         return f"{goal}, more testing will not do: on this trend it is never reached.{hope}"
     if wait.upper == 0:
         return f"{goal}, no more testing is needed: the target is already met."
@@ -95,7 +95,7 @@ def _doubts(analysis: Analysis) -> str:
         )
         parts.insert(0, f"{finding} (p = {test.pvalue:.2g}).")
     if analysis.data.n_failures < 20:
-        parts.append(f"{analysis.data.n_failures} failures are few to forecast from.")
+        parts.append("There are few failures to forecast from.")
     estimates = (
         analysis.reliability,
         analysis.failures,

@@ -146,7 +146,8 @@ def _by_value(table: Table, options: Options, used: list[int]) -> Columns:
     if 1 < len(numeric) <= 3:
         first, second, *rest = (numbers.read(table, j, options.decimal) for j in numeric)
         whole = not (second % 1).any() and (second >= 0).all()
-        parted = table.separator != "," or table.headed or (first % 1).any()  # else 2,5 may be one number
+        # A header that names something else rules out counts, and 2,5 may be one number.
+        parted = sums or (not table.headed and (table.separator != "," or (first % 1).any()))
         sums = bool(rest) and np.allclose(np.cumsum(second), rest[0], rtol=1e-6)
         if _is_index(first) and (not whole or (table.separator == " " and not table.headed and not sums)):
             if sums or not rest or not table.headed:

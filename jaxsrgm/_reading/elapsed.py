@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from dataclasses import replace
 
@@ -39,7 +40,7 @@ def build(table: Table, columns: Columns, options: Options) -> FailureData:
     elif columns.keys() & {"counts", "totals", "tally"}:
         data = _counts(table, columns, options, start)
     else:
-        data = _times(table, columns, options)
+        data = _without_last(table, columns, _times(table, columns, options))
     if start and "ends" not in columns:
         if data.counts is not None or "times" not in columns or (data.n_failures and data.points[0] < start):
             raise DataError(
@@ -95,6 +96,21 @@ def _times(table: Table, columns: Columns, options: Options) -> FailureData:
             table.notes.append("The last gap is negative, so the last row is the end of observation.")
             return FailureData.from_times(values[:-1], values[-1])
     return FailureData.from_times(values)
+
+
+def _without_last(table: Table, columns: Columns, data: FailureData) -> FailureData:
+    """A column of flags that differs in the last row alone marks that row as the end of observation."""
+    for j, name in enumerate(table.names):
+        if j not in columns.values() and re.fullmatch(headers.FLAGS, headers.words(name)):
+            flags, odd = table.frame[j], int(headers.words(name).startswith("censor"))
+            if flags.dtype.kind in "ifb" and flags.isin([0, 1]).all() and (flags == odd).any():
+                if (flags.iloc[:-1] == odd).any() or data.n_failures != len(flags):
+                    raise DataError(
+                        f"{table.label(j)} marks rows before the last as no failures. Delete those rows, or the column."
+                    )
+                table.notes.append(f"{table.label(j)} marks the last row as the end of observation.")
+                return FailureData.from_times(data.points[:-1], data.end)
+    return data
 
 
 def _order(table: Table) -> slice:
@@ -167,6 +183,11 @@ def _ends(table: Table, column: int, options: Options) -> np.ndarray | None:
         table.notes.append(f"Ends of the intervals from {table.label(column)}.")
         return numbers.read(table, column, options.decimal, rising=True)
     found = [re.findall(r"\d+", str(cell)) for cell in table.frame[column].tolist()]
+    if all(re.fullmatch(r"\d{4}-?W\d\d?", str(cell)) for cell in table.frame[column].tolist()):
+        weeks = np.array(
+            [datetime.date.fromisocalendar(int(year), int(week), 1).toordinal() // 7 for year, week in found]
+        )
+        found = [[str(week)] for week in weeks - weeks.min() + 1]
     if not all(len(digits) == 1 for digits in found):
         return None
     table.notes.append(f"Numbers of the intervals from {table.label(column)}.")

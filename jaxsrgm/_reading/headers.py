@@ -21,9 +21,11 @@ _TIME = r"(times?|zeit\w*|temps|tiempo|seconds?|secs?|minutes?|hours?|hrs|days?|
 _PERIOD = r"(weeks?|wk|days?|months?|periods?|intervals?|sprints?|iterations?|woche|kw|tag|monat|semaine|semana)"
 _RUNNING = r"(cum|cumul\w*|cumm\w*|kumul\w*|accumulated|running|total|to date|so far)"
 _NUMBER = r"(no|nr|num|number|index|idx|id|#)"
+FLAGS = "indicator|type|event|status|censor(ed|ing)?"
 _OTHER = (
     r".*\b(resolved|resolution|closed|updated|modified|due|fixed|fix|repair\w*|spent|estimate\w*|viewed|remaining"
     r"|by|mean|mtbf|rate|zone|milestone)\b.*"
+    rf"|{FLAGS}|severity|priority|version|release|build|component|module"
 )
 # The first pattern that matches gives the role. "clock" is a time whose meaning depends on the other columns.
 _ROLES = [
@@ -45,13 +47,13 @@ _ROLES = [
     ("either", r"ttf|times? to (next )?failures?"),
     ("times", rf"ft|{_RUNNING} {_FAILURE} {_TIME}|{_FAILURE} {_TIME}|{_TIME} (of|at) {_FAILURE}|ausfallzeit\w*"),
     ("index", rf"fn|i|{_NUMBER}|{_FAILURE} {_NUMBER}|(failure|fault|defect|bug)|unnamed 0"),
-    ("counts", rf"fc|(new|daily|weekly|monthly) .*{_FAILURE}.*|.*{_FAILURE}.* per .*|counts?|{_FAILURE} counts?"),
+    ("counts", rf"fc|(new|daily|weekly|monthly) .*{_FAILURE}.*|.*{_FAILURE}.* per .*|counts?"),
     (
         "totals",
         rf"cfc|{_RUNNING}( (total|sum|counts?))?|.*\b{_RUNNING}\b.*\b({_FAILURE}|found|detected|counts?)\b.*"
         rf"|.*\b{_FAILURE}\b.*\b{_RUNNING}\b.*",
     ),
-    ("tally", rf"n|found|detected|anzahl.*|frequency|(.* )?{_FAILURE}( (found|detected|observed|reported))?"),
+    ("tally", rf"n|found|detected|anzahl.*|frequency|(.* )?{_FAILURE}( (found|detected|observed|reported|counts?))?"),
     ("widths", rf"it|duration|width|({_PERIOD}) (length|width|duration)"),
     ("period", rf"(test(ing)? |calendar )?{_PERIOD}( {_NUMBER})?"),
     ("clock", rf"t|ends?|elapsed|(.* )?{_TIME}( .*)?|{_PERIOD} (ends?|ending|start\w*|of|commencing|beginning)"),
