@@ -43,6 +43,8 @@ def _role(table: Table, column: int) -> str | None:
     if headers.is_unrelated(name):
         return "unrelated"
     if numbers.is_numeric(table, column):
+        if table.headed and name == "1" and not column and table.frame[0].dtype.kind in "if":  # as pandas writes it
+            return "index" if _is_index(table.frame[0].to_numpy()[:1000]) else None
         if role in ("created", "date") and not _vast(table, column):  # "Created" also heads a count of new issues
             return "clock" if role == "date" or "time" in headers.words(name) else "tally"
         return role
@@ -110,6 +112,11 @@ def _by_name(table: Table, options: Options, found: dict[str | None, list[int]],
     if chosen or "either" in found:
         return chosen or {"either": found["either"][0]}
     if "date" in found:
+        for j, name in enumerate(table.names):
+            if headers.role(name) in ("counts", "tally", "totals") and table.frame[j].isna().all():
+                raise DataError(
+                    f"{table.label(j)} is empty. If each row is one failure, name its date with the option `dates`."
+                )
         others = [j for j in found.get(None, ()) if numbers.is_numeric(table, j)]
         if len(others) == 1 and len(table.names) == 2 and others[0] > found["date"][0]:
             raise DataError(
@@ -146,9 +153,9 @@ def _by_value(table: Table, options: Options, used: list[int]) -> Columns:
     if 1 < len(numeric) <= 3:
         first, second, *rest = (numbers.read(table, j, options.decimal) for j in numeric)
         whole = not (second % 1).any() and (second >= 0).all()
+        sums = bool(rest) and np.allclose(np.cumsum(second), rest[0], rtol=1e-6)
         # A header that names something else rules out counts, and 2,5 may be one number.
         parted = sums or (not table.headed and (table.separator != "," or (first % 1).any()))
-        sums = bool(rest) and np.allclose(np.cumsum(second), rest[0], rtol=1e-6)
         if _is_index(first) and (not whole or (table.separator == " " and not table.headed and not sums)):
             if sums or not rest or not table.headed:
                 return {"gaps": numeric[1], "times": numeric[2]} if sums else {"either": numeric[1]}

@@ -119,7 +119,9 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Sequence[str] = ()) -> tu
     worded = [
         i
         for i, row in enumerate(cells)
-        if 2 * len(row) > usual and not any(is_value(c) or str(c).casefold() in _MISSING for c in row)
+        if row
+        and 2 * (len(row) + (not _filled(rows[i][:1]))) > usual
+        and not any(is_value(c) or str(c).casefold() in _MISSING for c in row)
     ]
     above = [i for i in worded if i < first]
     if not any(map(names_columns, above)):  # the header may lie below a block of labelled values
