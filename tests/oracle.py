@@ -39,7 +39,7 @@ MEANS = {
     "log-normal": (lambda t, a, mu, sigma: a * ncdf((log(t) - mu) / sigma), [13.0, -0.9, 1.2]),
     "truncated-normal": (_truncated(ncdf), [12.0, 0.15, 0.45]),
     "truncated-gumbel-max": (_truncated(lambda u: exp(-exp(-u))), [12.0, 0.15, 0.35]),
-    "truncated-gumbel-min": (_truncated(lambda u: 1 - exp(-exp(u))), [12.0, -0.3, 0.8]),
+    "truncated-gumbel-min": (lambda t, a, loc, s: a * (1 - exp(exp(loc / s) - exp((t + loc) / s))), [12.0, 0.3, 0.8]),
     "log-gumbel-max": (lambda t, a, location, scale: a * exp(-exp(-(log(t) - location) / scale)), [19.0, -1.1, 1.6]),
     "linear-failure-rate": (lambda t, theta, a, b: theta * (1 - exp(-a * t - b * t * t / 2)), [12.0, 1.4, 2.2]),
     "log-linear-learning": (lambda t, theta, beta: theta * (exp(beta * t) - 0.5) / 0.5, [2.1, 1.2]),

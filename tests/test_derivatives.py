@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxsrgm as srgm
+from jaxsrgm.models._closed_charts import CLOSED
 
 TIMES = srgm.FailureData.from_times([0.02, 0.05, 0.11, 0.11, 0.2, 0.31, 0.47, 0.72], end=0.8)
 COUNTS = srgm.FailureData.from_counts([4, 3, 0, 2, 1], [0.1, 0.25, 0.3, 0.55, 0.8])
@@ -33,6 +34,34 @@ def test_score_information_and_reliability(name):
         value, slope = jax.jit(jax.value_and_grad(lambda p: model.reliability(0.1, p, 0.8)))(jnp.array(point))
     assert_allclose(value, float(reliability(*point)), rtol=1e-12)
     assert_allclose(slope, oracle.gradient(reliability, point), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "point", "loglik"),
+    [
+        ("truncated-normal", [34.47591539, -1140.92734636, 588.91580092], -129.6629),
+        ("truncated-gumbel-max", [34.78830634, -613.55907778, 222.36674225], -128.7154),
+        ("truncated-gumbel-min", [34.53067992, 3360.43958505, 1761.09883129], -129.6780),
+        ("log-gumbel-max", [43.03940106, 4.69369455, 1.42012753], -124.8321),
+    ],
+)
+def test_parameters_mean_what_they_do_in_srat(name, point, loglik, ntds):
+    """pysrat 0.2.7's fits to NTDS. Its reported log-likelihoods are good to about 1e-4."""
+    with jax.enable_x64(True):
+        assert float(srgm.models.get(name).loglik(point, ntds)) == pytest.approx(loglik, abs=2e-4)
+
+
+@pytest.mark.parametrize("name", sorted(set(CLOSED) & set(oracle.MEANS)))
+def test_a_fit_is_the_maximum_of_its_own_formula(name):
+    """A built-in model is searched in other coordinates, so this ties its parameters and errors back to the formula."""
+    mean, point = oracle.MEANS[name]
+    sets = srgm.simulate(name, [point[0] * 3 if name != "cox-lewis" else 4.0, *point[1:]], end=1.0, size=30)
+    fit = next(fit for data in sets if (fit := srgm.fit(name, data, init=point)).status == "converged")
+    truth, at = oracle.loglik(mean, fit.data), list(fit.params.values())
+    errors = np.sqrt(np.diag(np.linalg.inv(-np.array(oracle.hessian(truth, at)))))
+    assert fit.loglik == pytest.approx(float(truth(*at)), abs=1e-9)
+    assert_allclose(list(fit.stderr.values()), errors, rtol=1e-7)
+    assert np.abs(np.multiply(oracle.gradient(truth, at), errors)).max() < 1e-6
 
 
 @pytest.mark.parametrize("name", ["goel-okumoto", "log-linear-learning"])

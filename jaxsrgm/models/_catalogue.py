@@ -154,10 +154,10 @@ def truncated_gumbel_max(t: Array, a: Array, location: Array, scale: Array) -> A
 
 @_builtin("txvmin", a=Positive(), location=Real(), scale=Positive())
 def truncated_gumbel_min(t: Array, a: Array, location: Array, scale: Array) -> Array:
-    """a (F(t) - F(0)) / (1 - F(0)), F(t) = 1 - exp(-exp((t - location) / scale))
+    """a (F(t) - F(0)) / (1 - F(0)), F(t) = 1 - exp(-exp((t + location) / scale))
 
-    As in SRAT (Okamura and Dohi 2013): the Gompertz distribution of lifetimes."""
-    return a * saturate(jnp.exp(jnp.minimum((t - location) / scale, 80.0)) * saturate(t / scale))
+    As in SRAT (Okamura and Dohi 2013): the Gompertz distribution of lifetimes, with its mode at -location."""
+    return a * saturate(jnp.exp(jnp.minimum((t + location) / scale, 80.0)) * saturate(t / scale))
 
 
 @_builtin("frechet", "lxvmax", a=Positive(), location=Real(), scale=Positive())
