@@ -16,6 +16,9 @@ from .models._model import Model
 if TYPE_CHECKING:
     import pandas as pd
 
+# On few data, optimising the machine code takes far longer than running it.
+_QUICK: dict[str, Any] = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+
 
 def log_factorials(counts: np.ndarray) -> np.ndarray:
     """log(k!) of each count."""
@@ -69,7 +72,8 @@ def loglik(model: Model, params: Any, data: FailureData) -> jax.Array:
 
 def derivatives(model: Model, data: FailureData, params: dict[str, float]) -> tuple[float, np.ndarray, np.ndarray]:
     """The log-likelihood, its gradient and its Hessian in float64."""
-    key = ("derivatives", data.kind, _has_zero(data), tuple(model.fixed))
+    quick = len(data.points) <= 256 and jax.default_backend() == "cpu"
+    key = ("derivatives", data.kind, _has_zero(data), tuple(model.fixed), quick)
     if key not in model.formula.derived:
         whole, free, fixed = Model(model.formula), model.parameters, tuple(model.fixed)
 
@@ -87,7 +91,7 @@ def derivatives(model: Model, data: FailureData, params: dict[str, float]) -> tu
             hessian, (total, gradient) = jax.jacfwd(first, has_aux=True)(theta)
             return total, gradient, (hessian + hessian.T) / 2
 
-        model.formula.derived[key] = jax.jit(expand)
+        model.formula.derived[key] = jax.jit(expand, compiler_options=_QUICK if quick else None)
     rows, constant = _rows(data)
     theta, held = (np.array(list(values.values()), float) for values in (params, model.fixed))
     with jax.enable_x64(True):

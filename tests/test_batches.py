@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxsrgm as srgm
-from jaxsrgm._solve import kernel, programs
+from jaxsrgm._solve import kernel, pointwise, programs
 from jaxsrgm.models._closed_charts import chart_of
 
 Data, TRUTH = srgm.FailureData, {"a": 110.0, "b": 0.0025}
@@ -147,8 +147,13 @@ print(len({key[-1] for key in CLOSED["constant-rate"].programs}), repr(float(fit
 def test_kernels_lower_for_cuda_without_callbacks(model, kind):
     chart, layout = chart_of(srgm.models.get(model)), kernel.layout("gpu", kind, 100, True)
     shapes = [jax.ShapeDtypeStruct(shape, np.float64) for shape in kernel.signature(chart, kind, layout)]
+    table = jax.ShapeDtypeStruct(pointwise.table_shape(chart), np.float64)
     with jax.enable_x64(True):
-        text = jax.export.export(jax.jit(kernel.build(chart, kind, layout)), platforms=["cuda"])(*shapes).mlir_module()
+        means = jax.export.export(jax.jit(pointwise.build(chart, pointwise.MEAN, 2, "gpu")), platforms=["cuda"])(table)
+        text = (
+            means.mlir_module()
+            + jax.export.export(jax.jit(kernel.build(chart, kind, layout)), platforms=["cuda"])(*shapes).mlir_module()
+        )
     assert "stablehlo.while" in text and "custom_call" not in text  # a host callback lowers to a custom call
 
 

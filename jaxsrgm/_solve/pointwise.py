@@ -12,7 +12,7 @@ from ..models._calculus import rate
 from ..models._chart import Chart
 from . import programs
 
-_CAPACITY, _BLOCK = 512, 1
+_CAPACITY = 512
 
 
 class Function(NamedTuple):
@@ -35,8 +35,10 @@ INTENSITY = Function("intensity", _intensity)
 PARAMS = Function("params", lambda chart, z, env, a, b: chart.params(z, env))
 
 
-def build(chart: Chart, function: Function, order: int) -> Callable[[Any], Any]:
+def build(chart: Chart, function: Function, order: int, platform: str) -> Callable[[Any], Any]:
     """A program over a table whose rows are z, env, a and b, and whose last row holds the number of columns in use."""
+
+    width = 1 if platform == "cpu" else _CAPACITY  # the columns that are evaluated together
 
     def one(column: Any) -> Any:
         z, env, a, b = column[: -chart.n_env - 2], column[-chart.n_env - 2 : -2], column[-2], column[-1]
@@ -58,13 +60,13 @@ def build(chart: Chart, function: Function, order: int) -> Callable[[Any], Any]:
 
     def run(table: Any) -> Any:
         block = jax.jit(jax.vmap(one, 1, 1))
-        height = block.eval_shape(table[:-1, :_BLOCK]).shape[0]
+        height = block.eval_shape(table[:-1, :width]).shape[0]
 
         def add(i: Any, out: Any) -> Any:
-            part = block(lax.dynamic_slice_in_dim(table[:-1], i * _BLOCK, _BLOCK, axis=1))
-            return lax.dynamic_update_slice_in_dim(out, part, i * _BLOCK, axis=1)
+            part = block(lax.dynamic_slice_in_dim(table[:-1], i * width, width, axis=1))
+            return lax.dynamic_update_slice_in_dim(out, part, i * width, axis=1)
 
-        return lax.fori_loop(0, (table[-1, 0].astype(int) + _BLOCK - 1) // _BLOCK, add, jnp.zeros((height, _CAPACITY)))
+        return lax.fori_loop(0, (table[-1, 0].astype(int) + width - 1) // width, add, jnp.zeros((height, _CAPACITY)))
 
     return run
 
@@ -81,7 +83,8 @@ def apply(
     shape, size = table_shape(chart), z.shape[1]
     store, name = (chart.programs, chart.cache_name) if function.store is None else (function.store, None)
     key = (function.name, order) if function.store is None else (chart, order)
-    run = programs.program(store, name, key, lambda: build(chart, function, order), (shape,), programs.devices()[0])
+    device = programs.devices()[0]
+    run = programs.program(store, name, key, lambda: build(chart, function, order, device.platform), (shape,), device)
     parts = []
     for i in range(0, len(z), _CAPACITY):
         count, rows = min(_CAPACITY, len(z) - i), slice(i, i + _CAPACITY)
