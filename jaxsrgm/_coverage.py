@@ -143,10 +143,8 @@ def coverage(
         estimates[name], true = value, truth[name]
         lo, hi = (model.domains[name].lo, model.domains[name].hi) if name in values else (0.0, 1.0)
         share = np.mean((lower <= true) & (true <= upper))
-        misses, width = (
-            (np.mean(upper < true), np.mean(lower > true)),
-            np.median(np.where(upper > lower, upper, 0) - np.where(upper > lower, lower, 0)),
-        )
+        misses = np.mean(upper < true), np.mean(lower > true)
+        width = np.median(np.subtract(upper, lower, out=np.zeros(len(value)), where=upper > lower))  # not inf - inf
         figures = share, np.sqrt(share * (1 - share) / len(value)), *misses, width, np.mean((lower < lo) | (upper > hi))
         rows.append([name, how.method, *map(float, figures)])
     bias = [[k, truth[k], float(np.mean(v) - truth[k]), float(np.median(v) - truth[k])] for k, v in estimates.items()]

@@ -18,7 +18,6 @@ from ._likelihood import log_factorials
 from ._results.display import number
 from ._results.fit import Fit, as_fit, fit
 from ._simulate import seed_of
-from ._solve.batch import solve_many
 from .models._model import Model
 
 
@@ -74,8 +73,7 @@ def goodness_of_fit(fit: Fit, *, replicates: int = 999, seed: int | None = 0) ->
     again = bootstrap.refit(fitted, 0, replicates, seed_of(seed))
     null = _cramer_von_mises(again)
     pvalue = (1 + np.sum(null >= observed * (1 - 1e-9))) / (1 + np.sum(~np.isnan(null)))
-    tally = {"converged": again.ok & ~again.boundary, "boundary": again.boundary, "failed": ~again.ok}
-    return GoodnessOfFit(observed, float(pvalue), {status: int(mask.sum()) for status, mask in tally.items()})
+    return GoodnessOfFit(observed, float(pvalue), again.tally())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -184,7 +182,7 @@ def prequential(
     steps = np.arange(start, count)
     sizes = np.unique(np.linspace(start, count - 1, min(len(steps), 2000)).round().astype(int))
     prefixes = [data.head(k) for k in sizes.tolist()]
-    fitted = Fitted(model, prefixes, solve_many(model, prefixes, progress=None), False)
+    fitted = Fitted.batch(model, prefixes, progress=None)
     if not fitted.ok.any():
         raise DataError(
             f"{model.name} could not be fitted to any part of the data: {Fit(fitted.take(np.array([-1]))).message}"

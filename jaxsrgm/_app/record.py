@@ -32,30 +32,29 @@ def as_json(analysis: Analysis) -> str:
     def date(t: float) -> str | None:
         return day.isoformat() if (day := data.date(t)) else None
 
-    def pick(source: Any, *names: str) -> dict[str, Any] | None:
-        return None if source is None else {name: getattr(source, name) for name in names}
+    def pick(source: Any, *names: str) -> dict[str, Any]:
+        return {name: getattr(source, name) for name in names}
 
     figures = ("status", "message", "loglik", "aic", "aicc", "bic", "mse", "r2")
     document = {
         "format_version": FORMAT_VERSION,
         "jaxsrgm": __version__,
         "verdict": [verdict.headline(analysis), *(f"{topic}: {text}" for topic, text in verdict.answers(analysis))],
-        "data": {"name": analysis.name, **pick(data, "kind", "n_failures", "end", "unit", "source", "notes")}  # type: ignore[dict-item]
+        "data": {"name": analysis.name, **pick(data, "kind", "n_failures", "end", "unit", "source", "notes")}
         | {"start_date": date(0.0), "end_date": date(data.end)},
-        "trend": pick(trend, "statistic", "pvalue", "verdict"),
+        "trend": trend and pick(trend, "statistic", "pvalue", "verdict"),
         "comparison": None
         if ranked is None
         else {
             "criterion": ranked.criterion,
             "models": [
-                {"model": name, "weight": ranked.weights[name], **(pick(ranked[name], *figures) or {})}
-                for name in ranked
+                {"model": name, "weight": ranked.weights[name], **pick(ranked[name], *figures)} for name in ranked
             ],
             "failed": ranked.failed,
         },
-        "fit": {"model": fit.model.name, **(pick(fit, "params", "stderr", *figures) or {})},
-        "goodness_of_fit": pick(analysis.goodness, "statistic", "pvalue", "replicates"),
-        **(pick(analysis, "mission", "reliability", "intensity", "ahead", "expected", "failures", "remaining") or {}),
+        "fit": {"model": fit.model.name, **pick(fit, "params", "stderr", *figures)},
+        "goodness_of_fit": analysis.goodness and pick(analysis.goodness, "statistic", "pvalue", "replicates"),
+        **pick(analysis, "mission", "reliability", "intensity", "ahead", "expected", "failures", "remaining"),
         "targets": [
             {"kind": t.kind, "target": t.value, "extra_time": t.wait, "date": date(data.end + t.wait.value)}
             for t in analysis.targets

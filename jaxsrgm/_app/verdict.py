@@ -133,7 +133,8 @@ def answers(analysis: Analysis) -> list[tuple[str, str]]:
 def provenance(analysis: Analysis) -> list[str]:
     """What the data are, and how they were understood."""
     data = analysis.data
-    dated = f", from {data.origin:%Y-%m-%d}{_on(data, 0.0).replace('(', '').rstrip(')')}" if data.origin else ""
+    dated = f", from {data.origin:%Y-%m-%d}" if data.origin else ""
+    dated += f" until {last:%Y-%m-%d}" if (last := data.date(data.end)) else ""
     return [
         f"{analysis.name}: {data.describe()}{dated}.",
         *data.notes,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -75,15 +76,9 @@ class Density:
     def _terms(self, x: np.ndarray) -> np.ndarray:
         chart, kind, height = self.chart, self.kind, len(self.buffer)
         shapes = ((chart.k, _NODES), self.env.shape, (height, _POINTS), ())
-        with programs.tuned():  # it is small, so it compiles quickly even so
-            run = programs.program(
-                chart.programs,
-                chart.cache_name,
-                ("density", kind),
-                lambda: _build(chart, kind),
-                shapes,
-                programs.devices()[0],
-            )
+        device, build = programs.devices()[0], partial(_build, chart, kind)
+        # Always tuned: the program is small, so it compiles quickly even so.
+        run = programs.program(chart.programs, chart.cache_name, ("density", kind), build, shapes, device, tune=True)
         nodes, buffer, total = np.zeros(shapes[0]), np.ones(shapes[2]), np.zeros(_NODES)
         nodes[:, : len(x)] = x.T
         for first in range(0, max(self.buffer.shape[1], 1), _POINTS):

@@ -5,7 +5,6 @@ from statistics import NormalDist
 import numpy as np
 
 from .._simulate import Simulation, from_curve
-from .._solve.batch import solve_many
 from .fitted import Fitted
 from .quantities import MEAN, Question, estimate
 
@@ -23,8 +22,7 @@ def replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Simu
 def refit(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
     """The replicas, each fitted as the original was."""
     datasets = replicas(fitted, row, size, seed)
-    solution = solve_many(fitted.model, datasets, fitted.squares, progress=None if len(fitted) == 1 else False)
-    return Fitted(fitted.model, datasets, solution, fitted.squares)
+    return Fitted.batch(fitted.model, datasets, fitted.squares, progress=None if len(fitted) == 1 else False)
 
 
 def bounds(
@@ -52,6 +50,6 @@ def bounds(
             value[chosen, j] = filled[rank - 1 if score < 0 else size - rank]
         if again.ok.sum() > 1:
             stderr[chosen] = np.where(np.isinf(draws).any(axis=0), np.inf, draws[again.ok].std(axis=0, ddof=1))
-        tally["boundary"][row], tally["failed"][row] = again.boundary.sum(), (~again.ok).sum()
-        tally["converged"][row] = (again.ok & ~again.boundary).sum()
+        for status, count in again.tally().items():
+            tally[status][row] = count
     return value, stderr, tally

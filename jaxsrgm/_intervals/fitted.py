@@ -10,6 +10,7 @@ import numpy as np
 from .._data import FailureData
 from .._lazy import cached_property
 from .._solve import pointwise
+from .._solve.batch import solve_many
 from .._solve.pack import Pack, clocked, evaluate, pack
 from .._solve.solution import Solution
 from .._solve.verdict import EDGE, FLAT, RUN_OFF, spectrum
@@ -25,6 +26,11 @@ class Fitted:
         self.model, self.datasets, self.solution, self.squares = model, datasets, solution, squares
         self.chart = chart_of(model)
 
+    @classmethod
+    def batch(cls, model: Model, datasets: Sequence[FailureData], squares: bool = False, **options: Any) -> Fitted:
+        """Solve the data sets as one batch, with the options of `solve_many`."""
+        return cls(model, datasets, solve_many(model, datasets, squares, **options), squares)
+
     @cached_property
     def env(self) -> np.ndarray:
         """[row, what the chart needs beside its coordinates]."""
@@ -39,6 +45,11 @@ class Fitted:
     def boundary(self) -> np.ndarray:
         """Which estimates lie on a boundary."""
         return self.ok & (self.solution.outcome >= EDGE)
+
+    def tally(self) -> dict[str, int]:
+        """The number of fits of each status."""
+        masks = {"converged": self.ok & ~self.boundary, "boundary": self.boundary, "failed": ~self.ok}
+        return {status: int(mask.sum()) for status, mask in masks.items()}
 
     def __len__(self) -> int:
         return len(self.ok)

@@ -26,7 +26,7 @@ class Region:
 
     def __init__(self, fitted: Fitted, data: Pack) -> None:
         self.fitted, self.data, self.chart = fitted, data, fitted.chart
-        self.lower, self.upper = self.chart.box()
+        self.lower, self.upper = self.chart.box(fitted.solution.z.shape[1])
         z, drift, rows = fitted.solution.z, fitted.solution.drift, np.arange(len(fitted))
         anchors = [(z, drift), *((point, 0 * drift) for point in (self._footholds(z, drift) if drift.any() else ()))]
         anchors += [self._best_on_edge(anchors[-1][0], j, edge) for j, edge in self._edges(anchors[-1][0])]

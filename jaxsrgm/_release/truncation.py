@@ -15,7 +15,6 @@ from .._intervals import methods, quantities
 from .._intervals.fitted import Fitted
 from .._results.display import Tabular, number
 from .._results.wording import STATUS
-from .._solve.batch import solve_many
 from .._trend import no_growth_notice
 from ..models._model import Model
 from .moments import exposure, moments
@@ -104,7 +103,7 @@ def truncation(
     else:
         model = models.get(model)
         model.check_horizon(data)
-        fitted = Fitted(model, prefixes, solve_many(model, prefixes, progress=None), False)
+        fitted = Fitted.batch(model, prefixes, progress=None)
         A = methods.values(fitted, quantities.INCREMENT, times[:, None], ahead[:, None])[:, 0]
         method, status = f"maximum likelihood with {model.name}", STATUS[fitted.solution.outcome]
     turn = _turning_point(A)

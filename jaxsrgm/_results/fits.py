@@ -14,7 +14,6 @@ from .._errors import DataError
 from .._intervals.fitted import Fitted, norm
 from .._lazy import cached_property
 from .._simulate import Simulation
-from .._solve.batch import solve_many
 from ..models._model import Model
 from . import wording
 from .display import Tabular
@@ -179,5 +178,4 @@ def fit_many(
     sets = datasets if isinstance(datasets, Simulation) else list(datasets)
     if not len(sets):
         raise DataError("There is nothing to fit: the batch holds no data sets.")
-    solution = solve_many(model, sets, squares, tuned=True, executor=executor, progress=progress)
-    return Fits(Fitted(model, sets, solution, squares), keys)
+    return Fits(Fitted.batch(model, sets, squares, tuned=True, executor=executor, progress=progress), keys)

@@ -55,13 +55,9 @@ def minimiser(optimizer: Any) -> Minimiser:
     return _lane_by_lane(lambda chart, data: _optax(chart, data, optimizer))
 
 
-def _box(chart: Chart, size: int) -> tuple[np.ndarray, np.ndarray]:
-    return (chart.lower, chart.upper) if size == chart.k else chart.box()
-
-
 def _fold(xp: Any, chart: Chart, y: Any) -> tuple[Any, Any, Any]:
     """x, with its first and second derivatives in y."""
-    lower, upper = _box(chart, len(y))
+    lower, upper = chart.box(len(y))
     options = zip((xp.sin(y) ** 2, xp.sin(2 * y), 2 * xp.cos(2 * y)), (y * y, 2 * y, 2.0), (y, 1.0, 0.0), strict=True)
     x, first, second = (xp.where(upper == 1, both, xp.where(lower == 0, one, free)) for both, one, free in options)
     return xp.clip(x, -FAR, FAR), first, second
@@ -69,7 +65,7 @@ def _fold(xp: Any, chart: Chart, y: Any) -> tuple[Any, Any, Any]:
 
 def _lane_by_lane(prepare: Callable[[Chart, Pack], Callable[[np.ndarray], np.ndarray]]) -> Minimiser:
     def minimise(chart: Chart, data: Pack, rows: np.ndarray, starts: np.ndarray) -> Lanes:
-        lower, upper = _box(chart, starts.shape[1])
+        lower, upper = chart.box(starts.shape[1])
         ends = starts.copy()
         for row in np.unique(rows) if starts.shape[1] else ():
             descend = prepare(chart, data.take(np.array([row])))

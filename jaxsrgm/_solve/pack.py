@@ -110,7 +110,7 @@ def run(chart: Chart, data: Pack, rows: np.ndarray, x: np.ndarray, steps: int, h
     Coordinates marked in `held` stay where they start.
     """
     k, first = x.shape[1], kernel.HEAD + chart.n_env
-    lower, upper = (chart.lower, chart.upper) if k == chart.k else chart.box()
+    lower, upper = chart.box(k)
     table = np.empty((len(rows), first + 3 * k))
     table[:, kernel.OFFSET], table[:, kernel.LENGTH] = data.offset[rows], data.length[rows]
     table[:, kernel.FAILURES], table[:, kernel.STEPS], table[:, kernel.HEAD : first] = (

@@ -55,7 +55,7 @@ def _judge(chart: Chart, lanes: Lanes, start: np.ndarray) -> Verdict:
     finite = np.isfinite(value)
     if not x.shape[1]:
         return Verdict(np.where(finite, INTERIOR, STUCK), x, x)
-    lower, upper = (chart.lower, chart.upper) if x.shape[1] == chart.k else chart.box()
+    lower, upper = chart.box(x.shape[1])
     reach = np.minimum(1e-7, 1e-7 / (np.abs(gradient) + 1e-300))
     low, high = (x - lower <= reach) & (gradient > -1e-6), (upper - x <= reach) & (gradient < 1e-6)
     held = low | high

@@ -63,10 +63,11 @@ class Chart(ABC):
             return self.curve(t / env[0], z, env)
         return jnp.exp(z[0]) * (self.curve(t / env[0], z[1:], env) / self.curve(jnp.ones_like(t), z[1:], env))
 
-    def box(self) -> tuple[np.ndarray, np.ndarray]:
-        """The limits of z."""
-        pad = int(self.scaled)
-        return np.concatenate([[-FAR] * pad, self.lower]), np.concatenate([[FAR] * pad, self.upper])
+    def box(self, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """The limits of a point with so many coordinates: of x, or of z."""
+        if size == self.k:
+            return self.lower, self.upper
+        return np.append(-FAR, self.lower), np.append(FAR, self.upper)
 
     def on_edge(self, x: np.ndarray) -> np.ndarray:
         """Which coordinates lie on an edge that the model, or its limit, attains."""
