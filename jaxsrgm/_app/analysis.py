@@ -27,8 +27,8 @@ from .._selection.compare import DEFAULT_MODELS, Comparison, compare
 from .._selection.covariates import DEFAULT_MODELS as COVARIATE_MODELS
 from .._selection.covariates import select_covariates
 from .._support.errors import DataError, ModelError
+from ..models._definition.model import Model
 from ..models._lookup import get
-from ..models._model import Model
 from .clock import Clock
 
 Result = TypeVar("Result")

@@ -20,8 +20,8 @@ from .._runtime import programs
 from .._runtime.executors import distribute
 from .._search.solve import solve
 from .._support.errors import check_amounts, check_count, unknown
+from ..models._definition.model import Model
 from ..models._lookup import resolve
-from ..models._model import Model
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,8 +14,8 @@ from .._data.container import FailureData, as_data
 from .._inference.simulate import seed_of
 from .._results.display import Tabular, number
 from .._support.errors import check_amounts, check_count
+from ..models._definition.model import Model
 from ..models._lookup import resolve
-from ..models._model import Model
 from . import formulas
 from .causes import explain
 from .truth import Target, Truth

@@ -17,9 +17,9 @@ from .._likelihood.points import log_factorials
 from .._results.display import number
 from .._results.fit import Fit, as_fit, fit
 from .._support.errors import DataError, check_count, check_level
+from ..models._definition.model import Model
+from ..models._families.proportional_hazards import Scaled
 from ..models._lookup import resolve
-from ..models._model import Model
-from ..models._scaled import Scaled
 
 
 def _at(fitted: Fitted, quantity: Quantity, rows: np.ndarray, a: np.ndarray, b: Any = 0.0) -> np.ndarray:

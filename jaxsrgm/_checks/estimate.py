@@ -15,8 +15,8 @@ from .._likelihood.parameters import checked_derivatives, derivatives
 from .._results.display import Tabular, number
 from .._results.fit import Fit, as_fit, fit
 from .._support.errors import check_count
+from ..models._definition.model import Model
 from ..models._lookup import resolve
-from ..models._model import Model
 
 _NEGLIGIBLE = 1e-6  # a loss of log-likelihood that moves no estimate by more than 0.0015 standard errors
 

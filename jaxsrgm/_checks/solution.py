@@ -12,11 +12,11 @@ import numpy as np
 from .._inference.simulate import seed_of
 from .._results.display import number
 from .._support.errors import ModelError, check_count
-from ..models._calculus import rate
+from ..models._authoring.text import parse
+from ..models._definition.model import Model
+from ..models._definition.probing import from_line, to_line
 from ..models._lookup import known, resolve
-from ..models._model import Model
-from ..models._parse import parse
-from ..models._structure import from_line, to_line
+from ..models._numerics.calculus import rate
 from .derivatives import DerivativeReport, Finding
 
 _TOLERANCE = 1e-8  # relative to the two sides, beside the formula's own rounding

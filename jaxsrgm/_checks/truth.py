@@ -18,7 +18,7 @@ from .._search.search import starts_of
 from .._search.solution import INTERIOR
 from .._search.solve import refusal, solve
 from .._support.errors import DataError
-from ..models._model import Model
+from ..models._definition.model import Model
 
 
 class Target(NamedTuple):

@@ -11,7 +11,7 @@ from .._data.container import FailureData
 from .._results.display import Tabular
 from .._runtime import threads
 from .._support.errors import DataError
-from ..models._model import Model
+from ..models._definition.model import Model
 from .forecast import FEWEST, chosen_models, forecast
 
 if TYPE_CHECKING:

@@ -20,8 +20,8 @@ from .._support.errors import (
     check_level,
     check_probabilities,
 )
+from ..models._definition.model import Model
 from ..models._lookup import resolve
-from ..models._model import Model
 from . import process
 from .counts import Mixture
 from .process import AGES, STEPS

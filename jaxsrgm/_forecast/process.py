@@ -13,7 +13,7 @@ import numpy as np
 
 from .._data.bins import binned
 from .._data.container import FailureData
-from ..models._model import Model
+from ..models._definition.model import Model
 from .filter import Kinds, State, follow, kinds
 from .shapes import Shapes, shapes
 

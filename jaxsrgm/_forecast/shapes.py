@@ -15,8 +15,8 @@ from .._runtime import threads
 from .._search import pointwise
 from .._search.atlas import chart_of
 from .._support.errors import ModelError
-from ..models._model import Model
-from ..models._structure import spread
+from ..models._definition.model import Model
+from ..models._definition.probing import spread
 
 DEFAULT_MODELS = (
     "constant-rate",

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._search import kernel, newton
 from .._search.chart import Chart
-from ..models._domains import Domain
+from ..models._definition.domains import Domain
 from .fitted import Fitted, norm
 from .quantities import Question
 

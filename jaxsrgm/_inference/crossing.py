@@ -7,7 +7,7 @@ import numpy as np
 
 from .._search import pointwise
 from .._search.chart import Chart
-from ..models._calculus import rate
+from ..models._numerics.calculus import rate
 from .quantities import INCREMENT, INTENSITY, Quantity
 
 # The extra times that are scanned, as multiples of T. A target not met by the last is never met.

@@ -16,7 +16,7 @@ from .._search.kernel import evaluate
 from .._search.outcome import FLAT, spectrum
 from .._search.solution import EDGE, RUN_OFF, Solution
 from .._support.lazy import cached_property
-from ..models._model import Model
+from ..models._definition.model import Model
 
 STATUS = np.array(["converged", "boundary", "boundary", "failed", "failed", "failed", "failed"])  # by outcome
 _DEEP = 1e-6  # with less than this share of the failures to come before the last count, its interval needs quadrature

@@ -10,7 +10,7 @@ import numpy as np
 from .._runtime import programs, threads
 from .._runtime.progress import progress_bar
 from .._support.errors import check_count, check_level, unknown
-from ..models._domains import Domain
+from ..models._definition.domains import Domain
 from . import bootstrap, profile, quantities
 from .fitted import Fitted, norm
 from .quantities import Quantity, Question

@@ -15,8 +15,8 @@ from .._search.chart import Chart
 from .._search.limits import limit_chart
 from .._search.pointwise import Function
 from .._support.errors import ModelError
-from ..models._calculus import CANCELS, rate, refine, tail
-from ..models._domains import Domain, NonNegative
+from ..models._definition.domains import Domain, NonNegative
+from ..models._numerics.calculus import CANCELS, rate, refine, tail
 from .fitted import Fitted, reach_limit, settle
 
 Expansion = Callable[[Chart, np.ndarray, np.ndarray, np.ndarray, np.ndarray, int], np.ndarray]

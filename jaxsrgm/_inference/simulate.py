@@ -11,9 +11,9 @@ import numpy as np
 from .._data.container import FailureData, covariate_columns
 from .._runtime import columns, programs
 from .._support.errors import DataError, ModelError, check_amounts, check_count
-from ..models._formula import Formula
+from ..models._definition.formula import Formula
+from ..models._definition.model import Model
 from ..models._lookup import resolve
-from ..models._model import Model
 
 _MOST = 1e8  # expected failure times in one data set
 _MOST_GAPS = 100_000  # each takes a table of its own

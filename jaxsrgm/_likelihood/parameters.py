@@ -11,10 +11,10 @@ import numpy as np
 from .._data.container import FailureData, as_data
 from .._support.errors import DataError
 from .._support.unstable import hasty_options
-from ..models._formula import Formula
+from ..models._definition.formula import Formula
+from ..models._definition.model import Model, warn_of_float32
 from ..models._lookup import get, resolve
-from ..models._model import Model, warn_of_float32
-from ..models._special import exact_log
+from ..models._numerics.special import exact_log
 from .derivatives import expansion
 from .points import pack
 from .terms import closing_term, point_term

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..models._calculus import Curve, rate, refine
+from ..models._numerics.calculus import Curve, rate, refine
 
 _SPRING = 1e6  # so stiff that m(0) stays above about -1e-6, and no stiffer, or Newton's steps would stall
 _KEPT = 1e-9  # a difference of means below this share of them is rounding

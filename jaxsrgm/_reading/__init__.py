@@ -1,1 +1,1 @@
-"""Reading the files that teams have: from bytes to a table, and from a table to failure data."""
+"""From a file to failure data, in four stages: `formats`, `cells`, `trackers` and `layouts`. Start with `read.py`."""

@@ -13,10 +13,12 @@ import numpy as np
 
 from .._data.container import FailureData
 from .._support.errors import DataError, unknown
-from . import columns, elapsed, failures, sources
-from .dated import Calendar
+from .formats import sources
+from .layouts import columns, elapsed_time
+from .layouts.calendar_time import Calendar
 from .options import Options
 from .table import Table
+from .trackers import defects
 
 
 class DataSets(dict[Any, FailureData]):
@@ -41,22 +43,22 @@ def _groups(table: Table, options: Options, by: str | None) -> dict[Any, Callabl
     def parted(table: Table, rows: np.ndarray) -> dict[Any, Any]:
         if by is None:
             return {None: slice(None) if rows.all() else np.flatnonzero(rows)}
-        return failures.values_of(table, by).groups(np.flatnonzero(rows))
+        return defects.values_of(table, by).groups(np.flatnonzero(rows))
 
-    kept = failures.chosen(filtered := dataclasses.replace(table, notes=[]), options)
+    kept = defects.chosen(filtered := dataclasses.replace(table, notes=[]), options)
     largest = dataclasses.replace(table.rows(max(parted(table, kept).values(), key=np.size)), notes=table.notes)
     aside = {j for name in (by, *(options.where or ())) if name is not None for j in table.find_all(name)}
     chosen = columns.choose(largest, options, aside)
     if reports := "dates" in chosen and not columns.is_counted(chosen):
-        table = failures.once_each(table, chosen["dates"], options)
-        kept = failures.counted(table, failures.chosen(table, options), options, by, set(chosen.values()), True)
+        table = defects.once_each(table, chosen["dates"], options)
+        kept = defects.counted(table, defects.chosen(table, options), options, by, set(chosen.values()), True)
         dated = kept | table.frame[chosen["dates"]].notna().to_numpy()  # the other rows still show how long it ran
         table, kept = table.rows(dated), kept[dated]
     else:
         table.notes.extend(filtered.notes)
     calendar = Calendar(table, chosen, options) if "dates" in chosen else None
     # Failures picked out of one series keep its clock and its end; a series among others has its own.
-    picked = not reports and not kept.all() and by is None and elapsed.is_one_series(table, chosen, options, kept)
+    picked = not reports and not kept.all() and by is None and elapsed_time.is_one_series(table, chosen, options, kept)
 
     def build(rows: Any) -> FailureData:
         part = table.rows(slice(None) if picked else rows)
@@ -64,7 +66,7 @@ def _groups(table: Table, options: Options, by: str | None) -> dict[Any, Callabl
             data = (
                 calendar.build(part, rows)
                 if calendar
-                else elapsed.build(part, chosen, options, kept if picked else None)
+                else elapsed_time.build(part, chosen, options, kept if picked else None)
             )
         except DataError as error:
             raise DataError(

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from .._support.errors import DataError, unknown
-from . import headers
-from .words import field
-from .words import words as plain
+from .names import headers
+from .names.words import field
+from .names.words import words as plain
 
 MOST_ROWS, MOST_BYTES = 10_000_000, 2 * 2**30
 HEAD = 300  # rows that are looked at to find the layout

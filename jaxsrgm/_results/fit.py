@@ -18,9 +18,9 @@ from .._search.solution import EDGE, REFUSED
 from .._search.solve import refusal, solve
 from .._support.errors import DataError, ModelError, check_amounts, unknown
 from .._support.lazy import cached_property
+from ..models._definition.model import Model
+from ..models._families.proportional_hazards import Scaled
 from ..models._lookup import known, resolve
-from ..models._model import Model
-from ..models._scaled import Scaled
 from . import wording
 from .criteria import NAMES, Criteria, of_curve
 from .display import Tabular, number

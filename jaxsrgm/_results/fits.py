@@ -13,8 +13,8 @@ from .._inference.fitted import Fitted, norm
 from .._inference.simulate import Simulation
 from .._support.errors import DataError
 from .._support.lazy import cached_property
+from ..models._definition.model import Model
 from ..models._lookup import resolve
-from ..models._model import Model
 from . import wording
 from .display import Tabular
 from .fit import Fit, by_squares, information_criteria

@@ -21,8 +21,8 @@ from .._inference.quantities import INCREMENT, INTENSITY
 from .._inference.simulate import seed_of
 from .._search.solve import zero_time_refusal
 from .._support.errors import DataError, ModelError, PriorWarning, check_amounts, check_count, check_counts, check_level
+from ..models._definition.model import Model
 from ..models._lookup import resolve
-from ..models._model import Model
 from .display import Tabular
 from .questions import window
 

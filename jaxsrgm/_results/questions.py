@@ -14,7 +14,7 @@ from .._inference.fitted import Fitted
 from .._inference.methods import Answer, Request
 from .._inference.quantities import Quantity
 from .._support.errors import ModelError, check_amounts
-from ..models._domains import Domain, Real
+from ..models._definition.domains import Domain, Real
 from ..models._lookup import get
 from .estimate import Estimate
 

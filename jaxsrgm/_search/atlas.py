@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..models._formula import Formula
-from ..models._model import Model
-from ..models._scaled import Scaled
+from ..models._definition.formula import Formula
+from ..models._definition.model import Model
+from ..models._families.proportional_hazards import Scaled
 from .builtin import COORDINATES
 from .chart import Chart
 from .declared import DeclaredChart

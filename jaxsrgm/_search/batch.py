@@ -9,7 +9,7 @@ import numpy as np
 from .._data.container import FailureData, as_data
 from .._runtime import programs, threads
 from .._runtime.executors import distribute
-from ..models._model import Model
+from ..models._definition.model import Model
 from .atlas import chart_of
 from .solution import Solution
 from .solve import solve

@@ -18,7 +18,7 @@ import numpy as np
 from .._data.container import FailureData
 from .._likelihood.derivatives import quick_log
 from .._likelihood.points import Pack, pack
-from ..models._model import Model
+from ..models._definition.model import Model
 from .solution import Found
 
 FAR = 60.0  # the search stops this many e-folds from the unit-free value 1

@@ -11,9 +11,9 @@ import numpy as np
 
 from .._likelihood.points import Pack, on_clock
 from .._support.errors import ModelError
-from ..models._calculus import at_infinity, rate
-from ..models._formula import Formula
-from ..models._structure import spread
+from ..models._definition.formula import Formula
+from ..models._definition.probing import spread
+from ..models._numerics.calculus import at_infinity, rate
 from .builtin import COORDINATES, simplest
 from .chart import EXPONENTS, FAR, FEW, RATES, Attempt, Chart
 from .solution import EDGE, INTERIOR, Found

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.container import FailureData
 from .._likelihood.points import Pack
-from ..models._model import Model
+from ..models._definition.model import Model
 from .chart import Around, Attempt, Chart
 
 

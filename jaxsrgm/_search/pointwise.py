@@ -8,7 +8,7 @@ import numpy as np
 
 from .._likelihood.derivatives import expansion
 from .._runtime import columns, programs
-from ..models._calculus import rate
+from ..models._numerics.calculus import rate
 from .chart import Chart
 
 # `function(chart, z, env, a, b)` gives a number or a vector. One of this package is compiled once for each chart; any

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._likelihood.points import Pack
 from .._likelihood.terms import is_noise
-from ..models._calculus import at_infinity
-from ..models._domains import Domain
-from ..models._formula import Formula
-from ..models._structure import Unit, confounded, from_line, spread, structure, to_line
+from ..models._definition.domains import Domain
+from ..models._definition.formula import Formula
+from ..models._definition.probing import Unit, confounded, from_line, spread, structure, to_line
+from ..models._numerics.calculus import at_infinity
 from . import pointwise
 from .chart import EXPONENTS, FAR, FEW, RATES, Attempt, Chart
 from .solution import EDGE, INTERIOR, RUN_OFF, Found, Solution

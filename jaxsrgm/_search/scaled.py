@@ -13,9 +13,9 @@ import numpy as np
 
 from .._data.container import FailureData
 from .._likelihood.points import Pack
-from ..models._calculus import exposure, scaled_mean, scaled_steps
-from ..models._special import decay
-from ..models._structure import spread
+from ..models._definition.probing import spread
+from ..models._numerics.calculus import exposure, scaled_mean, scaled_steps
+from ..models._numerics.special import decay
 from .chart import FAR, Around, Attempt, Chart
 from .solution import EDGE, INTERIOR
 

@@ -25,9 +25,9 @@ from .._search.solution import RUN_OFF, Solution
 from .._search.solve import solve, solve_pack
 from .._support.errors import DataError, check_amounts, check_count, check_level
 from .._support.lazy import cached_property
+from ..models._definition.model import Model
+from ..models._families.proportional_hazards import Scaled
 from ..models._lookup import resolve
-from ..models._model import Model
-from ..models._scaled import Scaled
 
 _COARSE = 48  # times that get a whole search; the others start from their neighbour's end
 _ALL = 3000  # with more times than this, only the promising stretches are searched closely

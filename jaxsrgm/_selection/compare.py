@@ -25,7 +25,7 @@ from .._runtime import threads
 from .._runtime.progress import progress_bar
 from .._support.errors import DataError, check_amounts, check_level, unknown
 from .._support.lazy import cached_property
-from ..models._model import Model
+from ..models._definition.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd

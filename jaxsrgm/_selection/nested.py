@@ -12,7 +12,7 @@ from .._inference.fitted import Fitted
 from .._inference.simulate import seed_of
 from .._results.fit import Fit, as_fit, fit
 from .._support.errors import DataError, ModelError, check_count
-from ..models._model import Model
+from ..models._definition.model import Model
 
 _ROUNDING = 1e-4  # of a log-likelihood: ratios that differ by less are tied, as all those on a boundary are
 _STRAYS = 0.05  # the share of simulated sets on which the simpler model may win, as a search can fall short

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import gammaln, ndtr
 
-from ._domains import Domain, NonNegative, Positive, Real
-from ._formula import BUILT_IN
-from ._gaps import gap_model
-from ._model import Model, model
-from ._special import decay, half_bell, hyperbola, lower_gamma, ramp, saturate
+from ._authoring.decorators import gap_model, model
+from ._definition.domains import Domain, NonNegative, Positive, Real
+from ._definition.formula import BUILT_IN
+from ._definition.model import Model
+from ._numerics.special import decay, half_bell, hyperbola, lower_gamma, ramp, saturate
 
 MODELS: dict[str, Model] = {}
 ALIASES: dict[str, str] = {}

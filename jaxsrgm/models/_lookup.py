@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from .._support.errors import ModelError, unknown
 from ._catalogue import ALIASES, GAPS, HIDDEN, MODELS
-from ._model import Model
-from ._scaled import Scaled
+from ._definition.model import Model
+from ._families.proportional_hazards import Scaled
 
 
 def _key(name: str) -> str:

@@ -14,8 +14,8 @@ from .._inference import methods, quantities
 from .._inference.fitted import Fitted
 from .._results.display import Tabular, number
 from .._support.errors import DataError, check_amounts, check_count
+from ..models._definition.model import Model
 from ..models._lookup import resolve
-from ..models._model import Model
 from ._moments import exposure, moments
 
 if TYPE_CHECKING:

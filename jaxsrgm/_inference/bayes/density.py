@@ -17,7 +17,7 @@ from ..._search import newton, pointwise
 from ..._search.atlas import probed_chart
 from ..._search.chart import FAR, Chart
 from ..._support.errors import ModelError
-from ...models._model import Model
+from ...models._definition.model import Model
 from . import priors
 from .priors import Priors
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import digamma, gammainc, gammaln, ndtr, polygamma
 
-from ...models._structure import to_line
+from ...models._definition.probing import to_line
 from .nodes import Nodes
 
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..._search.probed import ProbedChart
 from ..._support.errors import ModelError
-from ...models._domains import Domain
-from ...models._model import Model
-from ...models._structure import Unit, from_line, structure, to_line
+from ...models._definition.domains import Domain
+from ...models._definition.model import Model
+from ...models._definition.probing import Unit, from_line, structure, to_line
 
 RECIPROCAL = "reciprocal"
 

@@ -1,0 +1,264 @@
+"""Text files: their encoding, their separator, and the table within."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import itertools
+import re
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ..._support.errors import DataError
+from ..cells import numbers
+from ..names.words import field
+from ..table import (
+    HEAD,
+    Table,
+    assemble,
+    check_size,
+    find_header,
+    footer_note,
+    is_footer,
+    is_value,
+    skipped_note,
+    with_units,
+)
+from . import aligned_text
+
+_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_COMMENT = re.compile(rb'^#[# ]+[^\d\s"][^"\n]*$', re.M)
+_LONE_NUMBER = re.compile(r"-?\d[\d.]*(,\d+)?|-?\d{1,3}([, ]\d{3})+([.,]\d+)?")
+_LONE_DATE = re.compile(
+    r"([^\W\d]+\.?,? )?(\d+[-/.]\w+\.?[-/.]\d+|[^\W\d]+\.? +\d+(,? \d{4})?|\d+\.? (de )?[^\W\d]+\.? (de )?\d{4})"
+    r"((T|,? (at |um |à )?)\d+:[\d:.]+( ?[A-Za-z.]+){0,2}( ?[-+][\d:]+)?( \d{4})?( \([^)]*\))?)?"
+)
+# A quotation mark opens a cell only at the start of one. A record is a line, with any such cells that span lines.
+_QUOTED = rb'(?:(?<![^,;\t|\n])|(?<=[,;] ))"(?:[^"]++|"")*+"'
+_RECORD = re.compile(rb'(?:[^"\n]++|' + _QUOTED + rb'|")*+(?:\n|\Z)')
+
+
+def decode(content: bytes, encoding: str | None) -> tuple[bytes, str]:
+    """The content in UTF-8 with a \\n at each line's end, and the name of its encoding."""
+    name = encoding or next((name for name, marks in _MARKS.items() if content.startswith(marks)), None)
+    try:
+        if (
+            name is None
+            and b"\0" not in content[:4096].rstrip(b"\0")
+            and (content.isascii() or _decodes(content, "utf-8"))
+        ):
+            label = "UTF-8"
+        else:
+            label = name.upper() if name else f"{(name := _guess(content))}, a guess (the option `encoding` sets it)"
+            content = content.decode(str(name)).encode()
+    except (UnicodeError, LookupError) as error:
+        raise DataError(
+            f"The file is not {name} text ({error}). Name its encoding with the option `encoding`."
+        ) from None
+    while content.startswith(codecs.BOM_UTF8):
+        content = content[3:]
+    if re.search(rb"\r(?!\n)", content[:65536]):  # the parser takes \r\n as it is
+        content = content.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (content := content.rstrip(b"\x1a\0")).count(b"\0") > len(content) / 100 + 1:
+        raise DataError("The file is neither text nor a workbook: it holds NUL bytes. Save it as CSV or .xlsx.")
+    return content.replace(b"\0", "\ufffd".encode()), label  # a pasted log may hold a few; in a number they stay wrong
+
+
+def _decodes(content: bytes, name: str) -> bool:
+    try:
+        content.decode(name)
+    except UnicodeError:
+        return False
+    return True
+
+
+def _guess(content: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    sample = content[:4096]
+    if sample.count(0) > len(sample) / 5:
+        return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+    # Western text has its accented letters one or two at a time, and is too short to tell from its neighbours.
+    if _decodes(content, "cp1252") and not re.search(rb"[\x80-\xff]{4}", content[:1_000_000]):
+        return "cp1252"
+    best = from_bytes(content[:1_000_000].rpartition(b"\n")[0] or content).best()
+    return best.encoding if best and _decodes(content, best.encoding) else "latin-1"
+
+
+def _split(lines: str, separator: str) -> list[list[str]]:
+    text = re.sub(r"(?m)^ +| +$", "", lines.replace("\t", " ")) if separator == " " else lines
+    try:
+        return list(itertools.islice(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True), HEAD))
+    except csv.Error:  # a cell too long for the sample
+        return [line.split(separator) for line in text.split("\n")[:HEAD]]
+
+
+def _is_one_column(lines: list[str], decimal: str | None) -> bool:
+    """Whether the commas and spaces in these lines all lie within numbers or dates."""
+    values = [line for line in lines if is_value(line)]
+    if 2 * len(values) < len(lines):
+        return False
+    title = lines[max(lines.index(values[0]) - 1, 0)]
+    if not is_value(title) and re.search(r"[\t;|]|,\S", title):
+        return False
+    if all(_LONE_DATE.fullmatch(line) for line in values):
+        return True
+    if not all(_LONE_NUMBER.fullmatch(line) for line in values) or all(" " in line for line in values):
+        return False
+    return not is_value(title) and "," not in title or decimal == "," or len({line.count(",") for line in values}) > 1
+
+
+def _separator(head: str, decimal: str | None) -> str | None:
+    """The separator that cuts most rows of data into several cells; None for a single column."""
+    lines = [line.strip() for line in head.split("\n")[:HEAD] if line.strip()]
+    if not lines or _is_one_column(lines, decimal):
+        return None
+    for separator in "\t;|,":  # a header, and records that are all as wide as it, leave no doubt
+        header, *records = (row for row in _split(head, separator) if row)
+        even = sum(len(row) == len(header) for row in records) >= max(0.9 * len(records), 1)
+        if len(header) > 1 and even and not any(map(is_value, header)):
+            return separator
+    shares = {}
+    for separator in SEPARATORS:
+        rows = [row for row in _split(head, separator) if any(map(is_value, row))]
+        sizes = Counter(len(row) for row in rows[1:] or rows)
+        several = sum(count for size, count in sizes.items() if size > 1)
+        shares[separator] = several if several > sizes[1] else 0
+    best = max(shares.values())
+    return next(separator for separator, share in shares.items() if share >= 0.8 * best) if best else None
+
+
+def parse(
+    content: bytes,
+    encoding: str,
+    separator: str | None,
+    decimal: str | None,
+    wanted: Sequence[str],
+    texts: Sequence[str],
+) -> Table:
+    """The table in UTF-8 text. `wanted` are the names that options give, and the columns `texts` stay text."""
+    if len(content) > 2e7:
+        check_size(content.count(b"\n"))
+    if declared := re.match(rb'"?sep=(.)"?[ ,;\r]*\n', content):
+        separator, content = separator or declared[1].decode("latin-1"), content[declared.end() - 1 :]
+    content, drawing = aligned_text.plain(content) if separator in (None, " ", "space", "|") else (content, [])
+    records = list(itertools.islice(_RECORD.finditer(content), HEAD))
+    head = (
+        b"".join(re.sub(_QUOTED, _shortened, record[0]) for record in records).decode(errors="ignore").replace("\r", "")
+    )
+    separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator or "", separator) or _separator(head, decimal)
+    if separator is not None and len(separator) != 1:
+        raise ValueError(f'separator must be one character, or "tab" or "space", not {separator!r}.')
+    rows = _split(head, separator or "\x1f")
+    header, first = find_header(rows, wanted)
+    width = max(map(len, rows[first if header is None else header :]), default=1)
+    names, first = with_units(rows, header, first)
+    if names is not None:
+        names = _names(names, rows[first:], separator, head.split("\n")[header or 0])
+    notes = [
+        f"Text in {encoding}, "
+        + (f"separated by {SEPARATORS.get(separator, repr(separator))}." if separator else "one column.")
+    ]
+    notes += drawing + skipped_note(rows[: first if header is None else header])
+
+    at = records[first].start() if first < len(records) else len(content)
+    body, comments = _without_comments(content[at:], separator, width) if b"#" in content else (content[at:], 0)
+    notes += [f"Skipped {comments} comment line{'s' * (comments > 1)}."] * bool(comments)
+    if len(body) > 100_000:  # a total below a long column would make all of it text
+        line = body[-1000:].rstrip().rpartition(b"\n")[2] or b"0"
+        if b'"' not in line and is_footer(last := _split(line.decode(), separator or "\x1f")[0], width):
+            body, notes = body[: body.rfind(line)], [*notes, footer_note(last)]
+    shown = decimal or numbers.decimal_mark(
+        [cell for row in rows[first:] for cell in row if "." in cell or "," in cell]
+    )
+    plain = shown or ("." if separator == "," or b"." not in body else None)
+    as_text = {j: str for j, name in enumerate(names or ()) if field(name) in map(field, texts)}
+    frame = _read(body, separator, width, plain, as_text, first)
+    table = assemble(frame, names, notes, separator=separator, decimal=shown)
+    if (
+        names is not None
+        and width > len(names)
+        and (extra := table.frame.iloc[:, len(names) :].notna().any(axis=1).to_numpy()).any()
+    ):
+        raise DataError(_too_wide(table.where(int(extra.argmax()))))
+    return table
+
+
+def _shortened(cell: re.Match) -> bytes:
+    """A quoted cell on one line, and short: the layout does not depend on the rest of it."""
+    text = cell[0][1:-1].replace(b"\n", b" ")
+    return b'"' + (text if len(text) < 200 else text[:200].replace(b'"', b"")) + b'"'
+
+
+def _without_comments(body: bytes, separator: str | None, width: int) -> tuple[bytes, int]:
+    """Blank the lines that open with #, unless they lie within a quoted cell or are whole rows of data."""
+    count = 0
+
+    def kept(match: re.Match) -> bytes:
+        nonlocal count
+        cells = match[0].decode().split(separator) if match[1] and separator not in (None, " ") else []
+        if not match[1] or (len(cells) >= width and any(map(is_value, cells[1:]))):
+            return match[0]
+        count += 1
+        return b""
+
+    if _COMMENT.search(body):
+        body = re.sub(_QUOTED + b"|(" + _COMMENT.pattern + b")", kept, body, flags=re.M)
+    return body, count
+
+
+def _too_wide(place: str) -> str:
+    return (
+        f"{place} has more cells than the table has columns. Quote cells that hold the separator, or set the "
+        "option `separator`."
+    )
+
+
+def _names(header: list[str], rows: list[list[str]], separator: str | None, line: str) -> list[str]:
+    usual = Counter(len(row) for row in rows if row).most_common(1)[0][0] if any(rows) else len(header)
+    if header[0].strip() == "#" and len(header) == usual + 1:
+        header = header[1:]
+    if separator == " " and len(header) > usual:  # names of several words stand further apart
+        header = re.split(r"\s{2,}|\t", line.strip().removeprefix("# "))
+        return header if len(header) == usual else [""] * usual
+    return (
+        ["", *header]
+        if separator in (" ", "\t") and len(header) == usual - 1 and any(row[-1] for row in rows if row)
+        else header
+    )
+
+
+def _read(
+    body: bytes, separator: str | None, width: int, decimal: str | None, as_text: dict[int, type[str]], first: int
+) -> pd.DataFrame:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            frame = pd.read_csv(
+                io.BytesIO(body),
+                sep=r"\s+" if separator == " " else separator or "\x1f",
+                header=None,
+                names=range(width),
+                index_col=False,
+                decimal=decimal if decimal and decimal != separator else ".",
+                dtype=as_text if decimal and decimal != separator else str,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values=[""],
+            )
+    except pd.errors.EmptyDataError:
+        frame = pd.DataFrame()
+    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+        line = re.search(r"(line|row) (\d+)", str(error))
+        place = f"Line {first + int(line[2]) + (line[1] == 'row')}" if line else "A line"
+        raise DataError(
+            f"{place} opens a quotation mark that never closes." if "EOF" in str(error) else _too_wide(place)
+        ) from None
+    return frame.set_axis(pd.RangeIndex(first + 1, first + 1 + len(frame)))

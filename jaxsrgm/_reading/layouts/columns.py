@@ -1,0 +1,321 @@
+"""Choosing the columns to read, from the options, the headers and the values."""
+
+from __future__ import annotations
+
+import re
+import warnings
+
+import numpy as np
+
+from ..._support.errors import DataError
+from ..cells import dates, numbers
+from ..names import headers, vocabulary
+from ..names.words import words
+from ..options import Options
+from ..table import Table
+
+Columns = dict[str, int]
+_HOW = "Name it with one of the options `times`, `gaps`, `counts`, `totals` or `dates`"
+
+
+def is_counted(columns: Columns) -> bool:
+    """Whether a row is an interval rather than a failure."""
+    return bool(columns.keys() & {"counts", "totals", "tally"})
+
+
+def choose(table: Table, options: Options, aside: set[int]) -> Columns:
+    """The column of each role in the layout. "either" holds times or gaps, and "tally" counts or running totals.
+
+    "starts" opens each interval, and "effort" is that spent in it, or so far ("running effort").
+    """
+    effort = None
+    if options.effort is not None and not isinstance(options.effort, bool):
+        j = table.find(options.effort)
+        effort = "running effort" if headers.is_running(table.names[j]) else "effort", j
+    aside = aside | {*map(table.find, options.beside), *([effort[1]] if effort else ())}
+    used = [j for j in range(len(table.names)) if j not in aside and table.frame[j].iloc[:1000].notna().any()]
+    named = {role: table.find(name) for role, name in options.columns.items()}
+    found: dict[str | None, list[int]] = {}
+    for j in sorted(set(used) - set(named.values()), key=lambda j: ("(" in table.names[j], j)):
+        found.setdefault(_role(table, j), []).append(j)
+    effort = effort or _effort(table, found, named, options.decimal)
+    found = {
+        role: kept for role, places in found.items() if (kept := [j for j in places if not effort or j != effort[1]])
+    }
+    chosen = _layout(table, options, used, found, named)
+    if not is_counted(chosen) or "srat" in chosen:
+        if options.effort or options.beside:
+            raise DataError("Effort and covariates belong to intervals, so they need counts per interval.")
+        return chosen
+    return chosen | dict([effort] if effort and options.effort is not False else [])
+
+
+def _effort(
+    table: Table, found: dict[str | None, list[int]], named: Columns, decimal: str | None
+) -> tuple[str, int] | None:
+    """The column that seems to hold effort, and its role. Rising hours that come before any calendar are the clock."""
+    if not (found.keys() | named.keys()) & {"counts", "tally", "totals"} or named.keys() & {"times", "gaps"}:
+        return None
+    calendars = [-1 for role in ("ends", "dates", "widths") if role in named]
+    calendars += [
+        j
+        for role in ("period", "clock", "date", "created")
+        for j in found.get(role, ())
+        if not headers.is_effort(table.names[j])
+    ]
+    for j in sorted(j for places in found.values() for j in places if headers.is_effort(table.names[j])):
+        name, timed = table.names[j], j in found.get("clock", ())
+        if not numbers.is_numeric(table, j) or (timed and not calendars and len(words(name).split()) == 1):
+            continue
+        try:
+            steps = np.diff(values := numbers.read(table, j, decimal))
+        except DataError as error:
+            if calendars or not timed:
+                table.notes.append(f"{table.label(j)} is not used as effort. {error}")
+                found[next(role for role in found if j in found[role])].remove(j)
+            continue
+        before = [c for c in calendars if c < j and (c < 0 or numbers.is_numeric(table, c))]
+        if before and before[0] >= 0 and table.frame[before[0]].notna().all():
+            steps = steps * np.sign(np.diff(numbers.read(table, before[0], decimal)))  # the rows may run backwards
+        rising, summed = bool((steps > 0).all()), "totals" in found or "totals" in named
+        if (values < 0).any() or (
+            timed
+            and not before
+            and (headers.is_running(name) or rising and (summed or not calendars or len(steps) > 3))
+        ):
+            continue
+        running = headers.is_running(name) or (rising and summed and not found.keys() & {"counts", "tally"})
+        if rising and not running and len(steps) > 3:
+            table.notes.append(
+                f"{table.label(j)} only rises, but is taken as the effort of each interval. If it is a running total, "
+                "name it with the option `ends`."
+            )
+            warnings.warn(table.notes[-1], stacklevel=5)
+        return "running effort" if running else "effort", j
+    return None
+
+
+def _layout(
+    table: Table, options: Options, used: list[int], found: dict[str | None, list[int]], named: Columns
+) -> Columns:
+    if not named and table.headed and vocabulary.is_export(table.names) and "created" not in found:
+        found = _of_reports(table, found)
+    srat = {table.names[j].casefold(): j for j in used}
+    if {"time", "fault"} <= set(srat) and not named and not dates.is_dates(table, srat["time"]):
+        mark = srat.get("indicator", srat.get("type"))
+        return {"srat": srat["time"], "counts": srat["fault"]} | ({} if mark is None else {"indicator": mark})
+    if named.keys() & {"times", "gaps"}:
+        if len(named) > 1 + ({"times", "gaps"} <= named.keys()) and not (
+            "times" in named and named.keys() & {"counts", "totals"}
+        ):
+            raise ValueError(f"The options {' and '.join(named)} do not go together.")
+        if named.keys() & {"counts", "totals"}:
+            return {("ends" if role == "times" else role): j for role, j in named.items()}
+        return {"dates": named["times"]} if "times" in named and dates.is_dates(table, named["times"]) else named
+    return _by_name(table, options, found, named) or _by_value(
+        table, options, [j for j in used if j not in (*found.get("index", ()), *found.get("unrelated", ()))]
+    )
+
+
+def _of_reports(table: Table, found: dict[str | None, list[int]]) -> dict[str | None, list[int]]:
+    """In a tracker's export, only a column that says that it is the time of finding will do."""
+    if found.keys() & {"counts", "tally", "totals"} and found.keys() & {"period", "clock", "date"}:
+        return found
+    dated = [j for j in found.get("date", ()) if vocabulary.known("found") & set(words(table.names[j]).split())]
+    kept = {role: found[role] for role in ("times", "gaps", "either", "clock") if role in found}
+    if dated or kept:
+        return kept | ({"date": dated} if dated else {})
+    raise DataError(_no_clock(table))
+
+
+def _no_clock(table: Table) -> str:
+    others = [table.label(j) for j in range(len(table.names)) if dates.is_dates(table, j)][:4]
+    what = f"{' or '.join(others)} does not say when a failure was found" if others else "it has no column of dates"
+    return f"The export has no date of creation: {what}. Export it again with that date" + (
+        ", or name a column with the option `dates`." if others else "."
+    )
+
+
+def _role(table: Table, column: int) -> str | None:
+    """The role that the header suggests, corrected by the cells."""
+    name, role = table.names[column], headers.role(table.names[column])
+    if headers.is_unrelated(name) or (
+        role not in ("created", "counts", "tally", "totals")
+        and headers.is_never_time(name)
+        and not (headers.side(name) and not vocabulary.is_export(table.names))
+    ):
+        return "unrelated"
+    if numbers.is_numeric(table, column):
+        if role in ("period", "clock") and _is_calendar(table, column):
+            return "date"
+        if table.headed and name == "1" and not column and table.frame[0].dtype.kind in "if":  # as pandas writes it
+            return "index" if _is_index(table.frame[0].to_numpy()[:1000]) else None
+        if role in ("created", "date") and not _vast(table, column):  # "Created" also heads a count of new issues
+            return "clock" if role == "date" or "time" in words(name) else "tally"
+        return role
+    if dates.is_dates(table, column):
+        return "created" if role == "created" else "date"
+    if role == "clock" and re.fullmatch(headers.RANGE, str(table.frame[column].iloc[0]).strip()):
+        return role
+    return "unrelated" if role in ("tally", "clock", "index") and len(table.names) > 1 else role
+
+
+def _is_calendar(table: Table, column: int) -> bool:
+    """Whether the numbers of some weeks or months are a spreadsheet's days: they begin decades in, and span little."""
+    days = numbers.read(table.rows(np.flatnonzero(table.frame[column].notna())), column, table.decimal or ".")
+    periodic = (
+        headers.unit(table.names[column]) in ("days", "weeks", "months")
+        or headers.role(table.names[column]) == "period"
+    )
+    even = (
+        len(days) > 2
+        and set(np.abs(np.diff(days)).tolist()) in ({1}, {7}, {14})
+        and not headers.unit(table.names[column])
+    )
+    return bool((periodic or even) and days.min() > 3e4 and days.max() < min(6e4, 1.3 * days.min()))
+
+
+def _vast(table: Table, column: int) -> bool:
+    """Whether a column's numbers are large enough to be spreadsheet days or Unix times."""
+    least = numbers.read(
+        table.rows(np.flatnonzero(table.frame[column].notna())[:200]), column, table.decimal or "."
+    ).min()
+    return bool(3e4 < least < 6e4 or 1.9e7 < least < 2.1e7 or least > 3e8)
+
+
+def _one(table: Table, candidates: list[int], option: str, interchangeable: bool) -> int:
+    if len(candidates) > 1:
+        listed = " or ".join(map(table.label, candidates))
+        if not interchangeable:
+            raise DataError(f"The {option} could be in {listed}. Name the column with the option `{option}`.")
+        table.notes.append(f"Of {listed}, took the first (the option `{option}` names another).")
+    return candidates[0]
+
+
+def _by_name(table: Table, options: Options, found: dict[str | None, list[int]], named: Columns) -> Columns:
+    tallies = {role: j for role, j in named.items() if role in ("counts", "totals")}
+    if "created" in found and not named:
+        own = [j for j in found["created"] if j in vocabulary.columns(table.names, "created")]
+        return {"dates": _one(table, own or found["created"], "dates", False)}
+    if named.keys() == {"dates"}:
+        counted = (
+            found.keys() & {"counts", "tally", "totals"} and headers.role(table.names[named["dates"]]) != "created"
+        )
+        if not counted:
+            return named
+    if not tallies:
+        plain = found.get("counts") or [j for j in found.get("tally", ()) if not _counts_rows(table, j, options, found)]
+        tallies = {"totals": _one(table, found["totals"], "totals", False)} if "totals" in found else {}
+        if plain:
+            tallies["counts" if "counts" in found or tallies else "tally"] = _one(table, plain, "counts", False)
+        if (
+            "gaps" in found
+            and "totals" in tallies
+            and len(tallies) == 1
+            and _counts_rows(table, tallies["totals"], options, {})
+        ):
+            tallies = {}
+    clocks = [*found.get("times", ()), *found.get("clock", ()), *found.get("period", ())]
+    if tallies:
+        if given := {role: j for role, j in named.items() if role in ("ends", "widths", "dates")}:
+            return tallies | given
+        if pair := _from_to(table):
+            return tallies | pair
+        numbered = [j for j in clocks if re.match("(test )?(interval|period)", words(table.names[j]))]
+        if "widths" in found and clocks == numbered:
+            return tallies | {"widths": found["widths"][0]}
+        if numeric := sorted(
+            (j for j in clocks if numbers.is_numeric(table, j)), key=lambda j: (table.names[j].casefold() != "t", j)
+        ):
+            return tallies | {"ends": _one(table, numeric, "ends", True)}
+        if dated := found.get("date") or found.get("created"):
+            return tallies | {"dates": _one(table, dated, "dates", True)}
+        if spans := found.get("widths") or found.get("gaps"):
+            return tallies | {"widths": spans[0]}
+        unnamed = [j for j in found.get(None, ()) if j == 0 and numbers.is_numeric(table, j)]
+        return tallies | ({"ends": (clocks or unnamed)[0]} if clocks or unnamed else {})
+    if named:
+        raise DataError("No column of counts was recognised. Name it with the option `counts` or `totals`.")
+    chosen: Columns = {role: _one(table, found[role], role, True) for role in ("times", "gaps") if role in found}
+    if chosen or "either" in found:
+        return chosen or {"either": found["either"][0]}
+    if "date" in found:
+        for j, name in enumerate(table.names):
+            if headers.role(name) in ("counts", "tally", "totals") and table.frame[j].isna().all():
+                raise DataError(
+                    f"{table.label(j)} is empty. If each row is one failure, name its date with the option `dates`."
+                )
+        others = [j for j in found.get(None, ()) if numbers.is_numeric(table, j)]
+        if len(others) == 1 and len(table.names) == 2 and others[0] > found["date"][0]:
+            raise DataError(
+                f"{table.label(others[0])} may or may not hold counts. Say which with the option `counts` or `dates`."
+            )
+        return {"dates": _one(table, found["date"], "dates", False)}
+    if len(clocks) == 1 and not any(numbers.is_numeric(table, j) for j in found.get(None, ())):
+        return {"gaps" if words(table.names[clocks[0]]).startswith("interval") else "times": clocks[0]}
+    return {}
+
+
+def _from_to(table: Table) -> Columns:
+    """The columns that open and close each interval, if there is such a pair."""
+    sides = {headers.side(name): j for j, name in reversed(list(enumerate(table.names)))}
+    if not {"from", "to"} <= sides.keys():
+        return {}
+    pair = sides["from"], sides["to"]
+    if all(dates.is_dates(table, j) or numbers.is_numeric(table, j) and _is_calendar(table, j) for j in pair):
+        return {"starts": pair[0], "dates": pair[1]}
+    return {"starts": pair[0], "ends": pair[1]} if all(numbers.is_numeric(table, j) for j in pair) else {}
+
+
+def _counts_rows(table: Table, column: int, options: Options, found: dict[str | None, list[int]]) -> bool:
+    """Whether a column such as "Failures" only numbers the rows of a list of failures."""
+    if (
+        found.keys() & {"period", "totals", "date"}
+        or not numbers.is_numeric(table, column)
+        or table.frame[column].isna().any()
+    ):
+        return False
+    return len(table.frame) > 2 and _is_index(
+        numbers.read(table.rows(slice(1000)), column, options.decimal, whole=True)
+    )
+
+
+def _is_index(values: np.ndarray) -> bool:
+    return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def _by_value(table: Table, options: Options, used: list[int]) -> Columns:
+    """For columns whose names say nothing."""
+    if any(dates.is_dates(table, j) for j in range(len(table.names)) if j not in used):
+        raise DataError(_no_clock(table))
+    numeric = [j for j in used if numbers.is_numeric(table, j)]
+    if len(numeric) == 1 and not (len(table.frame) > 3 and _is_index(numbers.read(table, numeric[0], options.decimal))):
+        return {"either": numeric[0]}
+    if 1 < len(numeric) <= 3:
+        first, second, *rest = (numbers.read(table, j, options.decimal) for j in numeric)
+        whole = not (second % 1).any() and (second >= 0).all()
+        sums = bool(rest) and np.allclose(np.cumsum(second), rest[0], rtol=1e-6)
+        # A header that names something else rules out counts, and 2,5 may be one number.
+        parted = sums or (not table.headed and (table.separator != "," or (first % 1).any()))
+        graded = bool(rest) and set(rest[0].tolist()) <= set(range(10))  # CASRE's severities
+        if _is_index(first) and whole and not sums and not graded and not table.headed and table.separator != ",":
+            raise DataError(
+                "The rows are numbered, and column 2 may hold counts per interval or gaps between failures. Say which "
+                "with the option `counts` or `gaps` (or `totals` or `times`), as in counts=2."
+            )
+        if _is_index(first) and (not whole or (table.separator == " " and not table.headed and not sums)):
+            if sums or not rest or not table.headed:
+                return {"gaps": numeric[1], "times": numeric[2]} if sums else {"either": numeric[1]}
+        elif not _is_index(first) and not rest and np.allclose(np.cumsum(first), second, rtol=1e-6):
+            return {"gaps": numeric[0], "times": numeric[1]}
+        elif not _is_index(first) and whole and (np.diff(first) > 0).all() and (sums or not rest) and parted:
+            return {"ends": numeric[0], "counts" if sums else "tally": numeric[1]}
+    listed = ", ".join(map(table.label, range(min(len(table.names), 12))))
+    decimal = (
+        " If the commas are decimal marks, set the option `decimal`."
+        if table.separator == "," and not table.headed
+        else ""
+    )
+    raise DataError(
+        f"It is not clear which column holds the failures, or in what form, among {listed}. {_HOW}.{decimal}"
+    )

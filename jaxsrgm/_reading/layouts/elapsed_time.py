@@ -1,0 +1,277 @@
+"""The layouts in elapsed time: failure times, gaps, counts, running totals, SRAT's and Musa's."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._data.container import SECONDS, FailureData
+from ..._support.errors import DataError
+from ..cells import numbers
+from ..names import headers, vocabulary
+from ..options import Options
+from ..table import Table
+from ..trackers import defects
+from . import calendar_time
+from .columns import Columns, is_counted
+from .counts import as_counts, beside, tallies
+
+
+def build(table: Table, columns: Columns, options: Options, picked: np.ndarray | None = None) -> FailureData:
+    """The data in the chosen columns; of a list of failures, only those `picked` if that is given."""
+    clock = next(
+        (columns[role] for role in ("times", "either", "gaps", "ends", "widths", "srat") if role in columns), None
+    )
+    unit = options.unit or (headers.unit(table.names[clock]) if clock is not None and table.headed else None)
+    if clock is not None and table.frame[clock].dtype.kind == "m":
+        unit = options.unit or "hours"
+        spans = {
+            j: cells / pd.Timedelta(seconds=SECONDS[calendar_time.unit_name(unit)])
+            for j, cells in table.frame.items()
+            if cells.dtype.kind == "m"
+        }
+        table = replace(table, frame=pd.DataFrame(dict(table.frame.items()) | spans))
+    origin, start, end = calendar_time.numeric_window(
+        options.start, table.end if options.end is None else options.end, unit, options
+    )
+    if "srat" in columns:
+        data = _srat(table, columns, options)
+    elif is_counted(columns):
+        data = _counts(table, columns, options, start)
+    else:
+        data = _failures(table, columns, options, picked)
+    if start and "ends" not in columns:
+        if data.counts is not None or "times" not in columns or (data.n_failures and data.points[0] < start):
+            raise DataError(
+                f"A numeric `start` ({start:g}) needs a column of times or interval ends that begins after it."
+            )
+        data = FailureData.from_times(data.points - start, data.end - start)
+    if start:
+        table.notes.append(f"Time counts from {start:.10g}.")
+    if end is not None and (end := end - start) != data.end:
+        if data.counts is None:
+            data = FailureData.from_times(
+                np.minimum(data.points, end) if 0 < data.end - end < 1e-12 * end else data.points, end
+            )
+        elif end < data.end:
+            raise DataError(f"`end` ({end:.10g}) is before the end of the last interval ({data.end:.10g}).")
+        else:
+            extras: dict[Any, np.ndarray] = dict(data.columns)
+            if data.effort is not None:
+                extras[None] = data.effort
+            data = as_counts(
+                table, columns, data.counts, np.append(data.points, end), np.arange(len(data.points)), extras
+            )  # type: ignore[arg-type]
+    return replace(data, unit=calendar_time.unit_name(unit) if origin else unit, origin=origin)
+
+
+def _times(table: Table, columns: Columns, options: Options) -> FailureData:
+    role, column = next((role, columns[role]) for role in ("times", "either", "gaps") if role in columns)
+    values, label = numbers.read(table, column, options.decimal, rising=role == "times"), table.label(column)
+    order = _order(table)
+    values = values[order]
+    falls = np.flatnonzero(values[1:] < values[:-1])
+    if role == "either":
+        role = (
+            "gaps"
+            if values[-1] < 0 or len(falls) > (len(values) - 1) / 12 or len(set(values[:50])) == 1 < len(values)
+            else "times"
+        )
+        reason = "they do not rise" if role == "gaps" else "they rise; if they are gaps, use the option `gaps`"
+        label += f", as {reason}"
+    if role == "gaps":
+        table.notes.append(f"Gaps between failures from {label}.")
+        if values[-1] < 0 and (values[:-1] >= 0).all():
+            table.notes.append(f"The last gap is negative, so it is {-values[-1]:.10g} of failure-free time.")
+            return FailureData.from_gaps(values[:-1], float(np.abs(values).sum()))
+        return FailureData.from_gaps(values)
+    if len(falls):
+        row = int(np.arange(len(values))[order][falls[0] + 1])
+        raise DataError(
+            f"{table.where(row)}: the time goes backwards, from {values[falls[0]]:.10g} to "
+            f"{values[falls[0] + 1]:.10g}. If "
+            f"{table.label(column)} holds the gaps between failures, name it with the option `gaps`."
+        )
+    table.notes.append(f"Failure times from {label}.")
+    if "gaps" in columns:
+        gaps = numbers.read(table, columns["gaps"], options.decimal)[order]
+        _check_gaps(table, values, np.append(gaps[:-1], abs(gaps[-1])), columns)
+        if gaps[-1] < 0:
+            table.notes.append("The last gap is negative, so the last row is the end of observation.")
+            return FailureData.from_times(values[:-1], values[-1])
+    return FailureData.from_times(values)
+
+
+def _failures(table: Table, columns: Columns, options: Options, picked: np.ndarray | None) -> FailureData:
+    """The rows that are failures, of those that are picked. The others still show how long the test ran."""
+    rows = np.ones(len(table.frame), bool) if picked is None else picked
+    kept = defects.counted(table, rows, options, None, set(columns.values()), False)
+    data = _times(table, columns, options)
+    return data if kept.all() else FailureData.from_times(data.points[kept[_order(table)][: data.n_failures]], data.end)
+
+
+def is_one_series(table: Table, columns: Columns, options: Options, kept: np.ndarray) -> bool:
+    """Whether the kept rows are some of the failures of one test, rather than one test among several."""
+    if "times" in columns:
+        return bool((np.diff(numbers.read(table, columns["times"], options.decimal)) >= 0).all())
+    graded = any(
+        vocabulary.columns([table.names[table.find(name)]], "severity", "about") for name in options.where or ()
+    )
+    return bool(columns.keys() & {"gaps", "either"}) and (graded or int(np.count_nonzero(np.diff(kept))) > 2)
+
+
+def _order(table: Table) -> slice:
+    """Rows whose numbering counts down are read from the bottom."""
+    for j, name in enumerate(table.names):
+        if headers.role(name) == "index" and table.frame[j].dtype.kind in "if" and len(table.frame) > 2:
+            steps = np.diff(table.frame[j].to_numpy(float))
+            if (steps == -1).all():
+                table.notes.append("The rows are numbered downwards, and were read from the bottom.")
+                return slice(None, None, -1)
+    return slice(None)
+
+
+def _last_digit(values: np.ndarray) -> float:
+    sample = values[:: max(1, len(values) // 2000)]
+    return next((10.0**-d for d in range(10) if np.allclose(sample, sample.round(d), rtol=1e-13, atol=0)), 0.0)
+
+
+def _check_gaps(table: Table, times: np.ndarray, gaps: np.ndarray, columns: Columns) -> None:
+    steps, digits = np.diff(times, prepend=0.0), (_last_digit(times), _last_digit(gaps))
+
+    def off(factor: float) -> np.ndarray:
+        return np.abs(steps - factor * gaps) > 1.01 * digits[0] + 0.51 * factor * digits[1] + 1e-9 * times[-1]
+
+    if not (wrong := off(1.0)).any():
+        return
+    if not off(factor := times[-1] / max(gaps.sum(), 1e-300)).any() and factor:
+        both = f"{table.label(columns['gaps'])} and {table.label(columns['times'])}"
+        table.notes.append(
+            f"{both} are in different units (a factor of {max(factor, 1 / factor):.6g}); took the latter."
+        )
+        return
+    row = int(wrong.argmax())
+    raise DataError(
+        f"{table.where(row)}: the gap ({gaps[row]:.10g}) and the rise of the failure "
+        f"time ({steps[row]:.10g}) disagree. "
+        "Correct the file, or choose a column with the option `times` or `gaps`."
+    )
+
+
+def _counts(table: Table, columns: Columns, options: Options, start: float) -> FailureData:
+    ends, order, places = None, slice(None), np.arange(len(table.frame))
+    if "ends" in columns:
+        ends = _ends(table, columns["ends"], options)
+        if ends is not None and len(ends) > 2 and (np.diff(ends) < 0).all():
+            order = slice(None, None, -1)
+            ends = ends[order]
+            table.notes.append("The rows run backwards in time, and were read from the bottom.")
+    elif "widths" in columns:
+        widths, places = numbers.read(table, columns["widths"], options.decimal), _intervals(table)
+        ends = np.cumsum(widths[np.unique(places, return_index=True)[1]])
+        table.notes.append(f"Widths of the intervals from {table.label(columns['widths'])}.")
+    counts = tallies(table, columns, options, order)
+    extras = beside(table, columns, options, counts, order)
+    if ends is None:
+        table.notes.append("Each row is one interval of length 1, in the order of the file.")
+        return as_counts(table, columns, counts, None, places, extras)
+    if (starts := _starts(table, columns, options)) is not None:
+        first = _opening(table, starts[order], ends)
+        return as_counts(table, columns, counts, ends - (start or first), places, extras)
+    periods = "ends" in columns and headers.role(table.names[columns["ends"]]) == "period" and options.ends is None
+    even = len(ends) > 1 and np.allclose(np.diff(ends), ends[1] - ends[0], rtol=1e-9) and ends[1] > ends[0]
+    if ends[0] == start and not counts[0] and len(ends) > 1:
+        table.notes.append("The first row marks the start of testing.")
+        ends, counts, places, extras = ends[1:], counts[1:], places[:-1], {name: v[1:] for name, v in extras.items()}
+    elif even and not start and (ends[0] == 0 or periods and ends[1] - ends[0] == 1 != ends[0]):
+        table.notes.append(f"The first interval is numbered {ends[0]:g}; time counts from its beginning.")
+        ends = ends - ends[0] + (ends[1] - ends[0])
+    return as_counts(table, columns, counts, ends - start, places, extras)
+
+
+def _intervals(table: Table) -> np.ndarray:
+    """The interval of each row. CASRE repeats an interval's number for each severity."""
+    if headers.role(table.names[0]) == "index" and table.frame[0].dtype.kind == "i":
+        steps = np.diff(table.frame[0].to_numpy())
+        if set(steps.tolist()) == {0, 1}:
+            return np.append(0, steps.cumsum())
+    return np.arange(len(table.frame))
+
+
+def _ranges(table: Table, column: int) -> np.ndarray | None:
+    """[row, 2], if the cells are written as "0-60"."""
+    found = [re.fullmatch(headers.RANGE, str(cell).strip()) for cell in table.frame[column].tolist()]
+    return np.array([match.groups() for match in found if match], float) if all(found) else None
+
+
+def _starts(table: Table, columns: Columns, options: Options) -> np.ndarray | None:
+    if "starts" in columns:
+        return numbers.read(table, columns["starts"], options.decimal)
+    ranged = "ends" in columns and not numbers.is_numeric(table, columns["ends"])
+    return ranges[:, 0] if ranged and (ranges := _ranges(table, columns["ends"])) is not None else None
+
+
+def _opening(table: Table, starts: np.ndarray, ends: np.ndarray) -> float:
+    """When the first interval opens. Each must open where the last closed or, as in days 1-7 and 8-14, just after."""
+    breaks = starts[1:] - ends[:-1]
+    inclusive = len(breaks) > 0 and (breaks == 1).all()
+    if not inclusive and (off := np.abs(breaks) > 1e-9 * ends[-1]).any():
+        row = int(off.argmax())
+        raise DataError(
+            f"{table.where(row + 1)}: the interval opens at {starts[row + 1]:.10g}, but the one before closed at "
+            f"{ends[row]:.10g}. Add a row for any time between them that was tested; else give `widths`."
+        )
+    if first := float(starts[0] - inclusive):
+        table.notes.append(f"Time counts from {first:.10g}, where the first interval opens.")
+    return first
+
+
+def _ends(table: Table, column: int, options: Options) -> np.ndarray | None:
+    """The ends of the intervals; from labels such as "Week 3" their numbers, and None if they have no rising ones."""
+    if numbers.is_numeric(table, column):
+        table.notes.append(f"Ends of the intervals from {table.label(column)}.")
+        return numbers.read(table, column, options.decimal, rising=True)
+    if (ranges := _ranges(table, column)) is not None:
+        table.notes.append(f"The intervals from {table.label(column)}.")
+        return ranges[:, 1]
+    found = [re.findall(r"\d+", str(cell)) for cell in table.frame[column].tolist()]
+    if all(re.fullmatch(r"\d{4}-?W\d\d?", str(cell)) for cell in table.frame[column].tolist()):
+        weeks = np.array(
+            [datetime.date.fromisocalendar(int(year), int(week), 1).toordinal() // 7 for year, week in found]
+        )
+        found = [[str(week)] for week in weeks - weeks.min() + 1]
+    if not all(len(digits) == 1 for digits in found):
+        return None
+    table.notes.append(f"Numbers of the intervals from {table.label(column)}.")
+    return np.array(found, float)[:, 0]
+
+
+def _srat(table: Table, columns: Columns, options: Options) -> FailureData:
+    widths, counts = (
+        numbers.read(table, columns["srat"], options.decimal),
+        numbers.read(table, columns["counts"], options.decimal, whole=True),
+    )
+    marks = (
+        numbers.read(table, columns["indicator"], options.decimal) if "indicator" in columns else np.zeros(len(widths))
+    )
+    if (odd := (marks != 0) & (marks != 1)).any():
+        raise DataError(f"{table.where(int(odd.argmax()))}: the indicator must be 0 or 1, not {marks[odd][0]:g}.")
+    if len(widths) > 5 and (np.diff(widths) > 0).all() and not marks.any():
+        raise DataError(
+            "The columns are named as in SRAT, where `time` is the width of each interval, but it only rises. Say "
+            "which it holds with the option `widths` or `ends`, and name the other column with `counts`."
+        )
+    ends = FailureData.from_gaps(widths).points
+    table.notes.append('SRAT\'s layout: "time" is the width of each interval, and "fault" the count within it.')
+    if marks.any() and not counts.any():
+        return FailureData.from_times(ends[marks == 1], ends[-1])
+    if marks.any():
+        table.notes.append("It mixes counts with exact times; each failure at the end of an interval is counted in it.")
+    FailureData.from_counts(counts)  # bad counts are named by their own rows, before any are merged
+    last = np.flatnonzero(np.append(widths[1:] > 0, True) & (ends > 0))
+    return FailureData.from_counts(np.diff(np.cumsum(counts + marks)[last], prepend=0), ends[last])

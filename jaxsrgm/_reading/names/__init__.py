@@ -1,0 +1,1 @@
+"""What the names of columns and of their values mean. Every stage asks."""

@@ -1,0 +1,1 @@
+"""Stage 3: which rows of a table are defects, and what became of them."""

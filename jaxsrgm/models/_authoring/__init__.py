@@ -1,0 +1,1 @@
+"""Making a model from a function, an equation or text."""

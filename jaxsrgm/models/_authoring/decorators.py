@@ -1,0 +1,87 @@
+"""The decorators that turn a function into a model."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from ..._support.errors import ModelError, unknown
+from .._definition.domains import Domain
+from .._definition.formula import Formula
+from .._definition.model import Model
+from .._families.gaps import GapModel
+
+
+def model(*positional: Any, **domains: Domain) -> Callable[[Callable[..., Any]], Model]:
+    """Turn a mean value function m(t, ...), written with `jax.numpy`, into a model.
+
+    Each keyword names a parameter and gives its domain. An argument with a default and no domain is a setting: it
+    is never estimated, and `fix` changes it. The parameters keep the order of the function's arguments.
+
+    >>> import jax.numpy as jnp, jaxsrgm as srgm
+    >>> @srgm.model(a=srgm.Positive(), b=srgm.Positive())
+    ... def mine(t, a, b):
+    ...     return a * (1 - jnp.exp(-b * t))
+    >>> mine
+    <Model mine: a > 0, b > 0>
+    """
+    return declaring(Model, "mean", positional, domains)
+
+
+def ode_model(*positional: Any, **domains: Domain) -> Callable[[Callable[..., Any]], Model]:
+    """Turn a differential equation, dm/dt as a function of (t, m, ...), into a model with m(0) = 0.
+
+    No closed form is needed: the equation is solved numerically, and differentiated through the solver. The keywords
+    are those of `model`.
+
+    >>> import jaxsrgm as srgm
+    >>> @srgm.ode_model(a=srgm.Positive(), b=srgm.Positive())
+    ... def equation(t, m, a, b):
+    ...     return b * (a - m)
+    >>> equation
+    <Model equation: a > 0, b > 0>
+    """
+    return declaring(Model, "equation", positional, domains)
+
+
+def gap_model(*positional: Any, **domains: Domain) -> Callable[[Callable[..., Any]], GapModel]:
+    """Turn the cumulative hazard of the i-th gap, a function of (x, i, ...), into a model. i counts from 1.
+
+    >>> import jaxsrgm as srgm
+    >>> @srgm.gap_model(D=srgm.Positive(), k=srgm.Positive())
+    ... def mine(x, i, D, k):
+    ...     return D * k ** (i - 1) * x
+    >>> mine
+    <Model mine: D > 0, k > 0>
+    """
+    return declaring(GapModel, "gaps", positional, domains)
+
+
+def declaring(kind: type[Model], form: str, positional: tuple, domains: dict[str, Domain]) -> Callable[..., Any]:
+    """The decorator behind `model`, `ode_model` and `gap_model`."""
+    inputs = {
+        "mean": "the first is the time",
+        "equation": "the first two are t and m",
+        "gaps": "the first two are x and i",
+    }[form]
+    if positional:
+        raise ModelError("Give each parameter's domain by keyword, as in @jaxsrgm.model(a=jaxsrgm.Positive()).")
+    for name, domain in domains.items():
+        if not isinstance(domain, Domain):
+            raise ModelError(f"The domain of {name} must be Positive(), NonNegative(), Real() or Between(lo, hi).")
+
+    def decorate(function: Callable[..., Any]) -> Model:
+        label = getattr(function, "__name__", "model")
+        arguments = dict(list(inspect.signature(function).parameters.items())[1 + (form != "mean") :])
+        for name in domains:
+            if name not in arguments:
+                raise ModelError(unknown(f"argument of {label} ({inputs})", name, arguments))
+        settings = {name: argument.default for name, argument in arguments.items() if name not in domains}
+        for name, default in settings.items():
+            if default is inspect.Parameter.empty:
+                raise ModelError(f"The argument {name} of {label} needs a domain, or a default to make it a setting.")
+        ordered = {name: domains[name] for name in arguments if name in domains}
+        return kind(Formula(label, function, ordered, settings, form=form))
+
+    return decorate

@@ -1,0 +1,330 @@
+"""Formulas as papers print them. The text is parsed against a short list of operations, and is never run as code."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+import re
+import unicodedata
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax.scipy import special
+
+from ..._support.errors import ModelError, unknown
+from .._definition.domains import Domain, Positive
+from .._definition.formula import Formula
+from .._definition.model import Model
+
+LONGEST, DEEPEST, MOST_PARAMETERS = 2000, 30, 12
+_PLAIN = (
+    "exp",
+    "log",
+    "log10",
+    "log2",
+    "log1p",
+    "expm1",
+    "sqrt",
+    "sin",
+    "cos",
+    "tanh",
+    "sinh",
+    "cosh",
+    "arctan",
+    "abs",
+)
+_FUNCTIONS: dict[str, tuple[Any, int]] = {  # each with its number of arguments
+    **{name: (getattr(jnp, name), 1) for name in _PLAIN},
+    "ln": (jnp.log, 1),
+    "atan": (jnp.arctan, 1),
+    "min": (jnp.minimum, 2),
+    "max": (jnp.maximum, 2),
+    "erf": (special.erf, 1),
+    "Phi": (special.ndtr, 1),
+    "Gamma": (special.gamma, 1),
+    "gammainc": (special.gammainc, 2),
+}
+_GREEK = dict(
+    zip(
+        "αβγδεζηθικλμνξπρστυφχψω",
+        [
+            "alpha",
+            "beta",
+            "gamma",
+            "delta",
+            "epsilon",
+            "zeta",
+            "eta",
+            "theta",
+            "iota",
+            "kappa",
+            "lambda",
+            "mu",
+            "nu",
+            "xi",
+            "pi",
+            "rho",
+            "sigma",
+            "tau",
+            "upsilon",
+            "phi",
+            "chi",
+            "psi",
+            "omega",
+        ],
+        strict=True,
+    )
+)
+_SAME = {
+    "−": "-",
+    "–": "-",
+    "×": "*",
+    "·": "*",
+    "⋅": "*",
+    "∗": "*",
+    "÷": "/",
+    "**": "^",
+    "√": "sqrt",
+    "Φ": "Phi",
+    "Γ": "Gamma",
+    "\\cdot": "*",
+    "\\times": "*",
+}
+_CLOSING = {"(": ")", "[": "]", "{": "}"}
+_TOKEN = re.compile(
+    r"(?P<skip>\s+|\\left|\\right|\\[,;! "
+    r"]|\$)|(?P<number>([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?)|(?P<raised>[⁻⁰¹²³⁴-⁹]+)"
+    r"|(?P<sign>\*\*|\\cdot|\\times|[-+*/^,()\[\]{}−–×·⋅∗÷])|(?P<name>√|(\\?[A-Za-z]+|[α-ωΑ-Ωµϕϵ])([0-9₀-₉]+|_\{\w+\}|_[0-9]+|_[A-Za-z]+[0-9]*)?)"
+)
+_LEFT_SIDE = re.compile(r"\s*\$?(?:(?P<slope>d ?m ?(\(t\))? ?/ ?d ?t|m ?['′] ?(\(t\))?)|[mHμΛ] ?(\( ?t ?\))?)\s*=")
+Tree = Any  # a number, a name, or (operation, *operands)
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    at: int
+
+
+def _spelled(name: str) -> str:
+    return _GREEK.get(name[0], name[0]) + name[1:].replace("_", "")
+
+
+def _may_be_product(name: str, symbols: set[str]) -> bool:
+    """As "abt" and "betat" may. Print puts t last, so "th" is a name."""
+    if len(name) == 2:
+        return name[0] != "t" and bool(set(name) & symbols)
+    return name[-1] == "t" and (len(name) == 3 or name[:-1] in _GREEK.values())
+
+
+class _Parser:
+    def __init__(self, text: str, declared: set[str]) -> None:
+        left = _LEFT_SIDE.match(text)
+        self.text, self.declared, self.equation = text, declared, bool(left and left["slope"])
+        self.tokens = self._split_products(self._scan(left.end() if left else 0))
+        self.place, self.depth = 0, 0
+        self.names: dict[str, str] = {}  # as spelled out, and as first printed
+
+    def refuse(self, at: int, message: str) -> ModelError:
+        start = max(at - 40, 0)
+        shown = re.sub(r"\s", " ", self.text[start : at + 40])
+        return ModelError(f"{message} At character {at + 1}:\n  {shown}\n  {' ' * (at - start)}^")
+
+    def _scan(self, at: int) -> list[_Token]:
+        tokens = []
+        while at < len(self.text):
+            if not (match := _TOKEN.match(self.text, at)):
+                raise self.refuse(at, f"A formula cannot hold {self.text[at]!r}.")
+            kind, text = str(match.lastgroup), unicodedata.normalize("NFKC", _SAME.get(match[0], match[0]))
+            if kind == "raised":
+                tokens += [
+                    _Token("sign", "^", at),
+                    *[_Token("sign", "-", at)] * (text[0] == "−"),
+                    _Token("number", text.lstrip("−") or "?", at),
+                ]
+            elif kind != "skip":
+                tokens.append(_Token(kind, re.sub(r"[\\{}]", "", text) if kind == "name" else text, at))
+            at = match.end()
+        return [*tokens, _Token("end", "", len(self.text))]
+
+    def _is_word(self, name: str) -> bool:
+        return (
+            not name.isalpha()
+            or len(name) == 1
+            or name in (*_FUNCTIONS, *_GREEK.values(), *self.declared, "frac", "lam")
+        )
+
+    def _split_products(self, tokens: list[_Token]) -> list[_Token]:
+        """Print joins letters, as in e^(-bt). A run of t, e^ and symbols seen elsewhere is a product."""
+        runs = {token.text for token in tokens if token.kind == "name"}
+        alone = {"t", *"m" * self.equation, *(run for run in runs if len(run) == 1), *self.declared}
+        alone |= {run[0] for run in runs if len(run) == 2 and run[1] == "t" and not self._is_word(run)}
+        parted = []
+        for token, after in zip(tokens, [*tokens[1:], tokens[-1]], strict=True):
+            name = token.text
+            if token.kind != "name" or self._is_word(name):
+                parted.append(token)
+            elif set(name) <= alone or (
+                after.text == "^" and name[-1] == "e" and (len(name) == 2 or set(name[:-1]) <= alone)
+            ):
+                parted += [_Token("name", letter, token.at + i) for i, letter in enumerate(name)]
+            elif _may_be_product(name, alone) and (after.text != "(" or len(name) == 2):
+                raise self.refuse(
+                    token.at, f"{name!r} may be one name or a product. Write the * signs, or give it a domain."
+                )
+            else:
+                parted.append(token)
+        return parted
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.place]
+
+    def take(self, *texts: str) -> _Token | None:
+        if self.next.kind == "sign" and self.next.text in texts:
+            self.place += 1
+            return self.tokens[self.place - 1]
+        return None
+
+    def whole(self) -> Tree:
+        tree = self.sum()
+        if self.next.kind != "end":
+            raise self.refuse(self.next.at, f"{self.next.text!r} is not expected here.")
+        return tree
+
+    def sum(self) -> Tree:
+        terms = [("+", self.product())]
+        while sign := self.take("+", "-"):
+            terms.append((sign.text, self.product()))
+        return ("chain", *terms)
+
+    def _is_joined(self) -> bool:
+        return self.next.kind == "name" or self.next.text in _CLOSING
+
+    def product(self) -> Tree:
+        factors = [("*", self.signed())]
+        while (sign := self.take("*", "/")) or self._is_joined():
+            if not sign and factors[-1][0] == "/":
+                raise self.refuse(self.next.at, "It is not clear whether this is part of the divisor. Add brackets.")
+            factors.append((sign.text if sign else "*", self.signed()))
+        return ("chain", *factors)
+
+    def signed(self) -> Tree:
+        self.depth += 1
+        if self.depth > DEEPEST:
+            raise self.refuse(self.next.at, f"The formula is nested more than {DEEPEST} deep, the limit.")
+        sign = self.take("+", "-")
+        tree = self.power() if not sign else self.signed() if sign.text == "+" else ("negative", self.signed())
+        self.depth -= 1
+        return tree
+
+    def power(self) -> Tree:
+        base = self.atom()
+        if not self.take("^"):
+            return base
+        first, exponent = self.next, self.signed()
+        last = self.tokens[self.place - 1]
+        touching = self.next.kind == "name" and self.next.at == last.at + len(last.text) and last.kind == "name"
+        if first.text not in _CLOSING and self._is_joined() and (touching or first.text == "-" or base == math.e):
+            raise self.refuse(self.next.at, "It is not clear whether this is part of the exponent. Add brackets.")
+        return ("exp", exponent) if base == math.e else ("power", base, exponent)
+
+    def bracketed(self, count: int = 1) -> list[Tree]:
+        if not (opening := self.take(*_CLOSING)):
+            raise self.refuse(self.next.at, "A bracket must open here.")
+        parts = [self.sum()]
+        while len(parts) < count and self.take(","):
+            parts.append(self.sum())
+        if len(parts) < count or not self.take(_CLOSING[opening.text]):
+            wanted = "," if len(parts) < count else _CLOSING[opening.text]
+            raise self.refuse(self.next.at, f"Expected {wanted!r}, for the bracket at character {opening.at + 1}.")
+        return parts
+
+    def atom(self) -> Tree:
+        token = self.next
+        if token.text in _CLOSING:
+            return self.bracketed()[0]
+        if token.kind not in ("number", "name") or token.text == "?":
+            raise self.refuse(token.at, "A number, a name or a bracket is missing.")
+        self.place += 1
+        if token.kind == "number":
+            return float(token.text)
+        if token.text == "frac":
+            return ("chain", ("*", *self.bracketed()), ("/", *self.bracketed()))
+        if token.text in _FUNCTIONS:
+            return (token.text, *self.bracketed(_FUNCTIONS[token.text][1]))
+        return self.symbol(token)
+
+    def symbol(self, token: _Token) -> Tree:
+        name, spelled = token.text, _spelled(token.text)
+        of_time = [t.text for t in self.tokens[self.place : self.place + 3]] == ["(", "t", ")"]
+        if self.equation and name == "m":
+            self.place += 3 * of_time
+            return name
+        if spelled not in self.declared and spelled in ("e", "pi"):
+            return math.e if spelled == "e" else math.pi
+        short = len(name.rstrip("0123456789").partition("_")[0]) == 1 or (
+            spelled in _GREEK.values() and name != "gamma"
+        )
+        once = sum(t.text == name for t in self.tokens) == 1 or self.next.at == token.at + len(name) and name != "gamma"
+        if self.next.text == "(" and name != "t" and (of_time or not short and once and spelled not in self.declared):
+            raise self.refuse(token.at, unknown("function", name, _FUNCTIONS) + " For a product, write the * sign.")
+        return name if name == "t" else self.names.setdefault(spelled, name)
+
+
+_SIGNS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": jnp.divide}
+
+
+def _evaluate(tree: Tree, values: dict[str, Any]) -> Any:
+    if not isinstance(tree, tuple):
+        return values[tree] if isinstance(tree, str) else tree
+    operation, *operands = tree
+    if operation == "chain":
+        first, *rest = operands
+        return functools.reduce(
+            lambda total, link: _SIGNS[link[0]](total, _evaluate(link[1], values)), rest, _evaluate(first[1], values)
+        )
+    parts = [_evaluate(operand, values) for operand in operands]
+    if operation == "power":
+        whole = isinstance(parts[1], float) and parts[1].is_integer() and abs(parts[1]) < 100
+        return jnp.power(parts[0], int(parts[1]) if whole else parts[1])
+    return -parts[0] if operation == "negative" else _FUNCTIONS[operation][0](*parts)
+
+
+def parse(text: str, /, **domains: Domain | float) -> Model:
+    """A model from its m(t) as a paper prints it; or, if the text opens with "dm/dt =", from its equation.
+
+    It may use + - * / ^, any brackets, e^(...), ln and other usual functions, Greek letters, and products with no
+    sign. Parameters are Positive unless a keyword gives another domain, or a number to hold one at. The limits are
+    2,000 characters, 30 levels of nesting and 12 parameters.
+
+    >>> parse("a(1 - e^(-βt))")
+    <Model a(1 - e^(-βt)): a > 0, β > 0>
+    """
+    if not isinstance(text, str):
+        raise TypeError(f"A formula must be text, not {type(text).__name__}.")
+    given = {_spelled(name): domain for name, domain in domains.items()}
+    if len(text) > LONGEST:
+        raise ModelError(
+            f"The formula has {len(text):,} characters. The limit is {LONGEST:,}, at: "
+            f"{text[LONGEST - 20 : LONGEST + 20]!r}."
+        )
+    parser = _Parser(text, set(given))
+    tree, inputs = parser.whole(), ("t", "m")[: 1 + parser.equation]
+    for name in given.keys() - parser.names.keys():
+        raise ModelError(unknown("parameter of the formula", name, parser.names.values()))
+    if len(parser.names) > MOST_PARAMETERS:
+        raise ModelError(f"The formula has {len(parser.names)} parameters, and the limit is {MOST_PARAMETERS}.")
+    if not parser.equation and not any(token.text == "t" for token in parser.tokens):
+        raise ModelError("The formula does not use t, which stands for the time.")
+
+    def function(*scalars: Any, **params: Any) -> Any:
+        return _evaluate(tree, params | dict(zip(inputs, scalars, strict=True)))
+
+    function.__doc__ = name = " ".join(text.split())
+    chosen = {shown: given.get(spelled, Positive()) for spelled, shown in parser.names.items()}
+    held = {shown: value for shown, value in chosen.items() if not isinstance(value, Domain)}
+    kinds = {shown: Domain(-math.inf, math.inf) if shown in held else value for shown, value in chosen.items()}
+    formula = Formula(name, function, kinds, {}, form="equation" if parser.equation else "mean")  # type: ignore[arg-type]
+    return Model(formula.pinned()).fix(**held)

@@ -1,0 +1,1 @@
+"""What a model is: a formula, the domains of its parameters, and what follows from them."""

@@ -1,0 +1,53 @@
+"""The sets that a parameter can live in."""
+
+import math
+from dataclasses import dataclass
+
+from ..._support.errors import ModelError
+
+
+@dataclass(frozen=True)
+class Domain:
+    """An interval of the real line; `closed` says that `lo` itself is a legal value."""
+
+    lo: float
+    hi: float
+    closed: bool = False
+
+    def __contains__(self, value: float) -> bool:
+        return self.lo < value < self.hi or (self.closed and value == self.lo)
+
+    def __repr__(self) -> str:
+        if math.isfinite(self.hi):
+            return f"in ({self.lo:g}, {self.hi:g})"
+        return f"{'>=' if self.closed else '>'} {self.lo:g}" if math.isfinite(self.lo) else "real"
+
+
+class Positive(Domain):
+    """A parameter above 0."""
+
+    def __init__(self) -> None:
+        super().__init__(0.0, math.inf)
+
+
+class NonNegative(Domain):
+    """A parameter of 0 or more."""
+
+    def __init__(self) -> None:
+        super().__init__(0.0, math.inf, closed=True)
+
+
+class Real(Domain):
+    """A parameter of either sign."""
+
+    def __init__(self) -> None:
+        super().__init__(-math.inf, math.inf)
+
+
+class Between(Domain):
+    """A parameter strictly between two finite numbers."""
+
+    def __init__(self, lo: float, hi: float) -> None:
+        if not -math.inf < lo < hi < math.inf:
+            raise ModelError(f"Between needs finite limits with lo < hi, not ({lo!r}, {hi!r}).")
+        super().__init__(float(lo), float(hi))

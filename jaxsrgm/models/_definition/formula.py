@@ -1,0 +1,147 @@
+"""A formula: a function with the domains of its parameters, and the pinning of what it reads from outside."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..._support.errors import ModelError
+from ..._support.unstable import rewritten
+from .._numerics.ode_solver import solution
+from .._numerics.stable_forms import better
+from .captured import snapshot
+from .coordinates import Coordinates
+from .domains import Domain
+
+BUILT_IN: dict[str, Formula] = {}  # filled by the catalogue
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """What all the fixed variants of a model share. `derived` keeps what is worked out from it, compiled code too.
+
+    `form` says what `function` is: "mean" for m(t), "scaled" for one under proportional hazards, "equation" for dm/dt
+    of (t, m), or "gaps" for the cumulative hazard of (x, i). `traces` holds a pinned formula's function as it was
+    traced: plain, then vectorised.
+    """
+
+    name: str
+    function: Callable[..., Any]
+    domains: dict[str, Domain]
+    settings: dict[str, Any]
+    horizon: float = math.inf
+    builtin: bool = False
+    form: str = "mean"
+    coordinates: Coordinates | None = None
+    traces: tuple[Callable[..., Any], ...] = field(default=(), repr=False)
+    derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def costly(self) -> bool:
+        """Whether one value takes a solver or a quadrature, so that a quadrature of values is out of reach."""
+        return self.form in ("equation", "scaled")
+
+    @property
+    def inputs(self) -> int:
+        """The number of arguments before the parameters."""
+        return 1 + (self.form in ("equation", "gaps"))
+
+    def __call__(self, t: Any, params: Mapping[str, Any], *index: Any, vectorised: bool = False) -> Any:
+        """m(t); or, given its `index`, the cumulative hazard of a gap."""
+        values = [jnp.asarray(params[name], t.dtype) for name in self.domains]
+        function = self.evaluator(t.dtype, vectorised)
+        return solution(function, t, values) if self.form == "equation" else function(t, *index, *values)
+
+    def evaluator(self, dtype: Any, vectorised: bool = False) -> Callable[..., Any]:
+        """The function of its inputs and then its parameters, all scalars."""
+        if self.builtin:
+            return self._written
+        if self.traces and dtype == np.float64:
+            return self.traces[vectorised]
+        return rewritten(self._written, self._arguments(dtype), functools.partial(better, vectorised))
+
+    def _arguments(self, dtype: Any) -> list[Any]:
+        return [jax.ShapeDtypeStruct((), dtype)] * (self.inputs + len(self.domains))
+
+    def _written(self, *scalars: Any) -> Any:
+        first = len(scalars) - len(self.domains)
+        params = dict(zip(self.domains, scalars[first:], strict=True))
+        try:
+            value = jnp.asarray(self.function(*scalars[:first], **params, **self.settings))
+        except jax.errors.TracerBoolConversionError as error:
+            raise ModelError(
+                f"The model {self.name!r} branches on its arguments with Python's if, min or max, which JAX cannot "
+                "differentiate. Use jnp.where, jnp.minimum or jnp.maximum."
+            ) from error
+        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+            raise ModelError(
+                f"The model {self.name!r} calls NumPy, SciPy or math on its arguments, which JAX cannot "
+                "differentiate. Write it with jax.numpy (jnp.exp for np.exp) and jax.scipy."
+            ) from error
+        except ModelError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise ModelError(f"The model {self.name!r} must return one number for one time t: {error}") from error
+        if value.shape or jnp.iscomplexobj(value):
+            raise ModelError(f"The model {self.name!r} must return one real number for one time t, not {value.aval}.")
+        return value.astype(scalars[0].dtype)
+
+    def _text(self) -> str:
+        with jax.enable_x64(True), jax.disable_jit(False):
+            return jax.jit(lambda *scalars: self._written(*scalars)).lower(*self._arguments(np.float64)).as_text()
+
+    def pinned(self) -> Formula:
+        """The formula with the present values of the globals and closures that it reads, for good.
+
+        While those stay the same, it is the same object, with its compiled programs.
+        """
+        if self.builtin or self.traces:
+            return self
+        state, helpers = snapshot(self.function, self.settings)
+        before, text, pinned = self.derived.get("pinned", (None, None, None))
+        if state is None or state != before:
+            for helper in helpers:
+                helper.clear_cache()
+            if (now := self._text()) != text:
+                with jax.enable_x64(True):
+                    pinned = replace(self, traces=(self.evaluator(np.float64), self.evaluator(np.float64, True)))
+                pinned.derived["text"] = now
+            self.derived["pinned"] = state, now, pinned
+        return pinned
+
+    def __reduce__(self) -> tuple:
+        import cloudpickle
+
+        payload = self.derived.get("pickle")
+        if payload is None:
+            parts = {name: getattr(self, name) for name in self.__match_args__ if name != "traces"}
+            parts = {"name": self.name, "settings": self.settings} if self.builtin else parts
+            payload = cloudpickle.dumps((parts, self.derived.get("text")))
+            if self.builtin or self.traces:
+                self.derived["pickle"] = payload
+        return _unpickle, (payload,)
+
+
+@functools.lru_cache(maxsize=64)
+def _unpickle(payload: bytes) -> Formula:
+    """Equal payloads give one Formula, so a worker compiles a model once however many tasks bring it."""
+    import cloudpickle
+
+    parts, text = cloudpickle.loads(payload)
+    if "function" not in parts:
+        known = BUILT_IN[parts["name"]]
+        return replace(known, settings=parts["settings"]) if known.settings else known
+    formula = Formula(**parts)
+    if text is not None and (formula := formula.pinned()).derived["text"] != text:
+        raise ModelError(
+            f"The model {formula.name!r} reads a value from outside itself that has changed since it was fitted, or "
+            "that differs on this worker. Make that value an argument with a default, and set it with fix()."
+        )
+    return formula

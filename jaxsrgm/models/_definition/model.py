@@ -1,0 +1,228 @@
+"""A model: one mean value function, the domains of its parameters, and the pure methods that follow from it."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import inspect
+import math
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..._data.container import FailureData
+from ..._support.errors import DataError, ModelError, check_amounts, unknown
+from .._numerics.calculus import rate, refine
+from .coordinates import Coordinates
+from .formula import Formula
+
+
+class Model:
+    """A software reliability growth model. Make one with `jaxsrgm.model`, or take one from `jaxsrgm.models`.
+
+    `mean`, `intensity`, `reliability` and `loglik` are pure: `jax.grad`, `jit` and `vmap` all work on them. They
+    follow the caller's precision, so call them under `jax.enable_x64(True)`. `params` is a mapping by name, or a
+    sequence in the order of `parameters`.
+    """
+
+    family = "poisson"  # or "gaps", "covariates" or "change"
+
+    def __init__(self, formula: Formula, fixed: Mapping[str, float] | None = None, changed: tuple[str, ...] = ()):
+        self.formula = formula
+        self.fixed = {name: fixed[name] for name in formula.domains if name in fixed} if fixed else {}
+        self.domains = {name: domain for name, domain in formula.domains.items() if name not in self.fixed}
+        self.parameters = tuple(self.domains)
+        self._changed = changed
+        self.given = self  # of a pinned model, the one that the user holds
+        shown = {**self.fixed, **{name: formula.settings[name] for name in changed}}
+        held = ", ".join(f"{k}={v:.10g}" if isinstance(v, float) else f"{k}={v!r}" for k, v in shown.items())
+        self.name = f"{formula.name}({held})" if held else formula.name
+        self.__doc__ = inspect.getdoc(formula.function) or Model.__doc__
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that are never estimated, with their values."""
+        return dict(self.formula.settings)
+
+    def fix(self, /, **values: Any) -> Model:
+        """The model with these parameters held at known values, or these settings changed.
+
+        >>> import jaxsrgm as srgm
+        >>> srgm.models.get("lomax").fix(k=1).parameters
+        ('theta', 'lam')
+        """
+        formula, fixed, settings = self.formula, dict(self.fixed), self.settings
+        for name, value in values.items():
+            if name in formula.domains:
+                fixed[name] = self._legal(name, value)
+            elif name in settings:
+                settings[name] = value
+            else:
+                raise ModelError(unknown(f"parameter of {self.name}", name, [*formula.domains, *settings]))
+        changed = tuple(k for k in settings if k in self._changed or settings[k] is not formula.settings[k])
+        if not all(np.array_equal(settings[name], formula.settings[name]) for name in settings):
+            formula = replace(formula, settings=settings, traces=())
+        return type(self)(formula, fixed, changed)
+
+    def named(self, name: str) -> Model:
+        """The same model under another name."""
+        return self._altered(name=str(name))
+
+    def up_to(self, horizon: float) -> Model:
+        """The same model, declared to hold only until `horizon`. Data that run past it are refused."""
+        horizon = float(check_amounts(horizon, "horizon", positive=True))
+        return self._altered(horizon=horizon)
+
+    def with_coordinates(self, coordinates: Coordinates) -> Model:
+        """The same model, searched in these `Coordinates`. They are checked against the formula on first use."""
+        if not isinstance(coordinates, Coordinates):
+            raise TypeError(f"Expected jaxsrgm.Coordinates, got {type(coordinates).__name__}.")
+        return self._altered(coordinates=coordinates)
+
+    def _altered(self, **changes: Any) -> Model:
+        return type(self)(replace(self.formula, builtin=False, traces=(), **changes), self.fixed, self._changed)
+
+    def pinned(self) -> Model:
+        """The model as it stands: later changes to the globals and closures that it reads do not reach it."""
+        if (formula := self.formula.pinned()) is self.formula:
+            return self
+        pinned = copy.copy(self)
+        pinned.formula = formula
+        return pinned
+
+    def along(self, data: FailureData) -> Model:
+        """The model as a function of time alone; a model with covariates takes them from the data."""
+        return self
+
+    def unfit_for(self, data: FailureData) -> str | None:
+        """Why the model has no likelihood on such data, or None."""
+        try:
+            self.check_horizon(data)
+        except DataError as error:
+            return str(error)
+        return None
+
+    def plainly_fit(self, datasets: Sequence[FailureData], at_zero: bool) -> list[bool]:
+        """A quick screen of a batch: which data sets are of the usual kind and surely give no cause for refusal."""
+        size, endless = len(self.parameters), self.formula.horizon == np.inf
+        return [
+            endless and data.counts is None and data.n_failures > size and (at_zero or data.points.item(0) > 0)
+            for data in datasets
+        ]
+
+    def mean(self, t: Any, params: Any) -> jax.Array:
+        """m(t), the expected number of failures by time t."""
+        return self._over(self._mean, params, t)
+
+    def intensity(self, t: Any, params: Any) -> jax.Array:
+        """The failure intensity, the derivative of m in t."""
+        return self._over(self._intensity, params, t)
+
+    def reliability(self, mission: Any, params: Any, after: Any) -> jax.Array:
+        """R(mission | after), the probability of no failure from `after` to `after + mission`."""
+        return jnp.exp(-self.increment(after, mission, params))
+
+    def increment(self, start: Any, width: Any, params: Any) -> jax.Array:
+        """m(start + width) - m(start), with its digits kept far in the tail."""
+        return self._over(self._increment, params, start, width)
+
+    def loglik(self, params: Any, data: FailureData) -> jax.Array:
+        """The log-likelihood of the data; for counts it includes the factorials."""
+        return sys.modules["jaxsrgm"].loglik(self, data, params)  # shorthand for the verb, which lives a room above
+
+    def check_horizon(self, data: FailureData) -> None:
+        """Refuse data that run past the time up to which the model holds."""
+        horizon = self.formula.horizon
+        if data.end > horizon or (data.end == horizon and data.failure_truncated):
+            row = int(np.searchsorted(data.points, horizon, side="right" if data.end > horizon else "left"))
+            place = f"row {row + 1} is at {data.points[row]:g}" if row < len(data.points) else f"`end` is {data.end:g}"
+            factor = 10.0 ** math.floor(math.log10(horizon / data.end) - 1e-9)
+            raise DataError(
+                f"The {self.name} model holds only for times below {horizon:g}, but {place}. Rescale the times, for "
+                f"example with data.rescale({factor:g}) or --rescale {factor:g}; the fit depends on the factor."
+            )
+
+    def by_name(self, params: Any, *, partial: bool = False) -> dict[str, Any]:
+        """The parameters as a dict in the model's order, with their names checked."""
+        if not hasattr(params, "keys"):
+            if not hasattr(params, "__len__") or len(params) != len(self.parameters):
+                raise ModelError(f"{self.name} needs a value for each of {', '.join(self.parameters)}, by name.")
+            return dict(zip(self.parameters, params, strict=True))
+        given = dict(params)
+        for name in given:
+            if name in self.fixed or name in self.formula.settings:
+                raise ModelError(f"{name!r} is held fixed in {self.name}: leave it out, or change it with fix().")
+            if name not in self.domains:
+                raise ModelError(unknown(f"parameter of {self.name}", name, self.parameters))
+        if not partial and (missing := [name for name in self.parameters if name not in given]):
+            raise ModelError(f"{self.name} needs a value for {', '.join(missing)}.")
+        return {name: given[name] for name in self.parameters if name in given}
+
+    def checked(self, params: Any, *, partial: bool = False) -> dict[str, float]:
+        """The parameters as plain numbers, each checked against its domain."""
+        return {name: self._legal(name, value) for name, value in self.by_name(params, partial=partial).items()}
+
+    def _legal(self, name: str, value: Any) -> float:
+        domain = self.formula.domains[name]
+        try:
+            number = float(value)
+        except (TypeError, ValueError):
+            raise ModelError(f"The parameter {name} of {self.name} must be one number, not {value!r}.") from None
+        if number not in domain:
+            raise ModelError(f"The parameter {name} of {self.name} must be finite and {domain!r}, not {number:g}.")
+        return number
+
+    def _over(self, method: Callable[..., Any], params: Any, *times: Any) -> jax.Array:
+        """Apply a method of scalars to arrays of times and parameters, broadcast together."""
+        dtype = jnp.result_type(float)
+        values = {**self.by_name(params), **self.fixed}
+        warn_of_float32((*values.values(), *times))
+        arrays = [jnp.asarray(value, dtype) for value in (*times, *values.values())]
+
+        def scalar(*args: Any) -> Any:
+            return method(*args[: len(times)], dict(zip(values, args[len(times) :], strict=True)))
+
+        return jnp.vectorize(scalar)(*arrays)
+
+    def _mean(self, t: Any, params: dict[str, Any]) -> Any:
+        # A mean of 0 at time 0 has no slope in the parameters, but 0 * log(0) in a formula would make that NaN.
+        away = min(1.0, self.formula.horizon) / 2
+        origin = self.formula(jnp.where(t == 0, t, away), jax.lax.stop_gradient(params))
+        empty = (t == 0) & ~(jnp.abs(origin) > 0)
+        value = self.formula(jnp.where(empty, away, t), params)
+        return jnp.where(empty, jnp.where(jnp.isnan(origin), 0.0, origin), value)
+
+    def _intensity(self, t: Any, params: dict[str, Any]) -> Any:
+        held = jax.lax.stop_gradient(params)
+        undefined = (t == 0) & jnp.isnan(rate(lambda u: self.formula(u, held), jnp.zeros_like(t)))
+        return rate(lambda u: self.formula(u, params), jnp.where(undefined, jnp.finfo(t.dtype).tiny ** 0.3, t))
+
+    def _increment(self, start: Any, width: Any, params: dict[str, Any]) -> Any:
+        below, above = self._mean(start, params), self._mean(start + width, params)
+        inside = jnp.where(width > 0, start, min(1.0, self.formula.horizon) / 2)
+        rise = refine(lambda t: self.formula(t, params), inside, width, below, above)
+        return jnp.where(width > 0, rise, above - below)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {', '.join(f'{name} {domain!r}' for name, domain in self.domains.items())}>"
+
+
+def warn_of_float32(values: Iterable[Any]) -> None:
+    """Warn, once, if a pure method is to compute in less than float64."""
+    if jnp.result_type(float) != np.float64 or any(getattr(v, "dtype", None) == np.float32 for v in values):
+        _warn_once()
+
+
+@functools.cache
+def _warn_once() -> None:
+    warnings.warn(
+        "A model method was called in float32, which is too coarse for likelihoods. Make the arrays and the call "
+        "inside `with jax.enable_x64(True):`. Fits, scores and intervals use float64 by themselves.",
+        stacklevel=5,
+    )

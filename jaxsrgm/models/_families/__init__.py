@@ -1,0 +1,1 @@
+"""Models that are no plain Poisson process, or that are built from others."""

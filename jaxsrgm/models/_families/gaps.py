@@ -1,0 +1,42 @@
+"""Models of the gaps between failures, in which each fix changes the hazard of the next gap."""
+
+from typing import Any
+
+import jax
+
+from ..._data.container import FailureData
+from ..._support.errors import ModelError
+from .._definition.model import Model
+
+
+class GapModel(Model):
+    """A model of the gaps between failures. Make one with `jaxsrgm.gap_model`. `hazard` and `loglik` are pure."""
+
+    family = "gaps"
+
+    def hazard(self, x: Any, i: Any, params: Any) -> jax.Array:
+        """The cumulative hazard of the i-th gap, counted from 1, at the length x."""
+        return self._over(lambda x, i, values: self.formula(x, values, i), params, x, i)
+
+    def unfit_for(self, data: FailureData) -> str | None:
+        if data.counts is None:
+            return None
+        return (
+            f"{self.name} is a model of the gaps between failures, and counts per interval do not tell the gaps. "
+            "Use failure times, or a Poisson model such as goel-okumoto."
+        )
+
+    def up_to(self, horizon: float) -> Model:
+        raise ModelError(f"{self.name} is a model of the gaps between failures, so it has no horizon in time.")
+
+    def _mean(self, *_: Any) -> Any:
+        raise ModelError(
+            f"{self.name} is a model of the gaps: its intensity depends on the failures so far, so it has no "
+            "mean value function. Use hazard(x, i, params), or ask a fit."
+        )
+
+    def _intensity(self, *_: Any) -> Any:
+        return self._mean()
+
+    def _increment(self, *_: Any) -> Any:
+        return self._mean()

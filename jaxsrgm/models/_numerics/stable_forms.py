@@ -1,0 +1,118 @@
+"""Better ways to evaluate the operations of a user's formula.
+
+`1 - exp(y)`, `exp(y) - 1` and `log(1 + y)` lose every digit for a small y, and a search would climb the noise. They
+are replaced by equal expressions that keep their digits. So is the incomplete gamma function, which in JAX has no
+second derivative. The logarithm or a power of a product with exp(y) in it takes y itself, which cannot underflow.
+In batches, powers and logarithms are also replaced by arithmetic that the compiler can vectorise.
+"""
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from ..._support.unstable import Pattern
+from .special import decay, exact_log, lower_gamma, saturate, vector_log
+
+
+def _vector_log1p(y: Any) -> Any:
+    return jnp.where(abs(y) < 1e-3, y * (1 - y * (1 / 2 - y * (1 / 3 - y * (1 / 4 - y / 5)))), vector_log(1 + y))
+
+
+def _gamma(shape: Any, x: Any) -> Any:
+    return lower_gamma(x, shape, jnp.ones_like(x), jax.lax.lgamma(shape))
+
+
+def _vector_saturate(y: Any) -> Any:
+    return decay(y, jnp.ones_like(y))
+
+
+_FORMS: dict[str, tuple[Any, ...]] = {
+    "1 - exp": (lambda y: saturate(-y), lambda y: _vector_saturate(-y)),
+    "exp - 1": (lambda y: -saturate(-y), lambda y: -_vector_saturate(-y)),
+    "log1p": (lambda y: jnp.log1p(y), _vector_log1p),
+    "log": (None, lambda y: vector_log(y)),
+    "pow": (None, lambda x, y: jnp.exp(y * vector_log(x))),
+    "igamma": (_gamma, _gamma),
+    "igammac": (lambda shape, x: 1 - _gamma(shape, x),) * 2,
+}
+_JITTED = {name: [form and jax.jit(form) for form in pair] for name, pair in _FORMS.items()}  # plain, vectorised
+
+
+def _recognise(pattern: Pattern) -> tuple[str, list[tuple[int, ...]]] | None:
+    match pattern:
+        case ("sub", 1.0, ("exp", _)):
+            return "1 - exp", [(1, 0)]
+        case ("sub", ("exp", _), 1.0):
+            return "exp - 1", [(0, 0)]
+        case ("expm1", _):
+            return "exp - 1", [(0,)]
+        case ("log", ("add", 1.0, _)):
+            return "log1p", [(0, 1)]
+        case ("log", ("add", _, 1.0)):
+            return "log1p", [(0, 0)]
+        case ("log" | "log1p" as name, _):
+            return name, [(0,)]
+        case ("pow", _, float(power)) if power.is_integer():  # its base may be negative
+            return None
+        case ("igamma" | "igammac", float(), _):
+            return None
+        case ("pow" | "igamma" | "igammac" as name, _, _):
+            return name, [(0,), (1,)]
+    return None
+
+
+def _factors(pattern: Any, path: tuple[int, ...], sign: int = 1) -> Iterator[tuple[int, bool, tuple[int, ...]]]:
+    """For each factor of a product: its power, whether it is an exponential, and the path to it or to its argument."""
+    match pattern:
+        case ("mul" | "div" as name, left, right):
+            yield from _factors(left, (*path, 0), sign)
+            yield from _factors(right, (*path, 1), -sign if name == "div" else sign)
+        case ("exp", _):
+            yield sign, True, (*path, 0)
+        case _:
+            yield sign, False, path
+
+
+def _in_logarithms(pattern: Pattern) -> tuple[tuple, list[tuple[int, ...]]] | None:
+    more: list[tuple[int, ...]]
+    match pattern:
+        case ("sub", 1.0, ("pow", base, power)) if not (isinstance(power, float) and power.is_integer()):
+            form, factors, more = "1 - pow", list(_factors(base, (1, 0))), [(1, 1)]
+        case ("pow", base, _):
+            form, factors, more = "pow", list(_factors(base, (0,))), [(1,)]
+        case ("log", base):
+            form, factors, more = "log", list(_factors(base, (0,))), []
+        case _:
+            return None
+    integral = form == "pow" and isinstance(pattern[2], float) and pattern[2].is_integer()
+    if integral or (form != "1 - pow" and not any(exponential for _, exponential, _ in factors)):
+        return None
+    return (form, tuple(factor[:2] for factor in factors)), [*(path for _, _, path in factors), *more]
+
+
+@functools.cache
+def _logarithmic(form: str, factors: tuple[tuple[int, bool], ...], vectorised: bool) -> Any:
+    def function(*values: Any) -> Any:
+        total, product = 0.0, jnp.ones_like(values[0])
+        for (sign, exponential), value in zip(factors, values, strict=False):
+            if exponential:
+                total = total + sign * value
+            else:
+                product = product * value if sign > 0 else product / value
+        total = total + (vector_log if vectorised else exact_log)(product)
+        if form == "1 - pow":
+            return (_vector_saturate if vectorised else saturate)(-values[-1] * total)
+        return jnp.exp(values[-1] * total) if form == "pow" else total
+
+    return jax.jit(function)
+
+
+def better(vectorised: bool, pattern: Pattern) -> tuple[Any, list[tuple[int, ...]]] | None:
+    """The rule for `unstable.rewritten`."""
+    if logs := _in_logarithms(pattern):
+        return _logarithmic(*logs[0], vectorised), logs[1]
+    found = _recognise(pattern)
+    return (form, found[1]) if found and (form := _JITTED[found[0]][vectorised]) else None
