@@ -14,6 +14,7 @@ from corpus import scorer
 
 from jaxsrgm._forecast import process
 from jaxsrgm._forecast.forecast import Forecast, chosen_models
+from jaxsrgm._forecast.futures import AGES
 
 FITTED = ("slack", "maturity")
 FUTURES, STEPS, ROUNDS = 240, 34, 30
@@ -36,20 +37,26 @@ def arrays(cases):
     """The futures of all cases, stacked, with what came and how much of each step lies within each horizon."""
     rng, rows = np.random.default_rng(0), []
     for _, past, future, _, study in cases:
-        proposal = 0.8 * process.weigh(process.CONSTANTS, study.state.loglik, study.kinds.steady[:, None])
+        proposal = 0.8 * process.weigh(process.CONSTANTS, study.state.loglik, study.kinds.regular[:, None])
         draws = process.draw(study, np.exp(proposal), FUTURES, rng, STEPS)
         ahead, came = np.resize(np.array(list(future.values())), (3, 2)).T
-        within = np.clip((1 + ahead[:, None] / past[2] - process.AGES[:STEPS]) / np.diff(process.AGES)[:STEPS], 0, 1)
+        within = np.clip((1 + ahead[:, None] / past[2] - AGES[:STEPS]) / np.diff(AGES)[:STEPS], 0, 1)
         rows.append(
-            (draws._replace(shape=np.maximum(draws.shape, -40)), study.n, within, came, np.arange(3) < len(future))
+            (
+                draws._replace(log_shape=np.maximum(draws.log_shape, -40)),
+                study.n_failures,
+                within,
+                came,
+                np.arange(3) < len(future),
+            )
         )
     return jax.tree.map(lambda *parts: jnp.array(np.stack(parts)), *rows)
 
 
 def smooth_score(constants, draws, n, within, came, live):
     """The scorer's weighted interval score of one case, with its steps made smooth."""
-    proposed = 0.8 * process.weigh(process.CONSTANTS, draws.state.loglik, draws.kinds.steady)
-    weights = jax.nn.softmax(process.weigh(constants, draws.state.loglik, draws.kinds.steady) - proposed)
+    proposed = 0.8 * process.weigh(process.CONSTANTS, draws.state.loglik, draws.kinds.regular)
+    weights = jax.nn.softmax(process.weigh(constants, draws.state.loglik, draws.kinds.regular) - proposed)
     mean, clump = within @ process.futures(jnp, constants, draws, n)[0] + 1e-4, draws.kinds.clump + 1e-3
     some = -jnp.expm1(-mean * jnp.log1p(clump) / clump)
     # Given a failure, the count less a half is close to a gamma variable, whose cube root is close to normal.
@@ -89,7 +96,7 @@ def scored(cases, constants):
     """The scorer's own rows, for the package's forecast with these constants."""
     rows = []
     for name, past, future, data, study in cases:
-        forecast = Forecast(data, chosen_models(None, data), study, (0,), constants)
+        forecast = Forecast(data, chosen_models(None, data), study, (0,), constants=constants)
         for horizon, (ahead, came) in future.items():
             q = forecast.quantile(scorer.QUANTILES, ahead)
             base = scorer.score(scorer.last_window(past, ahead), came)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.trend import no_growth_notice
-from .._forecast.forecast import FEWEST
+from .._forecast.releases.earlier import FEWEST
 from .._results.display import number, ranged
 from . import verdict
 from .analysis import Analysis, Outlook

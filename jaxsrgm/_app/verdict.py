@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._data.trend import no_growth_notice
-from .._forecast.forecast import FEWEST
+from .._forecast.releases.earlier import FEWEST
 from .._results.display import ranged
 from .._results.estimate import Estimate
 from .analysis import Analysis, Outlook, Target

@@ -5,11 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._support.errors import DataError, check_amounts, check_count
+from .closings import closing_counts, closing_times, reopened_after
+from .columns import checked_end, column_of, covariate_columns, first_row
+from .windows import check_within, checked_windows, cut_at, observed_intervals
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,13 +24,37 @@ SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 
 
 @dataclass(frozen=True, eq=False, slots=True, repr=False)
 class FailureData:
-    """Failures observed from time 0 to `end`. Build one with `from_times`, `from_gaps` or `from_counts`.
+    """Failures observed from time 0 to `end`. Build them with `from_times`, `from_gaps` or `from_counts`.
 
-    `kind` is "times" or "counts". `points` holds the failure times or the ends of the intervals, and `counts` the
-    failures in each interval (None for times). `unit`, `source`, `origin` (the date of time 0) and `notes` (how a
-    file was understood) describe the data and never enter a calculation. Counts may come with the `effort` spent
-    in each interval, and with `covariates`, which `columns` holds as arrays.
+    Attributes
+    ----------
+    kind : str
+        "times" or "counts".
+    points : numpy.ndarray
+        The failure times, or the ends of the intervals.
+    counts : numpy.ndarray or None
+        The failures in each interval; None for times.
+    end : float
+        When observation stopped.
+    n_failures : int
+        The number of failures.
+    unit, source : str or None
+        The unit of time, and where the data come from.
+    origin : datetime.datetime or None
+        The date of time 0.
+    notes : tuple of str
+        How a file was understood.
+    effort : numpy.ndarray or None
+        The test effort in each interval, in `effort_unit`.
+    columns : mapping
+        Each covariate's value in each interval.
+    closed : numpy.ndarray or None
+        When each defect was closed, NaN while it is open; for counts, the number closed in each interval.
+    windows : numpy.ndarray or None
+        The (start, stop) of each stretch that was observed; None if all the time until `end` was.
 
+    Examples
+    --------
     >>> FailureData.from_gaps([2, 3, 7], end=20)
     <FailureData: 3 failure times, observed until 20>
     """
@@ -43,46 +71,142 @@ class FailureData:
     effort: np.ndarray | None = None
     effort_unit: str | None = None
     columns: Mapping[str, np.ndarray] = field(default_factory=dict)
+    closed: np.ndarray | None = None
+    windows: np.ndarray | None = None
+    # Reports that have a day but no time become daily counts. This keeps each one's own [opened, closed] beside them.
+    reports: np.ndarray | None = None
 
     @classmethod
-    def from_times(cls, times: Any, end: float | None = None, *, unit: str | None = None) -> FailureData:
-        """Failure times counted from the start of testing. Ties are legal; `end` defaults to the last failure."""
-        values = _column(times, "failure time")
-        if (row := _first(values[1:] < values[:-1])) is not None:
+    def from_times(
+        cls,
+        times: ArrayLike,
+        end: float | None = None,
+        *,
+        unit: str | None = None,
+        closed: ArrayLike | None = None,
+        windows: ArrayLike | None = None,
+    ) -> FailureData:
+        """Make data from failure times.
+
+        Parameters
+        ----------
+        times
+            The times, counted from the start of testing. They must not fall; ties are legal.
+        end
+            When observation stopped. By default that is the last failure, or the end of the last window.
+        unit
+            The name of the unit of time.
+        closed
+            When each defect was closed, and NaN for an open one. One that closed after `end` counts as open.
+        windows
+            The (start, stop) pairs within which failures would have been seen, if the log starts late or pauses.
+
+        Returns
+        -------
+        FailureData
+            The data.
+
+        Raises
+        ------
+        DataError
+            If a time is missing, negative, out of order, after `end` or outside the windows.
+        """
+        values = column_of(times, "failure time")
+        if (row := first_row(values[1:] < values[:-1])) is not None:
             raise DataError(
                 f"Row {row + 2}: the failure time goes backwards, from {values[row]:.10g} to {values[row + 1]:.10g}. "
                 "Times must not fall; for times between failures use from_gaps."
             )
-        return cls("times", values, None, _end(values, end), len(values), unit)
+        watched = None if windows is None else checked_windows(windows)
+        if watched is not None:
+            check_within(values, watched)
+            end = watched[-1, 1] if end is None else end
+        end = checked_end(values, end)
+        closings = None if closed is None else closing_times(closed, values, end)
+        return cls("times", values, None, end, len(values), unit, closed=closings, windows=cut_at(watched, end))
 
     @classmethod
-    def from_gaps(cls, gaps: Any, end: float | None = None, *, unit: str | None = None) -> FailureData:
-        """Times between failures. `end` is counted from the start of testing, not from the last failure."""
+    def from_gaps(cls, gaps: ArrayLike, end: float | None = None, *, unit: str | None = None) -> FailureData:
+        """Make data from the times between failures.
+
+        Parameters
+        ----------
+        gaps
+            The time before each failure.
+        end
+            When observation stopped, counted from the start of testing and not from the last failure.
+        unit
+            The name of the unit of time.
+
+        Returns
+        -------
+        FailureData
+            The failure times.
+
+        Raises
+        ------
+        DataError
+            If a gap is missing or negative, or `end` is before the last failure.
+        """
         with np.errstate(over="ignore"):
-            times = np.cumsum(_column(gaps, "gap"))
+            times = np.cumsum(column_of(gaps, "gap"))
         if isinstance(end, int | float) and len(times) and abs(times[-1] - end) <= 1e-12 * end < np.inf:
             times = np.where(times == times[-1], end, np.minimum(times, end))  # the sum's rounding is not an overrun
         return cls.from_times(times, end, unit=unit)
 
     @classmethod
     def from_counts(
-        cls, counts: Any, ends: Any = None, *, unit: str | None = None, effort: Any = None, covariates: Any = None
+        cls,
+        counts: ArrayLike,
+        ends: ArrayLike | None = None,
+        *,
+        unit: str | None = None,
+        effort: ArrayLike | None = None,
+        covariates: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
+        closed: ArrayLike | None = None,
+        windows: ArrayLike | None = None,
     ) -> FailureData:
-        """Failures per interval. `ends` are the ends of the intervals, by default 1, 2, 3, ...
+        """Make data from the number of failures in each interval.
 
-        `effort` is that spent in each interval, and `covariates` a DataFrame or a dict with a row for each.
+        Parameters
+        ----------
+        counts
+            The failures in each interval.
+        ends
+            The ends of the intervals; by default 1, 2, 3, ...
+        unit
+            The name of the unit of time.
+        effort
+            The test effort spent in each interval.
+        covariates
+            A DataFrame, or a dict of columns, with a row for each interval.
+        closed
+            The number of defects closed in each interval.
+        windows
+            The (start, stop) pairs within which failures would have been seen. Each count is that of the part of its
+            interval that lies in a window, and an interval that lies in none drops out.
+
+        Returns
+        -------
+        FailureData
+            The data.
+
+        Raises
+        ------
+        DataError
+            If a count is no whole number, the ends do not rise, or the columns differ in length.
         """
-        values = _column(counts, "count")
+        values = column_of(counts, "count")
         if not len(values):
             raise DataError("There is nothing to fit: the list of counts is empty.")
-        if (row := _first(values != np.floor(values))) is not None:
+        if (row := first_row(values != np.floor(values))) is not None:
             raise DataError(f"Row {row + 1}: the count {values[row]:.10g} is fractional; counts are whole numbers.")
-        if (row := _first(values > 2.0**53 / len(values))) is not None:
+        if (row := first_row(values > 2.0**53 / len(values))) is not None:
             raise DataError(f"Row {row + 1}: the count {values[row]:.10g} is too large to be a number of failures.")
-        edges = _column(np.arange(1, len(values) + 1) if ends is None else ends, "interval end")
+        edges = column_of(np.arange(1, len(values) + 1) if ends is None else ends, "interval end")
         if len(edges) != len(values):
             raise DataError(f"There are {len(values)} counts but {len(edges)} interval ends; each count needs one end.")
-        if (row := _first(np.diff(edges, prepend=0.0) <= 0)) is not None:
+        if (row := first_row(np.diff(edges, prepend=0.0) <= 0)) is not None:
             before = edges[row - 1] if row else 0.0
             verb = "goes backwards" if edges[row] < before else "does not advance"
             raise DataError(
@@ -90,10 +214,33 @@ class FailureData:
             )
         whole = values.astype(np.int64)
         whole.flags.writeable = False
-        if effort is not None and len(effort := _column(effort, "effort")) != len(whole):
-            raise DataError(f"There are {len(whole)} counts but {len(effort)} efforts; each interval needs one.")
+        spent = None if effort is None else column_of(effort, "effort")
+        if spent is not None and len(spent) != len(whole):
+            raise DataError(f"There are {len(whole)} counts but {len(spent)} efforts; each interval needs one.")
         columns = {} if covariates is None else covariate_columns(covariates, len(whole))
-        return cls("counts", edges, whole, float(edges[-1]), int(whole.sum()), unit, effort=effort, columns=columns)
+        fixes = None if closed is None else closing_counts(closed, whole)
+        data = cls("counts", edges, whole, float(edges[-1]), int(whole.sum()), unit)
+        if spent is not None or columns or fixes is not None:
+            data = replace(data, effort=spent, columns=columns, closed=fixes)
+        if windows is None:
+            return data
+        watched = checked_windows(windows)
+        seen, stops = observed_intervals(edges, whole, watched)
+        return replace(data._intervals(seen), points=stops, end=float(stops[-1]), windows=cut_at(watched, stops[-1]))
+
+    def _intervals(self, kept: np.ndarray) -> FailureData:
+        """Only the intervals that the mask marks. What was closed in the others goes to the next one that is kept."""
+        assert self.counts is not None
+        return replace(
+            self,
+            points=self.points[kept],
+            counts=self.counts[kept],
+            end=float(self.points[kept][-1]),
+            n_failures=int(self.counts[kept].sum()),
+            effort=None if self.effort is None else self.effort[kept],
+            columns={name: values[kept] for name, values in self.columns.items()},
+            closed=None if self.closed is None else np.diff(self.closed.cumsum()[kept], prepend=0),
+        )
 
     @property
     def covariates(self) -> pd.DataFrame | None:
@@ -105,14 +252,28 @@ class FailureData:
     def by_effort(self) -> FailureData:
         """The same counts, with the effort spent so far as the clock. Intervals with no effort drop out.
 
+        Returns
+        -------
+        FailureData
+            Counts whose intervals end at the running total of the effort.
+
+        Raises
+        ------
+        DataError
+            If the data have no effort, or failures came with none.
+
+        Examples
+        --------
         >>> FailureData.from_counts([4, 0, 1], effort=[16, 0, 4]).by_effort().ends.tolist()
         [16.0, 20.0]
         """
         if self.effort is None or self.counts is None:
             raise DataError("These data have no effort. Give it with the option `effort`, beside counts per interval.")
-        if (row := _first((self.effort == 0) & (self.counts > 0))) is not None:
+        if (row := first_row((self.effort == 0) & (self.counts > 0))) is not None:
             read = [note for note in self.notes if _IDLE in note]  # it knows the row's place in the file
             raise DataError(read[0] if read else idle_failures(f"Row {row + 1}", int(self.counts[row])))
+        if self.windows is not None:
+            raise DataError("The effort spent outside the windows of observation is not known, so it is no clock.")
         if not (worked := self.effort > 0).any():
             raise DataError("No effort was spent in any interval, so it cannot serve as a clock.")
         columns = {name: values[worked] for name, values in self.columns.items()}
@@ -139,6 +300,26 @@ class FailureData:
         return self.points
 
     @property
+    def starts(self) -> np.ndarray:
+        """The starts of the intervals. Each is the end of the one before, unless a pause lies between them."""
+        starts = np.append(0.0, self.ends[:-1])
+        if self.windows is None:
+            return starts
+        return np.maximum(starts, self.windows[self.windows[:, 1].searchsorted(starts, "right"), 0])
+
+    @property
+    def observed(self) -> np.ndarray:
+        """The (start, stop) of each stretch that was observed: the windows, or all the time until `end`."""
+        return np.array([[0.0, self.end]]) if self.windows is None else self.windows
+
+    @property
+    def n_open(self) -> int | None:
+        """The number of defects that are open at the end; None if the data do not say when they were closed."""
+        if self.closed is None:
+            return None
+        return int(np.isnan(self.closed).sum() if self.counts is None else self.n_failures - self.closed.sum())
+
+    @property
     def cumulative(self) -> np.ndarray:
         """The number of failures up to each of `points`."""
         return np.arange(1, self.n_failures + 1) if self.counts is None else np.cumsum(self.counts)
@@ -149,49 +330,144 @@ class FailureData:
         return self.counts is None and self.n_failures > 0 and bool(self.points[-1] == self.end)
 
     def head(self, k: int) -> FailureData:
-        """The data as they stood at the k-th failure, or at the end of the k-th interval."""
+        """The data as they stood at the k-th failure, or at the end of the k-th interval.
+
+        Parameters
+        ----------
+        k
+            How many points to keep.
+
+        Returns
+        -------
+        FailureData
+            The earlier data. What was closed later is open in them.
+        """
         k = check_count(k, "k")
         if k > len(self.points):
             raise ValueError(f"k is {k}, but the data have only {len(self.points)} points.")
+        return self._first(k, float(self.points[k - 1]))
+
+    def until(self, t: float) -> FailureData:
+        """The data as they stood at a time.
+
+        Parameters
+        ----------
+        t
+            The time. Counts are cut at the last end of an interval by then.
+
+        Returns
+        -------
+        FailureData
+            The earlier data. What was closed later is open in them.
+        """
+        if not 0 < t <= self.end:
+            raise ValueError(f"t must lie within the data, above 0 and up to {self.end:g}, not {t!r}.")
+        k = int(self.points.searchsorted(t, "right"))
+        return self._first(k, t) if self.counts is None else self.head(k)
+
+    def _first(self, k: int, end: float) -> FailureData:
         counts = None if self.counts is None else self.counts[:k]
         n = k if counts is None else int(counts.sum())
-        effort, columns = (
-            None if self.effort is None else self.effort[:k],
-            {name: v[:k] for name, v in self.columns.items()},
-        )
+        closed = None if self.closed is None else self.closed[:k]
+        if closed is not None and counts is None:
+            closed = reopened_after(closed, end)
         return FailureData(
             self.kind,
             self.points[:k],
             counts,
-            float(self.points[k - 1]),
+            end,
             n,
             self.unit,
-            effort=effort,
+            origin=self.origin,
+            effort=None if self.effort is None else self.effort[:k],
             effort_unit=self.effort_unit,
-            columns=columns,
+            columns={name: values[:k] for name, values in self.columns.items()},
+            closed=closed,
+            windows=cut_at(self.windows, end),
+            reports=None if self.reports is None else reopened_after(self.reports[:, :n], end),
         )
 
-    def until(self, t: float) -> FailureData:
-        """The data as they stood at the time t; for counts, at the last end of an interval by then."""
-        if not 0 < t <= self.end:
-            raise ValueError(f"t must lie within the data, above 0 and up to {self.end:g}, not {t!r}.")
-        k = int(self.points.searchsorted(t, "right"))
-        return self.head(k) if self.counts is not None else FailureData("times", self.points[:k], None, t, k, self.unit)
+    def found_by(self, t: ArrayLike) -> np.ndarray:
+        """Count the failures up to some times.
 
-    def found_by(self, t: Any) -> np.ndarray:
-        """The number of failures up to the times t; those of an interval are spread evenly over it."""
-        if self.counts is None:
-            return self.points.searchsorted(t, "right")
-        return np.interp(t, np.append(0.0, self.points), np.append(0, self.cumulative))
+        Parameters
+        ----------
+        t
+            The times.
+
+        Returns
+        -------
+        numpy.ndarray
+            The number for each. The failures of an interval are spread evenly over it.
+        """
+        return self.points.searchsorted(np.asarray(t), "right") if self.counts is None else self._spread(self.counts, t)
+
+    def closed_by(self, t: ArrayLike) -> np.ndarray:
+        """Count the defects that were closed up to some times.
+
+        Parameters
+        ----------
+        t
+            The times.
+
+        Returns
+        -------
+        numpy.ndarray
+            The number for each. Those of an interval are spread evenly over it.
+
+        Raises
+        ------
+        DataError
+            If the data do not say when defects were closed.
+        """
+        closed = closings_of(self)
+        return np.sort(closed).searchsorted(np.asarray(t), "right") if self.counts is None else self._spread(closed, t)
+
+    def _spread(self, counts: np.ndarray, t: ArrayLike) -> np.ndarray:
+        totals = counts.cumsum()
+        edges = np.column_stack([self.starts, self.points]).ravel()
+        return np.interp(np.asarray(t, float), edges, np.column_stack([totals - counts, totals]).ravel())
 
     def rescale(self, factor: float, *, unit: str | None = None) -> FailureData:
-        """The same data with every time multiplied by `factor`."""
+        """The same data in another unit of time.
+
+        Parameters
+        ----------
+        factor
+            What every time is multiplied by.
+        unit
+            The name of the new unit.
+
+        Returns
+        -------
+        FailureData
+            The data, without their dates.
+        """
         factor = float(check_amounts(factor, "factor", positive=True))
-        points = _column(self.points * factor, "rescaled time")
-        return replace(self, points=points, end=self.end * factor, unit=unit, origin=None)
+        return replace(
+            self,
+            points=column_of(self.points * factor, "rescaled time"),
+            end=self.end * factor,
+            unit=unit,
+            origin=None,
+            closed=self.closed * factor if self.closed is not None and self.counts is None else self.closed,
+            windows=None if self.windows is None else self.windows * factor,
+            reports=None if self.reports is None else self.reports * factor,
+        )
 
     def date(self, t: float) -> datetime | None:
-        """The date of the time t; None if the data are not dated, or it lies beyond the calendar."""
+        """The date of a time.
+
+        Parameters
+        ----------
+        t
+            The time, counted from the start of testing.
+
+        Returns
+        -------
+        datetime.datetime or None
+            None if the data are not dated, or the time lies beyond the calendar.
+        """
         if self.origin is None or not abs(seconds := t * SECONDS[str(self.unit)]) < 2e11:
             return None
         if self.origin.tzinfo is None:
@@ -201,6 +477,10 @@ class FailureData:
     def describe(self) -> str:
         """One line on what the data hold."""
         until = f"observed until {self.end:.10g}" + (f" {self.unit}" if self.unit else "")
+        if self.windows is not None and len(self.windows) > 1:
+            until += f" in {len(self.windows)} windows"
+        elif self.windows is not None:
+            until += f", from {self.windows[0, 0]:.10g} to {self.windows[0, 1]:.10g} only"
         if self.counts is None:
             return f"{self.n_failures} failure time{'s' * (self.n_failures != 1)}, {until}"
         return f"{self.n_failures} failures in {len(self.points)} intervals, {until}"
@@ -212,6 +492,7 @@ class FailureData:
         if not isinstance(other, FailureData):
             return NotImplemented
         same = (self.kind, self.end) == (other.kind, other.end) and np.array_equal(self.points, other.points)
+        same = same and np.array_equal(self.observed, other.observed)
         return same and np.array_equal(self.cumulative, other.cumulative)
 
     def __hash__(self) -> int:
@@ -228,69 +509,22 @@ def as_data(data: object) -> FailureData:
     return data
 
 
+def closings_of(data: FailureData) -> np.ndarray:
+    """`data.closed`, or an error that says how to give it."""
+    if data.closed is None:
+        raise DataError(
+            "These data do not say when defects were closed. Export the date of closing too, or name its column "
+            "with the option `closed`."
+        )
+    return data.closed
+
+
+def refuse_windows(data: FailureData, what: str, why: str) -> None:
+    """Refuse data that were not observed throughout, for a method that cannot allow for that."""
+    if data.windows is not None:
+        raise DataError(f"These data were observed only in windows, which {what} cannot allow for: {why}.")
+
+
 def idle_failures(place: str, count: int) -> str:
     """The refusal of failures that came with no effort."""
     return f"{place} has {count} failure{'s' * (count > 1)} {_IDLE}"
-
-
-def covariate_columns(frame: Any, rows: int | None = None) -> dict[str, np.ndarray]:
-    """A DataFrame or a dict as read-only columns of finite numbers, all of one length."""
-    if not hasattr(frame, "items"):
-        raise TypeError(f"Covariates must be a DataFrame or a dict of columns, not {type(frame).__name__}.")
-    columns: dict[str, np.ndarray] = {}
-    for name, values in frame.items():
-        column = _column(np.atleast_1d(values), f"covariate {str(name)!r}", -np.inf)
-        rows = len(column) if rows is None else rows
-        if len(column) != rows:
-            raise DataError(f"The covariate {name!r} has {len(column)} values for {rows} intervals.")
-        if str(name) in columns:
-            raise DataError(f"Two covariates are named {name!r}.")
-        columns[str(name)] = column
-    return columns
-
-
-def _first(mask: np.ndarray) -> int | None:
-    return int(np.argmax(mask)) if mask.any() else None
-
-
-def _column(values: Any, what: str, least: float = 0.0) -> np.ndarray:
-    """A private, read-only float64 copy of a column of finite numbers, none below `least`."""
-    if np.ma.isMaskedArray(values):
-        values = np.ma.filled(values.astype(float), np.nan)
-    try:
-        raw = np.asarray(values if hasattr(values, "__len__") or np.isscalar(values) else list(values))
-    except (TypeError, ValueError):
-        raise DataError(f"Expected one flat list of numbers, a {what} in each row.") from None
-    if raw.ndim != 1:
-        raise DataError(f"Expected one flat list of numbers, a {what} in each row, but the shape is {raw.shape}.")
-    if raw.dtype.kind in "mMc":
-        raise DataError(f"Each {what} must be a real number, not {raw.dtype}. jaxsrgm.read takes a table of dates.")
-    if raw.dtype.kind not in "fiub":
-        for index, item in enumerate(raw.tolist()):
-            try:
-                float(item)
-            except (TypeError, ValueError):
-                raise DataError(f"Row {index + 1}: the {what} {item!r} is not a number.") from None
-    array = raw.astype(np.float64)
-    if (row := _first(~((array >= least) & np.isfinite(array)))) is not None:
-        value = array[row]
-        cause = "NaN (missing)" if np.isnan(value) else "infinite" if np.isinf(value) else f"negative ({value:.10g})"
-        raise DataError(f"Row {row + 1}: the {what} is {cause}.")
-    array.flags.writeable = False
-    return array
-
-
-def _end(times: np.ndarray, end: float | None) -> float:
-    if end is None:
-        if not len(times):
-            raise DataError("There is nothing to fit: no failure times, and no `end` of a failure-free test.")
-        end = times[-1]
-    try:
-        end = float(end)
-    except (TypeError, ValueError):
-        raise DataError(f"`end` must be a number, not {end!r}.") from None
-    if len(times) and end < times[-1]:
-        raise DataError(f"`end` ({end:.10g}) is before the last failure (row {len(times)}, at {times[-1]:.10g}).")
-    if not 0 < end < np.inf:
-        raise DataError(f"Observation must end at a finite time after 0, but `end` is {end:g}.")
-    return end

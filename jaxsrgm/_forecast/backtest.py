@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._data.container import FailureData
+from .._data.container import SECONDS, FailureData
 from .._results.display import Tabular
 from .._runtime import threads
 from .._support.errors import DataError
 from ..models._definition.model import Model
-from .forecast import FEWEST, chosen_models, forecast
+from .forecast import chosen_models, forecast
+from .releases.earlier import FEWEST, Earlier, as_they_stood, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,21 +51,52 @@ class Backtest(Tabular):
         return pd.DataFrame(self.rows, columns=_COLUMNS)
 
     def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
-        rows = [
-            [float(f"{now:.4g}"), float(f"{ahead:.3g}"), *rest, "yes" if held else "no"]
-            for now, ahead, *rest, held, _ in self.rows
-        ]
-        return [self.message], ["made at", "ahead", "came", "median", "2.5%", "97.5%", "held"], rows, []
+        def when(now: float, ahead: float) -> list[str | float]:
+            if self.data.origin is None:
+                return [float(f"{now:.4g}"), float(f"{ahead:.3g}")]
+            form = "%Y-%m-%d" if self.data.end * SECONDS[str(self.data.unit)] > 20 * 86_400 else "%Y-%m-%d %H:%M"
+            return [f"{self.data.date(t):{form}}" for t in (now, now + ahead)]
+
+        rows = [[*when(now, ahead), *rest, "yes" if held else "no"] for now, ahead, *rest, held, _ in self.rows]
+        times = ["made at", "ahead"] if self.data.origin is None else ["made on", "for"]
+        return [self.message], [*times, "came", "median", "2.5%", "97.5%", "held"], rows, []
 
 
 def backtest(
-    data: FailureData, models: Iterable[Model | str] | Model | str | None = None, *, seed: int | None = 0
+    data: FailureData,
+    models: Iterable[Model | str] | Model | str | None = None,
+    *,
+    seed: int | None = 0,
+    earlier: Earlier = None,
 ) -> Backtest:
     """Cut the data at 40%, 50%, ... 90% of their length, forecast from each part, and compare with what came.
 
     Each forecast looks a tenth, a quarter and the whole of its own length ahead, where the data reach that far.
+
+    Parameters
+    ----------
+    data
+        The project or release.
+    models
+        The shapes, as in `forecast`.
+    seed
+        The seed of each forecast.
+    earlier
+        Earlier releases, as in `forecast`. Each forecast sees them as they stood when it was made: dated ones on that
+        day, and other failure times as if they end when `data` do. Undated counts are taken to have ended before.
+
+    Returns
+    -------
+    Backtest
+        Each forecast beside what came.
+
+    Raises
+    ------
+    DataError
+        If no cut has five failures before it.
     """
     chosen = chosen_models(models, data)
+    releases = listed(earlier, data)
 
     def snapped(t: float) -> float:
         return t if data.counts is None else float(data.points[np.abs(data.points - t).argmin()])
@@ -74,7 +106,8 @@ def backtest(
         later = later or data.points[data.points > now][:1].tolist() * (data.counts is not None)
         if not later:
             return []
-        table = forecast(data.until(now), chosen, seed).quantile(_QUANTILES, np.array(later)[:, None] - now)
+        coming = forecast(data.until(now), chosen, seed, earlier=as_they_stood(releases, data, now))
+        table = coming.quantile(_QUANTILES, np.array(later)[:, None] - now)
         came = np.round(data.found_by(later) - data.found_by(now)).astype(int).tolist()
         return [
             [now, t - now, k, median, lo, hi, lo <= k <= hi, near <= k <= far]

@@ -14,24 +14,28 @@ from scipy.special import gammaln
 
 from .._data.bins import Bins
 
-# Times are logarithms of the project's age. The rungs need only span what projects do, as the data weigh them.
+# Times are logarithms of the project's age. These values need only span what projects do, as the data weigh them.
 _DRIFTS = (0.0, 0.5, 1.1, 2.4)  # the standard deviation of the level's change in unit time
 _BURSTS = ((0.0, 0.1), (0.4, 0.03), (1.0, 0.03), (1.8, 0.03), (0.4, 0.15), (0.9, 0.15), (1.8, 0.15))  # size, duration
 _CLUMPS = (0.0, 1.0, 4.0, 14.0)  # a count's variance is 1 + this times its mean
-_RIPPLES = (0.0, 0.02, 0.07)  # a steady project's relative noise in a bin, which shows only among thousands of failures
+_RIPPLES = (
+    0.0,
+    0.02,
+    0.07,
+)  # a regular project's relative noise in a bin, which shows only among thousands of failures
 _HEAD_START = 0.2  # the age of a project when its test begins, or its first moments would be endless
 _UNKNOWN_LEVEL = 4.0  # the level's variance before any data
 _SINGLY = 1e-5  # stands for no clumps, so that one formula serves
 
 
 class Kinds(NamedTuple):
-    """The kinds of irregularity. A `steady` project follows its shape, with nothing but chance about it."""
+    """The kinds of irregularity. A `regular` project follows its shape, with nothing but chance about it."""
 
     drift: np.ndarray
     burst: np.ndarray
     duration: np.ndarray
     clump: np.ndarray
-    steady: np.ndarray
+    regular: np.ndarray
 
 
 class State(NamedTuple):
@@ -46,10 +50,10 @@ class State(NamedTuple):
 
 
 def kinds(bins: Bins) -> Kinds:
-    """Every combination of the rungs."""
+    """Every combination of the values above."""
     rows = [(drift, *burst, clump, 0) for drift, burst, clump in itertools.product(_DRIFTS, _BURSTS, _CLUMPS)]
-    steady = [(*rows[0][:3], ripple**2 * bins.counts.mean(), 1) for ripple in _RIPPLES]
-    drift, burst, duration, clump, flag = np.array(steady + rows[1:]).T
+    regular = [(*rows[0][:3], ripple**2 * bins.counts.mean(), 1) for ripple in _RIPPLES]
+    drift, burst, duration, clump, flag = np.array(regular + rows[1:]).T
     return Kinds(drift, burst, duration, clump + _SINGLY, flag > 0)
 
 
@@ -81,15 +85,29 @@ def _observe(count: int, mean: np.ndarray, variance: np.ndarray, clump: np.ndarr
 def follow(bins: Bins, shapes: np.ndarray, irregular: Kinds) -> State:
     """Run the filter over the bins. `shapes` is [shape, bin], the logarithm of each bin's share."""
     drift, size, duration, clump = (column[:, None] for column in irregular[:4])
-    zero, expected = np.zeros((len(drift), len(shapes))), shapes + np.log(bins.counts.sum())
-    loglik, level, burst, vl, cov, vb = zero, zero, zero, zero + _UNKNOWN_LEVEL, zero, zero + size**2
+    expected = shapes + np.log(bins.counts.sum())
+    loglik = level = burst = covariance = np.zeros((len(drift), len(shapes)))
+    level_variance = level + _UNKNOWN_LEVEL
+    burst_variance = burst + size**2
     ages = np.log(bins.middles + _HEAD_START)  # a project twice as old changes half as quickly
     for count, offset, step in zip(bins.counts.tolist(), expected.T, np.diff(ages, prepend=ages[0]), strict=True):
+        # Predict: the burst dies away, and the level drifts.
         kept = np.exp(-step / duration)
-        burst, cov, vb, vl = burst * kept, cov * kept, vb * kept**2 + size**2 * (1 - kept**2), vl + drift**2 * step
-        mean, variance = level + burst + offset, vl + 2 * cov + vb
+        burst = burst * kept
+        covariance = covariance * kept
+        burst_variance = burst_variance * kept**2 + size**2 * (1 - kept**2)
+        level_variance = level_variance + drift**2 * step
+        # Observe the count, and share what it shows between the two.
+        mean = level + burst + offset
+        variance = level_variance + 2 * covariance + burst_variance
         mode, curvature, chance = _observe(count, mean, variance, clump)
-        a, b, learnt = (vl + cov) / variance, (cov + vb) / variance, variance - variance / (1 + variance * curvature)
-        loglik, level, burst = loglik + chance, level + a * (mode - mean), burst + b * (mode - mean)
-        vl, cov, vb = vl - a * a * learnt, cov - a * b * learnt, vb - b * b * learnt
-    return State(np.nan_to_num(loglik, nan=-np.inf), level, burst, vl, cov, vb)
+        level_gain = (level_variance + covariance) / variance
+        burst_gain = (covariance + burst_variance) / variance
+        learnt = variance - variance / (1 + variance * curvature)
+        loglik = loglik + chance
+        level = level + level_gain * (mode - mean)
+        burst = burst + burst_gain * (mode - mean)
+        level_variance = level_variance - level_gain * level_gain * learnt
+        covariance = covariance - level_gain * burst_gain * learnt
+        burst_variance = burst_variance - burst_gain * burst_gain * learnt
+    return State(np.nan_to_num(loglik, nan=-np.inf), level, burst, level_variance, covariance, burst_variance)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,14 +21,16 @@ from .._support.errors import (
     check_level,
     check_probabilities,
 )
+from .._support.lazy import cached_property
 from ..models._definition.model import Model
 from ..models._lookup import resolve
 from . import process
 from .counts import Mixture
-from .process import AGES, STEPS
+from .futures import AGES, STEPS
+from .releases.earlier import FEWEST, Earlier, listed, usable
+from .releases.futures import learn
 from .shapes import DEFAULT_MODELS
 
-FEWEST = 5  # failures; with fewer, a forecast is mostly its prior
 _FUTURES = 4000
 _ENDED = 1e-3  # a future has run out of failures if its last step, at 10^12 times the test, adds less than this share
 _BOUNDED = 3  # a total is of use if what may be left is at most so many times what has been found
@@ -40,10 +43,23 @@ def _plain(array: np.ndarray, shape: tuple) -> Any:
 
 
 class Forecast(Tabular):
-    """What will happen if testing goes on, allowing that no model is true. `ahead` and `mission` count from `data.end`.
+    """What will happen if testing goes on, allowing that no model is true. `jaxsrgm.forecast` makes one.
 
-    Every answer comes from the same few thousand futures, and the arguments broadcast. `weights` holds the posterior
-    share of each model's shapes, and `steady` the probability that the project follows one with only chance about it.
+    Every answer comes from the same few thousand futures. `ahead` and `mission` count from the end of the data, and
+    arguments broadcast.
+
+    Attributes
+    ----------
+    data : FailureData
+        What it was made from.
+    weights : dict
+        The posterior share of each model's shapes, judged by these data alone.
+    steady : float
+        The probability that the project follows one of those shapes with only chance about it.
+    earlier : list of FailureData
+        The earlier releases that it uses.
+    unlike : float or None
+        The probability that this release is unlike those, so that only its own data count; None if there are none.
     """
 
     def __init__(
@@ -52,21 +68,51 @@ class Forecast(Tabular):
         models: Sequence[Model],
         past: process.Past,
         seed: tuple[int, ...],
+        earlier: Sequence[FailureData] = (),
         constants: process.Constants = process.CONSTANTS,
     ) -> None:
-        self.data, self._seed = data, seed
-        weights = np.exp(process.weigh(constants, past.state.loglik, past.kinds.steady[:, None]))
-        weights /= weights.sum()
-        self.steady = float(weights[past.kinds.steady].sum())
+        self.data = data
+        self.earlier = usable(list(earlier))
+        self.unlike: float | None = None
+        self._seed = seed
+        self._left_out = sum(release.n_failures < FEWEST for release in earlier)
+        self._remake = partial(Forecast, data, models, past, seed, constants=constants)
+        weights = process.posterior_weights(past, constants)
+        self.steady = float(weights[past.kinds.regular].sum())
         self.weights: dict[str, float] = {}
         for model, share in zip(models, np.bincount(past.shapes.model, weights.sum(axis=0)).tolist(), strict=True):
             self.weights[model.name] = self.weights.get(model.name, 0.0) + share
         draws = process.draw(past, weights, _FUTURES, np.random.default_rng([*seed, 0]))
-        with np.errstate(over="ignore"):
-            rises, expected = process.futures(np, constants, draws, past.n)
-        self._clumps, self._rates = draws.kinds.clump, expected / (np.diff(AGES)[:, None] * data.end)
-        self._means = np.vstack([np.zeros(_FUTURES), rises.cumsum(axis=0)])
-        self._onward = np.where(rises[-1] > _ENDED * self._means[-1], rises[-1] / (AGES[-1] - AGES[-2]), 0.0)
+        with np.errstate(over="ignore", under="ignore"):
+            futures = process.futures(np, constants, draws, past.n_failures)
+            if self.earlier:
+                futures, self.unlike = learn(data, self.earlier, futures, np.random.default_rng([*seed, 2]))
+        self._clumps = futures.clumps
+        self._rates = futures.trend / (np.diff(AGES)[:, None] * data.end)  # [step, future]
+        self._means = np.vstack([np.zeros(_FUTURES), futures.means.cumsum(axis=0)])  # by the end of each step
+        endless = futures.means[-1] > _ENDED * self._means[-1]
+        self._onward = np.where(endless, futures.means[-1] / (AGES[-1] - AGES[-2]), 0.0)  # the rate past the last step
+
+    @cached_property
+    def alone(self) -> Forecast:
+        """The forecast of the same data without the earlier releases."""
+        return self._remake() if self.earlier else self
+
+    @property
+    def message(self) -> str:
+        """What the earlier releases add, in words; empty if none were given."""
+        count, parts = len(self.earlier), []
+        others = f"the {count} earlier releases" if count > 1 else "the earlier release"
+        if self.unlike is not None and self.unlike >= 0.5:
+            parts.append(f"This release is unlike {others}, so its own data outweigh {'them' if count > 1 else 'it'}.")
+        elif self.unlike is not None:
+            parts.append(
+                f"The forecast draws on how {others} died away; so far this one is like {'them' if count > 1 else 'it'}."
+            )
+        if self._left_out:
+            were = "releases were" if self._left_out > 1 else "release was"
+            parts.append(f"With fewer than {FEWEST} failures, {self._left_out} earlier {were} left out.")
+        return " ".join(parts)
 
     def _expected(self, ahead: np.ndarray) -> np.ndarray:
         """[time, future]: the failures expected by each time ahead."""
@@ -111,8 +157,9 @@ class Forecast(Tabular):
     def remaining(self, level: float = 0.95) -> Estimate:
         """All the failures still to come. `upper` is inf unless the data bound them, at three times those found."""
         parts = self.quantile(self._tails(level), np.inf)
-        parts[parts > _BOUNDED * self.data.n_failures] = np.inf
-        parts[1] = min(parts[1], _BOUNDED * self.data.n_failures)
+        most = _BOUNDED * max(release.n_failures for release in (self.data, *self.earlier))
+        parts[parts > most] = np.inf
+        parts[1] = min(parts[1], most)
         note = "The data do not bound the total; ask for the failures in a stated time." * bool(np.isinf(parts[2]))
         return self._estimate(parts, level, note)
 
@@ -189,6 +236,7 @@ class Forecast(Tabular):
         below = [
             present,
             total if left.upper < np.inf else "The data do not bound the total that is left.",
+            self.message,
             between.note,
         ]
         return [f"Forecast from {data.describe()}"], ["in the next", "failures", "80% range", "95% range"], rows, below
@@ -209,17 +257,50 @@ def chosen_models(models: Iterable[Model | str] | Model | str | None, data: Fail
 
 
 def forecast(
-    data: FailureData, models: Iterable[Model | str] | Model | str | None = None, seed: int | None = 0
+    data: FailureData,
+    models: Iterable[Model | str] | Model | str | None = None,
+    seed: int | None = 0,
+    *,
+    earlier: Earlier = None,
 ) -> Forecast:
     """Forecast a project's failures, with ranges that allow for bursts, drift and the choice of model.
 
-    A `Fit` answers "if this model is true"; this answers "what will happen", if testing goes on. `models` gives the
-    shapes that the rate may follow, and may hold your own; the default is seven common ones.
+    A `Fit` answers "if this model is true"; this answers "what will happen", if testing goes on.
 
+    Parameters
+    ----------
+    data
+        The failures so far.
+    models
+        The shapes that the rate may follow, which may hold your own. The default is seven common ones.
+    seed
+        The seed of the simulated futures; None draws a fresh one.
+    earlier
+        Earlier releases of the same product, oldest first. They may be unfinished, and counts or times.
+
+    Returns
+    -------
+    Forecast
+        The futures, to be asked questions.
+
+    Raises
+    ------
+    DataError
+        If the data hold no failures, or an earlier release is in a unit that cannot be converted.
+    ModelError
+        If one of `models` is no plain Poisson model.
+
+    Notes
+    -----
+    The manual's page on forecasts gives the method and its back-test.
+
+    Examples
+    --------
     >>> import jaxsrgm as srgm
     >>> coming = forecast(srgm.datasets.load("sys2")).failures(10_000)
     >>> coming.lower <= 4 <= coming.upper
     True
     """
     chosen = chosen_models(models, data)
-    return Forecast(data, chosen, process.study(data, chosen), seed_of(seed))
+    releases = listed(earlier, data)
+    return Forecast(data, chosen, process.study(data, chosen), seed_of(seed), releases)

@@ -1,13 +1,14 @@
-"""The one predictive process: futures of the failure rate, drawn from all that the past leaves possible.
+"""The predictive process of a project alone: futures of its failure rate, drawn from all that its past allows.
 
-The future runs on the logarithm of the test's age, so a project twice as old changes half as quickly. `weigh` and
-`futures` take NumPy or JAX as `xp`, so that `benchmarks/tune_forecast.py` can differentiate the score through them.
+`futures` takes NumPy or `jax.numpy` as `xp`, so that `benchmarks/tune_forecast.py` can differentiate the score
+through it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .._data.bins import binned
 from .._data.container import FailureData
 from ..models._definition.model import Model
 from .filter import Kinds, State, follow, kinds
+from .futures import AGES, STEPS, Futures
 from .shapes import Shapes, shapes
 
 
@@ -22,95 +24,127 @@ class Constants(NamedTuple):
     """How the future of an irregular project differs from its past. Rates and odds are logarithms."""
 
     # Fitted to real projects:
-    slack: Any = -0.14  # the rate to come, against the filter's present one
-    maturity: Any = 0.66  # how far the rate falls where many failures have been found, and rises where few have
+    slack: float = -0.14  # the rate to come, against the filter's present one
+    maturity: float = 0.66  # how far the rate falls where many failures have been found, and rises where few have
     # Set beforehand, or to keep the ranges right on simulated projects:
-    steady: Any = -2.0  # the prior odds of a steady project
-    trust: Any = -1.0  # the normal score of the chance that a shape's fall goes on; a rise never does
-    surprise: Any = 0.7  # the drift to come that the past has not shown
-    ripple: Any = 0.25  # the same, for a steady project
-    upheaval: Any = 0.7  # how much the drift to come differs between futures, as a new build may change everything
-    carry: Any = 0.2  # the share of the past's drift that goes on
+    regular_odds: float = -2.0  # the prior odds of a project that follows its shape with only chance about it
+    trust: float = -1.0  # the normal score of the chance that a shape's fall goes on; a rise never does
+    surprise: float = 0.7  # the drift to come that the past has not shown
+    ripple: float = 0.25  # the same, for a regular project
+    upheaval: float = 0.7  # how much the drift to come differs between futures, as a new build may change everything
+    carry: float = 0.2  # the share of the past's drift that goes on
 
 
 CONSTANTS = Constants()
-STEPS = np.concatenate(
-    [[0.003, 0.007, 0.015], np.full(31, 0.025), np.full(20, 0.08), np.full(20, 0.3), np.full(8, 2.5)]
-)
-AGES = np.exp(np.append(0.0, STEPS.cumsum()))  # the edges of the steps, as multiples of the length of the test
-_USUAL, _SPAN = 5.0, 1.5  # the logarithm of a usual number of failures, and how far from it `maturity` levels off
-_STALLS = 0.8  # the age from which even an untrusted fall resumes, as no back-test reaches further
-_SETTLES = 0.25  # the age over which `maturity` takes hold
+_USUAL_FAILURES = 5.0  # the logarithm of a usual number of failures
+_MATURITY_SPAN = 1.5  # how far from that `maturity` levels off
+_MATURITY_DELAY = 0.25  # the age over which it takes hold
+_FALL_RESUMES = 0.8  # the age from which even an untrusted fall goes on, as no back-test reaches further
 
 
 class Past(NamedTuple):
-    n: int
+    """All that the process takes from the data."""
+
+    n_failures: int
     shapes: Shapes
     kinds: Kinds
-    state: State
+    state: State  # [kind, shape]
 
 
 class Draws(NamedTuple):
-    """For each future: its kind, its state, its shape's logarithm in each step, and standard normal numbers."""
+    """What each future is made from: its kind of irregularity, its present state, its shape, and chance."""
 
-    kinds: Kinds
-    state: State
-    shape: Any  # [future, step]
-    once: Any  # [4, future]
-    noise: Any  # [2, step, future]
+    kinds: Kinds  # [future]
+    state: State  # [future]
+    log_shape: np.ndarray  # [future, step]: the failures that the shape alone expects
+    normal: np.ndarray  # [4, future]: for the level, the burst, the trust in a fall, and the size of the drift
+    shocks: np.ndarray  # [2, step, future]: standard normal, for the drift and for the bursts
 
 
 def study(data: FailureData, models: Sequence[Model]) -> Past:
-    """All that the forecast takes from the data."""
+    """Weigh each pair of a shape and a kind of irregularity by how well it predicted the data, bin by bin."""
     bins = binned(data)
-    found, irregular = shapes(models, data, bins, AGES[1:]), kinds(bins)
+    candidates = shapes(models, data, bins, AGES[1:])
+    irregularities = kinds(bins)
     with np.errstate(all="ignore"):
-        state = follow(bins, found.past, irregular)
-    alike = np.where(irregular.steady, irregular.steady.sum(), (~irregular.steady).sum())
-    loglik = state.loglik + found.prior - np.log(alike)[:, None]
-    return Past(data.n_failures, found, irregular, state._replace(loglik=loglik - loglik.max()))
+        state = follow(bins, candidates.past, irregularities)
+    regular = irregularities.regular
+    class_size = np.where(regular, regular.sum(), (~regular).sum())  # the kinds of a class share its prior weight
+    log_weight = state.loglik + candidates.prior - np.log(class_size)[:, None]
+    return Past(data.n_failures, candidates, irregularities, state._replace(loglik=log_weight - log_weight.max()))
 
 
-def weigh(constants: Constants, loglik: Any, steady: Any) -> Any:
+def weigh(constants: Constants, loglik: np.ndarray, regular: np.ndarray) -> np.ndarray:
     """The logarithm of the posterior weight."""
-    return loglik + constants.steady * steady
+    return loglik + constants.regular_odds * regular
+
+
+def posterior_weights(past: Past, constants: Constants = CONSTANTS) -> np.ndarray:
+    """[kind, shape]: the posterior probabilities."""
+    weights = np.exp(weigh(constants, past.state.loglik, past.kinds.regular[:, None]))
+    return weights / weights.sum()
 
 
 def draw(past: Past, weights: np.ndarray, size: int, rng: np.random.Generator, steps: int = len(STEPS)) -> Draws:
-    """Futures in proportion to the weights, [kind, shape], in pairs with opposite noise."""
+    """Draw in proportion to the weights, [kind, shape]. Futures come in pairs with opposite luck."""
+    pairs = size // 2
     totals = weights.ravel().cumsum()
-    places = totals.searchsorted((np.arange(size // 2) + 0.5) / (size // 2) * totals[-1]).repeat(2)
+    places = totals.searchsorted((np.arange(pairs) + 0.5) / pairs * totals[-1]).repeat(2)
     kind, shape = np.divmod(places, weights.shape[1])
-    normal = rng.standard_normal((4 + 2 * steps, size // 2)).repeat(2, axis=1) * np.tile([1.0, -1.0], size // 2)
+    normal = rng.standard_normal((4 + 2 * steps, pairs)).repeat(2, axis=1) * np.tile([1.0, -1.0], pairs)
     return Draws(
-        Kinds(*(column[kind] for column in past.kinds)),
-        State(*(table[kind, shape] for table in past.state)),
-        past.shapes.future[shape, :steps] + np.log(past.n),
-        normal[:4],
-        normal[4:].reshape(2, steps, size),
+        kinds=Kinds(*(column[kind] for column in past.kinds)),
+        state=State(*(table[kind, shape] for table in past.state)),
+        log_shape=past.shapes.future[shape, :steps] + np.log(past.n_failures),
+        normal=normal[:4],
+        shocks=normal[4:].reshape(2, steps, size),
     )
 
 
-def futures(xp: Any, constants: Constants, draws: Draws, n: Any) -> tuple[Any, Any]:
-    """[step, future] twice: the failures expected in each step, and the same before the bursts to come are known."""
-    kind, now, once, noise = draws.kinds, draws.state, draws.once, draws.noise
-    steps = STEPS[: noise.shape[1], None]
-    age, widths = steps.cumsum(axis=0) - steps / 2, np.log(np.diff(AGES))[: len(steps), None]
-    spread = xp.sqrt(now.level_variance)
-    level, shared = now.level + spread * once[0], now.covariance / spread
-    burst = now.burst + shared * once[0] + xp.sqrt(xp.maximum(now.burst_variance - shared**2, 0.0)) * once[1]
+def futures(xp: ModuleType, constants: Constants, draws: Draws, n_failures: int) -> Futures:
+    """log rate = the shape + the present level + a drift + bursts that die away."""
+    kind = draws.kinds
+    drift_shocks, burst_shocks = draws.shocks
+    steps = STEPS[: len(drift_shocks), None]  # [step, 1]
+    level, burst = _present_state(xp, draws)
 
-    present = draws.shape[:, 0] - widths[0]
-    change = draws.shape.T - widths - present
-    trusted = xp.maximum((1 + xp.tanh(4 * (constants.trust - once[2]))) / 2, np.clip(age / _STALLS - 1, 0, 1))
-    lifecycle = -constants.maturity * xp.tanh((xp.log(n) - _USUAL) / _SPAN) * -np.expm1(-age / _SETTLES)
-    change = xp.where(kind.steady, change, trusted * xp.minimum(change, 0.0) + constants.slack + lifecycle)
-    drift = xp.where(kind.steady, constants.ripple, xp.hypot(constants.surprise, constants.carry * kind.drift))
-    drift = drift * xp.exp(constants.upheaval * once[3])
-    smooth = widths + present + change + level + drift * xp.cumsum(np.sqrt(steps) * noise[0], axis=0)
+    past_and_new = xp.hypot(constants.surprise, constants.carry * kind.drift)
+    drift_size = xp.where(kind.regular, constants.ripple, past_and_new) * xp.exp(constants.upheaval * draws.normal[3])
+    drift = drift_size * xp.cumsum(np.sqrt(steps) * drift_shocks, axis=0)
+    log_trend = _log_shape_ahead(xp, constants, draws, n_failures) + level + drift
 
-    left, bursts = xp.exp(-steps.cumsum(axis=0) / kind.duration), [burst]
-    for step, shock in zip(steps[:, 0], noise[1], strict=True):
+    # A burst is an Ornstein-Uhlenbeck process: it keeps exp(-step / duration) of itself, and chance makes up the rest.
+    bursts = [burst]
+    for step, shock in zip(steps[:, 0], burst_shocks, strict=True):
         kept = xp.exp(-step / kind.duration)
         bursts.append(kept * bursts[-1] + kind.burst * xp.sqrt(1 - kept**2) * shock)
-    return xp.exp(smooth + xp.stack(bursts[1:])), xp.exp(smooth + burst * left + kind.burst**2 * (1 - left**2) / 2)
+    still_left = xp.exp(-steps.cumsum(axis=0) / kind.duration)
+    log_mean_burst = burst * still_left + kind.burst**2 * (1 - still_left**2) / 2
+    return Futures(xp.exp(log_trend + xp.stack(bursts[1:])), xp.exp(log_trend + log_mean_burst), kind.clump)
+
+
+def _present_state(xp: ModuleType, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    """[future] twice: the level and the burst, drawn from the filter's joint normal law."""
+    now = draws.state
+    level_spread = xp.sqrt(now.level_variance)
+    shared = now.covariance / level_spread
+    own = xp.sqrt(xp.maximum(now.burst_variance - shared**2, 0.0))
+    level = now.level + level_spread * draws.normal[0]
+    burst = now.burst + shared * draws.normal[0] + own * draws.normal[1]
+    return level, burst
+
+
+def _log_shape_ahead(xp: ModuleType, constants: Constants, draws: Draws, n_failures: int) -> np.ndarray:
+    """[step, future]. A regular project follows its shape. Any other goes on from its present rate."""
+    count = draws.log_shape.shape[1]
+    age = (STEPS.cumsum() - STEPS / 2)[:count, None]
+    log_widths = np.log(np.diff(AGES))[:count, None]
+    log_rate = draws.log_shape.T - log_widths
+    change = log_rate - log_rate[0]
+
+    trusted = (1 + xp.tanh(4 * (constants.trust - draws.normal[2]))) / 2  # a smooth yes or no
+    trusted = xp.maximum(trusted, np.clip(age / _FALL_RESUMES - 1, 0, 1))
+    maturity = constants.maturity * xp.tanh((xp.log(n_failures) - _USUAL_FAILURES) / _MATURITY_SPAN)
+    settled = -np.expm1(-age / _MATURITY_DELAY)
+    irregular_change = trusted * xp.minimum(change, 0.0) + constants.slack - maturity * settled
+    return log_widths + log_rate[0] + xp.where(draws.kinds.regular, change, irregular_change)

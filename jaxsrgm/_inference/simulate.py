@@ -8,7 +8,8 @@ from typing import Any, overload
 
 import numpy as np
 
-from .._data.container import FailureData, covariate_columns
+from .._data.columns import covariate_columns
+from .._data.container import FailureData
 from .._runtime import columns, programs
 from .._support.errors import DataError, ModelError, check_amounts, check_count
 from ..models._definition.formula import Formula

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from .._data.container import FailureData, as_data, covariate_columns
+from .._data.columns import covariate_columns
+from .._data.container import FailureData, as_data
 from .._data.trend import no_growth_notice
 from .._inference import quantities
 from .._inference.fitted import STATUS, Fitted, norm

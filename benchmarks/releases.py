@@ -1,0 +1,73 @@
+"""Forecasts of a release with and without the earlier ones: on real products, on simulated ones, and their speed."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from common import row, seconds
+from corpus import release_scorer as scorer
+
+import jaxsrgm as srgm
+
+SPAN = 270  # days that a release must have been followed after a cut, for what came to stand for all that was left
+
+
+def real():
+    for forecaster in (scorer.alone, scorer.with_earlier):
+        print(forecaster.__name__, scorer.summary(scorer.run(scorer.products(), forecaster)), sep="\n")
+
+
+def totals():
+    rows = []
+    for product, (releases, exported) in scorer.products().items():
+        for name, now, days, earlier, _ in scorer.cases(releases, exported):
+            before = [scorer.failure_data(other, now) for other in earlier]
+            left = srgm.forecast(scorer.failure_data(days, now), earlier=before).remaining()
+            came = (releases[name] > now).sum()
+            if now + SPAN <= exported or (product == "firefox" and exported - releases[name][9] > 200):
+                rows.append((product, left.upper < np.inf, came < left.lower, came > left.upper))
+    table = pd.DataFrame(rows, columns=["product", "bounded", "below", "above"])
+    print(table.groupby("product").agg(["size", "sum"]))
+
+
+def release(rng, size, length):
+    """Gamma-shaped, with a rate that varies from week to week, after a stray report."""
+    size, length = size * np.exp(rng.normal(0, 0.3)), length * np.exp(rng.normal(0, 0.15))
+    times = rng.gamma(3, length / 3, rng.poisson(3 * size))
+    weeks = np.minimum(times // 7, 999).astype(int)
+    times = np.sort(times[rng.random(len(times)) < rng.gamma(6, 1 / 18, 1000)[weeks]])
+    lead = rng.uniform(0, 120)
+    times = np.append(0.5, lead + 0.5 + times)
+    return lambda age: srgm.FailureData.from_times(times[times <= lead + age], end=lead + age), times - lead
+
+
+def simulated(products=30):
+    row("the last release", "age", "said unlike", "95% holds", "alone", "score over alone's")
+    cases = {"like the others": (1, 1), "8 times as large": (8, 1), "4 times as slow": (2, 4), "3 times as quick": (1, 1 / 3)}
+    for label, (size, length) in cases.items():
+        rng, rows = np.random.default_rng(0), []
+        for _ in range(products):
+            earlier = [release(rng, 100, 60)[0](end) for end in range(760, 100, -90)]
+            seen, times = release(rng, 100 * size, 60 * length)
+            for age in (30, 60, 120, 240):
+                coming, now = srgm.forecast(seen(age * length), earlier=earlier), age * length
+                for ahead in scorer.AHEADS:
+                    came = ((times > now) & (times <= now + ahead)).sum()
+                    both = [one.quantile(scorer.QUANTILES, ahead) for one in (coming, coming.alone)]
+                    held = [q[0] <= came <= q[-1] for q in both]
+                    rows.append((now, coming.unlike > 0.5, *held, *(scorer.score(q, came) for q in both)))
+        for now, (unlike, held, alone, ours, theirs) in pd.DataFrame(rows).groupby(0).mean().iterrows():
+            row(label, f"{now:.0f} days", unlike, held, alone, ours / theirs)
+
+
+def speed():
+    rng = np.random.default_rng(0)
+    earlier = [release(rng, 100, 60)[0](end) for end in range(2000, 100, -95)]
+    data = release(rng, 100, 60)[0](60)
+    row(f"{len(earlier)} earlier releases", seconds(lambda: srgm.forecast(data, earlier=earlier).failures([30, 270])))
+
+
+if __name__ == "__main__":
+    for part in (real, totals, simulated, speed):
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part()

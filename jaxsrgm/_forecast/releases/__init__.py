@@ -1,0 +1,1 @@
+"""Forecasting a release from the releases before it: `life_cycle`, then `posterior`, `product` and `futures`."""

@@ -1,0 +1,65 @@
+"""The earlier releases that a forecast is given: which are of use, and how they stood at an earlier time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from ..._data.container import SECONDS, FailureData, refuse_windows
+from ..._support.errors import DataError
+
+FEWEST = 5  # failures; with fewer, a forecast is mostly its prior, and an earlier release shows no shape
+_MOST = 30  # earlier releases; older ones would have little weight
+
+Earlier = Iterable[FailureData] | Mapping[str, FailureData] | FailureData | None
+
+
+def listed(earlier: Earlier, data: FailureData) -> list[FailureData]:
+    """The earlier releases, checked, and in the unit of the data."""
+    if isinstance(earlier, Mapping):
+        earlier = earlier.values()
+    given = [] if earlier is None else [earlier] if isinstance(earlier, FailureData) else list(earlier)
+    for place, release in enumerate(given, 1):
+        if not isinstance(release, FailureData):
+            raise TypeError(f"`earlier` must hold FailureData, but its item {place} is {type(release).__name__}.")
+        if release is data:
+            raise DataError(f"Item {place} of `earlier` is the release itself. Give only those before it.")
+        refuse_windows(release, "a forecast from earlier releases", "it needs the whole life of each")
+    if given:
+        refuse_windows(data, "a forecast from earlier releases", "it needs the whole life of each")
+    return [_in_unit(release, data.unit, place) for place, release in enumerate(given, 1)]
+
+
+def _in_unit(release: FailureData, unit: str | None, place: int) -> FailureData:
+    if release.unit is None or unit is None or release.unit == unit:
+        return release
+    if release.unit not in SECONDS or unit not in SECONDS:
+        raise DataError(
+            f"Item {place} of `earlier` is in {release.unit}, but the release is in {unit}. Bring them to one unit "
+            "with rescale."
+        )
+    return replace(release.rescale(SECONDS[release.unit] / SECONDS[unit], unit=unit), origin=release.origin)
+
+
+def usable(earlier: list[FailureData]) -> list[FailureData]:
+    """The latest releases that have failures enough to show a shape."""
+    return [release for release in earlier if release.n_failures >= FEWEST][-_MOST:]
+
+
+def as_they_stood(earlier: list[FailureData], data: FailureData, now: float) -> list[FailureData]:
+    """The earlier releases when the present one was `now` old, so that a back-test cannot see ahead.
+
+    Dated ones are cut on that day. Other failure times are taken to end when the present release's do, as in one
+    export. Other counts are taken for tests that were over before this one began.
+    """
+    today = data.date(now)
+    stood = []
+    for release in earlier:
+        if today is not None and release.origin is not None:
+            elapsed = today.replace(tzinfo=None) - release.origin.replace(tzinfo=None)
+            age = elapsed.total_seconds() / SECONDS[str(release.unit)]
+        else:
+            age = release.end - (data.end - now) * (release.counts is None)
+        if release.n_failures and age > 0 and age >= release.points[0]:
+            stood.append(release.until(min(age, release.end)))
+    return stood
