@@ -43,7 +43,12 @@ def release(rng, size, length):
 
 def simulated(products=30):
     row("the last release", "age", "said unlike", "95% holds", "alone", "score over alone's")
-    cases = {"like the others": (1, 1), "8 times as large": (8, 1), "4 times as slow": (2, 4), "3 times as quick": (1, 1 / 3)}
+    cases = {
+        "like the others": (1, 1),
+        "8 times as large": (8, 1),
+        "4 times as slow": (2, 4),
+        "3 times as quick": (1, 1 / 3),
+    }
     for label, (size, length) in cases.items():
         rng, rows = np.random.default_rng(0), []
         for _ in range(products):

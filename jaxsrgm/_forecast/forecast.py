@@ -101,14 +101,13 @@ class Forecast(Tabular):
     @property
     def message(self) -> str:
         """What the earlier releases add, in words; empty if none were given."""
-        count, parts = len(self.earlier), []
-        others = f"the {count} earlier releases" if count > 1 else "the earlier release"
+        count = len(self.earlier)
+        others, them = (f"the {count} earlier releases", "them") if count > 1 else ("the earlier release", "it")
+        parts = []
         if self.unlike is not None and self.unlike >= 0.5:
-            parts.append(f"This release is unlike {others}, so its own data outweigh {'them' if count > 1 else 'it'}.")
+            parts.append(f"This release is unlike {others}, so its own data outweigh {them}.")
         elif self.unlike is not None:
-            parts.append(
-                f"The forecast draws on how {others} died away; so far this one is like {'them' if count > 1 else 'it'}."
-            )
+            parts.append(f"The forecast draws on how {others} went; so far this one is like {them}.")
         if self._left_out:
             were = "releases were" if self._left_out > 1 else "release was"
             parts.append(f"With fewer than {FEWEST} failures, {self._left_out} earlier {were} left out.")

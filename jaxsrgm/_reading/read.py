@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
-import re
 import warnings
-from collections.abc import Callable
-from functools import partial
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial as bound
+from typing import Any, Unpack
 
 from .._data.container import FailureData
 from .._support.errors import DataError, unknown
+from . import stages
 from .formats import sources
-from .layouts import columns, elapsed_time
-from .layouts.calendar_time import Calendar
-from .options import Options
+from .layouts import wide
+from .options import Column, Moment, Options, ReadOptions, Source
 from .table import Table
-from .trackers import defects
 
 
 class DataSets(dict[Any, FailureData]):
@@ -26,10 +22,171 @@ class DataSets(dict[Any, FailureData]):
 
     def __init__(self) -> None:
         super().__init__()
-        self.refused: dict[Any, str] = {}
+        self.refused: dict[Hashable, str] = {}
 
 
-def _options(given: dict[str, Any]) -> Options:
+def read(
+    source: Source,
+    *,
+    sheet: str | int | None = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    unit: str | None = None,
+    times: Column | None = None,
+    gaps: Column | None = None,
+    counts: Column | Sequence[Column] | None = None,
+    totals: Column | Sequence[Column] | None = None,
+    ends: Column | None = None,
+    widths: Column | None = None,
+    dates: Column | None = None,
+    closed: Column | bool | None = None,
+    effort: Column | bool | None = None,
+    covariates: Sequence[Column] | str = (),
+    where: Mapping[str, object] | None = None,
+    all_rows: bool = False,
+    partial: bool = False,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    timezone: str | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+) -> FailureData:
+    """Read failure data from a file or a table, recognising its format and its layout.
+
+    A column is given by its name, or by its number from 1. The limits are ten million rows and 2 GiB, unpacked.
+
+    Parameters
+    ----------
+    source
+        A path, an open file, "-" for standard input, or a DataFrame; or a list of them that are pages of one export.
+        It may be text, a workbook, JSON or Jira's XML, and may be packed with gzip, bzip2, xz or zip.
+    sheet
+        A workbook's sheet, by name or by position from 0.
+    start
+        When testing began: a date for dated input, else a time.
+    end
+        When observation stopped, if that is later than the last row.
+    unit
+        The unit of time. For dates it is "seconds", "minutes", "hours", "days" (the default) or "weeks".
+    times
+        The column of failure times.
+    gaps
+        The column of times between failures.
+    counts
+        The column of failures per interval, or a list of columns to add up.
+    totals
+        The same, for running totals.
+    ends
+        The column of the intervals' ends.
+    widths
+        The column of their widths.
+    dates
+        The column of dates.
+    closed
+        The column that says when each defect was closed, or how many were in each interval; False for none.
+    effort
+        The column of test effort in each interval, if its header does not show it; False for none.
+    covariates
+        The columns to attach as covariates of the intervals.
+    where
+        For some columns, the value or the list of values that a row must have.
+    all_rows
+        Count every row. By default a tracker's export keeps its defects, and a log its failures.
+    partial
+        Go on although an API's reply says that it has more pages.
+    dayfirst
+        Whether 01/02/2025 is the first of February.
+    date_format
+        The spelling of the dates, in the codes of `strptime`.
+    timezone
+        The zone of dates that name none, such as "Europe/Berlin".
+    decimal
+        The decimal mark, "." or ",".
+    separator
+        The character between cells, or "tab" or "space".
+    encoding
+        The encoding of the text.
+
+    Returns
+    -------
+    FailureData
+        The data. Their `notes` say how the input was understood.
+
+    Raises
+    ------
+    DataError
+        If the input is wrong or ambiguous. The message names the row, and the option that settles it.
+
+    Examples
+    --------
+    >>> import io
+    >>> read(io.StringIO("Week,Defects\\n1,9\\n2,7\\n3,2\\nTotal,18")).counts.tolist()
+    [9, 7, 2]
+    """
+    given = checked_options({name: value for name, value in locals().items() if name != "source"})
+    found = sources.tables(source, given, None)
+    if len(found) > 1:
+        raise DataError(
+            f"The workbook has several sheets. Choose one with the option `sheet`: {', '.join(map(str, found))}."
+        )
+    return whole_table(next(iter(found.values())), given)
+
+
+def read_many(source: Source, *, by: str | None = None, **options: Unpack[ReadOptions]) -> DataSets:
+    """Read several data sets: one for each value of a column, each sheet of a workbook, or each column of counts.
+
+    Dated groups share one start and one end. A row with several labels, components or versions is in each group.
+
+    Parameters
+    ----------
+    source
+        As in `read`.
+    by
+        The column that parts the rows.
+    **options
+        The options of `read`. Without `by`, a list in `counts` or `totals` names the columns to read one by one.
+
+    Returns
+    -------
+    dict
+        Each `FailureData` by its name; with `by` and several sheets, by (sheet, value). One that cannot be read is
+        left out with a warning, and the attribute `refused` says why.
+
+    Raises
+    ------
+    DataError
+        If nothing parts the input, or no part can be read.
+    """
+    given = checked_options(options)
+    found = sources.tables(source, given, by)
+    if by is None and len(found) == 1:
+        ((sheet, make),) = found.items()
+        table = make()
+        if parts := wide.each(table, given):
+            return collected(by_column(parts))
+        if sheet is None:
+            raise DataError(
+                "This input holds one table. Name the column that parts it into data sets with the option `by`."
+            )
+        found = {sheet: lambda: table}
+    builders: stages.Builders = {}
+    refused: dict[Hashable, str] = {}
+    for sheet, make in found.items():
+        try:
+            groups = stages.groups(make(), given, by)
+        except DataError as error:
+            if len(found) == 1:
+                raise
+            refused[sheet] = str(error)
+            continue
+        for group, build in groups.items():
+            builders[sheet if by is None else group if len(found) == 1 else (sheet, group)] = build
+    return collected(builders, refused)
+
+
+def checked_options(given: Mapping[str, Any]) -> Options:
+    """The keywords of a verb, with a helpful error for one that does not exist."""
     known = [field.name for field in dataclasses.fields(Options)]
     for name in given:
         if name not in known:
@@ -37,109 +194,28 @@ def _options(given: dict[str, Any]) -> Options:
     return Options(**given)
 
 
-def _groups(table: Table, options: Options, by: str | None) -> dict[Any, Callable[[], FailureData]]:
-    """A way to build each group's data; without `by`, the whole table's, under None."""
+def whole_table(make: Callable[[], Table], options: Options) -> FailureData:
+    """The one data set in a table."""
+    return stages.groups(make(), options, None)[None]()
 
-    def parted(table: Table, rows: np.ndarray) -> dict[Any, Any]:
-        if by is None:
-            return {None: slice(None) if rows.all() else np.flatnonzero(rows)}
-        return defects.values_of(table, by).groups(np.flatnonzero(rows))
 
-    kept = defects.chosen(filtered := dataclasses.replace(table, notes=[]), options)
-    largest = dataclasses.replace(table.rows(max(parted(table, kept).values(), key=np.size)), notes=table.notes)
-    aside = {j for name in (by, *(options.where or ())) if name is not None for j in table.find_all(name)}
-    chosen = columns.choose(largest, options, aside)
-    if reports := "dates" in chosen and not columns.is_counted(chosen):
-        table = defects.once_each(table, chosen["dates"], options)
-        kept = defects.counted(table, defects.chosen(table, options), options, by, set(chosen.values()), True)
-        dated = kept | table.frame[chosen["dates"]].notna().to_numpy()  # the other rows still show how long it ran
-        table, kept = table.rows(dated), kept[dated]
-    else:
-        table.notes.extend(filtered.notes)
-    calendar = Calendar(table, chosen, options) if "dates" in chosen else None
-    # Failures picked out of one series keep its clock and its end; a series among others has its own.
-    picked = not reports and not kept.all() and by is None and elapsed_time.is_one_series(table, chosen, options, kept)
+def by_column(parts: dict[str, tuple[Table, Options]]) -> stages.Builders:
+    """A way to build the data of each column of a wide table."""
+    return {name: bound(whole_table, bound(table.rows, slice(None)), own) for name, (table, own) in parts.items()}
 
-    def build(rows: Any) -> FailureData:
-        part = table.rows(slice(None) if picked else rows)
+
+def collected(builders: stages.Builders, refused: Mapping[Hashable, str] | None = None) -> DataSets:
+    """Build each data set, and warn of those that cannot be."""
+    sets = DataSets()
+    sets.refused.update(refused or {})
+    for key, build in builders.items():
         try:
-            data = (
-                calendar.build(part, rows)
-                if calendar
-                else elapsed_time.build(part, chosen, options, kept if picked else None)
-            )
+            sets[key] = build()
         except DataError as error:
-            raise DataError(
-                re.sub(r"^Row (\d+):", lambda m: f"{part.where(min(int(m[1]), len(part.frame)) - 1)}:", str(error))
-            ) from None
-        return dataclasses.replace(data, notes=tuple(dict.fromkeys(part.notes)))
-
-    return {key: partial(build, rows) for key, rows in parted(table, kept).items()}
-
-
-def read(
-    source: Any, *, sheet: str | int | None = None, start: Any = None, end: Any = None, **options: Any
-) -> FailureData:
-    """Read failure data from a path, an open file, "-" (standard input) or a DataFrame; or from a list of them.
-
-    The format (CSV, TSV, whitespace, a workbook, JSON) and the layout are recognised, and the result's `notes` say how
-    the input was understood. What is ambiguous raises DataError, naming the option that settles it.
-
-    - `sheet`: a workbook's sheet, by name or by position from 0.
-    - `start`, `end`: the window of observation; dates for dated input. `unit`: of time, days for dates by default.
-    - `times`, `gaps`, `counts`, `totals` (running), `ends`, `widths` (of the intervals), `dates`: the column that holds
-      them, by name or by number from 1.
-    - `where`: a dict from columns to the value, or list of values, that a row must have.
-    - `all_rows`: count every row. By default a tracker's export keeps its defects, and a log its failures.
-    - `partial`: go on although an API's reply says that it has more pages.
-    - `effort`: the column of effort in each interval, if its header does not show it; False for none.
-    - `covariates`: the columns to attach as covariates of the intervals.
-    - `dayfirst`, `date_format`, `timezone`, `decimal`, `separator`, `encoding`: how the cells are written.
-
-    The limits are ten million rows and 2 GiB.
-
-    >>> import io
-    >>> read(io.StringIO("Week,Defects\\n1,9\\n2,7\\n3,2\\nTotal,18")).counts.tolist()
-    [9, 7, 2]
-    """
-    given = _options(options | {"sheet": sheet, "start": start, "end": end})
-    found = sources.tables(source, given, None)
-    if len(found) > 1:
-        raise DataError(
-            f"The workbook has several sheets. Choose one with the option `sheet`: {', '.join(map(str, found))}."
-        )
-    return _groups(next(iter(found.values()))(), given, None)[None]()
-
-
-def read_many(source: Any, *, by: str | None = None, **options: Any) -> DataSets:
-    """Read a dict of data sets: one for each value of the column `by`, or for each sheet of a workbook.
-
-    The options are those of `read`. Dated groups share one start and one end. With `by` and several sheets, the keys
-    are (sheet, value). A sheet or group that cannot be read is left out with a warning, and `.refused` says why.
-    A row with several labels, components or versions is in the group of each.
-    """
-    given, sets = _options(options), DataSets()
-    found = sources.tables(source, given, by)
-    if by is None and None in found:
-        raise DataError(
-            "This input holds one table. Name the column that parts it into data sets with the option `by`."
-        )
-    for sheet, table in found.items():
-        try:
-            groups = _groups(table(), given, by)
-        except DataError as error:
-            if len(found) == 1:
-                raise
-            groups, sets.refused[sheet] = {}, str(error)
-        for group, build in groups.items():
-            key = sheet if by is None else group if len(found) == 1 else (sheet, group)
-            try:
-                sets[key] = build()
-            except DataError as error:
-                sets.refused[key] = str(error)
+            sets.refused[key] = str(error)
     reasons = [f"{key!r} could not be read. {why}" for key, why in sets.refused.items()]
     if not sets:
         raise DataError(" ".join(reasons[:3]))
     for reason in reasons:
-        warnings.warn(reason, stacklevel=2)
+        warnings.warn(reason, stacklevel=3)
     return sets

@@ -17,6 +17,9 @@ _LATEX = {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
+    "`": r"\textasciigrave{}",
+    "'": r"\textquotesingle{}",
+    '"': r"\texttt{\char34}",
     "−": "-",
     "²": "$^2$",
     "·": r"$\cdot$",
@@ -30,7 +33,8 @@ def _latex(text: str) -> str:
         greek = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(mark, ""))
         return f"$\\{greek[1].lower().replace('lamda', 'lambda')}$" if greek else _LATEX.get(mark, mark)
 
-    return "".join(map(one, " ".join(text.split())))
+    escaped = "".join(map(one, " ".join(text.split())))
+    return re.sub(r"([-,])(?=\1)", r"\1{}", escaped)  # or TeX would join -- into a dash
 
 
 def _markdown(text: str) -> str:

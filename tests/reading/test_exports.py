@@ -370,7 +370,7 @@ def test_more_times(text, options, times, end):
     ("text", "words"),
     [
         ("Unit,Hours,Event\nA,5,Failure\nA,9,End\nB,12,Failure\nB,20,End", "several units"),
-        ("From,To,Failures\n0,10,4\n15,20,6\n20,30,1", "Row 2.*opens at 15"),
+        ("From,To,Failures\n0,10,4\n5,20,6\n20,30,1", "Row 2.*opens at 5"),
         ("Key,Summary,Story Points\nA-1,a,3\nA-2,b,1\nA-3,c,5", "no column of dates"),
         (f"Resolved,Size\n{DAYS[0]},3\n{DAYS[1]},1\n{DAYS[2]},5", "Resolved"),
         (f"#,Subject,Status,Start date\n1,a,New,{DAYS[0]}\n2,b,New,{DAYS[1]}", "Start date"),

@@ -16,6 +16,7 @@ from .product import any_release, next_release, rescaled
 
 _ACCOUNTS = np.array([0.94, 0.055, 0.005])  # the prior probabilities of the three accounts in `learn`
 _APART = 3.0  # a release is unlike the others if its height and duration lie so many spreads from theirs
+_ALONE = 0.3  # the share of such a release's futures that owe nothing to the others
 # The next three are multiples of a release's own noise.
 _LEVEL = 0.4  # how far the present rate may lie from the curve
 _DRIFT = 0.8  # how far it drifts from there, as the logarithm of the time ahead grows by 1
@@ -35,7 +36,7 @@ def learn(data: FailureData, earlier: Sequence[FailureData], alone: Futures, rng
     """Weigh three accounts of the release by how well each predicted its failures, and draw futures from all.
 
     It may be like the earlier releases; or have their shape, but another size and pace; or have nothing in common
-    with them. Half the futures of that last account are those of the release `alone`, which assume no life cycle.
+    with them. Where it is unlike them, some futures are those of the release `alone`, which assume no life cycle.
     """
     unit = _usual_spread(earlier)
     present = history(data, unit)
@@ -44,14 +45,13 @@ def learn(data: FailureData, earlier: Sequence[FailureData], alone: Futures, rng
     accounts = [posterior(present, prior, 8000, rng) for prior in (usual, rescaled(usual), any_release(before, 4))]
     chances = softmax(np.log(_ACCOUNTS) + [account.log_evidence for account in accounts])
     size = len(alone.clumps)
-    n_rescaled = int(size * chances[1])
-    n_alone = int(size * chances[2] / 2)
-    sizes = [size - n_rescaled - 2 * n_alone, n_rescaled, n_alone]
+    sizes = np.diff(np.round(size * chances.cumsum()), prepend=0).astype(int)
     traits = np.concatenate([account.resampled(n, rng) for account, n in zip(accounts, sizes, strict=True)])
-    futures = _of_cycles(traits, present, rng).joined(alone.take(rng.permutation(size)[:n_alone]))
     scores = ((traits - usual.centre) / usual.spread)[:, [HEIGHT, DURATION]]
-    apart = np.hypot(*scores.T) > _APART
-    return Comparison(futures, float(chances[2] + (1 - chances[2]) * apart.mean()))
+    apart = (np.hypot(*scores.T) > _APART) | (np.arange(size) >= size - sizes[2])
+    replaced = rng.permutation(np.flatnonzero(apart))[: int(_ALONE * apart.sum())]
+    cycles = _of_cycles(np.delete(traits, replaced, axis=0), present, rng)
+    return Comparison(cycles.joined(alone.take(rng.permutation(size)[: len(replaced)])), float(apart.mean()))
 
 
 def _usual_spread(earlier: Sequence[FailureData]) -> float:

@@ -12,16 +12,19 @@ import numpy as np
 import pandas as pd
 from dateutil import parser
 
-from ..._support.errors import DataError
+from ..._data.container import SECONDS
+from ..._support.errors import DataError, unknown
+from ..names import headers
 from ..options import Options
 from ..table import Table
 from . import numbers
 
 _NUMERIC = re.compile(r"(\d{1,2})([-/. ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)\.?")
 _DATE = re.compile(
-    r"\d{1,4} ?([-/.]) ?\d{1,2} ?\1 ?\d{1,4}|\d{4}[-/]\d\d$|[^\W\d]{3,9}\.?[-/ ]\d{1,4}"
+    r"\d{1,4} ?([-/.]) ?\d{1,2} ?\1 ?\d{1,4}|\d{4}[-/]\d\d$|^\d\d?/(19|20)\d\d$|[^\W\d]{3,9}\.?[-/ ]\d{1,4}"
     r"|\d[-/ .]*[^\W\d]{3,9}\.?[-/ ]\d\d|\d年"
 )
+_MONTH = re.compile(r"([^\W\d]{3,9}|\d\d?(?=/\d{4}))\.?[-/ ']+(\d\d|\d{4})")
 _CLOCK = re.compile(
     (
         r"\s*(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.? "
@@ -72,6 +75,15 @@ class Stamps(NamedTuple):
     timed: bool
     monthly: bool = False
     offsets: Any = 0.0  # the seconds by which each was written ahead of UTC
+    dayfirst: bool | None = None  # the order that the column showed, if it has dates such as 13/02/2025
+
+
+def unit_name(unit: str | None) -> str:
+    """The unit's usual name; days by default."""
+    name = headers.UNITS.get(str(unit or "days").lower())
+    if name not in SECONDS:
+        raise ValueError(unknown("unit of time", unit, SECONDS))
+    return str(name)
 
 
 def is_dates(table: Table, column: int) -> bool:
@@ -131,7 +143,27 @@ def _parse(cells: pd.Series, table: Table, column: int, options: Options) -> Sta
         and (plain := _iso(cells, first)) is not None
     ):
         return plain
+    if _MONTH.fullmatch(_tidy(first)) and (months := _months(cells, table, column)) is not None:
+        return months
     return _spelled([cell if isinstance(cell, str) else str(cell) for cell in cells.tolist()], table, options)
+
+
+def _months(cells: pd.Series, table: Table, column: int) -> Stamps | None:
+    """Months as Excel writes them, such as Jan-25."""
+    codes, texts = pd.factorize(cells)
+    found = [match for text in texts if (match := _MONTH.fullmatch(_tidy(str(text))))]
+    numbered = [int(match[1]) if match[1].isdecimal() else _Names().month(match[1]) or 0 for match in found]
+    if len(found) < len(texts) or not all(1 <= month <= 12 for month in numbered):
+        return None
+    years = np.array([_Names().convertyear(int(match[2])) for match in found])
+    months = 12 * (years - 1970) + np.array(numbered) - 1
+    could_be_days = all(len(match[2]) == 2 for match in found) and headers.unit(table.names[column]) != "months"
+    if could_be_days and (len(months) < 2 or np.median(np.diff(np.sort(months))) > 3):
+        raise DataError(
+            f"{table.where(0)}: {cells.iloc[0]!r} may be a month, or a day with no year. Write the dates with their "
+            "year, or give the spelling with the option `date_format`."
+        )
+    return Stamps(months[codes].astype("datetime64[M]").astype("datetime64[us]"), False, False, True)
 
 
 def _iso(cells: pd.Series, first: str) -> Stamps | None:
@@ -199,7 +231,7 @@ def _spelled(cells: list[str], table: Table, options: Options) -> Stamps:
     ):
         table.notes.append(f"{bare} dates have no time of day, and count from midnight.")
     if not zoned.any() or not timed and len(set(offsets[zoned])) == 1:
-        return Stamps(moments, False, timed, monthly)
+        return Stamps(moments, False, timed, monthly, dayfirst=dayfirst)
     if not zoned.all():
         if options.timezone is None:
             raise DataError(
@@ -208,7 +240,12 @@ def _spelled(cells: list[str], table: Table, options: Options) -> Stamps:
             )
         moments[~zoned] = to_utc(moments[~zoned], options.timezone)
     return Stamps(
-        moments - (np.nan_to_num(offsets) * 1e6).astype("timedelta64[us]"), True, True, False, np.nan_to_num(offsets)
+        moments - (np.nan_to_num(offsets) * 1e6).astype("timedelta64[us]"),
+        True,
+        True,
+        False,
+        np.nan_to_num(offsets),
+        dayfirst,
     )
 
 
@@ -238,11 +275,11 @@ def _clock(text: str) -> tuple[float, float]:
     return 3600 * hour + 60 * int(minute) + float((second or "0").replace(",", ".")), offset
 
 
-def parse_one(text: str, dayfirst: bool) -> tuple[datetime.datetime | None, bool]:
+def parse_one(text: str, dayfirst: bool | None) -> tuple[datetime.datetime | None, bool]:
     """One date, or None, and whether it lacks its day of the month."""
     text = re.sub(r"(?i)(GMT|UTC) ?(?=[-+]\d)", "", text)  # dateutil would reverse the sign, as POSIX does
     named_month = text[:2].isdigit() and text[2:5].strip("-/. ").isalpha()  # as in 05/Feb/25
-    dayfirst = named_month or (dayfirst and bool(_NUMERIC.match(text)))
+    dayfirst = named_month or bool(dayfirst and _NUMERIC.match(text))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")  # a zone that is not known must not be ignored
@@ -261,12 +298,12 @@ def parse_one(text: str, dayfirst: bool) -> tuple[datetime.datetime | None, bool
     return (one, one.day != other.day) if (one.year, one.month) == (other.year, other.month) else (None, False)
 
 
-def _day_first(texts: list[str], day_of: np.ndarray, table: Table, options: Options) -> bool:
+def _day_first(texts: list[str], day_of: np.ndarray, table: Table, options: Options) -> bool | None:
     found = {
         i: match for i, text in enumerate(texts) if (match := _NUMERIC.fullmatch(re.sub(r"^[^\W\d]+\.?,? ", "", text)))
     }
     if not found:
-        return False
+        return None
     texts[:] = [found[i][0] if i in found else text for i, text in enumerate(texts)]
     places, (a, b, year) = np.array(list(found)), np.array([(m[1], m[3], m[4]) for m in found.values()], int).T
 

@@ -12,8 +12,10 @@ import pandas as pd
 
 from ..._support.errors import DataError
 from ..names import vocabulary
+from ..names.values import as_cell
 from ..names.words import field
-from ..table import Empty, Table, assemble, check_size, from_frame, from_grid
+from ..table import Empty, Table, check_size
+from .grid import assemble, from_frame, from_grid
 
 _OPENING = re.compile(rb"\s*(?:(?://|```)[^\n]*\n\s*)*(?=[\[{])")  # comments, or a pasted Markdown fence
 _DEEPEST = 3  # levels of a record that become columns, as in fields.issuetype.name
@@ -113,12 +115,25 @@ def _unwrapped(document: Any) -> tuple[Any, str | None, dict[str, Any]]:
 
 def _cells(record: dict[str, Any], prefix: str = "", depth: int = _DEEPEST) -> Iterator[tuple[str, Any]]:
     for key, value in record.items():
-        if isinstance(value, dict) and depth > 1:
+        if key == "history" and not prefix and isinstance(value, list):
+            yield "resolved_at", _resolved_at(value)
+        elif isinstance(value, dict) and depth > 1:
             if not prefix and field(key) in vocabulary.known("pull_request", "duplicate_of"):  # being there says it all
                 yield key, True
             yield from _cells(value, f"{prefix}{key}.", depth - 1)
         else:
-            yield prefix + key, vocabulary.as_cell(value) if isinstance(value, list | dict) else value
+            yield prefix + key, as_cell(value) if isinstance(value, list | dict) else value
+
+
+def _resolved_at(history: list[Any]) -> str | None:
+    """Mantis has no date of closing, but its history shows when the status last reached "resolved", which is 80."""
+    since = None
+    for event in history:
+        if isinstance(event, dict) and as_cell(event.get("field")) == "status":
+            status = event.get("new_value")
+            level = str(status.get("id") if isinstance(status, dict) else "")
+            since = since or event.get("created_at") if level.isdecimal() and int(level) >= 80 else None
+    return since
 
 
 def table(documents: list[Any], wanted: list[str]) -> Table:
@@ -158,6 +173,7 @@ def missing(replies: tuple[Reply, ...], count: int) -> str | None:
         (start, start + r.size, number(r, "total") or 0) for r in replies if (start := number(r, "offset")) is not None
     ]
     gap = any(stop < whole and not any(a <= stop < b for a, b, _ in spans) for _, stop, whole in spans)
+    gap = gap or min((start for start, _, _ in spans), default=0) > 0
     more = [any(reply.get("more")) or False in reply.get("last") for reply in replies]
     if total > count or gap:
         what = f"holds {count} of {total} reports" if total > count else "lacks some of its pages"

@@ -10,25 +10,17 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from ..._support.errors import DataError
 from ..cells import numbers
+from ..names.vocabulary import known
 from ..names.words import field
-from ..table import (
-    HEAD,
-    Table,
-    assemble,
-    check_size,
-    find_header,
-    footer_note,
-    is_footer,
-    is_value,
-    skipped_note,
-    with_units,
-)
+from ..table import HEAD, Table, check_size
 from . import aligned_text
+from .grid import assemble, find_header, footer_note, from_grid, is_footer, is_value, skipped_note, turned, with_units
 
 _MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -36,8 +28,9 @@ _COMMENT = re.compile(rb'^#[# ]+[^\d\s"][^"\n]*$', re.M)
 _LONE_NUMBER = re.compile(r"-?\d[\d.]*(,\d+)?|-?\d{1,3}([, ]\d{3})+([.,]\d+)?")
 _LONE_DATE = re.compile(
     r"([^\W\d]+\.?,? )?(\d+[-/.]\w+\.?[-/.]\d+|[^\W\d]+\.? +\d+(,? \d{4})?|\d+\.? (de )?[^\W\d]+\.? (de )?\d{4})"
-    r"((T|,? (at |um |à )?)\d+:[\d:.]+( ?[A-Za-z.]+){0,2}( ?[-+][\d:]+)?( \d{4})?( \([^)]*\))?)?"
+    r"((T|,? (at |um |à )?)\d+:[\d:.]+( ?[A-Za-z.]+){0,2}( ?[-+][\d:]+)?( \d{4}( [-+]\d{4})?)?( \([^)]*\))?)?"
 )
+_GIT_DATE = re.compile(rb"^(?:Author)?Date: +(.*\S)", re.M)
 # A quotation mark opens a cell only at the start of one. A record is a line, with any such cells that span lines.
 _QUOTED = rb'(?:(?<![^,;\t|\n])|(?<=[,;] ))"(?:[^"]++|"")*+"'
 _RECORD = re.compile(rb'(?:[^"\n]++|' + _QUOTED + rb'|")*+(?:\n|\Z)')
@@ -146,6 +139,9 @@ def parse(
         check_size(content.count(b"\n"))
     if declared := re.match(rb'"?sep=(.)"?[ ,;\r]*\n', content):
         separator, content = separator or declared[1].decode("latin-1"), content[declared.end() - 1 :]
+    if re.match(rb"commit [0-9a-f]{7,}|Date: +\w", content) and (days := _GIT_DATE.findall(content)):
+        table = parse(b"\n".join([b"Date", *days]), encoding, None, None, wanted, texts)
+        return replace(table, notes=["The output of git log: each commit counts as one failure."], numbered=False)
     content, drawing = aligned_text.plain(content) if separator in (None, " ", "space", "|") else (content, [])
     records = list(itertools.islice(_RECORD.finditer(content), HEAD))
     head = (
@@ -155,6 +151,9 @@ def parse(
     if separator is not None and len(separator) != 1:
         raise ValueError(f'separator must be one character, or "tab" or "space", not {separator!r}.')
     rows = _split(head, separator or "\x1f")
+    if len(records) < HEAD and turned(rows):
+        across = from_grid(list(map(list, rows)), [f"Text in {encoding}."], wanted)
+        return replace(across, separator=separator)
     header, first = find_header(rows, wanted)
     width = max(map(len, rows[first if header is None else header :]), default=1)
     names, first = with_units(rows, header, first)
@@ -177,7 +176,8 @@ def parse(
         [cell for row in rows[first:] for cell in row if "." in cell or "," in cell]
     )
     plain = shown or ("." if separator == "," or b"." not in body else None)
-    as_text = {j: str for j, name in enumerate(names or ()) if field(name) in map(field, texts)}
+    kept_as_text = {*map(field, texts), *known("version", "target_version")}  # or 3.10 would become 3.1
+    as_text = {j: str for j, name in enumerate(names or ()) if field(name) in kept_as_text}
     frame = _read(body, separator, width, plain, as_text, first)
     table = assemble(frame, names, notes, separator=separator, decimal=shown)
     if (

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
 import datetime
 import re
-import warnings
 import zoneinfo
 from dataclasses import replace
 from typing import Any
@@ -12,56 +13,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._data.bins import thinned
 from ..._data.container import SECONDS, FailureData
-from ..._support.errors import DataError, unknown
+from ..._support.errors import DataError
 from ..cells import dates
 from ..cells.dates import Stamps
-from ..names import headers
+from ..names import vocabulary
 from ..options import Options
 from ..table import Table
+from ..trackers import closings
+from ..trackers.defects import Counted
 from .columns import Columns, is_counted
-from .counts import as_counts, beside, tallies
+from .counts import as_counts, beside, fixes, tallies
+from .window import as_moment, as_number
 
 _DAY = np.timedelta64(1, "D")
-
-
-def unit_name(unit: str | None) -> str:
-    """The unit's usual name; days by default."""
-    name = headers.UNITS.get(str(unit or "days").lower())
-    if name not in SECONDS:
-        raise ValueError(unknown("unit of time", unit, SECONDS))
-    return str(name)
-
-
-def _number(value: Any) -> float | None:
-    try:
-        return None if isinstance(value, np.datetime64) else float(value)
-    except (TypeError, ValueError):
-        return None
-
-
-def _moment(value: Any, name: str, options: Options) -> pd.Timestamp:
-    if isinstance(value, datetime.date | np.datetime64):
-        return pd.Timestamp(value)
-    readings = {
-        dates.parse_one(str(value), order)[0]
-        for order in ((False, True) if options.dayfirst is None else (options.dayfirst,))
-    }
-    if len(readings) > 1 or None in readings:
-        raise DataError(f"`{name}` must be a date such as 2025-02-03 or 2025-02-03T09:00, not {value!r}.")
-    return pd.Timestamp(readings.pop())
-
-
-def numeric_window(start: Any, end: Any, unit: str | None, options: Options) -> tuple[Any, float, float | None]:
-    """For elapsed times: the date of time 0 if `start` gives one, the start, and the end."""
-    origin = None if start is None or _number(start) is not None else _moment(start, "start", options).to_pydatetime()
-    if origin is not None and headers.UNITS.get(str(unit).lower()) not in SECONDS:
-        raise DataError("A date as `start` needs the unit of the file's times. Give it with the option `unit`.")
-    if end is not None and _number(end) is None:
-        if origin is None:
-            raise DataError(f"The file holds elapsed times, so `end` must be a number, not {end!r}.")
-        end = (_moment(end, "end", options) - origin).total_seconds() / SECONDS[unit_name(unit)]
-    return origin, _number(start) or 0.0, _number(end)
+_SAMPLE = 1000  # rows
 
 
 class Calendar:
@@ -73,52 +40,121 @@ class Calendar:
     opens: np.ndarray
     closes: np.ndarray
 
-    def __init__(self, table: Table, columns: Columns, options: Options) -> None:
-        self.columns, self.options, self.unit = columns, options, unit_name(options.unit)
+    def __init__(self, table: Table, columns: Columns, options: Options, rows: Counted) -> None:
+        self.columns = columns
+        self.options = options
+        self.unit = dates.unit_name(options.unit)
         self.counted = is_counted(columns)
-        stamps, label = dates.read(table, columns["dates"], options), table.label(columns["dates"])
-        start, end = options.start, table.end if options.end is None else options.end
-        start = None if start is None else _moment(start, "start", options)
-        self.timed, self.zone = stamps.timed, self._zone(stamps, start)
-        if self.zone and re.search(r"\b(UTC|GMT)\b(?![-+])", table.names[columns["dates"]]):  # as GitLab's headers say
-            stamps = stamps._replace(zoned=True)
-        self.moments = dates.to_utc(stamps.moments, self.zone) if self.zone and not stamps.zoned else stamps.moments
+        stamps = dates.read(table, columns["dates"], options)
+        label = table.label(columns["dates"])
+        start = None if options.start is None else as_moment(options.start, "start", options)
+        end = table.end if options.end is None else options.end
+        self.timed = stamps.timed
+        self.zone = self._zone(stamps, start)
+        self.moments = self._in_zone(stamps, table.names[columns["dates"]])
         if stamps.monthly and not self.counted:
             raise DataError(f"The dates in {label} have no day of the month. Count the failures by month first.")
-        self.opens, self.closes, period = (
-            self._periods(table, stamps) if self.counted else (self.moments, self.moments + _DAY * (not self.timed), "")
-        )
-        first, last = self.opens.min(), self.closes.max()
-        self.start = (
-            self._held(start)
-            if start is not None
-            else self._midnight_before(first)
-            if self.timed and not self.counted
-            else first
-        )
-        self.end = last if end is None else self._end(end)
+        if self.counted:
+            self.opens, self.closes, what = self._periods(table, stamps)
+        else:
+            self.opens = self.moments
+            self.closes = self.moments + _DAY * (not self.timed)
+            what = "failure times" if self.timed else "daily counts, as they have no time of day"
+        zone = f", and the time zone {self.zone}" if self.zone else ""
+        table.notes.append(f"Dates from {label}, read as {what}; the unit is {self.unit}{zone}.")
+        self.start, self._why = (self._held(start), "") if start is not None else self._origin(table, rows)
+        self.end = self.closes.max() if end is None else self._end(end)
         if self.end <= self.start:
             raise DataError(
                 f"Observation ends ({self._show(self.end)}) before it starts ({self._show(self.start)}). "
                 "Check `start` and `end`."
             )
-        what = period or ("failure times" if self.timed else "daily counts, as they have no time of day")
-        table.notes.append(
-            f"Dates from {label}, read as {what}; the unit is {self.unit}"
-            + (f", and the time zone {self.zone}." if self.zone else ".")
-        )
-        why = (
-            ""
-            if start is not None
-            else (
-                f", {'the midnight before the first report' if self.start < first else 'where the data begin'} "
-                "(the option `start` sets it)"
-            )
-        )
-        table.notes.append(f"The origin of time is {self._show(self.start)}{why}.")
         if end is None:
             table.notes.append(
-                f"Observation ends with the data, at {self._show(last)}; if testing went on, give the option `end`."
+                f"Observation ends with the data, at {self._show(self.end)}; if testing went on, give the option `end`."
+            )
+        self.fixed: np.ndarray | None = None  # for reports: when each was closed, in microseconds since 1970, or NaN
+        if not self.counted:
+            alike = options if stamps.dayfirst is None else replace(options, dayfirst=stamps.dayfirst)
+            self.fixed = self._closings(table, alike, rows.failures)
+            if end is None:
+                self._note_later_dates(table, alike)
+
+    def _in_zone(self, stamps: Stamps, name: str) -> np.ndarray:
+        """The moments as they are held. GitLab's headers say that theirs are in UTC."""
+        in_utc = stamps.zoned or re.search(r"\b(UTC|GMT)\b(?![-+])", name)
+        return dates.to_utc(stamps.moments, self.zone) if self.zone and not in_utc else stamps.moments
+
+    def _before(self, rows: np.ndarray | slice) -> np.datetime64:
+        first = self.opens[rows].min()
+        return self._midnight_before(first) if self.timed and not self.counted else first
+
+    def _first_words(self, whose: str) -> str:
+        if self.counted:
+            return "where the data begin"
+        return f"{'the midnight before' if self.timed else 'the day of'} {whose}"
+
+    def _origin(self, table: Table, rows: Counted) -> tuple[np.datetime64, str]:
+        """When testing began, and why then. Work that is no defect never starts the clock."""
+        own = self._before(rows.failures) if rows.failures.any() else None
+        shared = self._before(rows.testing)
+        if self.counted or own == shared:
+            skipped = self.opens.min() < shared
+            return shared, self._first_words("the first report" + " that counts" * bool(skipped))
+        if own is not None and self.options.where and self._begins_later(table, rows):
+            return own, self._first_words("the first selected report, as those begin later than the rest")
+        return shared, self._first_words("the first row of any defect or test, selected or not")
+
+    def _begins_later(self, table: Table, rows: Counted) -> bool:
+        """Whether the selection is a release, or begins too late for one drawn at random from all the defects."""
+        named = {j for name in self.options.where or () for j in table.find_all(name)}
+        if named & set(vocabulary.columns(table.names, "version", "target_version", "project")):
+            return True
+        first = self.opens[rows.failures].min()
+        selected = int(rows.failures.sum())
+        everything = int(rows.testing.sum())
+        earlier = int((self.opens[rows.testing] < first).sum())
+        by_rank = np.prod(1 - earlier / (everything - np.arange(selected)))  # the chance that none is among the earlier
+        span = self.closes.max() - self.opens[rows.testing].min()
+        by_time = ((self.closes.max() - first) / span) ** (selected - 1)
+        return bool(by_rank < 0.01 or by_time < 0.001)
+
+    def from_own_start(self, rows: np.ndarray | slice) -> Calendar:
+        """The same calendar for a release, whose clock starts with its own first report."""
+        own = copy.copy(self)
+        if len(self.opens[rows]) and self.start <= self._before(rows) < self.end:
+            own.start, own._why = self._before(rows), self._first_words("this release's first report")
+        return own
+
+    def _closings(self, table: Table, options: Options, counted: np.ndarray) -> np.ndarray | None:
+        opened = self.opens.astype(np.int64).astype(float)
+
+        def parse(cells: Table, column: int) -> np.ndarray:
+            stamps = dates.read(cells, column, options)
+            moments = self._in_zone(stamps, table.names[column])
+            if self.timed and not stamps.timed:  # some time on that day, which the report may have come late in
+                moments = moments + _DAY - np.timedelta64(1, "us")
+            return moments.astype(np.int64).astype(float)
+
+        found = closings.columns_of(table, options, set(self.columns.values()), True)
+        return closings.read(table, found, options, opened, counted, parse)
+
+    def _note_later_dates(self, table: Table, options: Options) -> None:
+        """Say so if other columns show that the file is younger than its last report. A sample of them will do."""
+        latest = self.end
+        if self.fixed is not None and not np.isnan(self.fixed).all():
+            latest = max(latest, np.datetime64(int(np.nanmax(self.fixed)), "us"))
+        newest = np.argpartition(self.opens, -min(_SAMPLE, len(self.opens)))[-_SAMPLE:]
+        sample = np.union1d(newest, thinned(len(self.opens), _SAMPLE))
+        for j in vocabulary.columns(table.names, "changed", "resolved_on", "closed_on"):
+            cells = table.rows(sample[table.frame[j].iloc[sample].notna().to_numpy()])
+            with contextlib.suppress(DataError):
+                if dates.is_dates(cells, j):
+                    latest = max(latest, self._in_zone(dates.read(cells, j, options), table.names[j]).max())
+        if latest > self.end + _DAY:
+            table.notes.append(
+                f"The file has dates until {self._local(latest):%Y-%m-%d}, after its last report. If failures would "
+                "have been reported until then, give that day as the option `end`."
             )
 
     def _zone(self, stamps: Stamps, start: pd.Timestamp | None) -> Any:
@@ -148,13 +184,13 @@ class Calendar:
 
     def _end(self, end: Any) -> np.datetime64:
         """A bare date is that midnight, unless the data reach into its day: then the day is included."""
-        if (length := _number(end)) is not None:
+        if (length := as_number(end)) is not None:
             if not 0 < length * SECONDS[self.unit] < 1e11:
                 raise DataError(
                     f"`end` must be a date, or a positive number of {self.unit} after the start, not {end!r}."
                 )
             return self.start + np.timedelta64(round(length * SECONDS[self.unit] * 1e6), "us")
-        given = _moment(end, "end", self.options)
+        given = as_moment(end, "end", self.options)
         moment, bare = self._held(given), given == given.normalize() and not (isinstance(end, str) and ":" in end)
         return (
             moment + _DAY
@@ -223,43 +259,64 @@ class Calendar:
     def _elapsed(self, moments: Any) -> np.ndarray:
         return (moments - self.start) / np.timedelta64(1, "us") / (1e6 * SECONDS[self.unit])
 
-    def build(self, table: Table, rows: Any) -> FailureData:
+    def build(self, table: Table, rows: np.ndarray | slice) -> FailureData:
         """The data of `table`, which holds these rows of the whole."""
-        opens, closes = self.opens[rows], self.closes[rows]
-        order = np.argsort(opens, kind="stable") if self.counted else slice(None)
-        counts = tallies(table, self.columns, self.options, order) if self.counted else np.ones(len(opens))
-        opens, closes = opens[order], closes[order]
-        early, late = (
-            (closes < self.start, closes > self.end)
-            if self.timed and not self.counted
-            else (closes <= self.start, opens >= self.end)
-        )
+        why = f", {self._why} (the option `start` sets it)" if self._why else ""
+        table.notes.append(f"The origin of time is {self._show(self.start)}{why}.")
+        data = self._of_periods(table, rows) if self.counted else self._of_reports(table, rows)
+        return replace(data, unit=self.unit, origin=self._local(self.start).to_pydatetime())
+
+    def _within(self, table: Table, opens: np.ndarray, closes: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Which rows lie within the window of observation."""
+        exact = self.timed and not self.counted
+        early = closes < self.start if exact else closes <= self.start
+        late = closes > self.end if exact else opens >= self.end
         for outside, side in ((early, "before `start`"), (late, "after `end`")):
             if lost := int(counts[outside].sum()):
-                table.notes.append(f"Left out {lost} failure{'s' * (lost > 1)} dated {side}.")
-                warnings.warn(table.notes[-1], stacklevel=5)
-        kept = ~early & ~late
-        if self.timed and not self.counted:
-            data = FailureData.from_times(self._elapsed(np.sort(closes[kept])), float(self._elapsed(self.end)))
-        else:
-            daily: Any = (
-                []
-                if self.counted
-                else np.arange(self.start.astype("datetime64[D]"), self.end.astype("datetime64[D]") + 1)
-            )
-            # Between running totals, failures may have come on any day; a day missing among counts had none.
-            gaps = opens[kept][: None if self.columns.keys() & {"counts", "tally"} else 1] if self.counted else []
-            edges = np.unique(
-                np.concatenate(
-                    [
-                        np.array(part, "datetime64[us]")
-                        for part in (daily, gaps, closes[kept] if self.counted else [], [self.end])
-                    ]
-                )
-            )
-            edges = edges[(edges > self.start) & (edges <= self.end)]
-            places = edges.searchsorted(np.minimum(closes[kept], self.end))
-            extras = beside(table, self.columns, self.options, counts, order) if self.counted else {}
-            extras = {name: values[kept] for name, values in extras.items()}
-            data = as_counts(table, self.columns, counts[kept], self._elapsed(edges), places, extras)
-        return replace(data, unit=self.unit, origin=self._local(self.start).to_pydatetime())
+                table.warn(f"Left out {lost} failure{'s' * (lost > 1)} dated {side}.")
+        return ~early & ~late
+
+    def _edges(self, *parts: np.ndarray) -> np.ndarray:
+        edges = np.unique(np.concatenate([*(part.astype("datetime64[us]") for part in parts), [self.end]]))
+        return edges[(edges > self.start) & (edges <= self.end)]
+
+    def _of_reports(self, table: Table, rows: np.ndarray | slice) -> FailureData:
+        opens, closes = self.opens[rows], self.closes[rows]
+        kept = np.flatnonzero(self._within(table, opens, closes, np.ones(len(opens))))
+        kept = kept[opens[kept].argsort(kind="stable")]
+        end = float(self._elapsed(self.end))
+        closed = None
+        if self.fixed is not None:
+            closed = (self.fixed[rows][kept] - self.start.astype(np.int64)) / (1e6 * SECONDS[self.unit])
+            closings.note_later(table, closed > end if self.timed else closed >= end)
+        if self.timed:
+            times = self._elapsed(closes[kept])
+            return FailureData.from_times(times, end, closed=None if closed is None else np.maximum(closed, times))
+        edges = self._edges(np.arange(self.start.astype("datetime64[D]"), self.end.astype("datetime64[D]") + 1))
+        ends = self._elapsed(edges)
+        places = edges.searchsorted(np.minimum(closes[kept], self.end))
+        counts = np.bincount(places, minlength=len(ends))
+        if closed is None:
+            return FailureData.from_counts(counts, ends)
+        middles = (np.append(0.0, ends[:-1]) + ends) / 2
+        closing_places = np.maximum(ends.searchsorted(closed, "right"), places)  # past the last, if open
+        data = FailureData.from_counts(counts, ends, closed=np.bincount(closing_places, minlength=len(ends) + 1)[:-1])
+        return replace(data, reports=np.stack([middles[places], np.append(middles, np.nan)[closing_places]]))
+
+    def _of_periods(self, table: Table, rows: np.ndarray | slice) -> FailureData:
+        order = np.argsort(self.opens[rows], kind="stable")
+        opens, closes = self.opens[rows][order], self.closes[rows][order]
+        counts = tallies(table, self.columns, self.options, order)
+        kept = self._within(table, opens, closes, counts)
+        # Between running totals, failures may have come on any day; a day missing among counts had none.
+        edges = self._edges(opens[kept][: None if self.columns.keys() & {"counts", "tally"} else 1], closes[kept])
+        if "starts" in self.columns and (opens[1:] > closes[:-1]).any():
+            table.notes.append("The periods do not meet. The time between them counts as tested, with no failures.")
+        places = edges.searchsorted(np.minimum(closes[kept], self.end))
+        extras = {name: v[kept] for name, v in beside(table, self.columns, self.options, counts, order).items()}
+        closed = fixes(table, self.columns, self.options, counts, order)
+        if closed is not None and (closed[kept].cumsum() > counts[kept].cumsum()).any():
+            table.notes.append("The defects closed are not used, as some of them were found before `start`.")
+            closed = None
+        closed = None if closed is None else closed[kept]
+        return as_counts(table, self.columns, counts[kept], self._elapsed(edges), places, extras, closed)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 
 import numpy as np
 
@@ -27,6 +26,7 @@ def choose(table: Table, options: Options, aside: set[int]) -> Columns:
     """The column of each role in the layout. "either" holds times or gaps, and "tally" counts or running totals.
 
     "starts" opens each interval, and "effort" is that spent in it, or so far ("running effort").
+    "fixes" counts the defects closed in it, and "level" those open at its end.
     """
     effort = None
     if options.effort is not None and not isinstance(options.effort, bool):
@@ -37,17 +37,57 @@ def choose(table: Table, options: Options, aside: set[int]) -> Columns:
     named = {role: table.find(name) for role, name in options.columns.items()}
     found: dict[str | None, list[int]] = {}
     for j in sorted(set(used) - set(named.values()), key=lambda j: ("(" in table.names[j], j)):
-        found.setdefault(_role(table, j), []).append(j)
+        found.setdefault(role_of(table, j), []).append(j)
     effort = effort or _effort(table, found, named, options.decimal)
     found = {
         role: kept for role, places in found.items() if (kept := [j for j in places if not effort or j != effort[1]])
     }
+    others: dict[str, list[int]] = {role: found.pop(role) for role in ("level", "fixes") if role in found}
+    if options.closed is not None and not isinstance(options.closed, bool):
+        others["fixes"] = [table.find(options.closed)]
+        found = {
+            role: kept for role, places in found.items() if (kept := [j for j in places if j not in others["fixes"]])
+        }
+    if not named and not found.keys() & {"counts", "tally", "totals", "times", "gaps", "either", "created"}:
+        _refuse_other_counts(table, found, others, options)
+    used = [j for j in used if not any(j in places for places in others.values())]
     chosen = _layout(table, options, used, found, named)
     if not is_counted(chosen) or "srat" in chosen:
         if options.effort or options.beside:
             raise DataError("Effort and covariates belong to intervals, so they need counts per interval.")
         return chosen
+    if options.closed is not False:
+        chosen |= {role: places[0] for role, places in others.items()}
     return chosen | dict([effort] if effort and options.effort is not False else [])
+
+
+def _refuse_other_counts(
+    table: Table, found: dict[str | None, list[int]], others: dict[str, list[int]], options: Options
+) -> None:
+    """Refuse periods that come with the defects open or fixed, or with nothing, but not with those found."""
+    if any(numbers.is_numeric(table, j) for j in found.get(None, ())):
+        return
+    for role, (j, *_) in others.items():
+        cells = table.frame[j]
+        per_defect = cells.isna().any() or cells.isin([0, 1]).all() or options.closed is not None
+        if role == "fixes" and "period" not in found and (per_defect or "date" not in found):
+            continue
+        what = (
+            "is a level, the number that are open, from which the number found cannot be told"
+            if role == "level"
+            else "counts fixes, from which the number found cannot be told"
+        )
+        raise DataError(
+            f"{table.label(j)} {what}. Add a column of new defects; or, if it does hold those, name it with the "
+            "option `counts`."
+        )
+    for j in found.get("period", ())[:1]:
+        numbered = table.frame[j].dtype.kind in "if" and len(table.frame) > 2
+        if numbered and not found.keys() & {"date"} and (np.diff(table.frame[j].to_numpy()) == 1).all():
+            raise DataError(
+                f"{table.label(j)} numbers the periods, but no column holds the failures in each. Add it; or, if each "
+                "row is one failure, name its time with the option `times`."
+            )
 
 
 def _effort(
@@ -86,11 +126,10 @@ def _effort(
             continue
         running = headers.is_running(name) or (rising and summed and not found.keys() & {"counts", "tally"})
         if rising and not running and len(steps) > 3:
-            table.notes.append(
+            table.warn(
                 f"{table.label(j)} only rises, but is taken as the effort of each interval. If it is a running total, "
                 "name it with the option `ends`."
             )
-            warnings.warn(table.notes[-1], stacklevel=5)
         return "running effort" if running else "effort", j
     return None
 
@@ -103,6 +142,11 @@ def _layout(
     srat = {table.names[j].casefold(): j for j in used}
     if {"time", "fault"} <= set(srat) and not named and not dates.is_dates(table, srat["time"]):
         mark = srat.get("indicator", srat.get("type"))
+        if mark is None and table.frame[srat["fault"]].isin([0]).all():
+            raise DataError(
+                "The columns are named as in SRAT, but `fault` is 0 throughout, and there is no `indicator` to mark "
+                "the failures. If each row ends in one, name `time` with the option `gaps`."
+            )
         return {"srat": srat["time"], "counts": srat["fault"]} | ({} if mark is None else {"indicator": mark})
     if named.keys() & {"times", "gaps"}:
         if len(named) > 1 + ({"times", "gaps"} <= named.keys()) and not (
@@ -136,9 +180,11 @@ def _no_clock(table: Table) -> str:
     )
 
 
-def _role(table: Table, column: int) -> str | None:
+def role_of(table: Table, column: int) -> str | None:
     """The role that the header suggests, corrected by the cells."""
     name, role = table.names[column], headers.role(table.names[column])
+    if (other := headers.other_count(name)) and numbers.is_numeric(table, column):
+        return other
     if headers.is_unrelated(name) or (
         role not in ("created", "counts", "tally", "totals")
         and headers.is_never_time(name)

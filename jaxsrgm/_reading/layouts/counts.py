@@ -73,6 +73,37 @@ def beside(
     return found
 
 
+def fixes(
+    table: Table, columns: Columns, options: Options, counts: np.ndarray, order: slice | np.ndarray
+) -> np.ndarray | None:
+    """The defects closed in each row, in the `order` of time: as counted, or else from the number that are open."""
+    if not (roles := [role for role in ("fixes", "level") if role in columns]):
+        return None
+    label = table.label(columns[roles[0]])
+    try:
+        given = numbers.read(table, columns[roles[0]], options.decimal, whole=True)[order]
+        if roles[0] == "level":
+            closed = counts - np.diff(given, prepend=0)
+        else:
+            rising = (
+                "totals" in columns and columns.keys().isdisjoint({"counts", "tally"}) and (np.diff(given) >= 0).all()
+            )
+            closed = np.diff(given, prepend=0) if rising or headers.is_running(label) else given
+        FailureData.from_counts(counts, closed=closed)
+    except DataError as error:
+        if options.closed is not None:
+            raise
+        table.notes.append(f"{label} is not used for the defects that were closed. {error}")
+        return None
+    table.notes.append(f"The defects closed in each interval follow from {label}.")
+    if len(roles) == 2 and table.frame[columns["level"]].dtype.kind in "if":
+        stated = table.frame[columns["level"]].to_numpy(float)[order]
+        if (off := np.abs(stated - np.cumsum(counts - closed)) > 0).any():
+            row = np.arange(len(stated))[order][off.argmax()]
+            table.warn(f"{table.where(row)}: {table.label(columns['level'])} is not those found less those closed.")
+    return closed
+
+
 def as_counts(
     table: Table,
     columns: Columns,
@@ -80,6 +111,8 @@ def as_counts(
     ends: np.ndarray | None,
     places: np.ndarray,
     extras: dict[str | None, np.ndarray],
+    closed: np.ndarray | None = None,
+    windows: np.ndarray | None = None,
 ) -> FailureData:
     """The data, given each row's interval as `places`. An interval with no row has no failures and no effort."""
     size = len(counts) if ends is None else len(ends)
@@ -87,11 +120,20 @@ def as_counts(
         raise DataError(f"The covariate {next(iter(extras))!r} needs exactly one row for each interval.")
     sums = {name: np.bincount(places, values, size) for name, values in extras.items()}
     effort = sums.pop(None, None)
-    data = FailureData.from_counts(np.bincount(places, counts, size), ends, effort=effort, covariates=sums)
+    data = FailureData.from_counts(
+        np.bincount(places, counts, size),
+        ends,
+        effort=effort,
+        covariates=sums,
+        closed=None if closed is None else np.bincount(places, closed, size),
+        windows=windows,
+    )
     if effort is None:
         return data
     name = table.names[columns.get("effort", columns.get("running effort", 0))]
-    unit = headers.unit(re.sub(r"(?i)(per|/) ?\w+", "", name)) or (
-        "tests" if re.search(r"(?i)tests|cases|runs", name) else None
+    unit = (
+        table.units.get(table.names.index(name))
+        or headers.unit(re.sub(r"(?i)(per|/) ?\w+", "", name))
+        or ("tests" if re.search(r"(?i)tests|cases|runs", name) else None)
     )
     return replace(data, effort_unit=unit)

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._data.container import SECONDS, FailureData
+from ..._data.container import FailureData
 from ..._support.errors import DataError
 from ..cells import numbers
+from ..cells.dates import unit_name
 from ..names import headers, vocabulary
 from ..options import Options
 from ..table import Table
-from ..trackers import defects
-from . import calendar_time
+from ..trackers import closings, defects
 from .columns import Columns, is_counted
-from .counts import as_counts, beside, tallies
+from .counts import as_counts, beside, fixes, tallies
+from .window import numeric_window
 
 
 def build(table: Table, columns: Columns, options: Options, picked: np.ndarray | None = None) -> FailureData:
@@ -27,30 +28,24 @@ def build(table: Table, columns: Columns, options: Options, picked: np.ndarray |
     clock = next(
         (columns[role] for role in ("times", "either", "gaps", "ends", "widths", "srat") if role in columns), None
     )
-    unit = options.unit or (headers.unit(table.names[clock]) if clock is not None and table.headed else None)
-    if clock is not None and table.frame[clock].dtype.kind == "m":
-        unit = options.unit or "hours"
-        spans = {
-            j: cells / pd.Timedelta(seconds=SECONDS[calendar_time.unit_name(unit)])
-            for j, cells in table.frame.items()
-            if cells.dtype.kind == "m"
-        }
-        table = replace(table, frame=pd.DataFrame(dict(table.frame.items()) | spans))
-    origin, start, end = calendar_time.numeric_window(
-        options.start, table.end if options.end is None else options.end, unit, options
-    )
+    unit = options.unit
+    if unit is None and clock is not None:
+        unit = table.units.get(clock) or (headers.unit(table.names[clock]) if table.headed else None)
+    origin, start, end = numeric_window(options.start, table.end if options.end is None else options.end, unit, options)
+    closed = None
     if "srat" in columns:
         data = _srat(table, columns, options)
     elif is_counted(columns):
         data = _counts(table, columns, options, start)
     else:
-        data = _failures(table, columns, options, picked)
+        data, closed = _failures(table, columns, options, picked)
     if start and "ends" not in columns:
         if data.counts is not None or "times" not in columns or (data.n_failures and data.points[0] < start):
             raise DataError(
                 f"A numeric `start` ({start:g}) needs a column of times or interval ends that begins after it."
             )
         data = FailureData.from_times(data.points - start, data.end - start)
+        closed = None if closed is None else closed - start
     if start:
         table.notes.append(f"Time counts from {start:.10g}.")
     if end is not None and (end := end - start) != data.end:
@@ -64,10 +59,15 @@ def build(table: Table, columns: Columns, options: Options, picked: np.ndarray |
             extras: dict[Any, np.ndarray] = dict(data.columns)
             if data.effort is not None:
                 extras[None] = data.effort
+            windows = None if data.windows is None else np.vstack([data.windows, [data.end, end]])
+            places = np.arange(len(data.points))
             data = as_counts(
-                table, columns, data.counts, np.append(data.points, end), np.arange(len(data.points)), extras
-            )  # type: ignore[arg-type]
-    return replace(data, unit=calendar_time.unit_name(unit) if origin else unit, origin=origin)
+                table, columns, data.counts, np.append(data.points, end), places, extras, data.closed, windows
+            )
+    if closed is not None:
+        closings.note_later(table, closed > data.end)
+        data = FailureData.from_times(data.points, data.end, closed=closed)
+    return replace(data, unit=unit_name(unit) if origin else unit, origin=origin)
 
 
 def _times(table: Table, columns: Columns, options: Options) -> FailureData:
@@ -107,12 +107,31 @@ def _times(table: Table, columns: Columns, options: Options) -> FailureData:
     return FailureData.from_times(values)
 
 
-def _failures(table: Table, columns: Columns, options: Options, picked: np.ndarray | None) -> FailureData:
-    """The rows that are failures, of those that are picked. The others still show how long the test ran."""
+def _failures(
+    table: Table, columns: Columns, options: Options, picked: np.ndarray | None
+) -> tuple[FailureData, np.ndarray | None]:
+    """The picked rows that are failures, and when each was closed. The others still show how long the test ran."""
     rows = np.ones(len(table.frame), bool) if picked is None else picked
-    kept = defects.counted(table, rows, options, None, set(columns.values()), False)
+    kept = defects.counted(table, rows, options, None, set(columns.values()), False).failures
     data = _times(table, columns, options)
-    return data if kept.all() else FailureData.from_times(data.points[kept[_order(table)][: data.n_failures]], data.end)
+    order = _order(table)
+    closed = _closing_times(table, columns, options, data.points[order], kept)
+    if not kept.all():
+        data = FailureData.from_times(data.points[kept[order][: data.n_failures]], data.end)
+    return data, None if closed is None else closed[order][kept[order]]
+
+
+def _closing_times(
+    table: Table, columns: Columns, options: Options, opened: np.ndarray, kept: np.ndarray
+) -> np.ndarray | None:
+    def parse(cells: Table, column: int) -> np.ndarray:
+        return numbers.read(cells, column, options.decimal)
+
+    found = closings.columns_of(table, options, set(columns.values()), False)
+    if options.closed is None:  # unless it is named, a column that is mostly too early holds flags or delays
+        cells = [pd.to_numeric(table.frame[j], errors="coerce").to_numpy(float)[: len(opened)] for j in found]
+        found = [j for j, own in zip(found, cells, strict=True) if (own >= opened).sum() > 4 * (own < opened).sum()]
+    return closings.read(table, found, options, opened, kept, parse) if len(opened) == len(kept) else None
 
 
 def is_one_series(table: Table, columns: Columns, options: Options, kept: np.ndarray) -> bool:
@@ -177,21 +196,26 @@ def _counts(table: Table, columns: Columns, options: Options, start: float) -> F
         table.notes.append(f"Widths of the intervals from {table.label(columns['widths'])}.")
     counts = tallies(table, columns, options, order)
     extras = beside(table, columns, options, counts, order)
+    closed = fixes(table, columns, options, counts, order)
     if ends is None:
         table.notes.append("Each row is one interval of length 1, in the order of the file.")
-        return as_counts(table, columns, counts, None, places, extras)
+        return as_counts(table, columns, counts, None, places, extras, closed)
     if (starts := _starts(table, columns, options)) is not None:
-        first = _opening(table, starts[order], ends)
-        return as_counts(table, columns, counts, ends - (start or first), places, extras)
+        opens = _openings(table, starts[order], ends)
+        zero = start or opens[0]
+        paused = (opens[1:] > ends[:-1]).any()
+        windows = np.maximum(np.column_stack([opens, ends]) - zero, 0.0) if paused else None
+        return as_counts(table, columns, counts, ends - zero, places, extras, closed, windows)
     periods = "ends" in columns and headers.role(table.names[columns["ends"]]) == "period" and options.ends is None
     even = len(ends) > 1 and np.allclose(np.diff(ends), ends[1] - ends[0], rtol=1e-9) and ends[1] > ends[0]
     if ends[0] == start and not counts[0] and len(ends) > 1:
         table.notes.append("The first row marks the start of testing.")
         ends, counts, places, extras = ends[1:], counts[1:], places[:-1], {name: v[1:] for name, v in extras.items()}
+        closed = None if closed is None else closed[1:]
     elif even and not start and (ends[0] == 0 or periods and ends[1] - ends[0] == 1 != ends[0]):
         table.notes.append(f"The first interval is numbered {ends[0]:g}; time counts from its beginning.")
         ends = ends - ends[0] + (ends[1] - ends[0])
-    return as_counts(table, columns, counts, ends - start, places, extras)
+    return as_counts(table, columns, counts, ends - start, places, extras, closed)
 
 
 def _intervals(table: Table) -> np.ndarray:
@@ -216,19 +240,28 @@ def _starts(table: Table, columns: Columns, options: Options) -> np.ndarray | No
     return ranges[:, 0] if ranged and (ranges := _ranges(table, columns["ends"])) is not None else None
 
 
-def _opening(table: Table, starts: np.ndarray, ends: np.ndarray) -> float:
-    """When the first interval opens. Each must open where the last closed or, as in days 1-7 and 8-14, just after."""
+def _openings(table: Table, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """When each interval opens: where the last closed, as do days 8-14 after days 1-7, or else after a pause."""
     breaks = starts[1:] - ends[:-1]
-    inclusive = len(breaks) > 0 and (breaks == 1).all()
-    if not inclusive and (off := np.abs(breaks) > 1e-9 * ends[-1]).any():
-        row = int(off.argmax())
+    inclusive = len(breaks) > 0 and breaks.min() == 1 and not (breaks % 1).any()
+    opens = starts - inclusive
+    meets = np.abs(opens[1:] - ends[:-1]) <= 1e-9 * ends[-1]
+    opens[1:] = np.where(meets, ends[:-1], opens[1:])
+    if (overlaps := opens[1:] < ends[:-1]).any():
+        row = int(overlaps.argmax())
         raise DataError(
             f"{table.where(row + 1)}: the interval opens at {starts[row + 1]:.10g}, but the one before closed at "
-            f"{ends[row]:.10g}. Add a row for any time between them that was tested; else give `widths`."
+            f"{ends[row]:.10g}. Intervals must not overlap; for several systems, use the option `by`."
         )
-    if first := float(starts[0] - inclusive):
-        table.notes.append(f"Time counts from {first:.10g}, where the first interval opens.")
-    return first
+    if opens[0]:
+        table.notes.append(f"Time counts from {opens[0]:.10g}, where the first interval opens.")
+    if pauses := [f"from {ends[row]:.10g} to {opens[row + 1]:.10g}" for row in np.flatnonzero(~meets)]:
+        more = f", and in {len(pauses) - 3} more pauses" * (len(pauses) > 3)
+        table.notes.append(
+            f"The intervals do not meet: nothing was observed {', '.join(pauses[:3])}{more}. Time runs on meanwhile; "
+            "if testing stood still, give `widths`."
+        )
+    return opens
 
 
 def _ends(table: Table, column: int, options: Options) -> np.ndarray | None:

@@ -24,13 +24,19 @@ _PERIOD = r"(weeks?|wk|days?|months?|periods?|intervals?|sprints?|iterations?|wo
 _RUNNING = r"(cum|cumul\w*|cumm\w*|kumul\w*|accumulated|running|total|to date|so far)"
 _NUMBER = r"(no|nr|num|number|index|idx|id|#)"
 RANGE = r"[(\[]?([\d.]+) ?(?:[-–,]|to) ?([\d.]+)[)\]]?"  # a cell such as 0-60
+PERIOD_LABEL = re.compile(rf"({_PERIOD}|[wdms])[ .#-]?\d+|\d{{4}}-(W?\d\d?)|[^\W\d]{{3}}[-/ ']\d\d(\d\d)?", re.I)
+_ABOUT_COUNTS = (
+    rf"({_FAILURE}|{_RUNNING}|{_PERIOD}|{_NUMBER}|tickets?|counts?|of|at|end|per|this|still|size|net|currently)"
+)
+_LEVEL = r"(open|backlog|outstanding|unresolved|unfixed|pending|active|remaining|offen\w*|ouvert\w*|abiert\w+)"
+_FIXES = r"(fixed|fixes|closed|closures|resolved|corrected|repaired|behoben\w*|geschlossen\w*|corrig\w+)"
 _FLAGS = "indicator|type|event|status|censor(ed|ing)?"
 _OTHER = (
     r".*\b(resolved|resolution|closed|updated|modified|due|fixed|fix|repair\w*|spent|estimate\w*|viewed|remaining"
     r"|by|mean|mtbf|rate|zone|milestone)\b.*"
     rf"|{_FLAGS}|severity|priority|version|release|build|component|module"
 )
-_NEVER_TIME = re.compile(rf"\b({'|'.join(sorted(vocabulary.known('never_time')))})\b")
+_NEVER_TIME = re.compile(rf"\b({'|'.join(sorted(vocabulary.known('never_time', 'changed')))})\b")
 _WORKER = r"(test(ing|er)?|qa|exec(ution)?|cpu|run|machine|operating|staff|person|man|work(ing)?|labou?r)"
 _EFFORT = (
     rf"({_RUNNING} )?(({_WORKER} )*(effort|aufwand|esfuerzo)( .*)?|({_WORKER} "
@@ -59,7 +65,7 @@ _ROLES = [
     ("either", r"ttf|times? to (next )?failures?"),
     ("times", rf"ft|{_RUNNING} {_FAILURE} {_TIME}|{_FAILURE} {_TIME}|{_TIME} (of|at) {_FAILURE}|ausfallzeit\w*"),
     ("index", rf"fn|i|{_NUMBER}|{_FAILURE} {_NUMBER}|(failure|fault|defect|bug)|unnamed 0"),
-    ("counts", rf"fc|(new|daily|weekly|monthly) .*{_FAILURE}.*|.*{_FAILURE}.* per .*|counts?"),
+    ("counts", rf"fc|new|(new|daily|weekly|monthly) .*{_FAILURE}.*|.*{_FAILURE}.* per .*|counts?"),
     (
         "totals",
         rf"cfc|{_RUNNING}( (total|sum|counts?))?|.*\b{_RUNNING}\b.*\b({_FAILURE}|found|detected|counts?)\b.*"
@@ -91,6 +97,14 @@ def role(name: str) -> str | None:
     return None
 
 
+def other_count(name: str) -> str | None:
+    """Whether a header names the defects that are open ("level") or those that were fixed ("fixes")."""
+    for kind, pattern in (("level", _LEVEL), ("fixes", _FIXES)):
+        if re.fullmatch(rf"({_ABOUT_COUNTS} )*({pattern} ?)+( ?{_ABOUT_COUNTS})*", words(name)):
+            return kind
+    return None
+
+
 def is_unrelated(name: str) -> bool:
     """Whether a header speaks of something other than finding failures, such as fixing them."""
     return field(name) not in vocabulary.known("created") and bool(re.fullmatch(_OTHER, words(name)))
@@ -98,6 +112,8 @@ def is_unrelated(name: str) -> bool:
 
 def is_never_time(name: str) -> bool:
     """Whether a header names a tracker's other dates or numbers, such as the last change or the votes."""
+    if field(name) in vocabulary.known("resolved_on", "closed_on"):
+        return True
     return bool(_NEVER_TIME.search(f"{field(name)} {' '.join(map(words, re.findall(r'[(](.*?)[)]', name)))}"))
 
 

@@ -18,3 +18,9 @@ def words(name: str) -> str:
 def field(name: str) -> str:
     """The words of a column's name without an API's wrapping: "fields.issuetype.name" is "issuetype"."""
     return words(_WRAPPING.sub("", name))
+
+
+def natural_order(name: object) -> list[tuple[int, int, str]]:
+    """A key that puts 3.9 before 3.10, page 2 before page 10, and 2.0-beta before 2.0."""
+    parts = re.findall(r"\d{1,18}|[^\W\d_]+", str(name).casefold())
+    return [*((2, int(part), "") if part.isdecimal() else (0, 0, part) for part in parts), (1, 0, "")]

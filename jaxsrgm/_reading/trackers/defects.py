@@ -1,22 +1,22 @@
-"""Which rows are failures: the user's filter, a tracker's types and resolutions, and a log's outcomes."""
+"""Which rows are failures: by a tracker's types and resolutions, or by a log's outcomes."""
 
 from __future__ import annotations
 
-import numbers
 import re
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..._support.errors import DataError
-from ..formats import json_pages
 from ..names import vocabulary
-from ..names.vocabulary import BLANK, Values, known
+from ..names.values import Values, is_any
+from ..names.vocabulary import known
 from ..names.words import field, words
 from ..options import Options
 from ..table import Table
+from .selection import named_columns
 
 Dropped = tuple[np.ndarray, str]  # rows, and what they are
 _REJECTED = {"duplicate": "duplicates", "invalid": "invalid reports", "unreproducible": "unreproducible reports"}
@@ -29,69 +29,9 @@ _FLAGS = {
 }
 
 
-def values_of(table: Table, column: str | int) -> Values:
-    """A column as its groups see it: a cell of labels, components or versions may hold several values."""
-    positions = table.find_all(column)
-    return Values(table.frame, positions, field(table.names[positions[0]]) in known("labels", "several"))
-
-
-def _is(*topics: str) -> Callable[[Any], bool]:
-    """A test for a value, or for a label that ends in it, as "status: duplicate" and "R-duplicate" do."""
-
-    def test(value: Any) -> bool:
-        text = re.sub(r"[()\[\]]", " ", str(value))
-        last = re.sub(
-            r"^(\w|status|resolution|closed|type|kind)[-_ ]", "", re.split(r"[:/]| - ", text)[-1].strip(), flags=re.I
-        )
-        return not known(*topics).isdisjoint((words(text), words(last)))
-
-    return test
-
-
 def _is_defect(value: Any) -> bool:
     spoken = set(words(re.sub(r"[()\[\]]", " ", str(value))).split())
-    return bool(spoken & known("defect") and not spoken & _DENIAL) or _is("whole_defect")(value)
-
-
-def _wanted(given: Any) -> list[Any]:
-    return [given] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)
-
-
-def matching(table: Table, column: str, given: Any) -> np.ndarray:
-    """The rows in which the column holds any of the given values, in any letter case."""
-    values, rows = Values(table.frame, table.find_all(column)), np.zeros(len(table.frame), bool)
-    parted = Values(table.frame, table.find_all(column), True)
-    unmatched: list[str] = []
-    for wanted in _wanted(given):
-        text = "" if wanted is None else str(wanted).strip().casefold()
-
-        def equal(value: Any, wanted: Any = wanted, text: str = text) -> bool:
-            if any(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in (value, wanted)):
-                return bool(pd.to_numeric(str(value), errors="coerce") == pd.to_numeric(text, errors="coerce"))
-            return str(value).casefold() == text
-
-        found = ~values.any(lambda _: True) if text in ("", BLANK) else values.any(equal) | parted.any(equal)
-        rows, unmatched = rows | found, unmatched + [repr(wanted)] * (not found.any())
-    message = f"No row has {' or '.join(unmatched) or 'a value'} in {table.label(table.find(column))}"
-    if not rows.any():
-        raise DataError(f"{message}. Its values are: {values_of(table, column).listed()}.")
-    table.notes.extend([f"{message}."] * bool(unmatched))
-    return rows
-
-
-def once_each(table: Table, dates: int, options: Options) -> Table:
-    """A table of reports without those that two pages share. One that its pages call partial is refused."""
-    keys = vocabulary.columns(table.names, "id") or vocabulary.columns(table.names, "title")
-    if table.paged and keys:
-        frame = table.frame[[*keys, dates]].astype(str)
-        if (again := (frame.duplicated(keep="last") & table.frame[keys].notna().any(axis=1)).to_numpy()).any():
-            table = table.rows(~again)
-            table.notes.append(f"{again.sum()} reports stand in two pages, and count once.")
-    if lack := json_pages.missing(table.replies, len(table.frame)):
-        if not options.partial:
-            raise DataError(f"{lack} To go on with these alone, use the option `partial`.")
-        table.notes.append(f"The counts are too low. {lack}")
-    return table
+    return bool(spoken & known("defect") and not spoken & _DENIAL) or is_any("whole_defect")(value)
 
 
 def _other_work(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]:
@@ -100,12 +40,12 @@ def _other_work(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]:
     for j in vocabulary.columns(table.names, "any_kind"):  # a bare "Type" may sort defects: logic, interface, error
         values = Values(table.frame, [j])
         if (
-            values.any(_is("work")).any()
+            values.any(is_any("work")).any()
             or not values.any(lambda v: not _is_defect(v) and words(str(v)) != "issue").any()
         ):
             kinds.append(j)
     tagged = vocabulary.columns(table.names, "labels")
-    if named.keys() & set(kinds) or any(_is("work")(v) for j in tagged for v in named.get(j, ())):
+    if named.keys() & set(kinds) or any(is_any("work")(v) for j in tagged for v in named.get(j, ())):
         return
     kind, labels = Values(table.frame, kinds), Values(table.frame, tagged, True)
     typed, tag = kind.any(_is_defect), labels.any(_is_defect)
@@ -114,23 +54,25 @@ def _other_work(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]:
         typed.any()
         or tag.any()
         or (
-            kind.any(_is("failure")).any()
-            and kind.any(_is("work")).any()
+            kind.any(is_any("failure")).any()
+            and kind.any(is_any("work")).any()
             and not kind.any(lambda v: words(str(v)) == "issue").any()
         )
     ):
-        other = ~(typed | kind.any(_is("failure")) | (vague & (tag | labels.any(_is("failure")))))
-        yield other & ~vague, f"rows of other kinds of work: {kind.listed(other & ~vague, 6)}"
+        other = ~(typed | kind.any(is_any("failure")) | (vague & (tag | labels.any(is_any("failure")))))
+        strange = other & ~vague & ~kind.any(is_any("work")) & ~kind.any(lambda v: words(str(v)) == "issue")
+        yield other & ~vague & ~strange, f"rows of other kinds of work: {kind.listed(other & ~vague & ~strange, 6)}"
+        yield strange, f"rows whose type is not recognised: {kind.listed(strange)}"
         yield other, "rows that no type or label marks as a defect"
     elif not (vocabulary.columns(table.names, "severity") and not kinds) and (
         kinds or tagged or vocabulary.is_export(table.names)
     ):
-        seen = f" The types are {kind.listed(most=6)}." if kind.any(lambda _: True).any() else ""
+        seen = f" The types are {kind.listed()}." if kind.any(lambda _: True).any() else ""
         table.notes.append(
             f"Nothing marks a defect, so every issue counts as a failure; the option `where` narrows them.{seen}"
         )
     severities = [j for j in vocabulary.columns(table.names, "severity") if j not in named]
-    yield Values(table.frame, severities).any(_is("wish")), "requests for features"
+    yield Values(table.frame, severities).any(is_any("wish")), "requests for features"
 
 
 def _not_defects(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]:
@@ -140,9 +82,9 @@ def _not_defects(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]
     def yes(value: Any) -> bool:
         return words(str(value)) not in _NO
 
-    pulls = column("pull_request").any(yes) | column("link").any(
-        lambda v: re.search(r"/(pulls?|merge_requests)/\d+$", str(v))
-    )
+    pulls = column("pull_request").any(yes)
+    if not vocabulary.tracker_of(table.names):  # in Bugzilla and the like, a link is one that the reporter typed
+        pulls |= column("link").any(lambda v: re.search(r"/(pulls?|merge_requests)/\d+$", str(v)))
     yield (
         pulls | column("kind", "any_kind").any(lambda v: words(str(v)) in ("pull request", "merge request", "pr")),
         "pull requests",
@@ -150,9 +92,11 @@ def _not_defects(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]
     yield from _other_work(table, named)
     tagged = vocabulary.columns(table.names, "labels")
     for topic, what in _REJECTED.items():
-        rows = column("resolution").any(_is(topic)) | (column("duplicate_of").any(yes) & (topic == "duplicate"))
-        if not any(_is(topic)(value) for j in tagged for value in named.get(j, ())):
-            rows |= Values(table.frame, tagged, True).any(_is(topic))
+        rows = column("resolution", "status").any(is_any(topic))
+        if topic == "duplicate":
+            rows |= column("duplicate_of").any(yes)
+        if not any(is_any(topic)(value) for j in tagged for value in named.get(j, ())):
+            rows |= Values(table.frame, tagged, True).any(is_any(topic))
         yield rows, what
 
 
@@ -175,8 +119,8 @@ def _outcomes(table: Table, used: set[int], dated: bool) -> Iterator[Dropped]:
             if not (vague and dated):
                 yield others, f"rows that {table.label(j)} marks as no failure"
             continue
-        failed, ended, passed = (values.any(_is(topic)) for topic in ("failed", "ended", "passed"))
-        strange = values.any(lambda v: not _is("failed", "passed", "ended", "neither")(v))
+        failed, ended, passed = (values.any(is_any(topic)) for topic in ("failed", "ended", "passed"))
+        strange = values.any(lambda v: not is_any("failed", "passed", "ended", "neither")(v))
         # Where tests are said to fail, the other results are in words that are not known here.
         judged = field(name) in known("verdict") and values.any(lambda v: field(str(v)) in ("fail", "failed")).any()
         if not (
@@ -201,31 +145,33 @@ def _outcomes(table: Table, used: set[int], dated: bool) -> Iterator[Dropped]:
         yield ~failed, f"rows that {table.label(j)} marks as no failure: {values.listed(~failed, 6)}"
 
 
-def chosen(table: Table, options: Options) -> np.ndarray:
-    """The rows that `where` keeps."""
-    kept = np.ones(len(table.frame), bool)
-    for column, given in (options.where or {}).items():
-        if not (rows := kept & matching(table, column, given)).any():
-            raise DataError(
-                f"No row meets all of `where`. Those that meet the rest have, in {column}: "
-                f"{values_of(table, column).listed(kept)}."
+def _note_strange_resolutions(table: Table, kept: np.ndarray, named: dict[int, list[Any]]) -> None:
+    """Where there is no resolution, as in Redmine, the status serves as one."""
+    columns = vocabulary.columns(table.names, "resolution") or vocabulary.columns(table.names, "status")
+    is_known = is_any(*_REJECTED, "accepted", "open", "reopened", "resolved", "closed")
+    for j in set(columns) - named.keys():
+        values = Values(table.frame, [j])
+        if (strange := kept & values.any(lambda v: words(str(v)) and not is_known(v))).any():
+            table.notes.append(
+                f"These values of {table.label(j)} are not recognised, and their rows count as defects: "
+                f"{values.listed(strange)}. The option `where` can leave them out."
             )
-        table.notes.append(
-            f"Kept the {rows.sum()} of {kept.sum()} rows whose {column} is {' or '.join(map(str, _wanted(given)))}."
-        )
-        kept = rows
-    return kept
 
 
-def counted(
-    table: Table, kept: np.ndarray, options: Options, by: str | None, used: set[int], dated: bool
-) -> np.ndarray:
-    """Those of the kept rows that are failures. No rule is applied to a column that `where` or `by` names."""
+class Counted(NamedTuple):
+    """Masks of a table's rows."""
+
+    failures: np.ndarray  # of those that were kept
+    testing: np.ndarray  # all that show testing under way, kept or not: any defect, and any run of a test
+
+
+def counted(table: Table, kept: np.ndarray, options: Options, by: str | None, used: set[int], dated: bool) -> Counted:
+    """Which of the kept rows are failures. No rule is applied to a column that `where` or `by` names."""
     if options.all_rows:
-        return kept
-    asked = {**({by: ()} if by else {}), **(options.where or {})}
-    named = {j: _wanted(given) for column, given in asked.items() for j in table.find_all(column)}
+        return Counted(kept, kept | _any_defect(table) if dated and not kept.all() else kept)
+    named = named_columns(table, options, by)
     outcomes = list(_outcomes(table, used | named.keys(), dated))
+    selected = not kept.all()
     notes = []
     for rows, what in outcomes or (_not_defects(table, named) if dated else ()):
         if lost := int((kept & rows).sum()):
@@ -235,4 +181,12 @@ def counted(
     if not kept.any() and not outcomes:
         raise DataError(f"No row is left that counts as a failure. {' '.join(notes)}")
     table.notes.extend(notes)
-    return kept
+    if outcomes or not dated:
+        return Counted(kept, np.ones(len(kept), bool))
+    _note_strange_resolutions(table, kept, named)
+    return Counted(kept, kept | _any_defect(table) if selected else kept)
+
+
+def _any_defect(table: Table) -> np.ndarray:
+    """The rows that would count had the user chosen none."""
+    return ~np.any([rows for rows, _ in _not_defects(replace(table, notes=[]), {})], axis=0)

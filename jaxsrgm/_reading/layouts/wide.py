@@ -1,0 +1,112 @@
+"""Tables with a column of counts for each severity or release. The columns are added up, or read one by one."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ..._support.errors import DataError
+from ..cells import numbers
+from ..names import headers, vocabulary
+from ..options import Options
+from ..table import Table
+from .columns import role_of
+
+
+def named_series(table: Table, options: Options) -> tuple[str, list[int]] | None:
+    """The option that names a list of columns, and those columns. On the command line, commas part them."""
+    for role in ("counts", "totals"):
+        names = getattr(options, role)
+        if isinstance(names, str) and "," in names and names not in table.names:
+            names = names.split(",")
+        if isinstance(names, list | tuple):
+            if not names or len({*map(table.find, names)}) < len(names):
+                raise DataError(f"The option `{role}` must name at least one column, and each only once.")
+            return role, [table.find(name) for name in names]
+    return None
+
+
+def series(table: Table, options: Options) -> list[int]:
+    """The columns of counts beside one of periods, if nothing tells one of them from the others."""
+    if not table.headed or len(table.names) < 3 or vocabulary.columns(table.names, "created", "title")[1:]:
+        return []
+    first = table.rows(slice(1000))
+    roles = [role_of(first, j) for j in range(len(table.names))]
+    if not {"period", "clock", "date"} & set(roles) or {"created", "times", "gaps", "either"} & set(roles):
+        return []
+    beside = [*options.beside, *(options.where or ())]
+    beside += [name for name in (options.effort, options.closed) if name is not None and not isinstance(name, bool)]
+    found = [
+        j
+        for j, (name, role) in enumerate(zip(table.names, roles, strict=True))
+        if role in (None, "tally", "counts", "totals")
+        and j not in map(table.find, beside)
+        and not (headers.is_effort(name) or headers.side(name) or re.fullmatch(r"total|sum|all", name, re.I))
+        and numbers.is_numeric(first, j)
+    ]
+    alike = len({roles[j] for j in found}) == 1 and (roles[0] in ("period", "clock", "date") or "period" in roles)
+    return found if len(found) > 1 and alike else []
+
+
+def settled(table: Table, options: Options) -> tuple[Table, Options]:
+    """The table and the options, with one column of counts in place of several."""
+    if named := named_series(table, options):
+        role, columns = named
+        parts = [numbers.read(table, j, options.decimal, whole=True) for j in columns]
+        for j, part in zip(columns, parts, strict=True):
+            if (part < 0).any():
+                raise DataError(f"{table.where(int(part.argmin()))}: the count in {table.label(j)} is negative.")
+        table = table.with_column(" + ".join(table.names[j] for j in columns), np.sum(parts, axis=0))
+        return table, _naming(options, role, table.names[-1])
+    totals = [j for j, name in enumerate(table.names) if re.fullmatch(r"total|sum|all", name, re.I)]
+    if totals and not options.columns and (columns := series(table, options)):
+        cells = table.frame[[*columns, totals[0]]]
+        if all(kind.kind in "if" for kind in cells.dtypes) and (cells[columns].sum(axis=1) == cells[totals[0]]).all():
+            table.notes.append(f"{table.label(totals[0])} is the sum of the other columns.")
+            name = "Defects, in all"  # which leaves open whether they are counts or running totals
+            renamed = [name if j == totals[0] else own for j, own in enumerate(table.names)]
+            rising = (cells[columns].diff().iloc[1:] >= 0).all(axis=None) and len(cells) > 5
+            return replace(table, names=renamed), _naming(options, "totals" if rising else "counts", name)
+    return table, options
+
+
+def _naming(options: Options, role: str, name: str) -> Options:
+    return replace(options, counts=name) if role == "counts" else replace(options, totals=name)
+
+
+def advice(table: Table, options: Options) -> str | None:
+    """What to do with a table that has several columns of counts."""
+    if options.columns or not (columns := series(table, options)):
+        return None
+    names = ", ".join(f'"{table.names[j]}"' for j in columns)
+    return (
+        f"Several columns hold counts: {names}. Name one with the option `counts`, or a list of them to add up, as in "
+        f"counts=[{names}]. `read_many` gives each as a data set of its own, and so does `read_releases`."
+    )
+
+
+def each(table: Table, options: Options) -> dict[str, tuple[Table, Options]]:
+    """By its name, each column of counts as a table of its own, without the blanks at its foot."""
+    role, columns = named_series(table, options) or (None, [] if options.columns else series(table, options))
+    parts = {}
+    for j in columns:
+        filled = np.flatnonzero(table.frame[j].notna().to_numpy())
+        part = table.rows(slice(filled[0], filled[-1] + 1) if len(filled) else slice(None))
+        if role is None and not headers.is_running(table.names[j]):
+            _refuse_rising(part, j, options)
+        running = role == "totals" or (role is None and headers.is_running(table.names[j]))
+        own = replace(options, counts=None, totals=None)
+        parts[table.names[j]] = part, _naming(own, "totals" if running else "counts", table.names[j])
+    return parts
+
+
+def _refuse_rising(table: Table, column: int, options: Options) -> None:
+    if table.frame[column].notna().all():
+        steps = np.diff(numbers.read(table, column, options.decimal, whole=True))
+        if len(steps) > 4 and (steps >= 0).all() and np.mean(steps > 0) > 0.5:
+            raise DataError(
+                f"{table.label(column)} is ambiguous: it never falls, so it may hold running totals. Say which, by "
+                "listing the columns in the option `counts` or `totals`."
+            )

@@ -1,0 +1,129 @@
+"""When each defect was closed. Whatever is wrong here becomes a note, as the failures can be read without it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..._support.errors import DataError
+from ..cells import dates, numbers
+from ..names import vocabulary
+from ..names.values import Values, is_any
+from ..names.words import field
+from ..options import Options
+from ..table import Table
+
+_MOST_NAMED = 5
+
+
+def columns_of(table: Table, options: Options, used: set[int], dated: bool) -> list[int]:
+    """The columns that date a closing; that of the fix comes before that of its check."""
+    if options.closed is not None and not isinstance(options.closed, bool):
+        return [table.find(options.closed)]
+    known = [*vocabulary.columns(table.names, "resolved_on"), *vocabulary.columns(table.names, "closed_on")]
+    holds_times = dates.is_dates if dated else numbers.is_numeric
+
+    def fits(j: int) -> bool:
+        filled = table.rows(np.flatnonzero(table.frame[j].notna().to_numpy())[:200])
+        marked = filled.rows(np.flatnonzero(filled.frame[j].astype(str).str.contains(r"\d")))
+        serials = dated and len(marked.frame) and marked.frame[j].dtype.kind in "if" and marked.frame[j].min() > 2e4
+        return not len(filled.frame) or bool(serials) or holds_times(marked, j)
+
+    return [] if options.closed is False else [j for j in dict.fromkeys(known) if j not in used and fits(j)]
+
+
+def read(
+    table: Table,
+    columns: list[int],
+    options: Options,
+    opened: np.ndarray,
+    counted: np.ndarray,
+    parse: Callable[[Table, int], np.ndarray],
+) -> np.ndarray | None:
+    """For each row, the time at which it was closed, or NaN; None if the file does not say.
+
+    `parse` gives the times in a column, on the scale of those at which the rows were `opened`.
+    """
+    if not columns:
+        return None
+    closed = np.full(len(opened), np.nan)
+    for j in columns:
+        rows = np.flatnonzero(counted & np.isnan(closed) & table.frame[j].notna().to_numpy())
+        closed[rows] = _parsed(replace(table, frame=table.frame[[j]], notes=[]).rows(rows), j, parse, table, options)
+    is_open, is_closed = _states(table, columns, options)
+    _note(table, counted & is_open & ~np.isnan(closed), "a date of closing but an open status, and so open")
+    closed[is_open] = np.nan
+    _note(table, early := counted & (closed < opened), "a closing before its opening, taken to be at once")
+    _note(table, undated := counted & is_closed & np.isnan(closed), "a closed status but no date, taken to be at once")
+    table.notes.append(f"Closings from {' or else '.join(map(table.label, columns))}.")
+    return np.where(early | undated, opened, closed)
+
+
+def note_later(table: Table, later: np.ndarray) -> None:
+    """Say how many defects count as open only because observation ends before their closing."""
+    if count := int(later.sum()):
+        table.notes.append(f"Of the defects that count as open, {count} closed after the end of observation (`end`).")
+
+
+def _parsed(
+    cells: Table, column: int, parse: Callable[[Table, int], np.ndarray], table: Table, options: Options
+) -> np.ndarray:
+    """The times in some filled cells, and NaN for each that cannot be read."""
+    if not len(cells.frame):
+        return np.empty(0)
+    try:
+        return parse(cells, column)
+    except DataError:
+        pass
+    times = np.full(len(cells.frame), np.nan)
+    codes, _ = pd.factorize(cells.frame[column].astype(str).str.replace(r"\d+", "0", regex=True))
+    pending = [np.flatnonzero(codes == code) for code in range(codes.max() + 1)]  # cells that are written alike
+    for _ in range(2000):  # halve each part that fails, until the spoilt cells stand alone
+        if not pending:
+            break
+        rows = pending.pop()
+        try:
+            times[rows] = parse(cells.rows(rows), column)
+        except DataError:
+            pending += np.array_split(rows, 2) if len(rows) > 1 else []
+    spoilt = cells.frame[column][np.isnan(times)].astype(str)
+    if len(spoilt := spoilt[spoilt.str.contains(r"\d")]):
+        message = (
+            f"{len(spoilt)} of the cells of {table.label(column)} could not be read, such as {spoilt.iloc[0][:40]!r}."
+        )
+        if options.closed is not None and np.isnan(times).all():
+            raise DataError(message)
+        table.warn(message)
+    return times
+
+
+def _states(table: Table, columns: list[int], options: Options) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows a status shows to be open, and which closed. A status that is not known shows neither."""
+    status = Values(table.frame, vocabulary.columns(table.names, "status"))
+    is_open = status.any(is_any("open", "reopened"))
+    is_open |= Values(table.frame, vocabulary.columns(table.names, "resolution")).any(is_any("reopened")) & ~status.any(
+        is_any("resolved", "closed")
+    )
+    is_closed = status.any(is_any("closed"))
+    # Where only the closing is dated, as in Redmine, a resolved defect still waits for it.
+    if options.closed is not None or set(columns) & set(vocabulary.columns(table.names, "resolved_on")):
+        is_closed |= status.any(is_any("resolved"))
+    for j, name in enumerate(table.names):  # Bugzilla and Redmine say so themselves
+        if field(name) in ("is open", "status is closed"):
+            yes = Values(table.frame, [j]).any(lambda v: str(v).casefold() == "true")
+            no = Values(table.frame, [j]).any(lambda v: str(v).casefold() == "false")
+            is_open, is_closed = (yes, no) if field(name) == "is open" else (no, yes)
+    return is_open, is_closed & ~is_open
+
+
+def _note(table: Table, rows: np.ndarray, what: str) -> None:
+    if not (count := int(rows.sum())):
+        return
+    keys = sorted(vocabulary.columns(table.names, "id"), key=lambda j: "key" not in field(table.names[j]))
+    first = np.flatnonzero(rows)[:_MOST_NAMED].tolist()
+    names = [str(table.frame[keys[0]].iloc[row])[:40] if keys else table.where(row) for row in first]
+    more = f" and {count - len(first)} more" * (count > len(first))
+    table.notes.append(f"{count} defect{'s have' if count > 1 else ' has'} {what}: {', '.join(names)}{more}.")

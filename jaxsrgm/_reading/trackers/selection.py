@@ -1,0 +1,89 @@
+"""The user's own choice of rows, by `where` and `by`, and a warning where that pools what should be apart."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._support.errors import DataError
+from ..names import vocabulary
+from ..names.values import BLANK, Values
+from ..names.vocabulary import known
+from ..names.words import field
+from ..options import Options
+from ..table import Table
+
+
+def values_of(table: Table, column: str | int) -> Values:
+    """A column as its groups see it: a cell of labels, components or versions may hold several values."""
+    positions = table.find_all(column)
+    return Values(table.frame, positions, field(table.names[positions[0]]) in known("labels", "several", "version"))
+
+
+def listed(given: Any) -> list[Any]:
+    """One value of `where`, or several, as a list."""
+    return [given] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)
+
+
+def matching(table: Table, column: str, given: Any) -> np.ndarray:
+    """The rows in which the column holds any of the given values, in any letter case."""
+    values, rows = Values(table.frame, table.find_all(column)), np.zeros(len(table.frame), bool)
+    parted = Values(table.frame, table.find_all(column), True)
+    unmatched: list[str] = []
+    for wanted in listed(given):
+        text = "" if wanted is None else str(wanted).strip().casefold()
+
+        def equal(value: Any, wanted: Any = wanted, text: str = text) -> bool:
+            if any(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in (value, wanted)):
+                return bool(pd.to_numeric(str(value), errors="coerce") == pd.to_numeric(text, errors="coerce"))
+            return str(value).casefold() == text
+
+        found = ~values.any(lambda _: True) if text in ("", BLANK) else values.any(equal) | parted.any(equal)
+        rows, unmatched = rows | found, unmatched + [repr(wanted)] * (not found.any())
+    message = f"No row has {' or '.join(unmatched) or 'a value'} in {table.label(table.find(column))}"
+    if not rows.any():
+        raise DataError(f"{message}. Its values are: {values_of(table, column).listed()}.")
+    table.notes.extend([f"{message}."] * bool(unmatched))
+    return rows
+
+
+def chosen(table: Table, options: Options) -> np.ndarray:
+    """The rows that `where` keeps."""
+    kept = np.ones(len(table.frame), bool)
+    for column, given in (options.where or {}).items():
+        if not (rows := kept & matching(table, column, given)).any():
+            raise DataError(
+                f"No row meets all of `where`. Those that meet the rest have, in {column}: "
+                f"{values_of(table, column).listed(kept)}."
+            )
+        table.notes.append(
+            f"Kept the {rows.sum()} of {kept.sum()} rows whose {column} is {' or '.join(map(str, listed(given)))}."
+        )
+        kept = rows
+    return kept
+
+
+def named_columns(table: Table, options: Options, by: str | None) -> dict[int, list[Any]]:
+    """The columns that `where` or `by` names, each with the values that are asked for."""
+    asked = {**({by: ()} if by else {}), **(options.where or {})}
+    return {j: listed(given) for column, given in asked.items() for j in table.find_all(column)}
+
+
+def warn_of_pooling(table: Table, named: dict[int, list[Any]]) -> None:
+    """Warn if the rows are of several projects or rigs that the user has neither chosen nor parted."""
+    for topic in ("project", "system"):
+        candidates = vocabulary.columns(table.names, topic)
+        if named.keys() & set(candidates):
+            continue
+        for j in sorted(candidates, key=lambda j: table.frame[j].dtype.kind != "O"):  # names before numbers
+            values = Values(table.frame, [j])
+            if (count := len(values.groups(np.arange(values.size)).keys() - {BLANK})) > 1:
+                what = "projects" if topic == "project" else "rigs or systems"
+                table.warn(
+                    f"{count} {what} are pooled on one clock, by {table.label(j)}: {values.listed(most=6)}. Choose "
+                    "one with the option `where`, or part them with `by`."
+                )
+                break
