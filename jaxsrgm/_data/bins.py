@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .container import FailureData
+from .windows import observed_by
 
 
 class Bins(NamedTuple):
     edges: np.ndarray  # as shares of the length of the test, from 0 to 1
     counts: np.ndarray
+    seen: np.ndarray | float = 1.0  # the share of each bin that was observed
 
     @property
     def middles(self) -> np.ndarray:
@@ -31,10 +33,15 @@ def binned(data: FailureData, most: int = 40) -> Bins:
     """Equal bins for failure times; for counts, runs of whole intervals that are about equal."""
     marks = np.linspace(0, 1, most + 1)[1:]
     if data.counts is None:  # a failure on an edge stays on its side of it in any unit of time
-        return Bins(np.append(0.0, marks), np.diff(data.found_by(marks * data.end * (1 + 1e-12)), prepend=0))
-    shares = data.points / data.end
-    places = np.unique(((shares[1:] + shares[:-1]) / 2).searchsorted(marks + 1e-12))
-    return Bins(np.append(0.0, shares[places]), np.diff(data.cumulative[places], prepend=0))
+        bins = Bins(np.append(0.0, marks), np.diff(data.found_by(marks * data.end * (1 + 1e-12)), prepend=0))
+    else:
+        shares = data.points / data.end
+        places = np.unique(((shares[1:] + shares[:-1]) / 2).searchsorted(marks + 1e-12))
+        bins = Bins(np.append(0.0, shares[places]), np.diff(data.cumulative[places], prepend=0))
+    if data.windows is None:
+        return bins
+    seen = np.diff(observed_by(data.windows / data.end, bins.edges)) / np.diff(bins.edges)
+    return bins._replace(seen=np.maximum(seen, np.where(bins.counts > 0, 0.1, 1e-9)))  # one may fall on a window's edge
 
 
 def thinned(count: int, most: int) -> np.ndarray:

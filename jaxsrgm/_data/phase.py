@@ -64,7 +64,7 @@ def phase(data: FailureData) -> Phase:
     """The present phase, allowing for counts that vary more than Poisson's."""
     bins = binned(data, 40 if data.counts is not None else int(np.clip(data.n_failures // 6, 5, 24)))
     count, noise, times = len(bins.counts), np.sqrt(bins.dispersion()), (bins.edges * data.end).tolist()
-    if count < 5 or not data.n_failures:
+    if count < 5 or not data.n_failures or data.windows is not None:
         return Phase("none")
     rates = bins.counts / np.diff(bins.edges)
     smooth = np.convolve(np.pad(rates, 1, "edge"), [1, 4, 1], "valid")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._data.container import SECONDS, FailureData
+from .._data.container import SECONDS, FailureData, refuse_windows
 from .._results.display import Tabular
 from .._runtime import threads
 from .._support.errors import DataError
@@ -97,6 +97,7 @@ def backtest(
     """
     chosen = chosen_models(models, data)
     releases = listed(earlier, data)
+    refuse_windows(data, "a back-test", "what came in a pause is not known")
 
     def snapped(t: float) -> float:
         return t if data.counts is None else float(data.points[np.abs(data.points - t).argmin()])
@@ -107,7 +108,7 @@ def backtest(
         if not later:
             return []
         coming = forecast(data.until(now), chosen, seed, earlier=as_they_stood(releases, data, now))
-        table = coming.quantile(_QUANTILES, np.array(later)[:, None] - now)
+        table = np.asarray(coming.quantile(_QUANTILES, np.array(later)[:, None] - now))
         came = np.round(data.found_by(later) - data.found_by(now)).astype(int).tolist()
         return [
             [now, t - now, k, median, lo, hi, lo <= k <= hi, near <= k <= far]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._data.container import FailureData, as_data
+from .._data.container import FailureData, as_data, closings_of, refuse_windows
 from .._inference.simulate import seed_of
 from .._results.display import Tabular, ranged, round_number, span
 from .._results.estimate import Estimate
@@ -22,11 +23,14 @@ from .._support.errors import (
     check_probabilities,
 )
 from .._support.lazy import cached_property
+from .._support.types import Numbers
 from ..models._definition.model import Model
 from ..models._lookup import resolve
 from . import process
+from .backlog.backlog import Backlog
 from .counts import Mixture
 from .futures import AGES, STEPS
+from .goals import first_time
 from .releases.earlier import FEWEST, Earlier, listed, usable
 from .releases.futures import learn
 from .shapes import DEFAULT_MODELS
@@ -36,6 +40,7 @@ _ENDED = 1e-3  # a future has run out of failures if its last step, at 10^12 tim
 _BOUNDED = 3  # a total is of use if what may be left is at most so many times what has been found
 _STAYS = 0.25  # a target is met once it holds until the test is this much older, as a logarithm
 _DATABLE = 1e4  # test lengths, past which a target is never met
+_MIDDLES = np.append(0.0, (STEPS.cumsum() - STEPS / 2)[1:])  # the logarithm of the age that each step's rate is for
 
 
 def _plain(array: np.ndarray, shape: tuple) -> Any:
@@ -121,41 +126,108 @@ class Forecast(Tabular):
         beyond = np.where(self._onward > 0, np.maximum(extra - AGES[-1], 0.0)[:, None], 0.0) * self._onward
         return (1 - share) * self._means[step] + share * self._means[step + 1] + beyond
 
-    def _ask(self, method: Any, values: np.ndarray, ahead: Any, name: str = "ahead") -> Any:
-        values, ahead = np.broadcast_arrays(values, check_amounts(ahead, name, infinite=True))
-        times, rows = np.unique(ahead.ravel(), return_inverse=True)
+    def _ask(
+        self, method: Callable[..., np.ndarray], values: np.ndarray, ahead: ArrayLike, name: str = "ahead"
+    ) -> Numbers:
+        values, spans = np.broadcast_arrays(values, check_amounts(ahead, name, infinite=True))
+        times, rows = np.unique(spans.ravel(), return_inverse=True)
         return _plain(method(Mixture(self._expected(times), self._clumps), rows, values.ravel()), values.shape)
 
-    def quantile(self, q: Any, ahead: Any) -> Any:
-        """The number of failures in the time `ahead` that is not exceeded with the probability q: whole, or inf."""
+    def quantile(self, q: ArrayLike, ahead: ArrayLike) -> Numbers:
+        """The number of further failures that is not exceeded with a probability.
+
+        Parameters
+        ----------
+        q
+            The probability, strictly between 0 and 1.
+        ahead
+            The time from the end of the data.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            A whole number, or inf.
+        """
         return self._ask(Mixture.quantile, check_probabilities(q, "q"), ahead)
 
-    def prob_at_most(self, k: Any, ahead: Any) -> Any:
-        """The probability of at most k failures in the time `ahead`."""
-        counts = check_counts(k, "k")
-        return self._ask(Mixture.cdf, counts.astype(float), ahead)
+    def prob_at_most(self, k: ArrayLike, ahead: ArrayLike) -> Numbers:
+        """The probability of at most k further failures.
 
-    def reliability(self, mission: Any) -> Any:
-        """The probability of no failure in the time `mission`."""
+        Parameters
+        ----------
+        k
+            The number of failures.
+        ahead
+            The time from the end of the data.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability.
+        """
+        return self._ask(Mixture.cdf, check_counts(k, "k").astype(float), ahead)
+
+    def reliability(self, mission: ArrayLike) -> Numbers:
+        """The probability of no failure for a time.
+
+        Parameters
+        ----------
+        mission
+            The time, from the end of the data.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability.
+        """
         return self._ask(Mixture.cdf, np.zeros(()), mission, "mission")
 
     def _estimate(self, parts: np.ndarray, level: float, note: str = "") -> Estimate:
         value, lower, upper = (_plain(part, part.shape) for part in parts)
-        few = f"With fewer than {FEWEST} failures, this rests mostly on the prior." * (self.data.n_failures < FEWEST)
-        return Estimate(value, value * np.nan, lower, upper, {}, "forecast", level, note=f"{note} {few}".strip())
+        if self.data.n_failures < FEWEST:
+            basis = "the earlier releases" if self.earlier else "the prior"
+            note = f"{note} With fewer than {FEWEST} failures, this rests mostly on {basis}.".strip()
+        return Estimate(value, value * np.nan, lower, upper, {}, "forecast", level, note=note)
 
     @staticmethod
-    def _tails(level: float, like: Any = 0.0) -> np.ndarray:
+    def _tails(level: float, like: ArrayLike = 0.0) -> np.ndarray:
         return np.reshape([0.5, (1 - check_level(level)) / 2, (1 + level) / 2], (3, *[1] * np.ndim(like)))
 
-    def failures(self, ahead: Any, level: float = 0.95) -> Estimate:
-        """The number of failures in the time `ahead`: the median, and the range that should hold it."""
-        parts = self.quantile(self._tails(level, ahead), ahead)
+    def failures(self, ahead: ArrayLike, level: float = 0.95) -> Estimate:
+        """The number of further failures.
+
+        Parameters
+        ----------
+        ahead
+            The time from the end of the data.
+        level
+            The probability that the range holds the number.
+
+        Returns
+        -------
+        Estimate
+            The median and the range.
+        """
+        parts = np.asarray(self.quantile(self._tails(level, ahead), ahead))
         return self._estimate(parts, level, "The data set no upper bound on it." * bool(np.isinf(parts[2]).any()))
 
     def remaining(self, level: float = 0.95) -> Estimate:
-        """All the failures still to come. `upper` is inf unless the data bound them, at three times those found."""
-        parts = self.quantile(self._tails(level), np.inf)
+        """All the failures that will still be reported, if testing and use go on as they did.
+
+        Faults that would never show under such use are not among them.
+
+        Parameters
+        ----------
+        level
+            The probability that the range holds the number.
+
+        Returns
+        -------
+        Estimate
+            The median and the range. `upper` is inf unless it is within three times the failures found, in this
+            release or in the largest earlier one.
+        """
+        parts = np.asarray(self.quantile(self._tails(level), np.inf))
         most = _BOUNDED * max(release.n_failures for release in (self.data, *self.earlier))
         parts[parts > most] = np.inf
         parts[1] = min(parts[1], most)
@@ -163,35 +235,88 @@ class Forecast(Tabular):
         return self._estimate(parts, level, note)
 
     def intensity(self, level: float = 0.95) -> Estimate:
-        """The present failure rate."""
+        """The present failure rate.
+
+        Parameters
+        ----------
+        level
+            The probability that the range holds it.
+
+        Returns
+        -------
+        Estimate
+            The median and the range.
+        """
         return self._estimate(np.quantile(self._rates[0], self._tails(level)), level)
 
     def mtbf(self, level: float = 0.95) -> Estimate:
-        """The present mean time between failures."""
-        return self._estimate(1 / np.quantile(self._rates[0], self._tails(level))[[0, 2, 1]], level)
+        """The present mean time between failures.
 
-    def time_to_intensity(self, target: Any, probability: Any = 0.9) -> Any:
-        """The extra test time until the failure rate is at most `target` with this probability; inf if it never is."""
+        Parameters
+        ----------
+        level
+            The probability that the range holds it.
+
+        Returns
+        -------
+        Estimate
+            The median and the range.
+        """
+        with np.errstate(divide="ignore", over="ignore"):
+            return self._estimate(1 / np.quantile(self._rates[0], self._tails(level))[[0, 2, 1]], level)
+
+    def time_to_intensity(self, target: ArrayLike, probability: ArrayLike = 0.9) -> Numbers:
+        """The extra test time until the failure rate has fallen to a target.
+
+        Parameters
+        ----------
+        target
+            The rate, in failures per unit of time.
+        probability
+            How probable it must be that the rate is no higher.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The time from the end of the data; inf if the target never becomes so probable.
+        """
         return self._wait(self._rates, check_amounts(target, "target", positive=True), probability)
 
-    def time_to_reliability(self, target: Any, mission: float, probability: Any = 0.9) -> Any:
-        """The same, until a `mission` that starts then has at least the chance `target` of no failure."""
-        mission = float(check_amounts(mission, "mission", positive=True))
-        starts = np.append(1.0, np.sqrt(AGES[1:] * AGES[:-1])[1:])[:, None]
-        overlap = (
-            np.minimum(mission, (AGES[1:] - starts) * self.data.end) - np.maximum(AGES[:-1] - starts, 0) * self.data.end
-        )
-        spent = np.maximum(overlap, 0.0) @ self._rates
-        return self._wait(
-            spent * np.log1p(self._clumps) / self._clumps, -np.log(check_probabilities(target, "target")), probability
-        )
+    def time_to_reliability(self, target: ArrayLike, mission: float, probability: ArrayLike = 0.9) -> Numbers:
+        """The extra test time until a mission has a chance of no failure.
 
-    def _wait(self, paths: np.ndarray, targets: np.ndarray, probability: Any) -> Any:
+        Parameters
+        ----------
+        target
+            That chance, strictly between 0 and 1.
+        mission
+            The length of the mission.
+        probability
+            How probable it must be that the chance is no lower.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The time from the end of the data; inf if the target never becomes so probable.
+        """
+        starts = np.append(1.0, np.sqrt(AGES[1:] * AGES[:-1])[1:])
+        risks = self._mission_risks((starts - 1) * self.data.end, mission)
+        return self._wait(risks, -np.log(check_probabilities(target, "target")), probability)
+
+    def _mission_risks(self, starts: np.ndarray, mission: float) -> np.ndarray:
+        """[start, future]: minus the logarithm of the reliability of a mission that starts so far ahead."""
+        mission = float(check_amounts(mission, "mission", positive=True))
+        edges = (AGES - 1) * self.data.end - starts[:, None]
+        overlap = np.minimum(mission, edges[:, 1:]) - np.maximum(edges[:, :-1], 0)
+        return np.maximum(overlap, 0.0) @ self._rates * np.log1p(self._clumps) / self._clumps
+
+    def _wait(self, paths: np.ndarray, targets: np.ndarray, probability: ArrayLike) -> Numbers:
+        """When a quantile of the paths, [step, future], falls to each target and stays there for a while."""
         targets, chances = np.broadcast_arrays(targets, check_probabilities(probability, "probability"))
-        ages = np.append(0.0, (STEPS.cumsum() - STEPS / 2)[1:])
+        ages = _MIDDLES
         onward = (ages >= ages[:, None]) & (ages <= ages[:, None] + _STAYS)
         levels, places = np.unique(chances.ravel(), return_inverse=True)
-        heights = np.log(np.maximum(np.quantile(paths, levels, axis=1), 1e-300))
+        heights = np.log(np.maximum(np.quantile(np.nan_to_num(paths, nan=1e300), levels, axis=1), 1e-300))
         waits = []
         for target, place in zip(np.log(targets.ravel()), places, strict=True):
             excess = heights[place] - target
@@ -204,20 +329,118 @@ class Forecast(Tabular):
         found = np.array(waits)
         return _plain(np.where(found > _DATABLE, np.inf, found) * self.data.end, targets.shape)
 
-    def sample(self, ahead: Any, size: int = 1000) -> np.ndarray:
-        """[path, time]: paths of the running count of further failures, at the times `ahead`."""
-        ahead, size = check_amounts(ahead, "ahead"), check_count(size, "size")
-        times, places = np.unique(ahead.ravel(), return_inverse=True)
+    @cached_property
+    def open(self) -> Backlog:
+        """The number of open defects, now and in the future. It raises `DataError` if the data have no closings."""
+        closings_of(self.data)
+        refuse_windows(self.data, "a forecast of open defects", "those found in a pause are missing from the backlog")
+        return Backlog(self.data, self._expected, self._clumps, self._seed)
+
+    def time_to_open(self, target: ArrayLike, probability: ArrayLike = 0.9) -> Numbers:
+        """The time until at most so many defects are open.
+
+        Parameters
+        ----------
+        target
+            The number of open defects.
+        probability
+            How probable it must be that no more are open.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The first such time from the end of the data: 0 if no more are open now, and inf if that does not become
+            so probable within twenty times the length of the test.
+
+        Raises
+        ------
+        DataError
+            If the data do not say when defects were closed.
+        """
+        targets, chances = np.broadcast_arrays(
+            check_counts(target, "target"), check_probabilities(probability, "probability")
+        )
+        waits = [
+            first_time(partial(self.prob_of_targets, open=most), chance, self.data.end)
+            for most, chance in zip(targets.ravel().tolist(), chances.ravel().tolist(), strict=True)
+        ]
+        return _plain(np.array(waits), targets.shape)
+
+    def prob_of_targets(
+        self,
+        ahead: float,
+        *,
+        open: int | None = None,
+        intensity: float | None = None,
+        reliability: float | None = None,
+        mission: float | None = None,
+    ) -> float:
+        """The probability that several targets all hold at one time, such as a deadline.
+
+        Parameters
+        ----------
+        ahead
+            That time, from the end of the data.
+        open
+            The most defects that may be open.
+        intensity
+            The highest failure rate.
+        reliability
+            The least chance of no failure in a `mission` that starts then.
+        mission
+            The length of that mission.
+
+        Returns
+        -------
+        float
+            The share of the futures in which all the given targets hold.
+        """
+        ahead = float(check_amounts(ahead, "ahead"))
+        met = np.ones(_FUTURES, bool)
+        if open is not None:
+            met &= self.open.counts(ahead).open <= check_count(open, "open", 0)
+        if intensity is not None:
+            place = float(np.interp(np.log1p(ahead / self.data.end), _MIDDLES, np.arange(len(_MIDDLES))))
+            step = min(int(place), len(_MIDDLES) - 2)
+            rates = self._rates[step] ** (step + 1 - place) * self._rates[step + 1] ** (place - step)
+            met &= rates <= check_amounts(intensity, "intensity", positive=True)
+        if reliability is not None:
+            if mission is None:
+                raise ValueError("A target for `reliability` needs the length of the `mission`.")
+            met &= self._mission_risks(np.array([ahead]), mission)[0] <= -np.log(
+                check_level(reliability, "reliability")
+            )
+        return float(met.mean())
+
+    def sample(self, ahead: ArrayLike, size: int = 1000) -> np.ndarray:
+        """Draw paths of the running count of further failures.
+
+        Parameters
+        ----------
+        ahead
+            The times, from the end of the data.
+        size
+            The number of paths.
+
+        Returns
+        -------
+        numpy.ndarray
+            The counts, as [path, time].
+        """
+        spans = check_amounts(ahead, "ahead")
+        size = check_count(size, "size")
+        times, places = np.unique(spans.ravel(), return_inverse=True)
         rng = np.random.default_rng([*self._seed, 1])
         chosen = np.resize(rng.permutation(_FUTURES), size)
-        rises, clumps = np.diff(self._expected(times)[:, chosen], axis=0, prepend=0.0), self._clumps[chosen]
+        rises = np.diff(self._expected(times)[:, chosen], axis=0, prepend=0.0)
+        clumps = self._clumps[chosen]
         counts = rng.poisson(np.minimum(rng.gamma(np.maximum(rises, 0.0) / clumps, clumps), 1e15))
-        return counts.cumsum(axis=0)[places].T.reshape(size, *ahead.shape)
+        return counts.cumsum(axis=0)[places].T.reshape(size, *spans.shape)
 
     def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
         data, left, between = self.data, self.remaining(), self.mtbf()
         aheads = np.array([round_number(share * data.end) for share in (0.1, 0.25, 1.0)])
-        table = self.quantile(np.array([0.5, 0.1, 0.9, 0.025, 0.975]), aheads[:, None])
+        table = np.asarray(self.quantile([0.5, 0.1, 0.9, 0.025, 0.975], aheads[:, None]))
         rows = [
             [
                 span(ahead, data.unit),
@@ -235,6 +458,7 @@ class Forecast(Tabular):
         below = [
             present,
             total if left.upper < np.inf else "The data do not bound the total that is left.",
+            f"Defects open now: {data.n_open}; `open` forecasts them." * (data.closed is not None),
             self.message,
             between.note,
         ]

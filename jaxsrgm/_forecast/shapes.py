@@ -62,6 +62,9 @@ def _of_model(model: Model, data: FailureData, bins: Bins, ahead: np.ndarray) ->
         means = means / np.where(means[:, len(bins.counts) - 1, None] > 0, means[:, len(bins.counts) - 1, None], np.nan)
         sound = (np.diff(means[:, : len(bins.counts)], prepend=0.0) > -1e-9).all(axis=1, keepdims=True)
         rises = np.diff(np.fmax.accumulate(np.minimum(means, _MOST), axis=1), prepend=0.0)
+        if data.windows is not None:
+            rises[:, : len(bins.counts)] *= bins.seen
+            rises /= rises[:, : len(bins.counts)].sum(axis=1, keepdims=True)
         return np.where(sound, np.log(np.maximum(rises, np.where(times <= 1, _LEAST, 1e-200))), np.nan)
 
     centre, root = np.zeros(k), 1.5 * np.eye(k)

@@ -29,7 +29,7 @@ def forecast(
     data, tail = coming.data, (1 - check_level(level)) / 2
     ahead = data.end / 2 if ahead is None else float(check_amounts(ahead, "ahead", positive=True))
     ax, times = over_time(ax, data, "Failures found, and those to come", "failures"), ahead * np.linspace(0, 1, 21)
-    fan = data.n_failures + coming.quantile(np.array([tail, 0.25, 0.5, 0.75, 1 - tail])[:, None], times)
+    fan = data.n_failures + np.asarray(coming.quantile(np.array([tail, 0.25, 0.5, 0.75, 1 - tail])[:, None], times))
     x = positions(data, data.end + times)
     steps(ax, data)
     ax.plot(x, fan[2], "--", color=MODEL, label="median forecast")

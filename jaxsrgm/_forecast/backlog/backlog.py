@@ -1,0 +1,177 @@
+"""The number of defects that will be open: those open now and those to come, less what the team will close."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._data.container import FailureData
+from ..._results.display import Tabular, round_number, span
+from ..._support.errors import check_amounts, check_counts, check_probabilities
+from ..._support.types import Numbers
+from ..futures import AGES, STEPS
+from .closing import closing
+
+_AHEAD = AGES - 1  # the edges of the steps, in lengths of the test from now
+_VAST = 1e12  # a mean that no count is drawn beyond
+_REBOUND_FADES = 0.5  # in the logarithm of the test's age
+
+
+class Constants(NamedTuple):
+    """How a team's future pace differs from its past. Spreads are of logarithms, and rates are per unit of log age."""
+
+    pace: float = 0.25  # the spread of the pace to come about the recent one
+    drift: float = 0.7  # and of its drift from there
+    upheaval: float = 0.6  # how much those two differ between futures
+    old: float = 0.35  # the spread of the pace on the defects that are open now, against that on new ones
+    sweeps: float = 0.7  # the rate of sweeps, each of which closes a random share of all that are open
+    rebounds: float = 0.55  # the rate at which a backlog jumps up, as when reports are filed or reopened in bulk
+
+
+CONSTANTS = Constants()
+
+
+class Counts(NamedTuple):
+    """[future] twice."""
+
+    open: np.ndarray
+    arrived: np.ndarray
+
+
+class Backlog(Tabular):
+    """The number of defects that are open, now and in the future. It is the attribute `open` of a `Forecast`.
+
+    `ahead` counts from the end of the data, and arguments broadcast.
+
+    Attributes
+    ----------
+    now : int
+        The number that are open at the end of the data.
+    """
+
+    def __init__(
+        self,
+        data: FailureData,
+        expected: Callable[[np.ndarray], np.ndarray],
+        clumps: np.ndarray,
+        seed: tuple[int, ...],
+        constants: Constants = CONSTANTS,
+    ) -> None:
+        self._team = team = closing(data)
+        self.now = int(team.cohort_sizes.sum())
+        self._data = data
+        self._expected = expected
+        self._clumps = clumps
+        self._seed = seed
+        self._drawn: dict[float, Counts] = {}
+
+        rng = np.random.default_rng([*seed, 3])
+        size = len(clumps)
+        steps = STEPS[:, None]
+        every_step = len(STEPS), size
+        restless = team.unevenness**0.3 * np.exp(constants.upheaval * rng.standard_normal(size))
+        level = np.hypot(constants.pace * restless, team.evidence**-0.5) * rng.standard_normal(size)
+        walk = np.cumsum(np.sqrt(steps) * rng.standard_normal(every_step), axis=0)
+        # [step, future]: multiples of the team's hazard, and the cumulative hazard that each step's sweep adds.
+        self._pace = np.exp(np.clip(level + constants.drift * restless * walk, -30, 30))
+        self._old_pace = self._pace * np.exp(constants.old * rng.standard_normal(size))
+        swept = rng.random(every_step) < constants.sweeps * team.unevenness**0.6 * steps
+        self._sweeps = swept * rng.exponential(size=every_step)
+        self._rebounds = (rng.random(every_step) < constants.rebounds * steps) * rng.exponential(size=every_step)
+
+    def counts(self, ahead: float) -> Counts:
+        """The defects that are open after a time in each future, and those that have arrived by then.
+
+        Parameters
+        ----------
+        ahead
+            The time from the end of the data.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            `open` and `arrived`, with an entry for each future.
+        """
+        if ahead not in self._drawn:
+            if len(self._drawn) > 500:
+                self._drawn.clear()
+            with np.errstate(over="ignore", under="ignore"):
+                self._drawn[ahead] = self._draw(min(ahead / self._data.end, _AHEAD[-1]))
+        return self._drawn[ahead]
+
+    def _draw(self, ahead: float) -> Counts:
+        team = self._team
+        rng = np.random.default_rng([*self._seed, 4])
+        edges = np.minimum(_AHEAD, ahead)  # [step + 1]
+        passed = np.diff(edges) / np.diff(_AHEAD)  # the share of each step
+
+        spent = np.diff(team.spent(team.cohort_ages[:, None] + edges))  # [cohort, step]
+        old_survival = np.exp(-spent @ self._old_pace - passed @ self._sweeps)  # [cohort, future]
+        old = rng.binomial(team.cohort_sizes[:, None], old_survival).sum(axis=0)
+
+        # New defects, in cohorts that are narrowest among the latest, as most of those still open are young.
+        youngest = min(1e-3, 1e-4 / max(ahead, 1e-300))
+        cuts = ahead * np.union1d(np.linspace(0, 1, 7), 1 - np.geomspace(youngest, 0.5, 14))
+        means = np.diff(np.minimum(self._expected(cuts * self._data.end), _VAST), axis=0)
+        means = rng.gamma(np.maximum(means, 0.0) / self._clumps, self._clumps)
+        ages = np.maximum(edges - (cuts[1:] + cuts[:-1])[:, None] / 2, 0.0)  # [cohort, step + 1]
+        exposed = np.diff(ages) / np.diff(_AHEAD)
+        new_survival = np.exp(-np.diff(team.spent(ages)) @ self._pace - exposed @ self._sweeps)
+        new = rng.poisson((means * new_survival).sum(axis=0))
+        closed = rng.poisson((means * (1 - new_survival)).sum(axis=0))
+
+        since = np.log1p(ahead) - np.log1p((edges[1:] + edges[:-1]) / 2)
+        rebound = rng.poisson((old + new) * ((passed * np.exp(-since / _REBOUND_FADES)) @ self._rebounds))
+        return Counts(old + new + rebound, new + closed + rebound)
+
+    def _ask(self, question: Callable[[np.ndarray, float], float], values: np.ndarray, ahead: ArrayLike) -> Numbers:
+        values, times = np.broadcast_arrays(values, check_amounts(ahead, "ahead", infinite=True))
+        pairs = zip(values.ravel().tolist(), times.ravel().tolist(), strict=True)
+        answers = np.array([question(self.counts(t).open, value) for value, t in pairs], float)
+        return answers.reshape(values.shape) if values.ndim else answers.item()
+
+    def quantile(self, q: ArrayLike, ahead: ArrayLike) -> Numbers:
+        """The number of open defects that is not exceeded with a probability.
+
+        Parameters
+        ----------
+        q
+            The probability, strictly between 0 and 1.
+        ahead
+            The time from the end of the data.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            A whole number.
+        """
+        return self._ask(lambda n, p: np.quantile(n, p, method="inverted_cdf"), check_probabilities(q, "q"), ahead)
+
+    def prob_at_most(self, k: ArrayLike, ahead: ArrayLike) -> Numbers:
+        """The probability that at most k defects are open after a time.
+
+        Parameters
+        ----------
+        k
+            The number of defects.
+        ahead
+            The time from the end of the data.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability.
+        """
+        return self._ask(lambda n, most: float(np.mean(n <= most)), check_counts(k, "k"), ahead)
+
+    def layout(self) -> tuple[list[str], list[str], list[list[str | float]], list[str]]:
+        rows: list[list[str | float]] = []
+        for share in (0.1, 0.25, 1.0):
+            ahead = round_number(share * self._data.end)
+            median, *ends = np.ravel(self.quantile([0.5, 0.1, 0.9, 0.025, 0.975], ahead))
+            ranges = [f"{lower:,.0f} to {upper:,.0f}" for lower, upper in (ends[:2], ends[2:])]
+            rows.append([span(ahead, self._data.unit), f"{median:,.0f}", *ranges])
+        return [f"Defects open now: {self.now}"], ["after", "open", "80% range", "95% range"], rows, []

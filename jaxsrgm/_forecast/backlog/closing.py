@@ -1,0 +1,112 @@
+"""How a team has closed its defects: a hazard by a defect's age, and how evenly the team has kept that pace.
+
+Times and ages are shares of the length of the test.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._data.container import FailureData, closings_of
+
+_BANDS = np.append(0.0, np.geomspace(1e-3, 1.3, 12))  # of age; the hazard is constant within each
+_OLDER = np.geomspace(1.3, 1e13, 41)[1:]  # ages that no defect has reached
+_MEMORY = 0.2  # the time in which the weight of the past falls by the factor e
+_OLD_WEIGHT = 0.03  # what the distant past still counts for
+_STIFFNESS = 40.0  # the penalty on each bend of the log hazard, which draws it towards a power of the age
+_LEVELNESS = 0.5  # and that on its slope
+_USUAL_UNEVENNESS = 0.5
+_PERIODS = np.linspace(0, 1, 21)  # in which the pace is compared with the usual one
+_MOST_COHORTS = 24
+
+
+class Closing(NamedTuple):
+    ages: np.ndarray  # [band + 1]
+    cumulative_hazard: np.ndarray  # at those ages
+    evidence: float  # the number of closings that it rests on, counting old ones for less
+    unevenness: float  # the relative variance of the pace between periods, over that of a usual team
+    cohort_ages: np.ndarray  # [cohort]: the defects that are open now, in groups of like age
+    cohort_sizes: np.ndarray
+
+    def spent(self, age: np.ndarray) -> np.ndarray:
+        """The cumulative hazard at these ages."""
+        return np.interp(age, self.ages, self.cumulative_hazard)
+
+
+def closing(data: FailureData) -> Closing:
+    """Learn from each defect's own times where the data have them, and else from counts, with no regard to age."""
+    closed = closings_of(data)
+    if data.counts is None:
+        return _by_age(data.points / data.end, closed / data.end)
+    if data.reports is not None:
+        return _by_age(*(data.reports / data.end))
+    return _of_counts(data, closed)
+
+
+def _weight(t: np.ndarray) -> np.ndarray:
+    return np.exp((t - 1) / _MEMORY) + _OLD_WEIGHT
+
+
+def _weight_until(t: np.ndarray) -> np.ndarray:
+    """The integral of `_weight`."""
+    return _MEMORY * np.exp((t - 1) / _MEMORY) + _OLD_WEIGHT * t
+
+
+def _by_age(opened: np.ndarray, closed: np.ndarray) -> Closing:
+    is_open = np.isnan(closed)
+    until = np.where(is_open, 1.0, closed)
+    exposure = np.diff([_weight_until(np.minimum(opened + age, until)).sum() for age in _BANDS])
+    bands = _BANDS.searchsorted((closed - opened)[~is_open], "right") - 1
+    events = np.bincount(bands, _weight(closed[~is_open]), len(exposure))
+    log_hazard = _smoothed(events, np.maximum(exposure, 1e-12))
+
+    # Beyond the oldest defect, a hazard that falls with age goes on falling as a power of it.
+    power = min((log_hazard[-1] - log_hazard[-2]) / np.log(_BANDS[-1] / _BANDS[-2]), 0.0)
+    hazard = np.exp(np.append(log_hazard, log_hazard[-1] + power * np.log(_OLDER / _BANDS[-1])))
+    ages = np.append(_BANDS, _OLDER)
+    spent = np.append(0.0, np.cumsum(hazard * np.diff(ages)))
+
+    expected = np.diff([np.interp(np.minimum(t, until) - opened, ages, spent).sum() for t in _PERIODS])
+    unevenness = _unevenness(np.histogram(closed[~is_open], _PERIODS)[0], expected)
+    waiting = np.sort(1 - opened[is_open])
+    cohorts = np.array_split(waiting, min(len(waiting), _MOST_COHORTS)) if len(waiting) else []
+    sizes = np.array([len(cohort) for cohort in cohorts], int)
+    return Closing(ages, spent, events.sum() + 0.5, unevenness, np.array([c.mean() for c in cohorts]), sizes)
+
+
+def _smoothed(events: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """[band]: the log hazard, by Newton's method on a Poisson likelihood with a penalty on its roughness."""
+    events = events + 0.5 * exposure / exposure.sum()  # half a closing, so that none at all is a slow pace and not 0
+    slopes = np.diff(np.eye(len(events)), axis=0)
+    bends = np.diff(slopes, axis=0)
+    penalty = _STIFFNESS * bends.T @ bends + _LEVELNESS * slopes.T @ slopes
+    log_hazard = np.full(len(events), np.log(events.sum() / exposure.sum()))
+    for _ in range(40):
+        means = exposure * np.exp(log_hazard)
+        log_hazard += np.clip(np.linalg.solve(np.diag(means) + penalty, events - means - penalty @ log_hazard), -1, 1)
+    return log_hazard
+
+
+def _of_counts(data: FailureData, closed: np.ndarray) -> Closing:
+    edges = np.append(0.0, data.points) / data.end
+    backlog = np.append(0, data.cumulative - closed.cumsum())
+    # A defect that is found and closed within one interval is open for some of it.
+    exposure = np.diff(edges) * np.maximum((backlog[1:] + backlog[:-1]) / 2, closed / 4)
+    weights = _weight((edges[1:] + edges[:-1]) / 2)
+    evidence = closed @ weights + 0.5
+    hazard = evidence / (exposure @ weights)
+    periods = np.minimum(_PERIODS.searchsorted(edges[1:]) - 1, len(_PERIODS) - 2)
+    unevenness = _unevenness(*(np.bincount(periods, part, len(_PERIODS) - 1) for part in (closed, exposure)))
+    ages = np.array([0.0, _OLDER[-1]])
+    return Closing(ages, hazard * ages, evidence, unevenness, np.zeros(1), backlog[-1:])
+
+
+def _unevenness(closed: np.ndarray, expected: np.ndarray) -> float:
+    """From each period's closings, and what a constant pace would have made of them up to a factor."""
+    expected = expected * closed.sum() / max(expected.sum(), 1e-300)
+    beyond_chance = np.minimum(((closed - expected) ** 2 - closed) / np.maximum(expected, 0.5) ** 2, 8)
+    weights = np.exp(2 * (_PERIODS[1:] - 1)) * expected / (expected + 3)
+    variance = (weights @ beyond_chance + 2 * _USUAL_UNEVENNESS) / (weights.sum() + 2)
+    return max(float(variance) / _USUAL_UNEVENNESS, 0.1)
