@@ -10,6 +10,7 @@ from ._checks.diagnostics import prequential as prequential
 from ._checks.estimate import check_estimate as check_estimate
 from ._checks.solution import check_solution as check_solution
 from ._data.container import FailureData as FailureData
+from ._data.systems import mean_cumulative as mean_cumulative
 from ._data.trend import box_plot as box_plot
 from ._data.trend import laplace as laplace
 from ._forecast.backtest import backtest as backtest
@@ -27,6 +28,8 @@ from ._results.fit import Fit as Fit
 from ._results.fit import fit as fit
 from ._results.fits import Fits as Fits
 from ._results.fits import fit_many as fit_many
+from ._results.joint import JointFit as JointFit
+from ._results.joint import fit_joint as fit_joint
 from ._results.posterior import Posterior as Posterior
 from ._results.posterior import posterior as posterior
 from ._runtime.cache import use_cache as use_cache

@@ -14,7 +14,7 @@ from .._inference import methods as intervals
 from .._inference.fitted import STATUS, Fitted
 from .._inference.methods import Request
 from .._inference.simulate import Simulation, design, simulate
-from .._results.display import Tabular, number
+from .._results.display import Layout, Tabular, number
 from .._results.fits import Fits
 from .._runtime import programs
 from .._runtime.executors import distribute
@@ -58,7 +58,7 @@ class Coverage(Tabular):
 
         return pd.DataFrame(self._bias, columns=["quantity", "truth", "bias", "median_bias"]).set_index("quantity")
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         tally = ", ".join(f"{count} {status}" for status, count in self.statuses.items())
         above = [
             f"Coverage of {100 * self.level:g}% intervals for {self.model}, mission {number(self.mission)}; "

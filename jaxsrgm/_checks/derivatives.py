@@ -12,7 +12,7 @@ import numpy as np
 
 from .._data.container import FailureData, as_data
 from .._inference.simulate import seed_of
-from .._results.display import Tabular, number
+from .._results.display import Layout, Tabular, number
 from .._support.errors import check_amounts, check_count
 from ..models._definition.model import Model
 from ..models._lookup import resolve
@@ -75,7 +75,7 @@ class DerivativeReport(Tabular):
 
         return pd.DataFrame(self.findings).set_index("formula")
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         tally = f"{len(self.wrong)} of {len(self.findings)} formulas fail" if self.wrong else "every formula is right"
         rows = [
             [f.formula, f.verdict, f.hand, f.exact, ", ".join(f"{k}={number(v)}" for k, v in f.point.items()), f.cause]

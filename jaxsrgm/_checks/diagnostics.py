@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._data.container import FailureData, as_data
-from .._inference import bootstrap, quantities
+from .._data.container import FailureData, as_data, refuse_windows
+from .._inference import bootstrap, methods
 from .._inference.fitted import Fitted
 from .._inference.quantities import GAP, GAP_RATE, INCREMENT, INTENSITY, MEAN, Quantity, Question
 from .._inference.simulate import seed_of
@@ -23,8 +23,7 @@ from ..models._lookup import resolve
 
 
 def _at(fitted: Fitted, quantity: Quantity, rows: np.ndarray, a: np.ndarray, b: Any = 0.0) -> np.ndarray:
-    with np.errstate(all="ignore"):
-        return quantities.estimate(fitted, Question(quantity, rows, a, np.broadcast_to(b, a.shape)))
+    return methods.estimates(fitted, Question(quantity, rows, a, np.broadcast_to(b, a.shape)))
 
 
 def _knowing(fitted: Fitted, data: FailureData) -> Fitted:
@@ -60,6 +59,8 @@ def _cramer_von_mises(fitted: Fitted) -> np.ndarray:
         lengths = np.array([len(data.points) + 1 for data in sets])
         means = _at(fitted, MEAN, rows.repeat(lengths), np.concatenate([np.append(d.points, d.end) for d in sets]))
         for row, data, curve in zip(rows, sets, np.split(means, lengths.cumsum()[:-1]), strict=True):
+            if data.windows is not None:
+                curve = methods.seen_by(fitted, int(row), np.append(data.points, data.end))
             shares = curve[:-1] / curve[-1]
             if data.counts is not None:
                 n = data.n_failures
@@ -127,6 +128,7 @@ def kept_points(data: FailureData, fraction: float) -> int:
 
 def held_out(early: Fit, data: FailureData) -> Holdout:
     """How a fit to the first part of the data predicts the rest."""
+    refuse_windows(data, "a hold-out", "the running total is not known through a pause")
     times = data.points[(kept := len(early.data.points)) :]
     start = np.full(len(times), early.data.end)
     rises = _at(_knowing(early._fitted, data), INCREMENT, np.zeros(len(times), int), start, times - start)
@@ -195,6 +197,7 @@ def prequential(
     model, count = resolve(model), len(as_data(data).points)
     if reason := model.unfit_for(data):
         raise DataError(reason)
+    refuse_windows(data, "one-step predictions", "a step may span a pause")
     start = max(count // 2, 1) if start is None else check_count(start, "start")
     if start >= count:
         raise DataError(f"There is nothing to predict: `start` is {start}, and the data have {count} points.")

@@ -12,7 +12,7 @@ from scipy.special import chdtrc
 
 from .._data.container import FailureData
 from .._likelihood.parameters import checked_derivatives, derivatives
-from .._results.display import Tabular, number
+from .._results.display import Layout, Tabular, number
 from .._results.fit import Fit, as_fit, fit
 from .._support.errors import check_count
 from ..models._definition.model import Model
@@ -52,7 +52,7 @@ class EstimateReport(Tabular):
     def __bool__(self) -> bool:
         return self.ok
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         rows = [[name, value, self.score[name], self.fit.params[name]] for name, value in self.params.items()]
         below = [f"log L {self.loglik:.6f} as given, {self.fit.loglik:.6f} at best. {self.fit.message}"]
         return [f"{self.fit.model.name}: {self.message}"], ["parameter", "given", "score there", "best"], rows, below

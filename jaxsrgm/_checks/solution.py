@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._inference.simulate import seed_of
-from .._results.display import number
+from .._results.display import Layout, number
 from .._support.errors import ModelError, check_count
 from ..models._authoring.text import parse
 from ..models._definition.model import Model
@@ -28,7 +28,7 @@ _TIMES = np.geomspace(0.03, 3, 9)
 class SolutionReport(DerivativeReport):
     """Two findings: "dm/dt", where `hand` is the slope of m and `exact` the equation's right side, and "m(0)"."""
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         header = ["condition", "verdict", "m gives", "it must be", "worst point", "how it fails"]
         outcome = "it solves the equation, with m(0) = 0" if self.ok else "it is not the solution"
         return [f"{self.model}, checked at {self.points} points: {outcome}"], header, super().layout()[2], []

@@ -12,8 +12,8 @@ from .._data.container import FailureData
 from .._likelihood.parameters import derivatives
 from .._likelihood.points import log_factorials
 from .._search import pointwise
-from .._search.atlas import chart_of, probed_chart
-from .._search.chart import Attempt
+from .._search.chart import Attempt, scatter
+from .._search.charts.lookup import chart_of, probed_chart
 from .._search.search import starts_of
 from .._search.solution import INTERIOR
 from .._search.solve import refusal, solve
@@ -31,20 +31,20 @@ class Target(NamedTuple):
 
 def _centre(model: Model, data: FailureData, around: Any) -> np.ndarray:
     """The chart's point for `around`, else for the estimate, else the best of a coarse screen."""
-    chart = probed_chart(model, closed=False)
-    env = chart.env(model, [data], np.array([data.end]))
-    level = [np.log(data.n_failures)] * chart.scaled
+    chart = probed_chart(model, with_edges=False)
+    context = chart.packer.context(model, [data], np.array([data.end]))
+    level = [np.log(data.n_failures)] * chart.facts.scaled
     if around is not None:
         given = model.checked(around)
         with jax.enable_x64(True):
-            level = [np.log(float(model.mean(data.end, given)))] * chart.scaled
-        return np.concatenate([level, np.nan_to_num(chart.locate(given, env[0]), neginf=-2.0)])
-    if (found := solve(model, [data])).outcome[0] == INTERIOR and chart.k:
-        x = chart.locate(dict(zip(chart.names, found.params[0], strict=True)), env[0])
-        if np.isfinite(x).all() and (not chart.centred or x.min() > -4):
+            level = [np.log(float(model.mean(data.end, given)))] * chart.facts.scaled
+        return np.concatenate([level, np.nan_to_num(chart.space.locate(given, context[0]), neginf=-2.0)])
+    if (found := solve(model, [data])).outcome[0] == INTERIOR and chart.space.size:
+        x = chart.space.locate(dict(zip(chart.facts.names, found.params[0], strict=True)), context[0])
+        if np.isfinite(x).all() and (not chart.facts.centred or x.min() > -4):
             return np.concatenate([level, x])
-    candidates = starts_of(Attempt(chart.scatter, 24), chart, chart.pack(model, [data], data.kind))[0]
-    tame = (np.abs(candidates) < 2).all(axis=1) | (not chart.centred)
+    candidates = starts_of(Attempt(scatter, 24), chart, chart.packer.pack(model, [data], chart.packer.terms(data)))[0]
+    tame = (np.abs(candidates) < 2).all(axis=1) | (not chart.facts.centred)
     return np.concatenate([level, candidates[tame.argmax()]])
 
 
@@ -55,14 +55,16 @@ def _each(function: Any, params: np.ndarray) -> np.ndarray:
 
 def _near_curve(model: Model, data: FailureData, spare: int, rng: Any, around: Any) -> tuple[np.ndarray, np.ndarray]:
     """Trial parameters, with the least intensity that each gives a failure."""
-    chart = probed_chart(model, closed=False)
-    exponents = {unit.partner for unit in chart.units.values()}
-    reach = np.array([1.0] * chart.scaled + [0.7 if name in exponents else 1.5 for name in chart.shapes])
+    chart = probed_chart(model, with_edges=False)
+    exponents = chart.space.parameters.exponents
+    reach = np.array(
+        [1.0] * chart.facts.scaled + [0.7 if name in exponents else 1.5 for name in chart.space.parameters.shapes]
+    )
     with np.errstate(all="ignore"):
         moves = reach * rng.uniform(0.2, 1, (spare, 1)) * rng.uniform(-1, 1, (spare, len(reach)))
         moves[0] = 0.0
         z = _centre(model, data, around) + moves
-        params = pointwise.apply(chart, pointwise.PARAMS, z, chart.env(model, [], np.full(spare, data.end)))
+        params = pointwise.apply(chart, pointwise.PARAMS, z, chart.packer.context(model, [], np.full(spare, data.end)))
         # Where a failure lies far in a tail, a right formula may fairly underflow or cancel.
         span = data.points[data.points > 0][[0, -1]] if data.points[-1] else np.full(2, data.end)
         rates = _each(lambda p: model.intensity(span, p) * data.end / model.mean(data.end, p), params).min(axis=1)
@@ -72,14 +74,16 @@ def _near_curve(model: Model, data: FailureData, spare: int, rng: Any, around: A
 def _near_estimate(model: Model, data: FailureData, spare: int, rng: Any, around: Any) -> tuple[np.ndarray, np.ndarray]:
     """The same for the other families, by moving within the chart of their fit."""
     chart = chart_of(model)
-    env = chart.env(model, [data], np.array([data.end]))
+    context = chart.packer.context(model, [data], np.array([data.end]))
     z = solve(model, [data]).z[0]
     if around is not None:
-        z = np.append([np.log(data.n_failures)] * chart.scaled, chart.locate(model.checked(around), env[0]))
-    lower, upper = chart.box(len(z))
+        z = np.append(
+            [np.log(data.n_failures)] * chart.facts.scaled, chart.space.locate(model.checked(around), context[0])
+        )
+    lower, upper = chart.space.box(len(z))
     moves = rng.uniform(-0.6, 0.6, (spare, len(z))) * np.where(upper == 1, 0.3, 1.0)
     points = np.clip(z, np.maximum(lower + 0.2, -8), upper - 0.2) + moves
-    params = pointwise.apply(chart, pointwise.PARAMS, points, env.repeat(spare, 0))
+    params = pointwise.apply(chart, pointwise.PARAMS, points, context.repeat(spare, 0))
     legal = [all(v in domain for v, domain in zip(row, model.domains.values(), strict=True)) for row in params.tolist()]
     return params[legal], np.ones(sum(legal))
 

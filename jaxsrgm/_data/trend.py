@@ -9,6 +9,7 @@ import numpy as np
 
 from .._support.errors import DataError, check_amounts, check_level
 from .container import FailureData, as_data
+from .systems import Datasets, named_systems
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,32 +42,42 @@ class Trend:
         return self.message
 
 
-def laplace(data: FailureData, *, level: float = 0.95) -> Trend:
-    """The Laplace test of trend, running and final.
+def laplace(data: FailureData | Datasets, *, level: float = 0.95) -> Trend:
+    """Test for a trend in the failure rate, by Laplace's test.
 
     Data that stop at a failure use the failures before it; data that stop later use them all. Counts are placed at
-    the middles of their intervals, which may be unequal.
+    the middles of their intervals, which may be unequal. Several systems may each have a constant rate of their own:
+    their sums of ages, and the means and variances of those, are added up.
 
+    Parameters
+    ----------
+    data
+        One data set, or a list or a dict of several systems' data. Windows of observation are allowed for.
+    level
+        The confidence level of the verdict.
+
+    Returns
+    -------
+    Trend
+        The final statistic with its verdict, and the running one.
+
+    Raises
+    ------
+    DataError
+        If the data are too few.
+
+    Examples
+    --------
     >>> import jaxsrgm as srgm
     >>> laplace(srgm.datasets.load("kim-kim-2016")).verdict
     'decay'
     """
-    level, times, total = check_level(level), as_data(data).points, data.cumulative
-    share = times / data.end
+    level = check_level(level)
     with np.errstate(all="ignore"):
-        if data.counts is None:
-            before = total - 1.0
-            running = ((np.cumsum(share) - share) / (before * share) - 0.5) * np.sqrt(12 * before)
-            if data.n_failures and not data.failure_truncated:
-                times, running = (
-                    np.append(times, data.end),
-                    np.append(running, (share.mean() - 0.5) * np.sqrt(12 * len(share))),
-                )
+        if isinstance(data, FailureData) and data.windows is None:
+            times, running = _running(data)
         else:
-            widths = np.diff(share, prepend=0.0)
-            variance = (share**2 - np.cumsum(widths**3) / share) / 12  # of the middle of a uniformly drawn interval
-            running = (np.cumsum(data.counts * (share - widths / 2)) - total * share / 2) / np.sqrt(total * variance)
-            running[0] = np.nan
+            times, running = _running_over_systems(named_systems([data] if isinstance(data, FailureData) else data)[1])
     if not len(running) or not np.isfinite(running[-1]):
         raise DataError(
             "Too few data for a trend test: it needs two failures, or one before the end, or two intervals."
@@ -75,6 +86,48 @@ def laplace(data: FailureData, *, level: float = 0.95) -> Trend:
     pvalue = math.erfc(abs(statistic) / math.sqrt(2))
     verdict = "none" if pvalue >= 1 - level else "growth" if statistic < 0 else "decay"
     return Trend(statistic, pvalue, verdict, level, times, running)
+
+
+def _running(data: FailureData) -> tuple[np.ndarray, np.ndarray]:
+    """The statistic of one system that was observed throughout, as it stood at each point."""
+    total = data.cumulative
+    share = data.points / data.end
+    if data.counts is not None:
+        widths = np.diff(share, prepend=0.0)
+        variance = (share**2 - np.cumsum(widths**3) / share) / 12  # of the middle of a uniformly drawn interval
+        running = (np.cumsum(data.counts * (share - widths / 2)) - total * share / 2) / np.sqrt(total * variance)
+        running[0] = np.nan
+        return data.points, running
+    before = total - 1.0
+    running = ((np.cumsum(share) - share) / (before * share) - 0.5) * np.sqrt(12 * before)
+    if not data.n_failures or data.failure_truncated:
+        return data.points, running
+    return np.append(data.points, data.end), np.append(running, (share.mean() - 0.5) * np.sqrt(12 * len(share)))
+
+
+def _running_over_systems(systems: list[FailureData]) -> tuple[np.ndarray, np.ndarray]:
+    """The same for any systems, at a hundred ages. With no trend, a failure is uniform over its system's windows."""
+    end = max(data.end for data in systems)
+    ages = np.linspace(0, 1, 101)[1:]
+    excess = np.zeros(len(ages))
+    variance = np.zeros(len(ages))
+    for data in systems:
+        stops = data.points / end
+        reached = stops.searchsorted(ages, "right")
+        if data.counts is None:
+            reached = np.minimum(reached, data.n_failures - data.failure_truncated)
+            counts, places = np.ones(len(stops)), stops
+            lo, hi = np.minimum(data.observed[:, :, None] / end, ages).swapaxes(0, 1)  # [window, age]
+            moments = [(hi**power - lo**power).sum(axis=0) / power for power in (1, 2, 3)]
+        else:
+            counts, places = data.counts, (stops + data.starts / end) / 2
+            widths = stops - data.starts / end
+            moments = [np.append(0.0, np.cumsum(widths * places**power))[reached] for power in (0, 1, 2)]
+        n, total = (np.append(0.0, np.cumsum(part))[reached] for part in (counts, counts * places))
+        mean, square = (np.where(n > 0, moment / moments[0], 0.0) for moment in moments[1:])
+        excess += total - n * mean
+        variance += n * (square - mean**2)
+    return ages * end, np.where(variance > 1e-14, excess / np.sqrt(variance), np.nan)
 
 
 def no_growth_notice(data: FailureData) -> str:
@@ -114,7 +167,7 @@ def box_plot(data: FailureData, *, whisker: float = 1.5) -> BoxPlot:
     whisker = float(check_amounts(whisker, "whisker"))
     if not as_data(data).n_failures:
         raise DataError("There is nothing to screen: the data hold no failures.")
-    values = data.points if data.counts is None else data.counts / np.diff(data.points, prepend=0.0)
+    values = data.points if data.counts is None else data.counts / (data.points - data.starts)
     q1, median, q3 = np.quantile(values, [0.25, 0.5, 0.75], method="inverted_cdf").tolist()
     lower, upper = q1 - whisker * (q3 - q1), q3 + whisker * (q3 - q1)
     of = "failure times" if data.counts is None else "failure rates"

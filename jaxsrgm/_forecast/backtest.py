@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._data.container import SECONDS, FailureData, refuse_windows
-from .._results.display import Tabular
+from .._results.display import Layout, Tabular
 from .._runtime import threads
 from .._support.errors import DataError
 from ..models._definition.model import Model
@@ -50,7 +50,7 @@ class Backtest(Tabular):
 
         return pd.DataFrame(self.rows, columns=_COLUMNS)
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         def when(now: float, ahead: float) -> list[str | float]:
             if self.data.origin is None:
                 return [float(f"{now:.4g}"), float(f"{ahead:.3g}")]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._data.container import FailureData, as_data, closings_of, refuse_windows
 from .._inference.simulate import seed_of
-from .._results.display import Tabular, ranged, round_number, span
+from .._results.display import Layout, Tabular, ranged, round_number, span
 from .._results.estimate import Estimate
 from .._support.errors import (
     DataError,
@@ -437,7 +437,7 @@ class Forecast(Tabular):
         counts = rng.poisson(np.minimum(rng.gamma(np.maximum(rises, 0.0) / clumps, clumps), 1e15))
         return counts.cumsum(axis=0)[places].T.reshape(size, *spans.shape)
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         data, left, between = self.data, self.remaining(), self.mtbf()
         aheads = np.array([round_number(share * data.end) for share in (0.1, 0.25, 1.0)])
         table = np.asarray(self.quantile([0.5, 0.1, 0.9, 0.025, 0.975], aheads[:, None]))

@@ -13,7 +13,7 @@ from .._data.bins import Bins
 from .._data.container import FailureData
 from .._runtime import threads
 from .._search import pointwise
-from .._search.atlas import chart_of
+from .._search.charts.lookup import chart_of
 from .._support.errors import ModelError
 from ..models._definition.model import Model
 from ..models._definition.probing import spread
@@ -51,13 +51,13 @@ def _scores(count: int, k: int) -> np.ndarray:
 def _of_model(model: Model, data: FailureData, bins: Bins, ahead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Importance sampling: some shapes come from the prior, and some from where these data put the model."""
     chart = chart_of(model)
-    env, k = chart.env(model, [data], np.array([data.end])), chart.k
+    context, k = chart.packer.context(model, [data], np.array([data.end])), chart.space.size
 
     def logs(scores: np.ndarray, times: np.ndarray) -> np.ndarray:
-        x = chart.typical(scores, data.end)
-        z = np.column_stack([np.zeros(len(x)), x]) if chart.scaled else x
+        x = chart.space.typical(scores, data.end)
+        z = np.column_stack([np.zeros(len(x)), x]) if chart.facts.scaled else x
         means = pointwise.curves(
-            chart, pointwise.MEAN, z, env.repeat(len(z), 0), np.minimum(times, model.formula.horizon / data.end)
+            chart, pointwise.MEAN, z, context.repeat(len(z), 0), np.minimum(times, model.formula.horizon / data.end)
         )
         means = means / np.where(means[:, len(bins.counts) - 1, None] > 0, means[:, len(bins.counts) - 1, None], np.nan)
         sound = (np.diff(means[:, : len(bins.counts)], prepend=0.0) > -1e-9).all(axis=1, keepdims=True)

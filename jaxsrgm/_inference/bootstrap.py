@@ -1,14 +1,15 @@
 """The parametric bootstrap: data like those observed, drawn from the fitted curve and refitted as one batch."""
 
-from dataclasses import replace
 from functools import partial
 from statistics import NormalDist
 
 import numpy as np
 
+from .._support.errors import ModelError
 from .fitted import Fitted
+from .jointly_fitted import JointlyFitted
 from .quantities import GAP, MEAN, Quantity, Question, estimate
-from .simulate import Simulation, from_curve, from_hazard
+from .simulate import Simulation, closing_of, from_hazard, like
 
 
 def replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Simulation:
@@ -20,12 +21,14 @@ def replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Simu
 
     if fitted.model.family == "gaps":
         return from_hazard(partial(at, GAP), data.end, size, seed)
-    sets = from_curve(partial(at, MEAN), data.end, None if data.counts is None else data.points, size, seed)
-    return replace(sets, columns=data.columns)
+    closing = closing_of(fitted.model, fitted.params[row].tolist()) if fitted.model.family == "correction" else None
+    return like(partial(at, MEAN), data, size, seed, closing)
 
 
 def refit(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
     """The replicas, each fitted as the original was."""
+    if isinstance(fitted, JointlyFitted):
+        raise ModelError("One system of a joint fit cannot be simulated and refitted alone. Use the profile method.")
     datasets = replicas(fitted, row, size, seed)
     return Fitted.batch(fitted.model, datasets, fitted.squares, progress=None if len(fitted) == 1 else False)
 

@@ -84,7 +84,7 @@ class Climb:
 
     def _quantity(self, lanes: np.ndarray, z: np.ndarray) -> np.ndarray:
         quantity, rows, a, b = self.question.take(lanes)
-        return quantity.expand(self.region.chart, z, self.region.fitted.env[rows], a, b, 2)
+        return quantity.expand(self.region.chart, z, self.region.fitted.context[rows], a, b, 2)
 
     def _axes(self, here: kernel.Expansion) -> np.ndarray:
         """[lane, z, axis]: steps that each cost about half a unit of log-likelihood."""
@@ -96,7 +96,7 @@ class Climb:
         """For a start where the quantity is 0 or infinite, the most promising point near it where it is neither."""
         region, rows, z = self.region, self.question.rows[lanes], self.z[lanes]
         axes = self._axes(region.loss(rows, z)).transpose(0, 2, 1)
-        inward = np.where(region.fitted.edges(z), 1 - 2 * z, 0.0) - 4 * region.fitted.solution.drift[rows]
+        inward = np.where(region.fitted.chart.edges(z), 1 - 2 * z, 0.0) - 4 * region.fitted.solution.drift[rows]
         axes = np.concatenate([axes, -axes, inward[:, None], 3 * inward[:, None]], axis=1)
         points = np.concatenate([z[:, None] + size * axes for size in (1.5, 0.5, 0.1, 0.01, 1e-4)], axis=1)
         points = np.clip(points, region.lower, region.upper)
@@ -111,13 +111,13 @@ class Climb:
 
     def _settle(self, lanes: np.ndarray, z: np.ndarray, aim: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Minimise D + K (u - aim)² / 2; return z, u and D there."""
-        size, stiffness = z.shape[1], 4 / self.width[lanes] ** 2
-        state, u, loss = newton.init(np, z.T), np.full(len(z), np.nan), np.full(len(z), np.inf)
-        for _ in range(120):
-            if not len(on := np.flatnonzero(state.running)):
-                break
-            trial = state.trial.T[on]
-            here, parts = self.region.loss(self.question.rows[lanes[on]], trial), self._quantity(lanes[on], trial)
+        size = z.shape[1]
+        stiffness = 4 / self.width[lanes] ** 2
+        tried = []
+
+        def objective(on: np.ndarray, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            here = self.region.loss(self.question.rows[lanes[on]], trial)
+            parts = self._quantity(lanes[on], trial)
             level, slope, bend = self.scale.forward(lanes[on], parts[:, 0])
             first = parts[:, 1 : 1 + size] * slope[:, None]
             outer = first[:, :, None] * first[:, None, :]
@@ -126,15 +126,16 @@ class Climb:
             value = here.value + pull * (level - aim[on]) / 2
             gradient = here.gradient + pull[:, None] * first
             hessian = here.hessian + stiffness[on, None, None] * outer + pull[:, None, None] * second
-            part = newton.State(*(field[..., on] for field in state))
-            part = newton.step(
-                np, part, value, gradient.T, hessian.T, self.region.lower[:, None], self.region.upper[:, None]
-            )
-            state = newton.State(*map(np.array, state))
-            for whole, field in zip(state, part, strict=True):
-                whole[..., on] = field
-            taken = part.value == value
-            u[on[taken]], loss[on[taken]] = level[taken], here.value[taken]
+            tried.append((on, value, level, here.value))
+            return value, gradient, hessian
+
+        state = newton.minimise(objective, z, self.region.lower, self.region.upper)
+        u = np.full(len(z), np.nan)
+        loss = np.full(len(z), np.inf)
+        for on, value, level, lost in tried:
+            kept = value == state.value[on]
+            u[on[kept]] = level[kept]
+            loss[on[kept]] = lost[kept]
         return state.x.T, u, loss
 
     def run(self, tolerance: float) -> Extremes:
@@ -145,7 +146,7 @@ class Climb:
         last, aim = self.u.copy(), self.u + 1.25 * self.width * np.maximum(goal - root, 0.1 * goal)
         running = np.isfinite(self.u) & (self.width > 0)
         still, exact, warm = ~running, np.ones(len(goal), bool), self.z.copy()
-        reach = norm(self.z[:, (first := int(self.region.chart.scaled)) :])
+        reach = norm(self.z[:, (first := int(self.region.chart.facts.scaled)) :])
         for _ in range(60):
             if not len(on := np.flatnonzero(running)):
                 break
@@ -168,7 +169,7 @@ class Climb:
             travelled = u - begin[on]
             blocked = ~bracketed & (last[on] - u > 1e4 * (self.width[on] + np.abs(travelled)))
             outward = norm(z[:, first:]) > reach[on]  # on the way in from a run-off, the profile is level too
-            level_off = (travelled > 5) & (np.abs(price) < 1e-6) & (outward | self.region.chart.closed)
+            level_off = (travelled > 5) & (np.abs(price) < 1e-6) & (outward | self.region.chart.facts.limits_on_edges)
             endless = within & ~met & (level_off | (blocked & (travelled > 6)) | (u > 700))
             self.u[on[endless]] = np.inf
             pinched = high[on] - low[on] < 1e-9 * self.width[on]

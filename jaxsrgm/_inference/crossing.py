@@ -8,10 +8,27 @@ import numpy as np
 from .._search import pointwise
 from .._search.chart import Chart
 from ..models._numerics.calculus import rate
-from .quantities import INCREMENT, INTENSITY, Quantity
+from .quantities import INTENSITY, Quantity
 
 # The extra times that are scanned, as multiples of T. A target not met by the last is never met.
 GRID = np.concatenate([[0.0], np.geomspace(1e-3, 1e3, 97), np.geomspace(3e3, 1e6, 6), np.geomspace(1e8, 1e30, 12)])
+
+
+def carried_on(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Excesses over a target at the GRID, [row, time], with each NaN as the last known; and the rows where that fails.
+
+    A formula may overflow, or an equation be lost, long after all has settled. But NaN is neither above nor below a
+    target, so a row that was still heading for it within a million tests has no answer.
+    """
+    known = np.maximum.accumulate(np.where(np.isnan(excess), 0, np.arange(excess.shape[1])), axis=1)
+    filled = np.take_along_axis(excess, known, axis=1)
+    rows, last = np.arange(len(excess)), known[:, -1]
+    latest = filled[:, -1]
+    with np.errstate(invalid="ignore"):
+        change = latest - filled[rows, np.maximum(last - 1, 0)]
+        heading = (change * latest < 0) & (np.abs(change) > 1e-6 * np.abs(latest))
+    ended_early = (last < excess.shape[1] - 1) & (GRID[last] < 1e6)
+    return filled, np.isnan(excess[:, 0]) | (ended_early & (heading | (last < 2)))
 
 
 def last_crossing(
@@ -19,7 +36,8 @@ def last_crossing(
 ) -> np.ndarray:
     """For each row, the extra time from which `excess(rows, extra)` stays at or below 0; inf if it never does.
 
-    A `rough` answer has three digits, for a caller who will refine it.
+    It is NaN where the excess could not be computed far enough to tell. A `rough` answer has three digits, for a caller
+    who will refine it.
     """
     count, everyone = len(end), np.arange(len(end))
 
@@ -27,9 +45,8 @@ def last_crossing(
         return excess(rows.repeat(times.shape[1]), times.ravel()).reshape(times.shape)
 
     grid = end[:, None] * GRID
-    values = scan(everyone, grid)
-    known = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(GRID))), axis=1)
-    values = np.take_along_axis(values, known, axis=1)  # past an overflow, things stay as they last were
+    computed = scan(everyone, grid)
+    values, unknown = carried_on(computed)
     above = values > 0
     last = len(GRID) - 1 - above[:, ::-1].argmax(axis=1)
     peak = values.argmax(axis=1)
@@ -55,17 +72,20 @@ def last_crossing(
         step = points - over[:, ::-1].argmax(axis=1)
         lo[rows], hi[rows] = times[np.arange(len(rows)), step], times[np.arange(len(rows)), step + 1]
     waits = np.where(above[:, -1], np.inf, np.where(crosses, hi, np.zeros(count)))
-    return np.where(np.isnan(values[:, 0]), np.nan, waits)
+    unknown |= np.isfinite(waits) & crosses & np.isnan(computed[everyone, last])
+    return np.where(unknown, np.nan, waits)
 
 
-def _waiting(watched: Quantity) -> Quantity:
-    """The wait until `watched`, over a window of width b, stays at or below a."""
+def waiting(watched: Quantity, now: float = 1.0) -> Quantity:
+    """The wait, from the time `now` T, until `watched` over a window of width b stays at or below a."""
 
-    def expand(chart: Chart, z: np.ndarray, env: np.ndarray, a: np.ndarray, b: np.ndarray, order: int) -> np.ndarray:
-        end = env[:, 0]
+    def expand(
+        chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int
+    ) -> np.ndarray:
+        end = now * context[:, 0]
 
         def excess(rows: np.ndarray, extra: np.ndarray) -> np.ndarray:
-            return watched.expand(chart, z[rows], env[rows], end[rows] + extra, b[rows], 0)[:, 0] - a[rows]
+            return watched.expand(chart, z[rows], context[rows], end[rows] + extra, b[rows], 0)[:, 0] - a[rows]
 
         wait = last_crossing(excess, end)
         if not order:
@@ -73,19 +93,18 @@ def _waiting(watched: Quantity) -> Quantity:
         # Implicit differentiation: watched(end + wait, z) = a, so d wait / dz = -(d watched / dz) / (d watched / dt).
         at = end + np.where(np.isfinite(wait), wait, 0.0)
         if watched is INTENSITY:
-            slope = pointwise.apply(chart, _bend, z, env, at)[:, 0]
+            slope = pointwise.apply(chart, _bend, z, context, at)[:, 0]
         else:
-            slope = (INTENSITY.expand(chart, z, env, at + b, b, 0) - INTENSITY.expand(chart, z, env, at, b, 0))[:, 0]
+            slope = (INTENSITY.expand(chart, z, context, at + b, b, 0) - INTENSITY.expand(chart, z, context, at, b, 0))[
+                :, 0
+            ]
             short = b < 1e-6 * at
-            slope = np.where(short, b * pointwise.apply(chart, _bend, z, env, at + b / 2)[:, 0], slope)
-        gradient = -watched.expand(chart, z, env, at, b, 1)[:, 1:] / slope[:, None]
+            slope = np.where(short, b * pointwise.apply(chart, _bend, z, context, at + b / 2)[:, 0], slope)
+        gradient = -watched.expand(chart, z, context, at, b, 1)[:, 1:] / slope[:, None]
         return np.column_stack([wait, np.where(wait[:, None] == 0, 0.0, gradient)])
 
     return Quantity(expand, crosses=watched)
 
 
-def _bend(chart: Chart, z: Any, env: Any, t: Any, b: Any) -> Any:
-    return rate(lambda u: pointwise.INTENSITY(chart, z, env, u, b), t)
-
-
-WAIT_FOR_INTENSITY, WAIT_FOR_INCREMENT = _waiting(INTENSITY), _waiting(INCREMENT)
+def _bend(chart: Chart, z: Any, context: Any, t: Any, b: Any) -> Any:
+    return rate(lambda u: pointwise.INTENSITY(chart, z, context, u, b), t)

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._data.container import FailureData
-from .._likelihood.points import Pack
+from .._likelihood.points import Pack, Terms
 from .._search import pointwise
-from .._search.atlas import chart_of
 from .._search.batch import solve_many
+from .._search.charts.lookup import chart_of
 from .._search.kernel import evaluate
 from .._search.outcome import FLAT, spectrum
 from .._search.solution import EDGE, RUN_OFF, Solution
+from .._search.surface import Surface
 from .._support.lazy import cached_property
 from ..models._definition.model import Model
 
@@ -25,8 +26,13 @@ _DEEP = 1e-6  # with less than this share of the failures to come before the las
 class Fitted:
     """Row i of `solution` belongs to `datasets[i]`."""
 
+    now = 1.0  # the end of each data set as a share of its T; less only for one system among several
+
     def __init__(self, model: Model, datasets: Sequence[FailureData], solution: Solution, squares: bool) -> None:
-        self.model, self.datasets, self.solution, self.squares = model, datasets, solution, squares
+        self.model = model
+        self.datasets = datasets
+        self.solution = solution
+        self.squares = squares
         self.chart = chart_of(model)
 
     @classmethod
@@ -35,9 +41,9 @@ class Fitted:
         return cls(model, datasets, solve_many(model, datasets, squares, **options), squares)
 
     @cached_property
-    def env(self) -> np.ndarray:
+    def context(self) -> np.ndarray:
         """[row, what the chart needs beside its coordinates]."""
-        return self.chart.env(self.model, self.datasets, self.solution.end)
+        return self.chart.packer.context(self.model, self.datasets, self.solution.end)
 
     @cached_property
     def ok(self) -> np.ndarray:
@@ -54,6 +60,11 @@ class Fitted:
         """Each fit's status: "converged", "boundary" or "failed"."""
         return STATUS[self.solution.outcome.astype(int)]
 
+    @cached_property
+    def simulated(self) -> dict[tuple, Any]:
+        """The futures that a gap model's answers were read from, kept for its next questions."""
+        return {}
+
     def tally(self) -> dict[str, int]:
         """The number of fits of each status."""
         masks = {"converged": self.ok & ~self.boundary, "boundary": self.boundary, "failed": ~self.ok}
@@ -69,31 +80,32 @@ class Fitted:
         """Some of the rows."""
         return Fitted(self.model, [self.datasets[i] for i in rows.tolist()], self.solution.take(rows), self.squares)
 
-    def packs(self, rows: np.ndarray) -> list[tuple[np.ndarray, Pack]]:
-        """The likelihood's data for the given rows, one pack for each kind of data among them."""
+    def surfaces(self, rows: np.ndarray) -> list[tuple[np.ndarray, Surface]]:
+        """The likelihood of the given rows, one surface for each kind of data among them."""
+        return [(some, Surface(self.chart, data)) for some, data in self._packs(rows)]
+
+    def _packs(self, rows: np.ndarray) -> list[tuple[np.ndarray, Pack]]:
         datasets = [self.datasets[i] for i in rows.tolist()]
-        kinds, careful = np.array([self.chart.kind(data) for data in datasets]), self.solution.careful[rows] > 0
-        if len(counted := np.flatnonzero(kinds == "counts")):
+        terms = [self.chart.packer.terms(data) for data in datasets]
+        by_quadrature = self.solution.by_quadrature[rows] > 0
+        if counted := [i for i, data in enumerate(datasets) if "stop" in terms[i].rows and data.counts is not None]:
             at = rows[counted]
             before = np.array([datasets[i].points[max(datasets[i].cumulative.argmax() - 1, 0)] for i in counted])
-            found = pointwise.apply(self.chart, pointwise.MEAN, self.solution.z[at], self.env[at], before)[:, 0]
-            careful[counted] |= 1 - found / self.solution.n[at] < _DEEP
+            times = np.column_stack([before / self.context[at, 0], np.ones(len(at))])
+            found, whole = pointwise.curves(self.chart, pointwise.MEAN, self.solution.z[at], self.context[at], times).T
+            by_quadrature[counted] |= 1 - found / whole < _DEEP
+        groups: dict[tuple[Terms, bool], list[int]] = {}
+        for i, key in enumerate(zip(terms, by_quadrature.tolist(), strict=True)):
+            groups.setdefault(key, []).append(i)
         packs = []
-        for kind, care in sorted(set(zip(kinds.tolist(), careful.tolist(), strict=True))):
-            group = np.flatnonzero((kinds == kind) & (careful == care))
-            data = self.chart.pack(self.model, [datasets[i] for i in group], kind)
-            packs.append((rows[group], data._replace(careful=care)))
+        for (own, integrated), group in groups.items():
+            data = self.chart.packer.pack(self.model, [datasets[i] for i in group], own)
+            packs.append((rows[group], data._replace(by_quadrature=integrated)))
         return packs
-
-    def edges(self, z: np.ndarray) -> np.ndarray:
-        """Which coordinates of each z lie on an edge."""
-        edges = np.zeros_like(z, bool)
-        edges[:, int(self.chart.scaled) :] = self.chart.on_edge(z[:, int(self.chart.scaled) :])
-        return edges
 
     def inside(self, z: np.ndarray, distance: float) -> np.ndarray:
         """z, moved off its edges."""
-        return np.where(self.edges(z), np.abs(z - distance), z)
+        return np.where(self.chart.edges(z), np.abs(z - distance), z)
 
     @cached_property
     def loglik(self) -> np.ndarray:
@@ -101,8 +113,8 @@ class Fitted:
         if not self.squares:
             return np.where(self.ok, self.solution.loglik, np.nan)
         loglik = np.full(len(self), np.nan)
-        for rows, data in self.packs(np.flatnonzero(self.ok)):
-            data = data._replace(careful=data.kind in self.chart.cancels)
+        for rows, data in self._packs(np.flatnonzero(self.ok)):
+            data = data._replace(by_quadrature=data.terms.may_cancel)
             loglik[rows] = -evaluate(self.chart, data, np.arange(len(rows)), self.solution.z[rows]).value
         return loglik
 
@@ -110,9 +122,9 @@ class Fitted:
     def _spread(self) -> tuple[np.ndarray, np.ndarray]:
         """A square root of the covariance of z with its edges held, and the directions that the data leave open."""
         solution = self.solution
-        held = self.edges(solution.z)
+        held = self.chart.edges(solution.z)
         sizes, axes = spectrum(solution.hessian, held)
-        lenient = (solution.outcome == RUN_OFF) | (not self.chart.closed)
+        lenient = (solution.outcome == RUN_OFF) | (not self.chart.facts.limits_on_edges)
         drifting = np.abs((axes * solution.drift[:, :, None]).sum(axis=1)) > 0.7
         flat = (sizes < np.where(lenient, FLAT, 1e-13)[:, None]) | drifting
         axes = np.where(held[:, :, None], 0.0, axes)
@@ -135,16 +147,16 @@ class Fitted:
 
     @cached_property
     def _params(self) -> tuple[np.ndarray, np.ndarray]:
-        z, size = self.solution.z, len(self.chart.names)
+        z, size = self.solution.z, len(self.chart.facts.names)
         if not size:
             return z, np.zeros((len(z), 0, 0))
-        out = pointwise.apply(self.chart, pointwise.PARAMS, z, self.env, order=1)
+        out = pointwise.apply(self.chart, pointwise.PARAMS, z, self.context, order=1)
         out[~self.ok] = np.nan
         values, jacobian = out[:, :size], out[:, size:].reshape(-1, size, size)
         if self.boundary.any():
             rows = np.flatnonzero(self.boundary)
             path = self.approach(z[rows], self.solution.drift[rows]).reshape(-1, size)
-            near = pointwise.apply(self.chart, pointwise.PARAMS, path, np.tile(self.env[rows], (3, 1)), order=1)
+            near = pointwise.apply(self.chart, pointwise.PARAMS, path, np.tile(self.context[rows], (3, 1)), order=1)
             near = near.reshape(3, len(rows), -1)
             exact, jacobian[rows] = values[rows], near[2, :, size:].reshape(-1, size, size)
             limit = settle(*near[:, :, :size])
@@ -178,12 +190,12 @@ class Fitted:
     @cached_property
     def param_roots(self) -> np.ndarray:
         """[row, parameter, z]: `roots` of the parameters."""
-        if not self.chart.names:
+        if not self.chart.facts.names:
             return self.jacobian
         with np.errstate(all="ignore"):
             roots = self.roots(slice(None), self.jacobian)
-        if self.chart.confounded:
-            roots[:, [self.chart.names.index(name) for name in self.chart.confounded]] = np.nan
+        if self.chart.facts.confounded:
+            roots[:, [self.chart.facts.names.index(name) for name in self.chart.facts.confounded]] = np.nan
         return roots
 
     def approach(self, z: np.ndarray, drift: np.ndarray) -> np.ndarray:

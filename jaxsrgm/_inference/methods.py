@@ -11,7 +11,7 @@ from .._runtime import programs, threads
 from .._runtime.progress import progress_bar
 from .._support.errors import check_count, check_level, unknown
 from ..models._definition.domains import Domain
-from . import bootstrap, profile, quantities
+from . import bootstrap, gap_answers, profile, quantities
 from .fitted import Fitted, norm
 from .quantities import Quantity, Question
 from .simulate import seed_of
@@ -71,8 +71,33 @@ class Answer(NamedTuple):
 
 def values(fitted: Fitted, quantity: Quantity, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The estimates alone; a and b are [fit, asking]."""
+    return estimates(fitted, _question(quantity, a, b)).reshape(a.shape)
+
+
+def estimates(fitted: Fitted, question: Question) -> np.ndarray:
+    """The quantity at each estimate; NaN where there is none."""
     with np.errstate(all="ignore"):
-        return quantities.estimate(fitted, _question(quantity, a, b)).reshape(a.shape)
+        if is_simulated(fitted, question.quantity):
+            return gap_answers.values(fitted, question)
+        return quantities.estimate(fitted, question)
+
+
+def seen_by(fitted: Fitted, row: int, times: np.ndarray) -> np.ndarray:
+    """The failures that one fit expects to have been seen by these times: its mean, less what falls outside windows."""
+    windows = fitted.datasets[row].windows
+    asked = times if windows is None else np.append(times, windows)
+    means = estimates(fitted, Question(quantities.MEAN, np.full(len(asked), row), asked, np.zeros(len(asked))))
+    if windows is None:
+        return means
+    opening, closing = (means[len(times) :].reshape(-1, 2) * (windows > 0)).T
+    before = np.cumsum(closing - opening) - (closing - opening)
+    place = np.minimum(windows[:, 1].searchsorted(times), len(windows) - 1)
+    return before[place] + np.clip(means[: len(times)], opening[place], closing[place]) - opening[place]
+
+
+def is_simulated(fitted: Fitted, quantity: Quantity) -> bool:
+    """Whether the quantity depends on a gap model's failures, past or to come, and is no formula of its parameters."""
+    return fitted.model.family == "gaps" and not quantity.of_gaps
 
 
 def _question(quantity: Quantity, a: np.ndarray, b: np.ndarray) -> Question:
@@ -101,14 +126,29 @@ def answer(
 def _answer(
     fitted: Fitted, quantity: Quantity, a: np.ndarray, b: np.ndarray, how: Request, scores: np.ndarray
 ) -> Answer:
-    question, size = _question(quantity, a, b), len(fitted.chart.names)
+    question, size = _question(quantity, a, b), len(fitted.chart.facts.names)
     tally = dict.fromkeys(("converged", "boundary", "failed"), np.zeros(len(fitted), int))
+    if is_simulated(fitted, quantity):
+        with np.errstate(all="ignore"):
+            value = gap_answers.values(fitted, question, how.seed)
+            bounds = gap_answers.bounds(fitted, question, value, scores, how.seed).reshape(*a.shape, len(scores))
+        unknown = np.full((*a.shape, size + 1), np.nan)
+        exact = np.ones(bounds.shape, bool)
+        return Answer(
+            value.reshape(a.shape),
+            unknown[..., 0],
+            unknown[..., 1:],
+            bounds,
+            exact,
+            np.zeros(len(a), bool),
+            *tally.values(),
+        )
     with np.errstate(all="ignore"):
         value = quantities.estimate(fitted, question)
         slope = quantities.gradient(fitted, question, value)
         stderr = np.where(np.isnan(value), np.nan, norm(fitted.roots(question.rows, slope)) if size else 0.0)
         bounds, exact = (
-            _normal(value, stderr, scores, quantity.domain, how.method),
+            normal_bounds(value, stderr, scores, quantity.domain, how.method),
             np.ones((a.size, len(scores)), bool),
         )
         # A normal approximation means nothing at an edge, or for what the data cannot pin down.
@@ -133,7 +173,7 @@ def _answer(
 
 def _inverse(fitted: Fitted) -> np.ndarray:
     """[fit, z, parameter]: how z moves with each parameter; NaN for a parameter at an edge."""
-    jacobian = np.where(fitted.edges(fitted.solution.z)[:, None, :], 0.0, fitted.jacobian)
+    jacobian = np.where(fitted.chart.edges(fitted.solution.z)[:, None, :], 0.0, fitted.jacobian)
     lost = ~np.array(np.isfinite(jacobian).all(axis=2))
     jacobian = np.where(lost[:, :, None], 0.0, jacobian)
     sizes = np.abs(jacobian).max(axis=2, initial=1e-300)
@@ -141,7 +181,7 @@ def _inverse(fitted: Fitted) -> np.ndarray:
     return np.where(lost[:, None, :], np.nan, inverse)
 
 
-def _normal(value: np.ndarray, stderr: np.ndarray, scores: np.ndarray, domain: Domain, method: str) -> np.ndarray:
+def normal_bounds(value: np.ndarray, stderr: np.ndarray, scores: np.ndarray, domain: Domain, method: str) -> np.ndarray:
     """Normal bounds: on the quantity itself ("wald"), or on the log or logit that keeps them in its domain."""
     value, shift = value[:, None], stderr[:, None] * scores
     if method == "wald" or np.isinf(domain.lo):

@@ -1,5 +1,7 @@
 """Predicting a count: a Poisson law mixed over the confidence distribution of its mean."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 SCORES = np.linspace(-4, 4, 17)  # where the bounds of the mean are found; between them they are interpolated
@@ -26,28 +28,34 @@ def cdf(counts: np.ndarray, mixed: np.ndarray) -> np.ndarray:
 
 def quantiles(mixed: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """[..., score]: the smallest count whose probability reaches that of each normal score."""
+    found = least_counts(lambda counts: cdf(counts, mixed), mixed.shape[:-1], scores)
+    return np.where(np.isnan(mixed).any(axis=-1, keepdims=True), np.nan, found)
+
+
+def least_counts(law: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...], scores: np.ndarray) -> np.ndarray:
+    """The same for any distribution function of counts, which takes arrays of that shape."""
     from scipy.special import ndtr
 
     found = []
     for probability in ndtr(scores):
-        lo, hi = np.full(mixed.shape[:-1], -1.0), np.ones(mixed.shape[:-1])
-        while (short := (cdf(hi, mixed) < probability) & (hi < 1e15)).any():
+        lo, hi = np.full(shape, -1.0), np.ones(shape)
+        while (short := (law(hi) < probability) & (hi < 1e15)).any():
             hi = np.where(short, 8 * hi, hi)
         endless = hi >= 1e15
         while (wide := (hi - lo > 1) & ~endless).any():
             middle = np.where(wide, np.floor((lo + hi) / 2), hi)
-            enough = cdf(middle, mixed) >= probability
+            enough = law(middle) >= probability
             lo, hi = np.where(enough, lo, middle), np.where(enough, middle, hi)
-        found.append(np.where(np.isnan(mixed).any(axis=-1), np.nan, np.where(endless, np.inf, hi)))
+        found.append(np.where(endless, np.inf, hi))
     return np.stack(found, axis=-1)
 
 
-def probabilities(mixed: np.ndarray) -> np.ndarray:
+def probabilities(law: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """P(N = 0), P(N = 1), ..., as far as the 99.9th percentile."""
-    most = quantiles(mixed, np.array([3.09]))[0]
+    most = least_counts(law, (), np.array([3.09]))[0]
     if not most < 1e5:
         raise ValueError("The predictive distribution is too wide to list; choose a shorter window.")
-    return np.diff(cdf(np.arange(most + 2), mixed), prepend=0.0)
+    return np.diff(law(np.arange(most + 2)), prepend=0.0)
 
 
 def wait_quantiles(waits: np.ndarray, mixed: np.ndarray, scores: np.ndarray) -> np.ndarray:

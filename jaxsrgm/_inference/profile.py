@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._likelihood.points import Pack
 from .._search import kernel
 from .._search.outcome import FLAT, spectrum
+from .._search.surface import Surface
 from .climb import Climb, Extremes
 from .fitted import Fitted, norm
 from .quantities import Quantity, Question, value_at
@@ -22,11 +22,13 @@ _FOR_WAITS = 1e-7  # a wait is read at the point itself, and gets no such correc
 
 
 class Region:
-    """The likelihood of fits whose data lie in one pack, row for row."""
+    """The likelihood of fits that lie on one surface, row for row."""
 
-    def __init__(self, fitted: Fitted, data: Pack) -> None:
-        self.fitted, self.data, self.chart = fitted, data, fitted.chart
-        self.lower, self.upper = self.chart.box(fitted.solution.z.shape[1])
+    def __init__(self, fitted: Fitted, surface: Surface) -> None:
+        self.fitted = fitted
+        self.surface = surface
+        self.chart = fitted.chart
+        self.lower, self.upper = self.chart.space.box(fitted.solution.z.shape[1])
         z, drift, rows = fitted.solution.z, fitted.solution.drift, np.arange(len(fitted))
         anchors = [(z, drift), *((point, 0 * drift) for point in (self._footholds(z, drift) if drift.any() else ()))]
         anchors += [self._best_on_edge(anchors[-1][0], j, edge) for j, edge in self._edges(anchors[-1][0])]
@@ -39,15 +41,19 @@ class Region:
 
     def _best_on_edge(self, z: np.ndarray, j: int, edge: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The best point with coordinate j held at `edge`, and its drift if the likelihood has levelled off there."""
-        first, rows = int(self.chart.scaled), np.arange(len(z))
+        first = self.surface.profiled
+        rows = np.arange(len(z))
         held = np.broadcast_to(np.arange(first, z.shape[1]) == j, z[:, first:].shape)
-        start = np.where(held, edge[:, None], z[:, first:])
-        ends = kernel.run(self.chart, self.data, rows, start, 100, 1 << (j - first))
+        start = z.copy()
+        start[:, j] = edge
+        ends = self.surface.best_holding(rows, start, j)
         if (lost := ~np.isfinite(ends.value)).any():  # the other coordinates make no sense on this edge
-            start = np.where(held, start, 0.5)[lost]
-            ends.table[lost] = kernel.run(self.chart, self.data, rows[lost], start, 100, 1 << (j - first)).table
-        point, drift = np.column_stack([z[:, :first], ends.z[:, first:]]), np.zeros(z.shape)
-        on_edge = self.fitted.edges(point)
+            start[:, int(self.chart.facts.scaled) :] = 0.5
+            start[:, j] = edge
+            ends.table[lost] = self.surface.best_holding(rows[lost], start[lost], j).table
+        point = np.column_stack([z[:, :first], ends.z[:, first:]])
+        drift = np.zeros(z.shape)
+        on_edge = self.fitted.chart.edges(point)
         others = on_edge & (np.arange(z.shape[1]) != j)
         if not on_edge[:, j].any():
             # Along the ridge, the other coordinates follow this one as their Hessian says.
@@ -62,11 +68,11 @@ class Region:
 
     def _edges(self, z: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """Each coordinate with each of its edges. Those of a probed chart lie at infinity, so far points stand in."""
-        for j in range(int(self.chart.scaled), z.shape[1]):
+        for j in range(int(self.chart.facts.scaled), z.shape[1]):
             for edge, end in enumerate((self.lower[j], self.upper[j])):
                 if end == edge:
                     yield j, np.full(len(z), end)
-                elif not self.chart.closed:
+                elif not self.chart.facts.limits_on_edges:
                     yield j, np.clip(z[:, j] + (24 * edge - 12), self.lower[j], self.upper[j])
 
     def _footholds(self, z: np.ndarray, drift: np.ndarray) -> list[np.ndarray]:
@@ -81,7 +87,7 @@ class Region:
 
     def loss(self, rows: np.ndarray, z: np.ndarray) -> kernel.Expansion:
         """How far the log-likelihood at z falls short of the maximum, with derivatives."""
-        lanes = kernel.evaluate(self.chart, self.data, rows, z)
+        lanes = self.surface.evaluate(rows, z)
         return lanes._replace(value=lanes.value + self.fitted.solution.loglik[rows])
 
     def extremes(self, question: Question, scores: np.ndarray, tolerance: float = _TOLERANCE) -> Extremes:
@@ -109,7 +115,7 @@ class Region:
     def _waits(self, question: Question, watched: Quantity, scores: np.ndarray) -> Extremes:
         """Alternate between the wait at a point, and the point whose watched quantity is most extreme at that time."""
         rows, b = question.rows, question.b
-        sign, end = np.where(scores < 0, -1.0, 1.0), self.fitted.env[rows, 0]
+        sign, end = np.where(scores < 0, -1.0, 1.0), self.fitted.now * self.fitted.context[rows, 0]
         z = self.anchors[rows, 0]
         best = value_at(self.fitted, question, z, self.fitted.solution.drift[rows])
         exact = np.ones(len(rows), bool)
@@ -119,7 +125,7 @@ class Region:
                 Question(watched, rows[index], end[index] + wait, b[index]), scores[index], _FOR_WAITS
             )
             there = value_at(self.fitted, question.take(index), found.z, np.zeros_like(found.z))
-            if not self.chart.closed:  # its edges lie at infinity, so "never" shows as a vast wait
+            if not self.chart.facts.limits_on_edges:  # its edges lie at infinity, so "never" shows as a vast wait
                 there[(there > 1e5 * end[index]) & (np.abs(found.z - z[index]).max(axis=1) > 6)] = np.inf
             better = sign[index] * there > sign[index] * best[index]
             moved = better & ~(np.abs(there - best[index]) < 1e-7 * there)
@@ -150,10 +156,10 @@ def bounds(fitted: Fitted, question: Question, scores: np.ndarray) -> tuple[np.n
     value = np.full((len(question.rows), len(scores)), np.nan)
     exact = np.ones(value.shape, bool)
     wanted = np.unique(question.rows[fitted.ok[question.rows]])
-    for rows, data in fitted.packs(wanted):
+    for rows, surface in fitted.surfaces(wanted):
         chosen = np.flatnonzero(np.isin(question.rows, rows))
         asked = question.take(chosen.repeat(len(scores)))
         asked = asked._replace(rows=rows.searchsorted(asked.rows))
-        found = Region(fitted.take(rows), data).extremes(asked, np.tile(scores, len(chosen)))
+        found = Region(fitted.take(rows), surface).extremes(asked, np.tile(scores, len(chosen)))
         value[chosen], exact[chosen] = found.value.reshape(len(chosen), -1), found.exact.reshape(len(chosen), -1)
     return value, exact

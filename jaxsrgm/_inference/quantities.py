@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .._likelihood.correction import WithDelay
+from .._likelihood.terms import OfGaps
 from .._runtime import programs
 from .._search import pointwise
 from .._search.chart import Chart
 from .._search.limits import limit_chart
 from .._search.pointwise import Function
-from .._support.errors import ModelError
 from ..models._definition.domains import Domain, NonNegative
+from ..models._families.correction import FINE, spared_by_lateness
 from ..models._numerics.calculus import CANCELS, rate, refine, tail
 from .fitted import Fitted, reach_limit, settle
 
@@ -23,13 +25,14 @@ Expansion = Callable[[Chart, np.ndarray, np.ndarray, np.ndarray, np.ndarray, int
 
 
 class Quantity(NamedTuple):
-    """`expand(chart, z, env, a, b, order)` gives [row, the value and its derivatives in z]."""
+    """`expand(chart, z, context, a, b, order)` gives [row, the value and its derivatives in z]."""
 
     expand: Expansion
     domain: Domain = NonNegative()
     of_curve: bool = True  # it depends on the mean alone, so a limiting process has it too
     crosses: Quantity | None = None  # for a waiting time, the quantity that must fall to the target
-    of_gaps: bool = False  # a gap model, which has no mean value function, has it too
+    of_gaps: bool = False  # for a gap model too, it is a formula of the point; see `gap_answers.py` for the others
+    name: str = ""  # tells apart two that are otherwise alike
 
 
 class Question(NamedTuple):
@@ -45,44 +48,66 @@ class Question(NamedTuple):
         return Question(self.quantity, self.rows[index], self.a[index], self.b[index])
 
 
-def _mean_at(chart: Chart, z: Any, env: Any, t: Any) -> Any:
-    return chart.mean(t, z, env) if chart.atom else jnp.where(t > 0, chart.mean(t, z, env), 0.0)
+def _mean_at(chart: Chart, z: Any, context: Any, t: Any) -> Any:
+    return (
+        chart.process.mean(t, z, context)
+        if chart.facts.jumps_at_zero
+        else jnp.where(t > 0, chart.process.mean(t, z, context), 0.0)
+    )
 
 
-def _rise(chart: Chart, z: Any, env: Any, start: Any, width: Any) -> Any:
-    below, above = jax.vmap(lambda t: _mean_at(chart, z, env, t))(jnp.stack([start, start + width]))
+def _rise(chart: Chart, z: Any, context: Any, start: Any, width: Any) -> Any:
+    below, above = jax.vmap(lambda t: _mean_at(chart, z, context, t))(jnp.stack([start, start + width]))
     return jnp.where(above - below >= CANCELS * above, above - below, jnp.nan)
 
 
-def _small_rise(chart: Chart, z: Any, env: Any, start: Any, width: Any) -> Any:
-    below, above = jax.vmap(lambda t: _mean_at(chart, z, env, t))(jnp.stack([start, start + width]))
-    return jnp.where(above == jnp.inf, jnp.inf, refine(lambda t: chart.mean(t, z, env), start, width, below, above))
+def _small_rise(chart: Chart, z: Any, context: Any, start: Any, width: Any) -> Any:
+    below, above = jax.vmap(lambda t: _mean_at(chart, z, context, t))(jnp.stack([start, start + width]))
+    return jnp.where(
+        above == jnp.inf, jnp.inf, refine(lambda t: chart.process.mean(t, z, context), start, width, below, above)
+    )
 
 
-def _rest(chart: Chart, z: Any, env: Any, start: Any, _: Any) -> Any:
-    total = chart.total(z, env)
-    rest = total - _mean_at(chart, z, env, start)
+def _rest(chart: Chart, z: Any, context: Any, start: Any, _: Any) -> Any:
+    total = chart.space.total(z, context)
+    rest = total - _mean_at(chart, z, context, start)
     return jnp.where(rest >= CANCELS * total, rest, jnp.nan)
 
 
-def _small_rest(chart: Chart, z: Any, env: Any, start: Any, _: Any) -> Any:
-    return tail(lambda t: chart.mean(t, z, env), start, chart.total(z, env))
+def _small_rest(chart: Chart, z: Any, context: Any, start: Any, _: Any) -> Any:
+    return tail(lambda t: chart.process.mean(t, z, context), start, chart.space.total(z, context))
 
 
-def _parameter(chart: Chart, z: Any, env: Any, j: Any, _: Any) -> Any:
-    return chart.params(z, env)[j.astype(int)]
+def _parameter(chart: Chart, z: Any, context: Any, j: Any, _: Any) -> Any:
+    return chart.space.params(z, context)[j.astype(int)]
 
 
-def _unfound(chart: Chart, z: Any, env: Any, *_: Any) -> Any:
-    return chart.total(z, env) - env[-2]
+def _unfound(chart: Chart, z: Any, context: Any, *_: Any) -> Any:
+    return chart.space.total(z, context) - context[-2]
 
 
-def _gap(chart: Chart, z: Any, env: Any, length: Any, i: Any) -> Any:
-    return chart.hazard(length / env[0], i, z, env)
+def _still_open(chart: Chart, z: Any, context: Any, t: Any, _: Any) -> Any:
+    """The defects found by t and not yet closed: the integral of λ(s) S(t - s), for the delay's survival S."""
+    process = cast(WithDelay, chart.process)
+    values = process.delay(z, context)
+    end = jnp.where(t > 0, t, context[0]) / context[0]
+
+    def mean(s: Any) -> Any:
+        return chart.process.mean(s * context[0], z, context)
+
+    def log_survival(u: Any) -> Any:
+        return process.law.log_survival(u, *values)
+
+    waiting = mean(end) * jnp.exp(log_survival(end)) + spared_by_lateness(mean, log_survival, 0 * end, end, FINE)
+    return jnp.where(t > 0, waiting, _mean_at(chart, z, context, t) if chart.facts.jumps_at_zero else 0.0)
 
 
-def _gap_rate(chart: Chart, z: Any, env: Any, length: Any, i: Any) -> Any:
-    return rate(lambda u: _gap(chart, z, env, u, i), length)
+def _gap(chart: Chart, z: Any, context: Any, length: Any, i: Any) -> Any:
+    return cast(OfGaps, chart.process).hazard(length / context[0], i, z, context)
+
+
+def _gap_rate(chart: Chart, z: Any, context: Any, length: Any, i: Any) -> Any:
+    return rate(lambda u: _gap(chart, z, context, u, i), length)
 
 
 class _Custom(programs.Store):
@@ -92,39 +117,43 @@ class _Custom(programs.Store):
         super().__init__()
         self.function = function
 
-    def __call__(self, chart: Chart, z: Any, env: Any, j: Any, _: Any) -> Any:
-        return self.function(chart.params(z, env)).ravel()[j.astype(int)]
+    def __call__(self, chart: Chart, z: Any, context: Any, j: Any, _: Any) -> Any:
+        return self.function(chart.space.params(z, context)).ravel()[j.astype(int)]
 
 
 def _zeros(z: np.ndarray, order: int) -> np.ndarray:
     return np.zeros((len(z), sum(z.shape[1] ** i for i in range(order + 1))))
 
 
-def _increment(chart: Chart, z: np.ndarray, env: np.ndarray, a: np.ndarray, b: np.ndarray, order: int) -> np.ndarray:
+def _increment(
+    chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int
+) -> np.ndarray:
     """m(a + b) - m(a); quadrature takes over where the difference cancels."""
     out = _zeros(z, order)
     for wanted, functions in [((b > 0) & (b < np.inf), (_rise, _small_rise)), (b == np.inf, (_rest, _small_rest))]:
         for function in functions:
             if wanted.any():
-                out[wanted] = pointwise.apply(chart, function, z[wanted], env[wanted], a[wanted], b[wanted], order)
+                out[wanted] = pointwise.apply(chart, function, z[wanted], context[wanted], a[wanted], b[wanted], order)
                 wanted = wanted & np.isnan(out[:, 0])
     return out
 
 
-def _mean(chart: Chart, z: np.ndarray, env: np.ndarray, a: np.ndarray, b: np.ndarray, order: int) -> np.ndarray:
+def _mean(chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int) -> np.ndarray:
     endless = a == np.inf
-    out = pointwise.apply(chart, pointwise.MEAN, z, env, np.where(endless, 0.0, a), 0.0, order)
-    if not chart.atom:
+    out = pointwise.apply(chart, pointwise.MEAN, z, context, np.where(endless, 0.0, a), 0.0, order)
+    if not chart.facts.jumps_at_zero:
         out[(a == 0) | endless] = 0.0
     if endless.any():
-        out[endless] += _increment(chart, z[endless], env[endless], np.zeros(endless.sum()), a[endless], order)
+        out[endless] += _increment(chart, z[endless], context[endless], np.zeros(endless.sum()), a[endless], order)
     return out
 
 
-def _intensity(chart: Chart, z: np.ndarray, env: np.ndarray, a: np.ndarray, b: np.ndarray, order: int) -> np.ndarray:
-    out = pointwise.apply(chart, pointwise.INTENSITY, z, env, a, 0.0, order)
+def _intensity(
+    chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int
+) -> np.ndarray:
+    out = pointwise.apply(chart, pointwise.INTENSITY, z, context, a, 0.0, order)
     if (origin := (a == 0) & np.isnan(out[:, 0])).any():  # 0 * inf at t = 0: take the limit from above
-        near = pointwise.curves(chart, pointwise.INTENSITY, z[origin], env[origin], np.array([1e-20, 1e-40]))
+        near = pointwise.curves(chart, pointwise.INTENSITY, z[origin], context[origin], np.array([1e-20, 1e-40]))
         out[origin] = 0.0
         out[origin, 0] = np.where(
             near[:, 1] > near[:, 0] * (1 + 1e-9), np.inf, near[:, 1] * (near[:, 1] >= near[:, 0] * (1 - 1e-9))
@@ -133,14 +162,26 @@ def _intensity(chart: Chart, z: np.ndarray, env: np.ndarray, a: np.ndarray, b: n
 
 
 def _pointwise(function: Function) -> Expansion:
-    return lambda chart, z, env, a, b, order: pointwise.apply(chart, function, z, env, a, b, order)
+    return lambda chart, z, context, a, b, order: pointwise.apply(chart, function, z, context, a, b, order)
 
 
 MEAN, INTENSITY, INCREMENT = Quantity(_mean), Quantity(_intensity), Quantity(_increment)
+RISK = Quantity(_increment, NonNegative(), name="risk")  # minus log R, which for a Poisson process is the increment
 # From the end of the data on, given no failure meanwhile, every family has those two.
 NEXT_INTENSITY, NEXT_INCREMENT = Quantity(_intensity, of_gaps=True), Quantity(_increment, of_gaps=True)
 # Of a gap model: the faults left, and the cumulative hazard and the hazard of the gap b at the length a.
 UNFOUND, GAP, GAP_RATE = (Quantity(_pointwise(function), of_gaps=True) for function in (_unfound, _gap, _gap_rate))
+
+
+def _corrected(
+    chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int
+) -> np.ndarray:
+    difference = _mean(chart, z, context, a, b, order) - OPEN.expand(chart, z, context, a, b, order)
+    difference[:, 0] = np.maximum(difference[:, 0], 0.0)
+    return difference
+
+
+OPEN, CORRECTED = Quantity(_pointwise(_still_open)), Quantity(_corrected)  # of a model with correction
 
 
 def parameter(domain: Domain) -> Quantity:
@@ -165,25 +206,20 @@ def custom(fn: Callable[[dict[str, Any]], Any], names: tuple[str, ...], domain: 
 def value_at(fitted: Fitted, question: Question, z: np.ndarray, drift: np.ndarray) -> np.ndarray:
     """The quantity at each z; on a boundary, its limit there, which may be infinite."""
     quantity, rows, a, b = question
-    env = fitted.env[rows]
-    value = quantity.expand(fitted.chart, z, env, a, b, 0)[:, 0]
-    edge = fitted.edges(z).any(axis=1)
+    context = fitted.context[rows]
+    value = quantity.expand(fitted.chart, z, context, a, b, 0)[:, 0]
+    edge = fitted.chart.edges(z).any(axis=1)
     may_diverge = (not quantity.of_curve) | (b == np.inf) | (a == np.inf) | (quantity.crosses is not None)
     unsure = (drift.any(axis=1) & may_diverge) | (edge & np.isnan(value))
     if unsure.any():
         path = fitted.approach(z[unsure], drift[unsure])
-        near = [quantity.expand(fitted.chart, point, env[unsure], a[unsure], b[unsure], 0)[:, 0] for point in path]
+        near = [quantity.expand(fitted.chart, point, context[unsure], a[unsure], b[unsure], 0)[:, 0] for point in path]
         value[unsure] = reach_limit(settle(*near), near, quantity.domain.lo, quantity.domain.hi)
     return value
 
 
 def estimate(fitted: Fitted, question: Question) -> np.ndarray:
     """The quantity at each estimate; NaN where there is none."""
-    if fitted.model.family == "gaps" and not question.quantity.of_gaps:
-        raise ModelError(
-            f"{fitted.model.name} is a model of the gaps between failures. It has no mean value function, so it cannot "
-            "answer this. It gives reliability, intensity and mtbf from the end of the data, and next_failure."
-        )
     solution, value = fitted.solution, np.full(len(question.rows), np.nan)
     limits = np.where(question.quantity.of_curve, solution.limit[question.rows], -1)
     for limit in np.unique(limits[fitted.ok[question.rows]]):
@@ -193,8 +229,8 @@ def estimate(fitted: Fitted, question: Question) -> np.ndarray:
             value[chosen] = value_at(fitted, question.take(chosen), solution.z[rows], solution.drift[rows])
         else:
             chart = limit_chart(int(limit))
-            z = solution.limit_z[rows, : len(chart.names)]
-            value[chosen] = quantity.expand(chart, z, fitted.env[rows, :1], a, b, 0)[:, 0]
+            z = solution.limit_z[rows, : len(chart.facts.names)]
+            value[chosen] = quantity.expand(chart, z, fitted.context[rows, :1], a, b, 0)[:, 0]
     return value
 
 
@@ -204,5 +240,5 @@ def gradient(fitted: Fitted, question: Question, value: np.ndarray) -> np.ndarra
     if (finite := np.isfinite(value)).any() and out.size:
         quantity, rows, a, b = question.take(finite)
         z = fitted.inside(fitted.solution.z[rows], 1e-9)
-        out[finite] = quantity.expand(fitted.chart, z, fitted.env[rows], a, b, 1)[:, 1:]
+        out[finite] = quantity.expand(fitted.chart, z, fitted.context[rows], a, b, 1)[:, 1:]
     return out

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._runtime import columns, programs
 from .._support.errors import DataError, ModelError, check_amounts, check_count
 from ..models._definition.formula import Formula
 from ..models._definition.model import Model
+from ..models._families.correction import Corrected, Delay
 from ..models._lookup import resolve
 
 _MOST = 1e8  # expected failure times in one data set
@@ -23,6 +25,8 @@ _TOLERANCE = 1e-7  # of the tabulated distribution function
 _SHARES = np.unique(
     np.concatenate([np.linspace(0, 1, 257), 2.0 ** -np.arange(0, 64, 0.5), 2.0 ** -np.arange(64.0, 900, 8)])
 )
+Closing = tuple[Delay, tuple[float, ...]]
+Finish = Callable[[FailureData, np.random.Generator], FailureData]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +42,7 @@ class Simulation(Sequence[FailureData]):
     seed: tuple[int, ...]
     rows: range
     columns: Mapping[str, np.ndarray] = field(default_factory=dict)  # the covariates of every data set
+    finish: Finish | None = None  # what each then goes through, such as having its defects closed
     _last: dict[int, list[FailureData]] = field(default_factory=dict, init=False)
 
     @property
@@ -76,6 +81,9 @@ class Simulation(Sequence[FailureData]):
         made = self._last.get(index)
         if made is None:
             made = self._make(index, min(self.block, max(self.rows[0], self.rows[-1]) + 1 - index * self.block))
+            if self.finish is not None:
+                rng = np.random.default_rng([*self.seed, index, 4])
+                made = [self.finish(data, rng) for data in made]
             self._last.clear()
             self._last[index] = made
         return made
@@ -107,7 +115,7 @@ class Simulation(Sequence[FailureData]):
         return isinstance(other, Sequence) and len(self) == len(other) and all(map(FailureData.__eq__, self, other))
 
     def __reduce__(self) -> tuple:
-        return Simulation, (self.times, self.means, self.grouped, self.seed, self.rows, self.columns)
+        return Simulation, (self.times, self.means, self.grouped, self.seed, self.rows, self.columns, self.finish)
 
     def __repr__(self) -> str:
         return f"<Simulation: {len(self)} data sets until {self.times[-1]:g}, {self.means[-1]:.4g} failures expected>"
@@ -167,6 +175,49 @@ def from_curve(
     return Simulation(times, means, ends is not None, seed, range(size))
 
 
+def like(
+    mean: Callable[[np.ndarray], np.ndarray],
+    data: FailureData,
+    size: int,
+    seed: tuple[int, ...],
+    closing: Closing | None = None,
+) -> Simulation:
+    """Simulate data with the intervals, windows and covariates of these. With `closing`, defects are closed too."""
+    if closing is not None:
+        ends = None if data.counts is None else data.points
+        return replace(from_curve(mean, data.end, None, size, seed), finish=partial(_with_closings, closing, ends))
+    edges = None if data.counts is None else np.union1d(data.starts, data.points)
+    sets = from_curve(mean, data.end, None if edges is None else edges[edges > 0], size, seed)
+    if data.windows is None:
+        return replace(sets, columns=data.columns)
+    return replace(sets, finish=partial(_seen_in, data.windows))
+
+
+def _seen_in(windows: np.ndarray, data: FailureData, _: np.random.Generator) -> FailureData:
+    place = np.minimum(windows[:, 1].searchsorted(data.points), len(windows) - 1)
+    seen = (windows[place, 0] < data.points) & (data.points <= windows[place, 1])
+    if data.counts is None:
+        return FailureData.from_times(data.points[seen], data.end, windows=windows)
+    return FailureData.from_counts(data.counts * seen, data.points, windows=windows)
+
+
+def _with_closings(
+    closing: Closing, ends: np.ndarray | None, data: FailureData, rng: np.random.Generator
+) -> FailureData:
+    law, values = closing
+    closed = np.maximum(data.points + law.draw(rng, data.n_failures, *values), np.nextafter(data.points, np.inf))
+    timed = FailureData.from_times(data.points, data.end, closed=np.minimum(closed, 2 * data.end))
+    if ends is None:
+        return timed
+    found, fixed = (np.diff(total, prepend=0) for total in (timed.found_by(ends), timed.closed_by(ends)))
+    return FailureData.from_counts(found, ends, closed=fixed)
+
+
+def closing_of(model: Model, params: Sequence[float]) -> Closing | None:
+    """The law of the delay and its parameters, if the model has one. `params` are all the model's, in order."""
+    return (model.law, tuple(params[-len(model.law.domains) :])) if isinstance(model, Corrected) else None
+
+
 def _checked(times: np.ndarray, means: np.ndarray) -> np.ndarray:
     means = np.where(np.isnan(means) & (times < 1e-15 * times[-1]), 0.0, means)  # such as inf / inf, all but at 0
     bad = ~np.isfinite(means) | (np.diff(means, prepend=0.0) < -1e-7 * np.abs(means[-1]))
@@ -222,12 +273,12 @@ def simulate(
     """
     model = resolve(model)
     values = model.checked(params)
-    like = design(model, ends, covariates)
-    if like is not None:
-        model, ends = model.along(like), like.points
-        if end is not None and not np.isclose(end, ends[-1], rtol=1e-12, atol=0):
-            raise ValueError(f"`end` ({end:g}) differs from the last of `ends` ({ends[-1]:g}); give only one.")
-        end = ends[-1]
+    intervals = design(model, ends, covariates)
+    if intervals is not None:
+        model = model.along(intervals)
+        if end is not None and not np.isclose(end, intervals.end, rtol=1e-12, atol=0):
+            raise ValueError(f"`end` ({end:g}) differs from the last of `ends` ({intervals.end:g}); give only one.")
+        end = intervals.end
     if end is None:
         raise ValueError("Give `end`, the length of the test, or `ends`, the ends of the counting intervals.")
     end = float(check_amounts(end, "end", positive=True))
@@ -238,7 +289,8 @@ def simulate(
     size, function = check_count(size, "size", 0), evaluator(model, values)
     if model.family == "gaps":
         return from_hazard(function, end, size, seed_of(seed))
-    return replace(from_curve(function, end, ends, size, seed_of(seed)), columns=like.columns if like else {})
+    template = intervals or FailureData.from_times([], end)
+    return like(function, template, size, seed_of(seed), closing_of(model, list(values.values())))
 
 
 def design(model: Model, ends: Any, covariates: Any) -> FailureData | None:
@@ -249,7 +301,7 @@ def design(model: Model, ends: Any, covariates: Any) -> FailureData | None:
         return None
     columns = {} if covariates is None else covariate_columns(covariates)
     count = np.size(ends) if ends is not None else max(map(len, columns.values()), default=0)
-    like = FailureData.from_counts(np.zeros(count), ends, covariates=columns)
-    if model.family != "poisson" and (reason := model.unfit_for(like)):
+    empty = FailureData.from_counts(np.zeros(count), ends, covariates=columns, closed=np.zeros(count))
+    if model.family != "poisson" and (reason := model.unfit_for(empty)):
         raise DataError(reason)
-    return like
+    return empty

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from .._data.container import FailureData, as_data
 from .._support.errors import DataError
 from .._support.unstable import hasty_options
-from ..models._definition.formula import Formula
+from ..models._definition.facts import Facts
 from ..models._definition.model import Model, warn_of_float32
+from ..models._families.correction import Corrected, Delay
 from ..models._lookup import get, resolve
 from ..models._numerics.special import exact_log
+from .correction import corrected_terms
 from .derivatives import expansion
-from .points import pack
-from .terms import closing_term, point_term
+from .points import Terms
+from .process import Evaluation, Process, Vector
+from .terms import GAPS, poisson_terms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,43 +31,56 @@ if TYPE_CHECKING:
 _FEW = 256  # points; with no more, optimising the machine code takes far longer than running it
 
 
-class _Own:
-    """The `Process` whose coordinates are a formula's own parameters, by name."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _InParameters(Process):
+    """The process whose coordinates are a model's own parameters, by name."""
 
-    scaled, noisy, log = False, False, staticmethod(exact_log)
+    model: Model
 
-    def __init__(self, formula: Formula, atom: bool) -> None:
-        self.formula, self.atom, self.careful = formula, atom, not formula.costly
+    def curve(self, s: Array, x: Any, context: Vector) -> Array:
+        return self.model.formula(s * context[0], x)
 
-    def curve(self, s: Any, params: Any, env: Any) -> Any:
-        return self.formula(s * env[0], params)
+    def hazard(self, s: Array, i: Array, x: Any, context: Vector) -> Array:
+        return self.model.formula(s * context[0], x, i)
 
-    on_clock = curve
+    @property
+    def law(self) -> Delay:
+        return cast(Corrected, self.model).law
 
-    def hazard(self, s: Any, i: Any, params: Any, env: Any) -> Any:
-        return self.formula(s * env[0], params, i)
+    def delay(self, x: Any, context: Vector) -> tuple:
+        return self.law.stretched(jnp, 1 / context[0], *(x[name] for name in self.law.domains))
+
+    def log(self, value: Array) -> Array:
+        return exact_log(value)
 
 
-def _loglik(formula: Formula, kind: str, zeros: bool, params: dict[str, Any], rows: Any, end: Any) -> Any:
-    process = _Own(formula, zeros)
-    terms = jax.vmap(lambda point: point_term(process, kind, params, [end], None, point), 1)(rows[1:])
-    return -jnp.sum(jnp.where(rows[0] > 0, terms, 0.0)) - closing_term(process, kind, params, [end], None)
+def _loglik(model: Model, terms: Terms, zeros: bool, params: dict[str, Any], rows: Array, end: Array) -> Array:
+    facts = Facts(model.parameters, scaled=False, jumps_at_zero=zeros)
+    process = _InParameters(facts=facts, evaluation=Evaluation(not model.formula.costly), model=model)
+    point = cast(Callable[..., Array], terms.point)
+    each = jax.vmap(lambda row: point(process, params, [end], None, *row), 1)(rows[1:])
+    return -jnp.sum(jnp.where(rows[0] > 0, each, 0.0)) - terms.closing(process, params, [end], jnp.inf)
 
 
-def _rows(model: Model, data: FailureData) -> tuple[str, np.ndarray, float]:
-    """The kind of point; the points, padded to a few lengths below a row that marks those in use; and the constant."""
-    kind, constant = "gaps" if model.family == "gaps" else data.kind, 0.0
-    if data.n_failures:
-        packed = pack([data], kind, np.array([[data.end]]))
-        rows, constant = np.vstack([np.ones(packed.length[0]), packed.buffer]), float(packed.constant[0])
+def _rows(model: Model, data: FailureData) -> tuple[Terms, np.ndarray, float]:
+    """The terms; the points, padded to a few lengths below a row that marks those in use; and the constant."""
+    if model.family == "gaps":
+        terms = GAPS
     else:
-        rows = np.array({"times": [0, 0.5], "counts": [0, 0.5, 0, 0], "gaps": [1.0, 1, 1, 0]}[kind])[:, None]
+        terms = corrected_terms(data) if model.family == "correction" and data.n_failures else poisson_terms(data)
+    if data.n_failures or data.windows is not None:
+        packed = terms.lay_out(terms, [data], np.array([[data.end]]))
+        rows = np.vstack([np.ones(packed.length[0]), packed.buffer])
+        constant = float(packed.constant[0])
+    else:  # one unended gap, or one point that is not in use
+        rows = np.array([1.0, 1, 1, 0] if terms is GAPS else [0, 0.5, 0, 0][: 1 + len(terms.rows)])[:, None]
+        constant = 0.0
     size = 64
     while size < rows.shape[1]:
         size *= 4
     padded = np.pad(rows, ((0, 0), (0, size - rows.shape[1])), "edge")
     padded[0, rows.shape[1] :] = 0.0
-    return kind, padded, constant
+    return terms, padded, constant
 
 
 def _has_zero(data: FailureData) -> bool:
@@ -77,28 +96,28 @@ def _bound(model: Model, data: FailureData) -> Model:
 def loglik(model: Model | str, data: FailureData, params: Any) -> jax.Array:
     """The log-likelihood, as a pure function of `params` in the caller's precision; `model.loglik` is the same."""
     model = _bound(get(model), data)
-    (kind, rows, constant), dtype = _rows(model, data), jnp.result_type(float)
+    terms, rows, constant = _rows(model, data)
+    dtype = jnp.result_type(float)
     values = model.by_name(params) | model.fixed
     warn_of_float32(values.values())
     arrays = jnp.asarray(rows, dtype), jnp.asarray(data.end, dtype)
-    return _loglik(model.formula, kind, _has_zero(data), values, *arrays) + constant
+    return _loglik(model, terms, _has_zero(data), values, *arrays) + constant
 
 
 def derivatives(model: Model, data: FailureData, params: dict[str, float]) -> tuple[float, np.ndarray, np.ndarray]:
     """The log-likelihood, its gradient and its Hessian in float64."""
     model = _bound(model, data)
-    (kind, rows, constant), zeros, few = (
-        _rows(model, data),
-        _has_zero(data),
-        len(data.points) <= _FEW and not model.formula.costly,
-    )
-    formula, names = model.formula, (*model.parameters, *model.fixed)
-    key = ("derivatives", kind, zeros, names, few)
+    terms, rows, constant = _rows(model, data)
+    zeros = _has_zero(data)
+    few = len(data.points) <= _FEW and not model.formula.costly
+    formula = model.formula
+    names = (*model.parameters, *model.fixed)
+    key = ("derivatives", terms, zeros, names, few)
     if key not in formula.derived:
 
         def expand(theta: Any, held: Any, rows: Any, end: Any) -> tuple:
             def value(theta: Any) -> Any:
-                return _loglik(formula, kind, zeros, dict(zip(names, (*theta, *held), strict=True)), rows, end)
+                return _loglik(model, terms, zeros, dict(zip(names, (*theta, *held), strict=True)), rows, end)
 
             return expansion(value, theta) if len(theta) else (value(theta), theta, jnp.zeros((0, 0)))
 

@@ -1,46 +1,58 @@
-"""Data sets as the points that the terms of the likelihood take, laid end to end."""
+"""Data sets as the points that the terms of a likelihood take, laid end to end. Times are shares of each one's T."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from jax import Array
 
 from .._data.container import FailureData
 
-# The rows of each kind of point. "summary" is two stand-in times; "covariates" has no points, as its data lie in env.
-ROWS = {
-    "times": ("time",),
-    "summary": ("time",),
-    "counts": ("stop", "start", "count"),
-    "gaps": ("length", "index", "failed"),
-    "squares": ("time", "total"),
-    "covariates": ("unused",),
-}
-_TWO = np.array(2)
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """One log-likelihood: minus log L is the sum of `point` over a data set's points, plus `closing`."""
+
+    rows: tuple[str, ...]  # the numbers that make a point
+    lay_out: Callable[[Terms, Sequence[FailureData], np.ndarray], Pack]  # (terms, data sets, context)
+    point: Callable[..., Array] | None  # (process, x, context, n, *rows)
+    closing: Callable[..., Array]  # (process, x, context, n)
+    width: int = 16  # the points that are evaluated together
+    profiles_scale: bool = True  # the best scale has a closed form, m(T) = n; if not, the terms take all of z
+    may_cancel: bool = False  # a difference of means may lose its digits, and then needs quadrature
+    always_tuned: bool = False  # the program is so small that tuning it barely delays a single fit
 
 
 class Pack(NamedTuple):
-    """Data sets of one kind, none empty, with times as shares of each one's T."""
+    """Data sets that have the same terms. But for the buffer, each array has a row for each."""
 
-    kind: str
-    buffer: np.ndarray  # [rows of a point, points]
-    offset: np.ndarray
-    length: np.ndarray
-    n: np.ndarray
-    env: np.ndarray  # [data set, T and what else the process needs]
+    terms: Terms
+    buffer: np.ndarray  # [row of a point, point]
+    offset: np.ndarray  # where a data set's points begin in the buffer
+    length: np.ndarray  # and how many they are
+    n: np.ndarray  # the number of failures
+    context: np.ndarray  # [data set, T and what else the process needs]
     constant: np.ndarray  # the part of the log-likelihood that no parameter changes
     centre: np.ndarray  # the mean failure time
-    careful: bool = False  # whether differences that cancel are to be found by quadrature
+    by_quadrature: bool = False
 
     def take(self, rows: np.ndarray) -> Pack:
         """Some of the data sets."""
         length = self.length[rows]
         offset = np.cumsum(length) - length
         buffer = self.buffer[:, np.repeat(self.offset[rows] - offset, length) + np.arange(length.sum())]
-        n, env, constant, centre = self.n[rows], self.env[rows], self.constant[rows], self.centre[rows]
-        return Pack(self.kind, buffer, offset, length, n, env, constant, centre, self.careful)
+        others = self.n[rows], self.context[rows], self.constant[rows], self.centre[rows]
+        return Pack(self.terms, buffer, offset, length, *others, self.by_quadrature)
+
+    def watched(self) -> np.ndarray | float:
+        """For how long each data set was observed, in lengths of T. That of several systems may be above 1."""
+        if "watched" not in self.terms.rows:
+            return 1.0
+        stop, start, _, systems = self.buffer
+        return np.add.reduceat((stop - start) * systems, self.offset)
 
 
 def log_factorials(counts: np.ndarray) -> np.ndarray:
@@ -50,85 +62,103 @@ def log_factorials(counts: np.ndarray) -> np.ndarray:
     return gammaln(counts + 1.0)
 
 
-def pack(
-    datasets: Sequence[FailureData], kind: str, env: np.ndarray, clock: str = "plain", sufficient: str | None = None
-) -> Pack:
-    """Lay out data sets as points of this kind, with failure times `on_clock`."""
-    points, end = [data.points for data in datasets], env[:, 0]
+def end_to_end(datasets: Sequence[FailureData]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """All the data sets' times or ends of intervals in one new array; where each begins; and how many each has."""
+    points = [data.points for data in datasets]
     length = np.fromiter(map(len, points), int, len(points))
     offset = np.add.accumulate(length) - length if len(points) > 1 else np.zeros(1, int)
-    s = np.concatenate(points)
-    if kind in ("times", "gaps"):
-        n = length.astype(float)
-        centre, constant = np.add.reduceat(s, offset) / (n * end), -n * np.log(end)
-        if (clock, sufficient, kind) == ("plain", "mean", "times"):
-            return _summary(centre.repeat(2), n, env, constant, centre)
-        s /= end.repeat(length)
-        data = Pack(kind, s[None], offset, length, n, env, constant, centre)
-        return _as_gaps(data) if kind == "gaps" else on_clock(data, clock, sufficient)
-    s /= end.repeat(length)
-    counts = np.concatenate([np.ones(d.n_failures) if d.counts is None else d.counts for d in datasets]).astype(float)
-    n, start = np.add.reduceat(counts, offset), np.concatenate([[0.0], s[:-1]])
-    start[offset] = 0.0
-    centre = np.add.reduceat(counts * (s + start) / 2, offset) / n
-    if kind == "squares":
-        totals = np.cumsum(counts) - (np.cumsum(n) - n).repeat(length)
-        return Pack(kind, np.stack([s, totals]), offset, length, n, env, np.zeros(len(n)), centre)
-    constant = -np.add.reduceat(log_factorials(counts), offset)
-    if kind == "covariates":
-        return Pack(kind, np.empty((1, 0)), 0 * offset, 0 * length, n, env, constant, centre)
-    length = np.add.reduceat((counts > 0).astype(int), offset)
-    buffer = np.stack([s, start, counts])[:, counts > 0]
-    return Pack(kind, buffer, length.cumsum() - length, length, n, env, constant, centre)
+    return np.concatenate(points), offset, length
 
 
-def _as_gaps(data: Pack) -> Pack:
-    """Failure-free time after the last failure is one more gap, which has not ended."""
-    times, stops = data.buffer[0], data.offset + data.length
+def failure_times(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
+    """A point for each failure: its time."""
+    times, offset, length = end_to_end(datasets)
+    end = context[:, 0]
+    n = length.astype(float)
+    centre = np.add.reduceat(times, offset) / (n * end)
+    times /= end.repeat(length)
+    return Pack(terms, times[None], offset, length, n, context, -n * np.log(end), centre)
+
+
+def gaps(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
+    """A point for each gap: its length, its number, and whether a failure ended it.
+
+    Failure-free time after the last failure is one more gap, which has not ended.
+    """
+    data = failure_times(terms, datasets, context)
+    times = data.buffer[0]
+    between = np.empty_like(times)
+    np.subtract(times[1:], times[:-1], between[1:])
+    between[data.offset] = times[data.offset]
+
+    stops = data.offset + data.length
     waited = 1 - times[stops - 1]
     censored = waited > 0
     shift = np.add.accumulate(censored, dtype=int) - censored
-    offset, length = data.offset + shift, data.length + censored
-    failed, between = np.ones(offset[-1] + length[-1], bool), np.empty_like(times)
-    failed[unended := (stops + shift)[censored]] = False
-    np.subtract(times[1:], times[:-1], between[1:])
-    between[data.offset] = times[data.offset]
+    offset = data.offset + shift
+    length = data.length + censored
+    unended = (stops + shift)[censored]
+    failed = np.ones(offset[-1] + length[-1], bool)
+    failed[unended] = False
+
     buffer = np.empty((3, len(failed)))
-    buffer[0][failed], buffer[0, unended], buffer[2] = between, waited[censored], failed
+    buffer[0][failed] = between
+    buffer[0, unended] = waited[censored]
     np.subtract(np.arange(1.0, len(failed) + 1), offset.repeat(length), buffer[1])
-    return Pack("gaps", buffer, offset, length, data.n, data.env, data.constant, data.centre)
+    buffer[2] = failed
+    return Pack(terms, buffer, offset, length, data.n, context, data.constant, data.centre)
 
 
-def on_clock(data: Pack, clock: str, sufficient: str | None) -> Pack:
-    """Failure times on another clock, with the same likelihood. See `Coordinates` for the arguments.
+def all_intervals(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
+    """A point for each interval: its stop, its start and its count. A failure time ends an interval of one failure."""
+    stop, offset, length = end_to_end(datasets)
+    stop /= context[:, 0].repeat(length)
+    start = np.concatenate([[0.0], stop[:-1]])
+    start[offset] = 0.0
+    counts = np.concatenate([np.ones(d.n_failures) if d.counts is None else d.counts for d in datasets]).astype(float)
+    n = np.add.reduceat(counts, offset)
+    centre = np.add.reduceat(counts * (stop + start) / 2, offset) / n
+    constant = -np.add.reduceat(log_factorials(counts), offset)
+    return Pack(terms, np.stack([stop, start, counts]), offset, length, n, context, constant, centre)
 
-    Where a few statistics are sufficient, each data set becomes two times that have the same ones.
+
+def intervals_with_failures(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
+    """The same, without the intervals whose count is 0, as those add nothing to the sum."""
+    data = all_intervals(terms, datasets, context)
+    kept = data.buffer[2] > 0
+    length = np.add.reduceat(kept.astype(int), data.offset)
+    return data._replace(buffer=data.buffer[:, kept], offset=length.cumsum() - length, length=length)
+
+
+def running_totals(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
+    """A point for each time or interval: its end, and the failures by then."""
+    data = all_intervals(terms, datasets, context)
+    totals = np.cumsum(data.buffer[2]) - (np.cumsum(data.n) - data.n).repeat(data.length)
+    return data._replace(buffer=np.stack([data.buffer[0], totals]), constant=np.zeros(len(data.n)))
+
+
+def stretches(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
+    """A point for each stretch that was observed, and one of no length for each failure time.
+
+    Its rows are the stop, the start, the failures counted in it, and how many systems were watched through it.
     """
-    if data.kind != "times" or (clock == "plain" and not sufficient):
-        return data
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(values, data.offset) / data.n
-
-    times, constant, centre = data.buffer[0], data.constant, data.centre
-    if clock == "log":
-        times = np.log(times)
-        constant = constant - data.n * (centre := mean(times))
-    elif clock == "square":
-        constant, times = constant + data.n * mean(np.log(2 * times)), times * times
-        centre = mean(times)
-    if not sufficient:
-        return data._replace(buffer=times[None], constant=constant)
-    pair = centre.repeat(2)
-    if sufficient == "variance":
-        spread = np.sqrt(mean((times - centre.repeat(data.length)) ** 2))
-        pair[::2], pair[1::2] = centre - spread, centre + spread
-    elif sufficient == "geometric":
-        shortfall = np.minimum(2 * (mean(np.log(times)) - np.log(centre)), 0.0)
-        wider = 1 + np.sqrt(-np.expm1(shortfall))
-        pair[::2], pair[1::2] = centre * np.exp(shortfall) / wider, centre * wider
-    return _summary(pair, data.n, data.env, constant, data.centre)
-
-
-def _summary(pairs: np.ndarray, n: np.ndarray, env: np.ndarray, constant: np.ndarray, centre: np.ndarray) -> Pack:
-    return Pack("summary", pairs[None], np.arange(0, len(pairs), 2), _TWO.repeat(len(n)), n, env, constant, centre)
+    parts = []
+    for data in datasets:
+        if data.counts is None:
+            watched = data.observed.T
+            stop = np.concatenate([watched[1], data.points])
+            start = np.concatenate([watched[0], data.points])
+            failed = np.arange(len(stop)) >= watched.shape[1]
+            parts.append((stop, start, failed, ~failed))
+        else:
+            parts.append((data.points, data.starts, data.counts, np.ones(len(data.points))))
+    buffer = np.array([np.concatenate(row) for row in zip(*parts, strict=True)], float)
+    length = np.array([len(part[0]) for part in parts])
+    offset = length.cumsum() - length
+    buffer[:2] /= context[:, 0].repeat(length)
+    stop, start, counts, watched = buffer
+    n = np.add.reduceat(counts, offset)
+    centre = np.add.reduceat(counts * (stop + start) / 2, offset) / np.maximum(n, 1)
+    exact = np.add.reduceat(counts * (watched == 0), offset)
+    constant = -np.add.reduceat(log_factorials(counts), offset) - exact * np.log(context[:, 0])
+    return Pack(terms, buffer, offset, length, n, context, constant, centre)

@@ -1,118 +1,187 @@
-"""Every log-likelihood of the package. Each is minus log L, as a sum over data points plus one closing term.
+"""The log-likelihoods. Each is written as minus log L: a sum over a data set's points, plus one closing term.
 
 Nothing here is a derivative of a model written by hand: the intensity is `rate(curve, t)`, and `derivatives.py` gives
-the score and the information. Times are shares of T, the end of observation.
+the score and the information. Times are shares of T, the end of observation, and n is the number of failures.
 """
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import lax
+from jax import Array
 
+from .._data.container import FailureData
 from ..models._numerics.calculus import Curve, rate, refine
+from . import points
+from .points import Terms
+from .process import Process, Vector
 
-_SPRING = 1e6  # so stiff that m(0) stays above about -1e-6, and no stiffer, or Newton's steps would stall
 _KEPT = 1e-9  # a difference of means below this share of them is rounding
 
 
-class Process(Protocol):
-    """A model in some coordinates x: its own parameters, or a chart's. `env` holds T, then what else it needs."""
-
-    scaled: bool  # `curve` lacks its scale factor, and log L is maximised over that in closed form: m(T) = n
-    atom: bool  # m(0) may be above 0
-    careful: bool  # where a difference cancels, use quadrature; otherwise give NaN, which is quicker
-    noisy: bool  # rounding may eat the formula
-
-    def curve(self, s: Any, x: Any, env: Any) -> Any:
-        """The mean at the time s T."""
-
-    def on_clock(self, time: Any, x: Any, env: Any) -> Any:
-        """The same, at a time of the clock that the failure times are packed on."""
-
-    def hazard(self, s: Any, i: Any, x: Any, env: Any) -> Any:
-        """The cumulative hazard of the i-th gap."""
-
-    def log(self, value: Any) -> Any:
-        """A logarithm whose derivatives never square a tiny value."""
+def refusal(condition: Array | bool) -> Array:
+    """NaN where the condition holds, and else 0. A search takes no step to a point where its objective is NaN."""
+    return jnp.where(condition, jnp.nan, 0.0)
 
 
-def point_term(process: Any, kind: str, x: Any, env: Any, n: Any, point: Any) -> Any:
-    """One data point's part of minus log L. See `points.py` for the rows of each kind of point."""
-    return _TERMS[kind](process, x, env, n, *point)
+# Failure times: log L = Σ log λ(t) - m(T).
 
 
-def _failure_time(process: Process, x: Any, env: Any, n: Any, time: Any) -> Any:
-    density = rate(lambda u: process.on_clock(u, x, env), time)
-    if process.atom:
-        jump = process.on_clock(time, x, env)
-        density = jnp.where((time == 0) & (jump > 0), jump * env[0], density)
-    return -process.log(density)
+def failure_time(process: Process, x: Vector, context: Vector, n: Array, time: Array) -> Array:
+    intensity = rate(lambda u: process.on_clock(u, x, context), time)
+    if process.facts.jumps_at_zero:  # a failure at time 0 then belongs to the jump
+        jump = process.on_clock(time, x, context)
+        intensity = jnp.where((time == 0) & (jump > 0), jump * context[0], intensity)
+    return -process.log(intensity)
 
 
-def _stand_in(process: Process, x: Any, env: Any, n: Any, time: Any) -> Any:
-    return _failure_time(process, x, env, n, time) * (n / 2)
+def expected_failures(process: Process, x: Vector, context: Vector, n: Array) -> Array:
+    return _level_at_end(process, x, context, n) + refusal(process.falls(x, context))
 
 
-def _count(process: Process, x: Any, env: Any, n: Any, stop: Any, start: Any, count: Any) -> Any:
-    def curve(s: Any) -> Any:
-        return process.curve(s, x, env)
-
-    below, above = jnp.where(start > 0, curve(jnp.where(start > 0, start, stop)), 0.0), curve(stop)
-    if process.careful:
-        return -count * process.log(refine(curve, start, stop - start, below, above))
-    return -count * process.log(above - below) + jnp.where(above - below > _KEPT * above, 0.0, jnp.nan)
+def _level_at_end(process: Process, x: Vector, context: Vector, n: Array) -> Array:
+    return of_level(process, x, context, n, process.curve(jnp.ones(()), x, context))
 
 
-def _gap(process: Process, x: Any, env: Any, n: Any, length: Any, i: Any, failed: Any) -> Any:
-    spent, hazard = jax.jvp(lambda u: process.hazard(u, i, x, env), (length,), (jnp.ones_like(length),))
+def of_level(process: Process, x: Vector, context: Vector, n: Array, level: Array) -> Array:
+    """m(T), given the curve's level there. The best scale is n / level, which leaves n log(level) and a constant."""
+    if process.facts.scaled:
+        return n * process.log(level) + process.penalty(x, context, n / level)
+    return level + process.penalty(x, context, 1.0)
+
+
+TIMES = Terms(("time",), points.failure_times, failure_time, expected_failures, width=32)
+
+
+# Where a few statistics of the times are sufficient, two stand-in times with the same ones count for half each.
+
+
+def _stand_in(process: Process, x: Vector, context: Vector, n: Array, time: Array) -> Array:
+    return failure_time(process, x, context, n, time) * (n / 2)
+
+
+STAND_INS = Terms(("time",), points.failure_times, _stand_in, expected_failures, width=2)
+
+
+# Counts: log L = Σ count log(m(stop) - m(start)) - m(T) - Σ log(count!). The first interval's mean is m(stop).
+
+
+def rise(process: Process, curve: Curve, start: Array, stop: Array) -> Array:
+    """curve(stop) - curve(start). Where that cancels it is the integral of the rate or, without quadrature, NaN."""
+    below = jnp.where(start > 0, curve(jnp.where(start > 0, start, stop)), 0.0)
+    above = curve(stop)
+    if process.evaluation.by_quadrature:
+        return refine(curve, start, stop - start, below, above)
+    return above - below + refusal(~(above - below > _KEPT * above))
+
+
+def _count(process: Process, x: Vector, context: Vector, n: Array, stop: Array, start: Array, count: Array) -> Array:
+    return -count * process.log(rise(process, lambda s: process.curve(s, x, context), start, stop))
+
+
+COUNTS = Terms(("stop", "start", "count"), points.intervals_with_failures, _count, expected_failures, may_cancel=True)
+
+
+# The same for a formula that may fall. Counts see nothing of it before the first interval ends, so it must rise only
+# from there on: over each interval, the empty ones too, and at each one's end.
+
+
+def _checked_count(
+    process: Process, x: Vector, context: Vector, n: Array, stop: Array, start: Array, count: Array
+) -> Array:
+    def curve(s: Array) -> Array:
+        return process.curve(s, x, context)
+
+    above, intensity = jax.jvp(curve, (stop,), (jnp.ones_like(stop),))
+    below = jnp.where(start > 0, curve(jnp.where(start > 0, start, stop)), 0.0)
+    falls = jnp.minimum(above - below, intensity) < -_KEPT * jnp.abs(above)
+    return refusal(falls) - count * process.log(jnp.where(count > 0, rise(process, curve, start, stop), 1.0))
+
+
+CHECKED_COUNTS = Terms(COUNTS.rows, points.all_intervals, _checked_count, _level_at_end, may_cancel=True)
+
+
+# Windows of observation, of one system or of many: the same two, with m(T) replaced by the sum of m's rise over each.
+
+
+def _stretch(
+    process: Process, z: Vector, context: Vector, n: Array, stop: Array, start: Array, count: Array, watched: Array
+) -> Array:
+    def mean(s: Array) -> Array:
+        return process.mean(s * context[0], z, context)
+
+    above, intensity = jax.jvp(mean, (stop,), (jnp.ones_like(stop),))
+    if process.facts.jumps_at_zero:
+        intensity = jnp.where((stop == 0) & (above > 0), above * context[0], intensity)
+    below = jnp.where(start > 0, mean(jnp.where(start > 0, start, stop)), 0.0)
+    expected = above - below
+    if process.evaluation.by_quadrature:
+        expected = refine(mean, start, stop - start, below, above)
+    cancels = (count > 0) & ~(expected > _KEPT * above) & (not process.evaluation.by_quadrature)
+    chance = jnp.where(watched > 0, jnp.where(cancels, jnp.nan, expected), intensity)
+    return jnp.where(watched > 0, watched * expected, 0.0) - count * process.log(jnp.where(count > 0, chance, 1.0))
+
+
+def _only_penalty(process: Process, z: Vector, context: Vector, n: Array) -> Array:
+    level = process.mean(jnp.asarray(context[0]), z, context)
+    x = z[1:] if process.facts.scaled else z
+    scale = level / process.curve(jnp.ones(()), x, context) if process.facts.scaled else 1.0
+    # If nearly all failures were to fall outside the windows, the rises within them would be rounding.
+    unseen = ~(level * _KEPT < n + 1)
+    return process.penalty(x, context, scale) + refusal(unseen | process.falls(x, context))
+
+
+WINDOWS = Terms(
+    ("stop", "start", "count", "watched"),
+    points.stretches,
+    _stretch,
+    _only_penalty,
+    profiles_scale=False,
+    may_cancel=True,
+)
+
+
+# Gaps: log L = Σ (log h(gap) - H(gap)), where H is the i-th gap's cumulative hazard. An unended gap has no log h.
+
+
+class OfGaps(Protocol):
+    def hazard(self, s: Array, i: Array, x: Vector, context: Vector) -> Array:
+        """The cumulative hazard of the i-th gap at the length s T."""
+
+    def log(self, value: Array) -> Array: ...
+
+
+def _gap(process: OfGaps, x: Vector, context: Vector, n: Array, length: Array, i: Array, failed: Array) -> Array:
+    spent, hazard = jax.jvp(lambda u: process.hazard(u, i, x, context), (length,), (jnp.ones_like(length),))
     return jnp.where(spent >= 0, spent, jnp.nan) - process.log(jnp.where(failed > 0, hazard, 1.0))
 
 
-def _square(process: Any, z: Any, env: Any, n: Any, s: Any, total: Any) -> Any:
-    """Not a likelihood: least squares on the running total, over the scale too."""
-    empty = (s == 0) & (not process.atom)
-    mean = jnp.where(empty, 0.0, process.mean(jnp.where(empty, 1.0, s) * env[0], z, env))
+def _nothing(process: Process, x: Vector, context: Vector, n: Array) -> Array:
+    return jnp.zeros(())
+
+
+GAPS = Terms(("length", "index", "failed"), points.gaps, _gap, _nothing, width=32)
+
+
+# No likelihood, but searched as one: least squares on the running total.
+
+
+def _square(process: Process, z: Vector, context: Vector, n: Array, s: Array, total: Array) -> Array:
+    empty = (s == 0) & (not process.facts.jumps_at_zero)
+    mean = jnp.where(empty, 0.0, process.mean(jnp.where(empty, 1.0, s) * context[0], z, context))
     return (mean - total) ** 2 / (2 * n)
 
 
-_TERMS: dict[str, Any] = {
-    "times": _failure_time,
-    "summary": _stand_in,
-    "counts": _count,
-    "gaps": _gap,
-    "squares": _square,
-}
+def _only_soundness(process: Process, z: Vector, context: Vector, n: Array) -> Array:
+    x = z[1:] if process.facts.scaled else z
+    return process.penalty(x, context, 0.0) + refusal(process.falls(x, context))
 
 
-def closing_term(process: Any, kind: str, x: Any, env: Any, n: Any) -> Any:
-    """The part of minus log L that is no sum over points: m(T), or what stands for it."""
-    if kind == "gaps":
-        return jnp.zeros(())
-    if kind == "covariates":  # an interval's mean depends on all before it, so all are taken at once
-        counts, means = process.intervals(x, env)
-        level = jnp.sum(means)
-        value = -jnp.sum(counts * process.log(jnp.where(counts > 0, means, 1.0)))
-    else:
-        level, value = process.curve(jnp.ones(()), x, env) if kind != "squares" else jnp.zeros(()), jnp.zeros(())
-    value += n * process.log(level) if process.scaled and kind != "squares" else level
-    if process.noisy:
-        held = [lax.stop_gradient(v) for v in x[process.scaled and kind == "squares" :]]
-        value += jnp.where(process.unsound(held, env), jnp.nan, 0.0)
-    if process.noisy and process.atom and kind != "squares":
-        # A mean that starts below 0 would make m(T) small at no cost, so m(0) >= 0 is kept by a stiff spring.
-        start = process.curve(jnp.zeros(()), x, env) * (n / level if process.scaled else 1.0)
-        value += _SPRING * jnp.where(start < 0, start, 0.0) ** 2
-    return value
+SQUARES = Terms(("time", "total"), points.running_totals, _square, _only_soundness, profiles_scale=False)
 
 
-_PROBES = 1 - np.array([1e-6, 1.1e-5, 2.3e-5, 3.7e-5])
-_NOISE = 2e-9  # of the mean: times n, about what a fit's log-likelihood may be off by
-
-
-def is_noise(curve: Curve) -> Any:
-    """Whether rounding has eaten a formula, as in 1 - exp(-1e-12); a search would climb the noise."""
-    s = jnp.asarray(_PROBES)
-    means, rates = jax.vmap(lambda u: jax.jvp(curve, (u,), (jnp.ones(()),)))(s)
-    return jnp.max(jnp.abs(jnp.diff(means) - jnp.diff(s) * (rates[1:] + rates[:-1]) / 2)) > _NOISE * means[0]
+def poisson_terms(data: FailureData) -> Terms:
+    """The likelihood of a Poisson process on such data."""
+    if data.windows is not None:
+        return WINDOWS
+    return TIMES if data.counts is None else COUNTS

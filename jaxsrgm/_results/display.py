@@ -5,6 +5,9 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+# A printed result: the lines above its table, the header, the rows, and the lines below.
+Layout = tuple[list[str], list[str], list[list[Any]], list[str]]
+
 
 def number(value: Any, digits: int = 4) -> str:
     """A number for reading: a few significant digits, and no exponent unless it is very large or small."""
@@ -82,7 +85,7 @@ def paragraphs(lines: Iterable[str]) -> str:
 class Tabular:
     """A result that prints as some lines, a table and some more lines, and displays the same in a notebook."""
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         """The lines above, the header, the rows and the lines below."""
         raise NotImplementedError
 

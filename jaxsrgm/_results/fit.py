@@ -10,21 +10,22 @@ import numpy as np
 from .._data.columns import covariate_columns
 from .._data.container import FailureData, as_data
 from .._data.trend import no_growth_notice
-from .._inference import quantities
+from .._inference import methods, quantities
 from .._inference.fitted import STATUS, Fitted, norm
 from .._likelihood import parameters as _likelihood
-from .._search.atlas import chart_of
+from .._search.charts.lookup import chart_of
 from .._search.search import newton
 from .._search.solution import EDGE, REFUSED
 from .._search.solve import refusal, solve
 from .._support.errors import DataError, ModelError, check_amounts, unknown
 from .._support.lazy import cached_property
 from ..models._definition.model import Model
+from ..models._families.correction import Corrected
 from ..models._families.proportional_hazards import Scaled
 from ..models._lookup import known, resolve
 from . import wording
 from .criteria import NAMES, Criteria, of_curve
-from .display import Tabular, number
+from .display import Layout, Tabular, number
 from .estimate import Estimate
 from .questions import Forecasts, Options
 
@@ -43,7 +44,7 @@ def by_squares(estimator: str) -> bool:
 
 def information_criteria(fitted: Fitted, k: int | None = None) -> dict[str, np.ndarray]:
     """AIC, AICc and BIC of each fit. k counts the parameters that can be told apart, and n the failures."""
-    k = len(fitted.chart.names) - fitted.chart.redundant if k is None else k
+    k = len(fitted.chart.facts.names) - fitted.chart.facts.redundant if k is None else k
     n, deviance = fitted.solution.n, -2 * fitted.loglik
     with np.errstate(all="ignore"):
         correction = np.where(n > k + 1, 2 * k * (k + 1) / (n - k - 1), np.inf)
@@ -112,7 +113,7 @@ class Fit(Forecasts, Tabular):
             unit = roots[kept] / sizes[:, None]
             precision = np.linalg.pinv(unit @ unit.T) / np.outer(sizes, sizes)
             slope = self._fitted.roots(
-                np.zeros(1, int), -self._fitted.solution.gradient * ~self._fitted.edges(self._fitted.solution.z)
+                np.zeros(1, int), -self._fitted.solution.gradient * ~self._fitted.chart.edges(self._fitted.solution.z)
             )
             score[kept], information[np.ix_(kept, kept)] = precision @ roots[kept] @ np.nan_to_num(slope[0]), precision
         return score, information
@@ -135,26 +136,29 @@ class Fit(Forecasts, Tabular):
     @property
     def n_params(self) -> int:
         """The number of parameters that the data can tell apart."""
-        return len(self.model.parameters) - self._fitted.chart.redundant
+        return len(self.model.parameters) - self._fitted.chart.facts.redundant
 
     @property
     def aic(self) -> float:
         """Akaike's criterion."""
-        return float(information_criteria(self._fitted, self.n_params)["aic"][0])
+        return self._information_criterion("aic")
 
     @property
     def aicc(self) -> float:
         """AIC corrected for few failures."""
-        return float(information_criteria(self._fitted, self.n_params)["aicc"][0])
+        return self._information_criterion("aicc")
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with n the number of failures."""
-        return float(information_criteria(self._fitted, self.n_params)["bic"][0])
+        return self._information_criterion("bic")
+
+    def _information_criterion(self, name: str) -> float:
+        return float(information_criteria(self._fitted, self.n_params)[name][0])
 
     @cached_property
     def _curve(self) -> np.ndarray:
-        return self._values(quantities.MEAN, self.data.points)
+        return methods.seen_by(self._fitted, 0, self.data.points)
 
     def residuals(self, kind: str = "cumulative") -> np.ndarray:
         """One residual for each point of the data.
@@ -171,7 +175,9 @@ class Fit(Forecasts, Tabular):
         if kind == "cumulative":
             return self.data.cumulative - self._curve
         points = self.data.points
-        rises = np.append(self._curve[0], self._values(quantities.INCREMENT, points[:-1], np.diff(points)))
+        rises = np.diff(self._curve, prepend=0.0)
+        if self.data.windows is None:  # a difference would lose its digits far in the tail
+            rises[1:] = self._values(quantities.INCREMENT, points[:-1], np.diff(points))
         return rises if self.data.counts is None else (self.data.counts - rises) / np.sqrt(np.maximum(rises, 1e-300))
 
     def criteria(self) -> Criteria:
@@ -202,6 +208,8 @@ class Fit(Forecasts, Tabular):
         limit = known(name.partition(" with ")[0]) if name else None
         if limit and isinstance(model, Scaled):
             limit = Scaled(limit, model.covariates, model.at)
+        if limit and isinstance(model, Corrected):
+            limit = Corrected(limit, model.law)
         if limit is None and self._fitted.solution.outcome[0] == EDGE:
             edges = wording.at_edges(self._fitted, 0)
             limit = model.fix(**edges) if edges and all(self.model.domains[name].closed for name in edges) else None
@@ -214,7 +222,7 @@ class Fit(Forecasts, Tabular):
     def rate(self, t: Any) -> Any:
         """The fitted intensity alone, with no interval."""
         t = check_amounts(t, "t")
-        return self._values(self._ahead(t, quantities.INTENSITY, quantities.NEXT_INTENSITY), t)
+        return self._values(self._from_now(t, quantities.INTENSITY, quantities.NEXT_INTENSITY), t)
 
     def profile(self, parameter: str, scores: Any) -> np.ndarray:
         """The values of a parameter at which the signed root of its profile likelihood ratio equals each score."""
@@ -278,7 +286,7 @@ class Fit(Forecasts, Tabular):
         }
         return frame
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         how = "least squares" if self._fitted.squares else "maximum likelihood"
         above = [no_growth_notice(self.data), f"{self.model.name}, by {how}: {self.data.describe()}"]
         above.append(f"Status: {self.status}. {self.message}")
@@ -338,12 +346,12 @@ def _start(model: Model, data: FailureData, init: Any) -> np.ndarray:
     chart, given = chart_of(model), model.checked(init, partial=True)
     if reason := model.unfit_for(data):
         raise DataError(reason)
-    env = chart.env(model, [data], np.array([data.end]))
-    if len(given) < len(chart.names):
-        usual = pointwise.apply(chart, pointwise.PARAMS, np.full((1, len(chart.names)), 0.5), env, order=1)[0]
+    context = chart.packer.context(model, [data], np.array([data.end]))
+    if len(given) < len(chart.facts.names):
+        usual = pointwise.apply(chart, pointwise.PARAMS, np.full((1, len(chart.facts.names)), 0.5), context, order=1)[0]
         given = dict(zip(model.parameters, usual.tolist(), strict=False)) | given
     with np.errstate(all="ignore"):
-        x = chart.locate(given, env[0])
+        x = chart.space.locate(given, context[0])
     if np.isnan(x).any():
         raise ModelError(f"`init` is too extreme to start {model.name} from: {given}.")
-    return np.clip(x, chart.lower, chart.upper)[None]
+    return np.clip(x, chart.space.lower, chart.space.upper)[None]

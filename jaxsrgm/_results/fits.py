@@ -16,7 +16,7 @@ from .._support.lazy import cached_property
 from ..models._definition.model import Model
 from ..models._lookup import resolve
 from . import wording
-from .display import Tabular
+from .display import Layout, Tabular
 from .fit import Fit, by_squares, information_criteria
 from .questions import Forecasts, Options
 
@@ -137,7 +137,7 @@ class Fits(Forecasts, Tabular):
         columns = [*self._columns(), ("reason", reasons)]
         return pd.concat([pd.Series(values, self._index(), name=name) for name, values in columns], axis=1)
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         names, counts = np.unique(self.status, return_counts=True)
         tally = ", ".join(f"{count} {name}" for name, count in zip(names, counts, strict=True))
         columns = self[:10]._columns()[:-2] if len(self) else []

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from scipy.special import ndtri
 
-from .._data.container import FailureData, as_data
+from .._data.container import FailureData, as_data, refuse_windows
 from .._data.trend import no_growth_notice
 from .._inference.bayes import parameters
 from .._inference.bayes import priors as prior_rules
@@ -23,7 +23,7 @@ from .._search.solve import zero_time_refusal
 from .._support.errors import DataError, ModelError, PriorWarning, check_amounts, check_count, check_counts, check_level
 from ..models._definition.model import Model
 from ..models._lookup import resolve
-from .display import Tabular
+from .display import Layout, Tabular
 from .questions import window
 
 if TYPE_CHECKING:
@@ -101,6 +101,8 @@ class Posterior(Tabular):
                 wait = last_crossing(
                     lambda _, extra: np.array([lack(nodes.few, e) for e in extra]), np.array([end]), rough=True
                 )[0]
+                if np.isnan(wait):
+                    raise ModelError(f"The intensity of {self.model.name} cannot be computed far enough to tell.")
                 if not 0 < wait < np.inf:
                     return float(wait)
                 lo = next((t for t in wait * np.array([0.9, 0.7, 0.3, 0.01, 0]) if lack(nodes, t) > 0), None)
@@ -168,7 +170,9 @@ class Posterior(Tabular):
         moved = nodes.tilts @ np.nan_to_num(values)
         scores = ndtri(np.clip(moved, 1e-3, 1 - 1e-3)) - ndtri(np.clip(chance, 1e-3, 1 - 1e-3))
         swayed = ((np.abs(scores) > 0.6) & (np.abs(moved - chance) > 0.02)).any(axis=1)
-        if names := [name for name, hit in zip(nodes.density.chart.shapes, swayed, strict=True) if hit]:
+        if names := [
+            name for name, hit in zip(nodes.density.chart.space.parameters.shapes, swayed, strict=True) if hit
+        ]:
             warnings.warn(_rests("This answer", names), PriorWarning, stacklevel=6)
 
     def _loose(self, share: float = 0.3) -> list[str]:
@@ -179,15 +183,15 @@ class Posterior(Tabular):
         loose = [
             name
             for name, hit in zip(
-                density.chart.shapes, (variance > share * density.priors.widths**2) | held, strict=True
+                density.chart.space.parameters.shapes, (variance > share * density.priors.widths**2) | held, strict=True
             )
             if hit
         ]
         if density.gamma and (density.gamma[0] > self.data.n_failures or nodes.weights @ (1 / nodes.rate) < 0.5):
-            loose.insert(0, str(density.chart.scale))
+            loose.insert(0, str(density.chart.space.parameters.scale))
         return loose
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         error = f", error {self.error:.0e}" if self.error else ""
         above = [
             no_growth_notice(self.data),
@@ -240,14 +244,14 @@ def posterior(model: Model | str, data: FailureData, *, priors: Any = None, seed
     if model.family != "poisson":
         raise ModelError(f"Posteriors are for plain Poisson models, which {model.name} is not. A fit gives intervals.")
     model.check_horizon(as_data(data))
+    refuse_windows(data, "a posterior", "its scale is integrated out over the whole test; a fit gives intervals")
     given = prior_rules.checked(model, priors)
     density = Density(model, data, given)
     if reason := zero_time_refusal(model, data):
         raise DataError(reason)
     if density.shape == 0:
-        raise DataError(
-            f"With no failures the posterior under 1/{density.chart.scale} is improper. Give it a gamma prior."
-        )
+        scale = density.chart.space.parameters.scale
+        raise DataError(f"With no failures the posterior under 1/{scale} is improper. Give it a gamma prior.")
     result = Posterior(model, data, *integrate(density, seed_of(seed)))
     if ruling := [name for name in result._loose(0.6) if not isinstance(given.get(name, ""), str)]:
         warnings.warn(_rests("The posterior", ruling), PriorWarning, stacklevel=2)

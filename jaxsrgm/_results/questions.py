@@ -9,7 +9,7 @@ from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
-from .._inference import crossing, methods, prediction, quantities
+from .._inference import crossing, gap_answers, methods, prediction, quantities
 from .._inference.fitted import Fitted
 from .._inference.methods import Answer, Request
 from .._inference.quantities import Quantity
@@ -17,6 +17,7 @@ from .._support.errors import ModelError, check_amounts
 from ..models._definition.domains import Domain, Real
 from ..models._lookup import get
 from .estimate import Estimate
+from .notes import notes_on
 
 _WAITS = np.exp(np.sinh(np.linspace(-3.2, 3.2, 45)))  # multiples of the median wait, closest about the middle
 _OTHER_SIDE = {"both": "both", "lower": "upper", "upper": "lower"}
@@ -50,7 +51,7 @@ class Forecasts:
     def _reliability(self, mission: Any, after: Any, how: Request) -> Estimate:
         start = None if after is None else check_amounts(after, "after")
         count = self._ask(
-            self._ahead(start, quantities.INCREMENT, quantities.NEXT_INCREMENT),
+            self._from_now(start, quantities.RISK, quantities.NEXT_INCREMENT),
             start,
             check_amounts(mission, "mission", infinite=True),
             how._replace(side=_OTHER_SIDE[how.side]),
@@ -67,11 +68,11 @@ class Forecasts:
         return self._intensity(check_amounts(t, "t"), self._request(**options))
 
     def _intensity(self, t: Any, how: Request) -> Estimate:
-        return self._ask(self._ahead(t, quantities.INTENSITY, quantities.NEXT_INTENSITY), t, 0.0, how)
+        return self._ask(self._from_now(t, quantities.INTENSITY, quantities.NEXT_INTENSITY), t, 0.0, how)
 
-    def _ahead(self, start: Any, quantity: Quantity, ahead: Quantity) -> Quantity:
-        """`ahead` if nothing is asked of the past, so that a gap model can answer."""
-        return ahead if start is None or (start >= self._fitted.solution.end.max()).all() else quantity
+    def _from_now(self, start: np.ndarray | None, quantity: Quantity, at_end: Quantity) -> Quantity:
+        """`at_end` if the question starts at the end of the data, where a gap model too has a formula for it."""
+        return at_end if start is None or (start[..., None] == self._fitted.solution.end).all() else quantity
 
     def mtbf(self, at: Any = None, **options: Unpack[Options]) -> Estimate:
         """The mean time between failures at the rate that holds at the time `at` (the end of the data): 1 / intensity.
@@ -101,8 +102,12 @@ class Forecasts:
         from .._inference.crow import factor
 
         fitted = self._fitted
-        if fitted.model is not get("power-law") or at is not None or any(d.kind != "times" for d in fitted.datasets):
-            raise ValueError("Crow's bounds are for the power-law model, on failure times, at the end of the data.")
+        plain = type(fitted) is Fitted and all(d.kind == "times" and d.windows is None for d in fitted.datasets)
+        if fitted.model is not get("power-law") or at is not None or not plain:
+            raise ValueError(
+                "Crow's bounds are for the power-law model, on all of one system's failure times, at the end of the "
+                "data."
+            )
         chances = [NormalDist().cdf(score) for score in how.scores()]
         factors = np.array(
             [
@@ -124,7 +129,8 @@ class Forecasts:
         The range allows for chance and for the uncertainty of the parameters. inf means that it may never come.
         """
         how, fitted = self._request(**options), self._fitted
-        end, ahead = fitted.solution.end, quantities.NEXT_INCREMENT
+        end = fitted.now * fitted.solution.end
+        ahead = quantities.NEXT_INCREMENT
 
         def lack(rows: np.ndarray, waits: np.ndarray) -> np.ndarray:
             return np.log(2) - quantities.estimate(fitted, quantities.Question(ahead, rows, end[rows], waits))
@@ -149,7 +155,9 @@ class Forecasts:
 
     def remaining(self, **options: Unpack[Options]) -> Estimate:
         """The expected number of failures after the end of the data, for ever; inf if the curve never levels off."""
-        counted = self._fitted.model.family == "gaps" and self._fitted.chart.closed  # it declares its total
+        counted = (
+            self._fitted.model.family == "gaps" and self._fitted.chart.facts.limits_on_edges
+        )  # it declares its total
         return self._ask(
             quantities.UNFOUND if counted else quantities.INCREMENT, None, np.inf, self._request(**options)
         )
@@ -157,7 +165,9 @@ class Forecasts:
     def time_to_intensity(self, target: Any, **options: Unpack[Options]) -> Estimate:
         """The extra test time after which the intensity stays at or below `target`; it may be 0 or inf."""
         target = check_amounts(target, "target", positive=True)
-        return self._ask(crossing.WAIT_FOR_INTENSITY, target, 0.0, self._request(**options))
+        return self._ask(
+            crossing.waiting(quantities.INTENSITY, self._fitted.now), target, 0.0, self._request(**options)
+        )
 
     def time_to_reliability(self, target: Any, mission: Any, **options: Unpack[Options]) -> Estimate:
         """The extra test time after which R(mission) stays at or above `target`: 0 if it does, inf if it never will."""
@@ -165,7 +175,9 @@ class Forecasts:
         if (target >= 1).any():
             raise ValueError(f"A target reliability must lie strictly between 0 and 1, not {target.max():g}.")
         mission = check_amounts(mission, "mission", positive=True)
-        return self._ask(crossing.WAIT_FOR_INCREMENT, -np.log(target), mission, self._request(**options))
+        return self._ask(
+            crossing.waiting(quantities.RISK, self._fitted.now), -np.log(target), mission, self._request(**options)
+        )
 
     def estimate(
         self, fn: Callable[[dict[str, Any]], Any], *, domain: Domain | None = None, **options: Unpack[Options]
@@ -180,23 +192,74 @@ class Forecasts:
         The interval allows for Poisson noise and for the uncertainty of the parameters, which `method` measures.
         """
         how = self._request(**options)
+        if self._fitted.model.family == "gaps":
+            return self._predict_gaps(*window(start, stop), how)
         answer, shape = self._answer(quantities.INCREMENT, *window(start, stop), how, prediction.SCORES)
         counts = prediction.quantiles(prediction.means(answer.bounds), how.scores())
         answer = answer._replace(bounds=counts, stderr=np.sqrt(answer.value + answer.stderr**2))
         return self._estimate(answer, shape, how, quantities.INCREMENT)
 
+    def _predict_gaps(self, start: np.ndarray, width: np.ndarray, how: Request) -> Estimate:
+        fitted = self._fitted
+        answer, shape = self._answer(quantities.INCREMENT, start, width, how, np.zeros(0))
+        a, b, _ = self._arguments(start, width)
+        counts = np.full((*a.shape, len(how.scores())), np.nan)
+        with np.errstate(all="ignore"):
+            for row, asking in np.argwhere(np.broadcast_to(fitted.ok[:, None], a.shape)).tolist():
+                law = gap_answers.count_cdf(fitted, row, a[row, asking], b[row, asking], how.seed)
+                counts[row, asking] = prediction.least_counts(law, (), how.scores())
+        return self._estimate(answer._replace(bounds=counts), shape, how, quantities.INCREMENT)
+
     def count_probabilities(self, start: float, stop: float) -> np.ndarray:
         """The predictive probabilities of 0, 1, 2, ... failures in a window, for the first fit."""
-        answer, _ = self._answer(quantities.INCREMENT, *window(start, stop), self._request(), prediction.SCORES)
-        return prediction.probabilities(prediction.means(answer.bounds[0, 0]))
+        first, width = window(start, stop)
+        if self._fitted.model.family == "gaps":
+            with np.errstate(all="ignore"):
+                return prediction.probabilities(
+                    gap_answers.count_cdf(self._fitted, 0, float(first), float(width), (0,))
+                )
+        answer, _ = self._answer(quantities.INCREMENT, first, width, self._request(), prediction.SCORES)
+        mixed = prediction.means(answer.bounds[0, 0])
+        if np.isnan(mixed).any():
+            raise ModelError(f"The mean of {self._fitted.model.name} cannot be computed over that window.")
+        return prediction.probabilities(lambda counts: prediction.cdf(counts, mixed))
+
+    def corrected(self, t: Any, **options: Unpack[Options]) -> Estimate:
+        """x"""
+        return self._ask(
+            self._of_correction(quantities.CORRECTED), check_amounts(t, "t"), 0.0, self._request(**options)
+        )
+
+    def open(self, t: Any, **options: Unpack[Options]) -> Estimate:
+        """x"""
+        return self._ask(self._of_correction(quantities.OPEN), check_amounts(t, "t"), 0.0, self._request(**options))
+
+    def _of_correction(self, quantity: Quantity) -> Quantity:
+        if self._fitted.model.family != "correction":
+            raise ModelError(
+                f"{self._fitted.model.name} says nothing of when defects are closed. Fit models.with_correction(...) "
+                "for that, or ask a forecast."
+            )
+        return quantity
 
     def _parameter(self, j: int, how: Request) -> Estimate:
         return self._ask(quantities.parameter(list(self._fitted.model.domains.values())[j]), float(j), 0.0, how)
 
-    def _values(self, quantity: Quantity, a: Any, b: Any = 0.0) -> Any:
-        """Estimates without intervals."""
+    def _values(self, quantity: Quantity, a: Any, b: Any = 0.0, *, lenient: bool = False) -> Any:
+        """Estimates without intervals. One that cannot be computed is refused, or if `lenient` is NaN."""
         a, b, shape = self._arguments(a, b)
-        return self._shaped(methods.values(self._fitted, quantity, a, b), shape)
+        values = methods.values(self._fitted, quantity, a, b)
+        if not lenient:
+            self._refuse_unknown(quantity, values)
+        return self._shaped(values, shape)
+
+    def _refuse_unknown(self, quantity: Quantity, values: np.ndarray) -> None:
+        """In a batch one fit must not stop the others, so there a note says it."""
+        if self._single and quantity.of_curve and self._fitted.ok[0] and np.isnan(values).any():
+            raise ModelError(
+                f"This cannot be computed for {self._fitted.model.name}: its formula overflows, is undefined or cannot "
+                "be followed as far as the answer lies. Ask about an earlier time."
+            )
 
     def _request(
         self,
@@ -212,7 +275,9 @@ class Forecasts:
     def _arguments(self, a: Any, b: Any) -> tuple[np.ndarray, np.ndarray, tuple]:
         """a and b as [fit, asking], and the shape of the askings. None for a is the end of each data set."""
         shape = np.broadcast_shapes(np.shape(a), np.shape(b))
-        first = self._fitted.env[:, :1] if a is None else np.broadcast_to(a, shape).reshape(1, -1)
+        first = (
+            self._fitted.now * self._fitted.context[:, :1] if a is None else np.broadcast_to(a, shape).reshape(1, -1)
+        )
         second = np.broadcast_to(b, shape).reshape(1, -1)
         full = (len(self._fitted), second.shape[1])
         return np.broadcast_to(first, full), np.broadcast_to(second, full), shape
@@ -220,6 +285,7 @@ class Forecasts:
     def _answer(self, quantity: Quantity, a: Any, b: Any, how: Request, scores: np.ndarray) -> tuple[Answer, tuple]:
         a, b, shape = self._arguments(a, b)
         answer = methods.answer(self._fitted, quantity, a, b, how, scores)
+        self._refuse_unknown(quantity, answer.value)
         if quantity.of_curve and (answer.value < -1e-9).any():
             raise ModelError(
                 f"The fitted mean of {self._fitted.model.name} falls at these times, so it cannot forecast."
@@ -237,7 +303,9 @@ class Forecasts:
         with np.errstate(all="ignore"):
             value = survival(answer.value)
             bounds = survival(answer.bounds)
-            if how.method == "wald":  # symmetric in R itself, as in Al turk's Eq. 27
+            if how.method == "wald" and not methods.is_simulated(
+                self._fitted, quantity
+            ):  # symmetric in R itself, as in Al turk's Eq. 27
                 symmetric = value[..., None] * (1 - answer.stderr[..., None] * how.scores())
                 bounds = np.where(answer.profiled[:, None, None], bounds, symmetric)
             answer = answer._replace(
@@ -255,6 +323,7 @@ class Forecasts:
             lo if how.side == "upper" else answer.bounds[..., 0],
             hi if how.side == "lower" else answer.bounds[..., -1],
         )
+        simulated = methods.is_simulated(self._fitted, quantity)
         tally = {"converged": answer.converged, "boundary": answer.on_boundary, "failed": answer.failed}
         value, stderr, lower, upper = (
             self._shaped(part, shape) for part in (answer.value, answer.stderr, lower, upper)
@@ -268,12 +337,12 @@ class Forecasts:
                 name: self._shaped(answer.gradient[..., j], shape)
                 for j, name in enumerate(self._fitted.model.parameters)
             },
-            method="profile" if answer.profiled.all() else how.method,
+            method="profile" if answer.profiled.all() or simulated else how.method,
             level=how.level,
             side=how.side,
-            note=" ".join(_notes(self._fitted, answer, how, quantity)),
+            note=" ".join(notes_on(self._fitted, answer, how, quantity)),
             replicates={key: self._shaped(count, ()) for key, count in tally.items()}
-            if how.method == "bootstrap"
+            if how.method == "bootstrap" and not simulated
             else None,
         )
 
@@ -284,53 +353,3 @@ def window(start: Any, stop: Any) -> tuple[np.ndarray, np.ndarray]:
     if (stop < start).any():
         raise ValueError("`stop` is before `start`. Both are counted from the start of testing.")
     return start, stop - start
-
-
-def _notes(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -> list[str]:
-    def of(mask: np.ndarray) -> str:
-        return "" if len(fitted) == 1 else f" ({mask.reshape(len(fitted), -1).any(axis=1).sum()} of {len(fitted)} fits)"
-
-    notes, domain, bounds = [], quantity.domain, answer.bounds
-    if not fitted.ok.all():
-        notes.append(f"There is no estimate, because the fit failed{of(~fitted.ok)}.")
-    if (endless := np.isinf(answer.value)).any():
-        cause = (
-            "The target is never met: the fitted intensity does not fall far enough"
-            if quantity.crosses
-            else (
-                "The estimate is infinite: the fitted curve does not level off"
-                if quantity.of_curve
-                else "The estimate is infinite at this boundary"
-            )
-        )
-        notes.append(f"{cause}{of(endless)}.")
-    if quantity.crosses and (met := answer.value == 0).any():
-        notes.append(f"The target is already met, and stays met{of(met)}.")
-    if how.side != "lower" and (free := np.isinf(bounds[..., -1]) & ~endless).any():
-        notes.append(f"The data set no upper bound on it{of(free)}.")
-    if (
-        how.side != "upper"
-        and not quantity.of_curve
-        and (free := bounds[..., 0] <= domain.lo).any()
-        and how.method != "wald"
-    ):
-        notes.append(f"The data set no lower bound on it above {domain.lo:g}{of(free)}.")
-    if how.method == "wald" and (outside := (bounds < domain.lo) | (bounds > domain.hi)).any():
-        notes.append(f"The symmetric interval passes the values that are possible{of(outside)}; the default does not.")
-    if answer.profiled.any():
-        notes.append(
-            f"A normal interval does not hold at an edge, so the bounds are the profile's{of(answer.profiled)}."
-        )
-    if fitted.model.family == "covariates" and quantity.of_curve and not getattr(fitted.model, "sequel", None):
-        notes.append("After the data, the covariates are taken to stay as in the last interval; `plan` takes others.")
-    if not answer.exact.all():
-        notes.append(f"A profile bound could not be found exactly, and is approximate{of(~answer.exact)}.")
-    if answer.on_boundary.any() or answer.failed.any():
-        notes.append(
-            f"Of {how.replicates * int(fitted.ok.sum())} replicates, {answer.on_boundary.sum()} lie on a "
-            "boundary and are kept; "
-            f"{answer.failed.sum()} could not be fitted and count as extremes."
-        )
-    if how.method == "bootstrap" and fitted.boundary.any():
-        notes.append(f"The bootstrap draws from the limit alone{of(fitted.boundary)}; the profile allows for more.")
-    return notes

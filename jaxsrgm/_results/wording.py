@@ -4,7 +4,8 @@ import numpy as np
 
 from .._inference import methods, quantities
 from .._inference.fitted import Fitted
-from .._search.declared import DeclaredChart
+from .._likelihood.terms import CHECKED_COUNTS
+from .._search.charts.declared import DeclaredSpace
 from .._search.limits import LIMITS
 from .._search.solution import EDGE, FALLS, INTERIOR, REFUSED, RUN_OFF, STUCK, UNBOUNDED
 from .._search.solve import refusal
@@ -57,7 +58,7 @@ def limit_name(fitted: Fitted, row: int) -> str | None:
         return LIMITS[int(solution.limit[row])]
     if solution.outcome[row] != EDGE:
         return None
-    if declared := fitted.chart.limit_at(solution.z[row, int(fitted.chart.scaled) :]):
+    if declared := fitted.chart.space.limit_at(solution.z[row, int(fitted.chart.facts.scaled) :]):
         return declared
     return _NESTED.get((model.name, *at_edges(fitted, row))) if model.formula.builtin else None
 
@@ -74,21 +75,26 @@ def message(fitted: Fitted, row: int) -> str:
     if outcome > RUN_OFF:
         return _FAILURES[outcome]
     parts = [found(fitted) if outcome == INTERIOR else _boundary(fitted, row)]
-    if chart.confounded:
+    if chart.facts.confounded:
         parts.append(
-            f"The parameters {', '.join(chart.confounded)} cannot be told apart (not identifiable): their values are "
-            "one choice among many and have no standard errors. Forecasts are not affected; fix() one of them."
+            f"The parameters {', '.join(chart.facts.confounded)} cannot be told apart (not identifiable): their "
+            "values are one choice among many and have no standard errors. Forecasts are not affected; fix() one of "
+            "them."
         )
     elif outcome == INTERIOR and not fitted.squares and np.isnan(fitted.param_roots[row]).any():
-        loose = [name for name, root in zip(chart.names, fitted.param_roots[row], strict=True) if np.isnan(root).any()]
+        loose = [
+            name for name, root in zip(chart.facts.names, fitted.param_roots[row], strict=True) if np.isnan(root).any()
+        ]
         parts.append(f"These data cannot tell apart values of {', '.join(loose)}, which have no standard errors.")
-    if outcome == INTERIOR and 1000 * fitted.solution.n[row] < (total := _total(fitted, row)) < np.inf:
+    if chart.packer.terms(data := fitted.datasets[row]) is CHECKED_COUNTS and _dips(fitted, row, data.points[0]):
+        parts.append("Its mean dips within the first interval, which counts cannot see; use it only from there on.")
+    if outcome == INTERIOR and 1000 * max(fitted.solution.n[row], 1) < (total := _total(fitted, row)) < np.inf:
         parts.append(
             f"It lies so near an edge that its total of {total:.2g} faults means nothing; use its near forecasts only."
         )
     if outcome == RUN_OFF and fitted.solution.limit[row] < 0 and _short(fitted, row):
         parts.append("Rounding in the formula stopped the search short of that limit, so the figures are approximate.")
-    if fitted.solution.apart[row] and fitted.solution.agree[row] < 2 and not chart.closed:
+    if fitted.solution.apart[row] and fitted.solution.agree[row] < 2 and not chart.facts.limits_on_edges:
         parts.append(
             "The search is not sure: it met several maxima, and this one only once. Try `init` to look for "
             "a higher one."
@@ -110,6 +116,7 @@ def _boundary(fitted: Fitted, row: int) -> str:
     where = ", ".join(f"{key} = {number(value)}" for key, value in at_edges(fitted, row).items())
     if name == "cox-lewis" and fitted.solution.limit[row] >= 0 and fitted.solution.limit_z[row, 1] < 0:
         name = "goel-okumoto"
+    name = name and name.removesuffix(" with correction")
     limit = "; " + _PROCESSES.get(name, f"{name} fits as well") if name else ""
     if not name and fitted.model.family in ("covariates", "change") and _total(fitted, row) == np.inf:
         limit = "; a Poisson regression, whose failures never run out, fits as well"
@@ -119,14 +126,19 @@ def _boundary(fitted: Fitted, row: int) -> str:
     )
 
 
+def _dips(fitted: Fitted, row: int, until: float) -> bool:
+    means = methods.seen_by(fitted, row, until * np.array([1e-3, 0.03, 0.1, 0.3, 0.6, 1.0]))
+    return bool((np.diff(means, prepend=0.0) < -1e-6 * fitted.solution.n[row]).any())
+
+
 def _short(fitted: Fitted, row: int) -> bool:
     return bool(abs(fitted.solution.gradient[row] @ fitted.solution.drift[row]) > 1e-5)
 
 
 def _total(fitted: Fitted, row: int) -> float:
-    if isinstance(fitted.chart, DeclaredChart):  # no need to compile the total
-        return np.inf if fitted.chart.given.total else float(fitted.params[row, 0])
+    if fitted.chart.facts.scaled and isinstance(fitted.chart.space, DeclaredSpace):  # no need to compile the total
+        return np.inf if fitted.chart.space.given.total else float(fitted.params[row, 0])
     if fitted.model.family == "gaps":
         return np.inf
     one = fitted.take(np.array([row]))
-    return float(methods.values(one, quantities.INCREMENT, one.env[:, :1], np.full((1, 1), np.inf))[0, 0])
+    return float(methods.values(one, quantities.INCREMENT, one.context[:, :1], np.full((1, 1), np.inf))[0, 0])

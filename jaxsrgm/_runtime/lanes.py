@@ -29,10 +29,10 @@ class Layout(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4096)
-def layout(platform: str, width: int, longest: int, tuned: bool, brisk: bool = False) -> Layout:
+def layout(platform: str, width: int, longest: int, tuned: bool, always_tuned: bool = False) -> Layout:
     """The block sizes for a device: cache-sized on a CPU, wide on an accelerator. A `width` of 2 means no more.
 
-    A `brisk` program is tuned even for a single short job.
+    An `always_tuned` program is tuned even for a single short job.
     """
     capacity = 2**17
     while capacity < longest:
@@ -44,7 +44,7 @@ def layout(platform: str, width: int, longest: int, tuned: bool, brisk: bool = F
         return Layout(2048, 1024, 1, 2, True) if tuned else Layout(64, 32, 1, 2, False)
     if longest > LONG:
         return Layout(capacity, 16, 1, 512, True)
-    if brisk and not tuned and longest <= 512:
+    if always_tuned and not tuned and longest <= 512:
         return Layout(512, 8, 1, width, True)
     return Layout(2**15, 512, 1, width, True) if tuned else Layout(LONG, 64, 1, width // 2, False)
 
@@ -92,14 +92,14 @@ def _add(left: Any, right: Any) -> list[Any]:
 
 
 def run(
-    owner: programs.Owner, recipe: tuple, width: int, points: np.ndarray, table: np.ndarray, brisk: bool = False
+    owner: programs.Owner, recipe: tuple, width: int, points: np.ndarray, table: np.ndarray, always_tuned: bool = False
 ) -> np.ndarray:
     """Feed the program of `(*recipe, layout)` one buffer at a time. The offsets of the lanes in `table` never fall."""
     platform, tuned = programs.devices()[0].platform, programs.is_tuned()
     parts, i = [], 0
     while i < len(table):
         base, length = map(int, table[i, :LIVE].tolist())
-        shape, count, used = layout(platform, width, length, tuned, brisk), 1, length
+        shape, count, used = layout(platform, width, length, tuned, always_tuned), 1, length
         if len(table) - i > 1:
             stops = table[i : i + shape.lanes, OFFSET] + table[i : i + shape.lanes, LENGTH]
             count = int(stops.searchsorted(base + shape.capacity, "right"))

@@ -86,10 +86,13 @@ class Program:
 
 
 class Owner(Protocol):
-    """What keeps programs. It is `shared` if it pickles to all that they depend on, so they may be kept on disk."""
+    """What keeps programs. They may be `kept_on_disk` if it pickles to all that they depend on."""
 
-    programs: dict[Any, Any]
-    shared: bool
+    @property
+    def programs(self) -> dict[tuple, Program]: ...
+
+    @property
+    def kept_on_disk(self) -> bool: ...
 
 
 def program(owner: Owner, recipe: tuple, shapes: tuple, tune: bool | None = None) -> Program:
@@ -100,11 +103,11 @@ def program(owner: Owner, recipe: tuple, shapes: tuple, tune: bool | None = None
     entry = owner.programs.get(key) or owner.programs.setdefault(key, Program())
     if entry.compiled is None:
         with entry.lock, jax.enable_x64(True):
-            if entry.compiled is None and owner.shared:
+            if entry.compiled is None and owner.kept_on_disk:
                 entry.compiled = cache.load(key[:3], device)
             if entry.compiled is None:
                 entry.compiled = compile_for(recipe[0](*recipe[1:]), shapes, device, tune)
-                if owner.shared:
+                if owner.kept_on_disk:
                     cache.store(key[:3], device, entry.compiled)
     return entry
 
@@ -112,7 +115,7 @@ def program(owner: Owner, recipe: tuple, shapes: tuple, tune: bool | None = None
 class Store:
     """An owner for programs that belong to nothing else."""
 
-    shared = False
+    kept_on_disk = False
 
     def __init__(self) -> None:
         self.programs: dict[Any, Any] = {}

@@ -10,7 +10,7 @@ from .._data.container import FailureData, as_data
 from .._runtime import programs, threads
 from .._runtime.executors import distribute
 from ..models._definition.model import Model
-from .atlas import chart_of
+from .charts.lookup import chart_of
 from .solution import Solution
 from .solve import solve
 

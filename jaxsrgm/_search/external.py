@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._likelihood.points import Pack
-from .._likelihood.terms import closing_term, point_term
+from .._likelihood.process import Evaluation
 from .._support.errors import unknown
 from .chart import FAR, Chart
 from .kernel import run
@@ -59,7 +59,7 @@ def minimiser(optimizer: Any) -> Minimiser:
 
 def _fold(xp: Any, chart: Chart, y: Any) -> tuple[Any, Any, Any]:
     """x, with its first and second derivatives in y."""
-    lower, upper = chart.box(len(y))
+    lower, upper = chart.space.box(len(y))
     options = zip((xp.sin(y) ** 2, xp.sin(2 * y), 2 * xp.cos(2 * y)), (y * y, 2 * y, 2.0), (y, 1.0, 0.0), strict=True)
     x, first, second = (xp.where(upper == 1, both, xp.where(lower == 0, one, free)) for both, one, free in options)
     return xp.clip(x, -FAR, FAR), first, second
@@ -68,7 +68,7 @@ def _fold(xp: Any, chart: Chart, y: Any) -> tuple[Any, Any, Any]:
 def _lane_by_lane(prepare: Callable[[Chart, Pack], Callable[[np.ndarray], np.ndarray]]) -> Minimiser:
     def minimise(chart: Chart, data: Pack, rows: Any, starts: np.ndarray) -> Solution:
         rows = np.arange(len(data.n))[rows]
-        lower, upper = chart.box(starts.shape[1])
+        lower, upper = chart.space.box(starts.shape[1])
         ends = starts.copy()
         for row in np.unique(rows) if starts.shape[1] else ():
             descend = prepare(chart, data.take(np.array([row])))
@@ -86,12 +86,14 @@ def _scipy(chart: Chart, data: Pack, method: str) -> Callable[[np.ndarray], np.n
 
     last: dict[bytes, tuple] = {}
     order, options = _SCIPY[method]
-    base = -data.constant[0] + (data.n[0] * (1 - np.log(data.n[0])) if chart.scaled and data.kind != "squares" else 0)
+    base = -data.constant[0] + (
+        data.n[0] * (1 - np.log(data.n[0])) if chart.searched(data.terms) < len(chart.facts.names) else 0
+    )
 
     def expand(y: np.ndarray) -> tuple:
         if y.tobytes() not in last:
             x, first, second = _fold(np, chart, y)
-            at, own = run(chart, data, slice(1), x[None], 1), slice(len(chart.names) - len(x), None)
+            at, own = run(chart, data, slice(1), x[None], 1), slice(len(chart.facts.names) - len(x), None)
             value, gradient, hessian = at.value[0] - base, at.gradient[0, own], at.hessian[0, own, own]
             hessian = first[:, None] * hessian * first + np.diag(second * gradient)
             if method == "dogleg":  # it gives up on a Hessian that is not positive definite
@@ -116,13 +118,15 @@ def _optax(chart: Chart, data: Pack, optimizer: Any) -> Callable[[np.ndarray], n
     import optax
 
     transformation = optax.with_extra_args_support(optimizer)
-    env, n, process = data.env[0], data.n[0], chart.variant(data.careful)
+    context = data.context[0]
+    n = data.n[0]
+    process = chart.process.evaluated(Evaluation(data.by_quadrature))
 
     def forward(y: Any) -> Any:
         x = _fold(jnp, chart, y)[0]
-        value = closing_term(process, data.kind, x, jnp.asarray(env), n) / n
-        if data.buffer.size:
-            terms = jax.vmap(lambda point: point_term(process, data.kind, x, jnp.asarray(env), n, point), 1)
+        value = data.terms.closing(process, x, jnp.asarray(context), n) / n
+        if (term := data.terms.point) is not None:
+            terms = jax.vmap(lambda point: term(process, x, jnp.asarray(context), n, *point), 1)
             value += terms(data.buffer).sum() / n
         return jnp.where(jnp.isfinite(value), value, jnp.inf)
 

@@ -3,7 +3,10 @@
 Lanes, if there are several, are the last axis: x and the gradient are [k, lanes], the Hessian [k, k, lanes].
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
+
+import numpy as np
 
 _GOOD = 0.3  # a step that gains this share of what it promised eases the damping
 _LEAST_DAMPING, _FIRST_DAMPING = 0.02, 0.6  # a step is at most 1 / damping e-folds long
@@ -85,3 +88,27 @@ def _solve(xp: Any, matrix: list[list[Any]], rhs: list[Any], ridge: Any) -> list
     for i in reversed(range(k)):
         x[i] = x[i] / pivots[i] - sum(low[m][i] * x[m] for m in range(i + 1, k))
     return x
+
+
+def minimise(
+    objective: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]],
+    starts: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    steps: int = 120,
+) -> State:
+    """Run the steps in NumPy, from `starts`, [lane, coordinate], within limits that broadcast to that shape.
+
+    `objective(lanes, points)` gives the value, the gradient and the Hessian for each lane that is still running.
+    """
+    state = State(*map(np.array, init(np, starts.T)))
+    lower, upper = (np.broadcast_to(limit, starts.shape).T for limit in (lower, upper))
+    for _ in range(steps):
+        if not len(lanes := np.flatnonzero(state.running)):
+            break
+        value, gradient, hessian = objective(lanes, state.trial.T[lanes])
+        running = State(*(field[..., lanes] for field in state))
+        moved = step(np, running, value, gradient.T, hessian.T, lower[:, lanes], upper[:, lanes])
+        for whole, field in zip(state, moved, strict=True):
+            whole[..., lanes] = field
+    return state

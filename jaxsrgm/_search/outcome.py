@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._likelihood.points import Pack
+from .._likelihood.terms import TIMES
 from . import pointwise
 from .chart import FAR, Chart
 from .solution import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED, Solution
@@ -47,7 +48,7 @@ def judge(chart: Chart, ends: Solution, start: np.ndarray) -> None:
     if not x.shape[1]:
         ends.outcome[rows] = np.where(finite, INTERIOR, STUCK)
         return
-    lower, upper = chart.box(x.shape[1])
+    lower, upper = chart.space.box(x.shape[1])
     reach = _TOUCHES / np.maximum(np.abs(gradient), 1.0)
     low, high = (x - lower <= reach) & (gradient > -_PULL), (upper - x <= reach) & (gradient < _PULL)
     held = low | high
@@ -62,12 +63,12 @@ def judge(chart: Chart, ends: Solution, start: np.ndarray) -> None:
     if (settled & (least >= FLAT)).all() and not far.any():
         return
 
-    halted = finite & ~settled & (gain < _HALTED) & (least > -_HALTED) & (not chart.closed)
+    halted = finite & ~settled & (gain < _HALTED) & (least > -_HALTED) & (not chart.facts.limits_on_edges)
     flat = np.abs(sizes) < np.where(halted, _HALTED, FLAT)[:, None]
-    away = np.where(held, 0.0, x if chart.centred else x - start)
+    away = np.where(held, 0.0, x if chart.facts.centred else x - start)
     drift = (axes * (flat * (away[:, :, None] * axes).sum(axis=1))[:, None, :]).sum(axis=2) + np.where(far, x, 0.0)
     distance = np.linalg.norm(drift, axis=1)
-    runs = (settled | halted) & (distance > _GONE) & ((flat.sum(axis=1) > chart.redundant) | far.any(axis=1))
+    runs = (settled | halted) & (distance > _GONE) & ((flat.sum(axis=1) > chart.facts.redundant) | far.any(axis=1))
     outcome = np.where(runs, RUN_OFF, outcome)
     ends.outcome[rows] = outcome = np.where(
         finite & (far & (np.abs(gradient) > _RISING)).any(axis=1), UNBOUNDED, outcome
@@ -77,11 +78,11 @@ def judge(chart: Chart, ends: Solution, start: np.ndarray) -> None:
 
 def mark_spikes(chart: Chart, data: Pack, ends: Solution, count: int) -> None:
     """Disqualify ends, `count` a data set, whose intensity at an early failure towers over that on both sides of it."""
-    if not len(rows := np.flatnonzero(ends.outcome <= RUN_OFF)):
+    if not chart.facts.can_spike or data.terms is not TIMES or not len(rows := np.flatnonzero(ends.outcome <= RUN_OFF)):
         return
     sets = rows // count
     places = data.offset[sets, None] + np.minimum(np.arange(_EARLY), data.length[sets, None] - 1)
     shares = (data.buffer[0, places, None] * [1 - _WIDTH, 1, 1 + _WIDTH]).reshape(len(rows), -1)
-    rates = pointwise.curves(chart, pointwise.INTENSITY, ends.z[rows], data.env[sets], shares)
+    rates = pointwise.curves(chart, pointwise.INTENSITY, ends.z[rows], data.context[sets], shares)
     before, at, after = np.moveaxis(rates.reshape(len(rows), -1, 3), 2, 0)
     ends.outcome[rows[(at > _TOWERS * np.maximum(before, after)).any(axis=1)]] = UNBOUNDED

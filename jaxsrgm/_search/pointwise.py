@@ -11,29 +11,29 @@ from .._runtime import columns, programs
 from ..models._numerics.calculus import rate
 from .chart import Chart
 
-# `function(chart, z, env, a, b)` gives a number or a vector. One of this package is compiled once for each chart; any
-# other must be a `programs.Store`, and keeps its own programs.
+# `function(chart, z, context, a, b)` gives a number or a vector. One of this package is compiled once for each
+# chart; any other must be a `programs.Store`, and keeps its own programs.
 Function = Callable[..., Any]
 
 
-def MEAN(chart: Chart, z: Any, env: Any, t: Any, _: Any) -> Any:
+def MEAN(chart: Chart, z: Any, context: Any, t: Any, _: Any) -> Any:
     """m(t)."""
-    return chart.mean(t, z, env)
+    return chart.process.mean(t, z, context)
 
 
-def INTENSITY(chart: Chart, z: Any, env: Any, t: Any, _: Any) -> Any:
+def INTENSITY(chart: Chart, z: Any, context: Any, t: Any, _: Any) -> Any:
     """dm/dt."""
-    return rate(lambda u: chart.mean(u, z, env), t)
+    return rate(lambda u: chart.process.mean(u, z, context), t)
 
 
-def PARAMS(chart: Chart, z: Any, env: Any, *_: Any) -> Any:
+def PARAMS(chart: Chart, z: Any, context: Any, *_: Any) -> Any:
     """The parameters."""
-    return chart.params(z, env)
+    return chart.space.params(z, context)
 
 
 def build(chart: Chart, function: Function, order: int) -> Callable[[Any], Any]:
-    """The function of one row: z, env, a and b."""
-    size = len(chart.names)
+    """The function of one row: z, context, a and b."""
+    size = len(chart.facts.names)
 
     def one(row: Any) -> Any:
         parts = expansion(
@@ -45,15 +45,15 @@ def build(chart: Chart, function: Function, order: int) -> Callable[[Any], Any]:
 
 
 def apply(
-    chart: Chart, function: Function, z: np.ndarray, env: np.ndarray, a: Any = 0.0, b: Any = 0.0, order: int = 0
+    chart: Chart, function: Function, z: np.ndarray, context: np.ndarray, a: Any = 0.0, b: Any = 0.0, order: int = 0
 ) -> np.ndarray:
     """[row, the value, then its derivatives in z up to `order`, flattened]. Needs at least one row."""
     owner = function if isinstance(function, programs.Store) else chart
-    return columns.run(owner, (build, chart, function, order), len(z), z, env, a, b)
+    return columns.run(owner, (build, chart, function, order), len(z), z, context, a, b)
 
 
-def curves(chart: Chart, function: Function, z: np.ndarray, env: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def curves(chart: Chart, function: Function, z: np.ndarray, context: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """[row, time]: a function of time at the given shares of each row's T."""
     count = shares.shape[-1]
-    times = (env[:, :1] * shares).ravel()
-    return apply(chart, function, z.repeat(count, 0), env.repeat(count, 0), times).reshape(len(z), count)
+    times = (context[:, :1] * shares).ravel()
+    return apply(chart, function, z.repeat(count, 0), context.repeat(count, 0), times).reshape(len(z), count)

@@ -19,7 +19,7 @@ SCALARS = {
     "limit_level": 0.0,
     "limit_x": 0.0,
     "passed_over": 0.0,
-    "careful": 0.0,
+    "by_quadrature": 0.0,
     "agree": 1.0,
     "apart": 0.0,
 }
@@ -48,7 +48,7 @@ class Solution:
     outcome, end, n = _Column(), _Column(), _Column()
     limit, limit_level, limit_x = _Column(), _Column(), _Column()  # of a run-off: its place in LIMITS, and its z
     passed_over = _Column()  # 1 if the likelihood is higher on a path that leads to no maximum
-    careful = _Column()  # 1 if it needed quadrature
+    by_quadrature = _Column()  # 1 if it needed quadrature
     agree, apart = _Column(), _Column()  # how many starts ended here; 1 if some ended at another maximum
     z, gradient, params = _Column(), _Column(), _Column()
     drift = _Column()  # the unit direction of a run-off, or 0

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._data.container import FailureData
-from .._likelihood.points import Pack
+from .._likelihood.points import Pack, Terms
+from .._likelihood.terms import CHECKED_COUNTS, SQUARES, STAND_INS
 from ..models._definition.model import Model
 from . import pointwise
-from .atlas import chart_of
 from .chart import Chart
+from .charts.lookup import chart_of
 from .limits import accept_halted, name_limits
 from .search import Minimiser, newton, search
 from .solution import FALLS, RUN_OFF, UNBOUNDED, Solution
@@ -23,12 +24,16 @@ _CHECKED = np.linspace(0, 1, 33)[1:]  # the shares of T at which a fitted curve 
 def refusal(model: Model, data: FailureData, squares: bool = False) -> str | None:
     """Why the model cannot be fitted to the data, or None."""
     chart = chart_of(model)
-    needed = len(model.parameters) - chart.redundant
+    needed = len(model.parameters) - chart.facts.redundant
     if not data.n_failures:
         return "There is nothing to fit: the data hold no failures."
     if data.n_failures < needed or len(data.points) < needed:
         what = f"failures: {data.n_failures}" if data.n_failures < needed else f"intervals: {len(data.points)}"
         return f"Too few {what}, but {model.name} has {needed} parameters and needs at least that many."
+    if squares and data.windows is not None:
+        return "Least squares fits the running total, which is not known once observation has paused or begun late."
+    if squares and model.family == "correction":
+        return f"Least squares on the running total cannot tell the delays of {model.name}. Fit it by its likelihood."
     if squares and model.family == "gaps":
         return f"{model.name} has no mean value function, so least squares cannot fit it to the running total."
     return model.unfit_for(data) or (None if squares else zero_time_refusal(model, data))
@@ -36,7 +41,7 @@ def refusal(model: Model, data: FailureData, squares: bool = False) -> str | Non
 
 def zero_time_refusal(model: Model, data: FailureData) -> str | None:
     """Why a failure at time 0 has no finite likelihood under the model, or None."""
-    if data.counts is None and data.n_failures and data.points[0] == 0 and not chart_of(model).at_zero:
+    if data.counts is None and data.n_failures and data.points[0] == 0 and not chart_of(model).facts.allows_zero:
         return (
             f"Row 1 is a failure at time 0, where the intensity of {model.name} is 0 or infinite, so its likelihood "
             "is not finite. Start the clock earlier, group the failures into counts, or use a model with a finite "
@@ -54,17 +59,19 @@ def solve(
 ) -> Solution:
     """Fit each data set. One that cannot be fitted gets a row that says so, and disturbs no other."""
     chart, size, horizon = chart_of(model), len(model.parameters), model.formula.horizon
-    usual = [False] * len(datasets) if squares else model.plainly_fit(datasets, chart.at_zero)
+    usual = [False] * len(datasets) if squares else model.plainly_fit(datasets, chart.facts.allows_zero)
     with np.errstate(all="ignore"):
         if all(usual):
-            return solve_pack(chart, chart.pack(model, datasets, chart.kind(datasets[0])), horizon, init, minimise)
-        groups: dict[str, list[int]] = {}
+            return solve_pack(
+                chart, chart.packer.pack(model, datasets, chart.packer.terms(datasets[0])), horizon, init, minimise
+            )
+        groups: dict[Terms, list[int]] = {}
         for i, data in enumerate(datasets):
             if usual[i] or refusal(model, data, squares) is None:
-                groups.setdefault("squares" if squares else chart.kind(data), []).append(i)
+                groups.setdefault(SQUARES if squares else chart.packer.terms(data), []).append(i)
         out = Solution.blank(len(datasets), size)
-        for kind, rows in groups.items():
-            packed = chart.pack(model, [datasets[i] for i in rows], kind)
+        for terms, rows in groups.items():
+            packed = chart.packer.pack(model, [datasets[i] for i in rows], terms)
             out.table[rows] = solve_pack(chart, packed, horizon, init, minimise).table
     return out
 
@@ -75,14 +82,17 @@ def solve_pack(
     """`solve`, for data that are packed already."""
     found = search(chart, data, init, minimise)
     best = found.best
-    if data.kind == "summary" and chart.k == 2:
+    if data.terms is STAND_INS and chart.space.size == 2:
         best.outcome[np.abs(np.diff(data.buffer[0])[::2]) < _TIED * np.abs(data.buffer[0, ::2])] = UNBOUNDED
-    if not chart.closed and (found.highest.outcome.max() >= RUN_OFF or best.outcome.max() >= RUN_OFF):
-        if chart.poisson:
+    if not chart.facts.limits_on_edges and (found.highest.outcome.max() >= RUN_OFF or best.outcome.max() >= RUN_OFF):
+        if chart.facts.plain_poisson:
             name_limits(chart, data, found, horizon, minimise is newton)
         if minimise is newton:
-            accept_halted(found)
-    if chart.falls_somewhere(data.env[0]) and len(rows := np.flatnonzero(best.outcome <= RUN_OFF)):
-        means = pointwise.curves(chart, pointwise.MEAN, best.z[rows], data.env[rows], _CHECKED)
+            accept_halted(chart, found)
+    if chart.starts.may_fall(data.context[0]) and len(rows := np.flatnonzero(best.outcome <= RUN_OFF)):
+        shares = np.broadcast_to(_CHECKED, (len(rows), len(_CHECKED)))
+        if data.terms is CHECKED_COUNTS:
+            shares = np.maximum(shares, data.buffer[0, data.offset[rows], None])
+        means = pointwise.curves(chart, pointwise.MEAN, best.z[rows], data.context[rows], shares)
         best.outcome[rows[(np.diff(means, prepend=0.0) < -1e-6 * data.n[rows, None]).any(axis=1)]] = FALLS
     return best

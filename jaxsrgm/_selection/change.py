@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from .._data.bins import thinned
-from .._data.container import FailureData, as_data
+from .._data.container import FailureData, as_data, refuse_windows
 from .._inference import bootstrap
 from .._inference.fitted import Fitted
 from .._inference.simulate import seed_of
-from .._results.display import number
+from .._results.display import Layout, number
 from .._results.estimate import Estimate
 from .._results.fit import Fit, as_fit, fit
 from .._runtime import programs, threads
-from .._search.atlas import chart_of
+from .._search.charts.lookup import chart_of
+from .._search.charts.proportional_hazards import changing
 from .._search.outcome import judge
-from .._search.scaled import ScaledChart
 from .._search.search import newton
 from .._search.solution import RUN_OFF, Solution
 from .._search.solve import solve, solve_pack
@@ -48,10 +48,10 @@ def _solve_at(base: Model, sets: Sequence[FailureData], times: Sequence[np.ndarr
     """A row for each time of each data set. All the times of one share its points."""
     model = Scaled(base, at=1.0)
     chart, rows = chart_of(model), np.arange(len(sets)).repeat(list(map(len, times)))
-    data = chart.pack(model, sets, sets[0].kind)
-    env = ScaledChart.changing(data.env[rows, : 1 + len(base.fixed)], np.concatenate(times) / data.env[rows, 0])
+    data = chart.packer.pack(model, sets, chart.packer.terms(sets[0]))
+    context = changing(data.context[rows, : 1 + len(base.fixed)], np.concatenate(times) / data.context[rows, 0])
     picked = {name: getattr(data, name)[rows] for name in ("offset", "length", "n", "constant", "centre")}
-    data = data._replace(env=env, **picked)
+    data = data._replace(context=context, **picked)
     with np.errstate(all="ignore"), programs.tuned():
         if starts is None:
             return solve_pack(chart, data)
@@ -68,11 +68,11 @@ def _heights(ends: Solution) -> np.ndarray:
 def _scan(base: Model, data: FailureData, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The best log-likelihood at each time, or -inf, and the point that gives it."""
     chart, done = chart_of(Scaled(base, at=1.0)), thinned(len(times), _COARSE)
-    heights, x = np.full(len(times), -np.inf), np.zeros((len(times), chart.k))
+    heights, x = np.full(len(times), -np.inf), np.zeros((len(times), chart.space.size))
 
     def keep(places: np.ndarray, starts: Any = None) -> None:
         ends = _solve_at(base, [data], [times[places]], starts)
-        heights[places], x[places] = _heights(ends), ends.z[:, int(chart.scaled) :]
+        heights[places], x[places] = _heights(ends), ends.z[:, int(chart.facts.scaled) :]
 
     keep(done)
     while True:
@@ -141,7 +141,7 @@ class ChangePoint(Fit):
         near = times[heights >= heights.max() + np.log(1 - np.sqrt(check_level(level)))]
         return Estimate(self.at, np.nan, self._shown(near[0]), self._shown(near[-1]), {}, "likelihood-ratio", level)
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         above, header, rows, below = super().layout()
         when = f"at {self.when()}" if self.estimated else f"at {number(self.at, 6)}, as given"
         return [*above, f"The change comes {when}; p = {self.p_value:.2g}."], header, rows, below
@@ -168,7 +168,8 @@ def change_point(
     base, fewest = resolve(model), check_count(fewest, "fewest")
     options, scan, start = (fewest, check_count(replicates, "replicates", 19), seed_of(seed)), None, None
     Scaled(base, at=1.0)  # another family is refused before it is fitted
-    without = as_fit(fit(base, as_data(data)))
+    refuse_windows(as_data(data), "a change point", "the hazard within a pause is not known")
+    without = as_fit(fit(base, data))
     if at is not None:
         at = float(check_amounts(at, "at", positive=True))
         if at >= data.end or not 0 < data.found_by(at) < data.n_failures:

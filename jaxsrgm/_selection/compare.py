@@ -14,16 +14,16 @@ from .._checks.diagnostics import holdout, prequential
 from .._data.container import FailureData, as_data
 from .._data.trend import no_growth_notice
 from .._inference import prediction
-from .._inference.quantities import INCREMENT, INTENSITY, MEAN, NEXT_INCREMENT, Quantity
+from .._inference.quantities import INCREMENT, INTENSITY, MEAN, NEXT_INCREMENT, RISK, Quantity
 from .._results.criteria import NAMES, badness, spelled
-from .._results.display import Tabular
+from .._results.display import Layout, Tabular
 from .._results.estimate import Estimate
 from .._results.fit import Fit, by_squares, fit
 from .._results.publish import as_latex, as_markdown
 from .._results.questions import window
 from .._runtime import threads
 from .._runtime.progress import progress_bar
-from .._support.errors import DataError, check_amounts, check_level, unknown
+from .._support.errors import DataError, ModelError, check_amounts, check_level, unknown
 from .._support.lazy import cached_property
 from ..models._definition.model import Model
 
@@ -132,12 +132,12 @@ class Comparison(Tabular):
         def row(name: str) -> dict[str, Any]:
             model = self.fits[name]._fitted.model
             try:
-                held = None if model.family == "gaps" else holdout(model, self.data, fraction=fraction)
+                held = holdout(model, self.data, fraction=fraction)
                 steps = prequential(model, self.data, start=start)
             except DataError as error:
                 return {"note": str(error)}
             note = f"{steps.failed} points could not be predicted." if steps.failed else ""
-            errors = (held.mse, held.error) if held else (np.nan, np.nan)
+            errors = held.mse, held.error
             return dict(zip(columns, (*errors, steps.loglik, steps.ks, note), strict=True))
 
         columns = ["holdout_mse", "holdout_error", "prequential", "u_plot_distance", "note"]
@@ -149,7 +149,7 @@ class Comparison(Tabular):
         """R(mission | after), averaged over the models."""
         start = None if after is None else check_amounts(after, "after")
         mission = check_amounts(mission, "mission", infinite=True)
-        quantity = NEXT_INCREMENT if after is None else INCREMENT
+        quantity = NEXT_INCREMENT if after is None else RISK
         r = self._average(quantity, start, mission, level, method, lambda m, error: (np.exp(-m), np.exp(-m) * error))
         return replace(r, lower=np.exp(-r.upper), upper=np.exp(-r.lower))
 
@@ -197,7 +197,7 @@ class Comparison(Tabular):
         )
         return Estimate(value, stderr, lower, upper, {}, f"model-averaged {how.method}", level)
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         header = ["model", "status", "k", "log L", "AIC", "AICc", "BIC", "MSE", "R2", "weight"]
         above = [
             no_growth_notice(self.data),
@@ -264,6 +264,11 @@ def labelled(models: Any) -> dict[str, Model]:
                 chosen[f"{model.name} #{twins + 1}" if twins else model.name] = model
     if not chosen:
         raise ValueError("There is nothing to compare: the list of models is empty.")
+    if len({model.family == "correction" for model in chosen.values()}) > 1:
+        raise ModelError(
+            "A model with correction also explains when defects were closed, so its likelihood cannot be compared "
+            "with that of a model without. Give every model a delay with models.with_correction, or none."
+        )
     return chosen
 
 

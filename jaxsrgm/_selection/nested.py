@@ -9,8 +9,12 @@ import numpy as np
 from .._data.container import FailureData
 from .._inference import bootstrap
 from .._inference.fitted import Fitted
+from .._inference.jointly_fitted import solve_jointly
 from .._inference.simulate import seed_of
 from .._results.fit import Fit, as_fit, fit
+from .._results.joint import JointFit, SystemFit
+from .._runtime.progress import progress_bar
+from .._search.solution import RUN_OFF
 from .._support.errors import DataError, ModelError, check_count
 from ..models._definition.model import Model
 
@@ -22,8 +26,8 @@ _STRAYS = 0.05  # the share of simulated sets on which the simpler model may win
 class LikelihoodRatio:
     """Twice the gain in log-likelihood, and its `pvalue` from so many simulated data sets."""
 
-    simpler: Fit
-    richer: Fit
+    simpler: Fit | JointFit
+    richer: Fit | JointFit
     statistic: float
     pvalue: float
     replicates: int
@@ -32,40 +36,110 @@ class LikelihoodRatio:
         finding = "fits better than" if self.pvalue <= 0.05 else "is not shown to fit better than"
         least = ", the least that they can show" * (self.pvalue * (self.replicates + 1) < 1.5)
         return (
-            f"{self.richer.model.name} {finding} {self.simpler.model.name} (likelihood ratio {self.statistic:.3g}, "
+            f"{_label(self.richer)} {finding} {_label(self.simpler)} (likelihood ratio {self.statistic:.3g}, "
             f"p = {self.pvalue:.2g} from {self.replicates} simulations{least})."
         )
 
 
+def _label(fit: Fit | JointFit) -> str:
+    if not isinstance(fit, JointFit):
+        return fit.model.name
+    return f"{fit.model.name} with {', '.join(fit.separate) or 'nothing'} separate"
+
+
 def likelihood_ratio(
-    simpler: Fit | Model | str,
-    richer: Fit | Model | str,
+    simpler: Fit | JointFit | Model | str,
+    richer: Fit | JointFit | Model | str,
     data: FailureData | None = None,
     *,
-    replicates: int = 1999,
+    replicates: int | None = None,
     seed: int | None = 0,
 ) -> LikelihoodRatio:
-    """Test a model against a richer one that contains it. Give two fits, or two models and the data.
+    """Test a model against a richer one that contains it, or test whether several systems share a parameter.
 
     In this field the simpler model usually lies on a boundary of the richer, where the ratio is not chi-squared. So
     its law is simulated from the simpler fit, which is right there as well as inside.
+
+    Parameters
+    ----------
+    simpler, richer
+        Two fits; or two models, with `data`; or two joint fits, of which the second has more parameters separate.
+    data
+        The data, if models are given.
+    replicates
+        The number of simulated data sets: by default 1,999, or 199 for joint fits.
+    seed
+        The seed of the simulation.
+
+    Returns
+    -------
+    LikelihoodRatio
+        The statistic and its p-value. A small one favours the richer model.
+
+    Raises
+    ------
+    ModelError
+        If the richer model does not contain the simpler.
+    DataError
+        If the fits are of different data, or one failed.
     """
-    if data is None and not (isinstance(simpler, Fit) and isinstance(richer, Fit)):
-        raise TypeError("likelihood_ratio takes two fits, or two models and then the data.")
-    null, full = (as_fit(given if isinstance(given, Fit) else fit(given, data)) for given in (simpler, richer))  # type: ignore[arg-type]
-    if null.data != full.data:
-        raise DataError("The two fits are of different data, so their likelihoods cannot be compared.")
-    if "least-squares" in (null.estimator, full.estimator) or any(
-        getattr(one, "estimated", False) for one in (null, full)
-    ):
-        raise ValueError("The test is for fits by maximum likelihood. An estimated change point has its own p_value.")
-    sets = bootstrap.replicas(null._fitted, 0, check_count(replicates, "replicates", 19), seed_of(seed))
-    low, high = (Fitted.batch(one._fitted.model, sets, progress=None).loglik for one in (null, full))
-    gain, gains = full.loglik - null.loglik, (high - low)[np.isfinite(high - low)]
-    if null.n_params >= full.n_params or gain < -10 * _ROUNDING or np.mean(gains < -10 * _ROUNDING) > _STRAYS:
+    joint = isinstance(simpler, JointFit) or isinstance(richer, JointFit)
+    size = check_count((199 if joint else 1999) if replicates is None else replicates, "replicates", 19)
+    null, full = _joint_fits(simpler, richer) if joint else _single_fits(simpler, richer, data)
+    gain = full.loglik - null.loglik
+    nested = null.n_params < full.n_params and gain >= -10 * _ROUNDING
+    if nested:
+        gains = _simulated_gains(null, full, size, seed_of(seed))
+        gains = gains[np.isfinite(gains)]
+    if not nested or np.mean(gains < -10 * _ROUNDING) > _STRAYS:
         raise ModelError(
-            f"{full.model.name} does not contain {null.model.name}. Give the simpler model first, or rank "
-            "them with compare."
+            f"{_label(full)} does not contain {_label(null)}. Give the simpler model first, or rank them with compare."
         )
     pvalue = (1 + np.sum(gains >= gain - _ROUNDING)) / (1 + len(gains))
     return LikelihoodRatio(null, full, max(2 * gain, 0.0), float(pvalue), len(gains))
+
+
+def _single_fits(simpler: object, richer: object, data: FailureData | None) -> tuple[Fit, Fit]:
+    if data is None and not (isinstance(simpler, Fit) and isinstance(richer, Fit)):
+        raise TypeError("likelihood_ratio takes two fits, or two models and then the data.")
+    null, full = (as_fit(given if isinstance(given, Fit) else fit(given, data)) for given in (simpler, richer))  # type: ignore[arg-type]
+    if isinstance(null, SystemFit) or isinstance(full, SystemFit):
+        raise TypeError("Give the joint fits themselves, and not one system of each.")
+    if null.data != full.data or (null.model.family == "correction") != (full.model.family == "correction"):
+        raise DataError("The two fits are of different data, so their likelihoods cannot be compared.")
+    if any(one.estimator == "least-squares" or getattr(one, "estimated", False) for one in (null, full)):
+        raise ValueError("The test is for fits by maximum likelihood. An estimated change point has its own p_value.")
+    return null, full
+
+
+def _joint_fits(simpler: object, richer: object) -> tuple[JointFit, JointFit]:
+    if not (isinstance(simpler, JointFit) and isinstance(richer, JointFit)):
+        raise TypeError("A joint fit can be tested only against another joint fit.")
+    if simpler.datasets != richer.datasets:
+        raise DataError("The two fits are of different data, so their likelihoods cannot be compared.")
+    for one in (simpler, richer):
+        if one.status == "failed":
+            raise DataError(f"The fit of {_label(one)} failed. {one.message}")
+    return simpler, richer
+
+
+def _simulated_gains(null: Fit | JointFit, full: Fit | JointFit, size: int, seed: tuple[int, ...]) -> np.ndarray:
+    """How much higher the richer model's log-likelihood is, on data sets drawn from the simpler fit."""
+    if not isinstance(null, JointFit) or not isinstance(full, JointFit):
+        sets = bootstrap.replicas(null._fitted, 0, size, seed)
+        low, high = (Fitted.batch(one._fitted.model, sets, progress=None).loglik for one in (null, full))
+        return high - low
+
+    def loglik(like: JointFit, systems: tuple[FailureData, ...]) -> float:
+        if not any(data.n_failures for data in systems):
+            return np.nan
+        found = solve_jointly(like._fitted.model, systems, like.separate).solution
+        return found.loglik[0] if found.outcome.max() <= RUN_OFF else np.nan
+
+    each = [bootstrap.replicas(null._fitted, row, size, (*seed, row)) for row in range(len(null))]
+    gains = []
+    with progress_bar(size, "simulations") as advance:
+        for systems in zip(*each, strict=True):
+            gains.append(loglik(full, systems) - loglik(null, systems))
+            advance(1)
+    return np.array(gains)

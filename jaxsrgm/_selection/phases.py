@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln, logsumexp, xlogy
 
 from .._data.bins import thinned
-from .._data.container import FailureData, as_data
+from .._data.container import FailureData, as_data, refuse_windows
 from .._results.fit import Fit, fit
 from .._support.errors import DataError, check_count
 from ..models._families.erlang import erlang_mixture
@@ -61,7 +61,8 @@ def phase_type(data: FailureData, phases: int) -> Fit:
     """
     if (phases := check_count(phases, "phases")) > MOST_PHASES:
         raise ValueError(f"phases must be {MOST_PHASES} or fewer, not {phases}.")
-    room = min(as_data(data).n_failures, len(data.points)) // 2
+    refuse_windows(as_data(data), "the choice of phases", "fit a models.erlang_mixture of your choice instead")
+    room = min(data.n_failures, len(data.points)) // 2
     if not room:
         raise DataError("Too few data for a phase-type model: it needs two failures, in two intervals.")
     table, weights = _table(data, phases)

@@ -10,7 +10,7 @@ import numpy as np
 from .._checks.diagnostics import held_out, kept_points
 from .._data.container import FailureData, as_data
 from .._results.criteria import badness, spelled
-from .._results.display import Tabular
+from .._results.display import Layout, Tabular
 from .._results.fits import fit_many
 from .._results.publish import as_latex, as_markdown
 from .._support.errors import DataError, check_level
@@ -62,7 +62,7 @@ class Study(Tabular):
         """The summary as Markdown."""
         return as_markdown(*self._table(), 5)
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         count = len({row["data"] for row in self._rows})
         return (
             [
@@ -83,7 +83,7 @@ def compare_many(
 ) -> Study:
     """Test a model's claim on many data sets: rank it among others in sample, and on the last `fraction` of each.
 
-    `models` is as in `compare`. A gap model has no curve, so it has no score on the held-out data.
+    `models` is as in `compare`. Data with windows of observation have no score on the held-out part.
     """
     if isinstance(datasets, FailureData):
         raise TypeError("compare_many takes a sequence or a mapping of data sets; for one data set, use compare.")
@@ -97,7 +97,7 @@ def compare_many(
     rows = []
     for label, model in labelled(models).items():
         for (key, data), whole, early in zip(sets.items(), fit_many(model, sets), fit_many(model, heads), strict=True):
-            scored = model.family != "gaps" and early.status != "failed" and len(early.data.points) < len(data.points)
+            scored = data.windows is None and early.status != "failed" and len(early.data.points) < len(data.points)
             held = held_out(early, data) if scored else None
             errors = {"holdout_mse": held.mse if held else np.nan, "holdout_error": held.error if held else np.nan}
             rows.append(

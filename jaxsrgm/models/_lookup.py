@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from .._support.errors import ModelError, unknown
 from ._catalogue import ALIASES, GAPS, HIDDEN, MODELS
 from ._definition.model import Model
+from ._families.correction import DELAYS, Corrected
 from ._families.proportional_hazards import Scaled
 
 
@@ -69,3 +70,38 @@ def with_covariates(model: str | Model, covariates: Iterable[str]) -> Model:
     if twice := [name for name in chosen if chosen.count(name) > 1]:
         raise ModelError(f"The covariate {twice[0]!r} is named twice.")
     return Scaled(get(model), chosen) if chosen else get(model)
+
+
+def with_correction(model: str | Model, delay: str = "exponential") -> Model:
+    """Add correction to a model of detection: each defect is closed after a random delay.
+
+    The likelihood is exact, with the open defects censored (Schneidewind 2001; Xie, Hu, Wu and Ng 2007). A fit also
+    answers `corrected(t)` and `open(t)`.
+
+    Parameters
+    ----------
+    model
+        Any plain Poisson model, or its name.
+    delay
+        The law of the delay, which adds parameters: "exponential" (`delay_rate`), "weibull" (`delay_scale`,
+        `delay_shape`) or "log-normal" (`delay_mu`, `delay_sigma`). Counts take only the first.
+
+    Returns
+    -------
+    Model
+        A model for data that have `closed`.
+
+    Raises
+    ------
+    ModelError
+        If the delay is unknown, or the model is of another family.
+
+    Examples
+    --------
+    >>> with_correction("goel-okumoto").parameters
+    ('a', 'b', 'delay_rate')
+    """
+    laws = {_key(name): law for name, law in DELAYS.items()}
+    if _key(str(delay)) not in laws:
+        raise ModelError(unknown("delay", delay, DELAYS))
+    return Corrected(get(model), laws[_key(delay)])

@@ -9,10 +9,10 @@ from scipy.optimize import brentq
 
 from .._data.trend import no_growth_notice
 from .._inference import crossing
-from .._inference.quantities import INCREMENT, INTENSITY, MEAN
+from .._inference.quantities import INCREMENT, INTENSITY, MEAN, RISK
 from .._results.display import number
 from .._results.fit import Fit, as_fit
-from .._support.errors import check_amounts, check_level
+from .._support.errors import ModelError, check_amounts, check_level
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,8 +68,10 @@ def min_cost(
     if reliability is not None:
         most, width = -np.log(check_level(reliability, "reliability")), check_amounts(mission, "mission", positive=True)
         floor += crossing.last_crossing(
-            lambda _, extra: fit._values(INCREMENT, start + extra, width) - most, np.array([end])
+            lambda _, extra: fit._values(RISK, start + extra, width, lenient=True) - most, np.array([end])
         )[0]
+        if np.isnan(floor):
+            raise ModelError(f"The reliability of {fit.model.name} cannot be computed far enough to reach the floor.")
 
     def result(time: float, reason: str) -> MinCost:
         cost = np.inf
@@ -85,7 +87,11 @@ def min_cost(
             np.inf, "The floor on reliability is never reached in the product's life, so no release meets it."
         )
     times = np.unique(np.minimum(floor + end * crossing.GRID, life))
-    pays = ~(fit._values(INTENSITY, times) < break_even) & (saving > 0)
+    with np.errstate(invalid="ignore"):
+        (excess,), (unknown,) = crossing.carried_on(fit._values(INTENSITY, times, lenient=True)[None] - break_even)
+    if unknown and saving > 0:
+        raise ModelError(f"The intensity of {fit.model.name} cannot be computed far enough to tell when to release.")
+    pays = (excess >= 0) & (saving > 0)
     if pays[-1] and life == np.inf:
         return result(np.inf, "Testing never stops paying: the fitted intensity stays above the break-even rate.")
     candidates = [floor, *([life] if pays[-1] else [])]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import erfcx
 
-from .._data.container import FailureData, as_data
+from .._data.container import FailureData, as_data, refuse_windows
 from .._support.errors import DataError, check_amounts
 
 RAYLEIGH_CV = math.sqrt(4 / math.pi - 1)
@@ -45,7 +45,8 @@ def exposure(params: dict[str, float], t: Any) -> Any:
 
 def moments(data: FailureData) -> Moments:
     """Match the mean and the CV of the time points, then choose theta so that m at the last is the count observed."""
-    points = as_data(data).points
+    refuse_windows(as_data(data), "the moment estimator", "it takes the moments of all the times")
+    points = data.points
     if len(points) < 2 or not data.n_failures or not points[-1]:
         raise DataError("Too few data for the moment estimator: it needs two time points and a failure.")
     mean = float(points.mean())

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincinv
 
-from .._results.display import Tabular
+from .._results.display import Layout, Tabular
 from .._results.estimate import Estimate
 from .._results.fit import Fit, as_fit
 from .._support.errors import ModelError, check_amounts, check_count, check_counts, check_probabilities, unknown
@@ -37,7 +37,7 @@ class Allocation(Tabular):
     intervals: int
     bounds: dict[str, tuple[float, float]]
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         rows = [[name, amount, *self.bounds[name]] for name, amount in self.plan.items()]
         span = "the next interval" if self.intervals == 1 else f"each of the next {self.intervals} intervals"
         above = [f"The split of the budget that finds most failures, in {span}"]

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._data.container import FailureData, as_data
+from .._data.container import FailureData, as_data, refuse_windows
 from .._data.trend import no_growth_notice
 from .._inference import methods, quantities
 from .._inference.fitted import Fitted
-from .._results.display import Tabular, number
+from .._results.display import Layout, Tabular, number
 from .._support.errors import DataError, check_amounts, check_count
 from ..models._definition.model import Model
 from ..models._lookup import resolve
@@ -58,7 +58,7 @@ class Truncation(Tabular):
         columns = {"time": self.times, "horizon": self.horizons, "A": self.A, "status": self.status}
         return pd.DataFrame(columns, pd.Index(self.k, name="k"))
 
-    def layout(self) -> tuple[list[str], list[str], list[list[Any]], list[str]]:
+    def layout(self) -> Layout:
         columns = (self.k, self.times, self.horizons, self.A, self.status)
         rows = [list(row) for row in zip(*(column.tolist() for column in columns), strict=True)]
         beyond = int(np.sum(self.status == "CV out of range"))
@@ -87,6 +87,7 @@ def truncation(
     4422.0
     """
     step = check_count(step, "step")
+    refuse_windows(as_data(data), "the truncation rule", "it looks at the points as one unbroken series")
     k = np.arange(max(step, 2), len(as_data(data).points) + 1, step)
     if not len(k) or not data.n_failures:
         raise DataError(f"Too few data for the truncation rule: it needs a failure and {max(step, 2)} time points.")

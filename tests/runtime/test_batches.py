@@ -16,10 +16,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import jaxsrgm as srgm
-from jaxsrgm._likelihood.points import ROWS
+from jaxsrgm._likelihood.terms import COUNTS, TIMES
 from jaxsrgm._runtime import columns, lanes, programs
 from jaxsrgm._search import kernel, pointwise
-from jaxsrgm._search.atlas import chart_of
+from jaxsrgm._search.charts.lookup import chart_of
 
 Data, TRUTH = srgm.FailureData, {"a": 110.0, "b": 0.0025}
 
@@ -134,7 +134,7 @@ def test_dask_cluster_that_loses_a_worker(monkeypatch):
 def test_several_devices():
     code = """
 import jaxsrgm as srgm
-from jaxsrgm._search.atlas import chart_of
+from jaxsrgm._search.charts.lookup import chart_of
 fits = srgm.fit_many("constant-rate", srgm.simulate("constant-rate", {"rate": 50}, end=1.0, size=4000))
 print(len({key[-1] for key in chart_of(fits.model).programs}), repr(float(fits.loglik.sum())))
 """
@@ -145,19 +145,19 @@ print(len({key[-1] for key in chart_of(fits.model).programs}), repr(float(fits.l
     ]
 
 
-@pytest.mark.parametrize(("model", "kind"), [("log-logistic", "times"), ("gamma", "counts"), (own_model(), "times")])
-def test_kernels_lower_for_cuda_without_callbacks(model, kind):
+@pytest.mark.parametrize(("model", "terms"), [("log-logistic", TIMES), ("gamma", COUNTS), (own_model(), TIMES)])
+def test_kernels_lower_for_cuda_without_callbacks(model, terms):
     chart, layout = chart_of(srgm.models.get(model).pinned()), lanes.layout("gpu", 32, 100, True)
-    size = len(ROWS[kind]) * (layout.capacity + layout.width) + layout.lanes * (kernel.START + chart.k + 1)
+    size = len(terms.rows) * (layout.capacity + layout.width) + layout.lanes * (kernel.START + chart.space.size + 1)
     shapes = [jax.ShapeDtypeStruct((size,), np.float64)]
-    table = jax.ShapeDtypeStruct((len(chart.names) + 4, columns.CAPACITY), np.float64)
+    table = jax.ShapeDtypeStruct((len(chart.facts.names) + 4, columns.CAPACITY), np.float64)
     with jax.enable_x64(True):
         means = jax.export.export(
             jax.jit(columns.build((pointwise.build, chart, pointwise.MEAN, 2), "gpu")), platforms=["cuda"]
         )(table)
         text = (
             means.mlir_module()
-            + jax.export.export(jax.jit(kernel.build(chart, kind, False, layout)), platforms=["cuda"])(
+            + jax.export.export(jax.jit(kernel.build(chart, terms, False, layout)), platforms=["cuda"])(
                 *shapes
             ).mlir_module()
         )

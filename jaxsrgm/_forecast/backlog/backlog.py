@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._data.container import FailureData
-from ..._results.display import Tabular, round_number, span
+from ..._results.display import Layout, Tabular, round_number, span
 from ..._support.errors import check_amounts, check_counts, check_probabilities
 from ..._support.types import Numbers
 from ..futures import AGES, STEPS
@@ -28,7 +28,7 @@ class Constants(NamedTuple):
     upheaval: float = 0.6  # how much those two differ between futures
     old: float = 0.35  # the spread of the pace on the defects that are open now, against that on new ones
     sweeps: float = 0.7  # the rate of sweeps, each of which closes a random share of all that are open
-    rebounds: float = 0.55  # the rate at which a backlog jumps up, as when reports are filed or reopened in bulk
+    rebounds: float = 0.45  # the rate at which a backlog jumps up, as when reports are filed or reopened in bulk
 
 
 CONSTANTS = Constants()
@@ -167,7 +167,7 @@ class Backlog(Tabular):
         """
         return self._ask(lambda n, most: float(np.mean(n <= most)), check_counts(k, "k"), ahead)
 
-    def layout(self) -> tuple[list[str], list[str], list[list[str | float]], list[str]]:
+    def layout(self) -> Layout:
         rows: list[list[str | float]] = []
         for share in (0.1, 0.25, 1.0):
             ahead = round_number(share * self._data.end)

@@ -30,7 +30,7 @@ class Nodes:
         count, density = len(self.u), self.density
         with np.errstate(all="ignore"):
             values = quantity.expand(
-                density.chart, density.z(self.place.x), density.envs(count), np.full(count, a), np.full(count, b), 0
+                density.chart, density.z(self.place.x), density.contexts(count), np.full(count, a), np.full(count, b), 0
             )
         return np.maximum(values[:, 0], 0) / self.rate
 
@@ -103,12 +103,12 @@ class Nodes:
 
 
 def _budget(density: Density) -> float:
-    return float(np.clip(2e8 / max(density.buffer.shape[1], 1), 2e4, 2e4 * 7 ** (density.chart.k - 1)))
+    return float(np.clip(2e8 / max(density.buffer.shape[1], 1), 2e4, 2e4 * 7 ** (density.chart.space.size - 1)))
 
 
 def integrate(density: Density, seed: tuple[int, ...]) -> tuple[Nodes, str, float]:
     """The nodes, the method's name, and its error for a probability."""
-    k = density.chart.k
+    k = density.chart.space.size
     if not k:
         return Nodes(density, np.zeros((1, 0)), np.ones(1)), "closed form", 0.0
     modes, root = density.modes()
@@ -126,7 +126,7 @@ def integrate(density: Density, seed: tuple[int, ...]) -> tuple[Nodes, str, floa
         draws = sampler.sample(density, modes[0], root, seed).reshape(-1, k)
         nodes, method = Nodes(density, draws, np.full(len(draws), 1 / len(draws))), "Monte Carlo"
         error = max(float(nodes.errors(1.0 * (column < np.median(column)))[0]) for column in draws.T)
-    for name, x in zip(density.chart.shapes, nodes.place.x.T, strict=True):
+    for name, x in zip(density.chart.space.parameters.shapes, nodes.place.x.T, strict=True):
         if isinstance(density.priors.given.get(name), str) and nodes.weights[np.abs(x) > 2 * FAR].sum() > 1e-6:
             raise ModelError(improper(name, x[np.abs(x).argmax()]))
     return nodes, method, error

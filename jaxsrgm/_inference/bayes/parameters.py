@@ -30,7 +30,7 @@ def _moments(nodes: Nodes, first: np.ndarray, second: np.ndarray) -> list[float]
 
 
 def _shape(nodes: Nodes, j: int, probabilities: list[float]) -> list[float]:
-    values, domain = nodes.place.values[:, j], nodes.density.chart.domains[j]
+    values, domain = nodes.place.values[:, j], nodes.density.chart.space.parameters.domains[j]
     if nodes.grid is None:
         return [*_moments(nodes, values, values**2), *np.quantile(values, probabilities)]
 
@@ -59,7 +59,7 @@ def _shape(nodes: Nodes, j: int, probabilities: list[float]) -> list[float]:
 
 def _scale(nodes: Nodes, probabilities: list[float]) -> list[float]:
     """The scale parameter is (c G) ** (1 / power), or the logarithm of that, with G a standard gamma variable."""
-    shape, rule = nodes.density.shape, nodes.density.chart.scale_rule
+    shape, rule = nodes.density.shape, nodes.density.chart.space.parameters.scale_rule
     assert shape is not None and rule is not None
 
     def logs(nodes: Nodes) -> np.ndarray:
@@ -92,8 +92,8 @@ def summary(nodes: Nodes, level: float) -> dict[str, list[float]]:
     """For each parameter: the mean, the standard deviation, the median and the ends of the central interval."""
     chart, probabilities = nodes.density.chart, [0.5, (1 - level) / 2, (1 + level) / 2]
     fine = nodes
-    while fine.grid is not None and len(fine.u) < 4000 * chart.k:  # a quantile needs closer nodes than a mean
-        if (finer := fine.finer(np.arange(2.0**chart.k))) is None:
+    while fine.grid is not None and len(fine.u) < 4000 * chart.space.size:  # a quantile needs closer nodes than a mean
+        if (finer := fine.finer(np.arange(2.0**chart.space.size))) is None:
             break
         fine = finer
     with np.errstate(all="ignore"):
@@ -102,11 +102,11 @@ def summary(nodes: Nodes, level: float) -> dict[str, list[float]]:
                 map(
                     float,
                     _scale(nodes, probabilities)
-                    if name == chart.scale
-                    else _shape(fine, chart.shapes.index(name), probabilities),
+                    if name == chart.space.parameters.scale
+                    else _shape(fine, chart.space.parameters.shapes.index(name), probabilities),
                 )
             )
-            for name in chart.names
+            for name in chart.facts.names
         }
 
 
@@ -122,9 +122,9 @@ def draws(nodes: Nodes, size: int, rng: np.random.Generator) -> dict[str, np.nda
                 taken = (there := density(trial)) - heights > -rng.standard_exponential(size)
                 u[taken], heights[taken] = trial[taken], there[taken]
         place = density.priors.place(u)
-        found = dict(zip(chart.shapes, place.values.T, strict=True))
-        if density.shape is not None and chart.scale and (rule := chart.scale_rule):
+        found = dict(zip(chart.space.parameters.shapes, place.values.T, strict=True))
+        if density.shape is not None and chart.space.parameters.scale and (rule := chart.space.parameters.scale_rule):
             change = np.log(rng.standard_gamma(density.shape, size) / density.rate(place.x)) / rule.power
             unit = density.scale(place.x)
-            found[chart.scale] = unit + change if rule.exponential else unit * np.exp(change)
-    return {name: found[name] for name in chart.names}
+            found[chart.space.parameters.scale] = unit + change if rule.exponential else unit * np.exp(change)
+    return {name: found[name] for name in chart.facts.names}

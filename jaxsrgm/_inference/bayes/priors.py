@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._search.probed import ProbedChart
+from ..._search.chart import Chart
+from ..._search.charts.probed import ProbedSpace
 from ..._support.errors import ModelError
 from ...models._definition.domains import Domain
 from ...models._definition.model import Model
@@ -66,17 +67,17 @@ class Place(NamedTuple):
 
 
 class Priors:
-    """The joint prior of the parameters that are integrated numerically: those of `chart.shapes`."""
+    """The joint prior of the parameters that are integrated numerically: those of `chart.space.parameters.shapes`."""
 
-    def __init__(self, chart: ProbedChart, given: dict[str, Any], env: np.ndarray) -> None:
-        self.chart, self.given, self.log_time = chart, given, float(np.log(env[0]))
-        self.fixed = dict(zip(chart.fixed, env[1:], strict=True))
-        partners = {unit.partner for unit in chart.units.values()}
-        self.order = sorted(range(chart.k), key=lambda j: chart.shapes[j] not in partners)
+    def __init__(self, chart: Chart[ProbedSpace], given: dict[str, Any], context: np.ndarray) -> None:
+        self.chart, self.given, self.log_time = chart, given, float(np.log(context[0]))
+        self.fixed = dict(zip(chart.space.parameters.fixed, context[1:], strict=True))
+        partners = {unit.partner for unit in chart.space.parameters.units.values()}
+        self.order = sorted(range(chart.space.size), key=lambda j: chart.space.parameters.shapes[j] not in partners)
         self.widths = np.array(
             [
                 self._width(name, domain, name in partners)
-                for name, domain in zip(chart.shapes, chart.domains, strict=True)
+                for name, domain in zip(chart.space.parameters.shapes, chart.space.parameters.domains, strict=True)
             ]
         )
 
@@ -86,23 +87,23 @@ class Priors:
         if prior is None or isinstance(prior, str):
             if exponent or np.isfinite(domain.hi) or domain.lo < 0:
                 return 1.5
-            return (3.0 if self.chart.scaled else 6.0) + (0 if self.chart.centred else abs(self.log_time))
+            return (3.0 if self.chart.facts.scaled else 6.0) + (0 if self.chart.facts.centred else abs(self.log_time))
         with np.errstate(all="ignore"):
             line = to_line(domain, prior.ppf((np.arange(64) + 0.5) / 64))
         return float(np.std(line[np.isfinite(line)])) if np.isfinite(line).sum() > 1 else 3.0
 
     def _unit(self, j: int) -> Unit:
-        return self.chart.units[self.chart.shapes[j]]
+        return self.chart.space.parameters.units[self.chart.space.parameters.shapes[j]]
 
     def _coordinate(self, j: int, value: Any, others: dict[str, Any]) -> Any:
-        return to_line(self.chart.domains[j], self._unit(j).apply(value, others, -self.log_time, np))
+        return to_line(self.chart.space.parameters.domains[j], self._unit(j).apply(value, others, -self.log_time, np))
 
     def place(self, u: np.ndarray) -> Place:
         """Map [node, coordinate] to the parameters, with the log prior density in u."""
         x, values, bend, density = u.copy(), np.empty_like(u), np.zeros_like(u), np.zeros(len(u))
         known = dict(self.fixed)
         for j in self.order:
-            name, domain = self.chart.shapes[j], self.chart.domains[j]
+            name, domain = self.chart.space.parameters.shapes[j], self.chart.space.parameters.domains[j]
             prior, lo, hi = self.given.get(name), domain.lo, domain.hi
             if prior is not None and not isinstance(prior, str):
                 lo, hi = max(prior.support()[0], lo), min(prior.support()[1], hi)
@@ -137,7 +138,7 @@ class Priors:
         """The points, with each coordinate that has a distribution for its prior moved to that one's median."""
         u = u.copy()
         for j in self.order:
-            if not isinstance(prior := self.given.get(self.chart.shapes[j], RECIPROCAL), str):
-                known = self.fixed | dict(zip(self.chart.shapes, self.place(u).values.T, strict=True))
+            if not isinstance(prior := self.given.get(self.chart.space.parameters.shapes[j], RECIPROCAL), str):
+                known = self.fixed | dict(zip(self.chart.space.parameters.shapes, self.place(u).values.T, strict=True))
                 u[:, j] = np.where(np.isfinite(centre := self._coordinate(j, prior.ppf(0.5), known)), centre, u[:, j])
         return u

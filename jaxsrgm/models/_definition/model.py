@@ -31,7 +31,7 @@ class Model:
     sequence in the order of `parameters`.
     """
 
-    family = "poisson"  # or "gaps", "covariates" or "change"
+    family = "poisson"  # or "gaps", "covariates", "change" or "correction"
 
     def __init__(self, formula: Formula, fixed: Mapping[str, float] | None = None, changed: tuple[str, ...] = ()):
         self.formula = formula
@@ -108,11 +108,15 @@ class Model:
             return str(error)
         return None
 
-    def plainly_fit(self, datasets: Sequence[FailureData], at_zero: bool) -> list[bool]:
+    def plainly_fit(self, datasets: Sequence[FailureData], allows_zero: bool) -> list[bool]:
         """A quick screen of a batch: which data sets are of the usual kind and surely give no cause for refusal."""
         size, endless = len(self.parameters), self.formula.horizon == np.inf
         return [
-            endless and data.counts is None and data.n_failures > size and (at_zero or data.points.item(0) > 0)
+            endless
+            and data.counts is None
+            and data.windows is None
+            and data.n_failures > size
+            and (allows_zero or data.points.item(0) > 0)
             for data in datasets
         ]
 

@@ -51,8 +51,8 @@ class Structure(NamedTuple):
     scales: dict[str, Scale]
     units: dict[str, Unit]
     unit_free: bool  # whether `units` accounts exactly for a change of the unit of time
-    atom: bool  # whether m(0) > 0
-    at_zero: bool  # whether a failure at time 0 has a finite likelihood
+    jumps_at_zero: bool  # whether m(0) > 0
+    allows_zero: bool  # whether a failure at time 0 has a finite likelihood
     vital: frozenset[str]  # parameters that may each be 0, but whose being 0 together leaves no failures at all
     falls: bool  # whether the mean falls at some parameters
     slopes: np.ndarray  # [probe, time, parameter]: derivatives of log m in the parameters, scaled by their size
@@ -146,8 +146,10 @@ def _probe(formula: Formula) -> Structure:
         raise ModelError(f"The model {formula.name!r} is not a {what}: {causes[0]}")
     falls = not gaps and bool((rates[:, :_N] * times[:_N] < -1e-6 * np.abs(means[:, :_N])).any())
     points, means, rates, slopes = points[valid], means[valid], rates[valid], slopes[valid]
-    atom = bool((means[:, -1] > 1e-12 * means[:, _N - 1]).any())
-    at_zero = atom or bool((np.isfinite(rates[:, -1]) & (rates[:, -1] > 1e-9 * rates[:, :_N].max(axis=1))).all())
+    jumps_at_zero = bool((means[:, -1] > 1e-12 * means[:, _N - 1]).any())
+    allows_zero = jumps_at_zero or bool(
+        (np.isfinite(rates[:, -1]) & (rates[:, -1] > 1e-9 * rates[:, :_N].max(axis=1))).all()
+    )
     vital = _vital(
         formula, points[0], lambda p: np.asarray(evaluate(times, np.resize(p, cube.shape))[0])[: len(p), _N - 1]
     )
@@ -155,7 +157,7 @@ def _probe(formula: Formula) -> Structure:
     points, means = points[clear], means[clear, :_N]
     slopes = slopes[clear, :_N] / means[..., None] * points[:, None, :]
     if not len(points):
-        return Structure({}, dict.fromkeys(names, Unit()), False, atom, at_zero, vital, falls, slopes)
+        return Structure({}, dict.fromkeys(names, Unit()), False, jumps_at_zero, allows_zero, vital, falls, slopes)
     stretch = rates[clear, :_N] * times[:_N] / means
     scales = _scales(formula, points, slopes)
 
@@ -177,7 +179,7 @@ def _probe(formula: Formula) -> Structure:
     for still in [(), *itertools.islice(itertools.combinations(np.flatnonzero(tied), lost), 20 * bool(lost))]:
         units = _units(formula, points, slopes * ~np.isin(np.arange(len(names)), still), stretch, len(still))
         if units is not None and np.isinf(formula.horizon) and all(undone(f, units) for f in (1e-6, 7.0, 1e4, 1e10)):
-            return Structure(scales, units, True, atom, at_zero, vital, falls, slopes)
+            return Structure(scales, units, True, jumps_at_zero, allows_zero, vital, falls, slopes)
     # The formula is tied to its unit, as by a change point, so what holds for early times may not hold for others.
     wide = np.array([from_line(d, 12 * x, np) for d, x in zip(domains, cube.T, strict=True)]).T.reshape(cube.shape)
     for factor in 10.0 ** np.arange(1, 11) if np.isinf(formula.horizon) else ():
@@ -189,7 +191,7 @@ def _probe(formula: Formula) -> Structure:
         later = later[np.isfinite(later).all(axis=(1, 2))]
         unit = later / np.maximum(np.linalg.norm(later, axis=1, keepdims=True), 1e-300)
         slopes = np.concatenate([slopes, later[(np.linalg.svd(unit, compute_uv=False) > 1e-4).all(axis=1)]])
-    return Structure(scales, dict.fromkeys(names, Unit()), False, atom, at_zero, vital, falls, slopes)
+    return Structure(scales, dict.fromkeys(names, Unit()), False, jumps_at_zero, allows_zero, vital, falls, slopes)
 
 
 def _validate(means: np.ndarray, rates: np.ndarray, slopes: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, str]:

@@ -19,6 +19,11 @@ class GapModel(Model):
         return self._over(lambda x, i, values: self.formula(x, values, i), params, x, i)
 
     def unfit_for(self, data: FailureData) -> str | None:
+        if data.windows is not None:
+            return (
+                f"{self.name} needs every gap between failures, and those in a pause of observation were not seen. "
+                "Use a Poisson model such as goel-okumoto."
+            )
         if data.counts is None:
             return None
         return (

@@ -98,6 +98,8 @@ class Scaled(Model):
         return kept[1]
 
     def unfit_for(self, data: FailureData) -> str | None:
+        if data.windows is not None:
+            return f"{self.name} cannot allow for windows of observation: the hazard within a pause is not known."
         if self.covariates and data.counts is None:
             return "Covariates belong to intervals, so they need counts per interval, not failure times."
         if missing := [name for name in self.covariates if name not in data.columns]:
@@ -123,12 +125,12 @@ class Scaled(Model):
             columns = np.concatenate([datasets[i].columns[name] for i in rows for name in self.covariates])
             yield rows, columns.reshape(len(rows), len(self.covariates), -1)
 
-    def plainly_fit(self, datasets: Sequence[FailureData], at_zero: bool) -> list[bool]:
+    def plainly_fit(self, datasets: Sequence[FailureData], allows_zero: bool) -> list[bool]:
         plain, size = np.zeros(len(datasets), bool), len(self.parameters)
         for rows, columns in self.stacked(datasets):
             if columns.shape[2] > size and self.formula.horizon == np.inf:
                 plain[rows] = ~_faults(columns).any(axis=(0, 2)) & (
-                    np.array([datasets[i].n_failures for i in rows]) > size
+                    np.array([datasets[i].n_failures * (datasets[i].windows is None) for i in rows]) > size
                 )
         return plain.tolist()
 

@@ -15,7 +15,9 @@ Curve = Callable[[Any], Any]
 _EDGES = np.concatenate([[0.0], 4.0 ** np.arange(-7, 1)])
 _NODES = (_EDGES[:-1, None] + np.diff(_EDGES)[:, None] * gauss_legendre(16)[0]).ravel()
 _WEIGHTS = (np.diff(_EDGES)[:, None] * gauss_legendre(16)[1]).ravel()
-_LADDER = 10.0 ** np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, np.inf])
+_POWERS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, np.inf])
+_MULTIPLES = 10.0**_POWERS
+_EVENLY_BEFORE = _POWERS.searchsorted(2 * np.roll(_POWERS, 1)[1:] - _POWERS[1:])[[0, *range(16)]]  # as 8 is for 12, 16
 CANCELS = 1e-5  # a difference below this share of the mean has lost too many digits
 
 
@@ -45,24 +47,33 @@ def tail(curve: Curve, start: Any, total: Any) -> Any:
 
 
 def at_infinity(curve: Curve, unit: Any) -> Any:
-    """The limit of the curve, read from ever larger multiples of a typical time; inf if it has none."""
-    means = jax.vmap(curve)(unit * _LADDER)
+    """The limit of the curve, read from ever larger multiples of a typical time; inf if it has none.
+
+    Where the curve is lost on the way, as an equation's solution may be, its last rises are summed as a geometric
+    series if they shrink.
+    """
+    means = jax.vmap(curve)(unit * _MULTIPLES)
     steps = jnp.abs(jnp.diff(means)) / means[:-1]
     settled = steps <= 1e-13
-    last = jnp.maximum(jnp.sum(jnp.cumprod(jnp.isfinite(means))) - 1, 1)  # the last rung before an overflow
-    slow = jnp.where(jnp.isfinite(means[-1]) & (means[-1] >= means[last]), means[-1], jnp.inf)
+    last = jnp.maximum(jnp.sum(jnp.cumprod(jnp.isfinite(means))) - 1, 1)  # before an overflow
+    late = means[last] - means[last - 1]
+    early = means[last - 1] - means[jnp.asarray(_EVENLY_BEFORE)[last]]
+    shrinks = (late > 0) & (late < 0.9 * early)
+    rest = jnp.where(shrinks, late, 0.0) ** 2 / jnp.where(shrinks, early - late, 1.0)
+    slow = jnp.where(shrinks, means[last] + rest, jnp.inf)
+    slow = jnp.where(jnp.isfinite(means[-1]) & (means[-1] >= means[last]), means[-1], slow)
     return jnp.where(settled.any(), means[jnp.argmax(settled)], jnp.where(steps[last - 1] < 1e-7, means[last], slow))
 
 
-def exposure(curve: Curve, t: Any, g: Any, careful: bool) -> Any:
+def exposure(curve: Curve, t: Any, g: Any, by_quadrature: bool) -> Any:
     """The cumulative hazard over g, -log(1 - g m) / g, of a curve whose total is 1 / g. At g = 0 it is the curve.
 
-    Where 1 - g m cancels it is NaN, unless it is `careful` and takes that from the integral of the rate.
+    Where 1 - g m cancels it is NaN, unless it is `by_quadrature` and takes that from the integral of the rate.
     """
     mean = curve(t)
     deep = g * mean > 1 - CANCELS
     plain, g = growth(jnp.where(deep, 0.0, mean), -g), jnp.where(deep, g, 1.0)
-    return jnp.where(deep, -jnp.log(jnp.maximum(g * beyond(curve, t), 1e-300)) / g if careful else jnp.nan, plain)
+    return jnp.where(deep, -jnp.log(jnp.maximum(g * beyond(curve, t), 1e-300)) / g if by_quadrature else jnp.nan, plain)
 
 
 def scaled_steps(exposed: Curve, ends: Any, logs: Any, t: Any) -> Any:

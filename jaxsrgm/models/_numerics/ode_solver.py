@@ -19,6 +19,7 @@ from jax.custom_derivatives import SymbolicZero
 _COUNTS = np.arange(1.0, 8)  # the Euler steps of each column; seven columns give order 7
 _TOLERANCE = 2e-11  # of a step, relative to m; the extrapolation's own rounding is about 1e-12
 _FIRST = 2.0**-40  # the share of t that a local power law covers, as the rate may be 0 or infinite at t = 0
+_LONG = 1e3  # that stretch grows no further with t, or for a far t it would cover the whole of the growth
 _OPENING = 1e-5  # the first step; later ones at most treble t, as a slope may hold a log t that m itself does not show
 _MOST_STEPS = 600
 Rate = Callable[..., Any]
@@ -64,7 +65,8 @@ def _advance(f: Rate, end: Any, state: tuple) -> tuple:
 
 def _opening(f: Rate, end: Any) -> tuple:
     """The state just after time 0."""
-    start, zero = _FIRST * end, jnp.zeros_like(end)
+    start = _FIRST * jnp.minimum(end, _LONG)
+    zero = jnp.zeros_like(end)
     near, nearer = f(start, zero), f(start / np.e, zero)
     alive = (near > 0) & (nearer > 0)
     power = 1 + jnp.log(jnp.where(alive, near, 1.0) / jnp.where(alive, nearer, 1.0))

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..models._definition.coordinates import Coordinates
-from ..models._numerics.special import bell, decay, growth, half_bell, hyperbola, lower_gamma, ramp
+from ...models._definition.coordinates import Coordinates
+from ...models._numerics.special import bell, decay, growth, half_bell, hyperbola, lower_gamma, ramp
 
 CONSTANT, GO, POWER, COX = "constant-rate", "goel-okumoto", "power-law", "cox-lewis"
 

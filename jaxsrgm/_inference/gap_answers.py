@@ -1,0 +1,195 @@
+"""The mean, the intensity and the waits of a fitted gap model, which has no mean value function to read them from.
+
+Within the data they follow the gaps that were observed: the mean is the cumulative hazard spent so far. After the
+data they are expectations from the present state, from `gap_futures.py`.
+
+A simulated value cannot be climbed, so its bounds are its extremes over a few points of the profile region: those at
+which the hazard of some gap that it depends on is highest or lowest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._support.errors import ModelError
+from ..models._definition.domains import Real
+from . import crossing, prediction
+from .fitted import Fitted
+from .gap_futures import GapFuture, Present, future
+from .profile import Region
+from .quantities import GAP, GAP_RATE, INTENSITY, MEAN, RISK, Quantity, Question
+
+_SIGNED_GAP = GAP._replace(domain=Real())  # past the last fault, a formula such as Jelinski-Moranda's is negative
+_MOST_KEPT = 100  # futures, of a few megabytes each
+
+
+class _Point:
+    """One fit's data, under the model at one point of its chart."""
+
+    def __init__(self, fitted: Fitted, row: int, z: np.ndarray, seed: tuple[int, ...]) -> None:
+        self.fitted = fitted
+        self.context = fitted.context[row]
+        self.data = data = fitted.datasets[row]
+        self.z = z
+        self.seed = seed
+        self.starts = np.append(0.0, data.points)
+        self.now = Present(self._of(GAP), self._of(GAP_RATE), data.end, data.n_failures, data.end - data.points[-1])
+
+    def _of(self, quantity: Quantity) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        def evaluate(lengths: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+            z, context = (np.broadcast_to(part, (lengths.size, len(part))) for part in (self.z, self.context))
+            values = quantity.expand(self.fitted.chart, z, context, lengths.ravel(), numbers.ravel(), 0)
+            return values[:, 0].reshape(lengths.shape)
+
+        return evaluate
+
+    @property
+    def future(self) -> GapFuture:
+        kept = self.fitted.simulated
+        if (key := (self.z.tobytes(), self.context.tobytes(), self.seed)) not in kept:
+            if len(kept) > _MOST_KEPT:
+                kept.clear()
+            kept[key] = future(self.now, self.seed)
+        return kept[key]
+
+    def _gap_at(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How long the gap under way at each time of the past had lasted, and its place from 0."""
+        place = self.data.points.searchsorted(t, "left")
+        return t - self.starts[place], place
+
+    def _spent(self, t: np.ndarray) -> np.ndarray:
+        gaps = self.data.gaps
+        lengths, place = self._gap_at(t)
+        both = np.append(gaps, lengths)
+        spent = self.now.cumulative_hazard(both, 1.0 + np.append(np.arange(len(gaps)), place))
+        spent = np.where(both > 0, spent, 0.0)
+        return np.append(0.0, spent[: len(gaps)].cumsum())[place] + spent[len(gaps) :]
+
+    def _to_come(self, t: np.ndarray) -> np.ndarray:
+        later = t > self.data.end
+        return np.where(later, self.future.mean(np.maximum(t - self.data.end, 0)), 0.0) if later.any() else 0.0 * later
+
+    def value(self, quantity: Quantity, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The quantity, at each pair of its arguments."""
+        end = self.data.end
+        if quantity.crosses is not None:
+            return self._wait(quantity.crosses, a, b)
+        if quantity is MEAN:
+            return np.where(a > end, self.data.n_failures, self._spent(np.minimum(a, end))) + self._to_come(a)
+        if quantity is INTENSITY:
+            lengths, place = self._gap_at(np.minimum(a, end))
+            past = self.now.hazard(lengths, place + 1.0)
+            return np.where(a < end, past, self.future.intensity(np.maximum(a - end, 0))) if a.max() >= end else past
+        if quantity is RISK:
+            _refuse_the_past(self.fitted, a, end)
+            return self.future.risk(a - end, b)
+        spent = self._spent(np.minimum(a + b, end)) - self._spent(np.minimum(a, end)) if a.min() < end else 0.0
+        return spent + self._to_come(a + b) - self._to_come(a)
+
+    def _wait(self, watched: Quantity, targets: np.ndarray, missions: np.ndarray) -> np.ndarray:
+        def excess(rows: np.ndarray, extra: np.ndarray) -> np.ndarray:
+            level = self.future.intensity(extra) if watched is INTENSITY else self.future.risk(extra, missions[rows])
+            return level - targets[rows]
+
+        return crossing.last_crossing(excess, np.full(len(targets), self.data.end))
+
+
+def _refuse_the_past(fitted: Fitted, start: np.ndarray, end: float) -> None:
+    if (start < end).any():
+        raise ModelError(
+            f"Under {fitted.model.name}, a model of the gaps, chances depend on the failures so far. Ask from the end "
+            f"of the data ({end:g}) or later."
+        )
+
+
+def _estimate(fitted: Fitted, row: int, seed: tuple[int, ...]) -> _Point:
+    return _Point(fitted, row, fitted.solution.z[row], seed)
+
+
+def values(fitted: Fitted, question: Question, seed: tuple[int, ...] = (0,)) -> np.ndarray:
+    """The quantity at each estimate; NaN where there is none."""
+    found = np.full(len(question.rows), np.nan)
+    for own in np.split(np.arange(len(found)), np.flatnonzero(np.diff(question.rows)) + 1):
+        if len(own) and fitted.ok[row := question.rows[own[0]]]:
+            found[own] = _estimate(fitted, row, seed).value(question.quantity, question.a[own], question.b[own])
+    return _with_limits(fitted, question, found)
+
+
+def _with_limits(fitted: Fitted, question: Question, found: np.ndarray) -> np.ndarray:
+    """A search that ran off stopped at a vast but finite number of faults, where its limit has no end of them."""
+    ran_off = fitted.solution.drift[question.rows].any(axis=1)
+    usual = fitted.solution.end if question.quantity.crosses else fitted.solution.n
+    unbounded = np.isinf(question.a + question.b) | (question.quantity.crosses is not None)
+    return np.where(ran_off & unbounded & (found > 1e4 * usual[question.rows]), np.inf, found)
+
+
+def _border(best: _Point, row: int, numbers: np.ndarray, scores: np.ndarray) -> list[list[_Point]]:
+    """[gap, score]: the point of the profile region at which that gap's hazard is most extreme."""
+    fitted, data = best.fitted, best.data
+    ((_, surface),) = fitted.surfaces(np.array([row]))
+    count = len(numbers) * len(scores)
+    lengths = np.full(count, data.end / data.n_failures)
+    asked = Question(_SIGNED_GAP, np.zeros(count, int), lengths, numbers.repeat(len(scores)))
+    found = Region(fitted.take(np.array([row])), surface).extremes(asked, np.tile(scores, len(numbers)))
+    return [
+        [_Point(fitted, row, z, best.seed) for z in points] for points in found.z.reshape(len(numbers), len(scores), -1)
+    ]
+
+
+def _telling_gaps(best: _Point, times: np.ndarray) -> np.ndarray:
+    """The numbers of a few gaps that the answers up to these times depend on."""
+    n, end = best.data.n_failures, best.data.end
+    numbers = [np.linspace(1, n, 5)] if (times < end).any() else []
+    if (times >= end).any():
+        counts = np.fmin(best.future.mean(np.quantile(times[times >= end], [0.5, 1], method="lower") - end), 10 * n)
+        numbers.append(n + 1 + np.array([0, counts[0] / 2, counts[1] / 2, counts[1], 2 * counts[1] + 1, 50 * n]))
+    return np.unique(np.round(np.concatenate(numbers)))
+
+
+def bounds(
+    fitted: Fitted, question: Question, value: np.ndarray, scores: np.ndarray, seed: tuple[int, ...]
+) -> np.ndarray:
+    """[asking, score]: the bound at each normal score."""
+    quantity = question.quantity
+    found = np.full((len(value), len(scores)), np.nan)
+    if not len(scores):
+        return found
+    sizes, places = np.unique(np.abs(scores), return_inverse=True)
+    for row in np.unique(question.rows[fitted.ok[question.rows]]).tolist():
+        own = np.flatnonzero(question.rows == row)
+        a, b = question.a[own], question.b[own]
+        best = _estimate(fitted, row, seed)
+        times = best.data.end + np.nan_to_num(value[own]) if quantity.crosses else np.append(a, a + b)
+        numbers = _telling_gaps(best, times)
+        numbers = numbers if len(scores) <= 2 else numbers[[(len(numbers) - 1) // 2]]
+        border = _border(best, row, numbers, np.append(-sizes, sizes))
+        reached = np.array([[point.value(quantity, a, b) for point in points] for points in border])
+        reached = reached.reshape(-1, len(sizes), len(own))[:, places]  # [point, score, asking]
+        if not fitted.chart.facts.limits_on_edges:  # its edges lie at infinity, so "never" shows as a vast value
+            vast = 1e4 * (best.data.end if quantity.crosses else best.data.n_failures)
+            reached = np.where((reached > vast) & (np.isinf(a + b) | bool(quantity.crosses)), np.inf, reached)
+        lowest = np.fmin(np.fmin.reduce(reached), value[own])
+        highest = np.fmax(np.where(np.isnan(reached), np.inf, reached).max(axis=0), value[own])
+        found[own] = np.where(scores[:, None] < 0, lowest, highest).T
+    return found
+
+
+def count_cdf(
+    fitted: Fitted, row: int, start: float, width: float, seed: tuple[int, ...]
+) -> Callable[[np.ndarray], np.ndarray]:
+    """The predictive distribution of the failures in a window: chance, mixed over the uncertainty of the parameters."""
+    best = _estimate(fitted, row, seed)
+    ahead = start - best.data.end
+    _refuse_the_past(fitted, np.array(start), best.data.end)
+    middle = np.fmin(best.future.mean(np.array([ahead, ahead + width])).mean(), 10 * best.data.n_failures)
+    number = best.data.n_failures + 1 + np.round(middle * (2 if width == np.inf else 1))
+    (points,) = _border(best, row, np.array([number]), prediction.SCORES)
+    weights = np.exp(-(prediction.SCORES**2) / 2)
+    futures = [point.future for point in points]
+
+    def cdf(count: float) -> float:
+        return float(np.average([one.cdf(count, ahead, width) for one in futures], weights=weights))
+
+    return np.vectorize(cdf)

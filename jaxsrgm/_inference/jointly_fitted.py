@@ -1,0 +1,116 @@
+"""Systems that were solved together. Each row is one system, with the uncertainty of all that it shares."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._data.container import FailureData
+from .._likelihood.terms import WINDOWS
+from .._search import joint
+from .._search.chart import Chart
+from .._search.charts.lookup import chart_of, probed_chart
+from .._search.outcome import FLAT, spectrum
+from .._search.solution import INTERIOR, RUN_OFF, Solution
+from .._search.solve import solve, solve_pack
+from .._search.surface import Surface
+from ..models._definition.model import Model
+from ..models._definition.probing import Unit, structure
+from .fitted import Fitted
+
+
+class JointlyFitted(Fitted):
+    """Row i is the system `members[i]`. All rows have one T, the latest end of any system."""
+
+    def __init__(
+        self,
+        model: Model,
+        datasets: Sequence[FailureData],
+        solution: Solution,
+        systems: joint.Systems,
+        members: np.ndarray,
+    ) -> None:
+        super().__init__(model, datasets, solution, False)
+        self.chart = systems.chart
+        self.systems = systems
+        self.members = members
+        self.now = datasets[0].end / solution.end[0] if len(datasets) == 1 else 1.0
+
+    def take(self, rows: np.ndarray) -> JointlyFitted:
+        datasets = [self.datasets[i] for i in rows.tolist()]
+        return JointlyFitted(self.model, datasets, self.solution.take(rows), self.systems, self.members[rows])
+
+    def surfaces(self, rows: np.ndarray) -> list[tuple[np.ndarray, Surface]]:
+        if self.systems.own.any():
+            return [(rows, joint.JointSurface(self.systems, self.members[rows]))]
+        fleet = joint.pooled(self.systems.data)._replace(by_quadrature=bool(self.solution.by_quadrature[0]))
+        return [(rows, Surface(self.chart, fleet.take(np.zeros(len(rows), int))))]
+
+    def variance_of_sum(self, gradients: np.ndarray) -> float:
+        """Of a sum over all the systems of quantities with these gradients, [system, z], by the delta method."""
+        own = self.systems.own
+        hessian = self.solution.hessian
+        parts = self.systems.reduced(self.solution)  # each row's Schur complement is that of the whole
+        moves = np.einsum("sij,sj->si", parts.own_covariance, gradients)
+        shared = ((gradients - np.einsum("sij,sj->si", hessian, moves)) * ~own).sum(axis=0)
+        row = int(self.solution.outcome.argmin())
+        sizes, axes = spectrum(parts.hessian[[row]], own | self.chart.edges(self.solution.z[[row]]))
+        return float(
+            np.sum(gradients * moves) + np.sum((shared @ axes[0]) ** 2 / np.where(sizes[0] > FLAT, sizes[0], np.inf))
+        )
+
+    def __reduce__(self) -> tuple:
+        return JointlyFitted, (self.model, self.datasets, self.solution, self.systems, self.members)
+
+
+def solve_jointly(model: Model, datasets: Sequence[FailureData], separate: tuple[str, ...]) -> JointlyFitted:
+    """Fit the systems as one fleet, and from there with the `separate` parameters set free."""
+    chart, own = _chart_for(model, separate)
+    end = np.full(len(datasets), max(data.end for data in datasets))
+    data = WINDOWS.lay_out(WINDOWS, datasets, chart.packer.context(model, datasets, end))
+    with np.errstate(all="ignore"):
+        fleet = solve_pack(chart, joint.pooled(data), model.formula.horizon)
+        rows = fleet.take(np.zeros(len(datasets), int))
+        systems = joint.Systems(chart, data, own, rows.z.copy())
+        if separate:
+            starts = _starts(model, datasets, systems, fleet)
+            rows = systems.search(starts)
+            if rows.outcome.max() > RUN_OFF:  # a difference may have cancelled
+                systems.data = data._replace(by_quadrature=True)
+                rows = systems.search(starts)
+    return JointlyFitted(model, datasets, rows, systems, np.arange(len(datasets)))
+
+
+def _chart_for(model: Model, separate: tuple[str, ...]) -> tuple[Chart, np.ndarray]:
+    """A chart in which sharing parameters is sharing coordinates, and the coordinates that are not shared."""
+    chart = chart_of(model)
+    size = len(model.parameters)
+    if not separate or len(separate) == size:
+        return chart, np.full(size, bool(separate))
+    found = structure(model.formula)
+    if chart.facts.scaled and separate == (next((name for name in model.parameters if name in found.scales), None),):
+        return chart, np.arange(size) == 0
+    # A coordinate such as b T^c would not be shared if b is and c is not.
+    tied = any(found.units.get(name, Unit()).partner in separate for name in model.parameters if name not in separate)
+    return probed_chart(model, scaled=False, free_of_unit=not tied), np.isin(model.parameters, separate)
+
+
+def _starts(model: Model, datasets: Sequence[FailureData], systems: joint.Systems, fleet: Solution) -> np.ndarray:
+    """[start, system, z]: the fleet's estimate; and, unless that will do, others' and the systems' own."""
+    chart, data = systems.chart, systems.data
+    if chart.facts.scaled:  # a system's level follows its own failures
+        systems.z[:, 0] += np.log((data.n + 0.1) / data.watched() / (data.n.sum() / np.sum(data.watched())))
+    starts = [systems.z[None]]
+    only_scale = chart.facts.scaled and systems.own.sum() == 1
+    if not (only_scale and chart.facts.limits_on_edges and chart.space.size <= 1 and fleet.outcome[0] < RUN_OFF):
+        starts.append(systems.other_starts())
+    if not only_scale:
+        alone = solve(model, datasets)
+        z = systems.z.copy()
+        for row in np.flatnonzero(alone.outcome == INTERIOR).tolist():
+            params = dict(zip(model.parameters, alone.params[row].tolist(), strict=True))
+            z[row, int(chart.facts.scaled) :] = chart.space.locate(params, data.context[row])
+        lower, upper = chart.space.box(z.shape[1])
+        starts.append(np.clip(np.where(systems.own, z, np.median(z, axis=0)), lower, upper)[None])
+    return np.concatenate(starts)

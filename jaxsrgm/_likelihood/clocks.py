@@ -1,0 +1,63 @@
+"""Failure times on the clock that suits a model, and reduced to their sufficient statistics. See `Coordinates`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._data.container import FailureData
+from .points import Pack, end_to_end
+from .terms import STAND_INS, TIMES
+
+_TWO = np.array(2)
+
+
+def on_clock(data: Pack, clock: str, sufficient: str | None) -> Pack:
+    """The data with the same likelihood, but their failure times on another clock.
+
+    Where a few statistics are sufficient, each data set becomes two times that have the same ones.
+    """
+    if data.terms is not TIMES or (clock == "plain" and not sufficient):
+        return data
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, data.offset) / data.n
+
+    times = data.buffer[0]
+    centre = data.centre
+    constant = data.constant  # it takes up the Jacobian of the clock
+    if clock == "log":
+        times = np.log(times)
+        centre = mean(times)
+        constant = constant - data.n * centre
+    elif clock == "square":
+        constant = constant + data.n * mean(np.log(2 * times))
+        times = times * times
+        centre = mean(times)
+    if not sufficient:
+        return data._replace(buffer=times[None], constant=constant)
+    pairs = centre.repeat(2)
+    if sufficient == "variance":
+        spread = np.sqrt(mean((times - centre.repeat(data.length)) ** 2))
+        pairs[::2] = centre - spread
+        pairs[1::2] = centre + spread
+    elif sufficient == "geometric":
+        shortfall = np.minimum(2 * (mean(np.log(times)) - np.log(centre)), 0.0)
+        wider = 1 + np.sqrt(-np.expm1(shortfall))
+        pairs[::2] = centre * np.exp(shortfall) / wider
+        pairs[1::2] = centre * wider
+    return _stand_ins(pairs, data.n, data.context, constant, data.centre)
+
+
+def mean_times(datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
+    """`on_clock` where the plain mean is sufficient, as for Goel-Okumoto. It passes over the times only once."""
+    times, offset, length = end_to_end(datasets)
+    end = context[:, 0]
+    n = length.astype(float)
+    centre = np.add.reduceat(times, offset) / (n * end)
+    return _stand_ins(centre.repeat(2), n, context, -n * np.log(end), centre)
+
+
+def _stand_ins(pairs: np.ndarray, n: np.ndarray, context: np.ndarray, constant: np.ndarray, centre: np.ndarray) -> Pack:
+    return Pack(STAND_INS, pairs[None], np.arange(0, len(pairs), 2), _TWO.repeat(len(n)), n, context, constant, centre)

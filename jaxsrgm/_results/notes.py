@@ -1,0 +1,68 @@
+"""What a reader must know about an estimate, in words."""
+
+import numpy as np
+
+from .._inference.fitted import Fitted
+from .._inference.methods import Answer, Request, is_simulated
+from .._inference.quantities import Quantity
+
+
+def notes_on(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -> list[str]:
+    """In a batch, each sentence says how many fits it is about."""
+
+    def of(mask: np.ndarray) -> str:
+        return "" if len(fitted) == 1 else f" ({mask.reshape(len(fitted), -1).any(axis=1).sum()} of {len(fitted)} fits)"
+
+    notes, domain, bounds = [], quantity.domain, answer.bounds
+    if not fitted.ok.all():
+        notes.append(f"There is no estimate, because the fit failed{of(~fitted.ok)}.")
+    computed = ~np.isnan(answer.value)
+    if quantity.of_curve and (lost := fitted.ok[:, None] & ~computed).any():
+        notes.append(f"It cannot be computed: the formula overflows or is undefined before then{of(lost)}.")
+    if (lost := computed[..., None] & np.isnan(bounds)).any():
+        notes.append(f"A bound could not be computed{of(lost)}.")
+    if is_simulated(fitted, quantity):
+        notes.append(
+            "For a gap model this follows from the failures so far, and its range from the profile likelihood."
+        )
+    if (endless := np.isinf(answer.value)).any():
+        cause = (
+            "The target is never met: the fitted intensity does not fall far enough"
+            if quantity.crosses
+            else (
+                "The estimate is infinite: the fitted curve does not level off"
+                if quantity.of_curve
+                else "The estimate is infinite at this boundary"
+            )
+        )
+        notes.append(f"{cause}{of(endless)}.")
+    if quantity.crosses and (met := answer.value == 0).any():
+        notes.append(f"The target is already met, and stays met{of(met)}.")
+    if how.side != "lower" and (free := np.isinf(bounds[..., -1]) & ~endless).any():
+        notes.append(f"The data set no upper bound on it{of(free)}.")
+    if (
+        how.side != "upper"
+        and not quantity.of_curve
+        and (free := bounds[..., 0] <= domain.lo).any()
+        and how.method != "wald"
+    ):
+        notes.append(f"The data set no lower bound on it above {domain.lo:g}{of(free)}.")
+    if how.method == "wald" and (outside := (bounds < domain.lo) | (bounds > domain.hi)).any():
+        notes.append(f"The symmetric interval passes the values that are possible{of(outside)}; the default does not.")
+    if answer.profiled.any():
+        notes.append(
+            f"A normal interval does not hold at an edge, so the bounds are the profile's{of(answer.profiled)}."
+        )
+    if fitted.model.family == "covariates" and quantity.of_curve and not getattr(fitted.model, "sequel", None):
+        notes.append("After the data, the covariates are taken to stay as in the last interval; `plan` takes others.")
+    if not answer.exact.all():
+        notes.append(f"A profile bound could not be found exactly, and is approximate{of(~answer.exact)}.")
+    if answer.on_boundary.any() or answer.failed.any():
+        notes.append(
+            f"Of {how.replicates * int(fitted.ok.sum())} replicates, {answer.on_boundary.sum()} lie on a "
+            "boundary and are kept; "
+            f"{answer.failed.sum()} could not be fitted and count as extremes."
+        )
+    if how.method == "bootstrap" and fitted.boundary.any():
+        notes.append(f"The bootstrap draws from the limit alone{of(fitted.boundary)}; the profile allows for more.")
+    return notes
