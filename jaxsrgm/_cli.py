@@ -16,6 +16,10 @@ def _printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text).encode(encoding, "backslashreplace").decode(encoding)
 
 
+def _show(part: str) -> None:
+    print(_printable(part), flush=True)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     args, rest = parser().parse_known_args(argv)
@@ -30,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         from ._app import commands
 
         runs = {"analyze": commands.analyze, "models": commands.list_models, "datasets": commands.list_datasets}
-        print(_printable(runs[args.command](args)), flush=True)
+        return runs[args.command](args, _show)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -40,4 +44,3 @@ def main(argv: Sequence[str] | None = None) -> int:
         message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
         print(f"jaxsrgm: error: {_printable(with_flags(message) or type(error).__name__)}", file=sys.stderr)
         return 1
-    return 0

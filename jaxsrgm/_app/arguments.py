@@ -20,6 +20,7 @@ READING = {
     "ends": "the column of the intervals' ends",
     "widths": "the column of the intervals' widths",
     "dates": "the column of dates",
+    "closed": "the column of the dates of closing, or of the fixes in each interval",
     "effort": "the column of test effort in each interval",
     "date-format": "the spelling of dates, in strptime's codes",
     "timezone": "the zone of dates that name none, such as Europe/Berlin",
@@ -36,6 +37,12 @@ def _between(lo: float, hi: float, words: str, closed: bool = False) -> Callable
         return value
 
     return number
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be a whole number, 0 or more, not {text}")
+    return int(text)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -128,6 +135,15 @@ def parser() -> argparse.ArgumentParser:
         type=share,
         help="say how long until the mission's reliability rises to this",
     )
+    add("--target-open", metavar="N", type=_count, help="say how long until at most this many defects are open")
+    add(
+        "--deadline",
+        metavar="DATE",
+        help="say how probable it is that all the targets hold then; for undated data, a time from the start",
+    )
+    add("--gate", metavar="P", type=share, help="exit with status 3 unless that probability is at least P")
+    add("--release", metavar="NAME", help="forecast this release from its own data and the releases before it")
+    add("--joint", action="store_true", help="fit the groups of --by together, as systems in one likelihood")
     add("--level", type=share, default=0.95, help="the level of the intervals (default: 0.95)")
     add("--method", choices=["profile", "delta", "wald", "bootstrap"], help="the kind of interval (default: profile)")
     add("--calendar", action="store_true", help="keep the calendar as the clock, although the data have test effort")
@@ -155,7 +171,11 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--all-rows", action="store_true", help="count every row, and not only a tracker's defects or a log's failures")
     add("--partial", action="store_true", help="go on although an API's reply says that it has more pages")
-    add("--by", metavar="COLUMN", help="a column that groups the rows, such as the component; each group gets a row")
+    add(
+        "--by",
+        metavar="COLUMN",
+        help="a column that groups the rows, such as the component; each group gets a row. With --release, the version",
+    )
     add(
         "--group", metavar="VALUE", action="append", help="analyse this group of --by in full; repeat it to join groups"
     )
@@ -170,4 +190,5 @@ def _options() -> frozenset[str]:
 
 def with_flags(text: str) -> str:
     """A message of the library, with each `option` that it names spelled as the flag of `analyze`."""
+    text = text.replace("`read_releases`", "`release`")
     return re.sub(r"`(\w+)`", lambda m: f"--{m[1].replace('_', '-')}" if m[1] in _options() else m[0], text)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
-from .._data.container import FailureData
+from .._data.container import SECONDS, FailureData
 from .._results.display import number, span
 
 _RECENT = 3  # intervals, whose effort gives the recent pace
@@ -30,6 +30,29 @@ class Clock:
     def date(self, extra: float) -> datetime | None:
         """The date so much later than the end of the data."""
         return self.calendar.date(self.calendar.end + extra / (self.pace or 1.0))
+
+    @property
+    def week(self) -> float | None:
+        """A week of the calendar in the time of the analysis, if the unit tells."""
+        seconds = SECONDS.get(str(self.calendar.unit))
+        return seconds and SECONDS["weeks"] / seconds * (self.pace or 1.0)
+
+    def until(self, deadline: str) -> float:
+        """The time from the end of the data to a deadline: a time on the calendar's clock, or the end of a day."""
+        calendar = self.calendar
+        try:
+            extra = float(deadline) - calendar.end
+            ended = f"at {span(calendar.end, calendar.unit)}; a deadline counts from the start of testing"
+        except ValueError:
+            if (last := self.date(0.0)) is None:
+                raise ValueError(
+                    f"The data have no dates, so give --deadline as a time from the start of testing, not {deadline!r}."
+                ) from None
+            extra = _seconds_until(deadline, last) / SECONDS[str(calendar.unit)]
+            ended = f"on {last:%Y-%m-%d}"
+        if not 0 <= extra < np.inf:
+            raise ValueError(f"The deadline {deadline} is not ahead of the data, which end {ended}.")
+        return extra * (self.pace or 1.0)
 
     def length(self, time: float | str) -> str:
         """A length of time, with its unit."""
@@ -67,6 +90,18 @@ class Clock:
             f"Test effort is the clock, as fewer failures from less testing are no growth (--calendar keeps the "
             f"calendar). Calendar times assume {self.length(self.pace)} a {each}, {pace}."
         )
+
+
+def _seconds_until(deadline: str, now: datetime) -> float:
+    try:
+        moment = datetime.fromisoformat(deadline)
+    except ValueError:
+        raise ValueError(f"--deadline takes a date such as 2025-09-01, not {deadline!r}.") from None
+    if ":" not in deadline:  # that whole day counts
+        moment += timedelta(days=1, microseconds=-1)
+    if moment.tzinfo is None or now.tzinfo is None:
+        moment = moment.replace(tzinfo=now.tzinfo)
+    return (moment - now).total_seconds()
 
 
 def clock_of(data: FailureData, keep_calendar: bool, planned: float | None) -> Clock:

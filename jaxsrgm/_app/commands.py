@@ -1,26 +1,32 @@
-"""What each command does."""
+"""What each command does. Each is given a function that shows a part of its output, and returns the exit status."""
 
 from __future__ import annotations
 
-import csv
 import os
 import re
-import warnings
 from argparse import Namespace
-from dataclasses import fields, replace
+from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .. import datasets
-from .._data.container import FailureData
 from .._results.display import text_table
-from .._support.errors import DataError, unknown
+from .._runtime.progress import working
 from .._support.files import write_whole
-from .arguments import READING, with_flags
-from .clock import Clock, clock_of
+from . import loading
+from .arguments import with_flags
+from .clock import Clock
+
+if TYPE_CHECKING:
+    from ..models._definition.model import Model
+    from .questions import Asked
+
+Show = Callable[[str], None]
+GATE_CLOSED = 3  # the exit status
 
 
-def list_models(_: Namespace) -> str:
+def list_models(_: Namespace, show: Show) -> int:
     """The catalogue, with formulas and aliases."""
     from .. import models
 
@@ -34,85 +40,20 @@ def list_models(_: Namespace) -> str:
             f"{title}\n    {'H(x, i)' if kind == 'gaps' else 'm(t)'} = {str(model.__doc__).splitlines()[0]}\n "
             f"   {domains}"
         )
-    return "\n".join(blocks)
+    show("\n".join(blocks))
+    return 0
 
 
-def list_datasets(_: Namespace) -> str:
+def list_datasets(_: Namespace, show: Show) -> int:
     """The bundled data sets, with their sources."""
     loaded = {name: datasets.load(name) for name in datasets.names()}
-    return text_table(
-        ["name", "data", "source"], [[name, data.describe(), data.source] for name, data in loaded.items()]
-    )
+    rows = [[name, data.describe(), data.source] for name, data in loaded.items()]
+    show(text_table(["name", "data", "source"], rows))
+    show(f"\nWith --release, {' and '.join(loading.products())} stand for all of that product's releases.")
+    return 0
 
 
-def _where(clauses: list[str]) -> dict[str, list[str]]:
-    """Values are parted by commas, and may be quoted as in CSV. Two clauses on one column join their values."""
-    where: dict[str, list[str]] = {}
-    for clause in clauses:
-        column, equals, values = clause.partition("=")
-        if not equals or not column.strip():
-            raise ValueError(f'--where takes COLUMN=VALUE, such as "Priority=Blocker,Critical", not {clause!r}.')
-        where.setdefault(column.strip(), []).extend(next(csv.reader([values], skipinitialspace=True)) or [""])
-    return where
-
-
-def _reading(args: Namespace) -> dict[str, Any]:
-    names = [name.replace("-", "_") for name in (*READING, "dayfirst")]
-    options = {name: value for name in names if (value := getattr(args, name)) is not None}
-    covariates = [name.strip() for given in args.covariates for name in given.split(",")]
-    more = {"where": _where(args.where), "all_rows": args.all_rows, "partial": args.partial, "covariates": covariates}
-    return options | {name: value for name, value in more.items() if value}
-
-
-def _bundled(args: Namespace, options: dict[str, Any]) -> FailureData:
-    name = args.source[0]
-    if name.lower().replace("_", "-") not in datasets.names():
-        raise DataError(f"There is no such file. {unknown('data set', name, datasets.names())}")
-    data = datasets.load(name)
-    if args.by or options.keys() - ({"end"} if data.counts is None else set()):
-        raise ValueError("The options for reading a file do not apply to a bundled data set.")
-    return replace(data, end=FailureData.from_times(data.points, options["end"]).end) if options else data
-
-
-def _load(args: Namespace) -> FailureData | dict[str, FailureData | str]:
-    """The data; for --by with no group, each group's, or the reason why it could not be read."""
-    options, first = _reading(args), args.source[0]
-    if args.group is not None and args.by is None:
-        raise ValueError("--group needs --by, the column that holds the groups.")
-    if len(args.source) == 1 and first != "-" and (not os.path.exists(first) or os.path.isdir(first)):
-        return _bundled(args, options)
-    from .._reading.read import read, read_many
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the same words are among the notes, which are always shown
-        if args.by is None:
-            return read(args.source, **options)
-        if len(args.group or ()) > 1:
-            return read(args.source, **options | {"where": options.get("where", {}) | {args.by: args.group}})
-        groups = read_many(args.source, by=args.by, **options)
-    named = {str(key): value for key, value in (groups | groups.refused).items()}
-    if args.group is None:
-        return named
-    found = named.get(args.group[0]) or {key.casefold(): value for key, value in named.items()}.get(
-        args.group[0].casefold()
-    )
-    if found is None or isinstance(found, str):
-        raise DataError(found or f"There is no group {args.group[0]!r}. Name one with --group: {', '.join(named)}.")
-    return found
-
-
-def _clock(data: FailureData, args: Namespace) -> Clock:
-    if args.rescale is None:
-        return clock_of(data, args.calendar, args.planned_effort)
-    if data.effort is not None and not args.calendar:
-        data = replace(data, effort=data.effort * args.rescale, effort_unit=None)
-    else:
-        data = data.rescale(args.rescale)
-    notes = (*data.notes, f"Every time was multiplied by {args.rescale:g}.")
-    return clock_of(replace(data, notes=notes), args.calendar, args.planned_effort)
-
-
-def _models(args: Namespace) -> list | None:
+def _models(args: Namespace) -> list[Model] | None:
     from .. import models
 
     chosen = (
@@ -128,9 +69,25 @@ def _models(args: Namespace) -> list | None:
 
 
 def _check(args: Namespace) -> None:
+    all_groups = args.by is not None and not args.group and args.release is None
+    targets = args.target_open, args.target_intensity, args.target_reliability
+    if args.group is not None and args.by is None:
+        raise ValueError("--group needs --by, the column that holds the groups.")
+    if args.release is not None and (args.group or args.joint):
+        raise ValueError("--release does not go with --group or --joint. To keep some rows only, use --where.")
+    if args.joint and not all_groups:
+        raise ValueError("--joint needs --by, the column that names the systems, and no --group.")
+    if args.joint and targets != (None,) * 3:
+        raise ValueError("--joint takes no targets. Name one system with --group, and leave out --joint.")
+    if args.gate is not None and args.deadline is None:
+        raise ValueError("--gate needs --deadline, the time by which the targets must be met.")
+    if args.deadline is not None and targets == (None,) * 3:
+        raise ValueError("--deadline needs a target: --target-open, --target-intensity or --target-reliability.")
+    if all_groups and (args.deadline is not None or args.target_open is not None):
+        raise ValueError("--target-open and --deadline are for one data set. Name a group with --group.")
     if args.target_reliability is not None and not args.mission:
         raise ValueError("--target-reliability needs --mission, the time that must pass without a failure.")
-    if args.table and (args.json or args.report or (args.by and not args.group)):
+    if args.table and (args.json or args.report or all_groups):
         raise ValueError(
             "--table prints one table and nothing else, so it does not go with --json, --report or all groups."
         )
@@ -141,45 +98,88 @@ def _check(args: Namespace) -> None:
             raise ValueError("The report would replace the data file. Give it another name.")
 
 
-def analyze(args: Namespace) -> str:
-    """Analyse one data set or its groups, write the report if asked, and return the summary."""
+def analyze(args: Namespace, show: Show) -> int:
+    """Analyse one data set, its groups or its systems, and write the report if asked."""
     _check(args)
-    loaded = _load(args)
+    loaded = loading.load(args)
 
     from .._runtime.cache import use_cache
     from ..models import parse
-    from . import analysis, record, terminal
+    from .questions import Asked
 
     use_cache(not args.no_cache and os.environ.get("JAXSRGM_NO_CACHE", "0") in ("", "0"))
-    files = ["standard input" if source == "-" else Path(source).name for source in args.source]
-    name = ", ".join(
-        filter(None, [files[0] + f" and {len(files) - 1} more" * (len(files) > 1), args.sheet, *(args.group or ())])
-    )
-    questions = [getattr(args, field.name) for field in fields(analysis.Asked)[2:]]
-    asked = analysis.Asked(_models(args), [parse(text) for text in args.formula], *questions)
-    if isinstance(loaded, FailureData) and args.table:
-        ranked = analysis.ranking(_clock(loaded, args).data, asked)
-        return ranked.to_latex() if args.table == "latex" else ranked.to_markdown()
-    if isinstance(loaded, FailureData):
-        result = analysis.analyze(name, _clock(loaded, args), asked, args.report is not None)
-        text = record.as_json(result) if args.json else terminal.as_text(result)
-    else:
-        clocks = {group: data if isinstance(data, str) else _clock(data, args) for group, data in loaded.items()}
-        groups = analysis.by_group(clocks, asked)
-        notes = list(
-            dict.fromkeys(
-                with_flags(note) for data in loaded.values() if not isinstance(data, str) for note in data.notes
-            )
-        )
-        text = record.groups_as_json(args.by, groups) if args.json else terminal.groups_as_text(args.by, groups, notes)
-    if args.report is None:
-        return text
-    from . import report
+    flags = {field.name: getattr(args, field.name) for field in fields(Asked)[2:]}
+    asked = Asked(_models(args), [parse(text) for text in args.formula], **flags)
+    if isinstance(loaded, loading.Project):
+        return (_table if args.table else _project)(loaded, asked, args, show)
+    return (_systems if args.joint else _groups)(loaded, asked, args, show)
 
-    page = (
-        report.as_html(result)
-        if isinstance(loaded, FailureData)
-        else report.groups_as_html(name, args.by, groups, notes)
-    )
+
+def _table(project: loading.Project, asked: Asked, args: Namespace, show: Show) -> int:
+    from .analysis import ranking
+
+    ranked = ranking(project.clock.data, asked)
+    show(ranked.to_latex() if args.table == "latex" else ranked.to_markdown())
+    return 0
+
+
+def _project(project: loading.Project, asked: Asked, args: Namespace, show: Show) -> int:
+    from . import analysis, record, terminal
+    from .outlook import look_ahead
+
+    analysis.refuse_early(project.clock.data, asked)
+    with working("Forecasting"):
+        outlook = look_ahead(loading.title(args), project.clock, project.earlier, asked)
+    if not args.json:
+        show(terminal.first_part(outlook))
+    with working("Fitting the models"):
+        result = analysis.analyze(outlook, asked, look_back=args.report is not None)
+    show(record.as_json(result) if args.json else terminal.second_part(result))
+    if args.report is not None:
+        with working("Drawing the report"):
+            from . import report
+
+            page = report.as_html(result)
+        _write(page, args, show)
+    return GATE_CLOSED if outlook.shipping and outlook.shipping.passed is False else 0
+
+
+def _notes(groups: loading.Groups) -> list[str]:
+    notes = (note for clock in groups.values() if isinstance(clock, Clock) for note in clock.calendar.notes)
+    return list(dict.fromkeys(map(with_flags, notes)))
+
+
+def _groups(groups: loading.Groups, asked: Asked, args: Namespace, show: Show) -> int:
+    from . import record, terminal
+    from .outlook import by_group
+
+    with working("Forecasting each group"):
+        outlooks = by_group(groups, asked)
+    notes = _notes(groups)
+    show(record.groups_as_json(args.by, outlooks) if args.json else terminal.groups_as_text(args.by, outlooks, notes))
+    if args.report is not None:
+        from . import report
+
+        _write(report.groups_as_html(loading.title(args), args.by, outlooks, notes), args, show)
+    return 0
+
+
+def _systems(groups: loading.Groups, asked: Asked, args: Namespace, show: Show) -> int:
+    from . import record, terminal
+    from .fleet import together
+
+    with working("Fitting the systems together"):
+        fleet = together(args.by, groups, asked)
+    notes = _notes(groups)
+    show(record.fleet_as_json(fleet) if args.json else terminal.fleet_as_text(fleet, notes))
+    if args.report is not None:
+        from . import report
+
+        _write(report.fleet_as_html(loading.title(args), fleet, notes), args, show)
+    return 0
+
+
+def _write(page: str, args: Namespace, show: Show) -> None:
     write_whole(args.report, page.encode(errors="replace"))
-    return text if args.json else f"{text}\n\nThe report is in {args.report}"
+    if not args.json:
+        show(f"\nThe report is in {args.report}")

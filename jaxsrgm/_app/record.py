@@ -4,10 +4,16 @@ import json
 import math
 from typing import Any
 
+import numpy as np
+
 from .._results.estimate import Estimate
 from .._version import __version__
-from . import verdict
-from .analysis import CHANCES, Analysis, Outlook
+from .analysis import Analysis
+from .fleet import Fleet
+from .outlook import CHANCES, Outlook
+from .words import fleet as fleet_words
+from .words import forecast
+from .words.model import forecast_answers, model_answers
 
 FORMAT_VERSION = 1
 
@@ -16,6 +22,8 @@ def _strict(value: Any) -> Any:
     """JSON has no NaN or infinity: NaN becomes null, and an infinity the string "inf" or "-inf"."""
     if isinstance(value, Estimate):
         value = {key: getattr(value, key) for key in ("value", "stderr", "lower", "upper", "level", "method", "note")}
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -31,6 +39,34 @@ def _pick(source: Any, *names: str) -> dict[str, Any]:
 
 def _date(outlook: Outlook, extra: float) -> str | None:
     return day.isoformat() if (day := outlook.clock.date(extra)) else None
+
+
+def _earlier(outlook: Outlook) -> dict[str, Any] | None:
+    if not outlook.earlier:
+        return None
+    return {
+        "releases": list(outlook.earlier),
+        "unlike": outlook.forecast.unlike,
+        "failures_alone": outlook.forecast.alone.failures(outlook.ahead, outlook.failures.level),
+        "narrowed": forecast.narrowed(outlook),
+    }
+
+
+def _shipping(outlook: Outlook) -> dict[str, Any] | None:
+    if (ship := outlook.shipping) is None:
+        return None
+    week = outlook.clock.week
+
+    def moment(extra: float) -> dict[str, Any]:
+        return {"extra_time": extra, "date": _date(outlook, extra)}
+
+    return {
+        "targets": ship.goals,
+        "waits": [{"probability": 0.5, **moment(ship.even)}, {"probability": 0.9, **moment(ship.sure)}],
+        "deadline": None if ship.deadline is None else moment(ship.deadline),
+        "fixes": ship.effort and ship.effort._asdict() | {"needed_per_week": week and week * ship.effort.needed},
+        **_pick(ship, "probability", "gate", "passed"),
+    }
 
 
 def _outlook(outlook: Outlook) -> dict[str, Any]:
@@ -51,10 +87,13 @@ def _outlook(outlook: Outlook) -> dict[str, Any]:
         | {"start_date": clock.calendar.origin and clock.calendar.origin.isoformat(), "end_date": _date(outlook, 0.0)}
         | {"clock": "effort" if clock.by_effort else "time", "pace": clock.pace},
         "trend": outlook.trend and _pick(outlook.trend, "statistic", "pvalue", "verdict"),
-        "present": {"growing": verdict.is_growing(outlook), "phase": phase.kind, "since": phase.stop or None},
+        "present": {"growing": forecast.is_growing(outlook), "phase": phase.kind, "since": phase.stop or None},
         "forecast": _pick(outlook, "ahead", "failures", "remaining", "mission", "reliability", "intensity", "mtbf")
         | _pick(outlook.forecast, "steady", "weights")
         | {"targets": targets},
+        "earlier": _earlier(outlook),
+        "open": outlook.backlog and outlook.backlog._asdict(),
+        "shipping": _shipping(outlook),
     }
 
 
@@ -69,9 +108,9 @@ def as_json(analysis: Analysis) -> str:
     outlook, model, change = analysis.outlook, analysis.model, analysis.change
     fit, ranked = model.fit, model.comparison
     figures = ("status", "message", "loglik", "aic", "aicc", "bic", "mse", "r2")
-    answers = [*verdict.forecast_answers(analysis), *verdict.model_answers(analysis)]
+    answers = [*forecast_answers(analysis), *model_answers(analysis)]
     document = {
-        "verdict": [verdict.headline(outlook), *(f"{topic}: {text}" for topic, text in answers)],
+        "verdict": [forecast.headline(outlook), *(f"{topic}: {text}" for topic, text in answers)],
         **_outlook(outlook),
         "change": change
         and {"at": change.when(outlook.failures.level), "factor": change.params["change"], "pvalue": change.p_value},
@@ -101,7 +140,32 @@ def groups_as_json(column: str, groups: dict[str, Outlook | str]) -> str:
     rows = [
         {"group": name, "error": found}
         if isinstance(found, str)
-        else {"group": name, "verdict": [verdict.headline(found)], **_outlook(found)}
+        else {"group": name, "verdict": [forecast.headline(found)], **_outlook(found)}
         for name, found in groups.items()
     ]
     return _document({"by": column, "groups": rows})
+
+
+def fleet_as_json(fleet: Fleet) -> str:
+    """The document for `--joint`."""
+    figures = ("status", "message", "loglik", "aic", "aicc", "bic")
+    systems = zip(fleet.fit.keys, fleet.fit.datasets, fleet.each, strict=True)
+    document = {
+        "verdict": [fleet_words.headline(fleet), *(f"{topic}: {text}" for topic, text in fleet_words.answers(fleet))],
+        "by": fleet.column,
+        "systems": [
+            {"name": name, **_pick(data, "n_failures", "end", "unit", "observed", "notes"), "expected": coming}
+            for name, data, coming in systems
+        ],
+        "trend": fleet.trend and _pick(fleet.trend, "statistic", "pvalue", "verdict"),
+        "mean_cumulative": _pick(fleet.mean, "times", "value", "stderr", "lower", "upper", "at_risk", "level"),
+        "comparison": {
+            "models": [{"model": joint.model.name, **_pick(joint, *figures)} for joint in fleet.ranked],
+            "failed": fleet.failed,
+        },
+        "same_scale": fleet.test and _pick(fleet.test, "statistic", "pvalue", "replicates"),
+        "fit": {"model": fleet.fit.model.name, **_pick(fleet.fit, "separate", "params", "stderr", *figures)},
+        "ahead": fleet.ahead,
+        "expected": fleet.failures,
+    }
+    return _document(document)

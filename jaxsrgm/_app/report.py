@@ -7,21 +7,28 @@ import io
 import platform
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import plot
 from .._checks.diagnostics import prequential
 from .._data.trend import box_plot
+from .._forecast.releases.earlier import FEWEST
 from .._results.display import html_table
 from .._version import __version__
-from . import tables, verdict
-from .analysis import MOST_FOR_REFITS, Analysis, Outlook
+from . import tables
+from .analysis import MOST_FOR_REFITS, Analysis
+from .fleet import Fleet
+from .outlook import Outlook
+from .words import fleet as fleet_words
+from .words import forecast, model
 
 _MOST_FANS = 12
 
@@ -32,7 +39,7 @@ class Picture(NamedTuple):
     wide: bool = False
 
 
-def _picture(draw: Callable[[Any], Any], caption: str, wide: bool = False) -> Picture:
+def _picture(draw: Callable[[Axes], object], caption: str, wide: bool = False) -> Picture:
     with (
         rc_context(
             {"svg.hashsalt": "jaxsrgm", "font.size": 10, "text.usetex": False, "axes.formatter.limits": (-4, 6)}
@@ -58,54 +65,56 @@ def _fan(outlook: Outlook, caption: str, wide: bool, change: float | None = None
     )
 
 
-def _model_pictures(analysis: Analysis) -> list[Picture]:
-    fit, ranked, r = analysis.model.fit, analysis.model.comparison, analysis.model.reliability
-    how: Any = {"level": r.level, "method": r.method}
-    pictures = []
-    if fit.model.family != "gaps":
-        pictures.append(
-            _picture(
-                lambda ax: plot.intensity(fit, ax, **how),
-                "How fast failures are being found, with the model's curve. A falling one is reliability growth.",
-            )
-        )
-        if ranked is None:
-            pictures.append(
-                _picture(
-                    lambda ax: plot.mean(fit, ax, **how),
-                    "The model's mean. Its band is that of the mean, and not of the count.",
-                )
-            )
-        else:
-            pictures.append(
-                _picture(
-                    lambda ax: plot.comparison(ranked, ax),
-                    "The best models, with their weights. Where they part, much depends on the choice.",
-                )
-            )
-    pictures.append(
-        _picture(
-            lambda ax: plot.trend(fit.data, ax),
-            "The trend of all the data up to each moment. Below the grey band, it is one of growth.",
-        )
-    )
-    if len(fit.data.points) <= MOST_FOR_REFITS:
-        caption = (
-            "How the model would have predicted the second half of the data, step by step. Near the diagonal is good."
-        )
-        pictures.append(_picture(lambda ax: plot.u_plot(prequential(fit.model, fit.data), ax), caption))
+def _forecast_pictures(analysis: Analysis) -> list[Picture]:
+    outlook = analysis.outlook
+    coming, level, ship = outlook.forecast, outlook.failures.level, outlook.shipping
+    caption = "The failures found so far, and the range of the count to come if testing goes on."
+    pictures = [_fan(outlook, caption, True, None if analysis.change is None else analysis.change.at)]
+    if coming.earlier:
+        names = forecast.earlier_names(outlook)
+        caption = "This release over the earlier ones, lined up by age, and its range with them and without."
+        pictures.append(_picture(lambda ax: plot.releases(coming, ax, names=names, level=level), caption, True))
+    if outlook.backlog is not None:
+        deadline = ship and ship.deadline
+        target = ship and ship.goals.get("open")
+        ahead = max(1.25 * deadline, outlook.ahead) if deadline else None
+        caption = "The defects found, closed and open so far, and the range of each if the team goes on as it has."
+        draw = partial(plot.backlog, coming, ahead=ahead, level=level, target=target, deadline=deadline)
+        pictures.append(_picture(draw, caption, True))
     return pictures
 
 
-def _page(**content: Any) -> str:
-    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+def _model_pictures(analysis: Analysis) -> list[Picture]:
+    fit, ranked, r = analysis.model.fit, analysis.model.comparison, analysis.model.reliability
+    how: Any = {"level": r.level, "method": r.method}
+    drawings: dict[str, Callable[[Axes], object]] = {}
+    caption = "How fast failures are being found, with the model's curve. A falling one is reliability growth."
+    drawings[caption] = partial(plot.intensity, fit, **how)
+    if ranked is None:
+        caption = "The model's mean. Its band is that of the mean, and not of the count."
+        drawings[caption] = partial(plot.mean, fit, **how)
+    else:
+        caption = "The best models, with their weights. Where they part, much depends on the choice."
+        drawings[caption] = partial(plot.comparison, ranked)
+    caption = "The trend of all the data up to each moment. Below the grey band, it is one of growth."
+    drawings[caption] = partial(plot.trend, fit.data)
+    if len(fit.data.points) <= MOST_FOR_REFITS:
+        caption = "How the model would have predicted the second half, step by step. Near the diagonal is good."
+        drawings[caption] = lambda ax: plot.u_plot(prequential(fit.model, fit.data), ax)
+    return [_picture(draw, caption) for caption, draw in drawings.items()]
+
+
+def _page(template: str, **content: Any) -> str:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent / "pages")
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     versions = [
         f"jaxsrgm {__version__}",
         *(f"{name} {version(name)}" for name in ("jax", "numpy", "scipy", "matplotlib")),
         f"Python {platform.python_version()}",
     ]
-    return templates.get_template("report.html").render(html_table=html_table, versions=", ".join(versions), **content)
+    return templates.get_template(f"{template}.html").render(
+        html_table=html_table, versions=", ".join(versions), **content
+    )
 
 
 def as_html(analysis: Analysis) -> str:
@@ -116,25 +125,21 @@ def as_html(analysis: Analysis) -> str:
         "the cumulative hazard of the i-th gap x" if fit.model.family == "gaps" else "the failures expected by time t"
     )
     return _page(
+        "project",
         name=outlook.name,
-        groups=None,
-        growing=verdict.is_growing(outlook),
-        headline=verdict.headline(outlook),
-        forecast=verdict.forecast_answers(analysis),
-        fans=[
-            _fan(
-                outlook,
-                "The failures found so far, and the range of the count to come if testing goes on.",
-                True,
-                None if analysis.change is None else analysis.change.at,
-            )
-        ],
+        growing=forecast.is_growing(outlook),
+        headline=forecast.headline(outlook),
+        forecast=model.forecast_answers(analysis),
+        fans=_forecast_pictures(analysis),
+        earlier=bool(outlook.forecast.earlier),
+        backlog=outlook.backlog is not None,
+        paused=fit.data.windows is not None,
         backtest=past and tables.Table("", *past.layout()),
         checks=past and [_picture(lambda ax: plot.backtest(past, ax), check, True)],
-        model=verdict.model_answers(analysis),
+        model=model.model_answers(analysis),
         figures=_model_pictures(analysis),
         tables=tables.of_model(analysis),
-        notes=[*verdict.provenance(outlook), repr(box_plot(fit.data))],
+        notes=[*forecast.provenance(outlook), repr(box_plot(fit.data))],
         formula=f"{str(fit.model.__doc__).splitlines()[0]}, {subject}",
         method=analysis.model.reliability.method,
     )
@@ -142,6 +147,25 @@ def as_html(analysis: Analysis) -> str:
 
 def groups_as_html(name: str, column: str, groups: dict[str, Outlook | str], notes: list[str]) -> str:
     """The page of several groups."""
-    outlooks = [(group, found) for group, found in groups.items() if isinstance(found, Outlook)][:_MOST_FANS]
-    fans = [_fan(outlook, f"{group}. {verdict.headline(outlook)}", False) for group, outlook in outlooks]
-    return _page(name=name, groups=tables.of_groups(column, groups), fans=fans, notes=notes)
+    outlooks = {group: found for group, found in groups.items() if isinstance(found, Outlook)}
+    largest = [group for group, outlook in outlooks.items() if outlook.clock.data.n_failures >= FEWEST][:_MOST_FANS]
+    fans = [
+        _fan(outlooks[group], f"{group}. {forecast.headline(outlooks[group])}", False)
+        for group in tables.in_order(largest)
+    ]
+    return _page("groups", name=name, groups=tables.of_groups(column, groups), fans=fans, notes=notes)
+
+
+def fleet_as_html(name: str, fleet: Fleet, notes: list[str]) -> str:
+    """The page of several systems."""
+    caption = "The mean number of failures of a system by each age, with its robust band and the fitted curve."
+    return _page(
+        "fleet",
+        name=name,
+        growing=fleet.trend is not None and fleet.trend.verdict == "growth",
+        headline=fleet_words.headline(fleet),
+        answers=fleet_words.answers(fleet),
+        figures=[_picture(partial(plot.mean_cumulative, fleet.mean, fit=fleet.fit), caption, True)],
+        tables=tables.of_fleet(fleet),
+        notes=notes,
+    )

@@ -1,14 +1,22 @@
 """The tables of a summary, which the terminal and the page both show."""
 
+import re
+import textwrap
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.trend import no_growth_notice
 from .._forecast.releases.earlier import FEWEST
+from .._reading.names.words import natural_order
 from .._results.display import number, ranged
-from . import verdict
-from .analysis import Analysis, Outlook
+from .analysis import Analysis
+from .fleet import Fleet
+from .outlook import Outlook
+from .words import forecast
+from .words.figures import DATABLE, percent, shown, two_digits
+
+_VERSION = re.compile(r"\D{0,20}\d")  # as 3.3, v2 and Firefox 120 begin
 
 
 class Table(NamedTuple):
@@ -36,55 +44,81 @@ def of_model(analysis: Analysis) -> list[Table]:
     return [*tables, Table("Its estimates", [], ["quantity", "estimate", "lower", "upper", "interval"], rows, [])]
 
 
+def in_order(names: list[str]) -> list[str]:
+    """Versions in their order. Other groups stay as they are, largest first."""
+    versions = [name for name in names if _VERSION.match(name)]
+    if len(versions) < 0.8 * len(names):
+        return names
+    return [*sorted(versions, key=natural_order), *(name for name in names if not _VERSION.match(name))]
+
+
+def _group_row(name: str, outlook: Outlook, with_open: bool) -> list[Any]:
+    data = outlook.clock.data
+    bounded = outlook.remaining.upper < np.inf
+    between, reach = forecast.between_failures(outlook)
+    sure = [target.wait[-1] for target in outlook.targets if target.kind != "half"]
+    return [
+        name,
+        data.n_failures,
+        *[outlook.backlog and outlook.backlog.now] * with_open,
+        forecast.present(outlook),
+        "{} ({})".format(*shown(outlook.failures, True)),
+        "{} ({})".format(*shown(outlook.remaining, True)) if bounded else "not bounded",
+        f"{between} ({reach})" if between else "longer than the test",
+        percent(outlook.reliability),
+        *(outlook.clock.ahead(two_digits(wait)) if wait <= DATABLE * data.end else "cannot be dated" for wait in sure),
+    ]
+
+
 def of_groups(column: str, groups: dict[str, Outlook | str]) -> Table:
-    """A row for each group; one that has no forecast is named below, with the reason."""
+    """A row for each group. Those that are too small, or have no forecast, are named below."""
     outlooks = {name: found for name, found in groups.items() if isinstance(found, Outlook)}
-    first, rows = next(iter(outlooks.values())), []
-    for name, outlook in outlooks.items():
-        left = (
-            "{} ({})".format(*verdict.shown(outlook.remaining, True))
-            if outlook.remaining.upper < np.inf
-            else "not bounded"
-        )
-        coming, between = (
-            "{} ({})".format(*verdict.shown(e, e is outlook.failures)) for e in (outlook.failures, outlook.mtbf)
-        )
-        sure = [
-            outlook.clock.ahead(float(f"{t.wait[-1]:.2g}")) if t.wait[-1] < np.inf else "cannot be dated"
-            for t in outlook.targets
-            if t.kind != "half"
-        ]
-        rows.append(
-            [
-                name,
-                outlook.clock.data.n_failures,
-                verdict.present(outlook),
-                coming,
-                left,
-                between,
-                verdict.percent(outlook.reliability),
-                *sure,
-            ]
-        )
+    first = next(iter(outlooks.values()))
     clock = first.clock
+    found = {name: outlooks[name].clock.data.n_failures for name in in_order(list(outlooks))}
+    with_open = first.backlog is not None
     header = [
         column,
         "found",
+        *["open"] * with_open,
         "rate",
         f"in the next {clock.length(first.ahead)}",
         "left in all",
         "MTBF now" + f", {clock.data.unit}" * bool(clock.data.unit),
         f"no failure in {clock.length(first.mission)}",
+        *(f"90% sure of {t.kind} {t.value:g} after" for t in first.targets if t.kind != "half"),
     ]
-    header += [f"90% sure of {t.kind} {t.value:g} after" for t in first.targets if t.kind != "half"]
+    rows = [_group_row(name, outlooks[name], with_open) for name, count in found.items() if count >= FEWEST]
+    tiny = ", ".join(f"{name} ({count})" for name, count in found.items() if count < FEWEST)
     below = [
-        (
-            f"Medians, with {100 * first.failures.level:g}% ranges. Each group is forecast alone, so the rows do "
-            "not add up to a forecast of the whole."
-        ),
+        f"Medians, with {100 * first.failures.level:g}% ranges. Each group is forecast alone, so the rows do not add "
+        "up to a forecast of the whole." * bool(rows),
         clock.describe(),
+        textwrap.fill(f"Too few to tell, with fewer than {FEWEST} failures each: {tiny}.", 120) * bool(tiny),
+        *(f"{name}: {why}" for name, why in groups.items() if isinstance(why, str)),
     ]
-    few = [name for name, outlook in outlooks.items() if outlook.clock.data.n_failures < FEWEST]
-    below += [f"With fewer than {FEWEST} failures, these rest mostly on the prior: {', '.join(few)}."] * bool(few)
-    below += [f"{name}: {why}" for name, why in groups.items() if isinstance(why, str)]
     return Table(f"Forecasts by {column}", [], header, rows, list(filter(None, below)))
+
+
+def of_fleet(fleet: Fleet) -> list[Table]:
+    """The systems, the ranking and the best joint fit."""
+    systems = [
+        [str(name), data.n_failures, fleet.clock.length(np.diff(data.observed).sum()), "{} ({})".format(*shown(coming))]
+        for name, data, coming in zip(fleet.fit.keys, fleet.fit.datasets, fleet.each, strict=True)
+    ]
+    header = [fleet.column, "found", "observed for", f"mean in the next {fleet.clock.length(fleet.ahead)}"]
+    ranking = [
+        [joint.model.name, joint.status, joint.n_params, *np.round([joint.loglik, joint.aic, joint.bic], 2).tolist()]
+        for joint in fleet.ranked
+    ]
+    return [
+        Table("The systems", [], header, systems, []),
+        Table(
+            "The models compared",
+            ["Models with every parameter shared"],
+            ["model", "status", "k", "log L", "AIC", "BIC"],
+            ranking,
+            [f"Not fitted: {name}. {why}" for name, why in fleet.failed.items()],
+        ),
+        Table("The joint fit", *fleet.fit.layout()),
+    ]

@@ -1,15 +1,22 @@
 """An analysis as text for a terminal."""
 
+from __future__ import annotations
+
 import textwrap
 
 from .._results.display import text_table
-from . import tables, verdict
-from .analysis import Analysis, Outlook
+from . import tables
+from .analysis import Analysis
+from .fleet import Fleet
+from .outlook import Outlook
+from .words import fleet as fleet_words
+from .words import forecast, model
+from .words.figures import Answers
 
 _WIDTH = 100
 
 
-def _topics(answers: verdict.Answers) -> str:
+def _topics(answers: Answers) -> str:
     return "\n".join(
         textwrap.fill(text, _WIDTH, initial_indent=f"{topic:<20}", subsequent_indent=" " * 20, break_on_hyphens=False)
         for topic, text in answers
@@ -17,24 +24,32 @@ def _topics(answers: verdict.Answers) -> str:
 
 
 def _table(table: tables.Table) -> list[str]:
-    return ["\n".join(table.above), text_table(table.header, table.rows), "\n".join(table.below)]
+    return [
+        "\n".join(table.above),
+        text_table(table.header, table.rows) if table.rows else "",
+        "\n".join(filter(None, table.below)),
+    ]
 
 
 def _data(lines: list[str]) -> str:
     return "\n".join(["Data", *(f"  {line}" for line in lines)])
 
 
-def as_text(analysis: Analysis) -> str:
-    """The summary of one data set."""
+def first_part(outlook: Outlook) -> str:
+    """The forecast, which is ready first."""
+    return f"{textwrap.fill(forecast.headline(outlook), _WIDTH)}\n\n{_topics(forecast.first_answers(outlook))}"
+
+
+def second_part(analysis: Analysis) -> str:
+    """All that waits for the models' fits."""
     blocks = [
-        textwrap.fill(verdict.headline(analysis.outlook), _WIDTH),
-        _topics(verdict.forecast_answers(analysis)),
-        _data(verdict.provenance(analysis.outlook)),
+        _topics(forecast.last_answers(analysis.outlook, model.change_answers(analysis))),
+        _data(forecast.provenance(analysis.outlook)),
         (
             "If one model is true\nAll below assumes one model. On real projects its ranges are too narrow; plan "
             "by those above."
         ),
-        _topics(verdict.model_answers(analysis)),
+        _topics(model.model_answers(analysis)),
         *(block for table in tables.of_model(analysis) for block in _table(table)),
     ]
     return "\n\n".join(filter(None, blocks))
@@ -44,3 +59,10 @@ def groups_as_text(column: str, groups: dict[str, Outlook | str], notes: list[st
     """The summary of several groups."""
     table = tables.of_groups(column, groups)
     return "\n\n".join(filter(None, [table.title, *_table(table), _data(notes)]))
+
+
+def fleet_as_text(fleet: Fleet, notes: list[str]) -> str:
+    """The summary of several systems."""
+    blocks = [textwrap.fill(fleet_words.headline(fleet), _WIDTH), _topics(fleet_words.answers(fleet))]
+    blocks += [block for table in tables.of_fleet(fleet) for block in _table(table)]
+    return "\n\n".join(filter(None, [*blocks, _data(notes)]))

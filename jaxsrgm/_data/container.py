@@ -476,7 +476,8 @@ class FailureData:
 
     def describe(self) -> str:
         """One line on what the data hold."""
-        until = f"observed until {self.end:.10g}" + (f" {self.unit}" if self.unit else "")
+        digits = max(7 if self.origin is None else 3, len(f"{self.end:.0f}"))  # a date's fraction of a day is noise
+        until = f"observed until {self.end:.{min(digits, 10)}g}" + (f" {self.unit}" if self.unit else "")
         if self.windows is not None and len(self.windows) > 1:
             until += f" in {len(self.windows)} windows"
         elif self.windows is not None:

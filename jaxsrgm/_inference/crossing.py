@@ -100,7 +100,7 @@ def waiting(watched: Quantity, now: float = 1.0) -> Quantity:
             ]
             short = b < 1e-6 * at
             slope = np.where(short, b * pointwise.apply(chart, _bend, z, context, at + b / 2)[:, 0], slope)
-        gradient = -watched.expand(chart, z, context, at, b, 1)[:, 1:] / slope[:, None]
+        gradient = -watched.expand(chart, z, context, at, b, order)[:, 1 : 1 + z.shape[1]] / slope[:, None]
         return np.column_stack([wait, np.where(wait[:, None] == 0, 0.0, gradient)])
 
     return Quantity(expand, crosses=watched)

@@ -145,7 +145,7 @@ def _answer(
         )
     with np.errstate(all="ignore"):
         value = quantities.estimate(fitted, question)
-        slope = quantities.gradient(fitted, question, value)
+        slope = quantities.gradient(fitted, question, value, 2 if how.method == "profile" else 1)
         stderr = np.where(np.isnan(value), np.nan, norm(fitted.roots(question.rows, slope)) if size else 0.0)
         bounds, exact = (
             normal_bounds(value, stderr, scores, quantity.domain, how.method),

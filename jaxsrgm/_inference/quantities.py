@@ -234,11 +234,14 @@ def estimate(fitted: Fitted, question: Question) -> np.ndarray:
     return value
 
 
-def gradient(fitted: Fitted, question: Question, value: np.ndarray) -> np.ndarray:
-    """The quantity's gradient in z at each estimate; NaN where its value is not finite."""
+def gradient(fitted: Fitted, question: Question, value: np.ndarray, order: int = 1) -> np.ndarray:
+    """The quantity's gradient in z at each estimate; NaN where its value is not finite.
+
+    A caller that needs second derivatives later gives the `order` 2, so that one program serves for both.
+    """
     out = np.full((len(value), fitted.solution.z.shape[1]), np.nan)
     if (finite := np.isfinite(value)).any() and out.size:
         quantity, rows, a, b = question.take(finite)
         z = fitted.inside(fitted.solution.z[rows], 1e-9)
-        out[finite] = quantity.expand(fitted.chart, z, fitted.context[rows], a, b, 1)[:, 1:]
+        out[finite] = quantity.expand(fitted.chart, z, fitted.context[rows], a, b, order)[:, 1 : 1 + z.shape[1]]
     return out

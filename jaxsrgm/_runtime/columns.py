@@ -16,10 +16,11 @@ _FEW = 8  # more calls than this repay a tuned program
 
 def build(recipe: tuple, platform: str) -> Callable[[Any], Any]:
     """A program over a table with a column for each row; its last line holds the number of columns in use."""
-    one, width = recipe[0](*recipe[1:]), 1 if platform == "cpu" else CAPACITY
+    one = recipe[0](*recipe[1:])
+    width = 1 if platform == "cpu" else CAPACITY
 
     def program(table: Any) -> Any:
-        block = jax.jit(jax.vmap(one, 1, 1))
+        block = jax.jit((lambda column: one(column[:, 0])[:, None]) if width == 1 else jax.vmap(one, 1, 1))
         height = block.eval_shape(table[:-1, :width]).shape[0]
 
         def add(i: Any, out: Any) -> Any:

@@ -1,4 +1,4 @@
-"""A progress bar that shows on a terminal and never in a pipe."""
+"""Signs of progress, which show on a terminal and never in a pipe."""
 
 import sys
 import threading
@@ -8,6 +8,35 @@ from contextlib import contextmanager
 _showing = threading.Lock()
 
 
+def _on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+@contextmanager
+def working(label: str) -> Iterator[None]:
+    """On a terminal, show what is being done and for how long so far, and wipe that when it is done."""
+    if not _on_terminal() or not _showing.acquire(False):
+        yield
+        return
+    from tqdm import tqdm
+
+    done = threading.Event()
+
+    def tick() -> None:
+        with tqdm(bar_format=label + " ... {elapsed}", leave=False, file=sys.stderr) as line:
+            while not done.wait(0.5):
+                line.refresh()
+
+    ticker = threading.Thread(target=tick, daemon=True)
+    ticker.start()
+    try:
+        yield
+    finally:
+        done.set()
+        ticker.join()
+        _showing.release()
+
+
 @contextmanager
 def progress_bar(total: int, label: str, show: bool | None = None) -> Iterator[Callable[[int], object]]:
     """Yield a function that advances the bar. With `show=None` it appears on a terminal, after a second of work.
@@ -15,7 +44,7 @@ def progress_bar(total: int, label: str, show: bool | None = None) -> Iterator[C
     Work within work that has a bar gets none.
     """
     automatic = show is None
-    if not (sys.stderr is not None and sys.stderr.isatty() if automatic else show) or not _showing.acquire(False):
+    if not (_on_terminal() if automatic else show) or not _showing.acquire(False):
         yield lambda done: None
         return
     try:

@@ -10,5 +10,8 @@ from ._fits import squared_errors as squared_errors
 from ._fits import trend as trend
 from ._fits import truncation as truncation
 from ._fits import u_plot as u_plot
+from ._forecasts import backlog as backlog
 from ._forecasts import backtest as backtest
 from ._forecasts import forecast as forecast
+from ._releases import releases as releases
+from ._systems import mean_cumulative as mean_cumulative

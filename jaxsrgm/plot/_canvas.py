@@ -63,6 +63,14 @@ def steps(ax: Axes, data: FailureData) -> None:
     shown = some_of(len(data.points))
     times, totals = np.r_[0, data.points[shown], data.end], np.r_[0, data.cumulative[shown], data.n_failures]
     ax.step(positions(data, times), totals, where="post", color=INK, lw=1.1, label="observed")
+    shade_pauses(ax, data)
+
+
+def shade_pauses(ax: Axes, data: FailureData) -> None:
+    """Grey where nothing was observed."""
+    pauses = np.append(0.0, data.observed)[:-1].reshape(-1, 2)
+    for place, pause in enumerate(pauses[pauses[:, 1] > pauses[:, 0]][:200]):
+        ax.axvspan(*positions(data, pause), color="0.5", alpha=0.15, lw=0, label=None if place else "not observed")
 
 
 def mark_change(ax: Axes, data: FailureData, at: float) -> None:

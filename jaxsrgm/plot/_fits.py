@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from .._checks.diagnostics import Prequential
-from .._data.container import FailureData, as_data
+from .._data.container import FailureData, as_data, refuse_windows
 from .._data.trend import box_plot, laplace
+from .._inference import methods
 from .._results.display import number
 from .._results.estimate import Estimate
 from .._results.fit import Fit, as_fit
@@ -21,7 +23,20 @@ from .._selection.change import ChangePoint
 from .._selection.compare import Comparison
 from .._support.errors import check_amounts, check_level
 from ..release._truncation import Truncation
-from ._canvas import INK, MARK, MODEL, mark_change, new_axes, over_time, plain, positions, some_of, steps, with_unit
+from ._canvas import (
+    INK,
+    MARK,
+    MODEL,
+    mark_change,
+    new_axes,
+    over_time,
+    plain,
+    positions,
+    shade_pauses,
+    some_of,
+    steps,
+    with_unit,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,11 +67,24 @@ def _times(fit: Fit, until: float | None, first: float) -> np.ndarray:
     return np.unique(np.append(np.linspace(first, 1, 60) ** 1.5 * until, min(fit.data.end, until)))
 
 
+def _unseen(fit: Fit, times: np.ndarray) -> np.ndarray | float:
+    """The failures that the fit puts in the pauses before each time. The observed steps lack them."""
+    if fit.data.windows is None:
+        return 0.0
+    past = np.minimum(times, fit.data.end)
+    return fit.curve(past) - methods.seen_by(fit._fitted, 0, past)
+
+
 def mean(fit: Fit, ax: Axes | None = None, *, until: float | None = None, **options: Unpack[Options]) -> Axes:
     """The fitted mean over the observed steps, with its band, and the forecast to `until` (1.5 times the test)."""
     ax, times = over_time(ax, as_fit(fit).data, "Failures found and expected", "failures"), _times(fit, until, 0.0)
     steps(ax, fit.data)
-    _curve(ax, fit, times, estimate := fit.mean(times, **options))
+    estimate = fit.mean(times, **options)
+    unseen = _unseen(fit, times)
+    estimate = replace(
+        estimate, value=estimate.value - unseen, lower=estimate.lower - unseen, upper=estimate.upper - unseen
+    )
+    _curve(ax, fit, times, estimate)
     if isinstance(fit, ChangePoint):
         mark_change(ax, fit.data, fit.at)
     ax.set_ylim(0, 1.05 * max(min(np.nanmax(estimate.upper), 3 * estimate.value[-1]), fit.data.n_failures))
@@ -74,8 +102,10 @@ def intensity(fit: Fit, ax: Axes | None = None, *, until: float | None = None, *
     )
     edges, totals = np.r_[0, data.points][cuts], np.r_[0, data.cumulative][cuts]
     edges[-1] = data.end
+    watched = np.diff(np.minimum(data.observed[:, :, None], edges), axis=1).sum(axis=0)[0]  # by each edge
     with np.errstate(all="ignore"):
-        rates = np.diff(totals) / np.diff(edges)
+        rates = np.diff(totals) / np.diff(watched)
+    shade_pauses(ax, data)
     ax.step(positions(data, edges), np.append(rates, rates[-1]), where="post", color=INK, lw=1.1, label="observed")
     _curve(ax, fit, times, estimate := fit.intensity(times, **options))
     ax.set_ylim(
@@ -104,8 +134,7 @@ def reliability(fit: Fit, ax: Axes | None = None, *, mission: float | None = Non
 
 def _labelled(fits: Comparison | Fit | Iterable[Fit], top: int) -> list[tuple[str, Fit]]:
     if isinstance(fits, Comparison):
-        curves = [name for name in fits if fits[name].model.family != "gaps"]  # a gap model has no mean to draw
-        return [(f"{name} ({fits.weights[name]:.0%})", fits[name]) for name in curves][:top] or [("", fits.best)]
+        return [(f"{name} ({fits.weights[name]:.0%})", fits[name]) for name in fits][:top] or [("", fits.best)]
     return [(as_fit(fit).model.name, fit) for fit in ([fits] if isinstance(fits, Fit) else fits)]
 
 
@@ -119,7 +148,12 @@ def comparison(
     steps(ax, data)
     for i, (label, fit) in enumerate(shown):
         times = _times(fit, until, 0.0)
-        ax.plot(positions(data, times), fit.curve(times), ls=("-", "--", "-.", ":")[i % 4], label=plain(label))
+        ax.plot(
+            positions(data, times),
+            fit.curve(times) - _unseen(fit, times),
+            ls=("-", "--", "-.", ":")[i % 4],
+            label=plain(label),
+        )
     ax.set_ylim(0, min(ax.get_ylim()[1], 3 * data.n_failures))
     ax.legend(loc="best")
     return ax
@@ -227,6 +261,7 @@ def truncation(rule: Truncation, ax: Axes | None = None) -> Axes:
 
 def duane(data: FailureData, ax: Axes | None = None) -> Axes:
     """Duane's plot: the cumulative MTBF on logarithmic axes, where the power law is a straight line."""
+    refuse_windows(as_data(data), "Duane's plot", "the running total is not known")
     power = as_fit(make_fit("power-law", data))
     ax, beta = new_axes(ax, "Duane plot", with_unit("time", data), "cumulative MTBF"), power.params["beta"]
     seen = np.flatnonzero(data.cumulative)[some_of(int(np.count_nonzero(data.cumulative)))]

@@ -59,3 +59,69 @@ def backtest(past: Backtest, ax: Axes | None = None) -> Axes:
     ax.set_ylim(0, min(ax.get_ylim()[1], 2.5 * data.n_failures))
     ax.legend(loc="upper left")
     return ax
+
+
+def backlog(
+    coming: Forecast,
+    ax: Axes | None = None,
+    *,
+    ahead: float | None = None,
+    level: float = 0.95,
+    target: int | None = None,
+    deadline: float | None = None,
+) -> Axes:
+    """Draw the defects found, closed and open, each with the fan of its forecast.
+
+    Parameters
+    ----------
+    coming
+        A forecast of data that say when defects were closed.
+    ax
+        The axes to draw on; by default new ones.
+    ahead
+        How far the fans reach from the end of the data; by default half the test.
+    level
+        The probability of the fans.
+    target
+        A number of open defects to mark.
+    deadline
+        A time from the end of the data to mark.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+
+    Raises
+    ------
+    DataError
+        If the data do not say when defects were closed.
+    """
+    if not isinstance(coming, Forecast):
+        raise TypeError("plot.backlog takes the result of jaxsrgm.forecast(data).")
+    data, tail = coming.data, (1 - check_level(level)) / 2
+    ahead = data.end / 2 if ahead is None else float(check_amounts(ahead, "ahead", positive=True))
+    times = ahead * np.linspace(0, 1, 16) ** 1.5
+    still_open, arrived = np.array([coming.open.counts(t) for t in times.tolist()]).swapaxes(0, 1)  # [time, future]
+    past = np.linspace(0, data.end, 600) if data.counts is None else np.append(0.0, data.points)
+    found, closed = data.found_by(past), data.closed_by(past)
+    lines = {
+        "found": (INK, found, data.n_failures + arrived),
+        "closed": (MODEL, closed, data.n_failures + arrived - still_open),
+        "open": (MARK, np.subtract(found, closed), still_open),
+    }
+    ax = over_time(ax, data, f"Defects found, closed and open, with {100 * level:g}% ranges", "defects")
+    x = positions(data, data.end + times)
+    for label, (colour, so_far, futures) in lines.items():
+        lower, median, upper = np.quantile(futures, [tail, 0.5, 1 - tail], axis=1)
+        ax.plot(positions(data, past), so_far, color=colour, lw=1.3, label=label)
+        ax.plot(x, median, "--", color=colour, lw=1.1)
+        ax.fill_between(x, lower, upper, color=colour, alpha=0.14, lw=0)
+    if target is not None:
+        ax.plot(x[[0, -1]], [target, target], color="#2b7a3d", lw=1.2, clip_on=False, label="target")
+    if deadline is not None:
+        ax.axvline(positions(data, np.array([data.end + deadline]))[0], color="#2b7a3d", ls=":", label="deadline")
+    middle, top = data.n_failures + np.quantile(arrived[-1], [0.5, 1 - tail])
+    ax.set_ylim(0, 1.05 * min(top, 2 * middle))
+    ax.legend(loc="upper left")
+    return ax

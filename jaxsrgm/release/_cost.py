@@ -14,6 +14,8 @@ from .._results.display import number
 from .._results.fit import Fit, as_fit
 from .._support.errors import ModelError, check_amounts, check_level
 
+_ALWAYS_PAYS = "Testing never stops paying: the fitted intensity stays above the break-even rate."
+
 
 @dataclass(frozen=True, repr=False)
 class MinCost:
@@ -93,7 +95,7 @@ def min_cost(
         raise ModelError(f"The intensity of {fit.model.name} cannot be computed far enough to tell when to release.")
     pays = (excess >= 0) & (saving > 0)
     if pays[-1] and life == np.inf:
-        return result(np.inf, "Testing never stops paying: the fitted intensity stays above the break-even rate.")
+        return result(np.inf, _ALWAYS_PAYS)
     candidates = [floor, *([life] if pays[-1] else [])]
     for i in np.flatnonzero(pays[:-1] & ~pays[1:]):  # each fall through the break-even rate is a local minimum
         candidates.append(
@@ -103,6 +105,8 @@ def min_cost(
         )
     waits = np.array(candidates) - floor
     time = float(candidates[np.argmin(test_time * waits - saving * fit._values(INCREMENT, floor, waits))])
+    if life == np.inf and time > 1e4 * end and fit._fitted.solution.drift.any():  # the limit itself never levels off
+        return result(np.inf, _ALWAYS_PAYS)
     unit = f" {fit.data.unit}" if fit.data.unit else ""
     advice = (
         f"Test for {number(time - end)}{unit} more, until"

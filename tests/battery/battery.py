@@ -76,7 +76,11 @@ def _data(case, seed=0, size=80):
     """Failures on (0, 1] that thin out, or for a boundary, that come faster and faster. Then in the case's unit."""
     rng = np.random.default_rng(seed)
     shares = (np.arange(size) + rng.random(size)) / size
-    times = -np.log1p(-shares * -np.expm1(-2.2)) / 2.2 if case.maximum == "interior" else np.log1p(shares * np.expm1(1.5)) / 1.5
+    times = (
+        -np.log1p(-shares * -np.expm1(-2.2)) / 2.2
+        if case.maximum == "interior"
+        else np.log1p(shares * np.expm1(1.5)) / 1.5
+    )
     closed = times + rng.exponential(0.15, size)
     options = {}
     edges = np.linspace(0, 1, 21)
@@ -93,7 +97,9 @@ def _data(case, seed=0, size=80):
         options["closed"] = np.histogram(closed, edges)[0]
     if case.family == "covariates":
         options["covariates"] = {"effort": rng.random(20)}
-    return srgm.FailureData.from_counts(np.histogram(times, edges)[0][watched], edges[1:][watched] * case.unit, **options)
+    return srgm.FailureData.from_counts(
+        np.histogram(times, edges)[0][watched], edges[1:][watched] * case.unit, **options
+    )
 
 
 def fitted(case):
@@ -187,7 +193,10 @@ def _against_itself(case):
     if case.family != "gaps":
         pairs["R against the mean"] = value["reliability"], np.exp(fit.curve(u) - fit.curve(1.01 * u))
     pairs["expected against the mean"] = value["expected"], fit.curve(1.3 * u) - fit.curve(u * (1 + 1e-12))
-    pairs["the intensity against the mean's slope"] = fit.rate(1.2 * u) * u, np.diff(fit.curve(np.array([1.199, 1.201]) * u))[0] / 0.002
+    pairs["the intensity against the mean's slope"] = (
+        fit.rate(1.2 * u) * u,
+        np.diff(fit.curve(np.array([1.199, 1.201]) * u))[0] / 0.002,
+    )
     if 0 < (wait := value.get("time_to_intensity", 0)) < np.inf:
         pairs["the intensity when its target is met"] = fit.rate((1 + wait) * u) * u, 8.0
     if 0 < (wait := value.get("time_to_reliability", 0)) < np.inf:

@@ -83,7 +83,8 @@ def advice(table: Table, options: Options) -> str | None:
     names = ", ".join(f'"{table.names[j]}"' for j in columns)
     return (
         f"Several columns hold counts: {names}. Name one with the option `counts`, or a list of them to add up, as in "
-        f"counts=[{names}]. `read_many` gives each as a data set of its own, and so does `read_releases`."
+        f"counts=[{names}]. In Python, read_many gives each as a data set of its own. If they are releases, use "
+        "`read_releases`."
     )
 
 

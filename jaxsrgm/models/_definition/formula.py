@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._support.errors import ModelError
 from ..._support.unstable import rewritten
-from .._numerics.ode_solver import solution
+from .._numerics.ode_solver import solver
 from .._numerics.stable_forms import better
 from .captured import snapshot
 from .coordinates import Coordinates
@@ -56,8 +56,13 @@ class Formula:
     def __call__(self, t: Any, params: Mapping[str, Any], *index: Any, vectorised: bool = False) -> Any:
         """m(t); or, given its `index`, the cumulative hazard of a gap."""
         values = [jnp.asarray(params[name], t.dtype) for name in self.domains]
-        function = self.evaluator(t.dtype, vectorised)
-        return solution(function, t, values) if self.form == "equation" else function(t, *index, *values)
+        if self.form != "equation":
+            return self.evaluator(t.dtype, vectorised)(t, *index, *values)
+        if not self.traces or t.dtype != np.float64:
+            return solver(self.evaluator(t.dtype))(t, *values)
+        if "solver" not in self.derived:  # kept, so that all the programs share its traces
+            self.derived["solver"] = solver(self.traces[0])
+        return self.derived["solver"](t, *values)
 
     def evaluator(self, dtype: Any, vectorised: bool = False) -> Callable[..., Any]:
         """The function of its inputs and then its parameters, all scalars."""

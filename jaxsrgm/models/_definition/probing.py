@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
 from ..._support.errors import ModelError
+from ..._support.unstable import hasty_options
 from .._numerics.calculus import rate
 from .domains import Domain
 from .formula import Formula
@@ -122,10 +124,19 @@ def _probe(formula: Formula) -> Structure:
         def mean(u: Any, q: Any = p) -> Any:
             return formula(u, dict(zip(names, q, strict=True)), *[i] * gaps)
 
-        return mean(t), rate(mean, t), jax.jacfwd(lambda q: mean(t, q))(p)
+        slopes, value = jax.jacfwd(lambda q: (mean(t, q),) * 2, has_aux=True)(p)
+        if formula.form == "equation":  # which spares solving it again
+            return value, formula.evaluator(t.dtype)(t, value, *p), slopes
+        return value, rate(mean, t), slopes
 
-    evaluate = jax.jit(lambda t, p: jax.vmap(jax.vmap(at, (0, 0, None)), (None, None, 0))(t, _INDICES, p))
-    if not formula.builtin:
+    def at_all(times: Array, points: Array) -> tuple:
+        """[point, time, ...]"""
+        return lax.map(lambda p: jax.vmap(at, (0, 0, None))(times, _INDICES, p), points)
+
+    evaluate = jax.jit(at_all, compiler_options=hasty_options())
+    if formula.form == "equation":  # the solver can be differentiated as often as the equation can
+        jax.eval_shape(jax.jacfwd(jax.jacfwd(lambda v: formula.evaluator(v.dtype)(*v))), np.ones(2 + len(names)))
+    elif not formula.builtin:
         jax.eval_shape(jax.jacfwd(lambda p: at(jnp.ones(()), jnp.ones(()), p)[2]), np.ones(len(names)))
     cube = 2 * spread(97, len(names))[1:] - 1
     causes = []

@@ -3,16 +3,20 @@
 The equation is scalar, so an implicit method costs one division: this is the linearly implicit Euler method with
 extrapolation (Hairer and Wanner, Solving Ordinary Differential Equations II, IV.9), which stiffness does not slow.
 Under `jax.vmap` over times, as in a likelihood, one solution passes through them all.
+
+Only the arithmetic within a step is differentiated. The loops carry the derivatives along as a jet, since
+differentiating nested loops takes several times as long to trace and to compile.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import Any
+from types import EllipsisType
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 
@@ -22,8 +26,9 @@ _FIRST = 2.0**-40  # the share of t that a local power law covers, as the rate m
 _LONG = 1e3  # that stretch grows no further with t, or for a far t it would cover the whole of the growth
 _OPENING = 1e-5  # the first step; later ones at most treble t, as a slope may hold a log t that m itself does not show
 _MOST_STEPS = 600
-Rate = Callable[..., Any]
-Path = tuple[tuple[int, ...], ...]
+Rate = Callable[..., Array]  # (t, m, *params)
+Path = tuple[tuple[int, ...], ...]  # for each order of derivative, the parameters that it is taken in
+Jet = Any  # an array; or, for one more order, the pair of a jet and its slopes, which have an axis more in front
 
 
 def _weights(counts: np.ndarray) -> np.ndarray:
@@ -35,108 +40,175 @@ _BEST = _weights(_COUNTS)
 _ERROR = _BEST - np.append(0.0, _weights(_COUNTS[1:]))
 
 
-def _advance(f: Rate, end: Any, state: tuple) -> tuple:
-    """From a state (t, m, the next step's length) to that at `end`, or as far as it can be followed."""
-    counts, best, spread = (jnp.asarray(v, end.dtype) for v in (_COUNTS, _BEST, _ERROR))
+def _on_jets(function: Callable[..., Array], order: int) -> Callable[..., Jet]:
+    """The function of jets of that order, by the chain rule."""
+    if not order:
+        return function
+    lower = _on_jets(function, order - 1)
+
+    def lifted(*jets: Jet) -> Jet:
+        values, slopes = zip(*jets, strict=True)
+        return jax.vmap(partial(jax.jvp, lower, values), out_axes=(None, 0))(slopes)
+
+    return lifted
+
+
+def _seed(value: Array, j: int, path: Path) -> Jet:
+    """The jet of parameter j itself."""
+    jet: Jet = value
+    for live in path:
+        leaves, structure = jax.tree.flatten(jet)
+        slopes = [np.zeros((len(live), *jnp.shape(leaf)), value.dtype) for leaf in leaves]
+        slopes[0][:] = np.equal(live, j)
+        jet = jet, jax.tree.unflatten(structure, slopes)
+    return jet
+
+
+def _seeded(rate: Rate, values: Sequence[Array], path: Path) -> tuple[Rate, list[Jet]]:
+    """The rate as a function of the parameters in the path alone, and their jets."""
+    moving = sorted({j for live in path for j in live})
+
+    def of_moving(t: Array, m: Array, *moved: Array) -> Array:
+        return rate(t, m, *(dict(enumerate(values)) | dict(zip(moving, moved, strict=True))).values())
+
+    return of_moving, [_seed(values[j], j, path) for j in moving]
+
+
+def _value(jet: Jet) -> Array:
+    return jax.tree.leaves(jet)[0]
+
+
+def _where(condition: Array, jet: Jet, other: Jet) -> Jet:
+    return jax.tree.map(partial(jnp.where, condition), jet, other)
+
+
+class _State(NamedTuple):
+    t: Array
+    m: Jet
+    step: Array  # the length wanted for the next one
+
+
+def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _State) -> _State:
+    """The state at `end`, or as far as the solution can be followed."""
+    counts, best, spread = (np.asarray(v, end.dtype) for v in (_COUNTS, _BEST, _ERROR))
     tolerance = max(_TOLERANCE, 1e4 * float(jnp.finfo(end.dtype).eps))
 
-    def step(state: tuple) -> tuple:
-        t, m, wanted, count = state
+    def step(carry: tuple[_State, int]) -> tuple[_State, int]:
+        (t, m, wanted), taken = carry
         wanted = jnp.minimum(wanted, 2 * t + _OPENING * end)
         last = wanted >= end - t
         h = jnp.where(last, end - t, wanted)
-        stiffness = jnp.minimum(jax.jvp(partial(f, t), (m,), (jnp.ones_like(m),))[1], 0.0)
         small = h / counts
 
-        def euler(j: Any, rises: Any) -> Any:
-            slopes = jax.vmap(f)(t + jnp.minimum(j + 1, counts) * small, m + rises)
-            return rises + jnp.where(j < counts, small * slopes / (1 - small * stiffness), 0.0)
+        def damped(m: Array, *params: Array) -> Array:
+            stiffness = jax.jvp(lambda u: rate(t, u, *params), (m,), (jnp.ones_like(m),))[1]
+            return small / (1 - small * jnp.minimum(stiffness, 0.0))
 
-        rises = lax.fori_loop(0, len(_COUNTS), euler, jnp.zeros_like(counts))
-        after = m + jnp.sum(best * rises)
-        error = lax.stop_gradient(jnp.abs(jnp.sum(spread * rises)) / (tolerance * jnp.abs(after) + 1e-300))
+        lengths = _on_jets(damped, order)(m, *params)
+
+        def euler(j: Array, rises: Jet) -> Jet:
+            def rise(rises: Array, lengths: Array, m: Array, *params: Array) -> Array:
+                times = t + jnp.minimum(j + 1, counts) * small
+                return lengths * jax.vmap(lambda time, u: rate(time, u, *params))(times, m + rises)
+
+            more = _on_jets(rise, order)(rises, lengths, m, *params)
+            return jax.tree.map(lambda old, new: jnp.where(j < counts, old + new, old), rises, more)
+
+        rises = lax.fori_loop(0, len(_COUNTS), euler, jax.tree.map(jnp.zeros_like, lengths))  # [..., column]
+        after = jax.tree.map(lambda start, columns: start + jnp.sum(best * columns, axis=-1), m, rises)
+        error = jnp.abs(jnp.sum(spread * _value(rises))) / (tolerance * jnp.abs(_value(after)) + 1e-300)
         good = error <= 1
         factor = jnp.where(error < jnp.inf, jnp.clip(0.8 * (error + 1e-20) ** (-1 / len(_COUNTS)), 0.1, 30), 0.1)
         reached = jnp.where(good, jnp.where(last, end, t + h), t)
-        return reached, jnp.where(good, after, m), jnp.where(good & last, wanted, h * factor), count + 1
+        return _State(reached, _where(good, after, m), jnp.where(good & last, wanted, h * factor)), taken + 1
 
-    return lax.while_loop(lambda s: (s[0] < end) & (s[3] < _MOST_STEPS) & jnp.isfinite(s[1]), step, (*state, 0))[:3]
+    def unfinished(carry: tuple[_State, int]) -> Array:
+        state, taken = carry
+        return (state.t < end) & (taken < _MOST_STEPS) & jnp.isfinite(_value(state.m))
+
+    return lax.while_loop(unfinished, step, (state, 0))[0]
 
 
-def _opening(f: Rate, end: Any) -> tuple:
+def _opening(rate: Rate, order: int, params: list[Jet], end: Array) -> _State:
     """The state just after time 0."""
     start = _FIRST * jnp.minimum(end, _LONG)
-    zero = jnp.zeros_like(end)
-    near, nearer = f(start, zero), f(start / np.e, zero)
-    alive = (near > 0) & (nearer > 0)
-    power = 1 + jnp.log(jnp.where(alive, near, 1.0) / jnp.where(alive, nearer, 1.0))
-    span = jnp.where(power > 0, start / power, jnp.nan)
-    return start, span * f(start, span * near / 2), _OPENING * end  # a rate like t^-0.7 has moved m by then
+
+    def first_mean(*params: Array) -> Array:
+        near, nearer = (rate(t, jnp.zeros_like(end), *params) for t in (start, start / np.e))
+        alive = (near > 0) & (nearer > 0)
+        power = 1 + jnp.log(jnp.where(alive, near, 1.0) / jnp.where(alive, nearer, 1.0))
+        span = jnp.where(power > 0, start / power, jnp.nan)
+        return span * rate(start, span * near / 2, *params)  # a rate like t^-0.7 has moved m by then
+
+    return _State(start, _on_jets(first_mean, order)(*params), _OPENING * end)
 
 
-def _march(rate: Rate, times: Any, params: list[Any]) -> Any:
-    """m at each time. The solution goes on from each time to the next, and starts anew where they fall."""
+def _marcher(rate: Rate, path: Path) -> Callable[..., Jet]:
+    """The jet of m at each of some times. It goes on from each to the next, and starts anew where they fall."""
 
-    def f(t: Any, m: Any) -> Any:
-        return rate(t, m, *params)
+    @jax.jit
+    def visit(values: list[Array], carry: tuple[Array, _State], end: Array) -> tuple[tuple[Array, _State], Jet]:
+        before, state = carry
+        equation, params = _seeded(rate, values, path)
+        onward = (before > 0) & (before <= end)
+        lost = jax.tree.map(lambda part: jnp.full_like(part, jnp.nan), state.m)
+        kept = state._replace(m=_where(state.t >= before, state.m, lost))  # where it was lost, it stays so
+        state = _where(onward, kept, _opening(equation, len(path), params, jnp.where(end > 0, end, 1.0)))
+        state = _advance(equation, len(path), params, jnp.where(end > 0, end, 0.0), state)
+        found = _where((state.t >= end) & (end > 0), state.m, lost)
+        return (end, state), jax.tree.map(lambda part: jnp.where(end == 0, 0.0, part), found)
 
-    def visit(carry: tuple, end: Any) -> tuple:
-        before, (t, m, h) = carry
-        onward, target = (before > 0) & (before <= end), jnp.where(end > 0, end, 1.0)
-        kept = t, jnp.where(t >= before, m, jnp.nan), h  # where it was lost, it stays so
-        state = [jnp.where(onward, old, new) for old, new in zip(kept, _opening(f, target), strict=True)]
-        t, m, h = _advance(f, jnp.where(end > 0, end, 0.0), tuple(state))
-        return (end, (t, m, h)), jnp.where(end == 0, 0.0, jnp.where((t >= end) & (end > 0), m, jnp.nan))
+    def march(times: Array, *values: Array) -> Jet:
+        zero = jnp.zeros((), times.dtype)
+        params = [value.astype(times.dtype) for value in values]
+        blank = _State(zero, _seed(zero, 0, path), zero)
+        return lax.scan(partial(visit, params), (zero, blank), times)[1]
 
-    zero = jnp.zeros((), times.dtype)
-    return lax.scan(visit, (zero, (zero, zero, zero)), times)[1]
-
-
-def _slopes(function: Callable[[list[Any]], Any], path: Path, params: list[Any]) -> Any:
-    """The derivative in each group of parameters of the path in turn, each adding an axis."""
-    if not path:
-        return function(params)
-    live = path[-1]
-
-    def moved(vector: Any) -> Any:
-        return _slopes(function, path[:-1], [vector[live.index(j)] if j in live else v for j, v in enumerate(params)])
-
-    return jax.jacfwd(moved)(jnp.stack([params[j] for j in live]))
+    return march
 
 
-def solution(rate: Rate, t: Any, params: list[Any]) -> Any:
-    """m(t), where `rate(t, m, *params)` is dm/dt. It is NaN where the equation cannot be followed that far."""
+def solver(rate: Rate) -> Callable[..., Array]:
+    """m(t, *params), where `rate(t, m, *params)` is dm/dt. It is NaN where the equation cannot be followed so far."""
 
     @cache
-    def derivative(path: Path) -> Callable[..., Any]:
-        @jax.jit
-        def along(times: Any, *values: Any) -> Any:
-            return _slopes(partial(_march, rate, times), path, list(values))
+    def jet_along(path: Path) -> Callable[..., Jet]:
+        march = _marcher(rate, path)
 
-        def alone(t: Any, *values: Any) -> Any:
-            return along(t[None], *values)[0]
+        def alone(t: Array, *values: Array) -> Jet:
+            return jax.tree.map(lambda part: part[0], march(t[None], *values))
 
-        def over_times(_: int, batched: list[bool], t: Any, *values: Any) -> tuple:
+        def over_times(_: int, batched: list[bool], t: Array, *values: Array) -> tuple[Jet, Jet]:
             if any(batched[1:]):
-                return jax.vmap(alone, [0 if own else None for own in batched])(t, *values), True
-            return along(t, *values), True
+                jets = jax.vmap(alone, [0 if own else None for own in batched])(t, *values)
+            else:
+                jets = march(t, *values)
+            return jets, jax.tree.map(lambda _: True, jets)
 
         solve = custom_vmap(alone)
         solve.def_vmap(over_times)
-        function = jax.custom_jvp(lambda *arguments: solve(*arguments))
+        function = jax.custom_jvp(jax.jit(solve))
 
-        def rule(primals: tuple, tangents: tuple) -> tuple:
+        def rule(primals: tuple, tangents: tuple) -> tuple[Jet, Jet]:
             # The slope in t is the equation itself. Those in the parameters are taken forwards, so jax.grad works too.
-            (t, *values), live = primals, [j for j, v in enumerate(tangents[1:]) if not isinstance(v, SymbolicZero)]
-            change = 0.0
+            t, *values = primals
+            live = tuple(j for j, tangent in enumerate(tangents[1:]) if not isinstance(tangent, SymbolicZero))
+            changes = []
             if live:
-                slopes = derivative((*path, tuple(live)))(*primals)
-                change = sum(slopes[..., place] * tangents[1 + j] for place, j in enumerate(live))
+                jet, slopes = jet_along((*path, live))(*primals)
+                changes += [_scaled(slopes, tangents[1 + j], place) for place, j in enumerate(live)]
+            else:
+                jet = function(*primals)
             if not isinstance(tangents[0], SymbolicZero):
-                change += _slopes(lambda v: rate(t, derivative(())(t, *v), *v), path, values) * tangents[0]
-            return function(*primals), change
+                equation, params = _seeded(rate, values, path)
+                rates = _on_jets(partial(equation, t), len(path))(jet, *params)
+                changes.append(_scaled(rates, tangents[0], ...))
+            return jet, jax.tree.map(lambda first, *others: sum(others, first), *changes)
 
         function.defjvp(rule, symbolic_zeros=True)
         return function
 
-    return derivative(())(t, *params)
+    return jet_along(())
+
+
+def _scaled(jet: Jet, factor: Array, place: int | EllipsisType) -> Jet:
+    return jax.tree.map(lambda part: part[place] * factor, jet)

@@ -1,0 +1,145 @@
+"""From the command's arguments to the data: one project, a release with those before it, or several groups."""
+
+from __future__ import annotations
+
+import csv
+import os
+import re
+import warnings
+from argparse import Namespace
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .. import datasets
+from .._data.container import FailureData
+from .._support.errors import DataError, unknown
+from .arguments import READING
+from .clock import Clock, clock_of
+
+Groups = dict[str, Clock | str]  # each group's data, or the reason why they could not be read
+
+
+class Project(NamedTuple):
+    clock: Clock
+    earlier: dict[str, FailureData]  # the releases before it, oldest first
+
+
+def _where(clauses: list[str]) -> dict[str, list[str]]:
+    """Values are parted by commas, and may be quoted as in CSV. Two clauses on one column join their values."""
+    where: dict[str, list[str]] = {}
+    for clause in clauses:
+        column, equals, values = clause.partition("=")
+        if not equals or not column.strip():
+            raise ValueError(f'--where takes COLUMN=VALUE, such as "Priority=Blocker,Critical", not {clause!r}.')
+        where.setdefault(column.strip(), []).extend(next(csv.reader([values], skipinitialspace=True)) or [""])
+    return where
+
+
+def _reading(args: Namespace) -> dict[str, Any]:
+    names = [name.replace("-", "_") for name in (*READING, "dayfirst")]
+    options = {name: value for name in names if (value := getattr(args, name)) is not None}
+    covariates = [name.strip() for given in args.covariates for name in given.split(",")]
+    more = {"where": _where(args.where), "all_rows": args.all_rows, "partial": args.partial, "covariates": covariates}
+    return options | {name: value for name, value in more.items() if value}
+
+
+def products() -> dict[str, dict[str, str]]:
+    """The bundled data sets that are releases of one product: tandem-4 is release 4 of tandem."""
+    found: dict[str, dict[str, str]] = {}
+    for name in datasets.names():
+        if parts := re.fullmatch(r"(\D+)-(\d)(-weeks)?", name):
+            found.setdefault(parts[1] + (parts[3] or ""), {})[parts[2]] = name
+    return found
+
+
+def _bundled(args: Namespace, options: dict[str, Any]) -> Project:
+    name = args.source[0].lower().replace("_", "-")
+    if name not in (known := [*datasets.names(), *products()]):
+        raise DataError(f"There is no such file. {unknown('data set', args.source[0], known)}")
+    if name in products():
+        if args.by or options:
+            raise ValueError("The options for reading a file do not apply to a bundled data set.")
+        if args.release is None:
+            raise ValueError(f"{name} has several releases. Name one with --release: {', '.join(products()[name])}.")
+        return _release({key: datasets.load(part) for key, part in products()[name].items()}, {}, args)
+    if args.release is not None:
+        raise ValueError(f"{name} is one data set. --release needs a file, or one of {', '.join(products())}.")
+    data = datasets.load(name)
+    if args.by or options.keys() - ({"end"} if data.counts is None else set()):
+        raise ValueError("The options for reading a file do not apply to a bundled data set.")
+    if options:
+        data = replace(data, end=FailureData.from_times(data.points, options["end"]).end)
+    return Project(_clock(data, args), {})
+
+
+def _chosen(named: Mapping[str, FailureData | str], wanted: str, what: str) -> tuple[str, FailureData]:
+    """The name and the data of the group or the release that is meant, whatever its case."""
+    name = wanted if wanted in named else {key.casefold(): key for key in named}.get(wanted.casefold())
+    if name is None:
+        raise DataError(f"There is no {what} {wanted!r}. Name one with --{what}: {', '.join(named)}.")
+    if isinstance(found := named[name], str):
+        raise DataError(found)
+    return name, found
+
+
+def _release(releases: dict[str, FailureData], refused: dict[str, str], args: Namespace) -> Project:
+    name, data = _chosen(releases | refused, args.release, "release")
+    before = list(releases)[: list(releases).index(name)]
+    notes = [f"Release {key} could not be read, and is left out. {why}" for key, why in refused.items()]
+    if not before:
+        notes.append("No release came before this one, so it is forecast from its own data alone.")
+    data = replace(data, notes=(*data.notes, *notes))
+    return Project(
+        _clock(data, args), {key: _clock(releases[key], args).data for key in before if releases[key].n_failures}
+    )
+
+
+def _read(args: Namespace, options: dict[str, Any]) -> Project | Groups:
+    from .._reading.read import read, read_many
+    from .._reading.releases import read_releases
+
+    if args.release is not None:
+        releases = read_releases(args.source, args.by, **options)
+        refused = {str(key): why for key, why in releases.refused.items()}
+        return _release({str(key): data for key, data in releases.items()}, refused, args)
+    if args.by is None:
+        return Project(_clock(read(args.source, **options), args), {})
+    if len(args.group or ()) > 1:
+        joined = options | {"where": options.get("where", {}) | {args.by: args.group}}
+        return Project(_clock(read(args.source, **joined), args), {})
+    groups = read_many(args.source, by=args.by, **options)
+    named = {str(key): value for key, value in (groups | groups.refused).items()}
+    if args.group is None:
+        return {name: data if isinstance(data, str) else _clock(data, args) for name, data in named.items()}
+    return Project(_clock(_chosen(named, args.group[0], "group")[1], args), {})
+
+
+def load(args: Namespace) -> Project | Groups:
+    """The data that the arguments name."""
+    options = _reading(args)
+    first = args.source[0]
+    if len(args.source) == 1 and first != "-" and (not os.path.exists(first) or os.path.isdir(first)):
+        return _bundled(args, options)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the same words are among the notes, which are always shown
+        return _read(args, options)
+
+
+def title(args: Namespace) -> str:
+    """What to call the data."""
+    files = ["standard input" if source == "-" else Path(source).name for source in args.source]
+    parts = [files[0] + f" and {len(files) - 1} more" * (len(files) > 1), args.sheet, *(args.group or ())]
+    return ", ".join(filter(None, [*parts, args.release and f"release {args.release}"]))
+
+
+def _clock(data: FailureData, args: Namespace) -> Clock:
+    if args.rescale is None:
+        return clock_of(data, args.calendar, args.planned_effort)
+    if data.effort is not None and not args.calendar:
+        data = replace(data, effort=data.effort * args.rescale, effort_unit=None)
+    else:
+        data = data.rescale(args.rescale)
+    notes = (*data.notes, f"Every time was multiplied by {args.rescale:g}.")
+    return clock_of(replace(data, notes=notes), args.calendar, args.planned_effort)

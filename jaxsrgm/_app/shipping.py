@@ -1,0 +1,106 @@
+"""The open defects, and whether all the targets will hold together by the deadline."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._forecast.forecast import Forecast
+from .._forecast.goals import first_time
+from .._results.display import round_number
+from .clock import Clock
+from .questions import Asked
+
+SURE = 0.9  # the probability that counts as making it, unless the gate sets another
+
+
+class Movement(NamedTuple):
+    """The defects open `now`, those found and closed in the last `stretch`, and the forecast of those open `ahead`."""
+
+    now: int
+    stretch: float
+    found: int
+    closed: int
+    ahead: float
+    median: float
+    lower: float
+    upper: float
+
+
+class Effort(NamedTuple):
+    """Fixes per unit of time until the deadline: those that meet the target with the `chance`, and the recent pace."""
+
+    chance: float
+    needed: float
+    recent: float
+
+
+class Shipping(NamedTuple):
+    """All the targets together. Times count from the end of the data."""
+
+    goals: dict[str, Any]  # the keywords of `Forecast.prob_of_targets`
+    even: float  # when they are as likely as not to hold
+    sure: float  # and when that is 90% sure
+    deadline: float | None = None
+    probability: float | None = None  # that they hold at the deadline
+    without_open: float | None = None  # that all but the target for open defects do
+    effort: Effort | None = None  # if the target for open defects is likely to be missed
+    gate: float | None = None
+
+    @property
+    def passed(self) -> bool | None:
+        """Whether the probability reaches the gate; None if there is none."""
+        return None if self.gate is None or self.probability is None else self.probability >= self.gate
+
+
+def _recent(clock: Clock) -> tuple[float, int, int]:
+    """The last stretch of the data, about four weeks or a tenth, with the defects found and closed in it."""
+    data = clock.data
+    month = 4 * (clock.week or np.inf)
+    start = data.end - (month if data.end / 40 < month < data.end / 2 else round_number(data.end / 10))
+    if data.counts is not None:
+        edges = np.append(0.0, data.points[:-1])
+        start = float(edges[np.abs(edges - start).argmin()])
+    found, closed = (round(float(np.diff(by([start, data.end]))[0])) for by in (data.found_by, data.closed_by))
+    return data.end - start, found, closed
+
+
+def movement(coming: Forecast, clock: Clock, ahead: float, level: float) -> Movement:
+    """How the number of open defects is moving. Raises DataError if the data do not tell."""
+    median, lower, upper = np.ravel(coming.open.quantile([0.5, (1 - level) / 2, (1 + level) / 2], ahead)).tolist()
+    return Movement(coming.open.now, *_recent(clock), ahead, median, lower, upper)
+
+
+def _effort(coming: Forecast, clock: Clock, target: int, deadline: float, chance: float) -> Effort | None:
+    """The team must close what is open and what will come, all but the target."""
+    if not deadline or coming.open.prob_at_most(target, deadline) >= chance:
+        return None
+    arriving = np.quantile(coming.open.counts(deadline).arrived, chance, method="inverted_cdf")
+    stretch, _, closed = _recent(clock)
+    return Effort(chance, float(coming.open.now + arriving - target) / deadline, closed / stretch)
+
+
+def shipping(coming: Forecast, clock: Clock, asked: Asked) -> Shipping | None:
+    """None unless a deadline or a target for open defects was given."""
+    if asked.target_open is None and asked.deadline is None:
+        return None
+    given = {"open": asked.target_open, "intensity": asked.target_intensity, "reliability": asked.target_reliability}
+    goals: dict[str, Any] = {kind: value for kind, value in given.items() if value is not None}
+    if "reliability" in goals:
+        goals["mission"] = asked.mission
+    chance_at: Callable[..., float] = partial(coming.prob_of_targets, **goals)
+    even, sure = (first_time(chance_at, chance, clock.data.end) for chance in (0.5, SURE))
+    found = Shipping(goals, even, sure)
+    if asked.deadline is None:
+        return found
+    deadline = clock.until(asked.deadline)
+    found = found._replace(deadline=deadline, probability=chance_at(deadline), gate=asked.gate)
+    if asked.target_open is None:
+        return found
+    return found._replace(
+        without_open=chance_at(deadline, open=None),
+        effort=_effort(coming, clock, asked.target_open, deadline, asked.gate or SURE),
+    )

@@ -1,0 +1,25 @@
+"""Figures as they stand in a sentence."""
+
+import numpy as np
+
+from ..._results.display import ranged
+from ..._results.estimate import Estimate
+
+Answers = list[tuple[str, str]]  # topics, each with its answer
+DATABLE = 5.0  # test lengths; a wait that may be longer than this is no date
+
+
+def percent(chance: float) -> str:
+    """A probability, with no more digits than tell it from 0 and from 1."""
+    digits = 0 if 0.02 < chance < 0.98 or chance in (0, 1) else 1 if 0.002 < chance < 0.998 else 3
+    return f"{chance:.{digits}%}"
+
+
+def shown(estimate: Estimate, whole: bool = False) -> tuple[str, str]:
+    """The value and the range."""
+    value, lower, upper = ranged(estimate.value, estimate.lower, estimate.upper, whole=whole)
+    return value, f"{lower} or more, with no upper limit" if estimate.upper == np.inf else f"{lower} to {upper}"
+
+
+def two_digits(value: float) -> float:
+    return float(f"{value:.2g}")

@@ -1,0 +1,184 @@
+"""The trend and the forecast, in words."""
+
+import numpy as np
+
+from ..._data.trend import no_growth_notice
+from ..._forecast.releases.earlier import FEWEST
+from ..._results.display import ranged
+from ..arguments import with_flags
+from ..clock import Clock
+from ..outlook import Outlook, Target
+from .figures import DATABLE, Answers, percent, shown, two_digits
+from .shipping import backlog_answers, shipping_answers
+
+
+def is_growing(outlook: Outlook) -> bool:
+    """Whether failures are becoming rarer now."""
+    overall = outlook.trend is not None and outlook.trend.verdict == "growth"
+    falling = outlook.phase.kind == "peaked" or (outlook.phase.kind == "none" and overall)
+    return falling and outlook.clock.data.n_failures >= FEWEST
+
+
+def present(outlook: Outlook) -> str:
+    """What the rate is doing, in a few words."""
+    if outlook.clock.data.n_failures < 2 * FEWEST:
+        return "too few to tell"
+    kind, when = outlook.phase.kind, outlook.clock.moment(*outlook.phase[1:])
+    overall = {"growth": "falling", "decay": "rising"}.get(
+        outlook.trend.verdict if outlook.trend else "", "no clear trend"
+    )
+    return {"peaked": f"falling since {when}", "level": f"level since {when}", "rising": f"rising since {when}"}.get(
+        kind, overall
+    )
+
+
+def headline(outlook: Outlook) -> str:
+    """Whether reliability is growing now."""
+    if outlook.clock.data.n_failures < FEWEST:
+        return f"The data show no reliability growth: with fewer than {FEWEST} failures, there are too few to tell."
+    kind, when = outlook.phase.kind, outlook.clock.moment(*outlook.phase[1:])
+    inside = "at" if when.endswith("test") else "" if when.startswith("about") else "in"
+    found = {
+        "peaked": f"Reliability is growing now: failures peaked {f'{inside} {when}'.strip()} and have fallen since.",
+        "level": f"The data show no reliability growth now: the failure rate has been level since {when}.",
+        "rising": f"The data show no reliability growth now: after falling, the failure rate has risen since {when}.",
+    }.get(kind)
+    text = found or no_growth_notice(outlook.clock.data) or outlook.trend.message  # type: ignore[union-attr]
+    return text + " This is per unit of test effort." * outlook.clock.by_effort
+
+
+def goal(outlook: Outlook, kind: str, value: float) -> str:
+    """How a sentence on a target opens."""
+    clock = outlook.clock
+    if kind == "half":
+        return f"No target was given. To halve the failure rate, to {clock.rate(two_digits(value))}"
+    if kind == "intensity":
+        return f"To bring the failure rate to {clock.rate(value)}"
+    return f"To reach a {100 * value:g}% chance of no failure in {clock.length(outlook.mission)}"
+
+
+def wait(clock: Clock, target: Target) -> str:
+    """The forecast's answer to "how much longer?"."""
+    soon, even, sure = target.wait
+    if sure == 0:
+        return "no more testing is needed: the target is already met"
+    texts = ranged(even, soon, sure) if sure < np.inf else [f"{float(f'{even:.2g}'):,g}"] * 3
+    odds = (
+        f"test for about {clock.ahead(even, texts[0], ' more')}" if even else "no more testing is likely to be needed"
+    )
+    if sure <= DATABLE * clock.data.end:
+        return f"{odds}; to be 90% sure, for {clock.ahead(sure, texts[2])}"
+    if even > clock.data.end:
+        return "the test may have to go on without end: the data cannot say when the target will be met"
+    odds = (
+        f"the odds are even after {clock.ahead(even, texts[0])}"
+        if even
+        else "it is likelier than not to be met already"
+    )
+    return f"{odds}, but the data cannot say when it will be 90% sure"
+
+
+def _left(outlook: Outlook) -> str:
+    if outlook.remaining.upper < np.inf:
+        total = "About {} in all; range {}.".format(*shown(outlook.remaining, True))
+        covers = " That is what will still be reported if testing and use go on as for the earlier releases."
+        return total + covers * bool(outlook.forecast.earlier)
+    length = float(f"{outlook.clock.data.end:.2g}")
+    value, reach = shown(outlook.forecast.failures(length, outlook.failures.level), True)
+    return (
+        f"The data do not bound the total. In the next {outlook.clock.ahead(length)}, as long again as the test so "
+        f"far, expect about {value}; range {reach}."
+    )
+
+
+def _earlier(outlook: Outlook) -> Answers:
+    coming, failures = outlook.forecast, outlook.failures
+    if not coming.earlier:
+        return [("Earlier releases", coming.message)] * bool(coming.message)
+    alone = coming.alone.failures(outlook.ahead, failures.level)
+    _, reach = shown(alone, True)
+    text = f"{coming.message} From its own data alone, the range of the failures to expect would be {reach}"
+    if (share := narrowed(outlook)) is not None and abs(share) >= 0.05:
+        text += f": they {'narrow' if share > 0 else 'widen'} it by {abs(share):.0%}".replace("100%", "over 99%")
+    if outlook.remaining.upper < coming.alone.remaining(failures.level).upper == np.inf:
+        text += ". Without them the total left would have no bound"
+    return [("Earlier releases", text + ".")]
+
+
+def earlier_names(outlook: Outlook) -> list[str]:
+    """The names of the releases that the forecast uses: the latest of those that have failures enough."""
+    names = [name for name, release in outlook.earlier.items() if release.n_failures >= FEWEST]
+    return names[len(names) - len(outlook.forecast.earlier) :]
+
+
+def narrowed(outlook: Outlook) -> float | None:
+    """The share of the range of the failures to expect that the earlier releases take away."""
+    used = outlook.failures
+    alone = outlook.forecast.alone.failures(outlook.ahead, used.level)
+    return 1 - (used.upper - used.lower) / (alone.upper - alone.lower) if alone.lower < alone.upper < np.inf else None
+
+
+def between_failures(outlook: Outlook) -> tuple[str, str]:
+    """The MTBF and its range; a time beyond the length of the test is not worth a figure."""
+    mtbf, end = outlook.mtbf, outlook.clock.data.end
+    if mtbf.upper <= 2 * end:
+        return shown(mtbf)
+    least = f"at least {two_digits(mtbf.lower):,g}" if mtbf.lower <= end else ""
+    return f"{two_digits(mtbf.value):,g}" if mtbf.value <= end else "", least
+
+
+def _reliability(outlook: Outlook) -> str:
+    clock = outlook.clock
+    value, reach = between_failures(outlook)
+    between = f"about {clock.length(value)}" if value else "longer than the test"
+    if reach:
+        between += f"; {clock.length(reach)}" if reach.startswith("at least") else f"; range {reach}"
+    chance = f"{percent(outlook.reliability)} chance of no failure in the next {clock.length(outlook.mission)}"
+    return f"{chance}. The mean time between failures is now {between}."
+
+
+def _doubts(outlook: Outlook) -> str:
+    data = outlook.clock.data
+    doubts = [
+        f"Ranges are {100 * outlook.failures.level:g}%. They allow for bursts, drift and the choice of model, "
+        "and assume that testing goes on."
+    ]
+    doubts += ["There are few failures to forecast from."] * (data.n_failures < 4 * FEWEST)
+    doubts += ["The forecast does not use the covariates."] * bool(data.columns)
+    return " ".join(doubts)
+
+
+def first_answers(outlook: Outlook) -> Answers:
+    """What will happen, as far as that is known before any model is fitted."""
+    clock = outlook.clock
+    count, reach = shown(outlook.failures, True)
+    return [
+        ("Failures to expect", f"About {count} in the next {clock.ahead(outlook.ahead)}; range {reach}."),
+        ("Failures left", _left(outlook)),
+        *_earlier(outlook),
+        *(("How much longer", f"{goal(outlook, t.kind, t.value)}, {wait(clock, t)}.") for t in outlook.targets),
+        *backlog_answers(outlook),
+        *shipping_answers(outlook),
+    ]
+
+
+def last_answers(outlook: Outlook, change: Answers) -> Answers:
+    """The rest. The usual mission suits the best model's rate, and a `change` is judged against that model."""
+    clock = outlook.clock
+    return [
+        ("Reliability", _reliability(outlook)),
+        *change,
+        *[("Clock", clock.describe())] * clock.by_effort,
+        ("How sure", _doubts(outlook)),
+    ]
+
+
+def provenance(outlook: Outlook) -> list[str]:
+    """What the data are, and how they were understood."""
+    data = outlook.clock.calendar
+    dated = f", from {data.origin:%Y-%m-%d}" if data.origin else ""
+    dated += f" until {last:%Y-%m-%d}" if (last := data.date(data.end)) else ""
+    source = [f"Source: {data.source}."] if data.source else []
+    used = earlier_names(outlook)
+    earlier = [f"Earlier releases used: {', '.join(used)}."] if used else []
+    return [f"{outlook.name}: {data.describe()}{dated}.", *earlier, *map(with_flags, data.notes), *source]

@@ -1,0 +1,115 @@
+"""What follows if the best model is true, in words."""
+
+import numpy as np
+
+from ..._results.display import ranged
+from ..._results.estimate import Estimate
+from ..analysis import Analysis, ModelTarget
+from ..clock import Clock
+from ..outlook import Outlook
+from .figures import DATABLE, Answers, percent, shown
+from .forecast import first_answers, goal, last_answers
+
+
+def change_answers(analysis: Analysis) -> Answers:
+    """A clear change in the failure rate, if there is one."""
+    if (change := analysis.change) is None:
+        return []
+    clock, when = analysis.outlook.clock, change.when(analysis.outlook.failures.level)
+    days = [clock.data.date(t) for t in (when.value, when.lower, when.upper)]
+    at, first, last = (
+        [f"{day:%Y-%m-%d}" for day in days]
+        if all(days)
+        else map(clock.length, ranged(when.value, when.lower, when.upper))
+    )
+    factor = change.params["change"]
+    how = f"{'rose' if factor > 1 else 'fell'} by a factor of about {float(f'{max(factor, 1 / factor):.2g}'):g}"
+    return [("Change", f"The failure rate {how} at {at}; range {first} to {last} (p = {change.p_value:.2g}).")]
+
+
+def _model_wait(clock: Clock, wait: Estimate) -> str:
+    if wait.value == np.inf:
+        return "more testing will not do: in this model it is never reached"
+    if wait.upper == 0:
+        return "no more testing is needed: the target is already met"
+    if wait.value > DATABLE * clock.data.end:
+        return "the data cannot say when"
+    datable = wait.upper < 10 * DATABLE * clock.data.end
+    value, lower, upper = ranged(wait.value, wait.lower, wait.upper if datable else np.inf)
+    reach = (
+        f"range {lower} to {clock.length(upper)}" if datable else f"range {clock.length(lower)} or more, possibly never"
+    )
+    answer = (
+        f"test for about {clock.ahead(wait.value, value, ' more')}"
+        if wait.value
+        else "no more testing is likely to be needed"
+    )
+    return f"{answer}; {reach}"
+
+
+def _effects(analysis: Analysis) -> Answers:
+    fit = analysis.model.fit
+    if not fit.data.columns:
+        return []
+    effects = []
+    for name in getattr(fit.model, "covariates", ()):
+        beta, error = fit.params[f"beta_{name}"], fit.stderr[f"beta_{name}"]
+        change = ranged(*(100 * np.expm1(np.clip(beta + side * 2 * error, -50, 50)) for side in (0, -1, 1)))[0]
+        effects.append(f"One more unit of {name} changes the rate of finding faults by {change}%.")
+    held = "Figures ahead keep the covariates as in the last interval."
+    return [
+        ("Covariates", " ".join([*effects, held]) if effects else "None of them improves the fit enough to be kept.")
+    ]
+
+
+def model_answers(analysis: Analysis) -> Answers:
+    """What follows if the best model is true. On real projects such ranges are too narrow."""
+    outlook, model = analysis.outlook, analysis.model
+    clock, fit, ranked, r = outlook.clock, model.fit, model.comparison, model.reliability
+    choice = f"{fit.model.name}, as asked."
+    if ranked is not None:
+        weight = next(iter(ranked.weights.values()))
+        choice = (
+            f"{fit.model.name} fits best of {len(ranked)} models by {ranked.criterion.upper()}, with {weight:.0%} "
+            "of the weight."
+        )
+    choice += f" {fit.caveat}" * bool(fit.caveat)
+    if model.goodness is not None:
+        finding = (
+            "It does not fit these data well"
+            if model.goodness.pvalue < 0.05
+            else "A test of the fit finds nothing wrong"
+        )
+        choice += f" {finding} (p = {model.goodness.pvalue:.2g})."
+    expect = []
+    if model.failures is not None:
+        expect.append(
+            "About {1} in the next {0}; range {2}.".format(clock.length(outlook.ahead), *shown(model.failures, True))
+        )
+    if (left := model.left or model.remaining) is not None and left.value == np.inf:
+        expect.append("In this model failures never run out.")
+    elif left is not None and outlook.remaining.upper < np.inf:
+        expect.append("In all, about {} remain; range {}.".format(*shown(left, True)))
+    chance = (
+        f"{percent(r.value)} chance of no failure in the next {clock.length(outlook.mission)}; range "
+        f"{percent(r.lower)} to {percent(r.upper)}."
+    )
+    estimates = (r, model.failures, model.remaining, *(target.wait for target in model.targets))
+    rough = any("approximate" in estimate.note for estimate in estimates if estimate is not None)
+    return [
+        ("Model", choice + " Some ends of its ranges are approximate." * rough),
+        *_effects(analysis),
+        *[("Its failures", " ".join(expect))] * bool(expect),
+        ("Its reliability", chance),
+        *(("Its wait", _target(outlook, target)) for target in model.targets),
+    ]
+
+
+def _target(outlook: Outlook, target: ModelTarget) -> str:
+    opening = goal(outlook, target.kind, target.value).removeprefix("No target was given. ")
+    return f"{opening}, {_model_wait(outlook.clock, target.wait)}."
+
+
+def forecast_answers(analysis: Analysis) -> Answers:
+    """All that is said before the part on one model."""
+    return [*first_answers(analysis.outlook), *last_answers(analysis.outlook, change_answers(analysis))]

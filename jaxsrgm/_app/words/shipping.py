@@ -1,0 +1,93 @@
+"""The open defects and the date to ship, in words."""
+
+import math
+
+from ..._results.display import number
+from ..clock import Clock
+from ..outlook import Outlook
+from ..shipping import Effort, Shipping
+from .figures import DATABLE, Answers, percent, two_digits
+
+
+def backlog_answers(outlook: Outlook) -> Answers:
+    """How many defects are open, and how that is moving."""
+    if (backlog := outlook.backlog) is None:
+        return []
+    clock = outlook.clock
+    change = backlog.found - backlog.closed
+    moved = f"{'up' if change > 0 else 'down'} by {abs(change):,}" if change else "unchanged"
+    text = (
+        f"{backlog.now:,} are open now, {moved} in the last {clock.length(backlog.stretch)} ({backlog.found:,} found, "
+        f"{backlog.closed:,} closed). In {clock.length(backlog.ahead)}, expect about {backlog.median:,.0f}; range "
+        f"{backlog.lower:,.0f} to {backlog.upper:,.0f}."
+    )
+    return [("Open defects", text.replace("1 are", "1 is", backlog.now == 1))]
+
+
+def _goals(clock: Clock, ship: Shipping) -> str:
+    goals = ship.goals
+    parts = []
+    if "open" in goals:
+        parts.append(f"at most {goals['open']:,} open" if goals["open"] else "no open defects")
+    if "intensity" in goals:
+        parts.append(f"a failure rate of at most {clock.rate(goals['intensity'])}")
+    if "reliability" in goals:
+        parts.append(f"a {100 * goals['reliability']:g}% chance of no failure in {clock.length(goals['mission'])}")
+    return " and ".join(parts)
+
+
+def _when(clock: Clock, extra: float) -> str:
+    if not extra:
+        return "now"
+    return f"by {day:%Y-%m-%d}" if (day := clock.date(extra)) else f"in {clock.ahead(two_digits(extra))}"
+
+
+def _dates(clock: Clock, ship: Shipping) -> str:
+    latest = DATABLE * clock.data.end
+    if not ship.sure:
+        return "That holds now."
+    if ship.even > latest:
+        return "At the present pace, no date can be given by which that is as likely as not."
+    even = f"That is as likely as not {_when(clock, ship.even)}"
+    if ship.sure > latest:
+        return f"{even}, but no date can be given by which it is 90% sure."
+    return f"{even}, and 90% sure {_when(clock, ship.sure)}."
+
+
+def _fixes(clock: Clock, effort: Effort) -> str:
+    period, each = (clock.week, "a week") if clock.week else (1.0, clock.rate("").strip())
+    needed, recent = effort.needed * period, effort.recent * period
+    enough = f"{math.ceil(needed):,}" if needed >= 10 else number(needed, 2)
+    lately = f"{recent:,.0f}" if recent >= 10 else number(recent, 2)
+    text = (
+        f"To be {100 * effort.chance:g}% sure of the target for open defects, the team must close about {enough} "
+        f"{each} until the deadline. Of late it has closed {lately}."
+    )
+    return text + " That is enough if it is kept up, and reaches the oldest defects too." * (recent >= needed)
+
+
+def _chance(probability: float) -> str:
+    """Simulated futures cannot show that a thing is certain or impossible."""
+    return "under 0.1%" if probability < 0.001 else "over 99.9%" if probability > 0.999 else percent(probability)
+
+
+def shipping_answers(outlook: Outlook) -> Answers:
+    """When all the targets will hold together, and whether that is by the deadline."""
+    if (ship := outlook.shipping) is None:
+        return []
+    clock = outlook.clock
+    answers = [("When to ship", f"The target is {_goals(clock, ship)}. {_dates(clock, ship)}")]
+    if ship.deadline is None or ship.probability is None:
+        return answers
+    day = clock.date(ship.deadline)
+    when = f"on {day:%Y-%m-%d}" if day else f"at the deadline, in {clock.ahead(ship.deadline)},"
+    text = f"The chance that it holds {when} is {_chance(ship.probability)}."
+    if ship.without_open is not None and ship.without_open < 0.999:
+        text += f" However many defects are fixed, it can be no more than {_chance(ship.without_open)}."
+    answers.append(("Deadline", text))
+    if ship.effort is not None:
+        answers.append(("Fixes needed", _fixes(clock, ship.effort)))
+    if ship.gate is not None:
+        outcome = "Passed: that chance is at least" if ship.passed else "Not passed: that chance is below"
+        answers.append(("Gate", f"{outcome} {100 * ship.gate:g}%."))
+    return answers
