@@ -12,7 +12,7 @@ from corpus import scorer as plain_scorer
 import jaxsrgm as srgm
 from jaxsrgm._forecast.backlog.backlog import CONSTANTS, Backlog
 
-GRID = {"old": (0.35, 0.7), "sweeps": (0.35, 0.7, 1.4), "rebounds": (0.4, 0.8, 1.2)}
+GRID = {"old": (0.35, 0.7), "sweeps": (0.35, 0.7, 1.4), "surges": (0.4, 0.8, 1.2)}
 
 
 def real():

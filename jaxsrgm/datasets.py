@@ -1,5 +1,7 @@
 """The bundled data sets."""
 
+from __future__ import annotations
+
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -27,6 +29,23 @@ def names() -> list[str]:
 def load(name: str) -> FailureData:
     """A bundled data set, with its `source` and `unit`.
 
+    Parameters
+    ----------
+    name
+        One of `names()`.
+
+    Returns
+    -------
+    FailureData
+        The data.
+
+    Raises
+    ------
+    DataError
+        If there is none of that name.
+
+    Examples
+    --------
     >>> load("ntds")
     <FailureData: 34 failure times, observed until 849 days>
     """

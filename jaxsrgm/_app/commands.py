@@ -145,8 +145,13 @@ def _project(project: loading.Project, asked: Asked, args: Namespace, show: Show
 
 
 def _notes(groups: loading.Groups) -> list[str]:
-    notes = (note for clock in groups.values() if isinstance(clock, Clock) for note in clock.calendar.notes)
-    return list(dict.fromkeys(map(with_flags, notes)))
+    """Each note once. One that is not about all the groups says which it is about."""
+    clocks = {name: clock for name, clock in groups.items() if isinstance(clock, Clock)}
+    about: dict[str, list[str]] = {}
+    for name, clock in clocks.items():
+        for note in clock.calendar.notes:
+            about.setdefault(with_flags(note), []).append(name)
+    return [note if len(names) >= len(clocks) else f"{', '.join(names)}: {note}" for note, names in about.items()]
 
 
 def _groups(groups: loading.Groups, asked: Asked, args: Namespace, show: Show) -> int:

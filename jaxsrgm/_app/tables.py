@@ -14,7 +14,7 @@ from .analysis import Analysis
 from .fleet import Fleet
 from .outlook import Outlook
 from .words import forecast
-from .words.figures import DATABLE, percent, shown, two_digits
+from .words.figures import DATABLE, shown, simulated, two_digits
 
 _VERSION = re.compile(r"\D{0,20}\d")  # as 3.3, v2 and Firefox 120 begin
 
@@ -49,7 +49,10 @@ def in_order(names: list[str]) -> list[str]:
     versions = [name for name in names if _VERSION.match(name)]
     if len(versions) < 0.8 * len(names):
         return names
-    return [*sorted(versions, key=natural_order), *(name for name in names if not _VERSION.match(name))]
+    return [
+        *sorted(versions, key=lambda name: (not name[0].isdigit(), natural_order(name))),
+        *(name for name in names if not _VERSION.match(name)),
+    ]
 
 
 def _group_row(name: str, outlook: Outlook, with_open: bool) -> list[Any]:
@@ -65,7 +68,7 @@ def _group_row(name: str, outlook: Outlook, with_open: bool) -> list[Any]:
         "{} ({})".format(*shown(outlook.failures, True)),
         "{} ({})".format(*shown(outlook.remaining, True)) if bounded else "not bounded",
         f"{between} ({reach})" if between else "longer than the test",
-        percent(outlook.reliability),
+        simulated(outlook.reliability),
         *(outlook.clock.ahead(two_digits(wait)) if wait <= DATABLE * data.end else "cannot be dated" for wait in sure),
     ]
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._inference import methods as intervals
 from .._inference.fitted import STATUS, Fitted
@@ -20,6 +21,7 @@ from .._runtime import programs
 from .._runtime.executors import distribute
 from .._search.solve import solve
 from .._support.errors import check_amounts, check_count, unknown
+from .._support.types import Covariates, Params, Workers
 from ..models._definition.model import Model
 from ..models._lookup import resolve
 
@@ -89,11 +91,11 @@ def _study(model: Model, mission: float, asked: list[tuple[str, Request]], part:
 
 def coverage(
     model: Model | str,
-    params: Any,
+    params: Params,
     *,
     end: float | None = None,
-    ends: Any = None,
-    covariates: Any = None,
+    ends: ArrayLike | None = None,
+    covariates: Covariates | None = None,
     mission: float | None = None,
     size: int = 2000,
     methods: Sequence[str] = ("wald", "delta", "profile"),
@@ -101,16 +103,49 @@ def coverage(
     level: float = 0.95,
     replicates: int = 199,
     seed: int | None = 0,
-    executor: Any = None,
+    executor: Workers | None = None,
     progress: bool | None = None,
 ) -> Coverage:
-    """Simulate `size` data sets (times until `end`, or counts between `ends`), refit them, and score each method.
+    """Measure how often each kind of interval holds the truth, on simulated data.
 
-    `quantities` are "reliability", meaning R(mission | end), and names of parameters; a gap model has only
-    the latter. `covariates` are as in `simulate`. The default mission is the time in
-    which half a failure is expected at the final intensity, but no more than `end`. Boundary fits are included;
-    data sets that cannot be fitted are counted apart. `replicates` is the size of each "bootstrap". With an
-    `executor` the data are made on its workers, and the result is the same.
+    Boundary fits are included; data sets that cannot be fitted are counted apart.
+
+    Parameters
+    ----------
+    model
+        A model, or the name of a built-in one.
+    params
+        The true parameters.
+    end
+        For failure times, when observation stops.
+    ends
+        For counts, the ends of the intervals.
+    covariates
+        As in `simulate`.
+    mission
+        The mission of R(mission | end); by default the time in which half a failure is expected at the final intensity,
+        but no more than `end`.
+    size
+        The number of data sets.
+    methods
+        The kinds of interval.
+    quantities
+        "reliability" and names of parameters; a gap model has only the latter.
+    level
+        The confidence level.
+    replicates
+        The size of each "bootstrap".
+    seed
+        The seed of the random numbers; None draws a fresh one.
+    executor
+        A `concurrent.futures.Executor` or a Dask client. The data are made on its workers, and the result is the same.
+    progress
+        Whether to show a bar; by default it shows on a terminal.
+
+    Returns
+    -------
+    Coverage
+        The coverage of each method for each quantity.
     """
     model = resolve(model)
     values = model.checked(params)

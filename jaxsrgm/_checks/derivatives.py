@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,6 +14,7 @@ from .._data.container import FailureData, as_data
 from .._inference.simulate import seed_of
 from .._results.display import Layout, Tabular, number
 from .._support.errors import check_amounts, check_count
+from .._support.types import HandFormula, Params
 from ..models._definition.model import Model
 from ..models._lookup import resolve
 from . import formulas
@@ -167,26 +168,56 @@ def check_derivatives(
     model: Model | str,
     data: FailureData,
     *,
-    intensity: Any = None,
-    loglik: Any = None,
-    score: Any = None,
-    hessian: Any = None,
-    reliability: Any = None,
+    intensity: HandFormula | None = None,
+    loglik: HandFormula | None = None,
+    score: Mapping[str, HandFormula] | HandFormula | None = None,
+    hessian: Mapping[tuple[str, str], HandFormula] | HandFormula | None = None,
+    reliability: Mapping[str, HandFormula] | HandFormula | None = None,
     mission: float | None = None,
     after: float | None = None,
-    around: Any = None,
+    around: Params | None = None,
     points: int = 40,
     seed: int | None = 0,
 ) -> DerivativeReport:
     """Find which hand-derived formulas are wrong, and how.
 
-    A formula is plain NumPy or `math` code, `f(params, data) -> float`, or a SymPy expression. As a list of such
-    terms, it is also told which term is wrong. `score` and `reliability` (the gradient of R(mission | after)) are
-    dicts by parameter, and `hessian` by pair; or each is one function that returns the whole vector or matrix.
-    `intensity` is `f(t, params)`, or `f(params, data)` at each of the data's points or at their end.
+    A formula is plain NumPy or `math` code, `f(params, data) -> float`, or a SymPy expression. As a list of such terms,
+    it is also told which term is wrong. Each is compared with the result of automatic differentiation.
 
-    Formulas are compared at `points` seeded points spread about the estimate, or about the parameters `around`.
+    Parameters
+    ----------
+    model
+        A model, or the name of a built-in one.
+    data
+        The failures.
+    intensity
+        `f(t, params)`; or `f(params, data)`, at each of the data's points or at their end.
+    loglik
+        The log-likelihood.
+    score
+        Its gradient: a dict by parameter, or one function that returns the whole vector.
+    hessian
+        Its second derivatives: a dict by pair of parameters, or one function that returns the whole matrix.
+    reliability
+        The gradient of R(mission | after), in the same form as `score`.
+    mission
+        The length of the mission.
+    after
+        When the mission starts; by default at the end of the data.
+    around
+        The parameters that the formulas are tried around; by default the estimate.
+    points
+        The number of points that they are tried at.
+    seed
+        The seed of the random numbers; None draws a fresh one.
 
+    Returns
+    -------
+    DerivativeReport
+        A finding for each formula, with the likely cause of each fault.
+
+    Examples
+    --------
     >>> import jaxsrgm as srgm
     >>> slip = [lambda p, d: d.n_failures / p["rate"], lambda p, d: d.end]
     >>> check_derivatives("constant-rate", srgm.datasets.load("ntds"), score={"rate": slip})["score[rate]"].cause

@@ -71,10 +71,29 @@ def _cramer_von_mises(fitted: Fitted) -> np.ndarray:
 
 
 def goodness_of_fit(fit: Fit, *, replicates: int = 999, seed: int | None = 0) -> GoodnessOfFit:
-    """Test whether the data could have come from the fitted model. A small p-value says that they could not.
+    """Test whether the data could have come from the fitted model.
 
     The statistic is Cramér and von Mises's distance between the observed and the fitted curve. Its distribution comes
     from data simulated from the fit and refitted as one batch, so it allows for the estimation of the parameters.
+
+    Parameters
+    ----------
+    fit
+        A fit, as `jaxsrgm.fit` returns.
+    replicates
+        The number of simulated data sets.
+    seed
+        The seed of the random numbers; None draws a fresh one.
+
+    Returns
+    -------
+    GoodnessOfFit
+        The statistic and its p-value. A small one says that they could not.
+
+    Raises
+    ------
+    DataError
+        If the fit failed.
     """
     fitted, replicates = as_fit(fit)._fitted, check_count(replicates, "replicates", 19)
     observed = float(_cramer_von_mises(fitted)[0])
@@ -115,7 +134,27 @@ class Holdout:
 
 
 def holdout(model: Model | str, data: FailureData, *, fraction: float = 0.2) -> Holdout:
-    """Hold back the last `fraction` of the points, fit to the rest, and predict the running total at each of them."""
+    """Fit to the first part of the data, and predict the running total at each later point.
+
+    Parameters
+    ----------
+    model
+        A model, or the name of a built-in one.
+    data
+        The failures.
+    fraction
+        The share of the points, at the end, that is held back.
+
+    Returns
+    -------
+    Holdout
+        The predictions and their errors.
+
+    Raises
+    ------
+    DataError
+        If the data are too few, or have windows of observation.
+    """
     if (kept := kept_points(as_data(data), fraction)) < 1:
         raise DataError(f"Too few data: holding out {fraction:g} of {len(data.points)} points leaves none to fit.")
     return held_out(fit(model, data.head(kept)), data)
@@ -187,10 +226,30 @@ class Prequential:
 def prequential(
     model: Model | str, data: FailureData, *, start: int | None = None, seed: int | None = 0
 ) -> Prequential:
-    """Predict each point from those before it, beginning with a fit to the first `start` (half of them).
+    """Predict each point from those before it (Abdel-Ghaly, Chan and Littlewood 1986).
 
-    All prefixes are refitted as one batch; past 2,000 of them, the fit is renewed at 2,000 evenly spaced points. For
-    counts, `u` is drawn within the step of the distribution function, by `seed`, so that it can be uniform.
+    All prefixes are refitted as one batch; past 2,000 of them, the fit is renewed at 2,000 evenly spaced points.
+
+    Parameters
+    ----------
+    model
+        A model, or the name of a built-in one.
+    data
+        The failures.
+    start
+        The number of points in the first fit; by default half of them.
+    seed
+        For counts, `u` is drawn within the step of the distribution function, so that it can be uniform.
+
+    Returns
+    -------
+    Prequential
+        The prequential log-likelihood, and the u-plot's values.
+
+    Raises
+    ------
+    DataError
+        If the data are too few, or have windows of observation.
     """
     from scipy.special import pdtr, xlogy
 

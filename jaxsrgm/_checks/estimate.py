@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -70,12 +71,38 @@ def _printed_range(value: Any, digits: int | None) -> tuple[float, float]:
     return float(ends.min()), float(ends.max())
 
 
-def check_estimate(model: Model | str, data: FailureData, params: Any, *, digits: int | None = None) -> EstimateReport:
+def check_estimate(
+    model: Model | str,
+    data: FailureData,
+    params: Mapping[str, float | str] | Sequence[float | str],
+    *,
+    digits: int | None = None,
+) -> EstimateReport:
     """Say whether published parameter values are the maximum-likelihood estimate, and what they lose if not.
 
-    Each value stands for all that round or cut off to it. Give it as a string to keep trailing zeros, or give the
-    number of significant `digits`.
+    Parameters
+    ----------
+    model
+        A model, or the name of a built-in one.
+    data
+        The failures.
+    params
+        The values. Each stands for all that round or cut off to it; give it as a string to keep trailing zeros.
+    digits
+        Their significant digits, if they do not show.
 
+    Returns
+    -------
+    EstimateReport
+        The verdict, with the log-likelihood that is lost.
+
+    Raises
+    ------
+    DataError
+        If the model cannot be fitted to the data.
+
+    Examples
+    --------
     >>> import jaxsrgm as srgm
     >>> check_estimate("log-logistic", srgm.datasets.load("ntds"), {"N0": 36.5, "gamma": 0.00099, "beta": 1.41}).ok
     True

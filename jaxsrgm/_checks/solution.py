@@ -12,6 +12,7 @@ import numpy as np
 from .._inference.simulate import seed_of
 from .._results.display import Layout, number
 from .._support.errors import ModelError, check_count
+from .._support.types import Params
 from ..models._authoring.text import parse
 from ..models._definition.model import Model
 from ..models._definition.probing import from_line, to_line
@@ -62,13 +63,35 @@ def _finding(label: str, sides: np.ndarray, size: np.ndarray, points: list[dict[
 
 
 def check_solution(
-    model: Model | str, equation: Model | str, *, around: Any = None, points: int = 60, seed: int | None = 0
+    model: Model | str, equation: Model | str, *, around: Params | None = None, points: int = 60, seed: int | None = 0
 ) -> SolutionReport:
-    """Find whether a closed form m(t) solves an equation from `ode_model`, with m(0) = 0, and where it fails if not.
+    """Find whether a closed form m(t) solves an equation with m(0) = 0, and where it fails if not.
 
-    Either may be text, as for `models.parse`. Parameters are matched by name. They are tried at so many seeded
-    `points` of their domains, or `around` given values, each at several times.
+    Parameters
+    ----------
+    model
+        The closed form: a model, a name, or text as for `models.parse`.
+    equation
+        A model from `ode_model`, or text that opens with "dm/dt =". Parameters are matched by name.
+    around
+        The parameters to try them around; by default all over their domains.
+    points
+        The number of points that are tried, each at several times.
+    seed
+        The seed of the random numbers; None draws a fresh one.
 
+    Returns
+    -------
+    SolutionReport
+        A finding for the equation, and one for m(0).
+
+    Raises
+    ------
+    ModelError
+        If the second is no equation, or their parameters do not match.
+
+    Examples
+    --------
     >>> check_solution("goel-okumoto", "dm/dt = b(a - m)").ok
     True
     """

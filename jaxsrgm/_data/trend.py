@@ -162,7 +162,22 @@ class BoxPlot:
 def box_plot(data: FailureData, *, whisker: float = 1.5) -> BoxPlot:
     """The outlier screen of Kim (2019) on the failure times; for counts, on the failures per unit of time.
 
-    The quartiles are order statistics (the lower-quantile rule), and the fences lie `whisker` ranges beyond them.
+    Parameters
+    ----------
+    data
+        The failures.
+    whisker
+        How many interquartile ranges the fences lie beyond the quartiles.
+
+    Returns
+    -------
+    BoxPlot
+        The quartiles, which are order statistics by the lower-quantile rule, the fences and the outliers.
+
+    Raises
+    ------
+    DataError
+        If the data hold no failures.
     """
     whisker = float(check_amounts(whisker, "whisker"))
     if not as_data(data).n_failures:

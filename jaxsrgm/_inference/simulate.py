@@ -8,11 +8,13 @@ from functools import partial
 from typing import Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._data.columns import covariate_columns
 from .._data.container import FailureData
 from .._runtime import columns, programs
 from .._support.errors import DataError, ModelError, check_amounts, check_count
+from .._support.types import Covariates, Params
 from ..models._definition.formula import Formula
 from ..models._definition.model import Model
 from ..models._families.correction import Corrected, Delay
@@ -254,19 +256,47 @@ def seed_of(seed: int | None) -> tuple[int, ...]:
 
 def simulate(
     model: Model | str,
-    params: Any,
+    params: Params,
     *,
     end: float | None = None,
     size: int = 1,
     seed: int | None = 0,
-    ends: Any = None,
-    covariates: Any = None,
+    ends: ArrayLike | None = None,
+    covariates: Covariates | None = None,
 ) -> Simulation:
-    """A sequence of `size` data sets drawn from the model: failure times until `end`, or counts between `ends`.
+    """Draw data sets from a model.
 
-    The same seed gives the same data, and a larger `size` only adds to them. Some may hold no failures. A model
-    with covariates needs those of each interval, as a DataFrame or a dict.
+    The same seed gives the same data, and a larger `size` only adds to them. Some may hold no failures.
 
+    Parameters
+    ----------
+    model
+        A model, or the name of a built-in one.
+    params
+        The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+    end
+        For failure times, when observation stops.
+    size
+        The number of data sets.
+    seed
+        The seed of the random numbers; None draws a fresh one.
+    ends
+        For counts, the ends of the intervals.
+    covariates
+        For a model with covariates, those of each interval.
+
+    Returns
+    -------
+    Simulation
+        A sequence of `FailureData`, which are made as they are asked for.
+
+    Raises
+    ------
+    ModelError
+        If a parameter is missing or lies outside its domain.
+
+    Examples
+    --------
     >>> sets = simulate("goel-okumoto", {"a": 110, "b": 0.0025}, end=1000.0, size=3)
     >>> len(sets), sets[0].end
     (3, 1000.0)

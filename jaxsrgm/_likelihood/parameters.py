@@ -13,6 +13,7 @@ from jax import Array
 
 from .._data.container import FailureData, as_data
 from .._support.errors import DataError
+from .._support.types import Params
 from .._support.unstable import hasty_options
 from ..models._definition.facts import Facts
 from ..models._definition.model import Model, warn_of_float32
@@ -93,8 +94,28 @@ def _bound(model: Model, data: FailureData) -> Model:
     return model.along(data)
 
 
-def loglik(model: Model | str, data: FailureData, params: Any) -> jax.Array:
-    """The log-likelihood, as a pure function of `params` in the caller's precision; `model.loglik` is the same."""
+def loglik(model: Model | str, data: FailureData, params: Params) -> jax.Array:
+    """The log-likelihood, as a pure function of `params` in the caller's precision; `model.loglik` is the same.
+
+    Parameters
+    ----------
+    model
+        A model, or the name of a built-in one.
+    data
+        The failures.
+    params
+        The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+
+    Returns
+    -------
+    jax.Array
+        The log-likelihood. `jax.grad`, `jit` and `vmap` work on it.
+
+    Raises
+    ------
+    DataError
+        If the model has no likelihood on such data.
+    """
     model = _bound(get(model), data)
     terms, rows, constant = _rows(model, data)
     dtype = jnp.result_type(float)
@@ -140,9 +161,30 @@ def checked_derivatives(model: Model, data: FailureData, params: Any) -> tuple[f
     return result
 
 
-def score(model: Model | str, data: FailureData, params: Any) -> dict[str, float]:
+def score(model: Model | str, data: FailureData, params: Params) -> dict[str, float]:
     """The gradient of the log-likelihood at `params`, by name: exact, at any point.
 
+    Parameters
+    ----------
+    model
+        A model, or the name of a built-in one.
+    data
+        The failures.
+    params
+        The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+
+    Returns
+    -------
+    dict[str, float]
+        The derivative in each parameter.
+
+    Raises
+    ------
+    DataError
+        If the model has no likelihood on such data.
+
+    Examples
+    --------
     >>> score("constant-rate", FailureData.from_times([1, 2, 4]), {"rate": 0.5})
     {'rate': 2.0}
     """
@@ -150,8 +192,28 @@ def score(model: Model | str, data: FailureData, params: Any) -> dict[str, float
     return dict(zip(model.parameters, checked_derivatives(model, data, params)[1].tolist(), strict=True))
 
 
-def information(model: Model | str, data: FailureData, params: Any) -> pd.DataFrame:
-    """The observed information, minus the Hessian of the log-likelihood, at `params`: exact, at any point."""
+def information(model: Model | str, data: FailureData, params: Params) -> pd.DataFrame:
+    """The observed information, minus the Hessian of the log-likelihood, at `params`: exact, at any point.
+
+    Parameters
+    ----------
+    model
+        A model, or the name of a built-in one.
+    data
+        The failures.
+    params
+        The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The matrix, labelled by parameter.
+
+    Raises
+    ------
+    DataError
+        If the model has no likelihood on such data.
+    """
     model = resolve(model)
     return labelled(-checked_derivatives(model, data, params)[2], model)
 

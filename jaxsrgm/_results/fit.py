@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._data.columns import covariate_columns
 from .._data.container import FailureData, as_data
@@ -19,6 +20,7 @@ from .._search.solution import EDGE, REFUSED
 from .._search.solve import refusal, solve
 from .._support.errors import DataError, ModelError, check_amounts, unknown
 from .._support.lazy import cached_property
+from .._support.types import Covariates, Numbers, Params
 from ..models._definition.model import Model
 from ..models._families.correction import Corrected
 from ..models._families.proportional_hazards import Scaled
@@ -30,6 +32,7 @@ from .estimate import Estimate
 from .questions import Forecasts, Options
 
 if TYPE_CHECKING:
+    import optax
     import pandas as pd
 
 ESTIMATORS = ("likelihood", "least-squares")
@@ -52,11 +55,29 @@ def information_criteria(fitted: Fitted, k: int | None = None) -> dict[str, np.n
 
 
 class Fit(Forecasts, Tabular):
-    """A model fitted to one data set. `status` is "converged", "boundary" or "failed", and `message` explains it.
+    """A model fitted to one data set. `jaxsrgm.fit` makes one. It answers "if this model is true".
 
     At a boundary, `loglik` is the supremum, forecasts are those of the limit, and a parameter that runs off is 0 or
-    inf and has no standard error (NaN). A failed fit holds NaN throughout. See `Forecasts` for the options of
-    `reliability`, `mean`, `intensity`, `expected`, `remaining`, `predict`, `estimate` and the `time_to_` methods.
+    inf and has no standard error (NaN). A failed fit holds NaN throughout.
+
+    Each question broadcasts over time, returns an `Estimate`, and takes these options:
+
+    - `level`: 0.95 by default.
+    - `method`: "profile" (the default), "delta" (normal, on a scale that keeps the bounds legal), "wald" (normal and
+      symmetric) or "bootstrap". At a boundary the normal methods give way to the profile.
+    - `side`: "both", or "lower" or "upper" for a one-sided bound.
+    - `replicates` (2,000) and `seed` (0), for the bootstrap. The seed is also that of a gap model's simulated futures.
+
+    Attributes
+    ----------
+    model : Model
+        The model.
+    data : FailureData
+        The data.
+    estimator : str
+        "likelihood" or "least-squares".
+    status : str
+        "converged", "boundary" or "failed". `message` explains it.
     """
 
     _single = True
@@ -163,9 +184,22 @@ class Fit(Forecasts, Tabular):
     def residuals(self, kind: str = "cumulative") -> np.ndarray:
         """One residual for each point of the data.
 
-        "cumulative" is the observed minus the fitted running total. "pearson" is (observed - expected) /
-        sqrt(expected) in each interval, and needs counts. "exponential" is the rise of m between failures, which the
-        right model makes independent with mean 1, and needs failure times.
+        Parameters
+        ----------
+        kind
+            "cumulative" is the observed minus the fitted running total. "pearson" is (observed - expected) /
+            sqrt(expected) in each interval, and needs counts. "exponential" is the rise of m between failures, which
+            the right model makes independent with mean 1, and needs failure times.
+
+        Returns
+        -------
+        numpy.ndarray
+            The residuals.
+
+        Raises
+        ------
+        ValueError
+            If the kind does not suit the data.
         """
         if kind == "exponential" and self.model.family == "gaps":
             return self._values(quantities.GAP, self.data.gaps, np.arange(1.0, self.data.n_failures + 1))
@@ -215,17 +249,57 @@ class Fit(Forecasts, Tabular):
             limit = model.fix(**edges) if edges and all(self.model.domains[name].closed for name in edges) else None
         return None if limit is None else fit(limit, self.data, estimator=self.estimator)
 
-    def curve(self, t: Any) -> Any:
-        """The fitted m(t) alone, with no interval."""
+    def curve(self, t: ArrayLike) -> Numbers:
+        """The fitted m(t) alone, with no interval.
+
+        Parameters
+        ----------
+        t
+            The time, from the start of testing.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The mean at each time.
+        """
         return self._values(quantities.MEAN, check_amounts(t, "t", infinite=True))
 
-    def rate(self, t: Any) -> Any:
-        """The fitted intensity alone, with no interval."""
+    def rate(self, t: ArrayLike) -> Numbers:
+        """The fitted intensity alone, with no interval.
+
+        Parameters
+        ----------
+        t
+            The time, from the start of testing.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The intensity at each time.
+        """
         t = check_amounts(t, "t")
         return self._values(self._from_now(t, quantities.INTENSITY, quantities.NEXT_INTENSITY), t)
 
-    def profile(self, parameter: str, scores: Any) -> np.ndarray:
-        """The values of a parameter at which the signed root of its profile likelihood ratio equals each score."""
+    def profile(self, parameter: str, scores: ArrayLike) -> np.ndarray:
+        """Trace a parameter's profile likelihood.
+
+        Parameters
+        ----------
+        parameter
+            Its name.
+        scores
+            Values of the signed root of the likelihood ratio; -1.96 and 1.96 give a 95% interval.
+
+        Returns
+        -------
+        numpy.ndarray
+            The parameter's value at each score.
+
+        Raises
+        ------
+        ValueError
+            If the model has no such parameter.
+        """
         if parameter not in (names := self.model.parameters):
             raise ValueError(unknown("parameter", parameter, names))
         quantity, how = quantities.parameter(self.model.domains[parameter]), self._request(method="profile")
@@ -233,11 +307,33 @@ class Fit(Forecasts, Tabular):
             0
         ].bounds[0, 0]
 
-    def plan(self, frame: Any, *, widths: Any = None, total: bool = False, **options: Unpack[Options]) -> Estimate:
-        """For a model with covariates: the failures in each planned interval, or in all of them if `total`.
+    def plan(
+        self, frame: Covariates, *, widths: ArrayLike | None = None, total: bool = False, **options: Unpack[Options]
+    ) -> Estimate:
+        """For a model with covariates: the failures to come under a plan of test activities.
 
-        `frame` is a DataFrame or a dict, with the covariates of each interval after the data. `widths` are their
-        lengths, by default that of the last one observed. The ranges are for the counts themselves, as in `predict`.
+        Parameters
+        ----------
+        frame
+            The covariates of each interval after the data.
+        widths
+            The lengths of those intervals; by default that of the last one observed.
+        total
+            Whether to count all the intervals together.
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            The failures, with ranges for the counts themselves, as in `predict`.
+
+        Raises
+        ------
+        ModelError
+            If the model has no covariates.
+        DataError
+            If the plan lacks one of them.
         """
         model, data = as_fit(self)._fitted.model, self.data
         if not isinstance(model, Scaled) or not model.covariates:
@@ -271,9 +367,21 @@ class Fit(Forecasts, Tabular):
         return replace(found, note=f"{found.note} {warning}".strip())
 
     def confint(self, level: float = 0.95, method: str | None = None, **options: Unpack[Options]) -> pd.DataFrame:  # type: ignore[misc]
-        """An interval for each parameter: a row a parameter, with the columns lower and upper.
+        """An interval for each parameter.
 
-        The frame's `attrs` hold the method and each parameter's note.
+        Parameters
+        ----------
+        level
+            The confidence level.
+        method
+            "profile" (the default), "delta", "wald" or "bootstrap".
+        **options
+            `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a parameter, with the columns lower and upper. Its `attrs` hold the method and each parameter's note.
         """
         import pandas as pd
 
@@ -314,14 +422,44 @@ def as_fit(result: object) -> Fit:
 
 
 def fit(
-    model: Model | str, data: FailureData, *, optimizer: Any = None, init: Any = None, estimator: str = "likelihood"
+    model: Model | str,
+    data: FailureData,
+    *,
+    optimizer: optax.GradientTransformation | str | None = None,
+    init: Params | None = None,
+    estimator: str = "likelihood",
 ) -> Fit:
-    """Fit a model to failure data by maximum likelihood, or with `estimator="least-squares"` to the cumulative curve.
+    """Fit a model to failure data, by maximum likelihood unless told otherwise.
 
-    No starting values are needed; `init`, a dict of some or all parameters, adds a start of your own. The default
-    optimiser is a damped Newton method on the exact Hessian. `optimizer` also takes an optax transformation or the
-    name of a `scipy.optimize.minimize` method. Raises DataError if the model cannot be fitted to such data at all.
+    No starting values are needed. The search is a damped Newton method on the exact Hessian, from several starts.
 
+    Parameters
+    ----------
+    model
+        A model, or the name of a built-in one.
+    data
+        The failures.
+    optimizer
+        An optax transformation, or the name of a `scipy.optimize.minimize` method, to use instead.
+    init
+        A start of your own, for some or all of the parameters. It is tried beside the usual ones.
+    estimator
+        "likelihood", or "least-squares" on the running total.
+
+    Returns
+    -------
+    Fit
+        The fit. Its `status` says whether the maximum lies inside the model or on a boundary.
+
+    Raises
+    ------
+    DataError
+        If the model cannot be fitted to such data at all.
+    ModelError
+        If there is no such model, or its formula is no mean value function.
+
+    Examples
+    --------
     >>> import jaxsrgm as srgm
     >>> result = fit("log-logistic", srgm.datasets.load("ntds"))
     >>> result.status, round(result.params["N0"], 4)

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from .._data.container import FailureData
+from .._data.systems import Datasets
 from .._inference.fitted import Fitted, norm
 from .._inference.simulate import Simulation
 from .._support.errors import DataError
 from .._support.lazy import cached_property
+from .._support.types import Workers
 from ..models._definition.model import Model
 from ..models._lookup import resolve
 from . import wording
@@ -107,7 +109,22 @@ class Fits(Forecasts, Tabular):
         return pd.Index(self.keys, tupleize_cols=False)
 
     def confint(self, level: float = 0.95, method: str | None = None, **options: Unpack[Options]) -> pd.DataFrame:  # type: ignore[misc]
-        """Intervals for the parameters: a row a data set, and the columns (parameter, "lower" or "upper")."""
+        """Intervals for the parameters.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        method
+            "profile" (the default), "delta", "wald" or "bootstrap".
+        **options
+            `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a data set, and the columns (parameter, "lower" or "upper").
+        """
         import pandas as pd
 
         how = self._request(**(options | {"level": level, "method": method}))  # type: ignore[arg-type]
@@ -153,18 +170,42 @@ class Fits(Forecasts, Tabular):
 
 def fit_many(
     model: Model | str,
-    datasets: Iterable[FailureData] | Mapping[Any, FailureData],
+    datasets: Datasets,
     *,
-    executor: Any = None,
+    executor: Workers | None = None,
     estimator: str = "likelihood",
     progress: bool | None = None,
 ) -> Fits:
-    """Fit one model to a sequence or a mapping of data sets, of any kinds and lengths, on every core and device.
+    """Fit one model to many data sets, of any kinds and lengths, on every core and device.
 
     Each result equals that of `fit`. A data set that cannot be fitted is "failed", with the reason, and disturbs no
-    other. `executor` takes any `concurrent.futures.Executor` or a Dask client; the output of `simulate` is then made
-    on the workers. `progress` forces the bar on or off; by default it shows on a terminal.
+    other.
 
+    Parameters
+    ----------
+    model
+        A model, or the name of a built-in one.
+    datasets
+        A sequence or a mapping of data sets.
+    executor
+        A `concurrent.futures.Executor` or a Dask client. The output of `simulate` is then made on the workers.
+    estimator
+        "likelihood", or "least-squares" on the running total.
+    progress
+        Whether to show a bar; by default it shows on a terminal.
+
+    Returns
+    -------
+    Fits
+        The fits, which answer each question with an array.
+
+    Raises
+    ------
+    ModelError
+        If there is no such model, or its formula is no mean value function.
+
+    Examples
+    --------
     >>> import jaxsrgm as srgm
     >>> fits = fit_many("goel-okumoto", {name: srgm.datasets.load(name) for name in ("ntds", "kim-2019")})
     >>> fits.status.tolist()

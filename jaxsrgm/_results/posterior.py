@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from .._data.container import FailureData, as_data, refuse_windows
@@ -21,6 +22,7 @@ from .._inference.quantities import INCREMENT, INTENSITY
 from .._inference.simulate import seed_of
 from .._search.solve import zero_time_refusal
 from .._support.errors import DataError, ModelError, PriorWarning, check_amounts, check_count, check_counts, check_level
+from .._support.types import Distribution, Numbers
 from ..models._definition.model import Model
 from ..models._lookup import resolve
 from .display import Layout, Tabular
@@ -52,8 +54,21 @@ class Posterior(Tabular):
     def __init__(self, model: Model, data: FailureData, nodes: Nodes, method: str, error: float) -> None:
         self.model, self.data, self.method, self.error, self._nodes = model.given, data, method, error, nodes
 
-    def prob_at_most(self, k: Any, until: Any) -> Any:
-        """The probability of at most k failures between the end of the data and the time `until`."""
+    def prob_at_most(self, k: ArrayLike, until: ArrayLike) -> Numbers:
+        """The probability of at most k failures between the end of the data and a later time.
+
+        Parameters
+        ----------
+        k
+            The number of failures.
+        until
+            That time, from the start of testing.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability.
+        """
         end = self.data.end
         if ((until := check_amounts(until, "until", infinite=True)) < end).any():
             raise ValueError(
@@ -63,19 +78,58 @@ class Posterior(Tabular):
         k = check_counts(k, "k")
         return _each(lambda k, t: self._probability(lambda n: n.at_most(n.curve(INCREMENT, end, t - end), k)), k, until)
 
-    def reliability(self, mission: Any, after: Any = None) -> Any:
-        """The predictive probability of no failure for a time `mission`, from `after` (the end of the data)."""
+    def reliability(self, mission: ArrayLike, after: ArrayLike | None = None) -> Numbers:
+        """The predictive probability of no failure for a time.
+
+        Parameters
+        ----------
+        mission
+            The length of the mission.
+        after
+            When the mission starts; by default at the end of the data.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability.
+        """
         start = self.data.end if after is None else check_amounts(after, "after")
         mission = check_amounts(mission, "mission", infinite=True)
         return _each(lambda a, b: self._probability(lambda n: n.at_most(n.curve(INCREMENT, a, b), 0)), start, mission)
 
-    def prob_intensity_below(self, target: Any, at: Any) -> Any:
-        """The probability that the intensity at the time `at` is at most `target`."""
+    def prob_intensity_below(self, target: ArrayLike, at: ArrayLike) -> Numbers:
+        """The probability that the intensity at a time is at most a target.
+
+        Parameters
+        ----------
+        target
+            The intensity.
+        at
+            The time, from the start of testing.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The probability.
+        """
         target, at = check_amounts(target, "target", positive=True), check_amounts(at, "at")
         return _each(lambda target, t: self._probability(_met(target, t)), target, at)
 
-    def intensity_upper(self, at: Any, probability: Any) -> Any:
-        """The value that the intensity at the time `at` stays below with this probability."""
+    def intensity_upper(self, at: ArrayLike, probability: ArrayLike) -> Numbers:
+        """An upper credible bound on the intensity.
+
+        Parameters
+        ----------
+        at
+            The time, from the start of testing.
+        probability
+            The probability, strictly between 0 and 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The value that the intensity stays below with that probability.
+        """
 
         def one(t: float, probability: float) -> float:
             def solve(nodes: Nodes) -> float:
@@ -89,8 +143,21 @@ class Posterior(Tabular):
 
         return _each(one, check_amounts(at, "at"), probability)
 
-    def time_to_intensity(self, target: Any, probability: Any) -> Any:
-        """The extra test time from which the intensity is at most `target` with this probability, or inf."""
+    def time_to_intensity(self, target: ArrayLike, probability: ArrayLike) -> Numbers:
+        """The extra test time from which the intensity is at most a target, with a probability.
+
+        Parameters
+        ----------
+        target
+            The intensity.
+        probability
+            The probability, strictly between 0 and 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The time from the end of the data, or inf.
+        """
         end = self.data.end
 
         def one(target: float, probability: float) -> float:
@@ -121,7 +188,18 @@ class Posterior(Tabular):
         return _each(one, check_amounts(target, "target", positive=True), probability)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Each parameter's mean, sd, median and central credible interval. A moment ruled by the far tail is NaN."""
+        """Each parameter's mean, sd, median and central credible interval.
+
+        Parameters
+        ----------
+        level
+            The probability of the interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a parameter. A moment that is ruled by the far tail is NaN.
+        """
         import pandas as pd
 
         if loose := self._loose():
@@ -130,7 +208,20 @@ class Posterior(Tabular):
         return pd.DataFrame(list(rows.values()), list(rows), ["mean", "sd", "median", "lower", "upper"])
 
     def draws(self, size: int = 1000, *, seed: int | None = 0) -> pd.DataFrame:
-        """Random draws from the posterior, a column a parameter."""
+        """Draw from the posterior.
+
+        Parameters
+        ----------
+        size
+            The number of draws.
+        seed
+            The seed of the random numbers; None draws a fresh one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column a parameter.
+        """
         import pandas as pd
 
         return pd.DataFrame(
@@ -138,7 +229,20 @@ class Posterior(Tabular):
         )
 
     def count_probabilities(self, start: float, stop: float) -> np.ndarray:
-        """The predictive probabilities of 0, 1, 2, ... failures in a window, as far as the 99.9th percentile."""
+        """The predictive distribution of the failures in a stretch of time.
+
+        Parameters
+        ----------
+        start
+            When the stretch of time starts, from the start of testing.
+        stop
+            When it stops; it may be inf.
+
+        Returns
+        -------
+        numpy.ndarray
+            The probabilities of 0, 1, 2, ... failures, as far as the 99.9th percentile.
+        """
         nodes, cumulative = self._nodes.few, [0.0]
         means = nodes.curve(INCREMENT, *map(float, window(start, stop)))
         if not nodes.mean(nodes.at_most(means, 20_000)) > 0.999:
@@ -224,17 +328,43 @@ def _rests(what: str, names: list[str]) -> str:
     )
 
 
-def posterior(model: Model | str, data: FailureData, *, priors: Any = None, seed: int | None = 0) -> Posterior:
+def posterior(
+    model: Model | str,
+    data: FailureData,
+    *,
+    priors: Mapping[str, Distribution | str] | None = None,
+    seed: int | None = 0,
+) -> Posterior:
     """The Bayesian posterior of a model, for prediction.
 
-    `priors` maps parameters to frozen `scipy.stats` distributions, or to "reciprocal" for 1/x. The scale parameter's
-    default is 1/x. The others' are proper, weak and free of the unit of time: the logarithm of a rate times the
-    length of the test is normal about 0 with sd 3, and that of an exponent with sd 1.5. For a known parameter, pass
-    `model.fix(...)`. An improper posterior is refused.
+    The scale parameter's default prior is 1/x. The others' are proper, weak and free of the unit of time: the logarithm
+    of a rate times the length of the test is normal about 0 with sd 3, and that of an exponent with sd 1.5. Under 1/x
+    or a gamma prior the scale integrates out exactly, and up to three other parameters by quadrature. Anything else is
+    sampled.
 
-    Under 1/x or a gamma prior the scale integrates out exactly, and up to three other parameters by quadrature.
-    Anything else is sampled, by `seed`.
+    Parameters
+    ----------
+    model
+        A model or its name. For a known parameter, pass `model.fix(...)`.
+    data
+        The failures.
+    priors
+        For some parameters, a frozen `scipy.stats` distribution, or "reciprocal" for 1/x.
+    seed
+        The seed of the random numbers; None draws a fresh one.
 
+    Returns
+    -------
+    Posterior
+        The posterior.
+
+    Raises
+    ------
+    ModelError
+        If the posterior is improper.
+
+    Examples
+    --------
     >>> import jaxsrgm as srgm, scipy.stats
     >>> post = posterior("musa-okumoto", srgm.datasets.load("ntds"), priors={"beta": scipy.stats.loguniform(1e-6, 1)})
     >>> round(post.prob_at_most(2, until=1000), 6)

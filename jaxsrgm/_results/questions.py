@@ -8,6 +8,8 @@ from statistics import NormalDist
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
 
 from .._inference import crossing, gap_answers, methods, prediction, quantities
 from .._inference.fitted import Fitted
@@ -32,20 +34,33 @@ class Options(TypedDict, total=False):
 
 
 class Forecasts:
-    """Each forecast broadcasts over time, returns an `Estimate`, and takes these options:
-
-    - `level`: 0.95 by default.
-    - `method`: "profile" (the default), "delta" (normal, on a scale that keeps the bounds legal), "wald" (normal and
-      symmetric) or "bootstrap". At a boundary the normal methods give way to the profile.
-    - `side`: "both", or "lower" or "upper" for a one-sided bound.
-    - `replicates` (2,000) and `seed` (0), for the bootstrap.
-    """
+    """The questions. Each broadcasts over time and returns an `Estimate`; `Fit` describes their options."""
 
     _fitted: Fitted
     _single: bool
 
-    def reliability(self, mission: Any, after: Any = None, **options: Unpack[Options]) -> Estimate:
-        """R(mission | after): the chance of no failure for a time `mission`, from `after` (the end of the data)."""
+    def reliability(self, mission: ArrayLike, after: ArrayLike | None = None, **options: Unpack[Options]) -> Estimate:
+        """R(mission | after): the chance of no failure for a time.
+
+        Parameters
+        ----------
+        mission
+            The length of the mission.
+        after
+            When the mission starts; by default at the end of the data.
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            The probability, with its interval.
+
+        Raises
+        ------
+        ModelError
+            If the model's formula cannot be computed that far.
+        """
         return self._reliability(mission, after, self._request(**options))
 
     def _reliability(self, mission: Any, after: Any, how: Request) -> Estimate:
@@ -59,12 +74,51 @@ class Forecasts:
         )
         return replace(count, side=how.side)
 
-    def mean(self, t: Any, **options: Unpack[Options]) -> Estimate:
-        """m(t): the expected number of failures by time t."""
+    def mean(self, t: ArrayLike, **options: Unpack[Options]) -> Estimate:
+        """m(t): the expected number of failures by a time.
+
+        For a gap model it is the cumulative hazard that was spent until then; after the data, the count so far and the
+        mean of those to come.
+
+        Parameters
+        ----------
+        t
+            The time, from the start of testing; it may be inf.
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            The mean, with its interval.
+
+        Raises
+        ------
+        ModelError
+            If the model's formula cannot be computed that far.
+        """
         return self._ask(quantities.MEAN, check_amounts(t, "t", infinite=True), 0.0, self._request(**options))
 
-    def intensity(self, t: Any, **options: Unpack[Options]) -> Estimate:
-        """The failure intensity at time t."""
+    def intensity(self, t: ArrayLike, **options: Unpack[Options]) -> Estimate:
+        """The failure intensity at a time.
+
+        Parameters
+        ----------
+        t
+            The time, from the start of testing.
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            Failures per unit of time, with the interval.
+
+        Raises
+        ------
+        ModelError
+            If the model's formula cannot be computed that far.
+        """
         return self._intensity(check_amounts(t, "t"), self._request(**options))
 
     def _intensity(self, t: Any, how: Request) -> Estimate:
@@ -74,10 +128,28 @@ class Forecasts:
         """`at_end` if the question starts at the end of the data, where a gap model too has a formula for it."""
         return at_end if start is None or (start[..., None] == self._fitted.solution.end).all() else quantity
 
-    def mtbf(self, at: Any = None, **options: Unpack[Options]) -> Estimate:
-        """The mean time between failures at the rate that holds at the time `at` (the end of the data): 1 / intensity.
+    def mtbf(self, at: ArrayLike | None = None, **options: Unpack[Options]) -> Estimate:
+        """The mean time between failures at the rate that holds at a time: 1 / intensity.
 
-        For the power law on failure times, `method="crow"` gives Crow's exact bounds at the end of the data.
+        For the power law on failure times, `method="crow"` gives the exact bounds of Crow (1982) at the end of the
+        data.
+
+        Parameters
+        ----------
+        at
+            The time; by default the end of the data.
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            The MTBF, with its interval.
+
+        Raises
+        ------
+        ValueError
+            If Crow's bounds are asked of another model, time or kind of data.
         """
         exact = options.get("method") == "crow"
         how = self._request(**(options | {"method": "delta"} if exact else options))  # type: ignore[arg-type]
@@ -124,9 +196,18 @@ class Forecasts:
         )
 
     def next_failure(self, **options: Unpack[Options]) -> Estimate:
-        """The wait from the end of the data to the next failure: its median, and the range that will hold it.
+        """The wait from the end of the data to the next failure.
 
-        The range allows for chance and for the uncertainty of the parameters. inf means that it may never come.
+        Parameters
+        ----------
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            Its median, and a range that allows for chance and for the uncertainty of the parameters. inf means that it
+            may never come.
         """
         how, fitted = self._request(**options), self._fitted
         end = fitted.now * fitted.solution.end
@@ -149,12 +230,43 @@ class Forecasts:
             parts[0], parts[1], parts[2], parts[3], {}, f"{how.method} prediction", how.level, how.side, note
         )
 
-    def expected(self, start: Any, stop: Any, **options: Unpack[Options]) -> Estimate:
-        """The expected number of failures from `start` to `stop`. `predict` bounds the number itself."""
+    def expected(self, start: ArrayLike, stop: ArrayLike, **options: Unpack[Options]) -> Estimate:
+        """The expected number of failures in a stretch of time. `predict` bounds the number itself.
+
+        Parameters
+        ----------
+        start
+            When the stretch of time starts, from the start of testing.
+        stop
+            When it stops; it may be inf.
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            The mean, with its interval.
+
+        Raises
+        ------
+        ValueError
+            If `stop` is before `start`.
+        """
         return self._ask(quantities.INCREMENT, *window(start, stop), self._request(**options))
 
     def remaining(self, **options: Unpack[Options]) -> Estimate:
-        """The expected number of failures after the end of the data, for ever; inf if the curve never levels off."""
+        """The expected number of failures after the end of the data, for ever.
+
+        Parameters
+        ----------
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            The mean, with its interval; inf if the curve never levels off.
+        """
         counted = (
             self._fitted.model.family == "gaps" and self._fitted.chart.facts.limits_on_edges
         )  # it declares its total
@@ -162,15 +274,53 @@ class Forecasts:
             quantities.UNFOUND if counted else quantities.INCREMENT, None, np.inf, self._request(**options)
         )
 
-    def time_to_intensity(self, target: Any, **options: Unpack[Options]) -> Estimate:
-        """The extra test time after which the intensity stays at or below `target`; it may be 0 or inf."""
+    def time_to_intensity(self, target: ArrayLike, **options: Unpack[Options]) -> Estimate:
+        """The extra test time after which the intensity stays at or below a target.
+
+        Parameters
+        ----------
+        target
+            The intensity, in failures per unit of time.
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            The time from the end of the data, with its interval: 0 if the target is met, and inf if it never will be.
+
+        Raises
+        ------
+        ModelError
+            If the model's formula cannot be computed that far.
+        """
         target = check_amounts(target, "target", positive=True)
         return self._ask(
             crossing.waiting(quantities.INTENSITY, self._fitted.now), target, 0.0, self._request(**options)
         )
 
-    def time_to_reliability(self, target: Any, mission: Any, **options: Unpack[Options]) -> Estimate:
-        """The extra test time after which R(mission) stays at or above `target`: 0 if it does, inf if it never will."""
+    def time_to_reliability(self, target: ArrayLike, mission: ArrayLike, **options: Unpack[Options]) -> Estimate:
+        """The extra test time after which the reliability of a mission stays at or above a target.
+
+        Parameters
+        ----------
+        target
+            The reliability, strictly between 0 and 1.
+        mission
+            The length of the mission.
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            The time from the end of the data, with its interval: 0 if the target is met, and inf if it never will be.
+
+        Raises
+        ------
+        ModelError
+            If the model's formula cannot be computed that far.
+        """
         target = check_amounts(target, "target", positive=True)
         if (target >= 1).any():
             raise ValueError(f"A target reliability must lie strictly between 0 and 1, not {target.max():g}.")
@@ -180,16 +330,54 @@ class Forecasts:
         )
 
     def estimate(
-        self, fn: Callable[[dict[str, Any]], Any], *, domain: Domain | None = None, **options: Unpack[Options]
+        self, fn: Callable[[dict[str, Array]], ArrayLike], *, domain: Domain | None = None, **options: Unpack[Options]
     ) -> Estimate:
-        """Any JAX function of the dict of parameters. With a `domain`, such as Positive(), "delta" keeps within it."""
+        """Estimate any function of the parameters.
+
+        Parameters
+        ----------
+        fn
+            A function of the dict of parameters, written with `jax.numpy`. It may return an array.
+        domain
+            The values that it can take, such as `Positive()`. The "delta" method keeps within them.
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            Its value, with its interval and gradient.
+
+        Raises
+        ------
+        TypeError
+            If JAX cannot differentiate the function.
+        """
         quantity, shape = quantities.custom(fn, self._fitted.model.parameters, domain or Real())
         return self._ask(quantity, np.arange(np.prod(shape), dtype=float).reshape(shape), 0.0, self._request(**options))
 
-    def predict(self, start: Any, stop: Any, **options: Unpack[Options]) -> Estimate:
-        """The number of failures from `start` to `stop`, with a prediction interval in whole numbers.
+    def predict(self, start: ArrayLike, stop: ArrayLike, **options: Unpack[Options]) -> Estimate:
+        """The number of failures in a stretch of time, with a prediction interval in whole numbers.
 
-        The interval allows for Poisson noise and for the uncertainty of the parameters, which `method` measures.
+        Parameters
+        ----------
+        start
+            When the stretch of time starts, from the start of testing.
+        stop
+            When it stops; it may be inf.
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            The mean, and a range that allows for chance and for the uncertainty of the parameters, which `method`
+            measures.
+
+        Raises
+        ------
+        ValueError
+            If `stop` is before `start`.
         """
         how = self._request(**options)
         if self._fitted.model.family == "gaps":
@@ -211,7 +399,25 @@ class Forecasts:
         return self._estimate(answer._replace(bounds=counts), shape, how, quantities.INCREMENT)
 
     def count_probabilities(self, start: float, stop: float) -> np.ndarray:
-        """The predictive probabilities of 0, 1, 2, ... failures in a window, for the first fit."""
+        """The predictive distribution of the failures in a stretch of time, for the first fit.
+
+        Parameters
+        ----------
+        start
+            When the stretch of time starts, from the start of testing.
+        stop
+            When it stops; it may be inf.
+
+        Returns
+        -------
+        numpy.ndarray
+            The probabilities of 0, 1, 2, ... failures.
+
+        Raises
+        ------
+        ModelError
+            If the model's formula cannot be computed that far.
+        """
         first, width = window(start, stop)
         if self._fitted.model.family == "gaps":
             with np.errstate(all="ignore"):
@@ -224,14 +430,52 @@ class Forecasts:
             raise ModelError(f"The mean of {self._fitted.model.name} cannot be computed over that window.")
         return prediction.probabilities(lambda counts: prediction.cdf(counts, mixed))
 
-    def corrected(self, t: Any, **options: Unpack[Options]) -> Estimate:
-        """x"""
+    def corrected(self, t: ArrayLike, **options: Unpack[Options]) -> Estimate:
+        """The expected number of defects that have been closed by a time.
+
+        Parameters
+        ----------
+        t
+            The time, from the start of testing.
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            The mean, with its interval.
+
+        Raises
+        ------
+        ModelError
+            If the model was not made by `models.with_correction`.
+        """
         return self._ask(
             self._of_correction(quantities.CORRECTED), check_amounts(t, "t"), 0.0, self._request(**options)
         )
 
-    def open(self, t: Any, **options: Unpack[Options]) -> Estimate:
-        """x"""
+    def open(self, t: ArrayLike, **options: Unpack[Options]) -> Estimate:
+        """The expected number of defects that have been found by a time, and not yet closed.
+
+        It is the mean of the fitted process. `Forecast.open` goes on from those that are open now.
+
+        Parameters
+        ----------
+        t
+            The time, from the start of testing.
+        **options
+            `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+        Returns
+        -------
+        Estimate
+            The mean, with its interval.
+
+        Raises
+        ------
+        ModelError
+            If the model was not made by `models.with_correction`.
+        """
         return self._ask(self._of_correction(quantities.OPEN), check_amounts(t, "t"), 0.0, self._request(**options))
 
     def _of_correction(self, quantity: Quantity) -> Quantity:

@@ -1,5 +1,7 @@
 """Compiled programs on disk. A cache that is damaged, stale or read-only costs time and nothing else."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import hashlib
@@ -23,8 +25,17 @@ _folder: Path | None = None
 def use_cache(folder: str | os.PathLike[str] | bool = True) -> Path | None:
     """Keep the built-in models' compiled programs on disk, so that later processes skip compiling them.
 
-    `True` takes $JAXSRGM_CACHE_DIR or the user's cache folder, a path names another, and `False` turns the cache
-    off. Returns the folder in use. It holds machine code: share it with nobody whom you would not let run code.
+    The folder holds machine code: share it with nobody whom you would not let run code.
+
+    Parameters
+    ----------
+    folder
+        True for $JAXSRGM_CACHE_DIR or the user's cache folder, a path for another, or False to turn the cache off.
+
+    Returns
+    -------
+    pathlib.Path or None
+        The folder in use.
     """
     global _folder
     if folder is True:

@@ -134,7 +134,18 @@ class ChangePoint(Fit):
         return float(np.mean(found >= found[0] - 1e-9))
 
     def when(self, level: float = 0.95) -> Estimate:
-        """The time of the change, with the range of those whose likelihood is near the best (Siegmund 1988)."""
+        """The time of the change.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+
+        Returns
+        -------
+        Estimate
+            The time, with the range of those whose likelihood is near the best (Siegmund 1988).
+        """
         if self._scan is None:
             raise ValueError("The time of this change was given, not estimated, so it has no range.")
         times, heights = self._scan
@@ -158,9 +169,35 @@ def change_point(
 ) -> ChangePoint:
     """Fit a model whose hazard changes by a factor at one time, as with a new build or a new team.
 
-    With no `at`, every failure time or end of an interval is tried that has `fewest` failures on each side.
-    `replicates` and `seed` are for the p-value of such an estimated time.
+    Parameters
+    ----------
+    model
+        A model, or the name of a built-in one.
+    data
+        The failures.
+    at
+        The time of the change. By default every failure time, or end of an interval, is tried.
+    fewest
+        The failures that a time must have on each side, to be tried.
+    replicates
+        The number of simulated data sets behind the p-value of an estimated time.
+    seed
+        The seed of the random numbers; None draws a fresh one.
 
+    Returns
+    -------
+    ChangePoint
+        A fit with the further parameter `change`, the factor.
+
+    Raises
+    ------
+    DataError
+        If the data are too few, or have windows of observation.
+    ModelError
+        If the model is no plain Poisson model.
+
+    Examples
+    --------
     >>> import jaxsrgm as srgm
     >>> change_point("goel-okumoto", srgm.datasets.load("sys2")).at
     95169.0

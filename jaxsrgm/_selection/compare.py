@@ -8,6 +8,7 @@ from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import models as catalogue
 from .._checks.diagnostics import holdout, prequential
@@ -26,6 +27,7 @@ from .._runtime.progress import progress_bar
 from .._support.errors import DataError, ModelError, check_amounts, check_level, unknown
 from .._support.lazy import cached_property
 from ..models._definition.model import Model
+from ..models._lookup import Models
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,18 +102,55 @@ class Comparison(Tabular):
         return pd.DataFrame(rows, columns=columns).set_index("model")
 
     def criteria(self, names: Iterable[str] | None = None) -> pd.DataFrame:
-        """A row a model, best first, with these of `Fit.criteria`; by default all."""
+        """The criteria that papers report, for each model.
+
+        Parameters
+        ----------
+        names
+            The names of those of `Fit.criteria` to show; by default all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a model, best first.
+        """
         import pandas as pd
 
         header, rows = self._published(names)
         return pd.DataFrame(rows, columns=header).set_index("model")
 
     def to_latex(self, criteria: Iterable[str] | None = None, *, digits: int = 5) -> str:
-        """The table of `criteria` as LaTeX."""
+        """The table of `criteria` as LaTeX.
+
+        Parameters
+        ----------
+        criteria
+            The names of those of `Fit.criteria` to show; by default all.
+        digits
+            The significant digits.
+
+        Returns
+        -------
+        str
+            The table, with all names escaped.
+        """
         return as_latex(*self._published(criteria), digits)
 
     def to_markdown(self, criteria: Iterable[str] | None = None, *, digits: int = 5) -> str:
-        """The table of `criteria` as Markdown."""
+        """The table of `criteria` as Markdown.
+
+        Parameters
+        ----------
+        criteria
+            The names of those of `Fit.criteria` to show; by default all.
+        digits
+            The significant digits.
+
+        Returns
+        -------
+        str
+            The table, with all names escaped.
+        """
         return as_markdown(*self._published(criteria), digits)
 
     def _published(self, names: Iterable[str] | None) -> tuple[list[str], list[list[Any]]]:
@@ -126,7 +165,20 @@ class Comparison(Tabular):
         ]
 
     def predictive(self, *, fraction: float = 0.2, start: int | None = None) -> pd.DataFrame:
-        """How well each model would have predicted: see `holdout` and `prequential`. Higher `prequential` is better."""
+        """How well each model would have predicted these data.
+
+        Parameters
+        ----------
+        fraction
+            As in `holdout`.
+        start
+            As in `prequential`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a model. A higher `prequential` is better.
+        """
         import pandas as pd
 
         def row(name: str) -> dict[str, Any]:
@@ -144,25 +196,91 @@ class Comparison(Tabular):
         return pd.DataFrame(threads.spread(row, list(self.fits)), pd.Index(list(self.fits), name="model"), columns)
 
     def reliability(
-        self, mission: Any, after: Any = None, *, level: float = 0.95, method: str | None = None
+        self, mission: ArrayLike, after: ArrayLike | None = None, *, level: float = 0.95, method: str | None = None
     ) -> Estimate:
-        """R(mission | after), averaged over the models."""
+        """R(mission | after), averaged over the models.
+
+        Parameters
+        ----------
+        mission
+            The length of the mission.
+        after
+            When the mission starts; by default at the end of the data.
+        level
+            The confidence level.
+        method
+            "profile" (the default), "delta", "wald" or "bootstrap".
+
+        Returns
+        -------
+        Estimate
+            The weighted mean, with bounds that allow for the choice of model.
+        """
         start = None if after is None else check_amounts(after, "after")
         mission = check_amounts(mission, "mission", infinite=True)
         quantity = NEXT_INCREMENT if after is None else RISK
         r = self._average(quantity, start, mission, level, method, lambda m, error: (np.exp(-m), np.exp(-m) * error))
         return replace(r, lower=np.exp(-r.upper), upper=np.exp(-r.lower))
 
-    def expected(self, start: Any, stop: Any, *, level: float = 0.95, method: str | None = None) -> Estimate:
-        """The expected number of failures from `start` to `stop`, averaged over the models."""
+    def expected(
+        self, start: ArrayLike, stop: ArrayLike, *, level: float = 0.95, method: str | None = None
+    ) -> Estimate:
+        """The expected number of failures in a stretch of time, averaged over the models.
+
+        Parameters
+        ----------
+        start
+            When the stretch of time starts, from the start of testing.
+        stop
+            When it stops; it may be inf.
+        level
+            The confidence level.
+        method
+            "profile" (the default), "delta", "wald" or "bootstrap".
+
+        Returns
+        -------
+        Estimate
+            The weighted mean, with bounds that allow for the choice of model.
+        """
         return self._average(INCREMENT, *window(start, stop), level, method)
 
-    def mean(self, t: Any, *, level: float = 0.95, method: str | None = None) -> Estimate:
-        """m(t), averaged over the models."""
+    def mean(self, t: ArrayLike, *, level: float = 0.95, method: str | None = None) -> Estimate:
+        """m(t), averaged over the models.
+
+        Parameters
+        ----------
+        t
+            The time, from the start of testing.
+        level
+            The confidence level.
+        method
+            "profile" (the default), "delta", "wald" or "bootstrap".
+
+        Returns
+        -------
+        Estimate
+            The weighted mean, with bounds that allow for the choice of model.
+        """
         return self._average(MEAN, check_amounts(t, "t", infinite=True), 0.0, level, method)
 
-    def intensity(self, t: Any, *, level: float = 0.95, method: str | None = None) -> Estimate:
-        """The failure intensity, averaged over the models."""
+    def intensity(self, t: ArrayLike, *, level: float = 0.95, method: str | None = None) -> Estimate:
+        """The failure intensity, averaged over the models.
+
+        Parameters
+        ----------
+        t
+            The time, from the start of testing.
+        level
+            The confidence level.
+        method
+            "profile" (the default), "delta", "wald" or "bootstrap".
+
+        Returns
+        -------
+        Estimate
+            The weighted mean, with bounds that allow for the choice of model.
+        """
         return self._average(INTENSITY, check_amounts(t, "t"), 0.0, level, method)
 
     def _average(
@@ -218,16 +336,39 @@ class Comparison(Tabular):
 
 def compare(
     data: FailureData,
-    models: Iterable[Model | str] | Mapping[str, Model | str] | str | None = None,
+    models: Models | None = None,
     *,
     criterion: str = "aic",
     estimator: str = "likelihood",
 ) -> Comparison:
-    """Fit several models and rank them by "aic", or by any other of `Fit.criteria`.
+    """Fit several models to one data set, and rank them.
 
-    `models` is a list of models or names, a mapping from your own labels to them, or "all". The default is ten common
-    models, the constant rate among them. A model that cannot be fitted is listed with the reason.
+    Parameters
+    ----------
+    data
+        The failures.
+    models
+        A list of models or names, a mapping from your own labels to them, or "all". The default is ten common models,
+        the constant rate among them.
+    criterion
+        What ranks the models: "aic", or any other of `Fit.criteria`.
+    estimator
+        "likelihood", or "least-squares" on the running total.
 
+    Returns
+    -------
+    Comparison
+        The fits, best first. A model that cannot be fitted is listed with the reason.
+
+    Raises
+    ------
+    DataError
+        If the data hold no failures.
+    ModelError
+        If only some of the models have a delay of correction.
+
+    Examples
+    --------
     >>> import jaxsrgm as srgm
     >>> compare(srgm.datasets.load("ntds"), ["goel-okumoto", "constant-rate"]).best.model.name
     'goel-okumoto'

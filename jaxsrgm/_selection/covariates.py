@@ -1,5 +1,7 @@
 """Choosing which covariates matter."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from itertools import combinations
 
@@ -18,7 +20,24 @@ def select_covariates(
 ) -> Comparison:
     """Rank each model with each subset of the data's covariates, the empty one too.
 
-    The default models are goel-okumoto, rayleigh and weibull. Intervals from the winner do not allow for its choice.
+    Parameters
+    ----------
+    data
+        Counts with covariates.
+    models
+        The models; by default goel-okumoto, rayleigh and weibull.
+    criterion
+        What ranks the models: "aic", or any other of `Fit.criteria`.
+
+    Returns
+    -------
+    Comparison
+        The fits, best first. Intervals from the winner do not allow for its choice.
+
+    Raises
+    ------
+    DataError
+        If the data have no covariates.
     """
     names, bases = list(as_data(data).columns), labelled(DEFAULT_MODELS if models is None else models).values()
     if not names:

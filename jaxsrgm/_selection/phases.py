@@ -1,5 +1,7 @@
 """Choosing how to arrange a number of phases into the branches of a mixture of Erlang distributions."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np
@@ -58,6 +60,23 @@ def phase_type(data: FailureData, phases: int) -> Fit:
     """The likeliest mixture of Erlang distributions with at most so many phases, in up to five branches.
 
     Every arrangement is searched on a grid, and the best is fitted exactly. A branch that adds nothing is left out.
+
+    Parameters
+    ----------
+    data
+        The failures.
+    phases
+        The most phases in all.
+
+    Returns
+    -------
+    Fit
+        The fit of a `models.erlang_mixture`.
+
+    Raises
+    ------
+    DataError
+        If the data are too few.
     """
     if (phases := check_count(phases, "phases")) > MOST_PHASES:
         raise ValueError(f"phases must be {MOST_PHASES} or fewer, not {phases}.")

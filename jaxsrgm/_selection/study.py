@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._checks.diagnostics import held_out, kept_points
 from .._data.container import FailureData, as_data
+from .._data.systems import Datasets
 from .._results.criteria import badness, spelled
 from .._results.display import Layout, Tabular
 from .._results.fits import fit_many
 from .._results.publish import as_latex, as_markdown
 from .._support.errors import DataError, check_level
+from ..models._lookup import Models
 from .compare import labelled
 
 if TYPE_CHECKING:
@@ -75,15 +77,31 @@ class Study(Tabular):
 
 
 def compare_many(
-    datasets: Iterable[FailureData] | Mapping[Any, FailureData],
-    models: Any = None,
+    datasets: Datasets,
+    models: Models | None = None,
     *,
     criterion: str = "aic",
     fraction: float = 0.2,
 ) -> Study:
-    """Test a model's claim on many data sets: rank it among others in sample, and on the last `fraction` of each.
+    """Test a model's claim on many data sets: rank it among others, in sample and on the last part of each.
 
-    `models` is as in `compare`. Data with windows of observation have no score on the held-out part.
+    Data with windows of observation have no score on the held-out part.
+
+    Parameters
+    ----------
+    datasets
+        A sequence or a mapping of data sets.
+    models
+        As in `compare`.
+    criterion
+        What ranks the models: "aic", or any other of `Fit.criteria`.
+    fraction
+        The share of the points, at the end, that is held back.
+
+    Returns
+    -------
+    Study
+        Each model's ranks and scores.
     """
     if isinstance(datasets, FailureData):
         raise TypeError("compare_many takes a sequence or a mapping of data sets; for one data set, use compare.")

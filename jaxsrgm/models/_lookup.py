@@ -1,13 +1,18 @@
 """Finding a model by its name."""
 
+from __future__ import annotations
+
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from .._support.errors import ModelError, unknown
 from ._catalogue import ALIASES, GAPS, HIDDEN, MODELS
 from ._definition.model import Model
 from ._families.correction import DELAYS, Corrected
 from ._families.proportional_hazards import Scaled
+
+# Some models or their names; or a mapping from labels to them; or "all".
+Models = Iterable[Model | str] | Mapping[str, Model | str] | str
 
 
 def _key(name: str) -> str:
@@ -19,20 +24,59 @@ _LOOKUP |= {_key(alias): _LOOKUP[_key(name)] for alias, name in ALIASES.items()}
 
 
 def names(*, kind: str = "poisson") -> list[str]:
-    """The names of the built-in Poisson models or, with `kind="gaps"`, of the models of the gaps."""
+    """The names of the built-in models.
+
+    Parameters
+    ----------
+    kind
+        "poisson", or "gaps" for the models of the gaps between failures.
+
+    Returns
+    -------
+    list[str]
+        The names.
+    """
     if kind not in ("poisson", "gaps"):
         raise ValueError(unknown("kind", kind, ("poisson", "gaps")))
     return list(GAPS if kind == "gaps" else MODELS)
 
 
 def aliases(*, kind: str = "poisson") -> dict[str, str]:
-    """The other names that `get` accepts, each with the model that it stands for."""
+    """The other names that `get` accepts.
+
+    Parameters
+    ----------
+    kind
+        "poisson", or "gaps" for the models of the gaps between failures.
+
+    Returns
+    -------
+    dict[str, str]
+        The model's own name for each.
+    """
     return {alias: name for alias, name in ALIASES.items() if name in names(kind=kind)}
 
 
 def get(name: str | Model) -> Model:
-    """A built-in model by name or alias, in any letter case. A model passes through.
+    """A built-in model.
 
+    Parameters
+    ----------
+    name
+        Its name or an alias, in any letter case. A model passes through.
+
+    Returns
+    -------
+    Model
+        The model.
+
+    Raises
+    ------
+    ModelError
+        If there is none of that name.
+
+    Examples
+    --------
     >>> get("Crow-AMSAA")
     <Model power-law: lam > 0, beta > 0>
     """
@@ -60,9 +104,27 @@ def resolve(model: str | Model) -> Model:
 def with_covariates(model: str | Model, covariates: Iterable[str]) -> Model:
     """Any Poisson model, with its hazard in each interval multiplied by exp(beta . x) (Shibata, Rinsaka, Dohi 2006).
 
-    `covariates` names columns of the data; each adds a parameter `beta_<name>`. A model with no finite total has its
-    increments multiplied. With no names, the model comes back as it is.
+    A model with no finite total has its increments multiplied.
 
+    Parameters
+    ----------
+    model
+        A model, or the name of a built-in one.
+    covariates
+        Names of the data's covariates; each adds a parameter `beta_<name>`. With none, the model comes back as it is.
+
+    Returns
+    -------
+    Model
+        The new model, for counts.
+
+    Raises
+    ------
+    ModelError
+        If the model is no plain Poisson model.
+
+    Examples
+    --------
     >>> with_covariates("goel-okumoto", ["E", "F"]).parameters
     ('a', 'b', 'beta_E', 'beta_F')
     """

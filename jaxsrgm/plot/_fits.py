@@ -76,7 +76,26 @@ def _unseen(fit: Fit, times: np.ndarray) -> np.ndarray | float:
 
 
 def mean(fit: Fit, ax: Axes | None = None, *, until: float | None = None, **options: Unpack[Options]) -> Axes:
-    """The fitted mean over the observed steps, with its band, and the forecast to `until` (1.5 times the test)."""
+    """The fitted mean over the observed steps, with its band and its forecast.
+
+    Where observation paused, the curve leaves out what the fit puts in the pauses, as the steps do.
+
+    Parameters
+    ----------
+    fit
+        A fit, as `jaxsrgm.fit` returns.
+    ax
+        The axes to draw on; by default new ones.
+    until
+        The time that the curve is drawn to; by default 1.5 times the test.
+    **options
+        `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     ax, times = over_time(ax, as_fit(fit).data, "Failures found and expected", "failures"), _times(fit, until, 0.0)
     steps(ax, fit.data)
     estimate = fit.mean(times, **options)
@@ -93,7 +112,24 @@ def mean(fit: Fit, ax: Axes | None = None, *, until: float | None = None, **opti
 
 
 def intensity(fit: Fit, ax: Axes | None = None, *, until: float | None = None, **options: Unpack[Options]) -> Axes:
-    """The failure intensity with its band, over the observed rate in a few stretches of the test."""
+    """The failure intensity with its band, over the observed rate in a few stretches of the test.
+
+    Parameters
+    ----------
+    fit
+        A fit, as `jaxsrgm.fit` returns.
+    ax
+        The axes to draw on; by default new ones.
+    until
+        The time that the curve is drawn to; by default 1.5 times the test.
+    **options
+        `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     data = as_fit(fit).data
     ax = over_time(ax, data, "Failure intensity", f"failures per {(data.unit or 'unit of time').removesuffix('s')}")
     times, cuts = (
@@ -116,7 +152,24 @@ def intensity(fit: Fit, ax: Axes | None = None, *, until: float | None = None, *
 
 
 def reliability(fit: Fit, ax: Axes | None = None, *, mission: float | None = None, **options: Unpack[Options]) -> Axes:
-    """R(t | end of the data) with its band, for missions up to `mission` (by default, until R is small)."""
+    """R(mission | end of the data) with its band.
+
+    Parameters
+    ----------
+    fit
+        A fit, as `jaxsrgm.fit` returns.
+    ax
+        The axes to draw on; by default new ones.
+    mission
+        The longest mission; by default one for which R is small.
+    **options
+        `level`, `method`, `side`, `replicates` and `seed`; see `Fit`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     data = as_fit(fit).data
     if mission is None:
         mission = 2.5 / max(fit.rate(data.end), 2.5 / data.end)
@@ -141,7 +194,24 @@ def _labelled(fits: Comparison | Fit | Iterable[Fit], top: int) -> list[tuple[st
 def comparison(
     fits: Comparison | Iterable[Fit], ax: Axes | None = None, *, top: int = 5, until: float | None = None
 ) -> Axes:
-    """The means of several fits over the data: of a comparison, the `top` ones, with their Akaike weights."""
+    """The means of several fits over the data; those of a comparison with their Akaike weights.
+
+    Parameters
+    ----------
+    fits
+        A comparison, or some fits of one data set.
+    ax
+        The axes to draw on; by default new ones.
+    top
+        How many of a comparison's best models to draw.
+    until
+        The time that the curve is drawn to; by default 1.5 times the test.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     shown = _labelled(fits, top)
     data = shown[0][1].data
     ax = over_time(ax, data, "Models compared", "failures")
@@ -160,7 +230,22 @@ def comparison(
 
 
 def squared_errors(fits: Comparison | Fit | Iterable[Fit], ax: Axes | None = None, *, top: int = 5) -> Axes:
-    """The squared cumulative residual at each point of the data."""
+    """The squared cumulative residual at each point of the data.
+
+    Parameters
+    ----------
+    fits
+        A comparison, or some fits of one data set.
+    ax
+        The axes to draw on; by default new ones.
+    top
+        How many of a comparison's best models to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     shown = _labelled(fits, top)
     ax = over_time(ax, shown[0][1].data, "Squared errors", "(observed - fitted)²")
     for label, fit in shown:
@@ -171,7 +256,20 @@ def squared_errors(fits: Comparison | Fit | Iterable[Fit], ax: Axes | None = Non
 
 
 def trend(data: FailureData, ax: Axes | None = None) -> Axes:
-    """The running Laplace factor. Below the grey band reliability is growing; above it, falling."""
+    """The running Laplace factor. Below the grey band reliability is growing; above it, falling.
+
+    Parameters
+    ----------
+    data
+        The failures.
+    ax
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     found, ax = laplace(data), over_time(ax, data, "Laplace trend test", "Laplace factor (below 0 is growth)")
     some = some_of(len(found.times))
     ax.axhspan(-1.96, 1.96, color="0.5", alpha=0.18, lw=0, label="no clear trend")
@@ -181,7 +279,20 @@ def trend(data: FailureData, ax: Axes | None = None) -> Axes:
 
 
 def box(data: FailureData, ax: Axes | None = None) -> Axes:
-    """The box-plot screen, with its fences."""
+    """The box-plot screen, with its fences.
+
+    Parameters
+    ----------
+    data
+        The failures.
+    ax
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     found = box_plot(as_data(data))
     ax, inside = (
         new_axes(ax, "Box-plot screen", "", with_unit(found.of, data) if data.counts is None else found.of),
@@ -199,7 +310,20 @@ def box(data: FailureData, ax: Axes | None = None) -> Axes:
 
 
 def u_plot(predictions: Prequential, ax: Axes | None = None) -> Axes:
-    """The u-plot of `jaxsrgm.prequential`. Steps near the diagonal mean unbiased predictions."""
+    """The u-plot of `jaxsrgm.prequential`. Steps near the diagonal mean unbiased predictions.
+
+    Parameters
+    ----------
+    predictions
+        The result of `jaxsrgm.prequential`.
+    ax
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     if not isinstance(predictions, Prequential):
         raise TypeError("u_plot takes the result of jaxsrgm.prequential(model, data).")
     ax, u = new_axes(ax, "u-plot of one-step predictions", "u", "share of predictions"), predictions.sorted_u
@@ -212,7 +336,24 @@ def u_plot(predictions: Prequential, ax: Axes | None = None) -> Axes:
 
 
 def profile(fit: Fit, parameter: str, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
-    """The profile log-likelihood of a parameter. Its interval is where the curve lies above the line."""
+    """The profile log-likelihood of a parameter. Its interval is where the curve lies above the line.
+
+    Parameters
+    ----------
+    fit
+        A fit, as `jaxsrgm.fit` returns.
+    parameter
+        Its name.
+    ax
+        The axes to draw on; by default new ones.
+    level
+        The confidence level.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     cut = NormalDist().inv_cdf((1 + check_level(level)) / 2)
     scores = np.linspace(-1, 1, 61) * (cut + 0.6)
     values, domain = as_fit(fit).profile(parameter, scores), fit.model.domains[parameter]
@@ -227,7 +368,22 @@ def profile(fit: Fit, parameter: str, ax: Axes | None = None, *, level: float = 
 
 
 def predictive(source: Fit | Posterior, ax: Axes | None = None, *, until: float | None = None) -> Axes:
-    """The predictive distribution of the number of failures from the end of the data to `until` (a tenth more)."""
+    """The predictive distribution of the number of failures to come.
+
+    Parameters
+    ----------
+    source
+        A fit or a posterior.
+    ax
+        The axes to draw on; by default new ones.
+    until
+        The time that they are counted to, from the start of testing; by default a tenth past the end of the data.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     data = source.data if isinstance(source, Posterior) else as_fit(source).data
     until = 1.1 * data.end if until is None else float(check_amounts(until, "until"))
     chances = source.count_probabilities(data.end, until)
@@ -245,7 +401,20 @@ def predictive(source: Fit | Posterior, ax: Axes | None = None, *, until: float 
 
 
 def truncation(rule: Truncation, ax: Axes | None = None) -> Axes:
-    """The curve of `release.truncation`, with its turning point."""
+    """The curve of `release.truncation`, with its turning point.
+
+    Parameters
+    ----------
+    rule
+        The result of `release.truncation`.
+    ax
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     ax = over_time(
         ax,
         rule.data,
@@ -260,7 +429,20 @@ def truncation(rule: Truncation, ax: Axes | None = None) -> Axes:
 
 
 def duane(data: FailureData, ax: Axes | None = None) -> Axes:
-    """Duane's plot: the cumulative MTBF on logarithmic axes, where the power law is a straight line."""
+    """Duane's plot: the cumulative MTBF on logarithmic axes, where the power law is a straight line.
+
+    Parameters
+    ----------
+    data
+        The failures.
+    ax
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     refuse_windows(as_data(data), "Duane's plot", "the running total is not known")
     power = as_fit(make_fit("power-law", data))
     ax, beta = new_axes(ax, "Duane plot", with_unit("time", data), "cumulative MTBF"), power.params["beta"]

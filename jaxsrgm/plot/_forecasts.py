@@ -23,7 +23,26 @@ def forecast(
     level: float = 0.95,
     change: float | None = None,
 ) -> Axes:
-    """The failures found, and a fan of the count to come in the time `ahead` (half the test). `change` marks a time."""
+    """The failures found, and a fan of the count to come.
+
+    Parameters
+    ----------
+    coming
+        The result of `jaxsrgm.forecast`.
+    ax
+        The axes to draw on; by default new ones.
+    ahead
+        How far the fan reaches from the end of the data; by default half the test.
+    level
+        The probability of the outer fan.
+    change
+        A time to mark as that of a change.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     if not isinstance(coming, Forecast):
         raise TypeError("plot.forecast takes the result of jaxsrgm.forecast(data).")
     data, tail = coming.data, (1 - check_level(level)) / 2
@@ -45,7 +64,20 @@ def forecast(
 
 
 def backtest(past: Backtest, ax: Axes | None = None) -> Axes:
-    """Each earlier forecast's 95% range, at the time that it was for, beside the count that then came."""
+    """Each earlier forecast's 95% range, at the time that it was for, beside the count that then came.
+
+    Parameters
+    ----------
+    past
+        The result of `jaxsrgm.backtest`.
+    ax
+        The axes to draw on; by default new ones.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+    """
     if not isinstance(past, Backtest):
         raise TypeError("plot.backtest takes the result of jaxsrgm.backtest(data).")
     data, ax = past.data, over_time(ax, past.data, "Earlier forecasts against what came", "failures")

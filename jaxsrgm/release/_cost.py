@@ -45,11 +45,38 @@ def min_cost(
     mission: float | None = None,
     earliest: float | None = None,
 ) -> MinCost:
-    """Minimise C(T) = test_fix m(T) + field_fix (m(life) - m(T)) + test_time T over the release time T.
+    """The release time of least expected cost (Okumoto and Goel 1980).
 
-    The costs are those of a fix in test, of a fix in the field, and of one unit of test time. `life` is the end of
-    the product's life, counted from the start of testing. With `reliability` and `mission`, R(mission | T) must have
-    reached that floor for good. T is no earlier than `earliest`: the end of the data, or 0 to ask with hindsight.
+    It minimises C(T) = test_fix m(T) + field_fix (m(life) - m(T)) + test_time T.
+
+    Parameters
+    ----------
+    fit
+        A fit, as `jaxsrgm.fit` returns.
+    test_fix
+        The cost of a fix in test.
+    field_fix
+        The cost of a fix in the field.
+    test_time
+        The cost of one unit of test time.
+    life
+        The end of the product's life, counted from the start of testing.
+    reliability
+        A floor that R(mission | T) must have reached for good.
+    mission
+        The length of that mission.
+    earliest
+        The earliest release: by default the end of the data, or 0 to ask with hindsight.
+
+    Returns
+    -------
+    MinCost
+        The time and its cost; inf if testing never stops paying.
+
+    Raises
+    ------
+    ModelError
+        If the model cannot be computed far enough to tell.
     """
     end = as_fit(fit).data.end
     test_fix, field_fix, test_time = (

@@ -1,14 +1,18 @@
 """The moment estimator of the linear failure rate model, reconstructed from the prose of Rao and Rao (2017)."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import erfcx
 
 from .._data.container import FailureData, as_data, refuse_windows
 from .._support.errors import DataError, check_amounts
+from .._support.types import Numbers
 
 RAYLEIGH_CV = math.sqrt(4 / math.pi - 1)
 _SERIES = np.cumprod(-np.arange(1.0, 24, 2))  # of (mean - 1) / s, whose closed form cancels for small s
@@ -27,9 +31,21 @@ def _mean(s: Any) -> Any:
     return np.sqrt(np.pi / (2 * s)) * erfcx(1 / np.sqrt(2 * s))
 
 
-def coefficient_of_variation(s: Any) -> Any:
-    """The CV of the linear failure rate distribution with s = b / a²: 1 at s = 0, falling to Rayleigh's 0.5227.
+def coefficient_of_variation(s: ArrayLike) -> Numbers:
+    """The coefficient of variation of the linear failure rate distribution.
 
+    Parameters
+    ----------
+    s
+        Its shape, b / a².
+
+    Returns
+    -------
+    The coefficient
+        1 at s = 0, falling to Rayleigh's 0.5227.
+
+    Examples
+    --------
     >>> coefficient_of_variation([0.01, 0.1, 0.5]).round(6).tolist()
     [0.99051, 0.931996, 0.828381]
     """
@@ -44,7 +60,25 @@ def exposure(params: dict[str, float], t: Any) -> Any:
 
 
 def moments(data: FailureData) -> Moments:
-    """Match the mean and the CV of the time points, then choose theta so that m at the last is the count observed."""
+    """Estimate the linear failure rate model by the method of moments.
+
+    It matches the mean and the CV of the time points, then chooses theta so that m at the last is the count observed.
+
+    Parameters
+    ----------
+    data
+        The failures.
+
+    Returns
+    -------
+    Moments
+        The estimates.
+
+    Raises
+    ------
+    DataError
+        If the data are too few.
+    """
     refuse_windows(as_data(data), "the moment estimator", "it takes the moments of all the times")
     points = data.points
     if len(points) < 2 or not data.n_failures or not points[-1]:

@@ -4,22 +4,39 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import gammaincinv
 
 from .._results.display import Layout, Tabular
 from .._results.estimate import Estimate
 from .._results.fit import Fit, as_fit
 from .._support.errors import ModelError, check_amounts, check_count, check_counts, check_probabilities, unknown
+from .._support.types import Numbers
 
 
-def demonstration(mtbf: Any, *, confidence: Any = 0.9, failures: Any = 0) -> Any:
-    """How long a test must run, with at most so many `failures`, to show this MTBF at this confidence.
+def demonstration(mtbf: ArrayLike, *, confidence: ArrayLike = 0.9, failures: ArrayLike = 0) -> Numbers:
+    """How long a test must run to demonstrate an MTBF, by the chi-squared bound.
 
     The product must not change during it, so that the rate is constant. The arguments broadcast.
 
+    Parameters
+    ----------
+    mtbf
+        The mean time between failures that is to be shown.
+    confidence
+        The confidence level.
+    failures
+        The most failures that the test may see.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        The test time.
+
+    Examples
+    --------
     >>> round(demonstration(1000, failures=1), 1)
     3889.7
     """
@@ -52,10 +69,31 @@ def allocate(
     costs: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
 ) -> Allocation:
-    """Split a budget among the covariates of a fit, so as to find most failures in the next `intervals`, alike in each.
+    """Split a budget among the test activities, so as to find most failures.
 
-    `costs` is that of one unit of each activity (1). The model rewards putting everything on one activity, however far
-    from the data that is, so each stays within the range observed unless `bounds` gives another.
+    Parameters
+    ----------
+    fit
+        A fit of a model with covariates.
+    budget
+        What may be spent in all.
+    intervals
+        The number of intervals to plan, all alike.
+    costs
+        The cost of one unit of each activity; by default 1.
+    bounds
+        The least and the most of an activity. The model rewards putting everything on one, however far from the data
+        that is, so by default each stays within the range observed.
+
+    Returns
+    -------
+    Allocation
+        The amount of each activity, and the failures to expect.
+
+    Raises
+    ------
+    ModelError
+        If the model has no covariates.
     """
     names = getattr(as_fit(fit).model, "covariates", ())
     if not names:

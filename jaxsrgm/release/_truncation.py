@@ -78,10 +78,31 @@ def truncation(
 ) -> Truncation:
     """Fit the first k = step, 2 step, ... points, take A = m(T) - m(t_k), and release where A first turns up.
 
-    With no `model` the fit is the paper's, by `moments`; that takes the shape from the time points alone, so the rule
-    is a heuristic. With one, it is maximum likelihood, all prefixes in one batch. `horizon` sets T: by default
-    t_k + t_k / k; a number is the time to look ahead of each t_k; a function of (t_k, k) returns T.
+    Parameters
+    ----------
+    data
+        The failures.
+    model
+        The model to fit by maximum likelihood, all prefixes in one batch. By default the fit is by `moments`, which
+        takes the shape from the time points alone, so that the rule is a heuristic.
+    step
+        The number of points that each fit adds.
+    horizon
+        What sets T: by default t_k + t_k / k; a number is the time to look ahead of each t_k; a function of (t_k, k)
+        returns T.
 
+    Returns
+    -------
+    Truncation
+        The values of A, and the release time.
+
+    Raises
+    ------
+    DataError
+        If the data are too few.
+
+    Examples
+    --------
     >>> import jaxsrgm as srgm
     >>> truncation(srgm.datasets.load("tandem-1")).release_time
     4422.0

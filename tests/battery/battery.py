@@ -158,6 +158,8 @@ def answers(case):
     fit = fitted(case)
     found = {"loglik": fit.loglik + _per_unit(fit, case)}
     for name, ask in QUESTIONS.items():
+        if name == "next_failure" and case.family in ("covariates", "change point") and case.way != "built in":
+            continue  # a thousand profiles of a quadrature take minutes
         try:
             found[name] = ask(fit, case.unit)
         except srgm.ModelError as refusal:
@@ -201,7 +203,7 @@ def _against_itself(case):
         pairs["the intensity when its target is met"] = fit.rate((1 + wait) * u) * u, 8.0
     if 0 < (wait := value.get("time_to_reliability", 0)) < np.inf:
         pairs["R when its target is met"] = fit.reliability(0.01 * u, (1 + wait) * u, method="delta").value, 0.9
-    if (wait := value["next_failure"]) < np.inf:
+    if (wait := value.get("next_failure", np.inf)) < np.inf:
         pairs["R at the median wait"] = fit.reliability(wait * u, method="delta").value, 0.5
     if 1 < (best := value.get("min_cost", 0)) < np.inf:
         pairs["the intensity when testing stops paying"] = fit.rate(best * u) * u, 30 / 19

@@ -15,9 +15,15 @@ def percent(chance: float) -> str:
     return f"{chance:.{digits}%}"
 
 
+def simulated(probability: float) -> str:
+    """Simulated futures cannot show that a thing is certain or impossible."""
+    return "under 0.2%" if probability <= 0.002 else "over 99.8%" if probability >= 0.998 else percent(probability)
+
+
 def shown(estimate: Estimate, whole: bool = False) -> tuple[str, str]:
     """The value and the range."""
-    value, lower, upper = ranged(estimate.value, estimate.lower, estimate.upper, whole=whole)
+    middle = float(np.round(estimate.value)) if whole else estimate.value
+    value, lower, upper = ranged(middle, estimate.lower, estimate.upper, whole=whole)
     return value, f"{lower} or more, with no upper limit" if estimate.upper == np.inf else f"{lower} to {upper}"
 
 

@@ -10,7 +10,7 @@ from .figures import Answers, shown
 def headline(fleet: Fleet) -> str:
     """Whether reliability is growing, over all the systems."""
     trend = fleet.trend.message if fleet.trend else "There are too few failures to test for a trend."
-    return f"Over all {len(fleet.fit)} systems: {trend[0].lower()}{trend[1:]}"
+    return f"Over all {len(fleet.fit)} systems, {trend[0].lower()}{trend[1:]}"
 
 
 def answers(fleet: Fleet) -> Answers:

@@ -6,7 +6,7 @@ from ..._results.display import number
 from ..clock import Clock
 from ..outlook import Outlook
 from ..shipping import Effort, Shipping
-from .figures import DATABLE, Answers, percent, two_digits
+from .figures import DATABLE, Answers, simulated, two_digits
 
 
 def backlog_answers(outlook: Outlook) -> Answers:
@@ -66,11 +66,6 @@ def _fixes(clock: Clock, effort: Effort) -> str:
     return text + " That is enough if it is kept up, and reaches the oldest defects too." * (recent >= needed)
 
 
-def _chance(probability: float) -> str:
-    """Simulated futures cannot show that a thing is certain or impossible."""
-    return "under 0.1%" if probability < 0.001 else "over 99.9%" if probability > 0.999 else percent(probability)
-
-
 def shipping_answers(outlook: Outlook) -> Answers:
     """When all the targets will hold together, and whether that is by the deadline."""
     if (ship := outlook.shipping) is None:
@@ -81,9 +76,9 @@ def shipping_answers(outlook: Outlook) -> Answers:
         return answers
     day = clock.date(ship.deadline)
     when = f"on {day:%Y-%m-%d}" if day else f"at the deadline, in {clock.ahead(ship.deadline)},"
-    text = f"The chance that it holds {when} is {_chance(ship.probability)}."
-    if ship.without_open is not None and ship.without_open < 0.999:
-        text += f" However many defects are fixed, it can be no more than {_chance(ship.without_open)}."
+    text = f"The chance that it holds {when} is {simulated(ship.probability)}."
+    if ship.without_open is not None and ship.without_open < 0.998:
+        text += f" However many defects are fixed, it can be no more than {simulated(ship.without_open)}."
     answers.append(("Deadline", text))
     if ship.effort is not None:
         answers.append(("Fixes needed", _fixes(clock, ship.effort)))

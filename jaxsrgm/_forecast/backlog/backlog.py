@@ -17,7 +17,8 @@ from .closing import closing
 
 _AHEAD = AGES - 1  # the edges of the steps, in lengths of the test from now
 _VAST = 1e12  # a mean that no count is drawn beyond
-_REBOUND_FADES = 0.5  # in the logarithm of the test's age
+_SURGE_FADES = 0.5  # in the logarithm of the test's age
+_MOST_SURGE = 2.0  # times the ordinary arrivals, so that a release whose reports have dried up has none
 
 
 class Constants(NamedTuple):
@@ -28,7 +29,7 @@ class Constants(NamedTuple):
     upheaval: float = 0.6  # how much those two differ between futures
     old: float = 0.35  # the spread of the pace on the defects that are open now, against that on new ones
     sweeps: float = 0.7  # the rate of sweeps, each of which closes a random share of all that are open
-    rebounds: float = 0.45  # the rate at which a backlog jumps up, as when reports are filed or reopened in bulk
+    surges: float = 0.8  # the rate at which a backlog jumps up, as when reports are filed in bulk
 
 
 CONSTANTS = Constants()
@@ -66,7 +67,7 @@ class Backlog(Tabular):
         self._expected = expected
         self._clumps = clumps
         self._seed = seed
-        self._drawn: dict[float, Counts] = {}
+        self._counts_by_time: dict[float, Counts] = {}
 
         rng = np.random.default_rng([*seed, 3])
         size = len(clumps)
@@ -80,7 +81,7 @@ class Backlog(Tabular):
         self._old_pace = self._pace * np.exp(constants.old * rng.standard_normal(size))
         swept = rng.random(every_step) < constants.sweeps * team.unevenness**0.6 * steps
         self._sweeps = swept * rng.exponential(size=every_step)
-        self._rebounds = (rng.random(every_step) < constants.rebounds * steps) * rng.exponential(size=every_step)
+        self._surges = (rng.random(every_step) < constants.surges * steps) * rng.exponential(size=every_step)
 
     def counts(self, ahead: float) -> Counts:
         """The defects that are open after a time in each future, and those that have arrived by then.
@@ -95,12 +96,12 @@ class Backlog(Tabular):
         tuple of numpy.ndarray
             `open` and `arrived`, with an entry for each future.
         """
-        if ahead not in self._drawn:
-            if len(self._drawn) > 500:
-                self._drawn.clear()
+        if ahead not in self._counts_by_time:
+            if len(self._counts_by_time) > 500:
+                self._counts_by_time.clear()
             with np.errstate(over="ignore", under="ignore"):
-                self._drawn[ahead] = self._draw(min(ahead / self._data.end, _AHEAD[-1]))
-        return self._drawn[ahead]
+                self._counts_by_time[ahead] = self._draw(min(ahead / self._data.end, _AHEAD[-1]))
+        return self._counts_by_time[ahead]
 
     def _draw(self, ahead: float) -> Counts:
         team = self._team
@@ -124,8 +125,9 @@ class Backlog(Tabular):
         closed = rng.poisson((means * (1 - new_survival)).sum(axis=0))
 
         since = np.log1p(ahead) - np.log1p((edges[1:] + edges[:-1]) / 2)
-        rebound = rng.poisson((old + new) * ((passed * np.exp(-since / _REBOUND_FADES)) @ self._rebounds))
-        return Counts(old + new + rebound, new + closed + rebound)
+        jump = (old + new) * ((passed * np.exp(-since / _SURGE_FADES)) @ self._surges)
+        surge = rng.poisson(np.minimum(jump, _MOST_SURGE * (new + closed)))
+        return Counts(old + new + surge, new + closed + surge)
 
     def _ask(self, question: Callable[[np.ndarray, float], float], values: np.ndarray, ahead: ArrayLike) -> Numbers:
         values, times = np.broadcast_arrays(values, check_amounts(ahead, "ahead", infinite=True))

@@ -6,6 +6,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from ..._support.errors import ModelError, unknown
 from .._definition.domains import Domain
 from .._definition.formula import Formula
@@ -13,12 +15,31 @@ from .._definition.model import Model
 from .._families.gaps import GapModel
 
 
-def model(*positional: Any, **domains: Domain) -> Callable[[Callable[..., Any]], Model]:
+def model(*positional: object, **domains: Domain) -> Callable[[Callable[..., ArrayLike]], Model]:
     """Turn a mean value function m(t, ...), written with `jax.numpy`, into a model.
 
-    Each keyword names a parameter and gives its domain. An argument with a default and no domain is a setting: it
-    is never estimated, and `fix` changes it. The parameters keep the order of the function's arguments.
+    An argument with a default and no domain is a setting: it is never estimated, and `fix` changes it. The parameters
+    keep the order of the function's arguments.
 
+    Parameters
+    ----------
+    *positional
+        None is taken; this only makes for a clear error.
+    **domains
+        The domain of each parameter: `Positive()`, `NonNegative()`, `Real()` or `Between(lo, hi)`.
+
+    Returns
+    -------
+    callable
+        The decorator.
+
+    Raises
+    ------
+    ModelError
+        If an argument has neither a domain nor a default, or a domain names no argument.
+
+    Examples
+    --------
     >>> import jax.numpy as jnp, jaxsrgm as srgm
     >>> @srgm.model(a=srgm.Positive(), b=srgm.Positive())
     ... def mine(t, a, b):
@@ -29,12 +50,30 @@ def model(*positional: Any, **domains: Domain) -> Callable[[Callable[..., Any]],
     return declaring(Model, "mean", positional, domains)
 
 
-def ode_model(*positional: Any, **domains: Domain) -> Callable[[Callable[..., Any]], Model]:
+def ode_model(*positional: object, **domains: Domain) -> Callable[[Callable[..., ArrayLike]], Model]:
     """Turn a differential equation, dm/dt as a function of (t, m, ...), into a model with m(0) = 0.
 
-    No closed form is needed: the equation is solved numerically, and differentiated through the solver. The keywords
-    are those of `model`.
+    No closed form is needed: the equation is solved numerically, and differentiated through the solver.
 
+    Parameters
+    ----------
+    *positional
+        None is taken; this only makes for a clear error.
+    **domains
+        The domain of each parameter: `Positive()`, `NonNegative()`, `Real()` or `Between(lo, hi)`.
+
+    Returns
+    -------
+    callable
+        The decorator.
+
+    Raises
+    ------
+    ModelError
+        If an argument has neither a domain nor a default, or a domain names no argument.
+
+    Examples
+    --------
     >>> import jaxsrgm as srgm
     >>> @srgm.ode_model(a=srgm.Positive(), b=srgm.Positive())
     ... def equation(t, m, a, b):
@@ -45,9 +84,28 @@ def ode_model(*positional: Any, **domains: Domain) -> Callable[[Callable[..., An
     return declaring(Model, "equation", positional, domains)
 
 
-def gap_model(*positional: Any, **domains: Domain) -> Callable[[Callable[..., Any]], GapModel]:
+def gap_model(*positional: object, **domains: Domain) -> Callable[[Callable[..., ArrayLike]], GapModel]:
     """Turn the cumulative hazard of the i-th gap, a function of (x, i, ...), into a model. i counts from 1.
 
+    Parameters
+    ----------
+    *positional
+        None is taken; this only makes for a clear error.
+    **domains
+        The domain of each parameter: `Positive()`, `NonNegative()`, `Real()` or `Between(lo, hi)`.
+
+    Returns
+    -------
+    callable
+        The decorator.
+
+    Raises
+    ------
+    ModelError
+        If an argument has neither a domain nor a default, or a domain names no argument.
+
+    Examples
+    --------
     >>> import jaxsrgm as srgm
     >>> @srgm.gap_model(D=srgm.Positive(), k=srgm.Positive())
     ... def mine(x, i, D, k):

@@ -295,10 +295,26 @@ def _evaluate(tree: Tree, values: dict[str, Any]) -> Any:
 def parse(text: str, /, **domains: Domain | float) -> Model:
     """A model from its m(t) as a paper prints it; or, if the text opens with "dm/dt =", from its equation.
 
-    It may use + - * / ^, any brackets, e^(...), ln and other usual functions, Greek letters, and products with no
-    sign. Parameters are Positive unless a keyword gives another domain, or a number to hold one at. The limits are
-    2,000 characters, 30 levels of nesting and 12 parameters.
+    Parameters
+    ----------
+    text
+        The formula. It may use + - * / ^, any brackets, e^(...), ln and other usual functions, Greek letters, and
+        products with no sign. The limits are 2,000 characters, 30 levels of nesting and 12 parameters.
+    **domains
+        For a parameter that is not `Positive()`, its domain, or a number to hold it at.
 
+    Returns
+    -------
+    Model
+        The model.
+
+    Raises
+    ------
+    ModelError
+        If the text cannot be read. It says where.
+
+    Examples
+    --------
     >>> parse("a(1 - e^(-βt))")
     <Model a(1 - e^(-βt)): a > 0, β > 0>
     """

@@ -15,9 +15,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._data.container import FailureData
 from ..._support.errors import DataError, ModelError, check_amounts, unknown
+from ..._support.types import Params
 from .._numerics.calculus import rate, refine
 from .coordinates import Coordinates
 from .formula import Formula
@@ -50,9 +52,26 @@ class Model:
         """The arguments that are never estimated, with their values."""
         return dict(self.formula.settings)
 
-    def fix(self, /, **values: Any) -> Model:
+    def fix(self, /, **values: object) -> Model:
         """The model with these parameters held at known values, or these settings changed.
 
+        Parameters
+        ----------
+        **values
+            The value of each.
+
+        Returns
+        -------
+        Model
+            The new model.
+
+        Raises
+        ------
+        ModelError
+            If a name is unknown, or a value lies outside its domain.
+
+        Examples
+        --------
         >>> import jaxsrgm as srgm
         >>> srgm.models.get("lomax").fix(k=1).parameters
         ('theta', 'lam')
@@ -71,16 +90,49 @@ class Model:
         return type(self)(formula, fixed, changed)
 
     def named(self, name: str) -> Model:
-        """The same model under another name."""
+        """The same model under another name.
+
+        Parameters
+        ----------
+        name
+            The name.
+
+        Returns
+        -------
+        Model
+            The new model.
+        """
         return self._altered(name=str(name))
 
     def up_to(self, horizon: float) -> Model:
-        """The same model, declared to hold only until `horizon`. Data that run past it are refused."""
+        """The same model, declared to hold only until `horizon`. Data that run past it are refused.
+
+        Parameters
+        ----------
+        horizon
+            The time.
+
+        Returns
+        -------
+        Model
+            The new model.
+        """
         horizon = float(check_amounts(horizon, "horizon", positive=True))
         return self._altered(horizon=horizon)
 
     def with_coordinates(self, coordinates: Coordinates) -> Model:
-        """The same model, searched in these `Coordinates`. They are checked against the formula on first use."""
+        """The same model, searched in these `Coordinates`. They are checked against the formula on first use.
+
+        Parameters
+        ----------
+        coordinates
+            The coordinates.
+
+        Returns
+        -------
+        Model
+            The new model.
+        """
         if not isinstance(coordinates, Coordinates):
             raise TypeError(f"Expected jaxsrgm.Coordinates, got {type(coordinates).__name__}.")
         return self._altered(coordinates=coordinates)
@@ -97,11 +149,33 @@ class Model:
         return pinned
 
     def along(self, data: FailureData) -> Model:
-        """The model as a function of time alone; a model with covariates takes them from the data."""
+        """The model as a function of time alone.
+
+        Parameters
+        ----------
+        data
+            The data that a model with covariates takes them from.
+
+        Returns
+        -------
+        Model
+            A model whose `mean` and `intensity` need only a time.
+        """
         return self
 
     def unfit_for(self, data: FailureData) -> str | None:
-        """Why the model has no likelihood on such data, or None."""
+        """Say whether the model has a likelihood on some data.
+
+        Parameters
+        ----------
+        data
+            The failures.
+
+        Returns
+        -------
+        str or None
+            The reason why it has none, or None.
+        """
         try:
             self.check_horizon(data)
         except DataError as error:
@@ -109,7 +183,20 @@ class Model:
         return None
 
     def plainly_fit(self, datasets: Sequence[FailureData], allows_zero: bool) -> list[bool]:
-        """A quick screen of a batch: which data sets are of the usual kind and surely give no cause for refusal."""
+        """A quick screen of a batch: which data sets are of the usual kind and surely give no cause for refusal.
+
+        Parameters
+        ----------
+        datasets
+            The data sets.
+        allows_zero
+            Whether a failure at time 0 has a finite likelihood.
+
+        Returns
+        -------
+        list[bool]
+            Whether each does.
+        """
         size, endless = len(self.parameters), self.formula.horizon == np.inf
         return [
             endless
@@ -120,28 +207,113 @@ class Model:
             for data in datasets
         ]
 
-    def mean(self, t: Any, params: Any) -> jax.Array:
-        """m(t), the expected number of failures by time t."""
+    def mean(self, t: ArrayLike, params: Params) -> jax.Array:
+        """m(t), the expected number of failures by time t.
+
+        Parameters
+        ----------
+        t
+            The time, from the start of testing.
+        params
+            The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+
+        Returns
+        -------
+        jax.Array
+            The mean, broadcast over times and parameters.
+        """
         return self._over(self._mean, params, t)
 
-    def intensity(self, t: Any, params: Any) -> jax.Array:
-        """The failure intensity, the derivative of m in t."""
+    def intensity(self, t: ArrayLike, params: Params) -> jax.Array:
+        """The failure intensity, the derivative of m in t.
+
+        Parameters
+        ----------
+        t
+            The time, from the start of testing.
+        params
+            The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+
+        Returns
+        -------
+        jax.Array
+            The intensity, broadcast over times and parameters.
+        """
         return self._over(self._intensity, params, t)
 
-    def reliability(self, mission: Any, params: Any, after: Any) -> jax.Array:
-        """R(mission | after), the probability of no failure from `after` to `after + mission`."""
+    def reliability(self, mission: ArrayLike, params: Params, after: ArrayLike) -> jax.Array:
+        """R(mission | after), the probability of no failure from `after` to `after + mission`.
+
+        Parameters
+        ----------
+        mission
+            The length of the mission.
+        params
+            The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+        after
+            When the mission starts.
+
+        Returns
+        -------
+        jax.Array
+            The probability.
+        """
         return jnp.exp(-self.increment(after, mission, params))
 
-    def increment(self, start: Any, width: Any, params: Any) -> jax.Array:
-        """m(start + width) - m(start), with its digits kept far in the tail."""
+    def increment(self, start: ArrayLike, width: ArrayLike, params: Params) -> jax.Array:
+        """m(start + width) - m(start), with its digits kept far in the tail.
+
+        Parameters
+        ----------
+        start
+            When the stretch of time starts, from the start of testing.
+        width
+            Its length.
+        params
+            The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+
+        Returns
+        -------
+        jax.Array
+            The rise of the mean.
+        """
         return self._over(self._increment, params, start, width)
 
-    def loglik(self, params: Any, data: FailureData) -> jax.Array:
-        """The log-likelihood of the data; for counts it includes the factorials."""
+    def loglik(self, params: Params, data: FailureData) -> jax.Array:
+        """The log-likelihood of the data; for counts it includes the factorials.
+
+        Parameters
+        ----------
+        params
+            The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+        data
+            The failures.
+
+        Returns
+        -------
+        jax.Array
+            The log-likelihood.
+
+        Raises
+        ------
+        DataError
+            If the model has none on such data.
+        """
         return sys.modules["jaxsrgm"].loglik(self, data, params)  # shorthand for the verb, which lives a room above
 
     def check_horizon(self, data: FailureData) -> None:
-        """Refuse data that run past the time up to which the model holds."""
+        """Refuse data that run past the time up to which the model holds.
+
+        Parameters
+        ----------
+        data
+            The failures.
+
+        Raises
+        ------
+        DataError
+            If they do.
+        """
         horizon = self.formula.horizon
         if data.end > horizon or (data.end == horizon and data.failure_truncated):
             row = int(np.searchsorted(data.points, horizon, side="right" if data.end > horizon else "left"))
@@ -152,8 +324,26 @@ class Model:
                 f"example with data.rescale({factor:g}) or --rescale {factor:g}; the fit depends on the factor."
             )
 
-    def by_name(self, params: Any, *, partial: bool = False) -> dict[str, Any]:
-        """The parameters as a dict in the model's order, with their names checked."""
+    def by_name(self, params: Params, *, partial: bool = False) -> dict[str, ArrayLike]:
+        """Put parameters in the model's order.
+
+        Parameters
+        ----------
+        params
+            The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+        partial
+            Whether some may be missing.
+
+        Returns
+        -------
+        dict[str, float or numpy.ndarray]
+            A dict by name.
+
+        Raises
+        ------
+        ModelError
+            If a name is unknown, held fixed or missing.
+        """
         if not hasattr(params, "keys"):
             if not hasattr(params, "__len__") or len(params) != len(self.parameters):
                 raise ModelError(f"{self.name} needs a value for each of {', '.join(self.parameters)}, by name.")
@@ -168,8 +358,26 @@ class Model:
             raise ModelError(f"{self.name} needs a value for {', '.join(missing)}.")
         return {name: given[name] for name in self.parameters if name in given}
 
-    def checked(self, params: Any, *, partial: bool = False) -> dict[str, float]:
-        """The parameters as plain numbers, each checked against its domain."""
+    def checked(self, params: Params, *, partial: bool = False) -> dict[str, float]:
+        """The parameters as plain numbers, each checked against its domain.
+
+        Parameters
+        ----------
+        params
+            The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+        partial
+            Whether some may be missing.
+
+        Returns
+        -------
+        dict[str, float]
+            A dict by name.
+
+        Raises
+        ------
+        ModelError
+            If a name is unknown or missing, or a value lies outside its domain.
+        """
         return {name: self._legal(name, value) for name, value in self.by_name(params, partial=partial).items()}
 
     def _legal(self, name: str, value: Any) -> float:

@@ -1,5 +1,7 @@
 """Mixtures of Erlang distributions: the phase-type models whose phases lie in parallel chains."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 import math
@@ -20,8 +22,18 @@ from .._numerics.special import erlang
 def erlang_mixture(orders: Iterable[int]) -> Model:
     """The model whose branch j holds `a<j>` faults, each found after an Erlang time of that order and `rate<j>`.
 
-    `jaxsrgm.phase_type` chooses the orders for you.
+    Parameters
+    ----------
+    orders
+        The order of each branch. `jaxsrgm.phase_type` chooses them for you.
 
+    Returns
+    -------
+    Model
+        The model.
+
+    Examples
+    --------
     >>> erlang_mixture([1, 3]).parameters
     ('a1', 'a2', 'rate1', 'rate2')
     """

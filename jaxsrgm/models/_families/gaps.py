@@ -1,11 +1,15 @@
 """Models of the gaps between failures, in which each fix changes the hazard of the next gap."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import jax
+from numpy.typing import ArrayLike
 
 from ..._data.container import FailureData
 from ..._support.errors import ModelError
+from ..._support.types import Params
 from .._definition.model import Model
 
 
@@ -14,8 +18,23 @@ class GapModel(Model):
 
     family = "gaps"
 
-    def hazard(self, x: Any, i: Any, params: Any) -> jax.Array:
-        """The cumulative hazard of the i-th gap, counted from 1, at the length x."""
+    def hazard(self, x: ArrayLike, i: ArrayLike, params: Params) -> jax.Array:
+        """The cumulative hazard of a gap between failures.
+
+        Parameters
+        ----------
+        x
+            The length of the gap.
+        i
+            Its number, counted from 1.
+        params
+            The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+
+        Returns
+        -------
+        jax.Array
+            The cumulative hazard.
+        """
         return self._over(lambda x, i, values: self.formula(x, values, i), params, x, i)
 
     def unfit_for(self, data: FailureData) -> str | None:
