@@ -67,7 +67,8 @@ class Analysis:
 
 def _questions(best: Fit, asked: Asked, mission: float, ahead: float) -> list[Callable[[], Any]]:
     """The work behind the answers of `OneModel`, in their order."""
-    end, options = best.data.end, dict[str, Any](level=asked.level, method=asked.method)
+    end = best.data.end
+    options = dict[str, Any](level=asked.level, method=asked.method)
 
     def wait(kind: str, value: float) -> Estimate:
         if kind == "reliability":

@@ -47,7 +47,8 @@ def _count(text: str) -> int:
 
 def parser() -> argparse.ArgumentParser:
     """The parser of all commands."""
-    positive, share = _between(0, math.inf, "above 0"), _between(0, 1, "strictly between 0 and 1 (0.95 for 95%)")
+    positive = _between(0, math.inf, "above 0")
+    share = _between(0, 1, "strictly between 0 and 1 (0.95 for 95%)")
     top = argparse.ArgumentParser(
         prog="jaxsrgm", description="Software reliability growth models: how many failures are left, and when to ship."
     )

@@ -73,7 +73,8 @@ class Clock:
 
     def moment(self, start: float, stop: float) -> str:
         """A stretch of the past: a week's number, a date, or a time."""
-        data, unit = self.data, (self.data.unit or "").removesuffix("s")
+        data = self.data
+        unit = (self.data.unit or "").removesuffix("s")
         if data.origin is not None:
             return f"about {data.date((start + stop) / 2):%Y-%m-%d}"
         if data.counts is not None and stop - start == 1 and stop.is_integer() and not self.by_effort:

@@ -33,7 +33,8 @@ def list_models(_: Namespace, show: Show) -> int:
     blocks = []
     for name in (*models.names(), *models.names(kind="gaps")):
         kind = models.get(name).family
-        model, others = models.get(name), [alias for alias, to in models.aliases(kind=kind).items() if to == name]
+        model = models.get(name)
+        others = [alias for alias, to in models.aliases(kind=kind).items() if to == name]
         domains = ", ".join(f"{key} {domain!r}" for key, domain in model.domains.items())
         title = name + (f"  (also {', '.join(others)})" if others else "")
         blocks.append(

@@ -105,7 +105,9 @@ def _document(content: dict[str, Any]) -> str:
 
 def as_json(analysis: Analysis) -> str:
     """The document that `--json` prints."""
-    outlook, model, change = analysis.outlook, analysis.model, analysis.change
+    outlook = analysis.outlook
+    model = analysis.model
+    change = analysis.change
     fit, ranked = model.fit, model.comparison
     figures = ("status", "message", "loglik", "aic", "aicc", "bic", "mse", "r2")
     answers = [*forecast_answers(analysis), *model_answers(analysis)]

@@ -47,7 +47,8 @@ def _picture(draw: Callable[[Axes], object], caption: str, wide: bool = False) -
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph")
-        (width, height), image = (10, 4.2) if wide else (5, 3.5), io.BytesIO()
+        (width, height) = (10, 4.2) if wide else (5, 3.5)
+        image = io.BytesIO()
         figure = Figure((width, height))  # with fixed margins, in inches, as a layout engine would draw it all twice
         figure.subplots_adjust(0.9 / width, 0.55 / height, 1 - 0.3 / width, 1 - 0.35 / height)
         try:
@@ -59,7 +60,8 @@ def _picture(draw: Callable[[Axes], object], caption: str, wide: bool = False) -
 
 
 def _fan(outlook: Outlook, caption: str, wide: bool, change: float | None = None) -> Picture:
-    reach, level = max(outlook.ahead, outlook.clock.data.end / 2), outlook.failures.level
+    reach = max(outlook.ahead, outlook.clock.data.end / 2)
+    level = outlook.failures.level
     return _picture(
         lambda ax: plot.forecast(outlook.forecast, ax, ahead=reach, level=level, change=change), caption, wide
     )
@@ -67,7 +69,9 @@ def _fan(outlook: Outlook, caption: str, wide: bool, change: float | None = None
 
 def _forecast_pictures(analysis: Analysis) -> list[Picture]:
     outlook = analysis.outlook
-    coming, level, ship = outlook.forecast, outlook.failures.level, outlook.shipping
+    coming = outlook.forecast
+    level = outlook.failures.level
+    ship = outlook.shipping
     caption = "The failures found so far, and the range of the count to come if testing goes on."
     pictures = [_fan(outlook, caption, True, None if analysis.change is None else analysis.change.at)]
     if coming.earlier:
@@ -85,7 +89,9 @@ def _forecast_pictures(analysis: Analysis) -> list[Picture]:
 
 
 def _model_pictures(analysis: Analysis) -> list[Picture]:
-    fit, ranked, r = analysis.model.fit, analysis.model.comparison, analysis.model.reliability
+    fit = analysis.model.fit
+    ranked = analysis.model.comparison
+    r = analysis.model.reliability
     how: Any = {"level": r.level, "method": r.method}
     drawings: dict[str, Callable[[Axes], object]] = {}
     caption = "How fast failures are being found, with the model's curve. A falling one is reliability growth."
@@ -119,7 +125,9 @@ def _page(template: str, **content: Any) -> str:
 
 def as_html(analysis: Analysis) -> str:
     """The page of one data set."""
-    outlook, fit, past = analysis.outlook, analysis.model.fit, analysis.past
+    outlook = analysis.outlook
+    fit = analysis.model.fit
+    past = analysis.past
     check = "Forecasts made from the data as they stood at earlier times. Each bar stands at the time that it was for."
     subject = (
         "the cumulative hazard of the i-th gap x" if fit.model.family == "gaps" else "the failures expected by time t"

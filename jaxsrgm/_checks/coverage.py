@@ -155,7 +155,8 @@ def coverage(
     if model.family == "gaps":
         mission, quantities = np.nan, quantities or model.parameters
     else:
-        curve, quantities = model.along(like) if like else model, quantities or "reliability"
+        curve = model.along(like) if like else model
+        quantities = quantities or "reliability"
         with jax.enable_x64(True):
             if mission is None:
                 mission = min(0.5 / max(float(curve.intensity(end, values)), 0.5 / end), model.formula.horizon - end)

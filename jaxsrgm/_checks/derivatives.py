@@ -91,7 +91,8 @@ def _judge(
 ) -> Finding:
     """`hand(params)` gives [term] or, for the intensity, [time, term]."""
     points = [dict(zip(truth.names, row, strict=True)) for row in truth.params.tolist()]
-    exact, width = target.exact.ravel(), target.exact.size // len(points)
+    exact = target.exact.ravel()
+    width = target.exact.size // len(points)
     terms, nudged = [], []
     with np.errstate(all="ignore"), jax.enable_x64(True):
         for i, point in enumerate(points):
@@ -110,7 +111,8 @@ def _judge(
         if len({part.shape for part in terms}) > 1:
             terms = [part.sum(axis=1, keepdims=True) for part in terms]
         table = np.concatenate(terms)
-        values, size = table.sum(axis=1), np.abs(table).sum(axis=1) / 100 + target.size.ravel()
+        values = table.sum(axis=1)
+        size = np.abs(table).sum(axis=1) / 100 + target.size.ravel()
         # A right formula may cancel badly. Its own rounding shows when the parameters move in their last digits.
         noise = np.abs(np.concatenate(nudged, axis=1) - values).max(axis=0)
         slack = 1e-9 * np.abs(exact) + 1e-11 * size + np.fmin(30 * noise, 1e-7 * size) + 1e-300

@@ -95,7 +95,8 @@ def goodness_of_fit(fit: Fit, *, replicates: int = 999, seed: int | None = 0) ->
     DataError
         If the fit failed.
     """
-    fitted, replicates = as_fit(fit)._fitted, check_count(replicates, "replicates", 19)
+    fitted = as_fit(fit)._fitted
+    replicates = check_count(replicates, "replicates", 19)
     observed = float(_cramer_von_mises(fitted)[0])
     if np.isnan(observed) or (fit.data.counts is not None and len(fit.data.points) <= fit.n_params):
         raise DataError(f"Too few data to test the fit of {fit.model.name}: it can pass through every point.")
@@ -268,12 +269,15 @@ def prequential(
         raise DataError(
             f"{model.name} could not be fitted to any part of the data: {Fit(fitted.take(np.array([-1]))).message}"
         )
-    rows, before, times = sizes.searchsorted(steps, "right") - 1, data.points[steps - 1], data.points[steps]
+    rows = sizes.searchsorted(steps, "right") - 1
+    before = data.points[steps - 1]
+    times = data.points[steps]
     if model.family == "gaps":
         rises, rates = (_at(fitted, quantity, rows, times - before, steps + 1.0) for quantity in (GAP, GAP_RATE))
     else:
         fitted = _knowing(fitted, data)
-        rises, rates = _at(fitted, INCREMENT, rows, before, times - before), _at(fitted, INTENSITY, rows, times)
+        rises = _at(fitted, INCREMENT, rows, before, times - before)
+        rates = _at(fitted, INTENSITY, rows, times)
     with np.errstate(all="ignore"):
         if data.counts is None:
             return Prequential(model.name, times, np.log(rates) - rises, -np.expm1(-rises))

@@ -130,7 +130,8 @@ def check_estimate(
             shortfall, np.full(len(lo), 0.4), jac=True, bounds=[(0, 1)] * len(lo), options={"ftol": 1e-14, "gtol": 1e-9}
         )
         least = float(np.clip(search.fun, 0, loss))
-    scores, pvalue = dict(zip(given, score.tolist(), strict=True)), float(chdtrc(max(best.n_params, 1), 2 * loss))
+    scores = dict(zip(given, score.tolist(), strict=True))
+    pvalue = float(chdtrc(max(best.n_params, 1), 2 * loss))
     return EstimateReport(
         exists and least <= _NEGLIGIBLE,
         given,

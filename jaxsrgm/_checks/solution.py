@@ -51,7 +51,8 @@ def _finding(label: str, sides: np.ndarray, size: np.ndarray, points: list[dict[
     slack = _TOLERANCE * (np.abs(hand) + np.abs(exact)) + 1e-10 * size + 100 * np.ptp(gaps, axis=0) + 1e-200
     excess = np.where(usable, np.abs(gaps[0]) / slack, 0.0)
     share = np.where(excess > 1, np.abs(gaps[0]) / (np.abs(hand) + np.abs(exact) + size + 1e-200), 0.0)
-    worst, cause = int((share if share.any() else excess).argmax()), ""
+    worst = int((share if share.any() else excess).argmax())
+    cause = ""
     if not (ok := not (excess > 1).any()):
         ratios = (hand / exact)[excess > 1]
         cause = (
@@ -107,7 +108,8 @@ def check_solution(
         if lone := [name for name in one.parameters if name not in other.parameters and name not in held]:
             raise ModelError(f"{one.name} has the parameter {lone[0]}, which {other.name} lacks. Name them alike.")
     names = [name for name in model.parameters if name not in held]
-    rng, count = np.random.default_rng(seed_of(seed)), check_count(points, "points", 8)
+    rng = np.random.default_rng(seed_of(seed))
+    count = check_count(points, "points", 8)
     # Two thirds of the points are of order 1. The others have small rates and long times, as real data do.
     stretch = np.where(np.arange(count) % 3 == 2, 10.0 ** rng.uniform(1, 5, count), 1.0)
     table = np.empty((count, len(names)))
@@ -120,10 +122,8 @@ def check_solution(
             rng.integers(2, size=count) * (around is None and domain.hi == np.inf)
         )
     times = (stretch[:, None] * _TIMES).ravel()
-    times, table = (
-        np.minimum(times, 0.99 * model.formula.horizon * rng.random(len(times))),
-        table.repeat(len(_TIMES), 0),
-    )
+    times = np.minimum(times, 0.99 * model.formula.horizon * rng.random(len(times)))
+    table = table.repeat(len(_TIMES), 0)
 
     def at(t: Any, values: Any) -> Any:
         params = held | dict(zip(names, values, strict=True))
@@ -135,7 +135,8 @@ def check_solution(
         def mean(u: Any) -> Any:
             return model.formula(u, params)
 
-        m, origin = mean(t), model.mean(jnp.zeros_like(t), {name: params[name] for name in model.parameters})
+        m = mean(t)
+        origin = model.mean(jnp.zeros_like(t), {name: params[name] for name in model.parameters})
         size = jnp.abs(m) * (1 / t + jnp.abs(jnp.nan_to_num(rate(slope, m))))
         return jnp.stack([rate(mean, t), slope(m), origin, jnp.zeros_like(t), size, jnp.abs(m)])
 

@@ -94,7 +94,9 @@ class Truth:
     def __init__(self, model: Model, data: FailureData, count: int, seed: tuple[int, ...], around: Any) -> None:
         if reason := refusal(model, data):
             raise DataError(reason)
-        self.model, self.data, self.names = model.along(data), data, model.parameters
+        self.model = model.along(data)
+        self.data = data
+        self.names = model.parameters
         params, rates = (_near_curve if model.family == "poisson" else _near_estimate)(
             model, data, 8 * count, np.random.default_rng(seed), around
         )
@@ -144,7 +146,9 @@ class Truth:
 
     def hessian(self, i: int, j: int) -> Target:
         """One entry of the Hessian."""
-        names, exact, size = self.names, self._hessian[:, i, j], range(len(self.names))
+        names = self.names
+        exact = self._hessian[:, i, j]
+        size = range(len(self.names))
         mistakes = {
             f"the derivative with respect to {names[a]} and {names[b]}": self._hessian[:, a, b]
             for a in size for b in size if a <= b and {a, b} != {i, j}

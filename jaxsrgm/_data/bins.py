@@ -22,7 +22,8 @@ class Bins(NamedTuple):
         """How many times Poisson's the variance is, judged by how each bin differs from its neighbours; at least 1."""
         if len(self.counts) < 5:
             return 1.0
-        widths, rates = np.diff(self.edges), self.counts / np.diff(self.edges)
+        widths = np.diff(self.edges)
+        rates = self.counts / np.diff(self.edges)
         around = (rates[:-2] + rates[2:]) / 2
         variance = (around + rates[1:-1]) / 2 * (1 / widths[1:-1] + (1 / widths[:-2] + 1 / widths[2:]) / 4)
         ratios = np.sort(((rates[1:-1] - around) ** 2)[variance > 0] / variance[variance > 0])

@@ -34,11 +34,9 @@ def _slope(bins: Bins, first: int, last: int | None = None) -> float:
 
 def step_gains(counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """For each inner edge, the log-likelihood gained by scaling the expected counts apart before and after it."""
-    n, early, share = (
-        counts.sum(),
-        counts.cumsum()[:-1],
-        np.clip(expected.cumsum()[:-1] / expected.sum(), 1e-12, 1 - 1e-12),
-    )
+    n = counts.sum()
+    early = counts.cumsum()[:-1]
+    share = np.clip(expected.cumsum()[:-1] / expected.sum(), 1e-12, 1 - 1e-12)
     parts = ((early, share), (n - early, 1 - share))
     return np.sum([found * np.log(np.maximum(found, 1e-300) / (n * part)) for found, part in parts], axis=0)
 
@@ -63,7 +61,9 @@ def _level_from(bins: Bins, noise: float) -> int | None:
 def phase(data: FailureData) -> Phase:
     """The present phase, allowing for counts that vary more than Poisson's."""
     bins = binned(data, 40 if data.counts is not None else int(np.clip(data.n_failures // 6, 5, 24)))
-    count, noise, times = len(bins.counts), np.sqrt(bins.dispersion()), (bins.edges * data.end).tolist()
+    count = len(bins.counts)
+    noise = np.sqrt(bins.dispersion())
+    times = (bins.edges * data.end).tolist()
     if count < 5 or not data.n_failures or data.windows is not None:
         return Phase("none")
     rates = bins.counts / np.diff(bins.edges)

@@ -120,7 +120,8 @@ def _running_over_systems(systems: list[FailureData]) -> tuple[np.ndarray, np.nd
             lo, hi = np.minimum(data.observed[:, :, None] / end, ages).swapaxes(0, 1)  # [window, age]
             moments = [(hi**power - lo**power).sum(axis=0) / power for power in (1, 2, 3)]
         else:
-            counts, places = data.counts, (stops + data.starts / end) / 2
+            counts = data.counts
+            places = (stops + data.starts / end) / 2
             widths = stops - data.starts / end
             moments = [np.append(0.0, np.cumsum(widths * places**power))[reached] for power in (0, 1, 2)]
         n, total = (np.append(0.0, np.cumsum(part))[reached] for part in (counts, counts * places))
@@ -184,6 +185,7 @@ def box_plot(data: FailureData, *, whisker: float = 1.5) -> BoxPlot:
         raise DataError("There is nothing to screen: the data hold no failures.")
     values = data.points if data.counts is None else data.counts / (data.points - data.starts)
     q1, median, q3 = np.quantile(values, [0.25, 0.5, 0.75], method="inverted_cdf").tolist()
-    lower, upper = q1 - whisker * (q3 - q1), q3 + whisker * (q3 - q1)
+    lower = q1 - whisker * (q3 - q1)
+    upper = q3 + whisker * (q3 - q1)
     of = "failure times" if data.counts is None else "failure rates"
     return BoxPlot(values, of, q1, median, q3, lower, upper, np.flatnonzero((values < lower) | (values > upper)))

@@ -40,7 +40,8 @@ class Backtest(Tabular):
     @property
     def message(self) -> str:
         """The outcome in words."""
-        held, above = sum(row[-2] for row in self.rows), sum(row[2] > row[5] for row in self.rows)
+        held = sum(row[-2] for row in self.rows)
+        above = sum(row[2] > row[5] for row in self.rows)
         more = f" In {above}, more failures came than its top." * bool(above)
         return f"Of {len(self)} forecasts from earlier in this project, the 95% range held in {held}.{more}"
 

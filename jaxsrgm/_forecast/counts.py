@@ -31,7 +31,8 @@ class Mixture:
 
     def quantile(self, rows: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
         """The least count whose `cdf` reaches each probability."""
-        lo, hi = np.full(len(rows), -1.0), np.full(len(rows), np.inf)
+        lo = np.full(len(rows), -1.0)
+        hi = np.full(len(rows), np.inf)
         order = self.means.argsort(axis=1)[rows]
         ranks = np.minimum(
             (self.weights[order].cumsum(axis=1) < probabilities[:, None]).sum(axis=1), len(self.weights) - 1

@@ -64,7 +64,8 @@ def _observe(count: int, mean: np.ndarray, variance: np.ndarray, clump: np.ndarr
     """
     each, diluted = np.log1p(clump), 1 / (1 + clump)
     shift = (1 + variance * (count * diluted)) / (1 + variance * np.exp(mean) * diluted)
-    mode, precision = mean + np.log(shift) * (0.9 if count else 0.7), 1 / variance
+    mode = mean + np.log(shift) * (0.9 if count else 0.7)
+    precision = 1 / variance
     for _ in range(3):
         size = np.exp(mode) / clump
         slope = curvature = -size * each

@@ -438,7 +438,9 @@ class Forecast(Tabular):
         return counts.cumsum(axis=0)[places].T.reshape(size, *spans.shape)
 
     def layout(self) -> Layout:
-        data, left, between = self.data, self.remaining(), self.mtbf()
+        data = self.data
+        left = self.remaining()
+        between = self.mtbf()
         aheads = np.array([round_number(share * data.end) for share in (0.1, 0.25, 1.0)])
         table = np.asarray(self.quantile([0.5, 0.1, 0.9, 0.025, 0.975], aheads[:, None]))
         rows = [

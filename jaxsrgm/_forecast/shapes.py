@@ -51,7 +51,8 @@ def _scores(count: int, k: int) -> np.ndarray:
 def _of_model(model: Model, data: FailureData, bins: Bins, ahead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Importance sampling: some shapes come from the prior, and some from where these data put the model."""
     chart = chart_of(model)
-    context, k = chart.packer.context(model, [data], np.array([data.end])), chart.space.size
+    context = chart.packer.context(model, [data], np.array([data.end]))
+    k = chart.space.size
 
     def logs(scores: np.ndarray, times: np.ndarray) -> np.ndarray:
         x = chart.space.typical(scores, data.end)
@@ -112,5 +113,6 @@ def shapes(models: Sequence[Model], data: FailureData, bins: Bins, ahead: np.nda
 
     compiled = all(chart_of(model).programs for model in models)  # then threads would only wait for each other
     tables, priors = zip(*(map(one, models) if compiled else threads.spread(one, models)), strict=True)
-    table, owners = np.concatenate(tables), np.arange(len(models)).repeat(list(map(len, priors)))
+    table = np.concatenate(tables)
+    owners = np.arange(len(models)).repeat(list(map(len, priors)))
     return Shapes(table[:, : len(bins.counts)], table[:, len(bins.counts) :], np.concatenate(priors), owners)

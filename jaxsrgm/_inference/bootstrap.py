@@ -42,10 +42,12 @@ def bounds(
     lowest values for a lower bound and the highest for an upper.
     """
     quantity = question.quantity
-    value, stderr = np.full((len(question.rows), len(scores)), np.nan), np.full(len(question.rows), np.nan)
+    value = np.full((len(question.rows), len(scores)), np.nan)
+    stderr = np.full(len(question.rows), np.nan)
     tally = {status: np.zeros(len(fitted), int) for status in ("converged", "boundary", "failed")}
     for row in np.unique(question.rows[fitted.ok[question.rows]]):
-        again, chosen = refit(fitted, row, size, seeds[row]), np.flatnonzero(question.rows == row)
+        again = refit(fitted, row, size, seeds[row])
+        chosen = np.flatnonzero(question.rows == row)
         asked = Question(
             quantity, np.arange(size).repeat(len(chosen)), *(np.tile(v[chosen], size) for v in question[2:])
         )

@@ -45,7 +45,9 @@ class _Scale(NamedTuple):
 
     def forward(self, lanes: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """u, du/dv, and (d²u/dv²) / (du/dv)²."""
-        lo, hi, sign = self.domain.lo, self.domain.hi, self.sign[lanes]
+        lo = self.domain.lo
+        hi = self.domain.hi
+        sign = self.sign[lanes]
         if np.isfinite(hi):
             share = (v - lo) / (hi - lo)
             return sign * np.log(share / (1 - share)), sign / (share * (hi - v)), sign * (2 * share - 1)
@@ -55,7 +57,9 @@ class _Scale(NamedTuple):
         return sign * u, sign / (self.width[lanes] * np.cosh(u)), -sign * np.tanh(u)
 
     def back(self, u: np.ndarray) -> np.ndarray:
-        lo, hi, u = self.domain.lo, self.domain.hi, self.sign * u
+        lo = self.domain.lo
+        hi = self.domain.hi
+        u = self.sign * u
         if np.isfinite(hi):
             return lo + (hi - lo) / (1 + np.exp(-u))
         return lo + np.exp(u) if np.isfinite(lo) else self.centre + self.width * np.sinh(u)
@@ -67,7 +71,10 @@ class Climb:
     def __init__(
         self, region: Ground, question: Question, sign: np.ndarray, room: np.ndarray, z: np.ndarray, inside: np.ndarray
     ) -> None:
-        self.region, self.question, self.room, self.z = region, question, room, z.copy()
+        self.region = region
+        self.question = question
+        self.room = room
+        self.z = z.copy()
         self.all = np.arange(len(z))
         start = self._quantity(self.all, z)
         blind = ~inside | ~np.isfinite(start).all(axis=1)
@@ -79,7 +86,8 @@ class Climb:
         width = np.hypot.reduce((gradient[:, :, None] * self._axes(here)).sum(axis=1), axis=1, initial=0.0)
         self.scale = _Scale(question.quantity.domain, sign, start[:, 0], 3 * width)
         self.u, slope, _ = self.scale.forward(self.all, start[:, 0])
-        self.width, self.loss = np.minimum(width * np.abs(slope), 1 + 0.1 * np.abs(self.u)), here.value
+        self.width = np.minimum(width * np.abs(slope), 1 + 0.1 * np.abs(self.u))
+        self.loss = here.value
         self.start = start[:, 0]
 
     def _quantity(self, lanes: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -94,14 +102,18 @@ class Climb:
 
     def _step_off(self, lanes: np.ndarray, sign: np.ndarray) -> np.ndarray:
         """For a start where the quantity is 0 or infinite, the most promising point near it where it is neither."""
-        region, rows, z = self.region, self.question.rows[lanes], self.z[lanes]
+        region = self.region
+        rows = self.question.rows[lanes]
+        z = self.z[lanes]
         axes = self._axes(region.loss(rows, z)).transpose(0, 2, 1)
         inward = np.where(region.fitted.chart.edges(z), 1 - 2 * z, 0.0) - 4 * region.fitted.solution.drift[rows]
         axes = np.concatenate([axes, -axes, inward[:, None], 3 * inward[:, None]], axis=1)
         points = np.concatenate([z[:, None] + size * axes for size in (1.5, 0.5, 0.1, 0.01, 1e-4)], axis=1)
         points = np.clip(points, region.lower, region.upper)
-        count, flat = points.shape[1], points.reshape(-1, z.shape[1])
-        values, domain = self._quantity(lanes.repeat(count), flat), self.question.quantity.domain
+        count = points.shape[1]
+        flat = points.reshape(-1, z.shape[1])
+        values = self._quantity(lanes.repeat(count), flat)
+        domain = self.question.quantity.domain
         usable = np.isfinite(values).all(axis=1) & (domain.lo < values[:, 0]) & (values[:, 0] < domain.hi)
         usable &= region.loss(rows.repeat(count), flat).value < self.room[lanes].repeat(count)
         merit = np.where(usable, sign.repeat(count) * values[:, 0], -np.inf).reshape(-1, count)
@@ -142,17 +154,23 @@ class Climb:
         """Move each aim, by the secant method within a bracket, until the root of twice the loss meets its goal."""
         goal, begin = np.sqrt(2 * self.room), self.u.copy()
         root = np.sqrt(2 * np.clip(self.loss, 0, self.room))
-        low, high, high_u = self.u.copy(), np.full(len(goal), np.inf), np.full(len(goal), np.nan)
-        last, aim = self.u.copy(), self.u + 1.25 * self.width * np.maximum(goal - root, 0.1 * goal)
+        low = self.u.copy()
+        high = np.full(len(goal), np.inf)
+        high_u = np.full(len(goal), np.nan)
+        last = self.u.copy()
+        aim = self.u + 1.25 * self.width * np.maximum(goal - root, 0.1 * goal)
         running = np.isfinite(self.u) & (self.width > 0)
-        still, exact, warm = ~running, np.ones(len(goal), bool), self.z.copy()
+        still = ~running
+        exact = np.ones(len(goal), bool)
+        warm = self.z.copy()
         reach = norm(self.z[:, (first := int(self.region.chart.facts.scaled)) :])
         for _ in range(60):
             if not len(on := np.flatnonzero(running)):
                 break
             z, u, loss = self._settle(on, warm[on], aim[on])
             r, price = np.sqrt(2 * np.maximum(loss, 0)), 4 * (aim[on] - u) / self.width[on] ** 2  # price is dD/du
-            met, within = np.abs(r - goal[on]) < tolerance * goal[on], r < goal[on]
+            met = np.abs(r - goal[on]) < tolerance * goal[on]
+            within = r < goal[on]
             keep = met | within
             self.z[on[keep]] = z[keep]
             self.u[on[keep]] = np.where(met & (price > 0), u + (self.room[on] - loss) / price, u)[keep]

@@ -51,7 +51,8 @@ def last_crossing(
     last = len(GRID) - 1 - above[:, ::-1].argmax(axis=1)
     peak = values.argmax(axis=1)
     last = np.where(above.any(axis=1), last, peak)
-    lo, hi = grid[everyone, last], grid[everyone, np.minimum(last + 1, len(GRID) - 1)]
+    lo = grid[everyone, last]
+    hi = grid[everyone, np.minimum(last + 1, len(GRID) - 1)]
     crosses = np.array(above.any(axis=1))
 
     rows = np.flatnonzero(~crosses & (peak > 0))  # the top of an S-shaped curve may pass the target between two times

@@ -24,7 +24,8 @@ def _time_terminated(n: int, probability: float) -> float:
 def _failure_terminated(n: int, probability: float) -> float:
     """n² M_hat / M is the product of independent gamma variables with the shapes n and n - 1."""
     scores = np.linspace(-7, 7, 281)
-    nodes, weights = gammaincinv(n - 1, ndtr(scores)), np.exp(-(scores**2) / 2)
+    nodes = gammaincinv(n - 1, ndtr(scores))
+    weights = np.exp(-(scores**2) / 2)
 
     def excess(log_factor: float) -> float:
         return float(1 - np.average(gammainc(n, n * n * np.exp(-log_factor) / nodes), weights=weights)) - probability

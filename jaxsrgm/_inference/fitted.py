@@ -152,13 +152,15 @@ class Fitted:
             return z, np.zeros((len(z), 0, 0))
         out = pointwise.apply(self.chart, pointwise.PARAMS, z, self.context, order=1)
         out[~self.ok] = np.nan
-        values, jacobian = out[:, :size], out[:, size:].reshape(-1, size, size)
+        values = out[:, :size]
+        jacobian = out[:, size:].reshape(-1, size, size)
         if self.boundary.any():
             rows = np.flatnonzero(self.boundary)
             path = self.approach(z[rows], self.solution.drift[rows]).reshape(-1, size)
             near = pointwise.apply(self.chart, pointwise.PARAMS, path, np.tile(self.context[rows], (3, 1)), order=1)
             near = near.reshape(3, len(rows), -1)
-            exact, jacobian[rows] = values[rows], near[2, :, size:].reshape(-1, size, size)
+            exact = values[rows]
+            jacobian[rows] = near[2, :, size:].reshape(-1, size, size)
             limit = settle(*near[:, :, :size])
             for j, domain in enumerate(self.model.domains.values()):
                 limit[:, j] = reach_limit(limit[:, j], near[:, :, j], domain.lo, domain.hi)

@@ -121,7 +121,8 @@ class _Simulated:
         )
         lengths[0] = np.maximum(lengths[0] - now.waited, 0.0)
         # A block's sum has the mean of so many gaps, and the spread of their sum.
-        blocks, sizes = lengths[_SINGLY:], self.sizes[_SINGLY:, None]
+        blocks = lengths[_SINGLY:]
+        sizes = self.sizes[_SINGLY:, None]
         usual = np.minimum(blocks, grid[-1]).mean(axis=1, keepdims=True)
         lengths[_SINGLY:] = np.maximum(sizes * usual + np.sqrt(sizes) * (blocks - usual), blocks)
         return lengths, logs[:, -1] - logs[:, -2] < 1e-9
@@ -152,7 +153,8 @@ class _Simulated:
         rows = np.minimum((self.edges < ahead).sum(axis=0) - 1, len(self.sizes) - 1).clip(0)
         if ahead == np.inf:
             return np.where(np.isinf(self.edges[-1]) & self.runs_out[rows], _BLOCK_EDGES[rows], np.inf)
-        start, stop = self.edges[rows, paths], self.edges[rows + 1, paths]
+        start = self.edges[rows, paths]
+        stop = self.edges[rows + 1, paths]
         within = np.floor(self.sizes[rows] * (ahead - start) / np.maximum(stop - start, _TINY))
         return np.where(ahead > stop, np.inf, _BLOCK_EDGES[rows] + within)
 

@@ -48,7 +48,8 @@ def request(squares: bool, level: float, method: str | None, side: str, replicat
             f"The {method} method rests on the likelihood, which a least-squares fit does not maximise. Use "
             'method="bootstrap", or fit by maximum likelihood.'
         )
-    level, replicates = check_level(level), check_count(replicates, "replicates", 2)
+    level = check_level(level)
+    replicates = check_count(replicates, "replicates", 2)
     needed = int(np.ceil((2 if side == "both" else 1) / (1 - level) - 1 - 1e-6))
     if method == "bootstrap" and replicates < needed:
         raise ValueError(f"A bootstrap at level {level:g} needs at least {needed} replicates, not {replicates}.")
@@ -126,7 +127,8 @@ def answer(
 def _answer(
     fitted: Fitted, quantity: Quantity, a: np.ndarray, b: np.ndarray, how: Request, scores: np.ndarray
 ) -> Answer:
-    question, size = _question(quantity, a, b), len(fitted.chart.facts.names)
+    question = _question(quantity, a, b)
+    size = len(fitted.chart.facts.names)
     tally = dict.fromkeys(("converged", "boundary", "failed"), np.zeros(len(fitted), int))
     if is_simulated(fitted, quantity):
         with np.errstate(all="ignore"):
@@ -147,10 +149,8 @@ def _answer(
         value = quantities.estimate(fitted, question)
         slope = quantities.gradient(fitted, question, value, 2 if how.method == "profile" else 1)
         stderr = np.where(np.isnan(value), np.nan, norm(fitted.roots(question.rows, slope)) if size else 0.0)
-        bounds, exact = (
-            normal_bounds(value, stderr, scores, quantity.domain, how.method),
-            np.ones((a.size, len(scores)), bool),
-        )
+        bounds = normal_bounds(value, stderr, scores, quantity.domain, how.method)
+        exact = np.ones((a.size, len(scores)), bool)
         # A normal approximation means nothing at an edge, or for what the data cannot pin down.
         blind = fitted.boundary[question.rows] | (np.isnan(stderr) & ~np.isnan(value))
         blind |= (value == 0) & (quantity.crosses is not None)

@@ -13,7 +13,8 @@ def means(bounds: np.ndarray) -> np.ndarray:
     """[..., fine score]: the mean at closely spaced scores, from its bounds at SCORES."""
     place = np.minimum(np.searchsorted(SCORES, _FINE, "right") - 1, len(SCORES) - 2)
     share = (_FINE - SCORES[place]) / (SCORES[1] - SCORES[0])
-    left, right = np.maximum(bounds[..., place], 0), np.maximum(bounds[..., place + 1], 0)
+    left = np.maximum(bounds[..., place], 0)
+    right = np.maximum(bounds[..., place + 1], 0)
     with np.errstate(invalid="ignore"):
         between = left ** (1 - share) * right**share
     return np.where(np.isinf(right), np.inf, between)
@@ -45,7 +46,8 @@ def least_counts(law: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...]
         while (wide := (hi - lo > 1) & ~endless).any():
             middle = np.where(wide, np.floor((lo + hi) / 2), hi)
             enough = law(middle) >= probability
-            lo, hi = np.where(enough, lo, middle), np.where(enough, middle, hi)
+            lo = np.where(enough, lo, middle)
+            hi = np.where(enough, middle, hi)
         found.append(np.where(endless, np.inf, hi))
     return np.stack(found, axis=-1)
 

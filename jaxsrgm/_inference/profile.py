@@ -29,7 +29,9 @@ class Region:
         self.surface = surface
         self.chart = fitted.chart
         self.lower, self.upper = self.chart.space.box(fitted.solution.z.shape[1])
-        z, drift, rows = fitted.solution.z, fitted.solution.drift, np.arange(len(fitted))
+        z = fitted.solution.z
+        drift = fitted.solution.drift
+        rows = np.arange(len(fitted))
         anchors = [(z, drift), *((point, 0 * drift) for point in (self._footholds(z, drift) if drift.any() else ()))]
         anchors += [self._best_on_edge(anchors[-1][0], j, edge) for j, edge in self._edges(anchors[-1][0])]
         # [fit, anchor, z]: the estimate, then other points to climb from; and the way in which each runs off.
@@ -77,7 +79,8 @@ class Region:
 
     def _footholds(self, z: np.ndarray, drift: np.ndarray) -> list[np.ndarray]:
         """Where a search ran off, nothing slopes. These are points on the way back, where the loss begins to tell."""
-        rows, backs = np.flatnonzero(drift.any(axis=1)), np.arange(0, 70, 0.5)
+        rows = np.flatnonzero(drift.any(axis=1))
+        backs = np.arange(0, 70, 0.5)
         path = np.clip(z[rows, None] - backs[:, None] * drift[rows, None], self.lower, self.upper)
         losses = self.loss(rows.repeat(len(backs)), path.reshape(-1, z.shape[1])).value.reshape(len(rows), -1)
         points = [z.copy(), z.copy()]
@@ -115,7 +118,8 @@ class Region:
     def _waits(self, question: Question, watched: Quantity, scores: np.ndarray) -> Extremes:
         """Alternate between the wait at a point, and the point whose watched quantity is most extreme at that time."""
         rows, b = question.rows, question.b
-        sign, end = np.where(scores < 0, -1.0, 1.0), self.fitted.now * self.fitted.context[rows, 0]
+        sign = np.where(scores < 0, -1.0, 1.0)
+        end = self.fitted.now * self.fitted.context[rows, 0]
         z = self.anchors[rows, 0]
         best = value_at(self.fitted, question, z, self.fitted.solution.drift[rows])
         exact = np.ones(len(rows), bool)

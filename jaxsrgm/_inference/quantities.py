@@ -165,10 +165,13 @@ def _pointwise(function: Function) -> Expansion:
     return lambda chart, z, context, a, b, order: pointwise.apply(chart, function, z, context, a, b, order)
 
 
-MEAN, INTENSITY, INCREMENT = Quantity(_mean), Quantity(_intensity), Quantity(_increment)
+MEAN = Quantity(_mean)
+INTENSITY = Quantity(_intensity)
+INCREMENT = Quantity(_increment)
 RISK = Quantity(_increment, NonNegative(), name="risk")  # minus log R, which for a Poisson process is the increment
 # From the end of the data on, given no failure meanwhile, every family has those two.
-NEXT_INTENSITY, NEXT_INCREMENT = Quantity(_intensity, of_gaps=True), Quantity(_increment, of_gaps=True)
+NEXT_INTENSITY = Quantity(_intensity, of_gaps=True)
+NEXT_INCREMENT = Quantity(_increment, of_gaps=True)
 # Of a gap model: the faults left, and the cumulative hazard and the hazard of the gap b at the length a.
 UNFOUND, GAP, GAP_RATE = (Quantity(_pointwise(function), of_gaps=True) for function in (_unfound, _gap, _gap_rate))
 
@@ -220,7 +223,8 @@ def value_at(fitted: Fitted, question: Question, z: np.ndarray, drift: np.ndarra
 
 def estimate(fitted: Fitted, question: Question) -> np.ndarray:
     """The quantity at each estimate; NaN where there is none."""
-    solution, value = fitted.solution, np.full(len(question.rows), np.nan)
+    solution = fitted.solution
+    value = np.full(len(question.rows), np.nan)
     limits = np.where(question.quantity.of_curve, solution.limit[question.rows], -1)
     for limit in np.unique(limits[fitted.ok[question.rows]]):
         chosen = fitted.ok[question.rows] & (limits == limit)

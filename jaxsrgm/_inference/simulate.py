@@ -242,7 +242,8 @@ def _evaluator(formula: Formula) -> Callable[..., Any]:
 
 def evaluator(model: Model, params: dict[str, float]) -> Callable[..., np.ndarray]:
     """m(t), or a gap model's hazard of (x, i), in float64 for arrays of any length, from one compiled program."""
-    formula, store = model.formula, model.formula.derived.setdefault("programs", programs.Store())
+    formula = model.formula
+    store = model.formula.derived.setdefault("programs", programs.Store())
     values = [(params | model.fixed)[name] for name in formula.domains]
     return lambda t, i=0.0: columns.run(store, (_evaluator, formula), len(t), t, i, *values)[:, 0]
 
@@ -316,7 +317,8 @@ def simulate(
         raise ValueError(
             f"{model.name} holds only until {model.formula.horizon:g}, but `end` is {end:g}: rescale time."
         )
-    size, function = check_count(size, "size", 0), evaluator(model, values)
+    size = check_count(size, "size", 0)
+    function = evaluator(model, values)
     if model.family == "gaps":
         return from_hazard(function, end, size, seed_of(seed))
     template = intervals or FailureData.from_times([], end)

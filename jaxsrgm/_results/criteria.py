@@ -53,8 +53,11 @@ def of_curve(observed: np.ndarray, fitted: np.ndarray, k: int) -> dict[str, floa
     def relative(base: np.ndarray) -> float:
         return float(np.sum((errors[base != 0] / base[base != 0]) ** 2))
 
-    squares, absolute, bias = errors @ errors, float(np.abs(errors).sum()), float(errors.mean())
-    mse, variation = over(squares, n - k), over(np.sum((errors - bias) ** 2), n - 1) ** 0.5
+    squares = errors @ errors
+    absolute = float(np.abs(errors).sum())
+    bias = float(errors.mean())
+    mse = over(squares, n - k)
+    variation = over(np.sum((errors - bias) ** 2), n - 1) ** 0.5
     r2 = 1 - over(squares, n * np.var(observed))
     values = (
         *(mse, mse**0.5, over(absolute, n - k), absolute, bias, variation, float(np.hypot(variation, bias))),

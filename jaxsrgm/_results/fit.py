@@ -127,7 +127,8 @@ class Fit(Forecasts, Tabular):
             _, gradient, hessian = _likelihood.derivatives(self._fitted.model, self.data, params)
             return gradient, -hessian
         # From the chart's own Hessian. If a parameter is at infinity or an open edge, the others follow the limit.
-        score, information = np.full(size, np.nan), np.full((size, size), np.nan)
+        score = np.full(size, np.nan)
+        information = np.full((size, size), np.nan)
         roots = self._fitted.param_roots[0]
         if (kept := np.isfinite(roots).all(axis=1)).any():
             sizes = norm(roots[kept])
@@ -136,7 +137,8 @@ class Fit(Forecasts, Tabular):
             slope = self._fitted.roots(
                 np.zeros(1, int), -self._fitted.solution.gradient * ~self._fitted.chart.edges(self._fitted.solution.z)
             )
-            score[kept], information[np.ix_(kept, kept)] = precision @ roots[kept] @ np.nan_to_num(slope[0]), precision
+            score[kept] = precision @ roots[kept] @ np.nan_to_num(slope[0])
+            information[np.ix_(kept, kept)] = precision
         return score, information
 
     @property
@@ -238,7 +240,8 @@ class Fit(Forecasts, Tabular):
     @cached_property
     def limit(self) -> Fit | None:
         """At a boundary, the fit of the limiting process, where it is known."""
-        model, name = self._fitted.model, wording.limit_name(self._fitted, 0)
+        model = self._fitted.model
+        name = wording.limit_name(self._fitted, 0)
         limit = known(name.partition(" with ")[0]) if name else None
         if limit and isinstance(model, Scaled):
             limit = Scaled(limit, model.covariates, model.at)
@@ -302,7 +305,8 @@ class Fit(Forecasts, Tabular):
         """
         if parameter not in (names := self.model.parameters):
             raise ValueError(unknown("parameter", parameter, names))
-        quantity, how = quantities.parameter(self.model.domains[parameter]), self._request(method="profile")
+        quantity = quantities.parameter(self.model.domains[parameter])
+        how = self._request(method="profile")
         return self._answer(quantity, float(names.index(parameter)), 0.0, how, np.array(scores, float, ndmin=1))[
             0
         ].bounds[0, 0]
@@ -349,10 +353,8 @@ class Fit(Forecasts, Tabular):
         )
         widths = np.broadcast_to(widths, table.shape[1:])
         edges = data.end + np.append(0.0, widths.cumsum())
-        ends, whole = (
-            np.append(data.points, edges[1:]),
-            {name: np.append(data.columns[name], v) for name, v in columns.items()},
-        )
+        ends = np.append(data.points, edges[1:])
+        whole = {name: np.append(data.columns[name], v) for name, v in columns.items()}
         sequel = FailureData.from_counts(np.zeros(len(ends)), ends, covariates=whole)
         planned = Fit(Fitted(model.planning(sequel), [data], self._fitted.solution, self._fitted.squares))
         found = planned.predict(*((edges[0], edges[-1]) if total else (edges[:-1], edges[1:])), **options)
@@ -465,7 +467,9 @@ def fit(
     >>> result.status, round(result.params["N0"], 4)
     ('converged', 36.5031)
     """
-    model, squares, minimise = resolve(model), by_squares(estimator), newton
+    model = resolve(model)
+    squares = by_squares(estimator)
+    minimise = newton
     if optimizer is not None:
         from .._search.external import minimiser
 
@@ -481,7 +485,8 @@ def _start(model: Model, data: FailureData, init: Any) -> np.ndarray:
     """The chart's point for `init`; parameters that it leaves out take their unit-free value at the chart's centre."""
     from .._search import pointwise
 
-    chart, given = chart_of(model), model.checked(init, partial=True)
+    chart = chart_of(model)
+    given = model.checked(init, partial=True)
     if reason := model.unfit_for(data):
         raise DataError(reason)
     context = chart.packer.context(model, [data], np.array([data.end]))

@@ -28,7 +28,8 @@ if TYPE_CHECKING:
 
 class _ByKey:
     def __init__(self, fits: Fits) -> None:
-        self._fits, self._places = fits, {key: i for i, key in enumerate(fits.keys)}
+        self._fits = fits
+        self._places = {key: i for i, key in enumerate(fits.keys)}
 
     def __getitem__(self, key: Hashable) -> Fit:
         return self._fits[self._places[key]]
@@ -211,7 +212,9 @@ def fit_many(
     >>> fits.status.tolist()
     ['converged', 'boundary']
     """
-    model, squares, keys = resolve(model), by_squares(estimator), None
+    model = resolve(model)
+    squares = by_squares(estimator)
+    keys = None
     if isinstance(datasets, FailureData):
         raise TypeError("fit_many takes a sequence or a mapping of data sets; for one data set, use fit.")
     if isinstance(datasets, Mapping):

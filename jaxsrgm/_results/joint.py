@@ -292,7 +292,8 @@ class JointFit(Tabular):
             with np.errstate(all="ignore"):
                 gradients = quantities.gradient(fitted, question, each).reshape(*first.shape, -1)
                 stderr = np.sqrt([fitted.variance_of_sum(gradients[:, i]) for i in range(len(value))])
-                bounds, method = methods.normal_bounds(value, stderr, how.scores(), quantity.domain, "delta"), "delta"
+                bounds = methods.normal_bounds(value, stderr, how.scores(), quantity.domain, "delta")
+                method = "delta"
             bounds = np.where(np.isinf(value)[:, None], np.inf, bounds)
         parts = [part.reshape(shape) if shape else part.item() for part in (value, stderr, *bounds.T)]
         note = "The estimate is infinite: the fitted curves do not level off." * bool(np.isinf(value).any())

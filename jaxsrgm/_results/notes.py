@@ -13,7 +13,9 @@ def notes_on(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -
     def of(mask: np.ndarray) -> str:
         return "" if len(fitted) == 1 else f" ({mask.reshape(len(fitted), -1).any(axis=1).sum()} of {len(fitted)} fits)"
 
-    notes, domain, bounds = [], quantity.domain, answer.bounds
+    notes = []
+    domain = quantity.domain
+    bounds = answer.bounds
     if not fitted.ok.all():
         notes.append(f"There is no estimate, because the fit failed{of(~fitted.ok)}.")
     computed = ~np.isnan(answer.value)

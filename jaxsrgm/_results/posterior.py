@@ -52,7 +52,11 @@ class Posterior(Tabular):
     """
 
     def __init__(self, model: Model, data: FailureData, nodes: Nodes, method: str, error: float) -> None:
-        self.model, self.data, self.method, self.error, self._nodes = model.given, data, method, error, nodes
+        self.model = model.given
+        self.data = data
+        self.method = method
+        self.error = error
+        self._nodes = nodes
 
     def prob_at_most(self, k: ArrayLike, until: ArrayLike) -> Numbers:
         """The probability of at most k failures between the end of the data and a later time.
@@ -112,7 +116,8 @@ class Posterior(Tabular):
         float or numpy.ndarray
             The probability.
         """
-        target, at = check_amounts(target, "target", positive=True), check_amounts(at, "at")
+        target = check_amounts(target, "target", positive=True)
+        at = check_amounts(at, "at")
         return _each(lambda target, t: self._probability(_met(target, t)), target, at)
 
     def intensity_upper(self, at: ArrayLike, probability: ArrayLike) -> Numbers:

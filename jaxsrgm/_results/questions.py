@@ -223,7 +223,8 @@ class Forecasts:
             fitted, ahead, np.broadcast_to(end[:, None], waits.shape), waits, how, prediction.SCORES
         )
         bounds = prediction.wait_quantiles(waits, prediction.means(answer.bounds), how.scores())
-        lower, upper = bounds[:, 0] * (how.side != "upper"), bounds[:, -1] + (np.inf if how.side == "lower" else 0)
+        lower = bounds[:, 0] * (how.side != "upper")
+        upper = bounds[:, -1] + (np.inf if how.side == "lower" else 0)
         note = "There may be no further failure." if np.isinf(bounds[:, -1]).any() else ""
         parts = [self._shaped(part, ()) for part in (median, median * np.nan, lower, upper)]
         return Estimate(
@@ -563,10 +564,8 @@ class Forecasts:
 
     def _estimate(self, answer: Answer, shape: tuple, how: Request, quantity: Quantity) -> Estimate:
         lo, hi = (np.where(np.isnan(answer.value), np.nan, end) for end in (quantity.domain.lo, quantity.domain.hi))
-        lower, upper = (
-            lo if how.side == "upper" else answer.bounds[..., 0],
-            hi if how.side == "lower" else answer.bounds[..., -1],
-        )
+        lower = lo if how.side == "upper" else answer.bounds[..., 0]
+        upper = hi if how.side == "lower" else answer.bounds[..., -1]
         simulated = methods.is_simulated(self._fitted, quantity)
         tally = {"converged": answer.converged, "boundary": answer.on_boundary, "failed": answer.failed}
         value, stderr, lower, upper = (
@@ -593,7 +592,8 @@ class Forecasts:
 
 def window(start: Any, stop: Any) -> tuple[np.ndarray, np.ndarray]:
     """The start and the width of a window of time."""
-    start, stop = check_amounts(start, "start"), check_amounts(stop, "stop", infinite=True)
+    start = check_amounts(start, "start")
+    stop = check_amounts(stop, "stop", infinite=True)
     if (stop < start).any():
         raise ValueError("`stop` is before `start`. Both are counted from the start of testing.")
     return start, stop - start

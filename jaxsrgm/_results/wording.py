@@ -65,7 +65,8 @@ def limit_name(fitted: Fitted, row: int) -> str | None:
 
 def message(fitted: Fitted, row: int) -> str:
     """What the fit in `row` found, and what a user should know of it."""
-    outcome, chart = int(fitted.solution.outcome[row]), fitted.chart
+    outcome = int(fitted.solution.outcome[row])
+    chart = fitted.chart
     if outcome == REFUSED:
         return str(refusal(fitted.model, fitted.datasets[row], fitted.squares))
     if outcome == UNBOUNDED and fitted.datasets[row].counts is not None:

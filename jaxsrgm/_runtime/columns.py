@@ -37,9 +37,12 @@ def run(owner: programs.Owner, recipe: tuple, count: int, *parts: Any) -> np.nda
     heights = [part.shape[1] if np.ndim(part) == 2 else 1 for part in parts]
     shape = sum(heights) + 1, CAPACITY
     tune = count > _FEW * CAPACITY or None
-    program, results = programs.program(owner, (build, recipe, programs.devices()[0].platform), (shape,), tune), []
+    program = programs.program(owner, (build, recipe, programs.devices()[0].platform), (shape,), tune)
+    results = []
     for i in range(0, count, CAPACITY):
-        used, table, line = min(CAPACITY, count - i), np.ones(shape), 0
+        used = min(CAPACITY, count - i)
+        table = np.ones(shape)
+        line = 0
         for part, height in zip(parts, heights, strict=True):
             table[line : line + height, :used] = part[i : i + used].T if np.ndim(part) else part
             line += height

@@ -74,7 +74,8 @@ def over_lanes(job: Callable[[Any, Any], Any], shape: Layout, rows: int, size: i
 
 def add_points(term: Callable[[Any], list[Any]], start: list[Any], buffer: Any, lane: Any, shape: Layout) -> list[Any]:
     """`start`, plus the sums of the scalars `term(point)` over a lane's stretch."""
-    offset, length = lane[OFFSET].astype(np.int32), lane[LENGTH].astype(np.int32)
+    offset = lane[OFFSET].astype(np.int32)
+    length = lane[LENGTH].astype(np.int32)
     places = np.arange(shape.width, dtype=np.int32)
 
     def add(chunk: Any, sums: list[Any]) -> list[Any]:
@@ -95,11 +96,14 @@ def run(
     owner: programs.Owner, recipe: tuple, width: int, points: np.ndarray, table: np.ndarray, always_tuned: bool = False
 ) -> np.ndarray:
     """Feed the program of `(*recipe, layout)` one buffer at a time. The offsets of the lanes in `table` never fall."""
-    platform, tuned = programs.devices()[0].platform, programs.is_tuned()
+    platform = programs.devices()[0].platform
+    tuned = programs.is_tuned()
     parts, i = [], 0
     while i < len(table):
         base, length = map(int, table[i, :LIVE].tolist())
-        shape, count, used = layout(platform, width, length, tuned, always_tuned), 1, length
+        shape = layout(platform, width, length, tuned, always_tuned)
+        count = 1
+        used = length
         if len(table) - i > 1:
             stops = table[i : i + shape.lanes, OFFSET] + table[i : i + shape.lanes, LENGTH]
             count = int(stops.searchsorted(base + shape.capacity, "right"))
@@ -107,7 +111,8 @@ def run(
         both = np.empty(len(points) * (shape.capacity + shape.width) + shape.lanes * table.shape[1])
         buffer, lanes = _parted(both, shape, len(points))
         lanes[count:] = 0.0
-        buffer[:, :used], lanes[:count] = points[:, base : base + used], table[i : i + count]
+        buffer[:, :used] = points[:, base : base + used]
+        lanes[:count] = table[i : i + count]
         buffer[:, used : used + shape.width] = 0.0  # stray numbers there could keep a formula's own loop busy
         if base:
             lanes[:count, OFFSET] -= base

@@ -35,7 +35,9 @@ def spread(
             results.append(work(task))
             done(task)
         return results
-    devices, stop, tuned = programs.devices(), threading.Event(), programs.is_tuned()
+    devices = programs.devices()
+    stop = threading.Event()
+    tuned = programs.is_tuned()
 
     def run(i: int) -> Result:
         with programs.working_on(devices[i % len(devices)], stop), programs.tuned(tuned):

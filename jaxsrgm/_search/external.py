@@ -93,8 +93,11 @@ def _scipy(chart: Chart, data: Pack, method: str) -> Callable[[np.ndarray], np.n
     def expand(y: np.ndarray) -> tuple:
         if y.tobytes() not in last:
             x, first, second = _fold(np, chart, y)
-            at, own = run(chart, data, slice(1), x[None], 1), slice(len(chart.facts.names) - len(x), None)
-            value, gradient, hessian = at.value[0] - base, at.gradient[0, own], at.hessian[0, own, own]
+            at = run(chart, data, slice(1), x[None], 1)
+            own = slice(len(chart.facts.names) - len(x), None)
+            value = at.value[0] - base
+            gradient = at.gradient[0, own]
+            hessian = at.hessian[0, own, own]
             hessian = first[:, None] * hessian * first + np.diag(second * gradient)
             if method == "dogleg":  # it gives up on a Hessian that is not positive definite
                 sizes, axes = np.linalg.eigh(hessian)

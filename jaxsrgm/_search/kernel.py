@@ -130,7 +130,9 @@ def _objective(
 
         sums = lanes.add_points(of_point, sums, buffer, lane, layout)
     size = len(x)
-    value, gradient, triangle = sums[0], sums[1 : 1 + size], sums[1 + size :]
+    value = sums[0]
+    gradient = sums[1 : 1 + size]
+    triangle = sums[1 + size :]
     hessian = [triangle[max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] for i in range(size) for j in range(size)]
     return value, jnp.array(gradient, float), jnp.array(hessian, float).reshape(size, size)
 

@@ -46,7 +46,8 @@ def name_limits(chart: Chart, data: Pack, found: Found, horizon: float, trusted:
         ceiling = ends.loglik + (1.0 if halted else _SHORT + 10 * np.abs(ends.gradient).max(axis=1))
         floor = np.fmax(ends.loglik, np.where(kept.outcome <= RUN_OFF, kept.loglik, -np.inf)) - 1e-6 - 1e-8 * ends.n
         for index in range(len(LIMITS)):
-            limit, left = limit_chart(index), np.flatnonzero(nearest > _EQUAL)
+            limit = limit_chart(index)
+            left = np.flatnonzero(nearest > _EQUAL)
             if not len(left) or len(limit.facts.names) > len(chart.facts.names):
                 continue
             some = data.take(rows[left])
@@ -58,10 +59,13 @@ def name_limits(chart: Chart, data: Pack, found: Found, horizon: float, trusted:
             match = (fitted.outcome == INTERIOR) & (distance < nearest[left])
             match &= (floor[left] <= fitted.loglik) & (fitted.loglik <= ceiling[left])
             nearest[left[match]], named, fitted = distance[match], ends.take(left[match]), fitted.take(match)
-            named.outcome[:], named.value[:], named.limit[:] = RUN_OFF, fitted.value, index
+            named.outcome[:] = RUN_OFF
+            named.value[:] = fitted.value
+            named.limit[:] = index
             top = found.highest.take(rows[left[match]])
             named.passed_over[:] = (top.outcome == UNBOUNDED) & (top.value < fitted.value - 10 * _SHORT)
-            named.limit_level[:], named.limit_x[:] = fitted.z[:, 0], fitted.z[:, -1]
+            named.limit_level[:] = fitted.z[:, 0]
+            named.limit_x[:] = fitted.z[:, -1]
             aimless = ~named.drift.any(axis=1)
             named.drift[aimless] = _flattest(chart, named.take(aimless))
             best.table[rows[left[match]]] = named.table

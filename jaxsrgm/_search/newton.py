@@ -45,8 +45,10 @@ def step(xp: Any, state: State, value: Any, gradient: Any, hessian: Any, lower: 
     small = _CLOSE + 1e-14 * xp.abs(value)
     close = (state.gain < small) & (state.damping < _TRUSTED)
     take = running & finite & (fall > xp.where(close, -100 * small, 0.0))
-    x, value = xp.where(take, state.trial, state.x), xp.where(take, value, state.value)
-    gradient, hessian = xp.where(take, gradient, state.gradient), xp.where(take, hessian, state.hessian)
+    x = xp.where(take, state.trial, state.x)
+    value = xp.where(take, value, state.value)
+    gradient = xp.where(take, gradient, state.gradient)
+    hessian = xp.where(take, hessian, state.hessian)
 
     length = xp.sqrt(sum((state.trial[i] - state.x[i]) ** 2 for i in range(k)) + 1e-300)
     eased = xp.maximum(state.damping * xp.where(fall >= _GOOD * state.promised, 0.25, 1.0), _LEAST_DAMPING)

@@ -27,14 +27,19 @@ def spectrum(hessian: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndar
     if k > 3 or len(matrix) < 64 or (k == 3 and matrix[:, 0, 1:].any()):
         return np.linalg.eigh(matrix)
     # LAPACK takes a microsecond for each tiny matrix. One rotation makes these diagonal.
-    a, b, c = matrix[:, -2, -2], matrix[:, -1, -2], matrix[:, -1, -1]
+    a = matrix[:, -2, -2]
+    b = matrix[:, -1, -2]
+    c = matrix[:, -1, -1]
     with np.errstate(all="ignore"):
         ratio = (c - a) / (2 * b)
         slope = np.where(b == 0, 0.0, np.copysign(1, ratio) / (np.abs(ratio) + np.hypot(1, ratio)))
     sizes, axes = matrix[:, 0].copy("K"), np.zeros_like(matrix)
-    sizes[:, -2], sizes[:, -1], axes[:, 0, 0] = a - slope * b, c + slope * b, 1.0
+    sizes[:, -2] = a - slope * b
+    sizes[:, -1] = c + slope * b
+    axes[:, 0, 0] = 1.0
     axes[:, -2, -2] = axes[:, -1, -1] = cosine = (1 + slope * slope) ** -0.5
-    axes[:, -2, -1], axes[:, -1, -2] = slope * cosine, -slope * cosine
+    axes[:, -2, -1] = slope * cosine
+    axes[:, -1, -2] = -slope * cosine
     return sizes, axes
 
 
@@ -44,13 +49,17 @@ def judge(chart: Chart, ends: Solution, start: np.ndarray) -> None:
         return
     first = ends.size - start.shape[1]
     some, start = ends.take(rows), start[rows]
-    value, x, gradient, finite = some.value, some.z[:, first:], some.gradient[:, first:], np.isfinite(some.value)
+    value = some.value
+    x = some.z[:, first:]
+    gradient = some.gradient[:, first:]
+    finite = np.isfinite(some.value)
     if not x.shape[1]:
         ends.outcome[rows] = np.where(finite, INTERIOR, STUCK)
         return
     lower, upper = chart.space.box(x.shape[1])
     reach = _TOUCHES / np.maximum(np.abs(gradient), 1.0)
-    low, high = (x - lower <= reach) & (gradient > -_PULL), (upper - x <= reach) & (gradient < _PULL)
+    low = (x - lower <= reach) & (gradient > -_PULL)
+    high = (upper - x <= reach) & (gradient < _PULL)
     held = low | high
     ends.z[rows, first:] = x = np.where(low, lower, np.where(high, upper, x))
     sizes, axes = spectrum(some.hessian[:, first:, first:], held)

@@ -30,7 +30,8 @@ class _Column:
     """A view of a solution's table, by the name of the attribute."""
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.scalar, self.place = name in SCALARS, [*SCALARS].index(name) if name in SCALARS else VECTORS.index(name)
+        self.scalar = name in SCALARS
+        self.place = [*SCALARS].index(name) if name in SCALARS else VECTORS.index(name)
 
     def __get__(self, solution: Any, owner: type | None = None) -> np.ndarray:
         if self.scalar:
@@ -45,12 +46,16 @@ class Solution:
     __slots__ = ("size", "table")
 
     value = _Column()  # minus the log-likelihood, which the gradient and the Hessian belong to
-    outcome, end, n = _Column(), _Column(), _Column()
+    outcome = _Column()
+    end = _Column()
+    n = _Column()
     limit, limit_level, limit_x = _Column(), _Column(), _Column()  # of a run-off: its place in LIMITS, and its z
     passed_over = _Column()  # 1 if the likelihood is higher on a path that leads to no maximum
     by_quadrature = _Column()  # 1 if it needed quadrature
     agree, apart = _Column(), _Column()  # how many starts ended here; 1 if some ended at another maximum
-    z, gradient, params = _Column(), _Column(), _Column()
+    z = _Column()
+    gradient = _Column()
+    params = _Column()
     drift = _Column()  # the unit direction of a run-off, or 0
 
     def __init__(self, table: np.ndarray, size: int) -> None:
@@ -65,7 +70,8 @@ class Solution:
     def blank(cls, count: int, size: int) -> Solution:
         """Rows that hold no estimate."""
         rows = cls(np.full((count, cls.width(size)), np.nan), size)
-        rows.table[:, : len(SCALARS)], rows.drift[:] = list(SCALARS.values()), 0.0
+        rows.table[:, : len(SCALARS)] = list(SCALARS.values())
+        rows.drift[:] = 0.0
         return rows
 
     @classmethod

@@ -58,7 +58,9 @@ def solve(
     minimise: Minimiser = newton,
 ) -> Solution:
     """Fit each data set. One that cannot be fitted gets a row that says so, and disturbs no other."""
-    chart, size, horizon = chart_of(model), len(model.parameters), model.formula.horizon
+    chart = chart_of(model)
+    size = len(model.parameters)
+    horizon = model.formula.horizon
     usual = [False] * len(datasets) if squares else model.plainly_fit(datasets, chart.facts.allows_zero)
     with np.errstate(all="ignore"):
         if all(usual):

@@ -47,7 +47,8 @@ def _candidates(data: FailureData, fewest: int) -> np.ndarray:
 def _solve_at(base: Model, sets: Sequence[FailureData], times: Sequence[np.ndarray], starts: Any = None) -> Solution:
     """A row for each time of each data set. All the times of one share its points."""
     model = Scaled(base, at=1.0)
-    chart, rows = chart_of(model), np.arange(len(sets)).repeat(list(map(len, times)))
+    chart = chart_of(model)
+    rows = np.arange(len(sets)).repeat(list(map(len, times)))
     data = chart.packer.pack(model, sets, chart.packer.terms(sets[0]))
     context = changing(data.context[rows, : 1 + len(base.fixed)], np.concatenate(times) / data.context[rows, 0])
     picked = {name: getattr(data, name)[rows] for name in ("offset", "length", "n", "constant", "centre")}
@@ -67,12 +68,15 @@ def _heights(ends: Solution) -> np.ndarray:
 
 def _scan(base: Model, data: FailureData, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The best log-likelihood at each time, or -inf, and the point that gives it."""
-    chart, done = chart_of(Scaled(base, at=1.0)), thinned(len(times), _COARSE)
-    heights, x = np.full(len(times), -np.inf), np.zeros((len(times), chart.space.size))
+    chart = chart_of(Scaled(base, at=1.0))
+    done = thinned(len(times), _COARSE)
+    heights = np.full(len(times), -np.inf)
+    x = np.zeros((len(times), chart.space.size))
 
     def keep(places: np.ndarray, starts: Any = None) -> None:
         ends = _solve_at(base, [data], [times[places]], starts)
-        heights[places], x[places] = _heights(ends), ends.z[:, int(chart.facts.scaled) :]
+        heights[places] = _heights(ends)
+        x[places] = ends.z[:, int(chart.facts.scaled) :]
 
     keep(done)
     while True:
@@ -97,7 +101,9 @@ class ChangePoint(Fit):
 
     def __init__(self, fitted: Fitted, without: Fit, scan: tuple | None, options: tuple[int, int, tuple]) -> None:
         super().__init__(fitted)
-        self.without, self._scan, (self._fewest, self._replicates, self._seed) = without, scan, options
+        self.without = without
+        self._scan = scan
+        (self._fewest, self._replicates, self._seed) = options
         self.estimated = scan is not None
         self.at = self._shown(fitted.model.at)  # type: ignore[attr-defined]
 
@@ -121,7 +127,8 @@ class ChangePoint(Fit):
             return math.erfc(math.sqrt(max(self.loglik - self.without.loglik, 0.0)))
         plain = self.without._fitted
         again = bootstrap.refit(plain, 0, self._replicates, self._seed)
-        sets, logliks = [self.data, *again.datasets], np.append(plain.loglik, again.loglik)
+        sets = [self.data, *again.datasets]
+        logliks = np.append(plain.loglik, again.loglik)
         times = [(found := _candidates(data, self._fewest))[thinned(len(found), _COARSE)] for data in sets]
         usable = np.flatnonzero(np.isfinite(logliks) & np.array([len(found) > 0 for found in times]))
 
@@ -203,7 +210,9 @@ def change_point(
     95169.0
     """
     base, fewest = resolve(model), check_count(fewest, "fewest")
-    options, scan, start = (fewest, check_count(replicates, "replicates", 19), seed_of(seed)), None, None
+    options = (fewest, check_count(replicates, "replicates", 19), seed_of(seed))
+    scan = None
+    start = None
     Scaled(base, at=1.0)  # another family is refused before it is fitted
     refuse_windows(as_data(data), "a change point", "the hazard within a pause is not known")
     without = as_fit(fit(base, data))
@@ -217,7 +226,9 @@ def change_point(
         raise DataError(f"No time has {fewest} failures on each side of it. Lower `fewest`, or give the time as `at`.")
     else:
         heights, points = _scan(base, data, times)
-        at, scan, start = float(times[heights.argmax()]), (times, heights), points[[heights.argmax()]]
+        at = float(times[heights.argmax()])
+        scan = (times, heights)
+        start = points[[heights.argmax()]]
     changed = Scaled(base, at=at)
     with programs.tuned():  # the scan has compiled that program already
         solution = solve(changed, [data], init=start)

@@ -48,7 +48,9 @@ class Comparison(Tabular):
     """
 
     def __init__(self, data: FailureData, fits: dict[str, Fit], failed: dict[str, str], criterion: str) -> None:
-        self.data, self.failed, self.criterion = data, failed, criterion
+        self.data = data
+        self.failed = failed
+        self.criterion = criterion
 
         def rank(name: str) -> tuple:
             value = getattr(fits[name], criterion) if criterion in CRITERIA else fits[name].criteria()[criterion]
@@ -292,7 +294,8 @@ class Comparison(Tabular):
         method: str | None,
         convert: Callable = lambda *pair: pair,
     ) -> Estimate:
-        how, tail = self.best._request(level=level, method=method), (1 - check_level(level)) / 2
+        how = self.best._request(level=level, method=method)
+        tail = (1 - check_level(level)) / 2
         if NormalDist().cdf(prediction.SCORES[0]) > tail / 10:
             raise ValueError(f"Averaged forecasts take levels up to 0.999, not {level}.")
         names = [name for name in self.fits if self.weights[name] > 1e-12]
@@ -303,7 +306,9 @@ class Comparison(Tabular):
             return *convert(answer.value[0], answer.stderr[0]), prediction.means(answer.bounds[0]), shape
 
         *parts, shapes = zip(*threads.spread(ask, names), strict=True)
-        values, errors, draws = np.array(parts[0]), np.array(parts[1]), np.concatenate(parts[2], axis=1)
+        values = np.array(parts[0])
+        errors = np.array(parts[1])
+        draws = np.concatenate(parts[2], axis=1)
         value, order = weights @ values, draws.argsort(axis=1)
         masses = np.outer(weights, prediction.WEIGHTS).ravel()[order]
         pairs = list(zip(masses.cumsum(axis=1) - masses / 2, np.take_along_axis(draws, order, axis=1), strict=True))

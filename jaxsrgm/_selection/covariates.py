@@ -39,7 +39,8 @@ def select_covariates(
     DataError
         If the data have no covariates.
     """
-    names, bases = list(as_data(data).columns), labelled(DEFAULT_MODELS if models is None else models).values()
+    names = list(as_data(data).columns)
+    bases = labelled(DEFAULT_MODELS if models is None else models).values()
     if not names:
         raise DataError("These data have no covariates. Give them with the option `covariates`.")
     if len(names) > _MOST:

@@ -30,7 +30,8 @@ def _arrangements(phases: int, longest: int, branches: int) -> Iterator[tuple[in
 def _table(data: FailureData, phases: int) -> tuple[np.ndarray, np.ndarray]:
     """[order - 1, mean, point]: the log density of each point under each branch, given a failure by T; and weights."""
     places = thinned(len(data.points), _MOST_POINTS)
-    s, weights = data.points[places] / data.end, np.diff(data.cumulative[places], prepend=0)
+    s = data.points[places] / data.end
+    weights = np.diff(data.cumulative[places], prepend=0)
     k = np.arange(1, phases + 1)[:, None, None]
     rate = k / _MEANS[:, None]
     if data.counts is None:
@@ -43,7 +44,8 @@ def _table(data: FailureData, phases: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _climb(table: np.ndarray, weights: np.ndarray, orders: tuple[int, ...]) -> tuple[float, np.ndarray, np.ndarray]:
     """Expectation-maximisation over the grid of means, from several starts: the best height, shares and places."""
-    logs, rng = table[np.array(orders) - 1], np.random.default_rng(0)
+    logs = table[np.array(orders) - 1]
+    rng = np.random.default_rng(0)
     low, high = _MEANS.searchsorted([0.01, 2.0])
     places = rng.integers(low, high, (len(orders), _STARTS))
     shares = np.full(places.shape, 1 / len(orders))
@@ -51,7 +53,8 @@ def _climb(table: np.ndarray, weights: np.ndarray, orders: tuple[int, ...]) -> t
         joint = np.log(shares)[..., None] + logs[np.arange(len(orders))[:, None], places]
         each = logsumexp(joint, axis=0)
         owned = np.exp(joint - each) * weights
-        shares, places = owned.sum(axis=2) / weights.sum() + 1e-12, (owned @ logs.transpose(0, 2, 1)).argmax(axis=2)
+        shares = owned.sum(axis=2) / weights.sum() + 1e-12
+        places = (owned @ logs.transpose(0, 2, 1)).argmax(axis=2)
     best = int((each @ weights).argmax())
     return float(each[best] @ weights), shares[:, best], places[:, best]
 

@@ -31,7 +31,9 @@ class Study(Tabular):
     """
 
     def __init__(self, rows: list[dict[str, Any]], criterion: str, fraction: float) -> None:
-        self._rows, self.criterion, self.fraction = rows, criterion, fraction
+        self._rows = rows
+        self.criterion = criterion
+        self.fraction = fraction
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each data set and model: the status, every criterion, and the errors on the held-out data."""
@@ -106,7 +108,8 @@ def compare_many(
     if isinstance(datasets, FailureData):
         raise TypeError("compare_many takes a sequence or a mapping of data sets; for one data set, use compare.")
     sets = dict(datasets if isinstance(datasets, Mapping) else enumerate(datasets))
-    criterion, fraction = spelled(criterion), check_level(fraction, "fraction")
+    criterion = spelled(criterion)
+    fraction = check_level(fraction, "fraction")
     if not sets:
         raise DataError("There is nothing to compare: there are no data sets.")
     heads = [

@@ -25,10 +25,8 @@ def _builtin(
     *aliases: str, horizon: float = math.inf, shelf: dict[str, Model] = MODELS, **domains: Domain
 ) -> Callable[[Any], Any]:
     def register(function: Callable[..., Array]) -> Callable[..., Array]:
-        name, declared = (
-            function.__name__.replace("_", "-"),
-            (gap_model if shelf is GAPS else model)(**domains)(function),
-        )
+        name = function.__name__.replace("_", "-")
+        declared = (gap_model if shelf is GAPS else model)(**domains)(function)
         BUILT_IN[name] = replace(declared.formula, name=name, horizon=horizon, builtin=True)
         shelf[name] = type(declared)(BUILT_IN[name])
         ALIASES.update(dict.fromkeys(aliases, name))
@@ -156,7 +154,8 @@ def truncated_gumbel_max(t: Array, a: Array, location: Array, scale: Array) -> A
     """a (F(t) - F(0)) / (1 - F(0)), F(t) = exp(-exp(-(t - location) / scale))
 
     As in SRAT (Okamura and Dohi 2013): the Gompertz growth curve, started from 0."""
-    c, inner = jnp.exp(jnp.clip(location / scale, -80.0, 80.0)), jnp.exp(jnp.minimum((location - t) / scale, 80.0))
+    c = jnp.exp(jnp.clip(location / scale, -80.0, 80.0))
+    inner = jnp.exp(jnp.minimum((location - t) / scale, 80.0))
     return a * jnp.exp(-inner) * saturate(c * saturate(t / scale)) / saturate(c)
 
 
@@ -231,7 +230,8 @@ def pham_zhang(t: Array, a: Array, b: Array, c: Array, alpha: Array, beta: Array
     """((c + a) (1 - exp(-b t)) - a b (exp(-alpha t) - exp(-b t)) / (b - alpha)) / (1 + beta exp(-b t))
 
     Pham and Zhang (1997), with c + a (1 - exp(-alpha t)) faults by time t."""
-    slow, fast = jnp.where(alpha < b, alpha, b), jnp.where(alpha < b, b, alpha)
+    slow = jnp.where(alpha < b, alpha, b)
+    fast = jnp.where(alpha < b, b, alpha)
     introduced = saturate(slow * t) - slow * jnp.exp(-slow * t) * decay(t, fast - slow)
     return (c * saturate(b * t) + a * introduced) / (1 + beta * jnp.exp(-b * t))
 

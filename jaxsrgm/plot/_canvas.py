@@ -61,7 +61,8 @@ def some_of(count: int, most: int = 2000) -> np.ndarray:
 
 def steps(ax: Axes, data: FailureData) -> None:
     shown = some_of(len(data.points))
-    times, totals = np.r_[0, data.points[shown], data.end], np.r_[0, data.cumulative[shown], data.n_failures]
+    times = np.r_[0, data.points[shown], data.end]
+    totals = np.r_[0, data.cumulative[shown], data.n_failures]
     ax.step(positions(data, times), totals, where="post", color=INK, lw=1.1, label="observed")
     shade_pauses(ax, data)
 

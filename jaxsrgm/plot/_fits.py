@@ -96,7 +96,8 @@ def mean(fit: Fit, ax: Axes | None = None, *, until: float | None = None, **opti
     matplotlib.axes.Axes
         The axes.
     """
-    ax, times = over_time(ax, as_fit(fit).data, "Failures found and expected", "failures"), _times(fit, until, 0.0)
+    ax = over_time(ax, as_fit(fit).data, "Failures found and expected", "failures")
+    times = _times(fit, until, 0.0)
     steps(ax, fit.data)
     estimate = fit.mean(times, **options)
     unseen = _unseen(fit, times)
@@ -132,11 +133,10 @@ def intensity(fit: Fit, ax: Axes | None = None, *, until: float | None = None, *
     """
     data = as_fit(fit).data
     ax = over_time(ax, data, "Failure intensity", f"failures per {(data.unit or 'unit of time').removesuffix('s')}")
-    times, cuts = (
-        _times(fit, until, 0.04),
-        some_of(len(data.points) + 1, 13 if data.counts is not None else min(13, len(data.points) // 5 + 2)),
-    )
-    edges, totals = np.r_[0, data.points][cuts], np.r_[0, data.cumulative][cuts]
+    times = _times(fit, until, 0.04)
+    cuts = some_of(len(data.points) + 1, 13 if data.counts is not None else min(13, len(data.points) // 5 + 2))
+    edges = np.r_[0, data.points][cuts]
+    totals = np.r_[0, data.cumulative][cuts]
     edges[-1] = data.end
     watched = np.diff(np.minimum(data.observed[:, :, None], edges), axis=1).sum(axis=0)[0]  # by each edge
     with np.errstate(all="ignore"):
@@ -172,12 +172,10 @@ def reliability(fit: Fit, ax: Axes | None = None, *, mission: float | None = Non
     """
     data = as_fit(fit).data
     if mission is None:
-        mission = 2.5 / max(fit.rate(data.end), 2.5 / data.end)
+        mission = 2.5 / max(float(fit.rate(data.end)), 2.5 / data.end)
     missions = np.linspace(0, float(check_amounts(mission, "mission", positive=True)), 50)
-    ax, estimate = (
-        new_axes(ax, "Chance of no failure from now", with_unit("mission", data), "reliability"),
-        fit.reliability(missions, **options),
-    )
+    ax = new_axes(ax, "Chance of no failure from now", with_unit("mission", data), "reliability")
+    estimate = fit.reliability(missions, **options)
     ax.plot(missions, estimate.value, color=MODEL, label=plain(fit.model.name))
     _band(ax, missions, estimate)
     ax.set_ylim(min(0, np.nanmin(estimate.lower)), max(1, np.nanmax(estimate.upper)) + 0.02)
@@ -270,7 +268,8 @@ def trend(data: FailureData, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         The axes.
     """
-    found, ax = laplace(data), over_time(ax, data, "Laplace trend test", "Laplace factor (below 0 is growth)")
+    found = laplace(data)
+    ax = over_time(ax, data, "Laplace trend test", "Laplace factor (below 0 is growth)")
     some = some_of(len(found.times))
     ax.axhspan(-1.96, 1.96, color="0.5", alpha=0.18, lw=0, label="no clear trend")
     ax.plot(positions(data, found.times[some]), found.running[some], ".-", color=MODEL, lw=1, label="data so far")
@@ -294,10 +293,8 @@ def box(data: FailureData, ax: Axes | None = None) -> Axes:
         The axes.
     """
     found = box_plot(as_data(data))
-    ax, inside = (
-        new_axes(ax, "Box-plot screen", "", with_unit(found.of, data) if data.counts is None else found.of),
-        np.delete(found.values, found.outliers),
-    )
+    ax = new_axes(ax, "Box-plot screen", "", with_unit(found.of, data) if data.counts is None else found.of)
+    inside = np.delete(found.values, found.outliers)
     summary = {"med": found.median, "q1": found.q1, "q3": found.q3, "whislo": inside.min(), "whishi": inside.max()}
     ax.bxp(
         [summary | {"fliers": found.values[found.outliers][:2000], "label": ""}],
@@ -326,7 +323,8 @@ def u_plot(predictions: Prequential, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(predictions, Prequential):
         raise TypeError("u_plot takes the result of jaxsrgm.prequential(model, data).")
-    ax, u = new_axes(ax, "u-plot of one-step predictions", "u", "share of predictions"), predictions.sorted_u
+    ax = new_axes(ax, "u-plot of one-step predictions", "u", "share of predictions")
+    u = predictions.sorted_u
     some = some_of(len(u))
     ax.plot([0, 1], [0, 1], ":", color=INK, lw=1)
     label = plain(f"{predictions.model} (distance {predictions.ks:.2f})")
@@ -356,7 +354,8 @@ def profile(fit: Fit, parameter: str, ax: Axes | None = None, *, level: float = 
     """
     cut = NormalDist().inv_cdf((1 + check_level(level)) / 2)
     scores = np.linspace(-1, 1, 61) * (cut + 0.6)
-    values, domain = as_fit(fit).profile(parameter, scores), fit.model.domains[parameter]
+    values = as_fit(fit).profile(parameter, scores)
+    domain = fit.model.domains[parameter]
     shown = (domain.lo < values) & (values < domain.hi) | (scores == 0) & np.isfinite(values)
     ax = new_axes(ax, f"Profile likelihood of {parameter}", parameter, "log L less its maximum")
     ax.plot(values[shown], -(scores[shown] ** 2) / 2, color=MODEL, label=plain(fit.model.name))
@@ -388,10 +387,8 @@ def predictive(source: Fit | Posterior, ax: Axes | None = None, *, until: float 
     until = 1.1 * data.end if until is None else float(check_amounts(until, "until"))
     chances = source.count_probabilities(data.end, until)
     span = f"by {day:%Y-%m-%d}" if (day := data.date(until)) else with_unit(f"by time {number(until, 5)}", data)
-    ax, counts = (
-        new_axes(ax, f"Failures to come {span}", "failures", "probability"),
-        np.flatnonzero(chances > 1e-4 * chances.max()),
-    )
+    ax = new_axes(ax, f"Failures to come {span}", "failures", "probability")
+    counts = np.flatnonzero(chances > 1e-4 * chances.max())
     if len(counts) > 80:
         ax.fill_between(counts, chances[counts], step="mid", color=MODEL, lw=0)
     else:
@@ -445,7 +442,8 @@ def duane(data: FailureData, ax: Axes | None = None) -> Axes:
     """
     refuse_windows(as_data(data), "Duane's plot", "the running total is not known")
     power = as_fit(make_fit("power-law", data))
-    ax, beta = new_axes(ax, "Duane plot", with_unit("time", data), "cumulative MTBF"), power.params["beta"]
+    ax = new_axes(ax, "Duane plot", with_unit("time", data), "cumulative MTBF")
+    beta = power.params["beta"]
     seen = np.flatnonzero(data.cumulative)[some_of(int(np.count_nonzero(data.cumulative)))]
     ends = np.array([data.points[seen[0]], data.end])
     ax.loglog(data.points[seen], data.points[seen] / data.cumulative[seen], ".", color=INK, label="observed")

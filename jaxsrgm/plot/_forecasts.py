@@ -47,7 +47,8 @@ def forecast(
         raise TypeError("plot.forecast takes the result of jaxsrgm.forecast(data).")
     data, tail = coming.data, (1 - check_level(level)) / 2
     ahead = data.end / 2 if ahead is None else float(check_amounts(ahead, "ahead", positive=True))
-    ax, times = over_time(ax, data, "Failures found, and those to come", "failures"), ahead * np.linspace(0, 1, 21)
+    ax = over_time(ax, data, "Failures found, and those to come", "failures")
+    times = ahead * np.linspace(0, 1, 21)
     fan = data.n_failures + np.asarray(coming.quantile(np.array([tail, 0.25, 0.5, 0.75, 1 - tail])[:, None], times))
     x = positions(data, data.end + times)
     steps(ax, data)
@@ -80,11 +81,13 @@ def backtest(past: Backtest, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(past, Backtest):
         raise TypeError("plot.backtest takes the result of jaxsrgm.backtest(data).")
-    data, ax = past.data, over_time(ax, past.data, "Earlier forecasts against what came", "failures")
+    data = past.data
+    ax = over_time(ax, past.data, "Earlier forecasts against what came", "failures")
     steps(ax, data)
     labels = {"held": "95% range that held", "missed": "95% range that missed"}
     for now, ahead, _, median, lower, upper, held, _ in past.rows:
-        x, start = positions(data, np.array([now, now + ahead])), data.found_by(now)
+        x = positions(data, np.array([now, now + ahead]))
+        start = data.found_by(now)
         ax.plot(x, [start, start + median], color=INK, lw=0.6, alpha=0.35)
         label = labels.pop("held" if held else "missed", None)
         ax.plot(x[[1, 1]], start + np.array([lower, upper]), "_-", color=MODEL if held else MARK, lw=1.8, label=label)

@@ -95,7 +95,8 @@ def min_cost(
     break_even = test_time / saving if saving > 0 else np.inf
     floor = start
     if reliability is not None:
-        most, width = -np.log(check_level(reliability, "reliability")), check_amounts(mission, "mission", positive=True)
+        most = -np.log(check_level(reliability, "reliability"))
+        width = check_amounts(mission, "mission", positive=True)
         floor += crossing.last_crossing(
             lambda _, extra: fit._values(RISK, start + extra, width, lenient=True) - most, np.array([end])
         )[0]

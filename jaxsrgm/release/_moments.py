@@ -86,9 +86,13 @@ def moments(data: FailureData) -> Moments:
     mean = float(points.mean())
     cv = float((points / mean).std(ddof=1))
     if cv >= 1:
-        s, a, b = 0.0, 1 / mean, 0.0
+        s = 0.0
+        a = 1 / mean
+        b = 0.0
     elif cv <= RAYLEIGH_CV + 1e-15:
-        s, a, b = math.inf, 0.0, math.pi / (2 * mean**2)
+        s = math.inf
+        a = 0.0
+        b = math.pi / (2 * mean**2)
     else:
         s = math.exp(brentq(lambda x: coefficient_of_variation(math.exp(x)) - cv, -60, 100, xtol=1e-13))
         a = float(_mean(s)) / mean

@@ -40,7 +40,8 @@ def demonstration(mtbf: ArrayLike, *, confidence: ArrayLike = 0.9, failures: Arr
     >>> round(demonstration(1000, failures=1), 1)
     3889.7
     """
-    allowed, confidence = check_counts(failures, "failures"), check_probabilities(confidence, "confidence")
+    allowed = check_counts(failures, "failures")
+    confidence = check_probabilities(confidence, "confidence")
     time = check_amounts(mtbf, "mtbf", positive=True) * gammaincinv(allowed + 1, confidence)
     return time if time.ndim else float(time)
 
@@ -101,7 +102,8 @@ def allocate(
     for name in (*(costs or ()), *(bounds or ())):
         if name not in names:
             raise ValueError(unknown("covariate", name, names))
-    intervals, budget = check_count(intervals, "intervals"), float(check_amounts(budget, "budget"))
+    intervals = check_count(intervals, "intervals")
+    budget = float(check_amounts(budget, "budget"))
     observed = {name: (fit.data.columns[name].min(), fit.data.columns[name].max()) for name in names}
     least, most = np.array([(bounds or {}).get(name, observed[name]) for name in names], float).T
     if not (np.isfinite(least) & (least <= most)).all():
@@ -109,13 +111,15 @@ def allocate(
             "Each of `bounds` must be a pair (least, most), with a finite least that is no more than most."
         )
     price = check_amounts([(costs or {}).get(name, 1.0) for name in names], "costs", positive=True)
-    lowest, highest = intervals * price @ least, intervals * price @ most
+    lowest = intervals * price @ least
+    highest = intervals * price @ most
     if not lowest - 1e-12 * abs(lowest) <= budget <= highest * (1 + 1e-12):
         raise ValueError(
             f"A budget of {budget:g} cannot be spent within the bounds, which take {lowest:g} to {highest:g}. Change "
             "the number of `intervals`, or give other `bounds`."
         )
-    amounts, left = least.copy(), max(budget - lowest, 0.0) / intervals
+    amounts = least.copy()
+    left = max(budget - lowest, 0.0) / intervals
     for j in np.argsort([-fit.params[f"beta_{name}"] for name in names] / price):  # failures rise with beta . x
         amounts[j] += (added := min(most[j] - least[j], left / price[j]))
         left -= added * price[j]

@@ -112,21 +112,25 @@ def truncation(
     k = np.arange(max(step, 2), len(as_data(data).points) + 1, step)
     if not len(k) or not data.n_failures:
         raise DataError(f"Too few data for the truncation rule: it needs a failure and {max(step, 2)} time points.")
-    times, prefixes = data.points[k - 1], [data.head(size) for size in k.tolist()]
+    times = data.points[k - 1]
+    prefixes = [data.head(size) for size in k.tolist()]
     if callable(horizon):
         ahead = np.array([horizon(t, size) for t, size in zip(times.tolist(), k.tolist(), strict=True)], float) - times
         ahead = check_amounts(ahead, "The horizon less t_k", positive=True)
     else:
         ahead = times / k if horizon is None else np.full(len(k), check_amounts(horizon, "horizon", positive=True))
     if model is None:
-        method, pairs = "moments", [_by_moments(*pair) for pair in zip(prefixes, ahead.tolist(), strict=True)]
-        A, status = np.array([pair[0] for pair in pairs]), np.array([pair[1] for pair in pairs])
+        method = "moments"
+        pairs = [_by_moments(*pair) for pair in zip(prefixes, ahead.tolist(), strict=True)]
+        A = np.array([pair[0] for pair in pairs])
+        status = np.array([pair[1] for pair in pairs])
     else:
         model = resolve(model)
         model.check_horizon(data)
         fitted = Fitted.batch(model, prefixes, progress=None)
         A = methods.values(fitted, quantities.INCREMENT, times[:, None], ahead[:, None])[:, 0]
-        method, status = f"maximum likelihood with {model.name}", fitted.status
+        method = f"maximum likelihood with {model.name}"
+        status = fitted.status
     turn = _turning_point(A)
     release = (None, None) if turn is None else (int(k[turn]), float(times[turn]))
     return Truncation(data, method, k, times, times + ahead, A, status, *release)
@@ -146,6 +150,7 @@ def _by_moments(prefix: FailureData, ahead: float) -> tuple[float, str]:
 def _turning_point(values: np.ndarray) -> int | None:
     """The first place where the values, having fallen, rise. Changes within rounding are no change."""
     known = np.flatnonzero(~np.isnan(values))
-    change, noise = np.diff(values[known]), 1e-7 * values[known[1:]]
+    change = np.diff(values[known])
+    noise = 1e-7 * values[known[1:]]
     turns = np.flatnonzero((change > noise) & (np.cumsum(change < -noise) > 0))
     return int(known[turns[0]]) if len(turns) else None

@@ -15,7 +15,9 @@ def headline(fleet: Fleet) -> str:
 
 def answers(fleet: Fleet) -> Answers:
     """The mean cumulative function, and what the joint fit says."""
-    mean, fit, clock = fleet.mean, fleet.fit, fleet.clock
+    mean = fleet.mean
+    fit = fleet.fit
+    clock = fleet.clock
     value, lower, upper = ranged(mean.value[-1], mean.lower[-1], mean.upper[-1])
     so_far = f"By the age of {clock.length(mean.times[-1])}, a system has had {value} failures on average"
     so_far += f"; range {lower} to {upper}" * bool(np.isfinite(mean.stderr[-1]))

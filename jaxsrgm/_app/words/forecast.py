@@ -23,7 +23,8 @@ def present(outlook: Outlook) -> str:
     """What the rate is doing, in a few words."""
     if outlook.clock.data.n_failures < 2 * FEWEST:
         return "too few to tell"
-    kind, when = outlook.phase.kind, outlook.clock.moment(*outlook.phase[1:])
+    kind = outlook.phase.kind
+    when = outlook.clock.moment(*outlook.phase[1:])
     overall = {"growth": "falling", "decay": "rising"}.get(
         outlook.trend.verdict if outlook.trend else "", "no clear trend"
     )
@@ -36,7 +37,8 @@ def headline(outlook: Outlook) -> str:
     """Whether reliability is growing now."""
     if outlook.clock.data.n_failures < FEWEST:
         return f"The data show no reliability growth: with fewer than {FEWEST} failures, there are too few to tell."
-    kind, when = outlook.phase.kind, outlook.clock.moment(*outlook.phase[1:])
+    kind = outlook.phase.kind
+    when = outlook.clock.moment(*outlook.phase[1:])
     inside = "at" if when.endswith("test") else "" if when.startswith("about") else "in"
     found = {
         "peaked": f"Reliability is growing now: failures peaked {f'{inside} {when}'.strip()} and have fallen since.",

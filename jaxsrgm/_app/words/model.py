@@ -15,7 +15,8 @@ def change_answers(analysis: Analysis) -> Answers:
     """A clear change in the failure rate, if there is one."""
     if (change := analysis.change) is None:
         return []
-    clock, when = analysis.outlook.clock, change.when(analysis.outlook.failures.level)
+    clock = analysis.outlook.clock
+    when = change.when(analysis.outlook.failures.level)
     days = [clock.data.date(t) for t in (when.value, when.lower, when.upper)]
     at, first, last = (
         [f"{day:%Y-%m-%d}" for day in days]
@@ -53,7 +54,8 @@ def _effects(analysis: Analysis) -> Answers:
         return []
     effects = []
     for name in getattr(fit.model, "covariates", ()):
-        beta, error = fit.params[f"beta_{name}"], fit.stderr[f"beta_{name}"]
+        beta = fit.params[f"beta_{name}"]
+        error = fit.stderr[f"beta_{name}"]
         change = ranged(*(100 * np.expm1(np.clip(beta + side * 2 * error, -50, 50)) for side in (0, -1, 1)))[0]
         effects.append(f"One more unit of {name} changes the rate of finding faults by {change}%.")
     held = "Figures ahead keep the covariates as in the last interval."
@@ -65,7 +67,10 @@ def _effects(analysis: Analysis) -> Answers:
 def model_answers(analysis: Analysis) -> Answers:
     """What follows if the best model is true. On real projects such ranges are too narrow."""
     outlook, model = analysis.outlook, analysis.model
-    clock, fit, ranked, r = outlook.clock, model.fit, model.comparison, model.reliability
+    clock = outlook.clock
+    fit = model.fit
+    ranked = model.comparison
+    r = model.reliability
     choice = f"{fit.model.name}, as asked."
     if ranked is not None:
         weight = next(iter(ranked.weights.values()))

@@ -56,7 +56,8 @@ def _dates(clock: Clock, ship: Shipping) -> str:
 
 def _fixes(clock: Clock, effort: Effort) -> str:
     period, each = (clock.week, "a week") if clock.week else (1.0, clock.rate("").strip())
-    needed, recent = effort.needed * period, effort.recent * period
+    needed = effort.needed * period
+    recent = effort.recent * period
     enough = f"{math.ceil(needed):,}" if needed >= 10 else number(needed, 2)
     lately = f"{recent:,.0f}" if recent >= 10 else number(recent, 2)
     text = (

@@ -85,7 +85,9 @@ class Density:
         shapes = ((chart.space.size, _NODES), self.context.shape, (height, _POINTS), ())
         # Always tuned: the program is small, so it compiles quickly even so.
         run = programs.program(chart, (_build, chart, self.terms, self.by_quadrature), shapes, tune=True)
-        nodes, buffer, total = np.zeros(shapes[0]), np.ones(shapes[2]), np.zeros(_NODES)
+        nodes = np.zeros(shapes[0])
+        buffer = np.ones(shapes[2])
+        total = np.zeros(_NODES)
         nodes[:, : len(x)] = x.T
         for first in range(0, max(self.buffer.shape[1], 1), _POINTS):
             part = self.buffer[:, first : first + _POINTS]

@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 # By dimension: the side of a tile, how far below its peak the log density is followed, and the aim for `errors`.
-_TILE, _DEPTH, TOLERANCE = {1: 64, 2: 8, 3: 4}, {1: 32.0, 2: 25.0, 3: 19.0}, {1: 1e-8, 2: 1e-6, 3: 2e-4}
+_TILE = {1: 64, 2: 8, 3: 4}
+_DEPTH = {1: 32.0, 2: 25.0, 3: 19.0}
+TOLERANCE = {1: 1e-8, 2: 1e-6, 3: 2e-4}
 
 
 class Lattice(NamedTuple):
@@ -49,11 +51,14 @@ def fill(
     )  # [neighbour, node]
     tiles = np.floor(np.linalg.solve(steps, (seeds - origin).T).T / side).astype(np.int64)
     indices: list[np.ndarray] = []
-    seen, heights, top = np.empty(0, np.int64), [], -np.inf
+    seen = np.empty(0, np.int64)
+    heights = []
+    top = -np.inf
     while True:
         keys, first = np.unique((tiles + 2**19) @ (2 ** (20 * np.arange(k))), return_index=True)
         new = ~np.isin(keys, seen, assume_unique=True)
-        tiles, seen = tiles[first[new]], np.concatenate([seen, keys[new]])
+        tiles = tiles[first[new]]
+        seen = np.concatenate([seen, keys[new]])
         if not len(tiles):
             break
         if len(seen) * len(cell) > budget or len(indices) > 3000:

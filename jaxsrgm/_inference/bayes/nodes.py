@@ -20,7 +20,10 @@ class Nodes:
     """Points of the posterior with their weights. A sampler's nodes stand group after group."""
 
     def __init__(self, density: Density, u: np.ndarray, weights: np.ndarray, grid: Lattice | None = None) -> None:
-        self.density, self.u, self.weights, self.grid = density, u, weights, grid
+        self.density = density
+        self.u = u
+        self.weights = weights
+        self.grid = grid
         with np.errstate(all="ignore"):
             self.place = density.priors.place(u)
         self.rate = density.rate(self.place.x)
@@ -121,10 +124,13 @@ def integrate(density: Density, seed: tuple[int, ...]) -> tuple[Nodes, str, floa
                 break
             grid = finer
     if grid is not None and grid.errors().max() < 0.01:
-        nodes, method, error = Nodes(density, grid.u, grid.weights, grid), "quadrature", float(grid.errors().max())
+        nodes = Nodes(density, grid.u, grid.weights, grid)
+        method = "quadrature"
+        error = float(grid.errors().max())
     else:
         draws = sampler.sample(density, modes[0], root, seed).reshape(-1, k)
-        nodes, method = Nodes(density, draws, np.full(len(draws), 1 / len(draws))), "Monte Carlo"
+        nodes = Nodes(density, draws, np.full(len(draws), 1 / len(draws)))
+        method = "Monte Carlo"
         error = max(float(nodes.errors(1.0 * (column < np.median(column)))[0]) for column in draws.T)
     for name, x in zip(density.chart.space.parameters.shapes, nodes.place.x.T, strict=True):
         if isinstance(density.priors.given.get(name), str) and nodes.weights[np.abs(x) > 2 * FAR].sum() > 1e-6:

@@ -19,9 +19,11 @@ def _quantile(cdf: Callable[[float], float], probability: float, lo: float, hi: 
 def _moments(nodes: Nodes, first: np.ndarray, second: np.ndarray) -> list[float]:
     """The mean and the standard deviation; NaN for one that the furthest tail decides, as it may not exist."""
     if nodes.grid is None:
-        tail, share = np.argsort(second)[-5:][: len(second) - 1], 0.03
+        tail = np.argsort(second)[-5:][: len(second) - 1]
+        share = 0.03
     else:
-        tail, share = np.flatnonzero(nodes.weights < 10 * nodes.weights.min()), 1e-3
+        tail = np.flatnonzero(nodes.weights < 10 * nodes.weights.min())
+        share = 1e-3
     raw = [
         nodes.weights @ v if nodes.weights[tail] @ np.abs(v[tail]) < share * (nodes.weights @ np.abs(v)) else np.nan
         for v in (first, second)
@@ -30,7 +32,8 @@ def _moments(nodes: Nodes, first: np.ndarray, second: np.ndarray) -> list[float]
 
 
 def _shape(nodes: Nodes, j: int, probabilities: list[float]) -> list[float]:
-    values, domain = nodes.place.values[:, j], nodes.density.chart.space.parameters.domains[j]
+    values = nodes.place.values[:, j]
+    domain = nodes.density.chart.space.parameters.domains[j]
     if nodes.grid is None:
         return [*_moments(nodes, values, values**2), *np.quantile(values, probabilities)]
 
@@ -59,7 +62,8 @@ def _shape(nodes: Nodes, j: int, probabilities: list[float]) -> list[float]:
 
 def _scale(nodes: Nodes, probabilities: list[float]) -> list[float]:
     """The scale parameter is (c G) ** (1 / power), or the logarithm of that, with G a standard gamma variable."""
-    shape, rule = nodes.density.shape, nodes.density.chart.space.parameters.scale_rule
+    shape = nodes.density.shape
+    rule = nodes.density.chart.space.parameters.scale_rule
     assert shape is not None and rule is not None
 
     def logs(nodes: Nodes) -> np.ndarray:
@@ -77,7 +81,8 @@ def _scale(nodes: Nodes, probabilities: list[float]) -> list[float]:
 
     middle = solve(nodes, 0.5)
     nodes = nodes.settled(lambda n: below(logs(n), middle))[0]
-    ends, y = np.array([solve(nodes, p) for p in probabilities]), logs(nodes)
+    ends = np.array([solve(nodes, p) for p in probabilities])
+    y = logs(nodes)
     if rule.exponential:
         mean = y + digamma(shape) / rule.power
         return [*_moments(nodes, mean, mean**2 + polygamma(1, shape) / rule.power**2), *ends]
@@ -90,7 +95,8 @@ def _scale(nodes: Nodes, probabilities: list[float]) -> list[float]:
 
 def summary(nodes: Nodes, level: float) -> dict[str, list[float]]:
     """For each parameter: the mean, the standard deviation, the median and the ends of the central interval."""
-    chart, probabilities = nodes.density.chart, [0.5, (1 - level) / 2, (1 + level) / 2]
+    chart = nodes.density.chart
+    probabilities = [0.5, (1 - level) / 2, (1 + level) / 2]
     fine = nodes
     while fine.grid is not None and len(fine.u) < 4000 * chart.space.size:  # a quantile needs closer nodes than a mean
         if (finer := fine.finer(np.arange(2.0**chart.space.size))) is None:

@@ -6,7 +6,7 @@ posterior has no jumps and the trapezoid rule converges exponentially.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -24,7 +24,11 @@ def checked(model: Model, priors: Any) -> dict[str, Any]:
     """The user's priors by name, each "reciprocal" or a frozen continuous distribution."""
     if priors is not None and not hasattr(priors, "keys"):
         raise TypeError('priors must be a dict by parameter, such as {"beta": scipy.stats.loguniform(1e-6, 1)}.')
-    given = {name: prior for name, prior in model.by_name(priors or {}, partial=True).items() if prior is not None}
+    given = {
+        name: prior
+        for name, prior in cast("dict[str, Any]", model.by_name(priors or {}, partial=True)).items()
+        if prior is not None
+    }
     for name, prior in given.items():
         domain = model.domains[name]
         if isinstance(prior, str) and prior == RECIPROCAL:
@@ -70,7 +74,9 @@ class Priors:
     """The joint prior of the parameters that are integrated numerically: those of `chart.space.parameters.shapes`."""
 
     def __init__(self, chart: Chart[ProbedSpace], given: dict[str, Any], context: np.ndarray) -> None:
-        self.chart, self.given, self.log_time = chart, given, float(np.log(context[0]))
+        self.chart = chart
+        self.given = given
+        self.log_time = float(np.log(context[0]))
         self.fixed = dict(zip(chart.space.parameters.fixed, context[1:], strict=True))
         partners = {unit.partner for unit in chart.space.parameters.units.values()}
         self.order = sorted(range(chart.space.size), key=lambda j: chart.space.parameters.shapes[j] not in partners)
@@ -100,17 +106,26 @@ class Priors:
 
     def place(self, u: np.ndarray) -> Place:
         """Map [node, coordinate] to the parameters, with the log prior density in u."""
-        x, values, bend, density = u.copy(), np.empty_like(u), np.zeros_like(u), np.zeros(len(u))
+        x = u.copy()
+        values = np.empty_like(u)
+        bend = np.zeros_like(u)
+        density = np.zeros(len(u))
         known = dict(self.fixed)
         for j in self.order:
-            name, domain = self.chart.space.parameters.shapes[j], self.chart.space.parameters.domains[j]
-            prior, lo, hi = self.given.get(name), domain.lo, domain.hi
+            name = self.chart.space.parameters.shapes[j]
+            domain = self.chart.space.parameters.domains[j]
+            prior = self.given.get(name)
+            lo = domain.lo
+            hi = domain.hi
             if prior is not None and not isinstance(prior, str):
-                lo, hi = max(prior.support()[0], lo), min(prior.support()[1], hi)
+                lo = max(prior.support()[0], lo)
+                hi = min(prior.support()[1], hi)
                 a = self._coordinate(j, lo, known) if lo > domain.lo else -np.inf
                 b = self._coordinate(j, hi, known) if hi < domain.hi else np.inf
-                below, above = np.logaddexp(0, a - u[:, j]), np.logaddexp(0, u[:, j] - b)
-                x[:, j], bend[:, j] = u[:, j] + below - above, np.log(-np.expm1(a - b)) - below - above
+                below = np.logaddexp(0, a - u[:, j])
+                above = np.logaddexp(0, u[:, j] - b)
+                x[:, j] = u[:, j] + below - above
+                bend[:, j] = np.log(-np.expm1(a - b)) - below - above
             plain = from_line(domain, x[:, j], np)
             known[name] = values[:, j] = self._unit(j).apply(plain, known, self.log_time, np)
             if prior is None:

@@ -11,8 +11,11 @@ def sample(
     density: Callable[[np.ndarray], np.ndarray], mode: np.ndarray, root: np.ndarray, seed: tuple[int, ...]
 ) -> np.ndarray:
     """[group, draw, coordinate]: temper a wide Student law about the mode into the posterior, then keep moving."""
-    rng, k, shape = np.random.default_rng(seed), len(mode), (GROUPS, _PARTICLES)
-    whiten, groups = np.linalg.inv(3 * root), np.arange(GROUPS)[:, None]
+    rng = np.random.default_rng(seed)
+    k = len(mode)
+    shape = (GROUPS, _PARTICLES)
+    whiten = np.linalg.inv(3 * root)
+    groups = np.arange(GROUPS)[:, None]
 
     def both(u: np.ndarray) -> np.ndarray:
         """The log densities of the start and of the posterior."""
@@ -46,7 +49,9 @@ def sample(
             [np.searchsorted(row, mark) for row, mark in zip(weights(step).cumsum(axis=1), marks, strict=True)]
         )
         chosen = rng.permuted(np.minimum(chosen, _PARTICLES - 1), axis=1)
-        u, heights, power = u[groups, chosen], heights[:, groups, chosen], 1.0 if step == 1 - power else power + step
+        u = u[groups, chosen]
+        heights = heights[:, groups, chosen]
+        power = 1.0 if step == 1 - power else power + step
         for _ in range(3 * k if power < 1 else 30 * k):
             move(u, heights, power)
     kept = []

@@ -215,11 +215,13 @@ def _spelled(cells: list[str], table: Table, options: Options) -> Stamps:
         np.isnan(seconds) | np.array([p is None or p.tzinfo is not None for p, _ in parsed])[day_of]
     ):
         whole = parse_one(_tidy(cells[row]), dayfirst)[0]  # such as "Wed Feb 5 12:00:00 EST 2025"
-        dates[row], seconds[row] = np.datetime64(whole.replace(tzinfo=None) if whole else None, "us"), 0.0
+        dates[row] = np.datetime64(whole.replace(tzinfo=None) if whole else None, "us")
+        seconds[row] = 0.0
         offsets[row] = shift.total_seconds() if whole and (shift := whole.utcoffset()) is not None else np.nan
         if whole is None:
             return Stamps(np.where(np.arange(len(cells)) == row, dates, np.datetime64(0, "us")), False, False)
-    moments, zoned = dates + np.round(seconds * 1e6).astype("timedelta64[us]"), ~np.isnan(offsets)
+    moments = dates + np.round(seconds * 1e6).astype("timedelta64[us]")
+    zoned = ~np.isnan(offsets)
     timed = bool((moments != moments.astype("datetime64[D]")).any())
     monthly = all(vague for _, vague in parsed)
     if not monthly and (vague := np.array([vague for _, vague in parsed])[day_of]).any():
@@ -305,7 +307,8 @@ def _day_first(texts: list[str], day_of: np.ndarray, table: Table, options: Opti
     if not found:
         return None
     texts[:] = [found[i][0] if i in found else text for i, text in enumerate(texts)]
-    places, (a, b, year) = np.array(list(found)), np.array([(m[1], m[3], m[4]) for m in found.values()], int).T
+    places = np.array(list(found))
+    (a, b, year) = np.array([(m[1], m[3], m[4]) for m in found.values()], int).T
 
     def cite(mask: np.ndarray) -> str:
         place = places[mask.argmax()]

@@ -41,7 +41,8 @@ def plain(content: bytes) -> tuple[bytes, list[str]]:
 
 def _names(head: list[str], first: int) -> tuple[list[str], str]:
     """The names of the columns of numbers that begin at the line `first`; none if the header is plain already."""
-    width, above = len(head[first].split()), [line.expandtabs() for line in head[:first]]
+    width = len(head[first].split())
+    above = [line.expandtabs() for line in head[:first]]
     filled = [line for line in above if line.strip()]
     if len(filled) == 1 and (unit := headers.UNITS.get(filled[0].strip().lower())) and width in _CASRE:
         return [

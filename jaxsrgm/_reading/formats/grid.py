@@ -194,7 +194,8 @@ def assemble(frame: pd.DataFrame, header: Sequence[Any] | None, notes: list[str]
     for _, column in sorted(frame.items(), key=lambda item: item[1].dtype.kind == "O"):
         empty = empty[(column if len(empty) == len(frame) else column.iloc[empty]).isna().to_numpy()]
     if len(empty):
-        frame, above = frame.iloc[np.delete(np.arange(len(frame)), empty)], empty - np.arange(len(empty))
+        frame = frame.iloc[np.delete(np.arange(len(frame)), empty)]
+        above = empty - np.arange(len(empty))
         if inside := int(np.sum((above > 0) & (above < len(frame)))):
             notes = [*notes, f"Skipped {inside} empty row{'s' * (inside > 1)} among the data."]
     while len(frame) > 1 and is_footer(last := frame.iloc[-1].tolist(), frame.shape[1]):
@@ -209,7 +210,8 @@ def assemble(frame: pd.DataFrame, header: Sequence[Any] | None, notes: list[str]
         and len(again := np.flatnonzero(frame[0].isin([names[0], f"\ufeff{names[0]}"])))
     ):
         repeats = [i for i in again if [str(cell).strip() for cell in frame.iloc[i, 1:3]] == names[1:3]]
-        frame, more = frame.iloc[np.delete(np.arange(len(frame)), repeats)], more | {"paged": bool(repeats)}
+        frame = frame.iloc[np.delete(np.arange(len(frame)), repeats)]
+        more = more | {"paged": bool(repeats)}
     return Table(frame, names, header is not None, notes, **more)
 
 
@@ -240,7 +242,8 @@ def footer_note(row: Sequence[Any]) -> str:
 def from_grid(rows: list[list[Any]], notes: list[str], wanted: Sequence[str] = (), **more: Any) -> Table:
     """The table in rows of cells, as a worksheet has them."""
     if len(rows) < HEAD and (upright := turned(rows)):
-        rows, notes = upright, [*notes, "The periods run across the table, and were read from left to right."]
+        rows = upright
+        notes = [*notes, "The periods run across the table, and were read from left to right."]
         more |= {"numbered": False}
     header, first = find_header(rows[:HEAD], wanted)
     names, first = with_units(rows, header, first)

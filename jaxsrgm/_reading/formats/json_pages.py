@@ -37,7 +37,9 @@ def load(content: bytes) -> list[Any] | None:
     if not (opening := _OPENING.match(content)):
         return None
     source = content[opening.end() :].decode().strip().removesuffix("```").rstrip()
-    decoder, at, documents = json.JSONDecoder(), 0, []
+    decoder = json.JSONDecoder()
+    at = 0
+    documents = []
     try:
         while at < len(source):
             document, at = decoder.raw_decode(source, at)

@@ -138,7 +138,8 @@ def parse(
     if len(content) > 2e7:
         check_size(content.count(b"\n"))
     if declared := re.match(rb'"?sep=(.)"?[ ,;\r]*\n', content):
-        separator, content = separator or declared[1].decode("latin-1"), content[declared.end() - 1 :]
+        separator = separator or declared[1].decode("latin-1")
+        content = content[declared.end() - 1 :]
     if re.match(rb"commit [0-9a-f]{7,}|Date: +\w", content) and (days := _GIT_DATE.findall(content)):
         table = parse(b"\n".join([b"Date", *days]), encoding, None, None, wanted, texts)
         return replace(table, notes=["The output of git log: each commit counts as one failure."], numbered=False)
@@ -171,7 +172,8 @@ def parse(
     if len(body) > 100_000:  # a total below a long column would make all of it text
         line = body[-1000:].rstrip().rpartition(b"\n")[2] or b"0"
         if b'"' not in line and is_footer(last := _split(line.decode(), separator or "\x1f")[0], width):
-            body, notes = body[: body.rfind(line)], [*notes, footer_note(last)]
+            body = body[: body.rfind(line)]
+            notes = [*notes, footer_note(last)]
     shown = decimal or numbers.decimal_mark(
         [cell for row in rows[first:] for cell in row if "." in cell or "," in cell]
     )

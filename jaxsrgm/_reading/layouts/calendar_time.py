@@ -191,7 +191,8 @@ class Calendar:
                 )
             return self.start + np.timedelta64(round(length * SECONDS[self.unit] * 1e6), "us")
         given = as_moment(end, "end", self.options)
-        moment, bare = self._held(given), given == given.normalize() and not (isinstance(end, str) and ":" in end)
+        moment = self._held(given)
+        bare = given == given.normalize() and not (isinstance(end, str) and ":" in end)
         return (
             moment + _DAY
             if bare and (not self.timed or ((moment < self.moments) & (self.moments < moment + _DAY)).any())
@@ -305,7 +306,8 @@ class Calendar:
 
     def _of_periods(self, table: Table, rows: np.ndarray | slice) -> FailureData:
         order = np.argsort(self.opens[rows], kind="stable")
-        opens, closes = self.opens[rows][order], self.closes[rows][order]
+        opens = self.opens[rows][order]
+        closes = self.closes[rows][order]
         counts = tallies(table, self.columns, self.options, order)
         kept = self._within(table, opens, closes, counts)
         # Between running totals, failures may have come on any day; a day missing among counts had none.

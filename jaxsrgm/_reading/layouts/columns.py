@@ -117,7 +117,8 @@ def _effort(
         before = [c for c in calendars if c < j and (c < 0 or numbers.is_numeric(table, c))]
         if before and before[0] >= 0 and table.frame[before[0]].notna().all():
             steps = steps * np.sign(np.diff(numbers.read(table, before[0], decimal)))  # the rows may run backwards
-        rising, summed = bool((steps > 0).all()), "totals" in found or "totals" in named
+        rising = bool((steps > 0).all())
+        summed = "totals" in found or "totals" in named
         if (values < 0).any() or (
             timed
             and not before
@@ -182,7 +183,8 @@ def _no_clock(table: Table) -> str:
 
 def role_of(table: Table, column: int) -> str | None:
     """The role that the header suggests, corrected by the cells."""
-    name, role = table.names[column], headers.role(table.names[column])
+    name = table.names[column]
+    role = headers.role(table.names[column])
     if (other := headers.other_count(name)) and numbers.is_numeric(table, column):
         return other
     if headers.is_unrelated(name) or (

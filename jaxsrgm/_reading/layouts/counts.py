@@ -35,7 +35,8 @@ def tallies(table: Table, columns: Columns, options: Options, order: slice | np.
     if "totals" not in found:
         table.notes.append(f"Counts per interval from {table.label(columns.get('counts', columns.get('tally', 0)))}.")
         return found["counts"]
-    totals, counts = found["totals"], np.diff(found["totals"], prepend=0)
+    totals = found["totals"]
+    counts = np.diff(found["totals"], prepend=0)
     if "counts" in found and (off := found["counts"] != counts).any():
         at = int(off.argmax())
         raise DataError(
@@ -63,7 +64,8 @@ def beside(
         table.names[j]: numbers.read(table, j, options.decimal)[order] for j in positions
     }
     if (column := columns.get("effort", columns.get("running effort"))) is not None:
-        effort, rows = numbers.read(table, column, options.decimal)[order], np.arange(len(table.frame))[order]
+        effort = numbers.read(table, column, options.decimal)[order]
+        rows = np.arange(len(table.frame))[order]
         found[None] = effort = np.diff(effort, prepend=0.0) if "running effort" in columns else effort
         if (effort < 0).any():
             raise DataError(f"{table.where(rows[effort.argmin()])}: the effort from {table.label(column)} is negative.")

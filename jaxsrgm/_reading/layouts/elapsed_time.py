@@ -72,7 +72,8 @@ def build(table: Table, columns: Columns, options: Options, picked: np.ndarray |
 
 def _times(table: Table, columns: Columns, options: Options) -> FailureData:
     role, column = next((role, columns[role]) for role in ("times", "either", "gaps") if role in columns)
-    values, label = numbers.read(table, column, options.decimal, rising=role == "times"), table.label(column)
+    values = numbers.read(table, column, options.decimal, rising=role == "times")
+    label = table.label(column)
     order = _order(table)
     values = values[order]
     falls = np.flatnonzero(values[1:] < values[:-1])
@@ -161,7 +162,8 @@ def _last_digit(values: np.ndarray) -> float:
 
 
 def _check_gaps(table: Table, times: np.ndarray, gaps: np.ndarray, columns: Columns) -> None:
-    steps, digits = np.diff(times, prepend=0.0), (_last_digit(times), _last_digit(gaps))
+    steps = np.diff(times, prepend=0.0)
+    digits = (_last_digit(times), _last_digit(gaps))
 
     def off(factor: float) -> np.ndarray:
         return np.abs(steps - factor * gaps) > 1.01 * digits[0] + 0.51 * factor * digits[1] + 1e-9 * times[-1]
@@ -183,7 +185,9 @@ def _check_gaps(table: Table, times: np.ndarray, gaps: np.ndarray, columns: Colu
 
 
 def _counts(table: Table, columns: Columns, options: Options, start: float) -> FailureData:
-    ends, order, places = None, slice(None), np.arange(len(table.frame))
+    ends = None
+    order = slice(None)
+    places = np.arange(len(table.frame))
     if "ends" in columns:
         ends = _ends(table, columns["ends"], options)
         if ends is not None and len(ends) > 2 and (np.diff(ends) < 0).all():
@@ -191,7 +195,8 @@ def _counts(table: Table, columns: Columns, options: Options, start: float) -> F
             ends = ends[order]
             table.notes.append("The rows run backwards in time, and were read from the bottom.")
     elif "widths" in columns:
-        widths, places = numbers.read(table, columns["widths"], options.decimal), _intervals(table)
+        widths = numbers.read(table, columns["widths"], options.decimal)
+        places = _intervals(table)
         ends = np.cumsum(widths[np.unique(places, return_index=True)[1]])
         table.notes.append(f"Widths of the intervals from {table.label(columns['widths'])}.")
     counts = tallies(table, columns, options, order)
@@ -210,7 +215,10 @@ def _counts(table: Table, columns: Columns, options: Options, start: float) -> F
     even = len(ends) > 1 and np.allclose(np.diff(ends), ends[1] - ends[0], rtol=1e-9) and ends[1] > ends[0]
     if ends[0] == start and not counts[0] and len(ends) > 1:
         table.notes.append("The first row marks the start of testing.")
-        ends, counts, places, extras = ends[1:], counts[1:], places[:-1], {name: v[1:] for name, v in extras.items()}
+        ends = ends[1:]
+        counts = counts[1:]
+        places = places[:-1]
+        extras = {name: v[1:] for name, v in extras.items()}
         closed = None if closed is None else closed[1:]
     elif even and not start and (ends[0] == 0 or periods and ends[1] - ends[0] == 1 != ends[0]):
         table.notes.append(f"The first interval is numbered {ends[0]:g}; time counts from its beginning.")
@@ -285,10 +293,8 @@ def _ends(table: Table, column: int, options: Options) -> np.ndarray | None:
 
 
 def _srat(table: Table, columns: Columns, options: Options) -> FailureData:
-    widths, counts = (
-        numbers.read(table, columns["srat"], options.decimal),
-        numbers.read(table, columns["counts"], options.decimal, whole=True),
-    )
+    widths = numbers.read(table, columns["srat"], options.decimal)
+    counts = numbers.read(table, columns["counts"], options.decimal, whole=True)
     marks = (
         numbers.read(table, columns["indicator"], options.decimal) if "indicator" in columns else np.zeros(len(widths))
     )

@@ -63,7 +63,8 @@ class Values:
 
     def any(self, test: Callable[[Any], Any]) -> np.ndarray:
         """The rows in which some value passes the test."""
-        rows, test = np.zeros(self.size, bool), functools.cache(test)
+        rows = np.zeros(self.size, bool)
+        test = functools.cache(test)
         for codes, cells in self.parts:
             rows |= np.array([*(any(map(test, pieces)) for pieces in cells), False])[codes]
         return rows

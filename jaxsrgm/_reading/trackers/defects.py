@@ -47,7 +47,8 @@ def _other_work(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]:
     tagged = vocabulary.columns(table.names, "labels")
     if named.keys() & set(kinds) or any(is_any("work")(v) for j in tagged for v in named.get(j, ())):
         return
-    kind, labels = Values(table.frame, kinds), Values(table.frame, tagged, True)
+    kind = Values(table.frame, kinds)
+    labels = Values(table.frame, tagged, True)
     typed, tag = kind.any(_is_defect), labels.any(_is_defect)
     vague = kind.any(lambda v: words(str(v)) == "issue") | ~kind.any(lambda _: True) | (not typed.any())
     if (
@@ -110,7 +111,8 @@ def _outcomes(table: Table, used: set[int], dated: bool) -> Iterator[Dropped]:
         yes = values.any(lambda v: str(v).casefold() in ("1", "1.0", "true", "yes", "y"))
         no = values.any(lambda v: str(v).casefold() in ("0", "0.0", "false", "no", "n"))
         if flag and (yes | no).all():
-            others, vague = no if flag == "failed" else yes, field(name) in ("type", "status")
+            others = no if flag == "failed" else yes
+            vague = field(name) in ("type", "status")
             if vague and others[:-1].any() and not dated:
                 raise DataError(
                     f"{table.label(j)} may mark rows as no failures. Say which are with the option `where`, "

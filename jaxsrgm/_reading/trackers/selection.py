@@ -30,7 +30,8 @@ def listed(given: Any) -> list[Any]:
 
 def matching(table: Table, column: str, given: Any) -> np.ndarray:
     """The rows in which the column holds any of the given values, in any letter case."""
-    values, rows = Values(table.frame, table.find_all(column)), np.zeros(len(table.frame), bool)
+    values = Values(table.frame, table.find_all(column))
+    rows = np.zeros(len(table.frame), bool)
     parted = Values(table.frame, table.find_all(column), True)
     unmatched: list[str] = []
     for wanted in listed(given):
@@ -42,7 +43,8 @@ def matching(table: Table, column: str, given: Any) -> np.ndarray:
             return str(value).casefold() == text
 
         found = ~values.any(lambda _: True) if text in ("", BLANK) else values.any(equal) | parted.any(equal)
-        rows, unmatched = rows | found, unmatched + [repr(wanted)] * (not found.any())
+        rows = rows | found
+        unmatched = unmatched + [repr(wanted)] * (not found.any())
     message = f"No row has {' or '.join(unmatched) or 'a value'} in {table.label(table.find(column))}"
     if not rows.any():
         raise DataError(f"{message}. Its values are: {values_of(table, column).listed()}.")

@@ -202,7 +202,9 @@ def chart(formula: Formula) -> Chart[DeclaredSpace]:
 
 def _verify(space: DeclaredSpace) -> None:
     """Refuse coordinates that describe another curve than the formula does, at one ordinary point."""
-    formula, process, given = space.formula, space.process, space.given
+    formula = space.formula
+    process = space.process
+    given = space.given
     names, scaled = process.facts.names, process.facts.scaled
     if space.size + scaled != len(names):
         raise ModelError(f"The coordinates of {formula.name!r} need {len(names) - scaled} axes.")

@@ -121,7 +121,9 @@ def _may_be_product(name: str, symbols: set[str]) -> bool:
 class _Parser:
     def __init__(self, text: str, declared: set[str]) -> None:
         left = _LEFT_SIDE.match(text)
-        self.text, self.declared, self.equation = text, declared, bool(left and left["slope"])
+        self.text = text
+        self.declared = declared
+        self.equation = bool(left and left["slope"])
         self.tokens = self._split_products(self._scan(left.end() if left else 0))
         self.place, self.depth = 0, 0
         self.names: dict[str, str] = {}  # as spelled out, and as first printed
@@ -136,7 +138,8 @@ class _Parser:
         while at < len(self.text):
             if not (match := _TOKEN.match(self.text, at)):
                 raise self.refuse(at, f"A formula cannot hold {self.text[at]!r}.")
-            kind, text = str(match.lastgroup), unicodedata.normalize("NFKC", _SAME.get(match[0], match[0]))
+            kind = str(match.lastgroup)
+            text = unicodedata.normalize("NFKC", _SAME.get(match[0], match[0]))
             if kind == "raised":
                 tokens += [
                     _Token("sign", "^", at),
@@ -327,7 +330,8 @@ def parse(text: str, /, **domains: Domain | float) -> Model:
             f"{text[LONGEST - 20 : LONGEST + 20]!r}."
         )
     parser = _Parser(text, set(given))
-    tree, inputs = parser.whole(), ("t", "m")[: 1 + parser.equation]
+    tree = parser.whole()
+    inputs = ("t", "m")[: 1 + parser.equation]
     for name in given.keys() - parser.names.keys():
         raise ModelError(unknown("parameter of the formula", name, parser.names.values()))
     if len(parser.names) > MOST_PARAMETERS:

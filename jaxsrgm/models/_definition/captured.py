@@ -72,7 +72,8 @@ class _Walk:
         return type(value), [self.visit(part) for part in self._parts(value)]
 
     def _function(self, function: types.FunctionType) -> Any:
-        names, space = _names(function.__code__), function.__globals__
+        names = _names(function.__code__)
+        space = function.__globals__
         for name in names:
             imported = name in sys.modules and not _from_library(name)
             if name not in space and (imported or hasattr(builtins, name) and name not in _PURE):

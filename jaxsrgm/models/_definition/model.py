@@ -8,9 +8,9 @@ import inspect
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -76,7 +76,9 @@ class Model:
         >>> srgm.models.get("lomax").fix(k=1).parameters
         ('theta', 'lam')
         """
-        formula, fixed, settings = self.formula, dict(self.fixed), self.settings
+        formula = self.formula
+        fixed = dict(self.fixed)
+        settings = self.settings
         for name, value in values.items():
             if name in formula.domains:
                 fixed[name] = self._legal(name, value)
@@ -197,7 +199,8 @@ class Model:
         list[bool]
             Whether each does.
         """
-        size, endless = len(self.parameters), self.formula.horizon == np.inf
+        size = len(self.parameters)
+        endless = self.formula.horizon == np.inf
         return [
             endless
             and data.counts is None
@@ -345,10 +348,10 @@ class Model:
             If a name is unknown, held fixed or missing.
         """
         if not hasattr(params, "keys"):
-            if not hasattr(params, "__len__") or len(params) != len(self.parameters):
+            if not isinstance(params, Sized) or len(params) != len(self.parameters):
                 raise ModelError(f"{self.name} needs a value for each of {', '.join(self.parameters)}, by name.")
-            return dict(zip(self.parameters, params, strict=True))
-        given = dict(params)
+            return dict(zip(self.parameters, cast("Sequence[ArrayLike]", params), strict=True))
+        given = dict(cast("Mapping[str, ArrayLike]", params))  # or a pandas Series
         for name in given:
             if name in self.fixed or name in self.formula.settings:
                 raise ModelError(f"{name!r} is held fixed in {self.name}: leave it out, or change it with fix().")
@@ -416,7 +419,8 @@ class Model:
         return rate(lambda u: self.formula(u, params), jnp.where(undefined, jnp.finfo(t.dtype).tiny ** 0.3, t))
 
     def _increment(self, start: Any, width: Any, params: dict[str, Any]) -> Any:
-        below, above = self._mean(start, params), self._mean(start + width, params)
+        below = self._mean(start, params)
+        above = self._mean(start + width, params)
         inside = jnp.where(width > 0, start, min(1.0, self.formula.horizon) / 2)
         rise = refine(lambda t: self.formula(t, params), inside, width, below, above)
         return jnp.where(width > 0, rise, above - below)

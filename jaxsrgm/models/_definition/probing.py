@@ -116,7 +116,8 @@ def _redundancy(slopes: np.ndarray) -> tuple[int, np.ndarray]:
 
 
 def _probe(formula: Formula) -> Structure:
-    names, domains = list(formula.domains), list(formula.domains.values())
+    names = list(formula.domains)
+    domains = list(formula.domains.values())
 
     gaps = formula.form == "gaps"
 
@@ -156,7 +157,10 @@ def _probe(formula: Formula) -> Structure:
         what = "cumulative hazard" if gaps else "mean value function"
         raise ModelError(f"The model {formula.name!r} is not a {what}: {causes[0]}")
     falls = not gaps and bool((rates[:, :_N] * times[:_N] < -1e-6 * np.abs(means[:, :_N])).any())
-    points, means, rates, slopes = points[valid], means[valid], rates[valid], slopes[valid]
+    points = points[valid]
+    means = means[valid]
+    rates = rates[valid]
+    slopes = slopes[valid]
     jumps_at_zero = bool((means[:, -1] > 1e-12 * means[:, _N - 1]).any())
     allows_zero = jumps_at_zero or bool(
         (np.isfinite(rates[:, -1]) & (rates[:, -1] > 1e-9 * rates[:, :_N].max(axis=1))).all()

@@ -41,7 +41,9 @@ class Scaled(Model):
     def __init__(self, base: Model, covariates: tuple[str, ...] = (), at: float | None = None) -> None:
         if base.family != "poisson":
             raise ModelError(f"Covariates and change points need a plain Poisson model, which {base.name} is not.")
-        self.base, self.covariates, self.at = base, covariates, at
+        self.base = base
+        self.covariates = covariates
+        self.at = at
         self.sequel: FailureData | None = None
         self.family = "covariates" if at is None else "change"
         extra: dict[str, Domain] = {f"beta_{name}": Real() for name in covariates} or {"change": Positive()}
@@ -63,7 +65,8 @@ class Scaled(Model):
 
     def _function(self, ends: np.ndarray, columns: np.ndarray) -> Callable[..., Any]:
         def mean(t: Any, **params: Any) -> Any:
-            own, horizon = {name: params.pop(name) for name in self.base.parameters}, self.base.formula.horizon
+            own = {name: params.pop(name) for name in self.base.parameters}
+            horizon = self.base.formula.horizon
             slopes = [jnp.log(params["change"])] if self.at else [params[f"beta_{name}"] for name in self.covariates]
 
             def curve(u: Any) -> Any:
@@ -126,7 +129,8 @@ class Scaled(Model):
             yield rows, columns.reshape(len(rows), len(self.covariates), -1)
 
     def plainly_fit(self, datasets: Sequence[FailureData], allows_zero: bool) -> list[bool]:
-        plain, size = np.zeros(len(datasets), bool), len(self.parameters)
+        plain = np.zeros(len(datasets), bool)
+        size = len(self.parameters)
         for rows, columns in self.stacked(datasets):
             if columns.shape[2] > size and self.formula.horizon == np.inf:
                 plain[rows] = ~_faults(columns).any(axis=(0, 2)) & (

@@ -72,7 +72,8 @@ def exposure(curve: Curve, t: Any, g: Any, by_quadrature: bool) -> Any:
     """
     mean = curve(t)
     deep = g * mean > 1 - CANCELS
-    plain, g = growth(jnp.where(deep, 0.0, mean), -g), jnp.where(deep, g, 1.0)
+    plain = growth(jnp.where(deep, 0.0, mean), -g)
+    g = jnp.where(deep, g, 1.0)
     return jnp.where(deep, -jnp.log(jnp.maximum(g * beyond(curve, t), 1e-300)) / g if by_quadrature else jnp.nan, plain)
 
 

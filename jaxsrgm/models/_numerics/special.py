@@ -49,7 +49,8 @@ def _integral_of(integrand: Function) -> Callable[[Function], Function]:
 
 def _shared_slopes(function: Function) -> Function:
     """A function of one number whose derivatives are taken once, however many directions ask for them."""
-    shared, slope = jax.custom_jvp(jax.jit(function)), functools.cache(lambda: _shared_slopes(derivative))
+    shared = jax.custom_jvp(jax.jit(function))
+    slope = functools.cache(lambda: _shared_slopes(derivative))
 
     def derivative(y: Any) -> Any:
         return jax.jvp(function, (y,), (jnp.ones_like(y),))[1]
@@ -91,7 +92,8 @@ def vector_log(value: Any) -> Any:
     root_half = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
     bits = lax.bitcast_convert_type(value, np.int64) - root_half
     mantissa = lax.bitcast_convert_type((bits & (2**52 - 1)) + root_half, np.float64)
-    ratio, series = (mantissa - 1) / (mantissa + 1), jnp.zeros_like(value)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    series = jnp.zeros_like(value)
     for order in range(19, 0, -2):
         series = series * ratio**2 + 2 / order
     extreme = jnp.where(value == 0, -jnp.inf, jnp.where(value > 1, value, jnp.nan))
@@ -144,7 +146,8 @@ def _bell_from(start: float) -> Function:
         peak = jnp.clip(b / q, start, stop)
         fall = jnp.abs(b - q * peak)
         reach = 2 * _DEPTH / (fall + jnp.sqrt(fall**2 + 2 * _DEPTH * q))
-        lo, hi = jnp.maximum(start, peak - reach), jnp.where(x < peak + reach, x, peak + reach)
+        lo = jnp.maximum(start, peak - reach)
+        hi = jnp.where(x < peak + reach, x, peak + reach)
         return (hi - lo) * jnp.sum(weights * integrand(lo + (hi - lo) * nodes, slope, curvature, offset))
 
     return bell

@@ -80,11 +80,17 @@ def _in_logarithms(pattern: Pattern) -> tuple[tuple, list[tuple[int, ...]]] | No
     more: list[tuple[int, ...]]
     match pattern:
         case ("sub", 1.0, ("pow", base, power)) if not (isinstance(power, float) and power.is_integer()):
-            form, factors, more = "1 - pow", list(_factors(base, (1, 0))), [(1, 1)]
+            form = "1 - pow"
+            factors = list(_factors(base, (1, 0)))
+            more = [(1, 1)]
         case ("pow", base, _):
-            form, factors, more = "pow", list(_factors(base, (0,))), [(1,)]
+            form = "pow"
+            factors = list(_factors(base, (0,)))
+            more = [(1,)]
         case ("log", base):
-            form, factors, more = "log", list(_factors(base, (0,))), []
+            form = "log"
+            factors = list(_factors(base, (0,)))
+            more = []
         case _:
             return None
     integral = form == "pow" and isinstance(pattern[2], float) and pattern[2].is_integer()
