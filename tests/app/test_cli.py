@@ -202,7 +202,9 @@ def test_covariates_formulas_and_gap_models(capsys, tmp_path):
     assert verdict(capsys, path, "--covariates", "E", "--method", "delta")["fit"]["params"]["beta_E"] > 0
     table = run(capsys, "analyze", "ntds", "--model", "hpp", "--formula", "a(1 - e^(-bt))", "--table", "markdown")
     assert table.splitlines()[2].startswith(r"| a(1 - e\^(-bt)) | converged | 2 | 10.532 |")
-    assert strict(run(capsys, "analyze", "ntds", "--model", "jelinski-moranda", "--json"))["failures"] is None
+    found = strict(run(capsys, "analyze", "ntds", "--model", "jelinski-moranda", "--json"))
+    assert found["remaining"]["value"] == pytest.approx(found["fit"]["params"]["N"] - 34)
+    assert 0 < found["failures"]["value"] < found["remaining"]["value"]
 
 
 def test_the_fan_starts_at_the_last_count(ntds):

@@ -146,7 +146,7 @@ def test_a_gap_model_with_time_after_the_last_failure(ntds):
     )
     assert_allclose([fit.mtbf().value, fit.reliability(30).value], [1 / (phi * (N - n)), np.exp(-30 * phi * (N - n))])
     with pytest.raises(srgm.ModelError, match="no mean value function"):
-        fit.predict(300, 400)
+        fit.model.mean(300.0, fit.params)
     spent = srgm.fit("jelinski-moranda", ntds.until(700))
     assert (spent.status, spent.remaining().value, spent.mtbf().value) == ("boundary", 0, np.inf)
     with pytest.raises(srgm.DataError, match="do not tell the gaps"):
