@@ -1,9 +1,12 @@
-"""Whole new processes: importing, and comparing pysrat's 11 classic models on SYS2."""
+"""Whole new processes: a newcomer's first command, importing, and comparing pysrat's 11 classic models on SYS2."""
 
+import os
 import subprocess
 import sys
 import tempfile
+import time
 
+import numpy as np
 from common import PEERS, heading, row, seconds
 
 import jaxsrgm as srgm
@@ -26,6 +29,16 @@ def process(*args, repeats=3, warm=True):
     return seconds(lambda: subprocess.run([sys.executable, *args], check=True, capture_output=True), repeats, warm)
 
 
+def first_command(dataset):
+    """With an empty cache: the seconds until the forecast is on the screen, until the end, and of `import jax`."""
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        command = [sys.executable, "-m", "jaxsrgm", "analyze", dataset]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | {"JAXSRGM_CACHE_DIR": folder}) as run:
+            shown = [time.perf_counter() - start for line in run.stdout if line.startswith(b"How much longer")]
+        return shown[0], time.perf_counter() - start, process("-c", "import jax", repeats=1, warm=False)
+
+
 if __name__ == "__main__":
     heading()
     theirs, jax = process("-c", THEIRS), process("-c", "import jax")
@@ -34,6 +47,10 @@ if __name__ == "__main__":
         first, later = process("-c", ours, repeats=1, warm=False), process("-c", ours)
     row("process", "seconds", "beside", "seconds", "ratio")
     row(*["---"] * 5)
+    for dataset in ("sys2", "tandem-1"):
+        shown, whole, beside = np.median([first_command(dataset) for _ in range(5)], axis=0).tolist()
+        row(f"first `analyze {dataset}`, until the forecast shows", shown, "`import jax`", beside, shown / beside)
+        row("the same, until it ends", whole, "`import jax`", beside, whole / beside)
     row("11 models on SYS2, first ever run", first, "pysrat", theirs, first / theirs)
     row("11 models on SYS2, later runs", later, "pysrat", theirs, later / theirs)
     for label, args in {

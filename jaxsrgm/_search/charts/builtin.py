@@ -54,7 +54,8 @@ def _normal_params(size: Any, T: Any, b: Any, q: Any) -> tuple:
 
 def _inflection(s: Any, g: Any, q: Any) -> Any:
     p = g / decay(1.0, -q)
-    return decay(s, p + q) / (jnp.exp(-(p + q) * s) + p * decay(s, p + q))
+    risen = decay(s, p + q)
+    return risen / (jnp.exp(-(p + q) * s) + p * risen)
 
 
 def _inflection_params(size: Any, T: Any, g: Any, q: Any) -> tuple:
