@@ -30,7 +30,12 @@ def beside_surpyval():
     systems = fleet(100)
     rows = as_rows(systems)
     row("100 systems", "ms", "SurPyval, ms", "times as fast", "our log L less its")
-    for model, peer in {"power-law": "CrowAMSAA", "goel-okumoto": "GoelOkumoto", "cox-lewis": "CoxLewis"}.items():
+    for model, peer in {
+        "power-law": "CrowAMSAA",
+        "goel-okumoto": "GoelOkumoto",
+        "cox-lewis": "CoxLewis",
+        "musa-okumoto": "MusaOkumoto",
+    }.items():
         theirs = getattr(recurrent, peer)
         ours_take = seconds(lambda model=model: srgm.fit_joint(model, systems).params)
         theirs_take = seconds(lambda theirs=theirs: theirs.fit(**rows))

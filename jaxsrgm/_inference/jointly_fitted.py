@@ -8,6 +8,7 @@ import numpy as np
 
 from .._data.container import FailureData
 from .._likelihood.terms import WINDOWS
+from .._runtime import programs
 from .._search import joint
 from .._search.chart import Chart
 from .._search.charts.lookup import chart_of, probed_chart
@@ -18,6 +19,8 @@ from .._search.surface import Surface
 from ..models._definition.model import Model
 from ..models._definition.probing import Unit, structure
 from .fitted import Fitted
+
+_WORTH_TUNING = 1000  # points
 
 
 class JointlyFitted(Fitted):
@@ -44,7 +47,9 @@ class JointlyFitted(Fitted):
     def surfaces(self, rows: np.ndarray) -> list[tuple[np.ndarray, Surface]]:
         if self.systems.own.any():
             return [(rows, joint.JointSurface(self.systems, self.members[rows]))]
-        fleet = joint.pooled(self.systems.data)._replace(by_quadrature=bool(self.solution.by_quadrature[0]))
+        with np.errstate(all="ignore"):
+            fleet = self.chart.packer.adapted(joint.pooled(self.systems.data))
+        fleet = fleet._replace(by_quadrature=bool(self.solution.by_quadrature[0]))
         return [(rows, Surface(self.chart, fleet.take(np.zeros(len(rows), int))))]
 
     def variance_of_sum(self, gradients: np.ndarray) -> float:
@@ -70,7 +75,9 @@ def solve_jointly(model: Model, datasets: Sequence[FailureData], separate: tuple
     end = np.full(len(datasets), max(data.end for data in datasets))
     data = WINDOWS.lay_out(WINDOWS, datasets, chart.packer.context(model, datasets, end))
     with np.errstate(all="ignore"):
-        fleet = solve_pack(chart, joint.pooled(data), model.formula.horizon)
+        pooled = chart.packer.adapted(joint.pooled(data))
+        with programs.tuned(programs.is_tuned() or pooled.length[0] > _WORTH_TUNING):
+            fleet = solve_pack(chart, pooled, model.formula.horizon)
         rows = fleet.take(np.zeros(len(datasets), int))
         systems = joint.Systems(chart, data, own, rows.z.copy())
         if separate:

@@ -8,9 +8,10 @@ import numpy as np
 
 from .._data.container import FailureData
 from .points import Pack, end_to_end
-from .terms import STAND_INS, TIMES
+from .terms import STAND_INS, TIMES, WINDOWS
 
 _TWO = np.array(2)
+_WORTH_REDUCING = 30  # failure times
 
 
 def on_clock(data: Pack, clock: str, sufficient: str | None) -> Pack:
@@ -18,6 +19,8 @@ def on_clock(data: Pack, clock: str, sufficient: str | None) -> Pack:
 
     Where a few statistics are sufficient, each data set becomes two times that have the same ones.
     """
+    if data.terms is WINDOWS and sufficient and len(data.n) == 1:
+        return _fewer_in_windows(data, clock, sufficient)
     if data.terms is not TIMES or (clock == "plain" and not sufficient):
         return data
 
@@ -48,6 +51,29 @@ def on_clock(data: Pack, clock: str, sufficient: str | None) -> Pack:
         pairs[::2] = centre * np.exp(shortfall) / wider
         pairs[1::2] = centre * wider
     return _stand_ins(pairs, data.n, data.context, constant, data.centre)
+
+
+def _fewer_in_windows(data: Pack, clock: str, sufficient: str) -> Pack:
+    """The same for one data set in windows, such as a fleet. Its two stand-in times stay on the plain clock."""
+    exact = data.buffer[3] == 0
+    times = data.buffer[0, exact]
+    if len(times) < _WORTH_REDUCING:
+        return data
+    n = np.array([float(len(times))])
+    centre = times.sum() / n
+    alone = Pack(TIMES, times[None], data.offset, n.astype(int), n, data.context, 0 * n, centre)
+    reduced = on_clock(alone, clock, sufficient)
+    pair = reduced.buffer[0]
+    log_slopes = np.zeros(2)  # of the clock, at the pair
+    if clock == "log":
+        pair, log_slopes = np.exp(pair), -pair
+    elif clock == "square":
+        pair, log_slopes = np.sqrt(pair), np.log(4 * np.abs(pair)) / 2
+    if not (pair > 0).all():
+        return data
+    buffer = np.hstack([data.buffer[:, ~exact], [pair, pair, n.repeat(2) / 2, np.zeros(2)]])
+    constant = data.constant + reduced.constant - n * log_slopes.mean()
+    return data._replace(buffer=buffer, length=np.array([buffer.shape[1]]), constant=constant)
 
 
 def mean_times(datasets: Sequence[FailureData], context: np.ndarray) -> Pack:

@@ -142,23 +142,42 @@ def stretches(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray
 
     Its rows are the stop, the start, the failures counted in it, and how many systems were watched through it.
     """
-    parts = []
-    for data in datasets:
-        if data.counts is None:
-            watched = data.observed.T
-            stop = np.concatenate([watched[1], data.points])
-            start = np.concatenate([watched[0], data.points])
-            failed = np.arange(len(stop)) >= watched.shape[1]
-            parts.append((stop, start, failed, ~failed))
-        else:
-            parts.append((data.points, data.starts, data.counts, np.ones(len(data.points))))
-    buffer = np.array([np.concatenate(row) for row in zip(*parts, strict=True)], float)
-    length = np.array([len(part[0]) for part in parts])
+    if all(data.counts is None and data.windows is None for data in datasets):
+        buffer, length = _whole_logs(datasets)
+    else:
+        parts = [_stretches_of(data) for data in datasets]
+        buffer = np.hstack(parts)
+        length = np.array([part.shape[1] for part in parts])
     offset = length.cumsum() - length
     buffer[:2] /= context[:, 0].repeat(length)
     stop, start, counts, watched = buffer
     n = np.add.reduceat(counts, offset)
     centre = np.add.reduceat(counts * (stop + start) / 2, offset) / np.maximum(n, 1)
     exact = np.add.reduceat(counts * (watched == 0), offset)
-    constant = -np.add.reduceat(log_factorials(counts), offset) - exact * np.log(context[:, 0])
+    constant = -exact * np.log(context[:, 0])
+    if counts.max() > 1:
+        constant -= np.add.reduceat(log_factorials(counts), offset)
     return Pack(terms, buffer, offset, length, n, context, constant, centre)
+
+
+def _stretches_of(data: FailureData) -> np.ndarray:
+    if data.counts is not None:
+        return np.array([data.points, data.starts, data.counts, np.ones(len(data.points))], float)
+    starts, stops = data.observed.T
+    failed = np.arange(len(stops) + data.n_failures) >= len(stops)
+    return np.array([np.append(stops, data.points), np.append(starts, data.points), failed, ~failed], float)
+
+
+def _whole_logs(datasets: Sequence[FailureData]) -> tuple[np.ndarray, np.ndarray]:
+    """The same for all at once, where each holds failure times from 0 to its end; and the points of each."""
+    times, first, length = end_to_end(datasets)
+    places = first + np.arange(len(first))
+    failed = np.ones(len(times) + len(first), bool)
+    failed[places] = False
+    buffer = np.zeros((4, len(failed)))
+    buffer[0][failed] = times
+    buffer[1] = buffer[0]
+    buffer[0, places] = [data.end for data in datasets]
+    buffer[2] = failed
+    buffer[3, places] = 1.0
+    return buffer, length + 1

@@ -366,8 +366,8 @@ def fit_joint(model: Model | str, datasets: Datasets, separate: Iterable[str] | 
         if name not in model.parameters:
             raise ModelError(unknown(f"parameter of {model.name}", name, model.parameters))
     keys, sets = named_systems(datasets)
-    for key, data in zip(keys, sets, strict=True):
-        if reason := model.unfit_for(data) or zero_time_refusal(model, data):
+    for key, data, usual in zip(keys, sets, model.plainly_fit(sets, allows_zero=False), strict=True):
+        if not usual and (reason := model.unfit_for(data) or zero_time_refusal(model, data)):
             raise DataError(f"System {key!r}: {reason}")
     if (found := sum(data.n_failures for data in sets)) < max(len(model.parameters), 1):
         raise DataError(f"Too few failures: {found} in all, but {model.name} has {len(model.parameters)} parameters.")

@@ -29,7 +29,7 @@ def pooled(data: Pack) -> Pack:
     stretch = watched > 0
     spans, places = np.unique(start[stretch] + 1j * stop[stretch], return_inverse=True)
     merged = [spans.imag, spans.real, np.bincount(places, counts[stretch]), np.bincount(places, watched[stretch])]
-    buffer = np.hstack([merged, data.buffer[:, ~stretch]])
+    buffer = np.hstack([merged, data.buffer.compress(~stretch, axis=1)])
     n = data.n.sum(keepdims=True)
     sizes = np.zeros(1, int), np.array([buffer.shape[1]])
     return Pack(

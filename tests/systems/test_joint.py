@@ -195,3 +195,13 @@ def test_the_mean_cumulative_counts_only_systems_at_risk():
     found = srgm.mean_cumulative(systems)
     assert found.at_risk.tolist() == [2, 1, 2] and found.at([1, 2, 8, 12]).tolist() == [0, 0.5, 1.5, 2]
     assert np.isnan(found.at(13)) and list(found.to_frame().index) == [2, 7, 9] and "2 failures" in repr(found)
+
+
+@pytest.mark.parametrize("model", ["goel-okumoto", "power-law", "rayleigh", "delayed-s-shaped", "log-normal"])
+def test_a_fleet_with_one_end_is_one_system_of_all_its_failures(model):
+    """Its scale is shared out among them, which takes n log 3 from the log-likelihood."""
+    times = np.sort(np.random.default_rng(2).gamma(2, 10, 90))
+    whole = srgm.fit(model, FailureData.from_times(times, 150))
+    joint = srgm.fit_joint(model, [FailureData.from_times(times[i::3], 150) for i in range(3)])
+    assert joint.loglik == pytest.approx(whole.loglik - 90 * np.log(3), abs=1e-7)
+    assert joint.mean(40).value == pytest.approx(whole.curve(40), rel=1e-5)
