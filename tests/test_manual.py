@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import runpy
@@ -18,7 +19,7 @@ import jaxsrgm as srgm
 from jaxsrgm._cli import main
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.fixture(autouse=True)
@@ -28,12 +29,25 @@ def elsewhere(tmp_path, monkeypatch):
     plt.close("all")
 
 
+def write_samples():
+    rows = [
+        f"X-{month}{day},Bug,Blocker,3.{month // 3},2026-{month:02}-{day:02},2026-{month:02}-{day + 2:02}\n"
+        for month in (3, 4, 6, 7, 9, 10)
+        for day in (1, 2, 4, 8, 16)
+    ]
+    Path("export.csv").write_text("Issue key,Issue Type,Priority,Affects Version/s,Created,Resolved\n" + "".join(rows))
+    Path("log.csv").write_bytes((ROOT / "tests/inputs/teams/fleet.csv").read_bytes())
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
     text = page.read_text(encoding="utf-8")
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {"__name__": "page"})
     for command in re.findall(r"(?:^\$ |\.venv/bin/)jaxsrgm (.*)", text, re.M):
         assert main(shlex.split(command)) == 0
+    for command in re.findall(r"^jaxsrgm (analyze \w+\.csv .*)", text, re.M):  # on a user's own file
+        write_samples()
+        assert main([*shlex.split(command), "--model", "goel-okumoto"]) in (0, 3)
     for link in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / link).exists(), link
 
@@ -104,3 +118,22 @@ def test_other_examples(name, words, capsys):
 def test_million_fits_in_small():
     done = subprocess.run([sys.executable, ROOT / "examples/million_fits.py", "3000"], capture_output=True, text=True)
     assert "3,000 fits" in done.stdout, done.stderr
+
+
+def test_the_reference_is_complete_and_explains_every_argument():
+    listed = re.findall(r"^::: jaxsrgm\.(\S+)", (ROOT / "docs/reference.md").read_text(encoding="utf-8"), re.M)
+    rooms = {"": srgm, **{f"{name}.": getattr(srgm, name) for name in ("datasets", "models", "plot", "release")}}
+    public = {prefix + name: getattr(room, name) for prefix, room in rooms.items() for name in room.__all__}
+    assert [name for name, thing in public.items() if callable(thing) and name not in listed] == []
+    methods = {
+        f"{name}.{key}": member
+        for name, thing in public.items()
+        if inspect.isclass(thing)
+        for key, member in inspect.getmembers(thing)
+        if not key.startswith("_")
+    }
+    for name, function in (public | methods).items():
+        if inspect.isfunction(function) or inspect.ismethod(function):
+            signature = inspect.signature(function)
+            explained = re.findall(r"\w+", " ".join(re.findall(r"^[\w*, ]+$", inspect.getdoc(function), re.M)))
+            assert set(signature.parameters) <= {"self", *explained} and "Any" not in str(signature), name

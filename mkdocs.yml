@@ -1,0 +1,41 @@
+site_name: jaxsrgm
+use_directory_urls: false
+strict: true
+exclude_docs: |
+  hooks.py
+  __pycache__/
+hooks: [docs/hooks.py]
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_", "!^layout$"]
+            heading_level: 3
+            inherited_members: true
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - index.md
+  - For a test lead: [reading.md, forecast.md, open-defects.md, systems.md, reports.md]
+  - For a researcher:
+      [fitting.md, models.md, own-models.md, families.md, choosing.md, intervals.md, release.md, papers.md, checking.md, departures.md]
+  - Look up: [reference.md, performance.md, internals.md, changelog.md]
