@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
 
 from .._likelihood.correction import WithDelay
 from .._likelihood.terms import OfGaps
@@ -48,7 +50,7 @@ class Question(NamedTuple):
         return Question(self.quantity, self.rows[index], self.a[index], self.b[index])
 
 
-def _mean_at(chart: Chart, z: Any, context: Any, t: Any) -> Any:
+def _mean_at(chart: Chart, z: Array, context: Array, t: Array) -> Array:
     return (
         chart.process.mean(t, z, context)
         if chart.facts.jumps_at_zero
@@ -56,68 +58,68 @@ def _mean_at(chart: Chart, z: Any, context: Any, t: Any) -> Any:
     )
 
 
-def _rise(chart: Chart, z: Any, context: Any, start: Any, width: Any) -> Any:
+def _rise(chart: Chart, z: Array, context: Array, start: Array, width: Array) -> Array:
     below, above = jax.vmap(lambda t: _mean_at(chart, z, context, t))(jnp.stack([start, start + width]))
     return jnp.where(above - below >= CANCELS * above, above - below, jnp.nan)
 
 
-def _small_rise(chart: Chart, z: Any, context: Any, start: Any, width: Any) -> Any:
+def _small_rise(chart: Chart, z: Array, context: Array, start: Array, width: Array) -> Array:
     below, above = jax.vmap(lambda t: _mean_at(chart, z, context, t))(jnp.stack([start, start + width]))
     return jnp.where(
         above == jnp.inf, jnp.inf, refine(lambda t: chart.process.mean(t, z, context), start, width, below, above)
     )
 
 
-def _rest(chart: Chart, z: Any, context: Any, start: Any, _: Any) -> Any:
+def _rest(chart: Chart, z: Array, context: Array, start: Array, _: Array) -> Array:
     total = chart.space.total(z, context)
     rest = total - _mean_at(chart, z, context, start)
     return jnp.where(rest >= CANCELS * total, rest, jnp.nan)
 
 
-def _small_rest(chart: Chart, z: Any, context: Any, start: Any, _: Any) -> Any:
+def _small_rest(chart: Chart, z: Array, context: Array, start: Array, _: Array) -> Array:
     return tail(lambda t: chart.process.mean(t, z, context), start, chart.space.total(z, context))
 
 
-def _parameter(chart: Chart, z: Any, context: Any, j: Any, _: Any) -> Any:
+def _parameter(chart: Chart, z: Array, context: Array, j: Array, _: Array) -> Array:
     return chart.space.params(z, context)[j.astype(int)]
 
 
-def _unfound(chart: Chart, z: Any, context: Any, *_: Any) -> Any:
+def _unfound(chart: Chart, z: Array, context: Array, *_: Array) -> Array:
     return chart.space.total(z, context) - context[-2]
 
 
-def _still_open(chart: Chart, z: Any, context: Any, t: Any, _: Any) -> Any:
+def _still_open(chart: Chart, z: Array, context: Array, t: Array, _: Array) -> Array:
     """The defects found by t and not yet closed: the integral of λ(s) S(t - s), for the delay's survival S."""
     process = cast(WithDelay, chart.process)
     values = process.delay(z, context)
     end = jnp.where(t > 0, t, context[0]) / context[0]
 
-    def mean(s: Any) -> Any:
+    def mean(s: Array) -> Array:
         return chart.process.mean(s * context[0], z, context)
 
-    def log_survival(u: Any) -> Any:
+    def log_survival(u: Array) -> Array:
         return process.law.log_survival(u, *values)
 
     waiting = mean(end) * jnp.exp(log_survival(end)) + spared_by_lateness(mean, log_survival, 0 * end, end, FINE)
     return jnp.where(t > 0, waiting, _mean_at(chart, z, context, t) if chart.facts.jumps_at_zero else 0.0)
 
 
-def _gap(chart: Chart, z: Any, context: Any, length: Any, i: Any) -> Any:
+def _gap(chart: Chart, z: Array, context: Array, length: Array, i: Array) -> Array:
     return cast(OfGaps, chart.process).hazard(length / context[0], i, z, context)
 
 
-def _gap_rate(chart: Chart, z: Any, context: Any, length: Any, i: Any) -> Any:
+def _gap_rate(chart: Chart, z: Array, context: Array, length: Array, i: Array) -> Array:
     return rate(lambda u: _gap(chart, z, context, u, i), length)
 
 
 class _Custom(programs.Store):
     """Element j of a function of the vector of parameters."""
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
+    def __init__(self, function: Callable[[Array], Array]) -> None:
         super().__init__()
         self.function = function
 
-    def __call__(self, chart: Chart, z: Any, context: Any, j: Any, _: Any) -> Any:
+    def __call__(self, chart: Chart, z: Array, context: Array, j: Array, _: Array) -> Array:
         return self.function(chart.space.params(z, context)).ravel()[j.astype(int)]
 
 
@@ -192,10 +194,12 @@ def parameter(domain: Domain) -> Quantity:
     return Quantity(_pointwise(_parameter), domain, of_curve=False, of_gaps=True)
 
 
-def custom(fn: Callable[[dict[str, Any]], Any], names: tuple[str, ...], domain: Domain) -> tuple[Quantity, tuple]:
+def custom(
+    fn: Callable[[dict[str, Array]], ArrayLike], names: tuple[str, ...], domain: Domain
+) -> tuple[Quantity, tuple]:
     """Element a of a user's function of the parameters, and the shape of its result."""
 
-    def of_vector(values: Any) -> Any:
+    def of_vector(values: Array) -> Array:
         return jnp.asarray(fn(dict(zip(names, values, strict=True))), float)
 
     try:

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
 from . import programs
 
@@ -14,16 +14,16 @@ CAPACITY = 1024  # rows in one call
 _FEW = 8  # more calls than this repay a tuned program
 
 
-def build(recipe: tuple, platform: str) -> Callable[[Any], Any]:
+def build(recipe: tuple, platform: str) -> Callable[[Array], Array]:
     """A program over a table with a column for each row; its last line holds the number of columns in use."""
     one = recipe[0](*recipe[1:])
     width = 1 if platform == "cpu" else CAPACITY
 
-    def program(table: Any) -> Any:
+    def program(table: Array) -> Array:
         block = jax.jit((lambda column: one(column[:, 0])[:, None]) if width == 1 else jax.vmap(one, 1, 1))
         height = block.eval_shape(table[:-1, :width]).shape[0]
 
-        def add(i: Any, out: Any) -> Any:
+        def add(i: Array, out: Array) -> Array:
             part = block(lax.dynamic_slice_in_dim(table[:-1], i * width, width, axis=1))
             return lax.dynamic_update_slice_in_dim(out, part, i * width, axis=1)
 

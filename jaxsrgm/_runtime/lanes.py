@@ -6,16 +6,17 @@ and waits for no other. On an accelerator thousands of lanes advance together.
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
 from . import programs
 
+SomeArray = TypeVar("SomeArray", np.ndarray, Array)
 OFFSET, LENGTH, LIVE, HEAD = range(4)  # a lane's first columns; LIVE is above 0 in every lane that is in use
 LONG = 2**13  # a stretch with more points than this needs a larger buffer, and repays a tuned program
 
@@ -49,19 +50,19 @@ def layout(platform: str, width: int, longest: int, tuned: bool, always_tuned: b
     return Layout(2**15, 512, 1, width, True) if tuned else Layout(LONG, 64, 1, width // 2, False)
 
 
-def _parted(both: Any, shape: Layout, rows: int) -> tuple[Any, Any]:
+def _parted(both: SomeArray, shape: Layout, rows: int) -> tuple[SomeArray, SomeArray]:
     """The buffer and the lanes. They travel as one array, as each argument adds a tenth to the time of a small fit."""
     split = rows * (shape.capacity + shape.width)  # the last chunk overruns
     return both[:split].reshape(rows, -1), both[split:].reshape(shape.lanes, -1)
 
 
-def over_lanes(job: Callable[[Any, Any], Any], shape: Layout, rows: int, size: int) -> Callable[[Any], Any]:
+def over_lanes(job: Callable[[Array, Array], Array], shape: Layout, rows: int, size: int) -> Callable[[Array], Array]:
     """The program that gives `size` numbers, `job(buffer, lane)`, for each live lane. A point has so many `rows`."""
 
-    def program(both: Any) -> Any:
+    def program(both: Array) -> Array:
         buffer, lanes = _parted(both, shape, rows)
 
-        def one(i: Any, out: Any) -> Any:
+        def one(i: Array, out: Array) -> Array:
             block = lax.dynamic_slice_in_dim(lanes, i * shape.block, shape.block, allow_negative_indices=False)
             found = job(buffer, block[0])[None] if shape.block == 1 else jax.vmap(job, (None, 0))(buffer, block)
             return lax.dynamic_update_slice_in_dim(out, found, i * shape.block, 0, allow_negative_indices=False)
@@ -72,13 +73,15 @@ def over_lanes(job: Callable[[Any, Any], Any], shape: Layout, rows: int, size: i
     return program
 
 
-def add_points(term: Callable[[Any], list[Any]], start: list[Any], buffer: Any, lane: Any, shape: Layout) -> list[Any]:
+def add_points(
+    term: Callable[[Array], list[Array]], start: list[Array], buffer: Array, lane: Array, shape: Layout
+) -> list[Array]:
     """`start`, plus the sums of the scalars `term(point)` over a lane's stretch."""
     offset = lane[OFFSET].astype(np.int32)
     length = lane[LENGTH].astype(np.int32)
     places = np.arange(shape.width, dtype=np.int32)
 
-    def add(chunk: Any, sums: list[Any]) -> list[Any]:
+    def add(chunk: Array, sums: list[Array]) -> list[Array]:
         first = chunk * shape.width
         rows = lax.dynamic_slice_in_dim(buffer, offset + first, shape.width, 1, allow_negative_indices=False)
         terms = [jnp.where(first + places < length, t, 0.0) for t in jax.vmap(term, 1)(rows)]
@@ -88,7 +91,7 @@ def add_points(term: Callable[[Any], list[Any]], start: list[Any], buffer: Any, 
     return lax.fori_loop(np.int32(0), lax.div(length + shape.width - 1, np.int32(shape.width)), add, start)
 
 
-def _add(left: Any, right: Any) -> list[Any]:
+def _add(left: Sequence[Array], right: Sequence[Array]) -> list[Array]:
     return [a + b for a, b in zip(left, right, strict=True)]
 
 

@@ -5,9 +5,11 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from .._likelihood.derivatives import expansion
 from .._runtime import columns, programs
+from .._support.types import Numbers
 from ..models._numerics.calculus import rate
 from .chart import Chart
 
@@ -16,26 +18,26 @@ from .chart import Chart
 Function = Callable[..., Any]
 
 
-def MEAN(chart: Chart, z: Any, context: Any, t: Any, _: Any) -> Any:
+def MEAN(chart: Chart, z: Array, context: Array, t: Array, _: Array) -> Array:
     """m(t)."""
     return chart.process.mean(t, z, context)
 
 
-def INTENSITY(chart: Chart, z: Any, context: Any, t: Any, _: Any) -> Any:
+def INTENSITY(chart: Chart, z: Array, context: Array, t: Array, _: Array) -> Array:
     """dm/dt."""
     return rate(lambda u: chart.process.mean(u, z, context), t)
 
 
-def PARAMS(chart: Chart, z: Any, context: Any, *_: Any) -> Any:
+def PARAMS(chart: Chart, z: Array, context: Array, *_: Array) -> Array:
     """The parameters."""
     return chart.space.params(z, context)
 
 
-def build(chart: Chart, function: Function, order: int) -> Callable[[Any], Any]:
+def build(chart: Chart, function: Function, order: int) -> Callable[[Array], Array]:
     """The function of one row: z, context, a and b."""
     size = len(chart.facts.names)
 
-    def one(row: Any) -> Any:
+    def one(row: Array) -> Array:
         parts = expansion(
             lambda z: function(chart, z, row[size:-2], row[-2], row[-1]), row[:size], order if size else 0
         )
@@ -45,7 +47,13 @@ def build(chart: Chart, function: Function, order: int) -> Callable[[Any], Any]:
 
 
 def apply(
-    chart: Chart, function: Function, z: np.ndarray, context: np.ndarray, a: Any = 0.0, b: Any = 0.0, order: int = 0
+    chart: Chart,
+    function: Function,
+    z: np.ndarray,
+    context: np.ndarray,
+    a: Numbers = 0.0,
+    b: Numbers = 0.0,
+    order: int = 0,
 ) -> np.ndarray:
     """[row, the value, then its derivatives in z up to `order`, flattened]. Needs at least one row."""
     owner = function if isinstance(function, programs.Store) else chart

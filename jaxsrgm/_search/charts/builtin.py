@@ -1,11 +1,10 @@
 """The `Coordinates` that the built-in models declare. Each is checked against its formula by the tests."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
+from ..._support.types import Numbers
 from ...models._definition.coordinates import Coordinates
 from ...models._numerics.special import bell, decay, growth, half_bell, hyperbola, lower_gamma, ramp
 
@@ -19,73 +18,73 @@ def simplest(model: str, limit: str | None, free: np.ndarray) -> str | None:
     return CONSTANT if limit == POWER and abs(free[0]) < 1e-7 and model != "log-normal" else limit
 
 
-def _above(b: Any, least: float = 0.05) -> Any:
+def _above(b: Numbers, least: float = 0.05) -> Numbers:
     return np.maximum(b, least)
 
 
-def _unbounded(size: Any, *values: Any) -> Any:
+def _unbounded(size: Array, *values: Array) -> Array:
     return jnp.full_like(size, jnp.inf)
 
 
-def _top(slope: Any, curvature: Any, lo: float, hi: float) -> Any:
+def _top(slope: Array, curvature: Array, lo: float, hi: float) -> Array:
     """The largest exponent of a bell over [lo, hi]; dividing by it keeps the curve from overflowing."""
     peak = jnp.clip(slope / (curvature + 1e-300), lo, hi)
     return lax.stop_gradient(peak * (slope - curvature * peak / 2))
 
 
-def _gamma_top(shape: Any, rate: Any) -> Any:
+def _gamma_top(shape: Array, rate: Array) -> Array:
     peak = jnp.minimum(shape / (rate + 1e-300), 1.0)
     return lax.stop_gradient(shape * jnp.log(peak) - rate * peak)
 
 
-def _gamma_params(size: Any, T: Any, shape: Any, rate: Any) -> tuple:
+def _gamma_params(size: Array, T: Array, shape: Array, rate: Array) -> tuple:
     return size * jnp.exp(lax.lgamma(shape) - shape * jnp.log(rate) - _gamma_top(shape, rate)), shape, rate / T
 
 
-def _log_normal_params(size: Any, T: Any, b: Any, q: Any) -> tuple:
+def _log_normal_params(size: Array, T: Array, b: Array, q: Array) -> tuple:
     area = jnp.sqrt(2 * jnp.pi / q) * jnp.exp(b * b / (2 * q) - _top(b, q, -jnp.inf, 0.0))
     return size * area, b / q + jnp.log(T), q**-0.5
 
 
-def _normal_params(size: Any, T: Any, b: Any, q: Any) -> tuple:
+def _normal_params(size: Array, T: Array, b: Array, q: Array) -> tuple:
     area = half_bell(jnp.full_like(b, 1e300), b, q, _top(b, q, 0.0, 1.0))
     return size * jnp.where((q == 0) & (b >= 0), jnp.inf, area), T * b / q, T * q**-0.5
 
 
-def _inflection(s: Any, g: Any, q: Any) -> Any:
+def _inflection(s: Array, g: Array, q: Array) -> Array:
     p = g / decay(1.0, -q)
     risen = decay(s, p + q)
     return risen / (jnp.exp(-(p + q) * s) + p * risen)
 
 
-def _inflection_params(size: Any, T: Any, g: Any, q: Any) -> tuple:
+def _inflection_params(size: Array, T: Array, g: Array, q: Array) -> tuple:
     p = g / decay(1.0, -q)
     return size / p, (p + q) / T, jnp.where(q == 0, q / (p + 1e-300), q / p)
 
 
-def _gumbel_max(s: Any, v: Any, b: Any) -> Any:
+def _gumbel_max(s: Array, v: Array, b: Array) -> Array:
     return jnp.exp(v * decay(s, b) - lax.stop_gradient(v * decay(1.0, b))) * decay(decay(s, b), v)
 
 
-def _gumbel_max_params(size: Any, T: Any, v: Any, b: Any) -> tuple:
+def _gumbel_max_params(size: Array, T: Array, v: Array, b: Array) -> tuple:
     area = jnp.exp(v / b - lax.stop_gradient(v * decay(1.0, b))) * decay(1 / b, v)
     return size * jnp.where(b == 0, jnp.inf, area), T * jnp.log(v / b) / b, T / b
 
 
-def _gumbel_min(s: Any, g: Any, b: Any) -> Any:
+def _gumbel_min(s: Array, g: Array, b: Array) -> Array:
     return decay(decay(jnp.where((b * s < 600) | (g == 0), s, 600 / b), -b) / decay(1.0, -b), g)
 
 
-def _rise(b: Any) -> Any:
+def _rise(b: Numbers) -> Numbers:
     """(exp(b) - 1) / b."""
     return np.expm1(b) / b if b else 1.0
 
 
-def _powers(b: Any, centre: Any) -> list[tuple]:
+def _powers(b: Numbers, centre: Numbers) -> list[tuple]:
     return [(_above(b), 1.0), (0.3, centre / (1 - centre)), (np.minimum(centre**-3, 1e20), 3.0), (3.0, 0.3)]
 
 
-def _s_shapes(b: Any, centre: Any) -> list[tuple]:
+def _s_shapes(b: Numbers, centre: Numbers) -> list[tuple]:
     return [(_above(b, 0.3), 0.3 + _above(-b)), (1 + _above(b), np.minimum(3 / centre, 30)), (5.0, 15.0)]
 
 

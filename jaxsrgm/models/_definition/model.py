@@ -405,7 +405,7 @@ class Model:
 
         return jnp.vectorize(scalar)(*arrays)
 
-    def _mean(self, t: Any, params: dict[str, Any]) -> Any:
+    def _mean(self, t: jax.Array, params: dict[str, jax.Array]) -> jax.Array:
         # A mean of 0 at time 0 has no slope in the parameters, but 0 * log(0) in a formula would make that NaN.
         away = min(1.0, self.formula.horizon) / 2
         origin = self.formula(jnp.where(t == 0, t, away), jax.lax.stop_gradient(params))
@@ -413,12 +413,12 @@ class Model:
         value = self.formula(jnp.where(empty, away, t), params)
         return jnp.where(empty, jnp.where(jnp.isnan(origin), 0.0, origin), value)
 
-    def _intensity(self, t: Any, params: dict[str, Any]) -> Any:
+    def _intensity(self, t: jax.Array, params: dict[str, jax.Array]) -> jax.Array:
         held = jax.lax.stop_gradient(params)
         undefined = (t == 0) & jnp.isnan(rate(lambda u: self.formula(u, held), jnp.zeros_like(t)))
         return rate(lambda u: self.formula(u, params), jnp.where(undefined, jnp.finfo(t.dtype).tiny ** 0.3, t))
 
-    def _increment(self, start: Any, width: Any, params: dict[str, Any]) -> Any:
+    def _increment(self, start: jax.Array, width: jax.Array, params: dict[str, jax.Array]) -> jax.Array:
         below = self._mean(start, params)
         above = self._mean(start + width, params)
         inside = jnp.where(width > 0, start, min(1.0, self.formula.horizon) / 2)

@@ -74,7 +74,7 @@ class Scaled(Model):
 
             total = at_infinity(curve, jnp.asarray(ends[-2])) if horizon == np.inf else curve(jnp.asarray(horizon))
             g = jnp.where(jnp.isfinite(total), 1 / jnp.where(jnp.isfinite(total), total, 1.0), 0.0)
-            logs = sum(slope * column for slope, column in zip(slopes, columns, strict=True))
+            logs = jnp.asarray(sum(slope * column for slope, column in zip(slopes, columns, strict=True)))
             return scaled_mean(lambda u: exposure(curve, u, g, True), g, jnp.asarray(ends, t.dtype), logs, t)
 
         return mean

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from .special import decay, gauss_legendre, growth
 
@@ -21,32 +22,32 @@ _EVENLY_BEFORE = _POWERS.searchsorted(2 * np.roll(_POWERS, 1)[1:] - _POWERS[1:])
 CANCELS = 1e-5  # a difference below this share of the mean has lost too many digits
 
 
-def rate(curve: Curve, t: Any) -> Any:
+def rate(curve: Curve, t: Array) -> Array:
     """The derivative of the curve at t."""
     return jax.jvp(curve, (t,), (jnp.ones_like(t),))[1]
 
 
-def refine(curve: Curve, start: Any, width: Any, below: Any, above: Any) -> Any:
+def refine(curve: Curve, start: Array, width: Array, below: Array, above: Array) -> Array:
     """`above - below`, the rise of the curve over a window; where that cancels, the integral of the rate."""
     integral = width * jnp.sum(_WEIGHTS * jax.vmap(lambda t: rate(curve, t))(start + width * _NODES))
     cancels = (above - below < CANCELS * above) & jnp.isfinite(integral)
     return jnp.where(cancels, integral, above - below)
 
 
-def beyond(curve: Curve, start: Any) -> Any:
+def beyond(curve: Curve, start: Array) -> Array:
     """The integral of the rate from start to infinity."""
     stretch = (1 - _NODES) ** -4
     rates = jax.vmap(lambda t: rate(curve, t))(start * stretch)
     return 4 * start * jnp.sum(_WEIGHTS * stretch / (1 - _NODES) * jnp.where(rates > 0, rates, 0.0))
 
 
-def tail(curve: Curve, start: Any, total: Any) -> Any:
+def tail(curve: Curve, start: Array, total: Array) -> Array:
     """`total - curve(start)`; where that cancels, the integral of the rate."""
     difference = total - curve(start)
     return jnp.where(difference < CANCELS * total, beyond(curve, start), difference)
 
 
-def at_infinity(curve: Curve, unit: Any) -> Any:
+def at_infinity(curve: Curve, unit: Array) -> Array:
     """The limit of the curve, read from ever larger multiples of a typical time; inf if it has none.
 
     Where the curve is lost on the way, as an equation's solution may be, its last rises are summed as a geometric
@@ -65,7 +66,7 @@ def at_infinity(curve: Curve, unit: Any) -> Any:
     return jnp.where(settled.any(), means[jnp.argmax(settled)], jnp.where(steps[last - 1] < 1e-7, means[last], slow))
 
 
-def exposure(curve: Curve, t: Any, g: Any, by_quadrature: bool) -> Any:
+def exposure(curve: Curve, t: Array, g: Array, by_quadrature: bool) -> Array:
     """The cumulative hazard over g, -log(1 - g m) / g, of a curve whose total is 1 / g. At g = 0 it is the curve.
 
     Where 1 - g m cancels it is NaN, unless it is `by_quadrature` and takes that from the integral of the rate.
@@ -77,11 +78,11 @@ def exposure(curve: Curve, t: Any, g: Any, by_quadrature: bool) -> Any:
     return jnp.where(deep, -jnp.log(jnp.maximum(g * beyond(curve, t), 1e-300)) / g if by_quadrature else jnp.nan, plain)
 
 
-def scaled_steps(exposed: Curve, ends: Any, logs: Any, t: Any) -> Any:
+def scaled_steps(exposed: Curve, ends: Array, logs: Array, t: Array) -> Array:
     """The exposure of each interval until t, times exp(logs): proportional hazards."""
     return jnp.diff(jax.vmap(exposed)(jnp.where(t <= ends, t, ends)), prepend=0.0) * jnp.exp(logs)
 
 
-def scaled_mean(exposed: Curve, g: Any, ends: Any, logs: Any, t: Any) -> Any:
+def scaled_mean(exposed: Curve, g: Array, ends: Array, logs: Array, t: Array) -> Array:
     """m(t) under proportional hazards."""
     return decay(jnp.sum(scaled_steps(exposed, ends, logs, t)), g)

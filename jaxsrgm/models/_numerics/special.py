@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 Function = Callable[..., Any]
@@ -33,7 +33,7 @@ def _integral_of(integrand: Function) -> Callable[[Function], Function]:
         def rule(primals: tuple, tangents: tuple) -> tuple:
             live = [i for i in range(1, len(primals)) if not isinstance(tangents[i], SymbolicZero)]
 
-            def of_live(*moved: Any) -> Any:
+            def of_live(*moved: Array) -> Array:
                 return value(*(moved[live.index(i)] if i in live else p for i, p in enumerate(primals)))
 
             parts = [] if isinstance(tangents[0], SymbolicZero) else [integrand(*primals) * tangents[0]]
@@ -52,7 +52,7 @@ def _shared_slopes(function: Function) -> Function:
     shared = jax.custom_jvp(jax.jit(function))
     slope = functools.cache(lambda: _shared_slopes(derivative))
 
-    def derivative(y: Any) -> Any:
+    def derivative(y: Array) -> Array:
         return jax.jvp(function, (y,), (jnp.ones_like(y),))[1]
 
     shared.defjvp(lambda primals, tangents: (shared(*primals), slope()(*primals) * tangents[0]))
@@ -62,7 +62,7 @@ def _shared_slopes(function: Function) -> Function:
 def _near_zero(radius: float, series: list[float], closed: Function) -> Function:
     """A power series inside the radius, a closed form outside."""
 
-    def value(y: Any) -> Any:
+    def value(y: Array) -> Array:
         small = jnp.abs(y) < radius
         inner = lax.select(small, y, jnp.zeros_like(y))
         total: Any = series[-1]
@@ -80,14 +80,14 @@ _ramp = _near_zero(
 )
 
 
-def exact_log(value: Any) -> Any:
+def exact_log(value: Array) -> Array:
     """A logarithm whose derivatives never square a tiny value."""
     size = lax.stop_gradient(jnp.where((value > 0) & (value < jnp.inf), value, 1.0))
     return jnp.log(value * (1 / size)) + jnp.log(size)
 
 
 @jax.custom_jvp
-def vector_log(value: Any) -> Any:
+def vector_log(value: Array) -> Array:
     """The logarithm in plain arithmetic. XLA calls the C library for a float64 one, and then vectorises nothing."""
     root_half = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
     bits = lax.bitcast_convert_type(value, np.int64) - root_half
@@ -105,31 +105,31 @@ vector_log.defjvps(lambda tangent, _, value: tangent * (1 / value))
 
 
 @_integral_of(lambda x: jnp.exp(-x))
-def saturate(x: Any) -> Any:
+def saturate(x: Array) -> Array:
     """1 - exp(-x)."""
     return -jnp.expm1(-x)
 
 
 @_integral_of(lambda x, b: jnp.exp(-b * x))
-def decay(x: Any, b: Any) -> Any:
+def decay(x: Array, b: Array) -> Array:
     """(1 - exp(-b x)) / b, which is x at b = 0."""
     return x * _decay(b * x)
 
 
 @_integral_of(lambda x, b: 1 / (1 + b * x))
-def growth(x: Any, b: Any) -> Any:
+def growth(x: Array, b: Array) -> Array:
     """log(1 + b x) / b, which is x at b = 0."""
     return x * _growth(b * x)
 
 
 @_integral_of(lambda x, b: (1 / (1 + b * x)) ** 2)
-def hyperbola(x: Any, b: Any) -> Any:
+def hyperbola(x: Array, b: Array) -> Array:
     """x / (1 + b x)."""
     return x / (1 + b * x)
 
 
 @_integral_of(lambda x, b: x * jnp.exp(-b * x))
-def ramp(x: Any, b: Any) -> Any:
+def ramp(x: Array, b: Array) -> Array:
     """(1 - (1 + b x) exp(-b x)) / b², which is x² / 2 at b = 0."""
     return x * x * _ramp(b * x)
 
@@ -137,11 +137,11 @@ def ramp(x: Any, b: Any) -> Any:
 def _bell_from(start: float) -> Function:
     nodes, weights = gauss_legendre(48)
 
-    def integrand(y: Any, slope: Any, curvature: Any, offset: Any) -> Any:
+    def integrand(y: Array, slope: Array, curvature: Array, offset: Array) -> Array:
         return jnp.exp(y * (slope - curvature * y / 2) - offset)
 
     @_integral_of(integrand)
-    def bell(x: Any, slope: Any, curvature: Any, offset: Any) -> Any:
+    def bell(x: Array, slope: Array, curvature: Array, offset: Array) -> Array:
         b, q, stop = lax.stop_gradient((slope, curvature + 1e-300, x))
         peak = jnp.clip(b / q, start, stop)
         fall = jnp.abs(b - q * peak)
@@ -160,7 +160,7 @@ _ORDERS = np.arange(20, dtype=np.int32)
 _SERIES = np.array([(-1.0) ** k / math.factorial(k) for k in range(len(_ORDERS))])
 
 
-def _gamma_integrand(x: Any, shape: Any, rate: Any, offset: Any) -> Any:
+def _gamma_integrand(x: Array, shape: Array, rate: Array, offset: Array) -> Array:
     tiny = jnp.finfo(x.dtype).tiny
     at_zero = lax.stop_gradient(jnp.where(shape == 1, 0.0, (1 - shape) * jnp.inf))
     power = jnp.where(x == 0, at_zero, (shape - 1) * jnp.log(jnp.maximum(x, tiny)))
@@ -168,7 +168,7 @@ def _gamma_integrand(x: Any, shape: Any, rate: Any, offset: Any) -> Any:
 
 
 @_integral_of(_gamma_integrand)
-def lower_gamma(x: Any, shape: Any, rate: Any, offset: Any) -> Any:
+def lower_gamma(x: Array, shape: Array, rate: Array, offset: Array) -> Array:
     """The integral of u^(shape - 1) exp(-rate u - offset) from 0: a series up to 1 / rate, then quadrature in log u."""
     a, r = lax.stop_gradient((shape, rate + 1e-300))
     split = jnp.where(x * r < 1, x, 1 / r)
@@ -191,7 +191,7 @@ def _erlang_unit(order: int) -> Function:
     nodes, weights = gauss_legendre(48)
 
     @jax.custom_jvp
-    def unit(y: Any) -> Any:
+    def unit(y: Array) -> Array:
         reach = 1 / jnp.maximum(y / (order + math.sqrt(2 * _DEPTH * order) + _DEPTH), 1.0)
         return reach**order * jnp.sum(weights * nodes ** (order - 1) * jnp.exp(-y * reach * nodes))
 

@@ -102,7 +102,8 @@ def _in_logarithms(pattern: Pattern) -> tuple[tuple, list[tuple[int, ...]]] | No
 @functools.cache
 def _logarithmic(form: str, factors: tuple[tuple[int, bool], ...], vectorised: bool) -> Any:
     def function(*values: Any) -> Any:
-        total, product = 0.0, jnp.ones_like(values[0])
+        total: jax.Array | float = 0.0
+        product = jnp.ones_like(values[0])
         for (sign, exponential), value in zip(factors, values, strict=False):
             if exponential:
                 total = total + sign * value
