@@ -173,3 +173,9 @@ def test_an_unknown_resolution_is_listed():
         f"X-{n},Bug,2024-01-{n + 13},Parked\n" for n in range(3)
     )
     assert any("Parked (3)" in note for note in read(text).notes)
+
+
+def test_a_trackers_words_survive_another_encoding_and_a_stray_byte():
+    text = (TEAMS / "mantis-polish.csv").read_text(encoding="utf-8-sig")
+    assert srgm.read(io.BytesIO(text.encode("cp1250"))).n_failures == 2
+    assert srgm.read(io.BytesIO(text.encode().replace(b"\n", b"\xff\n", 1))).n_failures == 2

@@ -46,6 +46,9 @@ def decode(content: bytes, encoding: str | None) -> tuple[bytes, str]:
             and (content.isascii() or _decodes(content, "utf-8"))
         ):
             label = "UTF-8"
+        elif name is None and _is_mostly_utf8(content):
+            label = "UTF-8, but for a few stray bytes"
+            content = content.decode(errors="replace").encode()
         else:
             label = name.upper() if name else f"{(name := _guess(content))}, a guess (the option `encoding` sets it)"
             content = content.decode(str(name)).encode()
@@ -70,12 +73,29 @@ def _decodes(content: bytes, name: str) -> bool:
     return True
 
 
+def _is_mostly_utf8(content: bytes) -> bool:
+    """Another encoding makes valid UTF-8 only by chance, and so far less often than not."""
+    text = content.decode(errors="replace")
+    spoilt = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - spoilt > 3 * spoilt and b"\0" not in content[:4096]
+
+
+def _known_cells(content: bytes, encoding: str) -> int:
+    """How many of the first cells with accents are words that the trackers use, if the text is in that encoding."""
+    cells = set(re.split(r'[,;\t|"\r\n]', content[:65536].decode(encoding, "replace")))
+    topics = "created", "kind", "resolution", "severity", "status", "defect", "duplicate", "invalid", "wish"
+    return sum(field(cell) in known(*topics) for cell in cells if not cell.isascii())
+
+
 def _guess(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     sample = content[:4096]
     if sample.count(0) > len(sample) / 5:
         return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+    for name in ("cp1250", "cp1251"):
+        if _decodes(content, name) and _known_cells(content, name) > _known_cells(content, "cp1252"):
+            return name
     # Western text has its accented letters one or two at a time, and is too short to tell from its neighbours.
     if _decodes(content, "cp1252") and not re.search(rb"[\x80-\xff]{4}", content[:1_000_000]):
         return "cp1252"
