@@ -174,7 +174,9 @@ class Climb:
             keep = met | within
             self.z[on[keep]] = z[keep]
             self.u[on[keep]] = np.where(met & (price > 0), u + (self.room[on] - loss) / price, u)[keep]
-            low[on[within]], high[on[~within]], high_u[on[~within]] = aim[on[within]], aim[on[~within]], u[~within]
+            low[on[within]] = aim[on[within]]
+            high[on[~within]] = aim[on[~within]]
+            high_u[on[~within]] = u[~within]
             warm[on] = np.where((r < 1.3 * goal[on])[:, None], z, self.z[on])
 
             secant = aim[on] + (goal[on] - r) * (aim[on] - last[on]) / (r - root[on])

@@ -110,7 +110,9 @@ class Region:
         if len(go := np.flatnonzero(~unbeatable[asking] & (inside | (anchor == 0)) & (room[asking] > 1e-12))):
             found = Climb(self, lanes.take(go), sign[asking[go]], room[asking[go]], z[go], inside[go]).run(tolerance)
             better = ~(sign[asking[go]] * found.value < sign[asking[go]] * value[go]) & ~np.isnan(found.value)
-            value[go[better]], z[go[better]], exact[go] = found.value[better], found.z[better], found.exact
+            value[go[better]] = found.value[better]
+            z[go[better]] = found.z[better]
+            exact[go] = found.exact
         order = np.lexsort((np.nan_to_num(-sign[asking] * value, nan=np.inf), asking))
         best = order[np.unique(asking[order], return_index=True)[1]]
         return Extremes(value[best], z[best], exact[best])
@@ -133,19 +135,17 @@ class Region:
                 there[(there > 1e5 * end[index]) & (np.abs(found.z - z[index]).max(axis=1) > 6)] = np.inf
             better = sign[index] * there > sign[index] * best[index]
             moved = better & ~(np.abs(there - best[index]) < 1e-7 * there)
-            best[index[better]], z[index[better]], exact[index[better]] = (
-                there[better],
-                found.z[better],
-                found.exact[better],
-            )
+            best[index[better]] = there[better]
+            z[index[better]] = found.z[better]
+            exact[index[better]] = found.exact[better]
             return index[moved]
 
         def undecided(index: np.ndarray) -> np.ndarray:
             return index[best[index] != np.where(sign[index] > 0, np.inf, 0.0)]
 
         everyone = np.arange(len(rows))
-        for share in (0.0, 1.0, 30.0):  # a wait of 0 or infinity offers no time to start from
-            if len(index := undecided(everyone[(best == 0) | (best == np.inf)])):
+        for share in (0.0, 1.0, 30.0):  # a wait of 0, or a vast one, offers no time to start from
+            if len(index := undecided(everyone[(best == 0) | (best > 100 * end)])):
                 improve(index, share * end[index])
         index = undecided(everyone[np.isfinite(best)])
         for _ in range(25):
@@ -165,5 +165,6 @@ def bounds(fitted: Fitted, question: Question, scores: np.ndarray) -> tuple[np.n
         asked = question.take(chosen.repeat(len(scores)))
         asked = asked._replace(rows=rows.searchsorted(asked.rows))
         found = Region(fitted.take(rows), surface).extremes(asked, np.tile(scores, len(chosen)))
-        value[chosen], exact[chosen] = found.value.reshape(len(chosen), -1), found.exact.reshape(len(chosen), -1)
+        value[chosen] = found.value.reshape(len(chosen), -1)
+        exact[chosen] = found.exact.reshape(len(chosen), -1)
     return value, exact

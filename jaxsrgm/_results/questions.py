@@ -219,10 +219,12 @@ class Forecasts:
         with np.errstate(all="ignore"):
             median = crossing.last_crossing(lack, end)
         waits = np.where(np.isfinite(median), median, end)[:, None] * _WAITS
-        answer = methods.answer(
-            fitted, ahead, np.broadcast_to(end[:, None], waits.shape), waits, how, prediction.SCORES
-        )
-        bounds = prediction.wait_quantiles(waits, prediction.means(answer.bounds), how.scores())
+        # Over a very short wait the mean is proportional to it, which spares a costly formula its quadrature.
+        asked = np.maximum(waits, waits[:, [_WAITS.searchsorted(0.03)]]) if fitted.model.formula.costly else waits
+        starts = np.broadcast_to(end[:, None], waits.shape)
+        answer = methods.answer(fitted, ahead, starts, asked, how, prediction.SCORES)
+        means = prediction.means(answer.bounds) * (waits / asked)[..., None]
+        bounds = prediction.wait_quantiles(waits, means, how.scores())
         lower = bounds[:, 0] * (how.side != "upper")
         upper = bounds[:, -1] + (np.inf if how.side == "lower" else 0)
         note = "There may be no further failure." if np.isinf(bounds[:, -1]).any() else ""

@@ -155,7 +155,8 @@ QUESTIONS = {
 def _by_quadrature(case):
     if case.family == "correction":
         return case.kind == "counts"
-    return case.family in ("covariates", "change point") and case.way != "built in"
+    declared = (case.curve, case.way) == ("goel-okumoto", "built in")
+    return case.family in ("covariates", "change point") and not declared
 
 
 @functools.lru_cache(maxsize=256)

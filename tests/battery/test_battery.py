@@ -20,6 +20,7 @@ CASES = [
     battery.Case(*parts, maximum, float(rng.choice([1e-6, 1e-3, 1e3, 1e6])))
     for parts in PAIRS
     for maximum in ("interior", "boundary")
+    if "an equation" not in parts or maximum == "interior"
 ]
 
 

@@ -80,3 +80,12 @@ def test_what_cannot_be_computed_is_refused(ntds):
     ):
         with pytest.raises(srgm.ModelError, match="cannot be computed"):
             ask()
+
+
+def test_the_least_wait_at_a_boundary_is_found_from_far_out():
+    data = srgm.FailureData.from_counts(
+        [2, 2, 2, 2, 3, 2, 3, 3, 3, 4, 4, 4, 4, 5, 5, 6, 6, 6, 7, 7], np.linspace(0.05, 1, 20)
+    )
+    equation = srgm.ode_model(a=Positive(), b=Positive())(lambda t, m, a, b: b * (a - m))
+    ours, twins = (srgm.fit(model, data).time_to_intensity(8).lower for model in (equation, "goel-okumoto"))
+    assert ours == pytest.approx(twins, rel=1e-4)
