@@ -38,8 +38,8 @@ TWINS = {
     },
     "geometric": {
         "built in": "geometric",
-        "decorated": srgm.gap_model(d=Positive(), k=srgm.Between(0, 1))(lambda x, i, d, k: d * k ** (i - 1) * x),
-        "in other parameters": srgm.gap_model(mean=Positive(), decay=Positive())(
+        "decorated": srgm.gap_model(d=Positive(), k=Positive())(lambda x, i, d, k: d * k ** (i - 1) * x),
+        "in other parameters": srgm.gap_model(mean=Positive(), decay=Real())(
             lambda x, i, mean, decay: jnp.exp(-decay * (i - 1)) * x / mean
         ),
     },
@@ -201,11 +201,12 @@ def _against_itself(case):
     pairs = {"MTBF times the intensity": (value["mtbf"] * value["intensity"], 1.0)}
     if case.family != "gaps":
         pairs["R against the mean"] = value["reliability"], np.exp(fit.curve(u) - fit.curve(1.01 * u))
-    pairs["expected against the mean"] = value["expected"], fit.curve(1.3 * u) - fit.curve(u * (1 + 1e-12))
-    pairs["the intensity against the mean's slope"] = (
-        fit.rate(1.2 * u) * u,
-        np.diff(fit.curve(np.array([1.199, 1.201]) * u))[0] / 0.002,
-    )
+    if value.get("expected", np.inf) < np.inf:  # gaps that shrink fast enough bring endless failures in a finite time
+        pairs["expected against the mean"] = value["expected"], fit.curve(1.3 * u) - fit.curve(u * (1 + 1e-12))
+        pairs["the intensity against the mean's slope"] = (
+            fit.rate(1.2 * u) * u,
+            np.diff(fit.curve(np.array([1.199, 1.201]) * u))[0] / 0.002,
+        )
     if 0 < (wait := value.get("time_to_intensity", 0)) < np.inf:
         pairs["the intensity when its target is met"] = fit.rate((1 + wait) * u) * u, 8.0
     if 0 < (wait := value.get("time_to_reliability", 0)) < np.inf:

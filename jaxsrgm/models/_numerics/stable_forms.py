@@ -3,6 +3,7 @@
 `1 - exp(y)`, `exp(y) - 1` and `log(1 + y)` lose every digit for a small y, and a search would climb the noise. They
 are replaced by equal expressions that keep their digits. So is the incomplete gamma function, which in JAX has no
 second derivative. The logarithm or a power of a product with exp(y) in it takes y itself, which cannot underflow.
+A quotient by a sum, as in a logistic curve, keeps its derivatives however large that grows.
 In batches, powers and logarithms are also replaced by arithmetic that the compiler can vectorise.
 """
 
@@ -29,12 +30,26 @@ def _vector_saturate(y: Any) -> Any:
     return decay(y, jnp.ones_like(y))
 
 
+@jax.custom_jvp
+def _quotient(x: jax.Array, y: jax.Array) -> jax.Array:
+    """x / y. JAX's own derivatives take ever higher powers of y, which silently underflow once y is beyond 1e40."""
+    return x / y
+
+
+@_quotient.defjvp
+def _quotient_slope(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
+    value = _quotient(*primals)
+    inverse = _quotient(jnp.ones_like(value), primals[1])
+    return value, (tangents[0] - value * tangents[1]) * inverse
+
+
 _FORMS: dict[str, tuple[Any, ...]] = {
     "1 - exp": (lambda y: saturate(-y), lambda y: _vector_saturate(-y)),
     "exp - 1": (lambda y: -saturate(-y), lambda y: -_vector_saturate(-y)),
     "log1p": (lambda y: jnp.log1p(y), _vector_log1p),
     "log": (None, lambda y: vector_log(y)),
     "pow": (None, lambda x, y: jnp.exp(y * vector_log(x))),
+    "div": (lambda x, y: _quotient(x, y),) * 2,
     "igamma": (_gamma, _gamma),
     "igammac": (lambda shape, x: 1 - _gamma(shape, x),) * 2,
 }
@@ -47,6 +62,8 @@ def _recognise(pattern: Pattern) -> tuple[str, list[tuple[int, ...]]] | None:
             return "1 - exp", [(1, 0)]
         case ("sub", ("exp", _), 1.0):
             return "exp - 1", [(0, 0)]
+        case ("div", _, ("add", _, _)):
+            return "div", [(0,), (1,)]
         case ("expm1", _):
             return "exp - 1", [(0,)]
         case ("log", ("add", 1.0, _)):
