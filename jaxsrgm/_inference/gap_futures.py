@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.special import bdtr, pdtr
+import scipy  # which loads `special` on first use
 
 _PATHS = 1000
 _SINGLY = 200  # so many further gaps are drawn one by one, and later ones in blocks that grow by 6%
@@ -78,10 +78,10 @@ class _Depleting(NamedTuple):
     def cdf(self, count: float, ahead: float, width: float) -> float:
         if self.fall * 1e7 < self.rate:
             mean = np.exp(-self.fall * ahead) * self.mean(np.array(width))
-            return float(pdtr(count, mean)) if mean < np.inf else 0.0
+            return float(scipy.special.pdtr(count, mean)) if mean < np.inf else 0.0
         chance = np.exp(-self.fall * ahead) * -np.expm1(-self.fall * width)
         whole, part = divmod(self.rate / self.fall if self.rate else 0.0, 1)  # a fraction is the chance of one more
-        fewer, more = (bdtr(min(count, faults), int(faults), chance) for faults in (whole, whole + 1))
+        fewer, more = (scipy.special.bdtr(min(count, faults), int(faults), chance) for faults in (whole, whole + 1))
         return float((1 - part) * fewer + part * more)
 
 

@@ -1,5 +1,7 @@
 """Detection and correction, against closed forms."""
 
+import pickle
+
 import jax
 import mpmath as mp
 import numpy as np
@@ -94,3 +96,16 @@ def test_what_cannot_be_compared_or_asked(ntds):
         srgm.fit(MODEL, ntds)
     with pytest.raises(srgm.ModelError, match="with_correction"):
         srgm.fit("goel-okumoto", DATA).open(3)
+
+
+def test_a_users_model_may_be_wrapped_fixed_and_pickled():
+    mine = with_correction(srgm.models.parse("a*(1 - exp(-b*t))")).fix(b=0.03)
+    fit = srgm.fit(pickle.loads(pickle.dumps(mine)), DATA)
+    assert fit.params == pytest.approx(
+        {"a": len(FOUND) / -np.expm1(-2.1), "delay_rate": DONE.sum() / WAITS.sum()}, rel=1e-6
+    )
+    for wrong in (lambda: MODEL.fix(delay_rate=1), lambda: with_correction("jelinski-moranda")):
+        with pytest.raises(srgm.ModelError):
+            wrong()
+    with pytest.raises(srgm.DataError, match="Row 1 closes as it opens"):
+        srgm.fit(with_correction("hpp", delay="weibull"), srgm.FailureData.from_times([1, 2, 3], 9, closed=[1, 4, 5]))

@@ -145,7 +145,7 @@ def test_a_gap_model_with_time_after_the_last_failure(ntds):
         [float(mp.diff(loglik, (40, 0.01), order)) for order in ((1, 0), (0, 1))],
     )
     assert_allclose([fit.mtbf().value, fit.reliability(30).value], [1 / (phi * (N - n)), np.exp(-30 * phi * (N - n))])
-    with pytest.raises(srgm.ModelError, match="no mean value function"):
+    with jax.enable_x64(True), pytest.raises(srgm.ModelError, match="no mean value function"):
         fit.model.mean(300.0, fit.params)
     spent = srgm.fit("jelinski-moranda", ntds.until(700))
     assert (spent.status, spent.remaining().value, spent.mtbf().value) == ("boundary", 0, np.inf)

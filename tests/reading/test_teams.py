@@ -3,7 +3,9 @@
 import bz2
 import gzip
 import io
+import json
 import lzma
+import tarfile
 import zipfile
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -179,3 +181,62 @@ def test_a_trackers_words_survive_another_encoding_and_a_stray_byte():
     text = (TEAMS / "mantis-polish.csv").read_text(encoding="utf-8-sig")
     assert srgm.read(io.BytesIO(text.encode("cp1250"))).n_failures == 2
     assert srgm.read(io.BytesIO(text.encode().replace(b"\n", b"\xff\n", 1))).n_failures == 2
+
+
+def test_a_spoilt_date_of_closing_leaves_the_file_readable():
+    text = jira([(n, "Bug", "", "Open" if n == 2 else "Closed", n + 1) for n in range(6)]).replace(
+        "Open,2024-01-04 12:00", "Open,2024-13-45 12:00"
+    )
+    with pytest.warns(UserWarning, match="2024-13-45"):
+        data = read(text, end="2024-01-20")
+    assert data.n_failures == 6 and data.n_open == 1
+
+
+def test_repeated_ids_with_no_events_get_a_warning():
+    with pytest.warns(UserWarning, match="repeat an earlier row"):
+        read("Defect ID,Date\n1,2025-03-13\n2,2025-03-14\n1,2025-03-20\n")
+
+
+def test_an_export_of_changes_repeats_the_date_of_creation():
+    rows = ["1,2025-03-13,Open,2025-03-13", "1,2025-03-13,Closed,2025-03-15", "2,2025-03-20,Open,2025-03-20"]
+    data = read("Bug ID,Created,Status,Changed\n" + "\n".join(rows))
+    assert (data.n_failures, data.n_open) == (2, 1)
+
+
+def test_a_missing_first_page_of_jira():
+    issues = [{"key": f"A-{n}", "fields": {"created": f"2025-03-{n - 40}T10:00:00.000+0000"}} for n in range(53, 58)]
+    with pytest.warns(UserWarning, match="first page"):
+        read(json.dumps({"issues": issues, "isLast": True}))
+
+
+def test_a_tar_and_what_cannot_be_unpacked():
+    with tarfile.open(fileobj=(buffer := io.BytesIO()), mode="w:gz") as archive:
+        (entry := tarfile.TarInfo("weeks.csv")).size = len(WEEKS)
+        archive.addfile(entry, io.BytesIO(WEEKS))
+    assert srgm.read(io.BytesIO(buffer.getvalue())).n_failures == 16
+    for content, cause in {b"7z\xbc\xaf\x27\x1c": "7-Zip", zipped(readme="x"): "no table"}.items():
+        with pytest.raises(srgm.DataError, match=cause):
+            srgm.read(io.BytesIO(content))
+
+
+def test_each_severity_as_a_data_set():
+    sets = srgm.read_many(TEAMS / "by-severity.csv")
+    assert sets["Critical"].n_failures + sets["Major"].n_failures == 21
+    with pytest.raises(srgm.DataError, match="No column names releases"):
+        srgm.read_releases(io.BytesIO(WEEKS))
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: srgm.FailureData.from_times([1], windows=[(0, 5), (3, 9)]), "(?i)overlap|before"),
+        (lambda: srgm.FailureData.from_times([1], windows=[(5, 0)]), "(?i)window"),
+        (lambda: srgm.FailureData.from_times([1], windows=[1, 2, 3]), "(?i)pair"),
+        (lambda: srgm.FailureData.from_times([1, 2], closed=[2]), "closing times"),
+        (lambda: srgm.FailureData.from_times([1, "two"]), "(?i)row 2|number"),
+        (lambda: srgm.FailureData.from_counts([1, 2], covariates={"E": [1]}), "E"),
+    ],
+)
+def test_data_that_make_no_sense(make, cause):
+    with pytest.raises(srgm.DataError, match=cause):
+        make()
