@@ -24,7 +24,6 @@ from .._selection.covariates import DEFAULT_MODELS as COVARIATE_MODELS
 from .._selection.covariates import select_covariates
 from .._support.errors import DataError
 from ..models._definition.model import Model
-from ..models._lookup import get
 from .outlook import Outlook, if_possible, usual_mission
 from .questions import Asked
 
@@ -129,18 +128,6 @@ def refuse_early(data: FailureData, asked: Asked) -> None:
 def _only_model(data: FailureData, asked: Asked) -> Model | None:
     alone = asked.models and len(asked.models) == 1 and not asked.formulas and not data.columns
     return asked.models[0] if asked.models and alone else None
-
-
-def rehearsals(data: FailureData, asked: Asked) -> list[Callable[[], object]]:
-    """Fits whose only purpose is to compile what the ranking will need, the slowest first."""
-    if asked.models or data.columns or len(data.points) > MOST_FOR_REFITS:
-        return []
-    models = sorted(map(get, DEFAULT_MODELS), key=lambda model: -len(model.parameters))
-    return [partial(if_possible, partial(_rehearse, model, data)) for model in models]
-
-
-def _rehearse(model: Model, data: FailureData) -> None:
-    fit(model, data).criteria()
 
 
 def analyze(outlook: Outlook, asked: Asked, look_back: bool) -> Analysis:

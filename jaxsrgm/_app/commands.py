@@ -125,19 +125,16 @@ def _table(project: loading.Project, asked: Asked, args: Namespace, show: Show) 
 
 
 def _project(project: loading.Project, asked: Asked, args: Namespace, show: Show) -> int:
-    from .._runtime import threads
     from . import analysis, record, terminal
     from .outlook import look_ahead
 
     analysis.refuse_early(project.clock.data, asked)
-    with threads.meanwhile(analysis.rehearsals(project.clock.data, asked)) as finish:
-        with working("Forecasting"):
-            outlook = look_ahead(loading.title(args), project.clock, project.earlier, asked)
-        if not args.json:
-            show(terminal.first_part(outlook))
-        with working("Fitting the models"):
-            finish()
-            result = analysis.analyze(outlook, asked, look_back=args.report is not None)
+    with working("Forecasting"):
+        outlook = look_ahead(loading.title(args), project.clock, project.earlier, asked)
+    if not args.json:
+        show(terminal.first_part(outlook))
+    with working("Fitting the models"):
+        result = analysis.analyze(outlook, asked, look_back=args.report is not None)
     show(record.as_json(result) if args.json else terminal.second_part(result))
     if args.report is not None:
         with working("Drawing the report"):

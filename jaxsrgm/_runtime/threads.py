@@ -2,10 +2,8 @@
 
 import os
 import threading
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from . import programs
@@ -56,33 +54,3 @@ def spread(
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
     return results
-
-
-@contextmanager
-def meanwhile(tasks: Sequence[Callable[[], object]]) -> Iterator[Callable[[], None]]:
-    """Work on tasks whose results do not matter, on the cores that this thread leaves idle.
-
-    It yields a function that joins in until all are done. Leaving the block stops them at their next program.
-    """
-    device = programs.devices()[0]
-    stop = threading.Event()
-    waiting = deque(tasks)
-
-    def work() -> None:
-        with programs.working_on(device, stop), suppress(IndexError):  # which ends the queue
-            while not stop.is_set():
-                waiting.popleft()()
-
-    pool = ThreadPoolExecutor(cores() + 1, thread_name_prefix="jaxsrgm")
-    futures = [pool.submit(work) for _ in range(min(cores() - 1, 3))]
-
-    def finish() -> None:
-        futures.extend(pool.submit(work) for _ in range(2))
-        while wait(futures, timeout=0.2).not_done:
-            pass
-
-    try:
-        yield finish
-    finally:
-        stop.set()
-        pool.shutdown(wait=False, cancel_futures=True)
