@@ -366,7 +366,7 @@ def fit_joint(model: Model | str, datasets: Datasets, separate: Iterable[str] | 
         if name not in model.parameters:
             raise ModelError(unknown(f"parameter of {model.name}", name, model.parameters))
     keys, sets = named_systems(datasets)
-    for key, data, usual in zip(keys, sets, model.plainly_fit(sets, allows_zero=False), strict=True):
+    for key, data, usual in zip(keys, sets, model.plainly_fit(sets, at_zero=False), strict=True):
         if not usual and (reason := model.unfit_for(data) or zero_time_refusal(model, data)):
             raise DataError(f"System {key!r}: {reason}")
     if (found := sum(data.n_failures for data in sets)) < max(len(model.parameters), 1):

@@ -116,5 +116,8 @@ def _target(outlook: Outlook, target: ModelTarget) -> str:
 
 
 def forecast_answers(analysis: Analysis) -> Answers:
-    """All that is said before the part on one model."""
-    return [*first_answers(analysis.outlook), *last_answers(analysis.outlook, change_answers(analysis))]
+    """All that is said before the part on one model. With nothing to wait for, reliability precedes the targets."""
+    first = first_answers(analysis.outlook)
+    reliability, *last = last_answers(analysis.outlook, change_answers(analysis))
+    counts = sum(topic in ("Failures to expect", "Failures left", "Earlier releases") for topic, _ in first)
+    return [*first[:counts], reliability, *first[counts:], *last]

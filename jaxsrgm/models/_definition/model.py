@@ -184,14 +184,14 @@ class Model:
             return str(error)
         return None
 
-    def plainly_fit(self, datasets: Sequence[FailureData], allows_zero: bool) -> list[bool]:
+    def plainly_fit(self, datasets: Sequence[FailureData], at_zero: bool) -> list[bool]:
         """A quick screen of a batch: which data sets are of the usual kind and surely give no cause for refusal.
 
         Parameters
         ----------
         datasets
             The data sets.
-        allows_zero
+        at_zero
             Whether a failure at time 0 has a finite likelihood.
 
         Returns
@@ -206,7 +206,7 @@ class Model:
             and data.counts is None
             and data.windows is None
             and data.n_failures > size
-            and (allows_zero or data.points.item(0) > 0)
+            and (at_zero or data.points.item(0) > 0)
             for data in datasets
         ]
 

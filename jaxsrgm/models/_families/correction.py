@@ -153,7 +153,7 @@ class Corrected(Model):
             )
         return super().unfit_for(data)
 
-    def plainly_fit(self, datasets: Sequence[FailureData], allows_zero: bool) -> list[bool]:
+    def plainly_fit(self, datasets: Sequence[FailureData], at_zero: bool) -> list[bool]:
         return [False] * len(datasets)
 
     def fix(self, /, **values: Any) -> Model:

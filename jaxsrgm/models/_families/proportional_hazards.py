@@ -128,7 +128,7 @@ class Scaled(Model):
             columns = np.concatenate([datasets[i].columns[name] for i in rows for name in self.covariates])
             yield rows, columns.reshape(len(rows), len(self.covariates), -1)
 
-    def plainly_fit(self, datasets: Sequence[FailureData], allows_zero: bool) -> list[bool]:
+    def plainly_fit(self, datasets: Sequence[FailureData], at_zero: bool) -> list[bool]:
         plain = np.zeros(len(datasets), bool)
         size = len(self.parameters)
         for rows, columns in self.stacked(datasets):
