@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from .._data.container import SECONDS, FailureData
-from .._results.display import number, span
+from .._results.display import number, round_number, span
 
 _RECENT = 3  # intervals, whose effort gives the recent pace
 
@@ -66,7 +66,7 @@ class Clock:
         """A length of time from the end of the data, with what it comes to on the calendar."""
         parts = []
         if self.pace and 0 < extra < np.inf:
-            parts.append(span(float(f"{extra / self.pace:.2g}"), self.calendar.unit or "intervals"))
+            parts.append(span(round_number(extra / self.pace, 2), self.calendar.unit or "intervals"))
         if extra and (day := self.date(extra)):
             parts.append(f"until {day:%Y-%m-%d}")
         return self.length(shown or extra) + suffix + f" ({', '.join(parts)})" * bool(parts)
@@ -79,7 +79,7 @@ class Clock:
             return f"about {data.date((start + stop) / 2):%Y-%m-%d}"
         if data.counts is not None and stop - start == 1 and stop.is_integer() and not self.by_effort:
             return f"{unit or 'interval'} {stop:.0f}"
-        return f"about {self.length(float(f'{(start + stop) / 2:.2g}'))} into the test"
+        return f"about {self.length(round_number((start + stop) / 2, 2))} into the test"
 
     def describe(self) -> str:
         """How effort serves as the clock; empty for the calendar."""

@@ -60,6 +60,8 @@ def together(column: str, groups: Groups, asked: Asked) -> Fleet:
         clocks[name] = clock
     systems = {name: clock.data for name, clock in clocks.items()}
     mean = mean_cumulative(systems, level=asked.level)
+    if asked.criterion not in ("aic", "aicc", "bic"):
+        raise ValueError(f"Joint fits are ranked by aic, aicc or bic, not by {asked.criterion}.")
     models = [*(asked.models or map(get, DEFAULT_MODELS)), *asked.formulas]
 
     def attempt(place: int) -> JointFit | str:
@@ -71,8 +73,6 @@ def together(column: str, groups: Groups, asked: Asked) -> Fleet:
 
     attempts = threads.spread(attempt, range(len(models)), spare=1)
     failed = {model.name: why for model, why in zip(models, attempts, strict=True) if isinstance(why, str)}
-    if asked.criterion not in ("aic", "aicc", "bic"):
-        raise ValueError(f"Joint fits are ranked by aic, aicc or bic, not by {asked.criterion}.")
     fits = [joint for joint in attempts if isinstance(joint, JointFit)]
     ranked = sorted(fits, key=lambda joint: getattr(joint, asked.criterion))
     if not ranked:

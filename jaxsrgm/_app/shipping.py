@@ -62,8 +62,7 @@ def _recent(clock: Clock) -> tuple[float, int, int]:
     month = 4 * (clock.week or np.inf)
     start = data.end - (month if data.end / 40 < month < data.end / 2 else round_number(data.end / 10))
     if data.counts is not None:
-        edges = np.append(0.0, data.points[:-1])
-        start = float(edges[np.abs(edges - start).argmin()])
+        start = float(data.starts[np.abs(data.starts - start).argmin()])
     found, closed = (round(float(np.diff(by([start, data.end]))[0])) for by in (data.found_by, data.closed_by))
     return data.end - start, found, closed
 

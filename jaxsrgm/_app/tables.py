@@ -9,12 +9,12 @@ import numpy as np
 from .._data.trend import no_growth_notice
 from .._forecast.releases.earlier import FEWEST
 from .._reading.names.words import natural_order
-from .._results.display import number, ranged
+from .._results.display import number, ranged, round_number
 from .analysis import Analysis
 from .fleet import Fleet
 from .outlook import Outlook
 from .words import forecast
-from .words.figures import DATABLE, shown, simulated, two_digits
+from .words.figures import DATABLE, shown, simulated
 
 _VERSION = re.compile(r"\D{0,20}\d")  # as 3.3, v2 and Firefox 120 begin
 
@@ -69,7 +69,10 @@ def _group_row(name: str, outlook: Outlook, with_open: bool) -> list[Any]:
         "{} ({})".format(*shown(outlook.remaining, True)) if bounded else "not bounded",
         f"{between} ({reach})" if between else "longer than the test",
         simulated(outlook.reliability),
-        *(outlook.clock.ahead(two_digits(wait)) if wait <= DATABLE * data.end else "cannot be dated" for wait in sure),
+        *(
+            outlook.clock.ahead(round_number(wait, 2)) if wait <= DATABLE * data.end else "cannot be dated"
+            for wait in sure
+        ),
     ]
 
 

@@ -20,9 +20,9 @@ def number(value: Any, digits: int = 4) -> str:
     return f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e9 else f"{value + 0.0:.{digits}g}"
 
 
-def round_number(value: float) -> float:
-    """A round number near it, of one digit."""
-    return float(f"{value:.1g}")
+def round_number(value: float, digits: int = 1) -> float:
+    """A round number near it, of so many digits."""
+    return float(f"{value:.{digits}g}")
 
 
 def ranged(value: float, lower: float, upper: float, *, whole: bool = False) -> list[str]:

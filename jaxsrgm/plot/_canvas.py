@@ -59,10 +59,14 @@ def some_of(count: int, most: int = 2000) -> np.ndarray:
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
 
 
-def steps(ax: Axes, data: FailureData) -> None:
+def corners(data: FailureData) -> tuple[np.ndarray, np.ndarray]:
+    """The times and the heights of the running total's steps, from 0 to the end."""
     shown = some_of(len(data.points))
-    times = np.r_[0, data.points[shown], data.end]
-    totals = np.r_[0, data.cumulative[shown], data.n_failures]
+    return np.r_[0, data.points[shown], data.end], np.r_[0, data.cumulative[shown], data.n_failures]
+
+
+def steps(ax: Axes, data: FailureData) -> None:
+    times, totals = corners(data)
     ax.step(positions(data, times), totals, where="post", color=INK, lw=1.1, label="observed")
     shade_pauses(ax, data)
 

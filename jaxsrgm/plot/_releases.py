@@ -10,7 +10,7 @@ import numpy as np
 from .._data.container import FailureData
 from .._forecast.forecast import Forecast
 from .._support.errors import check_level
-from ._canvas import INK, MARK, MODEL, new_axes, plain, some_of, with_unit
+from ._canvas import INK, MARK, MODEL, corners, new_axes, plain, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,8 +20,8 @@ _UNDER_WAY = 5  # the report from which a dated release's age counts, as the fir
 
 
 def _steps(data: FailureData, zero: float) -> tuple[np.ndarray, np.ndarray]:
-    shown = some_of(len(data.points))
-    return np.r_[0, data.points[shown], data.end] - zero, np.r_[0, data.cumulative[shown], data.n_failures]
+    times, totals = corners(data)
+    return times - zero, totals
 
 
 def releases(

@@ -25,7 +25,3 @@ def shown(estimate: Estimate, whole: bool = False) -> tuple[str, str]:
     middle = float(np.round(estimate.value)) if whole else estimate.value
     value, lower, upper = ranged(middle, estimate.lower, estimate.upper, whole=whole)
     return value, f"{lower} or more, with no upper limit" if estimate.upper == np.inf else f"{lower} to {upper}"
-
-
-def two_digits(value: float) -> float:
-    return float(f"{value:.2g}")

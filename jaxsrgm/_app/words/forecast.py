@@ -4,11 +4,11 @@ import numpy as np
 
 from ..._data.trend import no_growth_notice
 from ..._forecast.releases.earlier import FEWEST
-from ..._results.display import ranged
+from ..._results.display import ranged, round_number
 from ..arguments import with_flags
 from ..clock import Clock
 from ..outlook import Outlook, Target
-from .figures import DATABLE, Answers, percent, shown, two_digits
+from .figures import DATABLE, Answers, percent, shown
 from .shipping import backlog_answers, shipping_answers
 
 
@@ -53,7 +53,7 @@ def goal(outlook: Outlook, kind: str, value: float) -> str:
     """How a sentence on a target opens."""
     clock = outlook.clock
     if kind == "half":
-        return f"No target was given. To halve the failure rate, to {clock.rate(two_digits(value))}"
+        return f"No target was given. To halve the failure rate, to {clock.rate(round_number(value, 2))}"
     if kind == "intensity":
         return f"To bring the failure rate to {clock.rate(value)}"
     return f"To reach a {100 * value:g}% chance of no failure in {clock.length(outlook.mission)}"
@@ -64,7 +64,7 @@ def wait(clock: Clock, target: Target) -> str:
     soon, even, sure = target.wait
     if sure == 0:
         return "no more testing is needed: the target is already met"
-    texts = ranged(even, soon, sure) if sure < np.inf else [f"{float(f'{even:.2g}'):,g}"] * 3
+    texts = ranged(even, soon, sure) if sure < np.inf else [f"{round_number(even, 2):,g}"] * 3
     odds = (
         f"test for about {clock.ahead(even, texts[0], ' more')}" if even else "no more testing is likely to be needed"
     )
@@ -85,7 +85,7 @@ def _left(outlook: Outlook) -> str:
         total = "About {} in all; range {}.".format(*shown(outlook.remaining, True))
         covers = " That is what will still be reported if testing and use go on as for the earlier releases."
         return total + covers * bool(outlook.forecast.earlier)
-    length = float(f"{outlook.clock.data.end:.2g}")
+    length = round_number(outlook.clock.data.end, 2)
     value, reach = shown(outlook.forecast.failures(length, outlook.failures.level), True)
     return (
         f"The data do not bound the total. In the next {outlook.clock.ahead(length)}, as long again as the test so "
@@ -125,8 +125,8 @@ def between_failures(outlook: Outlook) -> tuple[str, str]:
     mtbf, end = outlook.mtbf, outlook.clock.data.end
     if mtbf.upper <= 2 * end:
         return shown(mtbf)
-    least = f"at least {two_digits(mtbf.lower):,g}" if mtbf.lower <= end else ""
-    return f"{two_digits(mtbf.value):,g}" if mtbf.value <= end else "", least
+    least = f"at least {round_number(mtbf.lower, 2):,g}" if mtbf.lower <= end else ""
+    return f"{round_number(mtbf.value, 2):,g}" if mtbf.value <= end else "", least
 
 
 def _reliability(outlook: Outlook) -> str:

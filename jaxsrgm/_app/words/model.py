@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._results.display import ranged
+from ..._results.display import ranged, round_number
 from ..._results.estimate import Estimate
 from ..analysis import Analysis, ModelTarget
 from ..clock import Clock
@@ -24,7 +24,7 @@ def change_answers(analysis: Analysis) -> Answers:
         else map(clock.length, ranged(when.value, when.lower, when.upper))
     )
     factor = change.params["change"]
-    how = f"{'rose' if factor > 1 else 'fell'} by a factor of about {float(f'{max(factor, 1 / factor):.2g}'):g}"
+    how = f"{'rose' if factor > 1 else 'fell'} by a factor of about {round_number(max(factor, 1 / factor), 2):g}"
     return [("Change", f"The failure rate {how} at {at}; range {first} to {last} (p = {change.p_value:.2g}).")]
 
 

@@ -2,11 +2,11 @@
 
 import math
 
-from ..._results.display import number
+from ..._results.display import number, round_number
 from ..clock import Clock
 from ..outlook import Outlook
 from ..shipping import Effort, Shipping
-from .figures import DATABLE, Answers, simulated, two_digits
+from .figures import DATABLE, Answers, simulated
 
 
 def backlog_answers(outlook: Outlook) -> Answers:
@@ -39,7 +39,7 @@ def _goals(clock: Clock, ship: Shipping) -> str:
 def _when(clock: Clock, extra: float) -> str:
     if not extra:
         return "now"
-    return f"by {day:%Y-%m-%d}" if (day := clock.date(extra)) else f"in {clock.ahead(two_digits(extra))}"
+    return f"by {day:%Y-%m-%d}" if (day := clock.date(extra)) else f"in {clock.ahead(round_number(extra, 2))}"
 
 
 def _dates(clock: Clock, ship: Shipping) -> str:
