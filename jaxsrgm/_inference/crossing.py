@@ -94,13 +94,13 @@ def waiting(watched: Quantity, now: float = 1.0) -> Quantity:
         # Implicit differentiation: watched(end + wait, z) = a, so d wait / dz = -(d watched / dz) / (d watched / dt).
         at = end + np.where(np.isfinite(wait), wait, 0.0)
         if watched is INTENSITY:
-            slope = pointwise.apply(chart, _bend, z, context, at)[:, 0]
+            slope = pointwise.of_time(chart, _bend, z, context, at)[:, 0]
         else:
             slope = (INTENSITY.expand(chart, z, context, at + b, b, 0) - INTENSITY.expand(chart, z, context, at, b, 0))[
                 :, 0
             ]
             short = b < 1e-6 * at
-            slope = np.where(short, b * pointwise.apply(chart, _bend, z, context, at + b / 2)[:, 0], slope)
+            slope = np.where(short, b * pointwise.of_time(chart, _bend, z, context, at + b / 2)[:, 0], slope)
         gradient = -watched.expand(chart, z, context, at, b, order)[:, 1 : 1 + z.shape[1]] / slope[:, None]
         return np.column_stack([wait, np.where(wait[:, None] == 0, 0.0, gradient)])
 

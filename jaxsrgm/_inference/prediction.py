@@ -60,11 +60,48 @@ def probabilities(law: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     return np.diff(law(np.arange(most + 2)), prepend=0.0)
 
 
-def wait_quantiles(waits: np.ndarray, mixed: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """[fit, score]: quantiles of the wait for the next failure, from the means of the count by each of `waits`."""
+def wait_quantiles(
+    waits: np.ndarray, mixed_by: Callable[[np.ndarray], np.ndarray], scores: np.ndarray, all_at_once: bool
+) -> np.ndarray:
+    """[fit, score]: quantiles of the wait for the next failure, interpolated between the rising `waits`, [fit, wait].
+
+    `mixed_by` gives `means` of the count by some of them. Unless it is asked `all_at_once`, it is asked only for pairs
+    of neighbours, which close in on each quantile. The middle wait should be about the median.
+    """
     from scipy.special import log_ndtr
 
-    with np.errstate(all="ignore"):
-        spent = np.log(np.clip(-np.log1p(np.maximum(np.expm1(-mixed) @ WEIGHTS, -1)), 1e-300, 1e3))
-        rows = zip(np.maximum.accumulate(spent, axis=1), np.log(waits), strict=True)
-        return np.exp([np.interp(np.log(-log_ndtr(-scores)), heights, logs, right=np.inf) for heights, logs in rows])
+    count = waits.shape[1]
+    fits = np.arange(len(waits))[:, None]
+    logs = np.log(waits)
+    heights = np.full(waits.shape, np.nan)  # the logarithm of minus log P(no failure by then)
+    asked = np.zeros(waits.shape, bool)
+    goals = np.log(-log_ndtr(-scores))
+
+    def ask(places: np.ndarray) -> None:
+        survival = np.maximum(np.expm1(-mixed_by(waits[fits, places])) @ WEIGHTS, -1)
+        heights[fits, places] = np.log(np.clip(-np.log1p(survival), 1e-300, 1e3))
+        asked[fits, places] = True
+
+    if all_at_once:
+        ask(np.arange(count)[None])
+    guesses = logs[:, [count // 2]] + goals - np.log(np.log(2))  # as if the rate were constant, and known
+    while True:
+        # [fit, score]: the first wait that is known to reach the goal, and the last before it that is known not to.
+        reached = asked[:, None] & ~(heights[:, None] < goals[:, None])
+        high = np.where(reached.any(axis=2), reached.argmax(axis=2), count)
+        low = np.where(asked[:, None] & (np.arange(count) < high[..., None]), np.arange(count), -1).max(axis=2)
+        if (high - low == 1).all():
+            break
+        right = (logs[:, None] < guesses[..., None]).sum(axis=2)
+        right = np.clip(np.clip(right, low + 1, high), 1, count - 1)
+        ask(np.hstack([right - 1, right]))
+        guesses = _on_line(heights, logs, right, goals)
+    between = _on_line(heights, logs, np.clip(high, 1, count - 1), goals)
+    return np.exp(np.where(high == count, np.inf, np.where(high == 0, logs[:, :1] + 0 * heights[:, :1], between)))
+
+
+def _on_line(heights: np.ndarray, logs: np.ndarray, right: np.ndarray, goals: np.ndarray) -> np.ndarray:
+    """[fit, score]: the logarithm of the wait at each goal, on the line through the wait `right` and the one before."""
+    fits = np.arange(len(logs))[:, None]
+    rise = np.maximum(heights[fits, right] - heights[fits, right - 1], 1e-300)
+    return logs[fits, right] + (goals - heights[fits, right]) / rise * (logs[fits, right] - logs[fits, right - 1])

@@ -20,7 +20,8 @@ from .._search.limits import limit_chart
 from .._search.pointwise import Function
 from ..models._definition.domains import Domain, NonNegative
 from ..models._families.correction import FINE, spared_by_lateness
-from ..models._numerics.calculus import CANCELS, rate, refine, tail
+from ..models._numerics.calculus import rate
+from . import curves
 from .fitted import Fitted, reach_limit, settle
 
 Expansion = Callable[[Chart, np.ndarray, np.ndarray, np.ndarray, np.ndarray, int], np.ndarray]
@@ -50,42 +51,12 @@ class Question(NamedTuple):
         return Question(self.quantity, self.rows[index], self.a[index], self.b[index])
 
 
-def _mean_at(chart: Chart, z: Array, context: Array, t: Array) -> Array:
-    return (
-        chart.process.mean(t, z, context)
-        if chart.facts.jumps_at_zero
-        else jnp.where(t > 0, chart.process.mean(t, z, context), 0.0)
-    )
-
-
-def _rise(chart: Chart, z: Array, context: Array, start: Array, width: Array) -> Array:
-    below, above = jax.vmap(lambda t: _mean_at(chart, z, context, t))(jnp.stack([start, start + width]))
-    return jnp.where(above - below >= CANCELS * above, above - below, jnp.nan)
-
-
-def _small_rise(chart: Chart, z: Array, context: Array, start: Array, width: Array) -> Array:
-    below, above = jax.vmap(lambda t: _mean_at(chart, z, context, t))(jnp.stack([start, start + width]))
-    return jnp.where(
-        above == jnp.inf, jnp.inf, refine(lambda t: chart.process.mean(t, z, context), start, width, below, above)
-    )
-
-
-def _rest(chart: Chart, z: Array, context: Array, start: Array, _: Array) -> Array:
-    total = chart.space.total(z, context)
-    rest = total - _mean_at(chart, z, context, start)
-    return jnp.where(rest >= CANCELS * total, rest, jnp.nan)
-
-
-def _small_rest(chart: Chart, z: Array, context: Array, start: Array, _: Array) -> Array:
-    return tail(lambda t: chart.process.mean(t, z, context), start, chart.space.total(z, context))
-
-
 def _parameter(chart: Chart, z: Array, context: Array, j: Array, _: Array) -> Array:
     return chart.space.params(z, context)[j.astype(int)]
 
 
 def _unfound(chart: Chart, z: Array, context: Array, *_: Array) -> Array:
-    return chart.space.total(z, context) - context[-2]
+    return chart.total(z, context) - context[-2]
 
 
 def _still_open(chart: Chart, z: Array, context: Array, t: Array, _: Array) -> Array:
@@ -101,7 +72,7 @@ def _still_open(chart: Chart, z: Array, context: Array, t: Array, _: Array) -> A
         return process.law.log_survival(u, *values)
 
     waiting = mean(end) * jnp.exp(log_survival(end)) + spared_by_lateness(mean, log_survival, 0 * end, end, FINE)
-    return jnp.where(t > 0, waiting, _mean_at(chart, z, context, t) if chart.facts.jumps_at_zero else 0.0)
+    return jnp.where(t > 0, waiting, chart.process.mean(t, z, context) if chart.facts.jumps_at_zero else 0.0)
 
 
 def _gap(chart: Chart, z: Array, context: Array, length: Array, i: Array) -> Array:
@@ -123,44 +94,14 @@ class _Custom(programs.Store):
         return self.function(chart.space.params(z, context)).ravel()[j.astype(int)]
 
 
-def _zeros(z: np.ndarray, order: int) -> np.ndarray:
-    return np.zeros((len(z), sum(z.shape[1] ** i for i in range(order + 1))))
-
-
-def _increment(
-    chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int
-) -> np.ndarray:
-    """m(a + b) - m(a); quadrature takes over where the difference cancels."""
-    out = _zeros(z, order)
-    for wanted, functions in [((b > 0) & (b < np.inf), (_rise, _small_rise)), (b == np.inf, (_rest, _small_rest))]:
-        for function in functions:
-            if wanted.any():
-                out[wanted] = pointwise.apply(chart, function, z[wanted], context[wanted], a[wanted], b[wanted], order)
-                wanted = wanted & np.isnan(out[:, 0])
-    return out
-
-
 def _mean(chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int) -> np.ndarray:
-    endless = a == np.inf
-    out = pointwise.apply(chart, pointwise.MEAN, z, context, np.where(endless, 0.0, a), 0.0, order)
-    if not chart.facts.jumps_at_zero:
-        out[(a == 0) | endless] = 0.0
-    if endless.any():
-        out[endless] += _increment(chart, z[endless], context[endless], np.zeros(endless.sum()), a[endless], order)
-    return out
+    return curves.mean(chart, z, context, a, order)
 
 
 def _intensity(
     chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int
 ) -> np.ndarray:
-    out = pointwise.apply(chart, pointwise.INTENSITY, z, context, a, 0.0, order)
-    if (origin := (a == 0) & np.isnan(out[:, 0])).any():  # 0 * inf at t = 0: take the limit from above
-        near = pointwise.curves(chart, pointwise.INTENSITY, z[origin], context[origin], np.array([1e-20, 1e-40]))
-        out[origin] = 0.0
-        out[origin, 0] = np.where(
-            near[:, 1] > near[:, 0] * (1 + 1e-9), np.inf, near[:, 1] * (near[:, 1] >= near[:, 0] * (1 - 1e-9))
-        )
-    return out
+    return curves.intensity(chart, z, context, a, order)
 
 
 def _pointwise(function: Function) -> Expansion:
@@ -169,11 +110,11 @@ def _pointwise(function: Function) -> Expansion:
 
 MEAN = Quantity(_mean)
 INTENSITY = Quantity(_intensity)
-INCREMENT = Quantity(_increment)
-RISK = Quantity(_increment, NonNegative(), name="risk")  # minus log R, which for a Poisson process is the increment
+INCREMENT = Quantity(curves.rise)
+RISK = Quantity(curves.rise, NonNegative(), name="risk")  # minus log R, which for a Poisson process is the increment
 # From the end of the data on, given no failure meanwhile, every family has those two.
 NEXT_INTENSITY = Quantity(_intensity, of_gaps=True)
-NEXT_INCREMENT = Quantity(_increment, of_gaps=True)
+NEXT_INCREMENT = Quantity(curves.rise, of_gaps=True)
 # Of a gap model: the faults left, and the cumulative hazard and the hazard of the gap b at the length a.
 UNFOUND, GAP, GAP_RATE = (Quantity(_pointwise(function), of_gaps=True) for function in (_unfound, _gap, _gap_rate))
 

@@ -15,6 +15,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..models._definition.facts import Facts
+from ..models._numerics.calculus import Curve
+from ..models._numerics.special import ratio
 from .derivatives import quick_log
 
 Vector: TypeAlias = Array | Sequence[Array]  # short ones are lists of scalars, which stay in registers
@@ -40,6 +42,15 @@ class Process(ABC):
     def curve(self, s: Array, x: Vector, context: Vector) -> Array:
         """The mean at the time s T, up to a factor if the process is scaled."""
 
+    def curve_at(self, x: Vector, context: Vector) -> Curve:
+        """The same as a function of s. A process may work out once what all times share."""
+        return lambda s: self.curve(s, x, context)
+
+    @property
+    def may_cancel(self) -> bool:
+        """Whether the curve itself holds a difference that may need quadrature."""
+        return False
+
     def on_clock(self, time: Array, x: Vector, context: Vector) -> Array:
         """The curve at a time of the clock that failure times are packed on."""
         return self.curve(time, x, context)
@@ -49,7 +60,8 @@ class Process(ABC):
         s = t / context[0]
         if not self.facts.scaled:
             return self.curve(s, z, context)
-        return jnp.exp(z[0]) * (self.curve(s, z[1:], context) / self.curve(jnp.ones_like(t), z[1:], context))
+        curve = self.curve_at(z[1:], context)
+        return jnp.exp(z[0]) * ratio(curve(s), curve(jnp.ones_like(t)))
 
     def penalty(self, x: Vector, context: Vector, scale: Array | float) -> Array | float:
         """What is added to minus log L to keep a search from rounding noise, and from m(0) below 0."""

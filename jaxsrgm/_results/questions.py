@@ -216,15 +216,15 @@ class Forecasts:
         def lack(rows: np.ndarray, waits: np.ndarray) -> np.ndarray:
             return np.log(2) - quantities.estimate(fitted, quantities.Question(ahead, rows, end[rows], waits))
 
+        def means_by(waits: np.ndarray) -> np.ndarray:
+            starts = np.broadcast_to(end[:, None], waits.shape)
+            return prediction.means(methods.answer(fitted, ahead, starts, waits, how, prediction.SCORES).bounds)
+
         with np.errstate(all="ignore"):
             median = crossing.last_crossing(lack, end)
-        waits = np.where(np.isfinite(median), median, end)[:, None] * _WAITS
-        # Over a very short wait the mean is proportional to it, which spares a costly formula its quadrature.
-        asked = np.maximum(waits, waits[:, [_WAITS.searchsorted(0.03)]]) if fitted.model.formula.costly else waits
-        starts = np.broadcast_to(end[:, None], waits.shape)
-        answer = methods.answer(fitted, ahead, starts, asked, how, prediction.SCORES)
-        means = prediction.means(answer.bounds) * (waits / asked)[..., None]
-        bounds = prediction.wait_quantiles(waits, means, how.scores())
+            waits = np.where(np.isfinite(median), median, end)[:, None] * _WAITS
+            # Each wait costs a profile of its own, while one bootstrap serves them all.
+            bounds = prediction.wait_quantiles(waits, means_by, how.scores(), how.method == "bootstrap")
         lower = bounds[:, 0] * (how.side != "upper")
         upper = bounds[:, -1] + (np.inf if how.side == "lower" else 0)
         note = "There may be no further failure." if np.isinf(bounds[:, -1]).any() else ""

@@ -12,7 +12,6 @@ from . import programs
 
 CAPACITY = 1024  # rows in one call
 _FEW = 8  # more calls than this repay a tuned program
-_USUAL_HEIGHT = 8  # numbers in a row; one with many more holds a table of covariates, and is far dearer
 
 
 def build(recipe: tuple, platform: str) -> Callable[[Array], Array]:
@@ -37,7 +36,7 @@ def run(owner: programs.Owner, recipe: tuple, count: int, *parts: Any) -> np.nda
     """[row, result] of the function of a vector that the recipe builds. Each part is [row, some], [row] or a number."""
     heights = [part.shape[1] if np.ndim(part) == 2 else 1 for part in parts]
     shape = sum(heights) + 1, CAPACITY
-    tune = count * max(1, sum(heights) // _USUAL_HEIGHT) ** 2 > _FEW * CAPACITY or None
+    tune = count > _FEW * CAPACITY or None
     program = programs.program(owner, (build, recipe, programs.devices()[0].platform), (shape,), tune)
     results = []
     for i in range(0, count, CAPACITY):

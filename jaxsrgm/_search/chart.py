@@ -18,6 +18,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -27,6 +28,7 @@ from .._likelihood.process import Process, Vector
 from .._likelihood.terms import poisson_terms
 from ..models._definition.facts import Facts
 from ..models._definition.model import Model
+from ..models._numerics.special import ratio
 from .solution import Found
 
 if TYPE_CHECKING:
@@ -51,8 +53,8 @@ class Space(ABC):
         """The free parameters, in the model's order and the data's unit of time."""
 
     @abstractmethod
-    def total(self, z: Array, context: Vector) -> Array:
-        """The mean at infinity."""
+    def curve_total(self, x: Vector, context: Vector) -> Array:
+        """The process's curve at infinity."""
 
     @abstractmethod
     def locate(self, params: dict[str, float], context: np.ndarray) -> np.ndarray:
@@ -160,6 +162,13 @@ class Chart(Generic[SomeSpace]):
     def searched(self, terms: Terms) -> int:
         """How many coordinates of z a search moves: all, unless the scale has its closed form."""
         return self.space.size if terms.profiles_scale else len(self.facts.names)
+
+    def total(self, z: Array, context: Vector) -> Array:
+        """The mean at infinity."""
+        if not self.facts.scaled:
+            return self.space.curve_total(z, context)
+        x = z[1:]
+        return jnp.exp(z[0]) * ratio(self.space.curve_total(x, context), self.process.curve(jnp.ones(()), x, context))
 
     def edges(self, z: np.ndarray) -> np.ndarray:
         """[point, coordinate]: which coordinates of each z lie on an edge."""

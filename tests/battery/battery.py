@@ -152,21 +152,12 @@ QUESTIONS = {
 }
 
 
-def _by_quadrature(case):
-    if case.family == "correction":
-        return case.kind == "counts"
-    declared = (case.curve, case.way) == ("goel-okumoto", "built in")
-    return case.family in ("covariates", "change point") and not declared
-
-
 @functools.lru_cache(maxsize=256)
 def answers(case):
     """The fit, and each question's answer or the ModelError that refused it."""
     fit = fitted(case)
     found = {"loglik": fit.loglik + _per_unit(fit, case)}
     for name, ask in QUESTIONS.items():
-        if name == "next_failure" and _by_quadrature(case):
-            continue  # a thousand profiles of a quadrature take minutes
         try:
             found[name] = ask(fit, case.unit)
         except srgm.ModelError as refusal:

@@ -153,7 +153,7 @@ def test_kernels_lower_for_cuda_without_callbacks(model, terms):
     table = jax.ShapeDtypeStruct((len(chart.facts.names) + 4, columns.CAPACITY), np.float64)
     with jax.enable_x64(True):
         means = jax.export.export(
-            jax.jit(columns.build((pointwise.build, chart, pointwise.MEAN, 2), "gpu")), platforms=["cuda"]
+            jax.jit(columns.build((pointwise.build, chart, pointwise.MEAN, 2, False), "gpu")), platforms=["cuda"]
         )(table)
         text = (
             means.mlir_module()

@@ -48,8 +48,8 @@ class _Space(Space):
         delay = self.process.law.stretched(jnp, context[0], *self.process.delay(z, context))
         return jnp.concatenate([self.base.params(z[: -self.extra], context), jnp.stack(delay)])
 
-    def total(self, z: Array, context: Vector) -> Array:
-        return self.base.total(z[: -self.extra], context)
+    def curve_total(self, x: Vector, context: Vector) -> Array:
+        return self.base.curve_total(x[: -self.extra], context)
 
     def locate(self, params: dict[str, float], context: np.ndarray) -> np.ndarray:
         law = self.process.law

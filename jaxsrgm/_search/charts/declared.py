@@ -80,9 +80,12 @@ class DeclaredSpace(Space):
         size, values = self._size_and_values(z, context)
         return jnp.stack(self.given.to_params(size, context[0], *values))
 
-    def total(self, z: Array, context: Vector) -> Array:
-        size, values = self._size_and_values(z, context)
-        return self.given.total(size, *values) if self.given.total else self.params(z, context)[0]
+    def curve_total(self, x: Vector, context: Vector) -> Array:
+        size = jnp.ones(()) if self.process.facts.scaled else context[-2]
+        values = self.process.values(x)
+        if self.given.total:
+            return jnp.asarray(self.given.total(size, *values))
+        return self.given.to_params(size, context[0], *values)[0]
 
     def locate(self, params: dict[str, float], context: np.ndarray) -> np.ndarray:
         facts = self.process.facts
@@ -231,7 +234,10 @@ def _verify(space: DeclaredSpace) -> None:
 
         found = {
             "shape": jax.vmap(lambda t: (process.mean(t, z, context), written(t)))(end * s),
-            "total": (1 / space.total(z, context), 1 / at_infinity(written, jnp.asarray(end))),
+            "total": (
+                process.curve(jnp.ones(()), z[1:], context) / space.curve_total(z[1:], context),
+                written(jnp.asarray(end)) / at_infinity(written, jnp.asarray(end)),
+            ),
             "sufficient": (density(stand_ins), density(clocked)),
         }
         if (j := given.hazard) is not None:

@@ -23,7 +23,10 @@ from .probed_starts import BINS, ProbedStarts
 
 _WATCHED = np.append(1e-6, BINS)  # the shares of T at which a formula that can fall must not
 _SPRING = 1e6  # so stiff that m(0) stays above about -1e-6, and no stiffer, or Newton's steps would stall
-_PROBES = 1 - np.array([1e-6, 1.1e-5, 2.3e-5, 3.7e-5])
+# A scale parameter that is raised to a small power can have its best value far beyond FAR. Its cube must stay finite.
+_FURTHEST = 200.0
+_PROBES = np.outer([1.0, 0.213, 0.0137], 1 - np.array([1e-6, 1.1e-5, 2.3e-5, 3.7e-5]))  # [place, neighbour]
+_UNDERFLOW = 1e-280  # below this, a mean's derivatives lose their digits
 _NOISE = 2e-9  # of the mean: times n, about what a fit's log-likelihood may be off by
 
 
@@ -101,17 +104,21 @@ class _MayFall(Packer):
 
 def _is_noise(curve: Curve) -> Array:
     """Whether rounding has eaten a formula, as in 1 - exp(-1e-12); a search would climb the noise."""
-    s = jnp.asarray(_PROBES)
-    means, rates = jax.vmap(lambda u: jax.jvp(curve, (u,), (jnp.ones(()),)))(s)
-    return jnp.max(jnp.abs(jnp.diff(means) - jnp.diff(s) * (rates[1:] + rates[:-1]) / 2)) > _NOISE * means[0]
+    found = jax.vmap(lambda s: jax.jvp(curve, (s,), (jnp.ones(()),)))(jnp.asarray(_PROBES.ravel()))
+    means, rates = (part.reshape(_PROBES.shape) for part in found)
+    rises = np.diff(_PROBES) * (rates[:, 1:] + rates[:, :-1]) / 2
+    level = means[0, 0]
+    return jnp.any(jnp.abs(jnp.diff(means) - rises) > _NOISE * level) | (level < _UNDERFLOW)
 
 
 class ProbedSpace(Space):
     def __init__(self, process: ProbedProcess) -> None:
         self.process = process
         self.parameters = process.parameters
-        lower = np.array([0.0 if domain.closed else -FAR for domain in self.parameters.domains])
-        super().__init__(lower, np.full(len(lower), FAR))
+        closed = np.array([domain.closed for domain in self.parameters.domains], bool)
+        positive = np.array([(domain.lo, domain.hi) == (0, np.inf) for domain in self.parameters.domains], bool)
+        upper = np.where(positive & ~closed, _FURTHEST, FAR)
+        super().__init__(np.where(closed, 0.0, -upper), upper)
 
     def params(self, z: Array, context: Vector) -> Array:
         facts = self.process.facts
@@ -120,10 +127,11 @@ class ProbedSpace(Space):
         values = self.parameters.at(x, context, log_size, jnp.log(context[0]))
         return jnp.array([values[name] for name in facts.names], dtype=z.dtype)
 
-    def total(self, z: Array, context: Vector) -> Array:
+    def curve_total(self, x: Vector, context: Vector) -> Array:
+        curve = self.process.curve_at(x, context)
         if np.isfinite(horizon := self.process.formula.horizon):
-            return self.process.mean(jnp.asarray(horizon), z, context)
-        return at_infinity(lambda t: self.process.mean(t, z, context), context[0])
+            return curve(horizon / context[0])
+        return at_infinity(curve, jnp.ones(()))
 
     def locate(self, params: dict[str, float], context: np.ndarray) -> np.ndarray:
         own = self.parameters

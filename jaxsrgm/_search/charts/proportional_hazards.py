@@ -20,7 +20,7 @@ from ..._likelihood.terms import COUNTS, TIMES, of_level, refusal
 from ...models._definition.model import Model
 from ...models._definition.probing import spread
 from ...models._families.proportional_hazards import Scaled
-from ...models._numerics.calculus import Curve, exposure, scaled_mean, scaled_steps
+from ...models._numerics.calculus import Curve, exposure, scaled_curve
 from ...models._numerics.special import decay
 from ..chart import FAR, Attempt, Chart, Packer, Space, Starts, scatter
 from ..solution import EDGE, INTERIOR
@@ -70,8 +70,7 @@ class _Process(Wrapper):
             return lambda s: base.curve(s, bare, given.own), jnp.expm1(own[j]), given.ends, logs
         edges = (self.space.lower == 0) & base.facts.limits_on_edges
         own = [v + _INSIDE * bool(edge) for v, edge in zip(own, edges, strict=True)]
-        level = [jnp.log(base.curve(jnp.ones(()), own, given.own))] * base.facts.scaled
-        total = self.space.total(jnp.stack([*level, *own]), given.own)
+        total = self.space.curve_total(own, given.own)
         g = jnp.where(jnp.isfinite(total), 1 / total, 0.0)
 
         def cumulative_hazard(s: Array) -> Array:
@@ -80,12 +79,19 @@ class _Process(Wrapper):
         return cumulative_hazard, g, given.ends, logs
 
     def curve(self, s: Array, x: Vector, context: Vector) -> Array:
-        return scaled_mean(*self._parts(x, context), s)
+        return self.curve_at(x, context)(s)
+
+    def curve_at(self, x: Vector, context: Vector) -> Curve:
+        return scaled_curve(*self._parts(x, context))
+
+    @property
+    def may_cancel(self) -> bool:
+        return self.hazard_axis is None
 
     def interval_means(self, x: Vector, context: Vector) -> Array:
         """Up to the scale."""
         cumulative_hazard, g, ends, logs = self._parts(x, context)
-        steps = scaled_steps(cumulative_hazard, ends, logs, jnp.ones(()))
+        steps = jnp.diff(jax.vmap(cumulative_hazard)(jnp.minimum(ends, 1.0)), prepend=0.0) * jnp.exp(logs)
         before = jnp.cumsum(jnp.concatenate([jnp.zeros(1), steps[:-1]]))
         return jnp.exp(-g * before) * jax.vmap(decay, (0, None))(steps, g)
 
@@ -135,8 +141,8 @@ class _Space(Space):
         own = self.base.params(self._base_point(z, context), context[: self.process.own])
         return jnp.concatenate([own, jnp.exp(slopes) if self.changes else slopes])
 
-    def total(self, z: Array, context: Vector) -> Array:
-        return self.base.total(self._base_point(z, context), context[: self.process.own])
+    def curve_total(self, x: Vector, context: Vector) -> Array:
+        return self.base.curve_total(*self.process.of_base(x, context))
 
     def locate(self, params: dict[str, float], context: np.ndarray) -> np.ndarray:
         given = self.process.schedule(context)
@@ -234,5 +240,5 @@ def chart(base: Chart, own: int, effects: int, changes: bool) -> Chart:
     axis = base.process.given.hazard if isinstance(base.process, DeclaredProcess) else None
     process = _Process(facts=facts, base=base.process, space=base.space, own=own, effects=effects, hazard_axis=axis)
     starts = _Starts(base, effects, one_hill=changes or (axis is not None and base.space.size == 1))
-    packer = (_ChangePacker if changes else _CovariatePacker)(may_cancel=axis is None)
+    packer = (_ChangePacker if changes else _CovariatePacker)(process.may_cancel)
     return Chart(facts, process, _Space(process, changes), starts, packer)

@@ -14,7 +14,7 @@ from ..._support.errors import ModelError
 from .._definition.domains import Domain, Positive, Real
 from .._definition.formula import Formula
 from .._definition.model import Model
-from .._numerics.calculus import at_infinity, exposure, scaled_mean
+from .._numerics.calculus import at_infinity, exposure, scaled_curve
 
 _COLLINEAR = 1e-7  # the share of a covariate's spread that the others may leave unexplained
 Schedule = tuple[np.ndarray, np.ndarray]  # the ends of intervals, and their covariates as [covariate, interval]
@@ -75,7 +75,7 @@ class Scaled(Model):
             total = at_infinity(curve, jnp.asarray(ends[-2])) if horizon == np.inf else curve(jnp.asarray(horizon))
             g = jnp.where(jnp.isfinite(total), 1 / jnp.where(jnp.isfinite(total), total, 1.0), 0.0)
             logs = jnp.asarray(sum(slope * column for slope, column in zip(slopes, columns, strict=True)))
-            return scaled_mean(lambda u: exposure(curve, u, g, True), g, jnp.asarray(ends, t.dtype), logs, t)
+            return scaled_curve(lambda u: exposure(curve, u, g, True), g, jnp.asarray(ends, t.dtype), logs)(t)
 
         return mean
 

@@ -14,8 +14,11 @@ Curve = Callable[[Any], Any]
 
 # Gauss-Legendre panels on [0, 1] that crowd towards 0, where a dying intensity has its mass.
 _EDGES = np.concatenate([[0.0], 4.0 ** np.arange(-7, 1)])
-_NODES = (_EDGES[:-1, None] + np.diff(_EDGES)[:, None] * gauss_legendre(16)[0]).ravel()
-_WEIGHTS = (np.diff(_EDGES)[:, None] * gauss_legendre(16)[1]).ravel()
+NODES = (_EDGES[:-1, None] + np.diff(_EDGES)[:, None] * gauss_legendre(16)[0]).ravel()
+WEIGHTS = (np.diff(_EDGES)[:, None] * gauss_legendre(16)[1]).ravel()
+# The same rule, stretched over [1, inf).
+FAR_NODES = (1 - NODES) ** -4
+FAR_WEIGHTS = 4 * WEIGHTS * FAR_NODES / (1 - NODES)
 _POWERS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, np.inf])
 _MULTIPLES = 10.0**_POWERS
 _EVENLY_BEFORE = _POWERS.searchsorted(2 * np.roll(_POWERS, 1)[1:] - _POWERS[1:])[[0, *range(16)]]  # as 8 is for 12, 16
@@ -29,22 +32,15 @@ def rate(curve: Curve, t: Array) -> Array:
 
 def refine(curve: Curve, start: Array, width: Array, below: Array, above: Array) -> Array:
     """`above - below`, the rise of the curve over a window; where that cancels, the integral of the rate."""
-    integral = width * jnp.sum(_WEIGHTS * jax.vmap(lambda t: rate(curve, t))(start + width * _NODES))
+    integral = width * jnp.sum(WEIGHTS * jax.vmap(lambda t: rate(curve, t))(start + width * NODES))
     cancels = (above - below < CANCELS * above) & jnp.isfinite(integral)
     return jnp.where(cancels, integral, above - below)
 
 
-def beyond(curve: Curve, start: Array) -> Array:
+def _beyond(curve: Curve, start: Array) -> Array:
     """The integral of the rate from start to infinity."""
-    stretch = (1 - _NODES) ** -4
-    rates = jax.vmap(lambda t: rate(curve, t))(start * stretch)
-    return 4 * start * jnp.sum(_WEIGHTS * stretch / (1 - _NODES) * jnp.where(rates > 0, rates, 0.0))
-
-
-def tail(curve: Curve, start: Array, total: Array) -> Array:
-    """`total - curve(start)`; where that cancels, the integral of the rate."""
-    difference = total - curve(start)
-    return jnp.where(difference < CANCELS * total, beyond(curve, start), difference)
+    rates = jax.vmap(lambda t: rate(curve, t))(start * FAR_NODES)
+    return start * jnp.sum(FAR_WEIGHTS * jnp.where(rates > 0, rates, 0.0))
 
 
 def at_infinity(curve: Curve, unit: Array) -> Array:
@@ -74,15 +70,19 @@ def exposure(curve: Curve, t: Array, g: Array, by_quadrature: bool) -> Array:
     mean = curve(t)
     deep = g * mean > 1 - CANCELS
     plain = growth(jnp.where(deep, 0.0, mean), -g)
+    if not by_quadrature:
+        return jnp.where(deep, jnp.nan, plain)
     g = jnp.where(deep, g, 1.0)
-    return jnp.where(deep, -jnp.log(jnp.maximum(g * beyond(curve, t), 1e-300)) / g if by_quadrature else jnp.nan, plain)
+    return jnp.where(deep, -jnp.log(jnp.maximum(g * _beyond(curve, t), 1e-300)) / g, plain)
 
 
-def scaled_steps(exposed: Curve, ends: Array, logs: Array, t: Array) -> Array:
-    """The exposure of each interval until t, times exp(logs): proportional hazards."""
-    return jnp.diff(jax.vmap(exposed)(jnp.where(t <= ends, t, ends)), prepend=0.0) * jnp.exp(logs)
+def scaled_curve(exposed: Curve, g: Array, ends: Array, logs: Array) -> Curve:
+    """m(t) under proportional hazards: within each interval, the rise of the exposure is multiplied by exp(logs)."""
+    latest = jnp.max(jnp.where(ends < jnp.inf, ends, 0.0))  # the last intervals have no end
+    at_ends = jax.vmap(exposed)(jnp.minimum(ends, latest))
 
+    def mean(t: Array) -> Array:
+        steps = jnp.diff(jnp.where(t > ends, at_ends, exposed(t)), prepend=0.0)
+        return decay(jnp.sum(steps * jnp.exp(logs)), g)
 
-def scaled_mean(exposed: Curve, g: Array, ends: Array, logs: Array, t: Array) -> Array:
-    """m(t) under proportional hazards."""
-    return decay(jnp.sum(scaled_steps(exposed, ends, logs, t)), g)
+    return mean

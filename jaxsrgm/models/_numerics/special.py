@@ -86,19 +86,25 @@ def exact_log(value: Array) -> Array:
     return jnp.log(value * (1 / size)) + jnp.log(size)
 
 
+def ratio(above: Array, below: Array) -> Array:
+    """A quotient that, with its derivatives, never multiplies two tiny values."""
+    size = 1 / lax.stop_gradient(below)
+    return (above * size) / (below * size)
+
+
 @jax.custom_jvp
 def vector_log(value: Array) -> Array:
     """The logarithm in plain arithmetic. XLA calls the C library for a float64 one, and then vectorises nothing."""
     root_half = 0x3FE6A09E667F3BCD  # the bits of sqrt(1/2)
     bits = lax.bitcast_convert_type(value, np.int64) - root_half
     mantissa = lax.bitcast_convert_type((bits & (2**52 - 1)) + root_half, np.float64)
-    ratio = (mantissa - 1) / (mantissa + 1)
+    quotient = (mantissa - 1) / (mantissa + 1)
     series = jnp.zeros_like(value)
     for order in range(19, 0, -2):
-        series = series * ratio**2 + 2 / order
+        series = series * quotient**2 + 2 / order
     extreme = jnp.where(value == 0, -jnp.inf, jnp.where(value > 1, value, jnp.nan))
     usual = (value > 1e-307) & (value < jnp.inf)
-    return jnp.where(usual, (bits >> 52).astype(np.int32) * np.log(2) + ratio * series, extreme)
+    return jnp.where(usual, (bits >> 52).astype(np.int32) * np.log(2) + quotient * series, extreme)
 
 
 vector_log.defjvps(lambda tangent, _, value: tangent * (1 / value))
