@@ -13,7 +13,7 @@ from .._search import pointwise
 from .._search.batch import solve_many
 from .._search.charts.lookup import chart_of
 from .._search.kernel import evaluate
-from .._search.outcome import FLAT, spectrum
+from .._search.outcome import FAINT, FLAT, spectrum
 from .._search.solution import EDGE, RUN_OFF, Solution
 from .._search.surface import Surface
 from .._support.lazy import cached_property
@@ -124,9 +124,10 @@ class Fitted:
         solution = self.solution
         held = self.chart.edges(solution.z)
         sizes, axes = spectrum(solution.hessian, held)
-        lenient = (solution.outcome == RUN_OFF) | (not self.chart.facts.limits_on_edges)
+        facts = self.chart.facts
+        least = 1e-13 if facts.limits_on_edges else FLAT if facts.redundant else FAINT
         drifting = np.abs((axes * solution.drift[:, :, None]).sum(axis=1)) > 0.7
-        flat = (sizes < np.where(lenient, FLAT, 1e-13)[:, None]) | drifting
+        flat = (sizes < np.where(solution.outcome == RUN_OFF, FLAT, least)[:, None]) | drifting
         axes = np.where(held[:, :, None], 0.0, axes)
         return axes * np.where(flat, 0.0, np.maximum(sizes, 1e-300) ** -0.5)[:, None, :], axes * flat[:, None, :]
 

@@ -40,7 +40,10 @@ _FAILURES = {
     UNBOUNDED: (
         "The likelihood has no maximum: it grows without bound as the intensity closes into a spike on a failure."
     ),
-    STUCK: "The search found no maximum. Try `init`, another optimizer, or a model with fewer parameters.",
+    STUCK: (
+        "The search found no maximum. Try `init`, another optimizer, a model with fewer parameters, or a form of the "
+        "formula that subtracts no nearly equal numbers."
+    ),
     FALLS: "At its best parameters the function falls over the data. Narrow their domains so that it cannot.",
 }
 
@@ -93,8 +96,8 @@ def message(fitted: Fitted, row: int) -> str:
         parts.append(
             f"It lies so near an edge that its total of {total:.2g} faults means nothing; use its near forecasts only."
         )
-    if outcome == RUN_OFF and fitted.solution.limit[row] < 0 and _short(fitted, row):
-        parts.append("Rounding in the formula stopped the search short of that limit, so the figures are approximate.")
+    if outcome == RUN_OFF and (doubt := _stopped_short(fitted, row)):
+        parts.append(f"Rounding in the formula stopped the search short of that limit, so {doubt}.")
     if fitted.solution.apart[row] and fitted.solution.agree[row] < 2 and not chart.facts.limits_on_edges:
         parts.append(
             "The search is not sure: it met several maxima, and this one only once. Try `init` to look for "
@@ -132,8 +135,13 @@ def _dips(fitted: Fitted, row: int, until: float) -> bool:
     return bool((np.diff(means, prepend=0.0) < -1e-6 * fitted.solution.n[row]).any())
 
 
-def _short(fitted: Fitted, row: int) -> bool:
-    return bool(abs(fitted.solution.gradient[row] @ fitted.solution.drift[row]) > 1e-5)
+def _stopped_short(fitted: Fitted, row: int) -> str | None:
+    """What is in doubt, if the likelihood still rose where a run-off ended."""
+    end = fitted.solution.take(row)
+    still_to_gain = abs(end.gradient @ end.drift) * max(abs(end.z @ end.drift), 1.0)
+    if end.limit >= 0:
+        return "a maximum just inside it is not ruled out" if still_to_gain > 1e-3 else None
+    return "the figures are approximate" if still_to_gain > 1e-4 else None
 
 
 def _total(fitted: Fitted, row: int) -> float:

@@ -7,7 +7,7 @@ from ..models._lookup import get
 from . import pointwise
 from .chart import Chart
 from .charts.lookup import chart_of
-from .outcome import spectrum
+from .outcome import GENTLE, spectrum
 from .search import search
 from .solution import INTERIOR, RUN_OFF, STUCK, UNBOUNDED, Found, Solution
 
@@ -17,11 +17,13 @@ LIMITS = (
     *("delayed-s-shaped", "linear-rate"),
 )
 _SHARES = np.array([0.02, 0.1, 0.3, 0.6, 1.0, 1.5])  # of T: the times at which curves are compared
+_WEIGHTS = np.where(_SHARES > 1, 0.25, 1.0)  # beyond the data, curves part sooner
 _ALIKE, _EQUAL = 0.05, 1e-4  # relative distances between curves: near enough to be the limit, and to look no further
-_SHORT = 1e-4  # the log-likelihood that a settled run-off may lack, beside ten e-folds more of its slope
+_SHORT = 1e-4  # the log-likelihood that a settled run-off may lack, beside what its slope still promises
 _LEVEL = 0.02  # with so little slope in every direction, a quarter as far out is enough
 _BENT = 0.05  # the curvature that a direction may have where rounding halted a search along it
-_FAR_OUT, _GENTLE = 12.0, 0.3  # a halted search is a run-off at so many e-folds and so little slope; a spike has 1
+_OUTDONE = 1.0  # of log-likelihood: far more than rounding adds
+_FAR_OUT = 12.0  # a halted search with a gentle slope is a run-off at so many e-folds
 
 
 def limit_chart(index: int) -> Chart:
@@ -32,43 +34,66 @@ def limit_chart(index: int) -> Chart:
 def name_limits(chart: Chart, data: Pack, found: Found, horizon: float, trusted: bool) -> None:
     """Where a search ran off, find the known process that it was nearing, and take the supremum from that.
 
-    A search that overflow halted far short of its limit counts as a run-off only if such a process is found.
+    A `trusted` search that rounding halted short of its limit is a run-off too, if such a process is found.
     """
-    best = found.best
-    for halted, source in enumerate(found[: 1 + trusted]):
-        lost = (source.outcome > RUN_OFF) & (best.limit < 0) if halted else source.outcome == RUN_OFF
-        rows = np.flatnonzero(lost & np.isfinite(source.value) & (np.abs(source.z).max(axis=1, initial=0) > 2))
-        if not len(rows):
+    best, highest = found
+    _name(chart, data, found, best, best.outcome == RUN_OFF, horizon)
+    if trusted:
+        unexplained = (best.limit < 0) | (highest.value < best.value - _SHORT)
+        _name(chart, data, found, highest, (highest.outcome > RUN_OFF) & unexplained, horizon)
+
+
+def _name(chart: Chart, data: Pack, found: Found, source: Solution, chosen: np.ndarray, horizon: float) -> None:
+    """For the chosen ends, the limit with the nearest curve among those that fit as well as the end could come to."""
+    rows = np.flatnonzero(chosen & np.isfinite(source.value) & (np.abs(source.z).max(axis=1, initial=0) > 2))
+    if not len(rows):
+        return
+    ends = source.take(rows)
+    floor, ceiling = _attainable(ends, found.best.take(rows))
+    own = pointwise.curves(chart, pointwise.MEAN, ends.z, data.context[rows], _SHARES)
+    nearest = np.full(len(rows), _ALIKE)
+    for index in range(len(LIMITS)):
+        limit = limit_chart(index)
+        left = np.flatnonzero(nearest > _EQUAL)
+        if not len(left) or len(limit.facts.names) > len(chart.facts.names):
             continue
-        ends, kept = source.take(rows), best.take(rows)
-        own = pointwise.curves(chart, pointwise.MEAN, ends.z, data.context[rows], _SHARES)
-        nearest = np.full(len(rows), _ALIKE)
-        ceiling = ends.loglik + (1.0 if halted else _SHORT + 10 * np.abs(ends.gradient).max(axis=1))
-        floor = np.fmax(ends.loglik, np.where(kept.outcome <= RUN_OFF, kept.loglik, -np.inf)) - 1e-6 - 1e-8 * ends.n
-        for index in range(len(LIMITS)):
-            limit = limit_chart(index)
-            left = np.flatnonzero(nearest > _EQUAL)
-            if not len(left) or len(limit.facts.names) > len(chart.facts.names):
-                continue
-            some = data.take(rows[left])
-            some = limit.packer.adapted(some._replace(context=some.context[:, :1]))
-            fitted = search(limit, some).best
-            theirs = pointwise.curves(limit, pointwise.MEAN, fitted.z, some.context, _SHARES)
-            inside = (_SHARES * some.context <= horizon) & (own[left] != 0)  # 0 is an underflow
-            distance = np.where(inside, np.abs(theirs - own[left]) / (theirs + 0.05 * some.n[:, None]), 0).max(axis=1)
-            match = (fitted.outcome == INTERIOR) & (distance < nearest[left])
-            match &= (floor[left] <= fitted.loglik) & (fitted.loglik <= ceiling[left])
-            nearest[left[match]], named, fitted = distance[match], ends.take(left[match]), fitted.take(match)
-            named.outcome[:] = RUN_OFF
-            named.value[:] = fitted.value
-            named.limit[:] = index
-            top = found.highest.take(rows[left[match]])
-            named.passed_over[:] = (top.outcome == UNBOUNDED) & (top.value < fitted.value - 10 * _SHORT)
-            named.limit_level[:] = fitted.z[:, 0]
-            named.limit_x[:] = fitted.z[:, -1]
-            aimless = ~named.drift.any(axis=1)
-            named.drift[aimless] = _flattest(chart, named.take(aimless))
-            best.table[rows[left[match]]] = named.table
+        some = data.take(rows[left])
+        some = limit.packer.adapted(some._replace(context=some.context[:, :1]))
+        fitted = search(limit, some).best
+        theirs = pointwise.curves(limit, pointwise.MEAN, fitted.z, some.context, _SHARES)
+        inside = (_SHARES * some.context <= horizon) & (own[left] != 0)  # 0 is an underflow
+        apart = _WEIGHTS * np.abs(theirs - own[left]) / (theirs + 0.05 * some.n[:, None])
+        distance = np.where(inside, apart, 0).max(axis=1)
+        match = (fitted.outcome == INTERIOR) & (distance < nearest[left])
+        match &= (floor[left] <= fitted.loglik) & (fitted.loglik <= ceiling[left])
+        nearest[left[match]] = distance[match]
+        named = _with_limit(chart, ends.take(left[match]), index, fitted.take(match))
+        top = found.highest.take(rows[left[match]])
+        named.passed_over[:] = (top.outcome == UNBOUNDED) & (top.value < named.value - 10 * _SHORT)
+        found.best.table[rows[left[match]]] = named.table
+
+
+def _attainable(ends: Solution, best: Solution) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most log-likelihood that the limit of each end can have, if it is to replace `best`."""
+    rounding = 1e-6 + 1e-8 * ends.n
+    reached = ends.loglik - rounding - _SHORT * (ends.outcome > RUN_OFF)
+    floor = np.fmax(reached, np.where(best.outcome <= RUN_OFF, best.loglik - rounding, -np.inf))
+    # What is left to gain shrinks as exp(-x), or as slowly as 1 / x.
+    reach = np.maximum(10, 1.3 * np.abs(ends.z[:, 1:]).max(axis=1, initial=0))
+    slope = np.minimum(np.abs(ends.gradient).max(axis=1), 1.0)
+    return floor, ends.loglik + _SHORT + reach * slope
+
+
+def _with_limit(chart: Chart, ends: Solution, index: int, fitted: Solution) -> Solution:
+    """The ends, made run-offs towards the fits of a process in LIMITS."""
+    ends.outcome[:] = RUN_OFF
+    ends.value[:] = fitted.value
+    ends.limit[:] = index
+    ends.limit_level[:] = fitted.z[:, 0]
+    ends.limit_x[:] = fitted.z[:, -1]
+    aimless = ~ends.drift.any(axis=1)
+    ends.drift[aimless] = _flattest(chart, ends.take(aimless))
+    return ends
 
 
 def accept_halted(chart: Chart, found: Found) -> None:
@@ -81,13 +106,21 @@ def accept_halted(chart: Chart, found: Found) -> None:
     ends.drift[:] = _flattest(chart, ends)
     distance = (ends.drift * ends.z).sum(axis=1)
     slope = np.abs((ends.drift * ends.gradient).sum(axis=1))
-    gentle = (slope < _GENTLE) & (distance > 2 * _FAR_OUT / 3) & (np.abs(ends.z) > _FAR_OUT).any(axis=1)
+    gentle = (slope < GENTLE) & (distance > 2 * _FAR_OUT / 3) & (np.abs(ends.z) > _FAR_OUT).any(axis=1)
     level = (np.abs(ends.gradient).max(axis=1) < _LEVEL) & (np.abs(ends.z[:, 1:]) > _FAR_OUT / 4).any(axis=1)
     better = (best.outcome[rows] > RUN_OFF) | (ends.value < best.value[rows] - _SHORT)
     accepted = (gentle | level) & better
     ends.outcome[:] = RUN_OFF
     ends.apart[:] = best.apart[rows]
     best.table[rows[accepted]] = ends.table[accepted]
+
+
+def refuse_outdone(found: Found) -> None:
+    """A boundary is no supremum if a search got stuck well above it, and not far out where spikes and steps lie."""
+    best, highest = found
+    ordinary = (highest.outcome == STUCK) & (np.abs(highest.z[:, 1:]) < _FAR_OUT / 2).all(axis=1)
+    outdone = ordinary & (best.outcome == RUN_OFF) & (highest.value < best.value - _OUTDONE)
+    best.table[outdone] = highest.table[outdone]
 
 
 def _flattest(chart: Chart, ends: Solution) -> np.ndarray:

@@ -108,7 +108,7 @@ def descend(chart: Chart, data: Pack, starts: np.ndarray, minimise: Minimiser = 
     sets, count, size = starts.shape
     flat = starts.reshape(sets * count, size)
     ends = minimise(chart, data, slice(None) if count == 1 else np.arange(sets).repeat(count), flat)
-    judge(chart, ends, flat)
+    judge(chart, ends, flat, minimise is newton)
     mark_spikes(chart, data, ends, count)
     if count == 1:
         return Found(ends, ends)

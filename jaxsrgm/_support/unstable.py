@@ -100,6 +100,16 @@ def rewritten(function: Callable[..., Any], arguments: list, rule: Rule) -> Call
     return lambda *values: run(*values)[0]
 
 
+def path_into_ndtr(pattern: Pattern | None) -> tuple[int, ...] | None:
+    """If the pattern is the trace of `ndtr(x)`, the path to x / √2. Should that trace change, nothing is found."""
+    match pattern:
+        case ("mul", 0.5, ("select_n", ("lt", ("abs", _), _), tails, ("add", 1.0, ("erf", _)))):
+            match tails:
+                case ("select_n", ("gt", _, 0.0), ("erfc", _), ("sub", 2.0, ("erfc", _))):
+                    return 1, 2, 1, 0
+    return None
+
+
 def _steps(traced: Any, rule: Rule) -> Iterator[Any]:
     from jax.extend.core import Literal
 

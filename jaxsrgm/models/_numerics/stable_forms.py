@@ -3,6 +3,7 @@
 `1 - exp(y)`, `exp(y) - 1` and `log(1 + y)` lose every digit for a small y, and a search would climb the noise. They
 are replaced by equal expressions that keep their digits. So is the incomplete gamma function, which in JAX has no
 second derivative. The logarithm or a power of a product with exp(y) in it takes y itself, which cannot underflow.
+The normal and the logistic distribution, however they are spelled, keep their digits in both tails.
 A quotient by a sum, as in a logistic curve, keeps its derivatives however large that grows.
 In batches, powers and logarithms are also replaced by arithmetic that the compiler can vectorise.
 """
@@ -13,8 +14,9 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.special import erf, erfc
 
-from ..._support.unstable import Pattern
+from ..._support.unstable import Pattern, path_into_ndtr
 from .special import decay, exact_log, lower_gamma, saturate, vector_log
 
 
@@ -43,6 +45,18 @@ def _quotient_slope(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Arr
     return value, (tangents[0] - value * tangents[1]) * inverse
 
 
+def _erf_rise(lo: jax.Array, hi: jax.Array) -> jax.Array:
+    """erf(hi) - erf(lo). Within one tail, that is a difference of two small numbers."""
+    side = jnp.where(lo > 0, 1.0, -1.0)
+    in_tail = jnp.minimum(side * lo, side * hi) > 0.5
+    return jnp.where(in_tail, side * (erfc(side * lo) - erfc(side * hi)), erf(hi) - erf(lo))
+
+
+def _logistic(y: jax.Array) -> jax.Array:
+    small = jnp.exp(jnp.where(y > 0, -y, y))
+    return jnp.where(y > 0, 1.0, small) / (1 + small)
+
+
 _FORMS: dict[str, tuple[Any, ...]] = {
     "1 - exp": (lambda y: saturate(-y), lambda y: _vector_saturate(-y)),
     "exp - 1": (lambda y: -saturate(-y), lambda y: -_vector_saturate(-y)),
@@ -50,9 +64,19 @@ _FORMS: dict[str, tuple[Any, ...]] = {
     "log": (None, lambda y: vector_log(y)),
     "pow": (None, lambda x, y: jnp.exp(y * vector_log(x))),
     "div": (lambda x, y: _quotient(x, y),) * 2,
+    "1 + erf": (lambda y: erfc(-y),) * 2,
+    "1 - erf": (lambda y: erfc(y),) * 2,
+    "erf + erf": (lambda x, y: _erf_rise(-y, x),) * 2,
+    "erf - erf": (lambda x, y: _erf_rise(y, x),) * 2,
+    "1 - ndtr": (lambda y: erfc(y) / 2,) * 2,
+    "ndtr - ndtr": (lambda x, y: _erf_rise(y, x) / 2,) * 2,
+    "1 + tanh": (lambda y: 2 * _logistic(2 * y),) * 2,
+    "1 - tanh": (lambda y: 2 * _logistic(-2 * y),) * 2,
+    "logistic": (_logistic,) * 2,
     "igamma": (_gamma, _gamma),
     "igammac": (lambda shape, x: 1 - _gamma(shape, x),) * 2,
 }
+_SIGNS = {"add": "+", "sub": "-"}
 _JITTED = {name: [form and jax.jit(form) for form in pair] for name, pair in _FORMS.items()}  # plain, vectorised
 
 
@@ -62,6 +86,16 @@ def _recognise(pattern: Pattern) -> tuple[str, list[tuple[int, ...]]] | None:
             return "1 - exp", [(1, 0)]
         case ("sub", ("exp", _), 1.0):
             return "exp - 1", [(0, 0)]
+        case ("add" | "sub" as sign, 1.0, ("erf" | "tanh" as name, _)):
+            return f"1 {_SIGNS[sign]} {name}", [(1, 0)]
+        case ("add", ("erf" | "tanh" as name, _), 1.0):
+            return f"1 + {name}", [(0, 0)]
+        case ("add" | "sub" as sign, ("erf", _), ("erf", _)):
+            return f"erf {_SIGNS[sign]} erf", [(0, 0), (1, 0)]
+        case ("sub", 1.0, right) if path := path_into_ndtr(right):
+            return "1 - ndtr", [(1, *path)]
+        case ("sub", left, right) if path_into_ndtr(left) and (path := path_into_ndtr(right)):
+            return "ndtr - ndtr", [(0, *path), (1, *path)]
         case ("div", _, ("add", _, _)):
             return "div", [(0,), (1,)]
         case ("expm1", _):
@@ -70,7 +104,7 @@ def _recognise(pattern: Pattern) -> tuple[str, list[tuple[int, ...]]] | None:
             return "log1p", [(0, 1)]
         case ("log", ("add", _, 1.0)):
             return "log1p", [(0, 0)]
-        case ("log" | "log1p" as name, _):
+        case ("log" | "log1p" | "logistic" as name, _):
             return name, [(0,)]
         case ("pow", _, float(power)) if power.is_integer():  # its base may be negative
             return None
