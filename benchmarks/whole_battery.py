@@ -26,9 +26,8 @@ def check(cases):
         if faults:
             failed += 1
             print(case, *faults, sep="\n    ", flush=True)
-    print(
-        f"{', '.join(cases[0][:3])}: {failed} of {len(cases)} failed, {time.perf_counter() - start:.0f} s", flush=True
-    )
+    seconds = time.perf_counter() - start
+    print(f"{', '.join(cases[0][:3])}: {failed} of {len(cases)} failed, in {seconds:.0f} s", flush=True)
     return failed
 
 
