@@ -8,6 +8,7 @@ import numpy as np
 from .._search import pointwise
 from .._search.chart import Chart
 from ..models._numerics.calculus import rate
+from . import curves
 from .quantities import INTENSITY, Quantity
 
 # The extra times that are scanned, as multiples of T. A target not met by the last is never met.
@@ -78,7 +79,7 @@ def last_crossing(
 
 
 def waiting(watched: Quantity, now: float = 1.0) -> Quantity:
-    """The wait, from the time `now` T, until `watched` over a window of width b stays at or below a."""
+    """The wait, from the time `now` T, until the intensity, or the rise over a window of width b, stays at or below a."""
 
     def expand(
         chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int
@@ -86,7 +87,10 @@ def waiting(watched: Quantity, now: float = 1.0) -> Quantity:
         end = now * context[:, 0]
 
         def excess(rows: np.ndarray, extra: np.ndarray) -> np.ndarray:
-            return watched.expand(chart, z[rows], context[rows], end[rows] + extra, b[rows], 0)[:, 0] - a[rows]
+            at, target = end[rows] + extra, a[rows]
+            if watched is INTENSITY:
+                return curves.intensity(chart, z[rows], context[rows], at, 0)[:, 0] - target
+            return curves.rise(chart, z[rows], context[rows], at, b[rows], 0, negligible=target)[:, 0] - target
 
         wait = last_crossing(excess, end)
         if not order:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._search import pointwise
 from .._search.chart import Chart
+from .._support.types import Numbers
 from ..models._numerics.calculus import CANCELS, FAR_NODES, FAR_WEIGHTS, NODES, WEIGHTS
 
 # Lobatto's rule of five points on [0, 1], and Simpson's on three of the same.
@@ -48,15 +49,24 @@ def intensity(chart: Chart, z: np.ndarray, context: np.ndarray, t: np.ndarray, o
 
 
 def rise(
-    chart: Chart, z: np.ndarray, context: np.ndarray, start: np.ndarray, width: np.ndarray, order: int
+    chart: Chart,
+    z: np.ndarray,
+    context: np.ndarray,
+    start: np.ndarray,
+    width: np.ndarray,
+    order: int,
+    negligible: Numbers = 0.0,
 ) -> np.ndarray:
-    """m(start + width) - m(start); where that cancels, the integral of the intensity. The width may be inf."""
+    """m(start + width) - m(start); where that cancels, the integral of the intensity. The width may be inf.
+
+    A rise that is surely below `negligible` is not worth that integral.
+    """
     both = mean(chart, np.vstack([z, z]), np.vstack([context, context]), np.append(start, start + width), order)
     below, above = both[: len(z)], both[len(z) :]
     out = above - below
     out[above[:, 0] == np.inf, 0] = np.inf
     out[width == 0] = 0.0
-    cancels = (out[:, 0] < CANCELS * above[:, 0]) & (width > 0)
+    cancels = (np.maximum(out[:, 0], negligible) < CANCELS * above[:, 0]) & (width > 0)
     if not cancels.any():
         return out
     for wanted, integral in ((width < np.inf, _within), (width == np.inf, _beyond)):

@@ -26,6 +26,7 @@ _FIRST = 2.0**-40  # the share of t that a local power law covers, as the rate m
 _LONG = 1e3  # that stretch grows no further with t, or for a far t it would cover the whole of the growth
 _OPENING = 1e-5  # the first step; later ones at most treble t, as a slope may hold a log t that m itself does not show
 _MOST_STEPS = 600
+_AT_REST = 1e8  # a solution that has stood still until so many times the time of its last move stays there
 Rate = Callable[..., Array]  # (t, m, *params)
 Path = tuple[tuple[int, ...], ...]  # for each order of derivative, the parameters that it is taken in
 Jet = Any  # an array; or, for one more order, the pair of a jet and its slopes, which have an axis more in front
@@ -86,6 +87,7 @@ class _State(NamedTuple):
     t: Array
     m: Jet
     step: Array  # the length wanted for the next one
+    moved: Array  # when m last changed
 
 
 def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _State) -> _State:
@@ -94,7 +96,7 @@ def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _Stat
     tolerance = max(_TOLERANCE, 1e4 * float(jnp.finfo(end.dtype).eps))
 
     def step(carry: tuple[_State, int]) -> tuple[_State, int]:
-        (t, m, wanted), taken = carry
+        (t, m, wanted, moved), taken = carry
         wanted = jnp.minimum(wanted, 2 * t + _OPENING * end)
         last = wanted >= end - t
         h = jnp.where(last, end - t, wanted)
@@ -120,7 +122,10 @@ def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _Stat
         good = error <= 1
         factor = jnp.where(error < jnp.inf, jnp.clip(0.8 * (error + 1e-20) ** (-1 / len(_COUNTS)), 0.1, 30), 0.1)
         reached = jnp.where(good, jnp.where(last, end, t + h), t)
-        return _State(reached, _where(good, after, m), jnp.where(good & last, wanted, h * factor)), taken + 1
+        still = jnp.abs(_value(after) - _value(m)) < jnp.finfo(end.dtype).eps * _value(m)
+        moved = jnp.where(good & ~still, reached, moved)
+        reached = jnp.where(good & (reached > _AT_REST * moved), end, reached)
+        return _State(reached, _where(good, after, m), jnp.where(good & last, wanted, h * factor), moved), taken + 1
 
     def unfinished(carry: tuple[_State, int]) -> Array:
         state, taken = carry
@@ -140,7 +145,7 @@ def _opening(rate: Rate, order: int, params: list[Jet], end: Array) -> _State:
         span = jnp.where(power > 0, start / power, jnp.nan)
         return span * rate(start, span * near / 2, *params)  # a rate like t^-0.7 has moved m by then
 
-    return _State(start, _on_jets(first_mean, order)(*params), _OPENING * end)
+    return _State(start, _on_jets(first_mean, order)(*params), _OPENING * end, start)
 
 
 def _marcher(rate: Rate, path: Path) -> Callable[..., Jet]:
@@ -161,7 +166,7 @@ def _marcher(rate: Rate, path: Path) -> Callable[..., Jet]:
     def march(times: Array, *values: Array) -> Jet:
         zero = jnp.zeros((), times.dtype)
         params = [value.astype(times.dtype) for value in values]
-        blank = _State(zero, _seed(zero, 0, path), zero)
+        blank = _State(zero, _seed(zero, 0, path), zero, zero)
         return lax.scan(partial(visit, params), (zero, blank), times)[1]
 
     return march
