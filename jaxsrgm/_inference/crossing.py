@@ -79,7 +79,7 @@ def last_crossing(
 
 
 def waiting(watched: Quantity, now: float = 1.0) -> Quantity:
-    """The wait, from the time `now` T, until the intensity, or the rise over a window of width b, stays at or below a."""
+    """The wait from the time `now` T until the intensity, or the rise over a window of width b, stays at most a."""
 
     def expand(
         chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int

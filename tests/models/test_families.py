@@ -77,6 +77,17 @@ def test_the_limit_is_a_poisson_regression():
     assert "Poisson regression" in fit.message
 
 
+def test_a_limit_with_no_total_never_levels_off():
+    """After the change, the mean of the limit rises as a power of time, for ever."""
+    data = srgm.FailureData.from_counts([2, 2, 3, 3, 4, 4, 9, 10, 12, 13, 15, 18])
+    fit = srgm.change_point("log-logistic", data, at=6)
+    assert fit.status == "boundary"
+    times = np.array([12.0, 24.0, 1e12])
+    rises, wanted = np.diff(fit.curve(times)), np.diff(times ** fit.params["beta"])
+    assert rises[1] / rises[0] == pytest.approx(wanted[1] / wanted[0], rel=1e-6)
+    assert fit.time_to_intensity(1.0).value == np.inf
+
+
 @pytest.mark.parametrize(
     ("columns", "words"),
     [

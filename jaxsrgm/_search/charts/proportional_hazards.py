@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, cast
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ..._data.container import FailureData
 from ..._likelihood.points import Pack, Terms, all_intervals
@@ -68,15 +68,25 @@ class _Process(Wrapper):
         if (j := self.hazard_axis) is not None:
             bare: list[Any] = [*own[:j], 0.0, *own[j + 1 :]]
             return lambda s: base.curve(s, bare, given.own), jnp.expm1(own[j]), given.ends, logs
-        edges = (self.space.lower == 0) & base.facts.limits_on_edges
-        own = [v + _INSIDE * bool(edge) for v, edge in zip(own, edges, strict=True)]
-        total = self.space.curve_total(own, given.own)
-        g = jnp.where(jnp.isfinite(total), 1 / total, 0.0)
+        g = self._per_total(own, given.own)
 
         def cumulative_hazard(s: Array) -> Array:
             return exposure(lambda u: base.curve(u, own, given.own), s, g, self.evaluation.by_quadrature)
 
         return cumulative_hazard, g, given.ends, logs
+
+    def _per_total(self, own: list[Array], context: Vector) -> Array:
+        """g, the reciprocal of the base's total. On an edge it is exactly 0, and has the slopes of just inside."""
+
+        def at(point: list[Array]) -> Array:
+            total = self.space.curve_total(point, context)
+            return jnp.where(jnp.isfinite(total), 1 / total, 0.0)
+
+        edges = (self.space.lower == 0) & self.base.facts.limits_on_edges
+        if not edges.any():
+            return at(own)
+        inside = at([v + _INSIDE * bool(edge) for v, edge in zip(own, edges, strict=True)])
+        return at(lax.stop_gradient(own)) + (inside - lax.stop_gradient(inside))
 
     def curve(self, s: Array, x: Vector, context: Vector) -> Array:
         return self.curve_at(x, context)(s)
