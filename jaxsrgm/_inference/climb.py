@@ -16,6 +16,8 @@ from ..models._definition.domains import Domain
 from .fitted import Fitted, norm
 from .quantities import Question
 
+_FEW = 1e-3  # failures
+
 
 class Ground(Protocol):
     """What is climbed: the likelihood of some fits, within a box."""
@@ -29,10 +31,12 @@ class Ground(Protocol):
         """How far the log-likelihood at z falls short of the maximum, with derivatives."""
 
 
-class Extremes(NamedTuple):
+class Summits(NamedTuple):
+    """Where climbs ended, within the region."""
+
     value: np.ndarray
     z: np.ndarray
-    exact: np.ndarray  # False where the search ended without meeting the region's border
+    doubt: np.ndarray  # NaN if the climb met the region's border; else a value as far out as that may lie
 
 
 class _Scale(NamedTuple):
@@ -69,12 +73,22 @@ class Climb:
     """Lanes that follow a profile outwards, each from a point within the region."""
 
     def __init__(
-        self, region: Ground, question: Question, sign: np.ndarray, room: np.ndarray, z: np.ndarray, inside: np.ndarray
+        self,
+        region: Ground,
+        question: Question,
+        sign: np.ndarray,
+        room: np.ndarray,
+        z: np.ndarray,
+        inside: np.ndarray,
+        held: np.ndarray,
     ) -> None:
         self.region = region
         self.question = question
         self.room = room
         self.z = z.copy()
+        self.free = held.sum(axis=1) == 0  # with a coordinate held, what blocks a lane is no edge of the model
+        self.lower = np.where(held, z, region.lower)
+        self.upper = np.where(held, z, region.upper)
         self.all = np.arange(len(z))
         start = self._quantity(self.all, z)
         blind = ~inside | ~np.isfinite(start).all(axis=1)
@@ -141,7 +155,7 @@ class Climb:
             tried.append((on, value, level, here.value))
             return value, gradient, hessian
 
-        state = newton.minimise(objective, z, self.region.lower, self.region.upper)
+        state = newton.minimise(objective, z, self.lower[lanes], self.upper[lanes])
         u = np.full(len(z), np.nan)
         loss = np.full(len(z), np.inf)
         for on, value, level, lost in tried:
@@ -150,7 +164,7 @@ class Climb:
             loss[on[kept]] = lost[kept]
         return state.x.T, u, loss
 
-    def run(self, tolerance: float) -> Extremes:
+    def run(self, tolerance: float) -> Summits:
         """Move each aim, by the secant method within a bracket, until the root of twice the loss meets its goal."""
         goal, begin = np.sqrt(2 * self.room), self.u.copy()
         root = np.sqrt(2 * np.clip(self.loss, 0, self.room))
@@ -161,7 +175,7 @@ class Climb:
         aim = self.u + 1.25 * self.width * np.maximum(goal - root, 0.1 * goal)
         running = np.isfinite(self.u) & (self.width > 0)
         still = ~running
-        exact = np.ones(len(goal), bool)
+        exact = ~(np.isfinite(self.u) & np.isnan(self.width))  # its derivatives overflow
         warm = self.z.copy()
         reach = norm(self.z[:, (first := int(self.region.chart.facts.scaled)) :])
         for _ in range(60):
@@ -190,10 +204,13 @@ class Climb:
             blocked = ~bracketed & (last[on] - u > 1e4 * (self.width[on] + np.abs(travelled)))
             outward = norm(z[:, first:]) > reach[on]  # on the way in from a run-off, the profile is level too
             level_off = (travelled > 5) & (np.abs(price) < 1e-6) & (outward | self.region.chart.facts.limits_on_edges)
-            endless = within & ~met & (level_off | (blocked & (travelled > 6)) | (u > 700))
+            # A vast total falls a long way on a plateau, and is still far from 0.
+            on_plateau = self.question.quantity.of_curve & (self.scale.sign[on] < 0) & (u < -np.log(_FEW))
+            runs_on = level_off | (blocked & (travelled > 6)) | (u > 700)
+            endless = within & ~met & runs_on & ~on_plateau & self.free[on]
             self.u[on[endless]] = np.inf
             pinched = high[on] - low[on] < 1e-9 * self.width[on]
             running[on[met | endless | blocked | pinched]] = False
             exact[on] = met | endless | blocked
-        self.u = np.where(exact, self.u, np.fmax(self.u, high_u))  # in doubt, the wider bound
-        return Extremes(np.where(still, self.start, self.scale.back(self.u)), self.z, exact)
+        doubt = np.where(exact, np.nan, self.scale.back(np.fmax(self.u, high_u)))
+        return Summits(np.where(still, self.start, self.scale.back(self.u)), self.z, doubt)

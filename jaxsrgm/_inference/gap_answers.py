@@ -132,7 +132,7 @@ def _border(best: _Point, row: int, numbers: np.ndarray, scores: np.ndarray) -> 
     count = len(numbers) * len(scores)
     lengths = np.full(count, data.end / data.n_failures)
     asked = Question(_SIGNED_GAP, np.zeros(count, int), lengths, numbers.repeat(len(scores)))
-    found = Region(fitted.take(np.array([row])), surface).extremes(asked, np.tile(scores, len(numbers)))
+    found = Region(fitted.take(np.array([row])), surface, scores).extremes(asked, np.tile(scores, len(numbers)))
     return [
         [_Point(fitted, row, z, best.seed) for z in points] for points in found.z.reshape(len(numbers), len(scores), -1)
     ]

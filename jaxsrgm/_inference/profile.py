@@ -6,87 +6,45 @@ is allowed for wherever the data allow it.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._search import kernel
-from .._search.outcome import FLAT, spectrum
 from .._search.surface import Surface
-from .climb import Climb, Extremes
-from .fitted import Fitted, norm
+from .anchors import Anchors, along_ridge, at_estimate, near_limit, on_edge, where_cut_short
+from .climb import Climb, Summits
+from .fitted import Fitted
 from .quantities import Quantity, Question, value_at
 
 _TOLERANCE = 1e-4  # of the signed root at a bound; the bound itself is then corrected to about its square
 _FOR_WAITS = 1e-7  # a wait is read at the point itself, and gets no such correction
+_FURTHER = 1e-4  # a climb that gains less than this share of a bound only wanders on a plateau
+
+
+class Extremes(NamedTuple):
+    value: np.ndarray
+    z: np.ndarray
+    exact: np.ndarray  # False where the search ended without meeting the region's border
 
 
 class Region:
-    """The likelihood of fits that lie on one surface, row for row."""
+    """The likelihood of fits that lie on one surface, row for row, as far as the normal scores reach."""
 
-    def __init__(self, fitted: Fitted, surface: Surface) -> None:
+    def __init__(self, fitted: Fitted, surface: Surface, scores: np.ndarray) -> None:
         self.fitted = fitted
         self.surface = surface
         self.chart = fitted.chart
-        self.lower, self.upper = self.chart.space.box(fitted.solution.z.shape[1])
-        z = fitted.solution.z
-        drift = fitted.solution.drift
-        rows = np.arange(len(fitted))
-        anchors = [(z, drift), *((point, 0 * drift) for point in (self._footholds(z, drift) if drift.any() else ()))]
-        anchors += [self._best_on_edge(anchors[-1][0], j, edge) for j, edge in self._edges(anchors[-1][0])]
-        # [fit, anchor, z]: the estimate, then other points to climb from; and the way in which each runs off.
-        self.anchors, self.drifts = (np.stack(part, axis=1) for part in zip(*anchors, strict=True))
-        flat = self.anchors.reshape(-1, z.shape[1])
-        self.losses = self.loss(rows.repeat(len(anchors)), flat).value.reshape(len(z), -1)
-        self.losses[:, 1:][(np.abs(self.anchors[:, 1:] - z[:, None]) < 1e-6).all(axis=2)] = np.inf
-        self.losses[:, 0] = 0.0
-
-    def _best_on_edge(self, z: np.ndarray, j: int, edge: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The best point with coordinate j held at `edge`, and its drift if the likelihood has levelled off there."""
-        first = self.surface.profiled
-        rows = np.arange(len(z))
-        held = np.broadcast_to(np.arange(first, z.shape[1]) == j, z[:, first:].shape)
-        start = z.copy()
-        start[:, j] = edge
-        ends = self.surface.best_holding(rows, start, j)
-        if (lost := ~np.isfinite(ends.value)).any():  # the other coordinates make no sense on this edge
-            start[:, int(self.chart.facts.scaled) :] = 0.5
-            start[:, j] = edge
-            ends.table[lost] = self.surface.best_holding(rows[lost], start[lost], j).table
-        point = np.column_stack([z[:, :first], ends.z[:, first:]])
-        drift = np.zeros(z.shape)
-        on_edge = self.fitted.chart.edges(point)
-        others = on_edge & (np.arange(z.shape[1]) != j)
-        if not on_edge[:, j].any():
-            # Along the ridge, the other coordinates follow this one as their Hessian says.
-            tied = held | others[:, first:]
-            sizes, axes = spectrum(ends.hessian[:, first:, first:], tied)
-            pull = (np.where(tied, 0.0, ends.hessian[:, first:, j])[:, :, None] * axes).sum(axis=1)
-            way = held - (axes * np.where(sizes > FLAT, pull / sizes, 0.0)[:, None, :]).sum(axis=2)
-            level = np.abs(ends.gradient[:, j]) < 0.01
-            drift[level, first:] = (way * (np.sign(edge - z[:, j]) / norm(way))[:, None])[level]
-            return point, drift
-        return np.where(others, np.abs(point - 1e-3), point), drift  # in a corner, a quantity depends on the way in
-
-    def _edges(self, z: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        """Each coordinate with each of its edges. Those of a probed chart lie at infinity, so far points stand in."""
-        for j in range(int(self.chart.facts.scaled), z.shape[1]):
-            for edge, end in enumerate((self.lower[j], self.upper[j])):
-                if end == edge:
-                    yield j, np.full(len(z), end)
-                elif not self.chart.facts.limits_on_edges:
-                    yield j, np.clip(z[:, j] + (24 * edge - 12), self.lower[j], self.upper[j])
-
-    def _footholds(self, z: np.ndarray, drift: np.ndarray) -> list[np.ndarray]:
-        """Where a search ran off, nothing slopes. These are points on the way back, where the loss begins to tell."""
-        rows = np.flatnonzero(drift.any(axis=1))
-        backs = np.arange(0, 70, 0.5)
-        path = np.clip(z[rows, None] - backs[:, None] * drift[rows, None], self.lower, self.upper)
-        losses = self.loss(rows.repeat(len(backs)), path.reshape(-1, z.shape[1])).value.reshape(len(rows), -1)
-        points = [z.copy(), z.copy()]
-        for point, most in zip(points, (0.03, 0.5), strict=True):
-            point[rows] = path[np.arange(len(rows)), np.maximum((losses > most).argmax(axis=1) - 1, 0)]
-        return points
+        self.lower, self.upper = self.chart.space.box(fitted.solution.size)
+        self.ridges = []
+        anchors = [at_estimate(fitted)]
+        for j in range(int(self.chart.facts.scaled), fitted.solution.size):
+            edges = {sign: end for sign, end in ((-1, self.lower[j]), (1, self.upper[j])) if end in (0, 1)}
+            anchors += [on_edge(fitted, surface, j, edge) for edge in edges.values()]
+            if fitted.solution.drift.any() or not self.chart.facts.limits_on_edges:
+                self.ridges.append(ridge := along_ridge(fitted, surface, j, np.max(scores**2, initial=0.0) / 2))
+                anchors += [near_limit(ridge, j, sign) for sign in (-1, 1) if sign not in edges]
+        self.anchors = Anchors.joined(anchors)
 
     def loss(self, rows: np.ndarray, z: np.ndarray) -> kernel.Expansion:
         """How far the log-likelihood at z falls short of the maximum, with derivatives."""
@@ -97,33 +55,87 @@ class Region:
         """For each asking, the largest value within the region if its normal score is positive, else the smallest."""
         if question.quantity.crosses is not None:
             return self._waits(question, question.quantity.crosses, scores)
-        fitted, domain = self.fitted, question.quantity.domain
         sign, room = np.where(scores < 0, -1.0, 1.0), scores**2 / 2
-        asking, anchor = np.nonzero(self.losses[question.rows] <= room[:, None])
-        lanes = question.take(asking)
-        z = self.anchors[lanes.rows, anchor]
-        value = value_at(fitted, lanes, z, self.drifts[lanes.rows, anchor])
-        exact = np.ones(len(z), bool)
-        unbeatable = np.zeros(len(scores), bool)
+        promising = [self._most_extreme(ridge, question, sign, room) for ridge in self.ridges]
+        anchors = Anchors.joined([self.anchors.at(question.rows), *promising])
+        (value, z, doubt), start = self._best_climb(anchors, question, sign, room, tolerance)
+        domain = question.quantity.domain
+        bounded = (domain.lo < value) & (value < domain.hi)
+
+        if len(go := np.flatnonzero(start.held.any(axis=1) & bounded)):  # set free, such a climb may go further
+            climb = Climb(self, question.take(go), sign[go], room[go], z[go], bounded[go], np.zeros(z[go].shape, bool))
+            freed = climb.run(tolerance)
+            further = sign[go] * (freed.value - value[go]) > _FURTHER * np.abs(value[go])
+            for whole, part in zip((value, z, doubt), freed, strict=True):
+                whole[go[further]] = part[further]
+            start.rough[go[further]] = False
+
+        cut_short = bounded & (start.rough | where_cut_short(anchors, z))
+        return Extremes(sign * np.fmax(sign * value, sign * doubt), z, np.isnan(doubt) & ~cut_short)
+
+    def _best_climb(
+        self, anchors: Anchors, question: Question, sign: np.ndarray, room: np.ndarray, tolerance: float
+    ) -> tuple[Summits, Anchors]:
+        """For each asking, the furthest summit that is reached from its anchors within the region, and that anchor."""
+        domain = question.quantity.domain
+        asking, anchor = np.nonzero(anchors.loss <= room[:, None])
+        lanes, starts = question.take(asking), anchors.at(asking, anchor)
+        is_estimate = anchor == 0
+        # On a plateau every way is level, but the curve cannot sink for ever on it.
+        sinks = ~is_estimate & (sign[asking] < 0) & question.quantity.of_curve
+        z = starts.z.copy()
+        value = value_at(self.fitted, lanes, z, starts.drift * ~sinks[:, None])
+
+        unbeatable = np.zeros(len(sign), bool)
         unbeatable[asking[value == np.where(sign[asking] > 0, domain.hi, domain.lo)]] = True
         inside = (domain.lo < value) & (value < domain.hi)
-        if len(go := np.flatnonzero(~unbeatable[asking] & (inside | (anchor == 0)) & (room[asking] > 1e-12))):
-            found = Climb(self, lanes.take(go), sign[asking[go]], room[asking[go]], z[go], inside[go]).run(tolerance)
+        # Where a search ran off nothing slopes, so the points of its ridges take the place of the estimate.
+        replaced = starts.drift.any(axis=1) & (np.bincount(asking, inside & ~is_estimate)[asking] > 0)
+        climbs = np.where(is_estimate, ~replaced, inside) & ~unbeatable[asking] & (room[asking] > 1e-12)
+        doubt = np.full(len(z), np.nan)
+        if len(go := np.flatnonzero(climbs)):
+            climb = Climb(self, lanes.take(go), sign[asking[go]], room[asking[go]], z[go], inside[go], starts.held[go])
+            found = climb.run(tolerance)
             better = ~(sign[asking[go]] * found.value < sign[asking[go]] * value[go]) & ~np.isnan(found.value)
             value[go[better]] = found.value[better]
             z[go[better]] = found.z[better]
-            exact[go] = found.exact
+            doubt[go] = found.doubt
+
         order = np.lexsort((np.nan_to_num(-sign[asking] * value, nan=np.inf), asking))
         best = order[np.unique(asking[order], return_index=True)[1]]
-        return Extremes(value[best], z[best], exact[best])
+        return Summits(value[best], z[best], doubt[best]), starts.at(best)
+
+    def _most_extreme(self, ridge: Anchors, question: Question, sign: np.ndarray, room: np.ndarray) -> Anchors:
+        """For each asking, the point of the ridge within the region at which the quantity is most extreme."""
+        domain = question.quantity.domain
+        ridge = ridge.at(question.rows)
+        asking, step = np.nonzero(ridge.loss <= room[:, None])
+        z = ridge.z[asking, step]
+        value = value_at(self.fitted, question.take(asking), z, np.zeros(z.shape))
+        merit = np.full(ridge.loss.shape, -np.inf)
+        merit[asking, step] = np.where((domain.lo < value) & (value < domain.hi), sign[asking] * value, -np.inf)
+        best = np.arange(len(merit)), merit.argmax(axis=1)
+        is_new = (merit[best] > -np.inf) & (best[1] > 0)
+        return Anchors.free(ridge.z[best], np.where(is_new, ridge.loss[best], np.inf))
+
+    def _never_met(self, question: Question, scores: np.ndarray) -> np.ndarray:
+        """The askings for an upper bound whose wait grows without end along a ridge within the region."""
+        anchors = self.anchors.at(question.rows)
+        within = (anchors.loss <= scores[:, None] ** 2 / 2) & (scores[:, None] > 0)
+        asking, anchor = np.nonzero(within & anchors.held.any(axis=2) & anchors.drift.any(axis=2))
+        if not len(asking):
+            return asking
+        ends = anchors.at(asking, anchor)
+        return asking[value_at(self.fitted, question.take(asking), ends.z, ends.drift) == np.inf]
 
     def _waits(self, question: Question, watched: Quantity, scores: np.ndarray) -> Extremes:
         """Alternate between the wait at a point, and the point whose watched quantity is most extreme at that time."""
         rows, b = question.rows, question.b
         sign = np.where(scores < 0, -1.0, 1.0)
         end = self.fitted.now * self.fitted.context[rows, 0]
-        z = self.anchors[rows, 0]
+        z = self.anchors.z[rows, 0]
         best = value_at(self.fitted, question, z, self.fitted.solution.drift[rows])
+        best[self._never_met(question, scores)] = np.inf
         exact = np.ones(len(rows), bool)
 
         def improve(index: np.ndarray, wait: np.ndarray) -> np.ndarray:
@@ -133,11 +145,12 @@ class Region:
             there = value_at(self.fitted, question.take(index), found.z, np.zeros_like(found.z))
             if not self.chart.facts.limits_on_edges:  # its edges lie at infinity, so "never" shows as a vast wait
                 there[(there > 1e5 * end[index]) & (np.abs(found.z - z[index]).max(axis=1) > 6)] = np.inf
+                there[(found.value == np.inf) & (sign[index] > 0)] = np.inf  # or as an intensity with no bound
             better = sign[index] * there > sign[index] * best[index]
             moved = better & ~(np.abs(there - best[index]) < 1e-7 * there)
             best[index[better]] = there[better]
             z[index[better]] = found.z[better]
-            exact[index[better]] = found.exact[better]
+            exact[index] = found.exact | np.isinf(best[index])
             return index[moved]
 
         def undecided(index: np.ndarray) -> np.ndarray:
@@ -164,7 +177,7 @@ def bounds(fitted: Fitted, question: Question, scores: np.ndarray) -> tuple[np.n
         chosen = np.flatnonzero(np.isin(question.rows, rows))
         asked = question.take(chosen.repeat(len(scores)))
         asked = asked._replace(rows=rows.searchsorted(asked.rows))
-        found = Region(fitted.take(rows), surface).extremes(asked, np.tile(scores, len(chosen)))
+        found = Region(fitted.take(rows), surface, scores).extremes(asked, np.tile(scores, len(chosen)))
         value[chosen] = found.value.reshape(len(chosen), -1)
         exact[chosen] = found.exact.reshape(len(chosen), -1)
     return value, exact

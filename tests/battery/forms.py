@@ -1,7 +1,7 @@
 """Built-in models as others write them, and data on which the two must reach the same maximum.
 
-A built-in model's limits are exact, so it knows where a maximum exists. `faults` lists where a form says otherwise.
-The tests run a seeded part, and benchmarks/twins.py all.
+A built-in model's limits are exact, so it knows where a maximum exists. `faults` lists where a form says otherwise,
+and `unlike_bounds` where its intervals differ. The tests run a seeded part, and benchmarks/twins.py all.
 """
 
 import functools
@@ -77,7 +77,7 @@ def datasets(count, seed=0):
 class Fault(NamedTuple):
     place: int  # of the data set
     kind: str
-    short: float  # what the form's log-likelihood lacks
+    off: float  # what the form's log-likelihood lacks; or for a bound, the larger of the two over the smaller
 
 
 def faults(form, sets):
@@ -92,4 +92,37 @@ def faults(form, sets):
         elif short > NEAR or ours.status[i] != twins.status[i]:
             kind = "short" if short > NEAR else f"falsely {ours.status[i]}"
             found.append(Fault(i, "warned" if "stopped the search short" in ours[i].message else kind, short))
+    return found
+
+
+END = 1000.0
+QUESTIONS = {
+    "remaining": lambda fits: fits.remaining(),
+    "expected": lambda fits: fits.expected(END, 2 * END),
+    "time_to_intensity": lambda fits: fits.time_to_intensity(10 / END),
+}
+_VAST = 1e5 * END  # bounds beyond this are alike for any use
+
+
+def with_one_end(sets):
+    """The same data, in units that make each test last until END."""
+    return [
+        srgm.FailureData.from_times(data.points / data.end * END, END)
+        if data.counts is None
+        else srgm.FailureData.from_counts(data.counts, data.points / data.end * END)
+        for data in sets
+    ]
+
+
+def unlike_bounds(form, sets, questions=tuple(QUESTIONS)):
+    """Where a profile bound is not within 2% of the twin's."""
+    ours, twins = srgm.fit_many(model(form), sets), srgm.fit_many(FORMS[form][0], sets)
+    found = []
+    for name in questions:
+        answers = QUESTIONS[name](ours), QUESTIONS[name](twins)
+        mine, wanted = (np.clip([answer.lower, answer.upper], 0.05, _VAST) for answer in answers)
+        ratios = np.maximum(mine / wanted, wanted / mine).max(axis=0)
+        for i in np.flatnonzero((ratios > 1.02) & (ours.status != "failed")).tolist():
+            warned = "approximate" in QUESTIONS[name](ours[i]).note or "stopped the search short" in ours[i].message
+            found.append(Fault(i, f"{name}, {'warned' if warned else 'silent'}", ratios[i]))
     return found

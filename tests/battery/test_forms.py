@@ -7,6 +7,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from jax.scipy.special import erf, ndtr
+from scipy import optimize, stats
 
 import jaxsrgm as srgm
 from jaxsrgm._search import limits
@@ -27,10 +28,48 @@ def test_a_form_agrees_with_its_twin(form):
     assert forms.faults(form, SETS) == []
 
 
+@pytest.mark.parametrize(
+    ("form", "question"),
+    [
+        ("weibull, scale", "time_to_intensity"),  # at a late time, the estimate's intensity is too small to climb from
+        ("inflection S", "time_to_intensity"),  # a limit that never meets the target lies within the region
+        ("log-logistic, survival", "expected"),  # near the limit, the formula is noise
+        ("truncated Gumbel of maxima", "remaining"),  # the ridge to the limit is curved
+    ],
+)
+def test_a_form_has_the_bounds_of_its_twin(form, question):
+    assert forms.unlike_bounds(form, forms.with_one_end(SETS[:12]), [question]) == []
+
+
+def test_a_bound_that_the_formula_cannot_reach_is_approximate():
+    """The upper one is that of the power law, which this form nears slowly until it underflows."""
+    data = SETS[5]
+    ours, limit = (
+        srgm.fit(m, data).expected(data.end, 2 * data.end) for m in (forms.model("log-normal, erf"), "power-law")
+    )
+    assert "approximate" in ours.note and ours.upper == pytest.approx(limit.upper, rel=0.02)
+
+
+def test_a_vast_total_has_a_lower_bound():
+    """So near the power law that 1e195 faults remain, yet fewer than some hundreds are ruled out."""
+    data = forms.with_one_end(forms.datasets(23, seed=1))[22]
+    fit = srgm.fit("log-normal", data)
+    remaining = fit.remaining()
+    assert remaining.value > 1e100
+
+    def minus_loglik(shape):
+        law = stats.lognorm(np.exp(shape[1]), scale=data.end * np.exp(shape[0]))
+        total = remaining.lower / law.sf(data.end)
+        return total * law.cdf(data.end) - np.log(total * law.pdf(data.points)).sum()
+
+    best = optimize.minimize(minus_loglik, [2.0, 1.0], method="Nelder-Mead", options={"fatol": 1e-9})
+    assert 2 * (fit.loglik + best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-4)
+
+
 def test_a_maximum_beyond_the_range_of_a_parameter_is_warned_of():
     """In (t/m)^-k with a small k, the best m can be exp(100), which is reached, or exp(500), which is not."""
     faults = forms.faults("frechet, power", SETS)
-    assert {fault.kind for fault in faults} == {"warned"} and max(fault.short for fault in faults) < 0.03
+    assert {fault.kind for fault in faults} == {"warned"} and max(fault.off for fault in faults) < 0.03
 
 
 def test_a_plateau_far_below_a_halted_search_is_no_estimate(monkeypatch):
