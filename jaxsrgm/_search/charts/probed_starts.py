@@ -12,7 +12,7 @@ from ...models._definition.facts import Facts
 from ...models._definition.probing import spread
 from .. import pointwise
 from ..chart import FEW, Attempt, Chart, Space, Starts, scatter
-from ..solution import EDGE, INTERIOR, RUN_OFF, Found, Solution
+from ..solution import INTERIOR, RUN_OFF, Found, Solution
 
 # The bins of the table of shapes, as shares of T. They crowd towards 0, where steep curves differ.
 BINS = np.array([0.003, 0.01, 0.03, 0.07, 0.13, 0.22, 0.35, 0.5, 0.67, 0.84, 1.0])
@@ -122,11 +122,14 @@ class ProbedStarts(Starts):
 
 
 def _may_have_rival(table: _Table, scores: np.ndarray, best: Solution) -> np.ndarray:
-    """Which searches ended at no maximum, or so far from some likely shape that it may lie on another hill."""
+    """Which searches ended at no estimate, or so far from some likely shape that it may lie on another hill.
+
+    A hill on the way back from a run-off does not show here; `step_back.py` looks for that.
+    """
     sets, near = np.divmod(np.flatnonzero(scores > scores.max(axis=1, keepdims=True) - _RIVAL), len(table.x))
     step = table.x[near] - best.z[sets, 1:]
     worse = np.einsum("ni,nij,nj->n", step, best.hessian[sets, 1:, 1:], step) / 2
-    doubt = best.outcome > EDGE
+    doubt = best.outcome > RUN_OFF
     doubt[sets[worse > _ELSEWHERE]] = True
     return doubt
 
