@@ -12,6 +12,7 @@ _GOOD = 0.3  # a step that gains this share of what it promised eases the dampin
 _LEAST_DAMPING, _FIRST_DAMPING = 0.02, 0.6  # a step is at most 1 / damping e-folds long
 _TRUSTED, _STALLED = 1e3, 1e9  # the damping below which a small gain means a maximum, and above which no step is left
 _CLOSE = 1e-8  # after a step that gains less than this, Newton's next point is exact to about this many errors
+_SHRINKS = 0.2  # on the way to infinity each step gains 1/e of the last, or more; less means that a maximum is near
 
 
 class State(NamedTuple):
@@ -67,7 +68,7 @@ def step(xp: Any, state: State, value: Any, gradient: Any, hessian: Any, lower: 
     promised = -sum(gradient[i] * d[i] for i in range(k)) - sum(hessian[i, j] * d[i] * d[j] for i, j in pairs) / 2
 
     # On a flat likelihood a small gain can still be a long step, so go on while the steps keep shrinking fast.
-    sharpening = take & (sum(d[i] ** 2 for i in range(k)) > 1e-17) & (gain < 0.01 * state.gain)
+    sharpening = take & (sum(d[i] ** 2 for i in range(k)) > 1e-17) & (gain < _SHRINKS * state.gain)
     converged = ((close & finite & (gain < small)) | (take & (gain < 1e-18) & (damping < _TRUSTED))) & ~sharpening
     stalled = ~xp.isfinite(value) | (damping > _STALLED)
     running = running & ~(stalled | converged)

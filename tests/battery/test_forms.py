@@ -81,6 +81,11 @@ def test_a_plateau_far_below_a_halted_search_is_no_estimate(monkeypatch):
 
 
 SPELLINGS = {
+    "exp - exp": (
+        lambda y: jnp.exp(-jnp.exp(y)) - jnp.exp(-jnp.exp(3 * y)),
+        lambda y: mp.exp(-mp.exp(y)) - mp.exp(-mp.exp(3 * y)),
+        -40,
+    ),
     "1 + erf": (lambda y: 1 + erf(y), lambda y: 1 + mp.erf(y), -9),
     "1 - erf": (lambda y: 1 - erf(-y), lambda y: 1 + mp.erf(y), -9),
     "erf + erf": (lambda y: erf(y) + erf(2 - y), lambda y: mp.erf(y) + mp.erf(2 - y), -9),

@@ -1,7 +1,7 @@
 """Better ways to evaluate the operations of a user's formula.
 
-`1 - exp(y)`, `exp(y) - 1` and `log(1 + y)` lose every digit for a small y, and a search would climb the noise. They
-are replaced by equal expressions that keep their digits. So is the incomplete gamma function, which in JAX has no
+`1 - exp(y)`, `exp(x) - exp(y)` and `log(1 + y)` lose every digit for small x and y, and a search would climb the noise.
+They are replaced by equal expressions that keep their digits. So is the incomplete gamma function, which in JAX has no
 second derivative. The logarithm or a power of a product with exp(y) in it takes y itself, which cannot underflow.
 The normal and the logistic distribution, however they are spelled, keep their digits in both tails.
 A quotient by a sum, as in a logistic curve, keeps its derivatives however large that grows.
@@ -9,7 +9,7 @@ In batches, powers and logarithms are also replaced by arithmetic that the compi
 """
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -18,6 +18,8 @@ from jax.scipy.special import erf, erfc
 
 from ..._support.unstable import Pattern, path_into_ndtr
 from .special import decay, exact_log, lower_gamma, saturate, vector_log
+
+_NEGLIGIBLE = 700.0  # e-folds
 
 
 def _vector_log1p(y: Any) -> Any:
@@ -45,6 +47,14 @@ def _quotient_slope(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Arr
     return value, (tangents[0] - value * tangents[1]) * inverse
 
 
+def _exp_rise(rise: Callable[[jax.Array], jax.Array], x: jax.Array, y: jax.Array) -> jax.Array:
+    """exp(x) - exp(y), as a share of the larger one. `rise(d)` is 1 - exp(-d)."""
+    larger = jnp.where(x > y, x, y)
+    smaller = jnp.where(x > y, y, x)
+    distance = jnp.where(larger == -jnp.inf, 0.0, jnp.minimum(larger - smaller, _NEGLIGIBLE))
+    return jnp.where(x > y, 1.0, -1.0) * jnp.exp(larger) * rise(distance)
+
+
 def _erf_rise(lo: jax.Array, hi: jax.Array) -> jax.Array:
     """erf(hi) - erf(lo). Within one tail, that is a difference of two small numbers."""
     side = jnp.where(lo > 0, 1.0, -1.0)
@@ -60,6 +70,7 @@ def _logistic(y: jax.Array) -> jax.Array:
 _FORMS: dict[str, tuple[Any, ...]] = {
     "1 - exp": (lambda y: saturate(-y), lambda y: _vector_saturate(-y)),
     "exp - 1": (lambda y: -saturate(-y), lambda y: -_vector_saturate(-y)),
+    "exp - exp": (lambda x, y: _exp_rise(saturate, x, y), lambda x, y: _exp_rise(_vector_saturate, x, y)),
     "log1p": (lambda y: jnp.log1p(y), _vector_log1p),
     "log": (None, lambda y: vector_log(y)),
     "pow": (None, lambda x, y: jnp.exp(y * vector_log(x))),
@@ -86,6 +97,8 @@ def _recognise(pattern: Pattern) -> tuple[str, list[tuple[int, ...]]] | None:
             return "1 - exp", [(1, 0)]
         case ("sub", ("exp", _), 1.0):
             return "exp - 1", [(0, 0)]
+        case ("sub", ("exp", _), ("exp", _)):
+            return "exp - exp", [(0, 0), (1, 0)]
         case ("add" | "sub" as sign, 1.0, ("erf" | "tanh" as name, _)):
             return f"1 {_SIGNS[sign]} {name}", [(1, 0)]
         case ("add", ("erf" | "tanh" as name, _), 1.0):
