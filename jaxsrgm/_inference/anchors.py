@@ -105,10 +105,17 @@ def near_limit(ridge: Anchors, j: int, sign: int) -> Anchors:
     return found
 
 
+def last_step(ridge: Anchors, j: int, sign: int, room: float) -> Anchors:
+    """The furthest point on this side of the coordinate j, if the formula failed before the ridge left the region."""
+    distance = np.where(np.isfinite(ridge.loss), sign * ridge.z[:, :, j], -np.inf)
+    last = ridge.at(np.arange(len(distance))[:, None], distance.argmax(axis=1)[:, None])
+    return last._replace(loss=np.where(last.loss < room, last.loss, np.inf), drift=float(sign) * last.held)
+
+
 def where_cut_short(anchors: Anchors, z: np.ndarray) -> np.ndarray:
     """Whether each fit's z lies where one of its ridges had to end, short of its limit."""
     ends = anchors.rough & anchors.drift.any(axis=2) & np.isfinite(anchors.loss)
-    beyond = (z[:, None] - anchors.z) * np.sign(anchors.z) > -_FIRST
+    beyond = (z[:, None] - anchors.z) * np.sign(anchors.drift) > -_FIRST
     return (ends[:, :, None] & anchors.held & beyond).any(axis=(1, 2))
 
 

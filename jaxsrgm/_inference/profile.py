@@ -12,7 +12,7 @@ import numpy as np
 
 from .._search import kernel
 from .._search.surface import Surface
-from .anchors import Anchors, along_ridge, at_estimate, near_limit, on_edge, where_cut_short
+from .anchors import Anchors, along_ridge, at_estimate, last_step, near_limit, on_edge, where_cut_short
 from .climb import Climb, Summits
 from .fitted import Fitted
 from .quantities import Quantity, Question, value_at
@@ -37,14 +37,19 @@ class Region:
         self.chart = fitted.chart
         self.lower, self.upper = self.chart.space.box(fitted.solution.size)
         self.ridges = []
+        room = np.max(scores**2, initial=0.0) / 2
         anchors = [at_estimate(fitted)]
+        last_steps = []
         for j in range(int(self.chart.facts.scaled), fitted.solution.size):
             edges = {sign: end for sign, end in ((-1, self.lower[j]), (1, self.upper[j])) if end in (0, 1)}
             anchors += [on_edge(fitted, surface, j, edge) for edge in edges.values()]
             if fitted.solution.drift.any() or not self.chart.facts.limits_on_edges:
-                self.ridges.append(ridge := along_ridge(fitted, surface, j, np.max(scores**2, initial=0.0) / 2))
-                anchors += [near_limit(ridge, j, sign) for sign in (-1, 1) if sign not in edges]
+                self.ridges.append(ridge := along_ridge(fitted, surface, j, room))
+                endless = [sign for sign in (-1, 1) if sign not in edges]
+                anchors += [near_limit(ridge, j, sign) for sign in endless]
+                last_steps += [last_step(ridge, j, sign, room) for sign in endless]
         self.anchors = Anchors.joined(anchors)
+        self.ends = Anchors.joined([*anchors, *last_steps])
 
     def loss(self, rows: np.ndarray, z: np.ndarray) -> kernel.Expansion:
         """How far the log-likelihood at z falls short of the maximum, with derivatives."""
@@ -70,7 +75,7 @@ class Region:
                 whole[go[further]] = part[further]
             start.rough[go[further]] = False
 
-        cut_short = bounded & (start.rough | where_cut_short(anchors, z))
+        cut_short = bounded & (start.rough | where_cut_short(self.ends.at(question.rows), z))
         return Extremes(sign * np.fmax(sign * value, sign * doubt), z, np.isnan(doubt) & ~cut_short)
 
     def _best_climb(

@@ -50,6 +50,15 @@ def test_a_bound_that_the_formula_cannot_reach_is_approximate():
     assert "approximate" in ours.note and ours.upper == pytest.approx(limit.upper, rel=0.02)
 
 
+def test_a_bound_at_which_the_formula_fails_on_a_slope_is_approximate():
+    """This form loses its digits while its likelihood still falls, well short of the Cox-Lewis limit and its bound."""
+    data = forms.datasets(1, seed=4)[0]
+    models = forms.model("truncated normal, survival"), "truncated-normal"
+    ours, twin = (srgm.fit(model, data).expected(data.end, 2 * data.end) for model in models)
+    assert "approximate" in ours.note and ours.upper < twin.upper
+    assert ours.lower == pytest.approx(twin.lower, rel=1e-5)
+
+
 def test_a_vast_total_has_a_lower_bound():
     """So near the power law that 1e195 faults remain, yet fewer than some hundreds are ruled out."""
     data = forms.with_one_end(forms.datasets(23, seed=1))[22]
@@ -84,6 +93,11 @@ SPELLINGS = {
     "exp - exp": (
         lambda y: jnp.exp(-jnp.exp(y)) - jnp.exp(-jnp.exp(3 * y)),
         lambda y: mp.exp(-mp.exp(y)) - mp.exp(-mp.exp(3 * y)),
+        -40,
+    ),
+    "1 - exp/exp": (
+        lambda y: 1 - jnp.exp(-jnp.exp(y)) / jnp.exp(-jnp.exp(3 * y)),
+        lambda y: 1 - mp.exp(mp.exp(3 * y) - mp.exp(y)),
         -40,
     ),
     "1 + erf": (lambda y: 1 + erf(y), lambda y: 1 + mp.erf(y), -9),

@@ -69,6 +69,7 @@ def _logistic(y: jax.Array) -> jax.Array:
 
 _FORMS: dict[str, tuple[Any, ...]] = {
     "1 - exp": (lambda y: saturate(-y), lambda y: _vector_saturate(-y)),
+    "1 - exp/exp": (lambda x, y: saturate(y - x), lambda x, y: _vector_saturate(y - x)),
     "exp - 1": (lambda y: -saturate(-y), lambda y: -_vector_saturate(-y)),
     "exp - exp": (lambda x, y: _exp_rise(saturate, x, y), lambda x, y: _exp_rise(_vector_saturate, x, y)),
     "log1p": (lambda y: jnp.log1p(y), _vector_log1p),
@@ -95,6 +96,8 @@ def _recognise(pattern: Pattern) -> tuple[str, list[tuple[int, ...]]] | None:
     match pattern:
         case ("sub", 1.0, ("exp", _)):
             return "1 - exp", [(1, 0)]
+        case ("sub", 1.0, ("div", ("exp", _), ("exp", _))):
+            return "1 - exp/exp", [(1, 0, 0), (1, 1, 0)]
         case ("sub", ("exp", _), 1.0):
             return "exp - 1", [(0, 0)]
         case ("sub", ("exp", _), ("exp", _)):
