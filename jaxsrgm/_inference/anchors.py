@@ -89,7 +89,7 @@ def near_limit(ridge: Anchors, j: int, sign: int) -> Anchors:
     At the furthest, the formula may be about to lose its digits, which leaves the other coordinates no room.
     """
     fits = np.arange(len(ridge.z))[:, None]
-    distance = np.where(np.isfinite(ridge.loss), sign * ridge.z[:, :, j], -np.inf)
+    distance = _how_far_out(ridge, j, sign)
     level = sign * ridge.drift[:, :, j] > 0
     furthest = np.where(level, distance, -np.inf).argmax(axis=1)[:, None]
     steps = [furthest]
@@ -107,7 +107,7 @@ def near_limit(ridge: Anchors, j: int, sign: int) -> Anchors:
 
 def last_step(ridge: Anchors, j: int, sign: int, room: float) -> Anchors:
     """The furthest point on this side of the coordinate j, if the formula failed before the ridge left the region."""
-    distance = np.where(np.isfinite(ridge.loss), sign * ridge.z[:, :, j], -np.inf)
+    distance = _how_far_out(ridge, j, sign)
     last = ridge.at(np.arange(len(distance))[:, None], distance.argmax(axis=1)[:, None])
     return last._replace(loss=np.where(last.loss < room, last.loss, np.inf), drift=float(sign) * last.held)
 
@@ -117,6 +117,11 @@ def where_cut_short(anchors: Anchors, z: np.ndarray) -> np.ndarray:
     ends = anchors.rough & anchors.drift.any(axis=2) & np.isfinite(anchors.loss)
     beyond = (z[:, None] - anchors.z) * np.sign(anchors.drift) > -_FIRST
     return (ends[:, :, None] & anchors.held & beyond).any(axis=(1, 2))
+
+
+def _how_far_out(ridge: Anchors, j: int, sign: int) -> np.ndarray:
+    """[fit, point]: the distance on this side of the coordinate j; -inf for a point that a fit does not have."""
+    return np.where(np.isfinite(ridge.loss), sign * ridge.z[:, :, j], -np.inf)
 
 
 def _held(ends: Solution, loss: np.ndarray, drift: np.ndarray, j: int) -> Anchors:
