@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -20,6 +19,7 @@ from .._results.fits import Fits
 from .._runtime import programs
 from .._runtime.executors import distribute
 from .._search.solve import solve
+from .._support.devices import float64_on_host
 from .._support.errors import check_amounts, check_count, unknown
 from .._support.types import Covariates, Params, Workers
 from ..models._definition.model import Model
@@ -157,7 +157,7 @@ def coverage(
     else:
         curve = model.along(like) if like else model
         quantities = quantities or "reliability"
-        with jax.enable_x64(True):
+        with float64_on_host():
             if mission is None:
                 mission = min(0.5 / max(float(curve.intensity(end, values)), 0.5 / end), model.formula.horizon - end)
             mission = float(check_amounts(mission, "mission", positive=True))
@@ -170,9 +170,9 @@ def coverage(
     asked = [(name, how._replace(seed=(*sets.seed, 1))) for name in names for how in requests]
     step = min(sets.block, 16 if "bootstrap" in kinds else 1024 if size > 20_000 else 256)
     parts = [sets.part(slice(i, i + step)) for i in range(0, len(sets), step)]
-    table = np.concatenate(
-        distribute(partial(_study, model, mission, asked), parts, executor, "coverage", progress), axis=1
-    )
+    with programs.in_batch(len(sets) >= programs.LEAST_BATCH):
+        tables = distribute(partial(_study, model, mission, asked), parts, executor, "coverage", progress)
+    table = np.concatenate(tables, axis=1)
 
     status = STATUS[table[0].astype(int)]
     table = table[1:, status != "failed"]

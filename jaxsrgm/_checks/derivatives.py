@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
 import numpy as np
 
 from .._data.container import FailureData, as_data
 from .._inference.simulate import seed_of
 from .._results.display import Layout, Tabular, number
+from .._support.devices import float64_on_host
 from .._support.errors import check_amounts, check_count
 from .._support.types import HandFormula, Params
 from ..models._definition.model import Model
@@ -94,7 +94,7 @@ def _judge(
     exact = target.exact.ravel()
     width = target.exact.size // len(points)
     terms, nudged = [], []
-    with np.errstate(all="ignore"), jax.enable_x64(True):
+    with np.errstate(all="ignore"), float64_on_host():
         for i, point in enumerate(points):
             try:
                 terms.append(_numbers(hand(dict(point)), width))

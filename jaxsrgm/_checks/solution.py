@@ -11,6 +11,7 @@ import numpy as np
 
 from .._inference.simulate import seed_of
 from .._results.display import Layout, number
+from .._support.devices import float64_on_host
 from .._support.errors import ModelError, check_count
 from .._support.types import Params
 from ..models._authoring.text import parse
@@ -140,7 +141,7 @@ def check_solution(
         size = jnp.abs(m) * (1 / t + jnp.abs(jnp.nan_to_num(rate(slope, m))))
         return jnp.stack([rate(mean, t), slope(m), origin, jnp.zeros_like(t), size, jnp.abs(m)])
 
-    with jax.enable_x64(True), np.errstate(all="ignore"):
+    with float64_on_host(), np.errstate(all="ignore"):
         nudged = table * (1 + _NUDGES[:, None, None] * rng.uniform(-1, 1, (len(_NUDGES), *table.shape)))
         found = np.moveaxis(np.asarray(jax.jit(jax.vmap(jax.vmap(at), (None, 0)))(times, nudged)), 2, 0)
         starts = [dict(zip(names, row, strict=True)) for row in table.tolist()]

@@ -17,6 +17,7 @@ from .._search.charts.lookup import chart_of, probed_chart
 from .._search.search import starts_of
 from .._search.solution import INTERIOR
 from .._search.solve import refusal, solve
+from .._support.devices import float64_on_host
 from .._support.errors import DataError
 from ..models._definition.model import Model
 
@@ -36,7 +37,7 @@ def _centre(model: Model, data: FailureData, around: Any) -> np.ndarray:
     level = [np.log(data.n_failures)] * chart.facts.scaled
     if around is not None:
         given = model.checked(around)
-        with jax.enable_x64(True):
+        with float64_on_host():
             level = [np.log(float(model.mean(data.end, given)))] * chart.facts.scaled
         return np.concatenate([level, np.nan_to_num(chart.space.locate(given, context[0]), neginf=-2.0)])
     if (found := solve(model, [data])).outcome[0] == INTERIOR and chart.space.size:
@@ -49,7 +50,7 @@ def _centre(model: Model, data: FailureData, around: Any) -> np.ndarray:
 
 
 def _each(function: Any, params: np.ndarray) -> np.ndarray:
-    with jax.enable_x64(True):
+    with float64_on_host():
         return np.asarray(jax.jit(jax.vmap(lambda p: function(tuple(p))))(params))
 
 

@@ -119,7 +119,12 @@ def answer(
             fitted.take(rows), quantity, a[rows], b[rows], how._replace(first=how.first + int(rows[0])), scores
         )
 
-    with programs.tuned(programs.is_tuned() or len(fitted) >= 256), progress_bar(len(fitted), how.method) as advance:
+    is_batch = len(fitted) >= programs.LEAST_BATCH
+    with (
+        programs.tuned(programs.is_tuned() or is_batch),
+        programs.in_batch(is_batch),
+        progress_bar(len(fitted), how.method) as advance,
+    ):
         answers = threads.spread(work, parts, lambda rows: advance(len(rows)))
     return Answer(*(np.concatenate(columns) for columns in zip(*answers, strict=True)))
 

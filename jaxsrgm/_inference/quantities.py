@@ -18,6 +18,7 @@ from .._search import pointwise
 from .._search.chart import Chart
 from .._search.limits import limit_chart
 from .._search.pointwise import Function
+from .._support.devices import float64_on_host
 from ..models._definition.domains import Domain, NonNegative
 from ..models._families.correction import FINE, spared_by_lateness
 from ..models._numerics.calculus import rate
@@ -144,7 +145,7 @@ def custom(
         return jnp.asarray(fn(dict(zip(names, values, strict=True))), float)
 
     try:
-        with jax.enable_x64(True):
+        with float64_on_host():
             shape = jax.eval_shape(of_vector, np.ones(len(names))).shape
     except jax.errors.JAXTypeError as error:
         raise TypeError("The function must be written with jax.numpy, not NumPy, math or Python's if.") from error

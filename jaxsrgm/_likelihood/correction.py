@@ -15,6 +15,7 @@ from jax.scipy.special import logsumexp
 
 from .._data.container import FailureData, closings_of
 from ..models._families.correction import COARSE, Delay, spared_by_lateness
+from ..models._numerics.special import log_gamma
 from . import points
 from .points import Pack, Terms
 from .process import Process, Vector
@@ -115,7 +116,7 @@ def _log_sum_of_binomials(
 
 
 def _log_binomial(k: Array, size: Array, log_chance: Array, log_complement: Array) -> Array:
-    ways = lax.lgamma(size + 1) - lax.lgamma(k + 1) - lax.lgamma(size - k + 1)
+    ways = log_gamma(size + 1) - log_gamma(k + 1) - log_gamma(size - k + 1)
     return ways + k * log_chance + (size - k) * log_complement
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from .._data.container import FailureData, as_data
+from .._support.devices import float64_on_host
 from .._support.errors import DataError
 from .._support.types import Params
 from .._support.unstable import hasty_options
@@ -144,7 +145,7 @@ def derivatives(model: Model, data: FailureData, params: dict[str, float]) -> tu
 
         formula.derived[key] = jax.jit(expand, compiler_options=hasty_options() if few else None)
     theta, held = (np.array(list(values.values()), float) for values in (params, model.fixed))
-    with jax.enable_x64(True):
+    with float64_on_host():
         total, gradient, hessian = map(np.array, formula.derived[key](theta, held, rows, np.float64(data.end)))
     return float(total) + constant, gradient, (hessian + hessian.T) / 2
 

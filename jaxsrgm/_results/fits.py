@@ -12,6 +12,7 @@ from .._data.container import FailureData
 from .._data.systems import Datasets
 from .._inference.fitted import Fitted, norm
 from .._inference.simulate import Simulation
+from .._runtime import programs
 from .._support.errors import DataError
 from .._support.lazy import cached_property
 from .._support.types import Workers
@@ -222,4 +223,6 @@ def fit_many(
     sets = datasets if isinstance(datasets, Simulation) else list(datasets)
     if not len(sets):
         raise DataError("There is nothing to fit: the batch holds no data sets.")
-    return Fits(Fitted.batch(model, sets, squares, tuned=True, executor=executor, progress=progress), keys)
+    with programs.in_batch(len(sets) >= programs.LEAST_BATCH):
+        fitted = Fitted.batch(model, sets, squares, tuned=True, executor=executor, progress=progress)
+    return Fits(fitted, keys)

@@ -9,6 +9,7 @@ import io
 import os
 import pickle
 import platform
+import re
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +20,17 @@ from .._support import unstable
 from .._support.files import write_whole
 
 _HEADER = b"jaxsrgm compiled program, format 1\n"
+# The most that the folder keeps. One release's programs for the command line take about 4 MB.
+MOST_BYTES = 64 * 2**20
+_NAME = re.compile(r"[0-9a-f]{40}\.program")  # the folder may hold other files, which are never removed
 _folder: Path | None = None
 
 
 def use_cache(folder: str | os.PathLike[str] | bool = True) -> Path | None:
     """Keep the built-in models' compiled programs on disk, so that later processes skip compiling them.
 
-    The folder holds machine code: share it with nobody whom you would not let run code.
+    The folder is kept under 64 MB, by removing the programs that were used longest ago.
+    It holds machine code: share it with nobody whom you would not let run code.
 
     Parameters
     ----------
@@ -84,6 +89,8 @@ def load(recipe: Any, device: Any) -> Any:
         content = path.read_bytes()
         payload = content[len(_HEADER) + 32 :]
         if content == _seal(path, payload):
+            with contextlib.suppress(OSError):
+                os.utime(path)  # which marks it as recently used
             return unstable.deserialize(pickle.loads(payload), device)
     return None
 
@@ -94,3 +101,19 @@ def store(recipe: Any, device: Any, compiled: Any) -> None:
         if (path := _path(recipe, device)) is not None:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             write_whole(path, _seal(path, pickle.dumps(unstable.serialize(compiled))), durable=False)
+            _trim(path.parent)
+
+
+def _trim(folder: Path) -> None:
+    """Remove the programs that were used longest ago, until the rest fit in MOST_BYTES."""
+    programs = []
+    for entry in os.scandir(folder):
+        with contextlib.suppress(OSError):  # another process may be trimming too
+            if _NAME.fullmatch(entry.name):
+                programs.append((entry.stat().st_mtime, entry.stat().st_size, entry.path))
+    total = 0
+    for _, size, path in sorted(programs, reverse=True):
+        total += size
+        if total > MOST_BYTES:
+            with contextlib.suppress(OSError):
+                os.remove(path)

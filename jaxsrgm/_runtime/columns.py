@@ -24,7 +24,7 @@ def build(recipe: tuple, platform: str) -> Callable[[Array], Array]:
         height = block.eval_shape(table[:-1, :width]).shape[0]
 
         def add(i: Array, out: Array) -> Array:
-            part = block(lax.dynamic_slice_in_dim(table[:-1], i * width, width, axis=1))
+            part = block(lax.dynamic_slice_in_dim(table, i * width, width, axis=1)[:-1])
             return lax.dynamic_update_slice_in_dim(out, part, i * width, axis=1)
 
         return lax.fori_loop(0, (table[-1, 0].astype(int) + width - 1) // width, add, jnp.zeros((height, CAPACITY)))

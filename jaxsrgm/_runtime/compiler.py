@@ -40,10 +40,10 @@ def compile_for(function: Callable, shapes: tuple, device: Any, tune: bool) -> A
         # XLA aborts on such a function if it ignores an argument, so a second result reads each of them.
         return function(*arrays), sum(array.ravel()[0] for array in arrays if array.size)
 
-    place = jax.sharding.SingleDeviceSharding(device)
-    arguments = [jax.ShapeDtypeStruct(shape, np.float64, sharding=place) for shape in shapes]
+    arguments = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
     with (
         _uncollected(),
+        jax.default_device(device),
         jax.disable_jit(False),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),

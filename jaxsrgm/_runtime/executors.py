@@ -3,14 +3,21 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any, TypeVar
 
-from . import threads
+from . import programs, threads
 from .progress import progress_bar
 from .remote import Task, perform
 
 Result = TypeVar("Result")
 _IN_FLIGHT = 512
+
+
+def _on_worker(in_batch: bool, work: Callable[[Any], Result], part: Any) -> Result:
+    """A part of a batch may use the worker's own accelerator."""
+    with programs.in_batch(in_batch):
+        return work(part)
 
 
 def distribute(
@@ -24,6 +31,7 @@ def distribute(
             executor = executor.get_executor(pure=False)
         if not isinstance(executor, Executor) and not hasattr(executor, "submit"):
             raise TypeError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}.")
+        work = partial(_on_worker, programs.is_in_batch(), work)
         results: list[Result] = []
         pending: deque = deque()
         try:

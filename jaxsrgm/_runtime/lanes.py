@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._support import unstable
 from . import programs
 
 SomeArray = TypeVar("SomeArray", np.ndarray, Array)
@@ -62,33 +63,54 @@ def over_lanes(job: Callable[[Array, Array], Array], shape: Layout, rows: int, s
     def program(both: Array) -> Array:
         buffer, lanes = _parted(both, shape, rows)
 
-        def one(i: Array, out: Array) -> Array:
-            block = lax.dynamic_slice_in_dim(lanes, i * shape.block, shape.block, allow_negative_indices=False)
-            found = job(buffer, block[0])[None] if shape.block == 1 else jax.vmap(job, (None, 0))(buffer, block)
-            return lax.dynamic_update_slice_in_dim(out, found, i * shape.block, 0, allow_negative_indices=False)
+        def unfinished(carry: tuple[Array, Array]) -> Array:
+            done, _ = carry
+            return (done < shape.lanes) & (lax.dynamic_slice(lanes, (done, LIVE), (1, 1))[0, 0] > 0)
 
-        blocks = lax.div(jnp.sum(lanes[:, LIVE] > 0) + shape.block - 1, shape.block)
-        return lax.fori_loop(0, blocks, one, jnp.zeros((shape.lanes, size)))
+        def do_block(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            done, out = carry
+            block = lax.dynamic_slice_in_dim(lanes, done, shape.block, allow_negative_indices=False)
+            found = job(buffer, block[0])[None] if shape.block == 1 else jax.vmap(job, (None, 0))(buffer, block)
+            out = lax.dynamic_update_slice_in_dim(out, found, done, 0, allow_negative_indices=False)
+            return done + shape.block, out
+
+        return lax.while_loop(unfinished, do_block, (jnp.zeros((), int), jnp.zeros((shape.lanes, size))))[1]
 
     return program
 
 
-def add_points(
-    term: Callable[[Array], list[Array]], start: list[Array], buffer: Array, lane: Array, shape: Layout
-) -> list[Array]:
-    """`start`, plus the sums of the scalars `term(point)` over a lane's stretch."""
-    offset = lane[OFFSET].astype(np.int32)
-    length = lane[LENGTH].astype(np.int32)
+def add_points(term: Callable[[Array], list[Array]], start: Array, buffer: Array, lane: Array, shape: Layout) -> Array:
+    """The vector `start`, plus the sums of the scalars `term(point)` over a lane's stretch."""
     places = np.arange(shape.width, dtype=np.int32)
+    of_chunk = jax.vmap(term, 1)
+    tuning = unstable.tuning()
+    sums_apart = shape.tuned and not (tuning and tuning.vectorises_joint_sums)
 
-    def add(chunk: Array, sums: list[Array]) -> list[Array]:
-        first = chunk * shape.width
-        rows = lax.dynamic_slice_in_dim(buffer, offset + first, shape.width, 1, allow_negative_indices=False)
-        terms = [jnp.where(first + places < length, t, 0.0) for t in jax.vmap(term, 1)(rows)]
-        # One reduction of all the terms keeps them in one loop, which shares their exponentials.
-        return _add(sums, lax.reduce(terms, [0.0] * len(terms), _add, [0]))
+    def unfinished(carry: tuple[Array, Array]) -> Array:
+        done, _ = carry
+        return done < lane[LENGTH].astype(np.int32)
 
-    return lax.fori_loop(np.int32(0), lax.div(length + shape.width - 1, np.int32(shape.width)), add, start)
+    def add_chunk(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        done, sums = carry
+        first = lane[OFFSET].astype(np.int32) + done
+        points = lax.dynamic_slice_in_dim(buffer, first, shape.width, 1, allow_negative_indices=False)
+        inside = done + places < lane[LENGTH].astype(np.int32)
+        terms = unstable.without_repeats(of_chunk, points) if sums_apart else of_chunk(points)
+        terms = [jnp.where(inside, values, 0.0) for values in terms]
+        return done + shape.width, sums + jnp.stack(_sum_apart(terms) if sums_apart else _sum_jointly(terms))
+
+    return lax.while_loop(unfinished, add_chunk, (jnp.zeros((), np.int32), start))[1]
+
+
+def _sum_jointly(terms: list[Array]) -> Sequence[Array]:
+    """One reduction of all the terms. It is one kernel, which compiles soonest and shares their arithmetic."""
+    return lax.reduce(terms, [0.0] * len(terms), _add, [0])
+
+
+def _sum_apart(terms: list[Array]) -> Sequence[Array]:
+    """A reduction for each term, which every version of XLA runs along vectors."""
+    # Without the barrier XLA would fuse them into the vector of sums, and repeat their exponentials for each entry.
+    return lax.optimization_barrier([values.sum() for values in terms])
 
 
 def _add(left: Sequence[Array], right: Sequence[Array]) -> list[Array]:

@@ -4,7 +4,6 @@ There are two grades of program. A quick one compiles several times sooner and r
 a single fit; a tuned one suits a batch. The grade follows from the call alone, so results repeat exactly.
 """
 
-import functools
 import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
@@ -14,14 +13,19 @@ from typing import Any, Protocol
 import jax
 import numpy as np
 
+from .._support.devices import for_batches, host
 from . import cache
 from .compiler import compile_for
+
+# With fewer data sets than this, nearly all of an accelerator's lanes would be padding, so the work stays on the CPU.
+LEAST_BATCH = 256
 
 
 class _Context(threading.local):
     device: Any = None
     stop: threading.Event | None = None
     tuned: bool = False
+    in_batch: bool = False
 
 
 _context = _Context()
@@ -42,15 +46,26 @@ def is_tuned() -> bool:
     return _context.tuned
 
 
+@contextmanager
+def in_batch(wanted: bool = True) -> Iterator[None]:
+    """Let this thread's programs go to the devices for batches, which may be accelerators."""
+    before, _context.in_batch = _context.in_batch, wanted
+    try:
+        yield
+    finally:
+        _context.in_batch = before
+
+
+def is_in_batch() -> bool:
+    """Whether this thread works on a batch."""
+    return _context.in_batch
+
+
 def devices() -> list[Any]:
-    """The devices to work on: the one that the user or this thread has chosen, or else all that JAX offers."""
-    chosen = _context.device or jax.default_device.value
-    if isinstance(chosen, str):
-        return jax.local_devices(backend=chosen)
-    return [chosen] if chosen else _all_devices()
-
-
-_all_devices = functools.cache(jax.local_devices)
+    """The devices that this thread may work on. Its own programs run on the first."""
+    if _context.device is not None:
+        return [_context.device]
+    return for_batches() if _context.in_batch else [host()]
 
 
 @contextmanager

@@ -1,4 +1,8 @@
-"""Running a task in an executor's worker. JAX deadlocks in a forked process, so there a fresh interpreter does it."""
+"""Running a task in an executor's worker.
+
+JAX deadlocks in a process that was forked after JAX had started its threads, so there a new interpreter
+runs the task.
+"""
 
 import contextlib
 import multiprocessing
@@ -10,7 +14,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-_BORN_IN = os.getpid()
+from .._support.unstable import has_started
+
 _FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC, among the flags in Linux's /proc/self/stat
 _helpers: dict[int, tuple[threading.Lock, list[Any]]] = {}  # by owner, as a fork inherits this
 
@@ -44,11 +49,26 @@ def perform(task: Callable[[], Any]) -> Any:
 
 
 def _is_fork() -> bool:
-    """Whether this process is a fork, whenever this module was imported."""
+    """Whether this is a fork of a process in which JAX had started. A worker of "forkserver" usually is not."""
+    return _inherited_jax
+
+
+def _was_forked() -> bool:
+    """Whether this process is a fork of any kind."""
     with contextlib.suppress(OSError), open("/proc/self/stat", "rb") as stat:
         return bool(int(stat.read().rpartition(b")")[2].split()[6]) & _FORKED_WITHOUT_EXEC)
-    started_by_fork = multiprocessing.parent_process() is not None and multiprocessing.get_start_method() == "fork"
-    return started_by_fork or os.getpid() != _BORN_IN
+    return multiprocessing.parent_process() is not None and multiprocessing.get_start_method() != "spawn"
+
+
+def _note_fork() -> None:
+    global _inherited_jax
+    _inherited_jax = has_started()
+
+
+# After a fork that came before this import, there is no telling on which side of it JAX started.
+_inherited_jax = _was_forked() and has_started()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
 
 
 def _ask_helper(payload: bytes) -> Any:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._likelihood.points import Pack
 from .._likelihood.process import Evaluation
+from .._support.devices import float64_on_host
 from .._support.errors import unknown
 from .chart import FAR, Chart
 from .kernel import run
@@ -154,7 +155,7 @@ def _optax(chart: Chart, data: Pack, optimizer: Any) -> Callable[[np.ndarray], n
         return jax.lax.while_loop(unfinished, advance, (y, transformation.init(y), y, jnp.inf, jnp.inf, 0))[2]
 
     def descend(y: np.ndarray) -> np.ndarray:
-        with jax.enable_x64(True):
+        with float64_on_host():
             return np.asarray(loop(y))
 
     return descend

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from .._likelihood.derivatives import entries
 from .._likelihood.points import Pack, Terms
 from .._likelihood.process import Evaluation, Process, Vector
 from .._runtime import lanes
+from .._support import bundles
 from . import newton
 from .chart import Chart
 from .solution import INTERIOR, SCALARS, UNJUDGED, Solution
@@ -87,7 +88,7 @@ def build(chart: Chart, terms: Terms, by_quadrature: bool, layout: lanes.Layout)
         if len(context) <= _SHORT_CONTEXT:
             context = list(context)
         held = lane[HELD].astype(np.int32) & (1 << np.arange(searched, dtype=np.int32)) > 0
-        lower, upper = (jnp.where(held, start, end) for end in chart.space.box(searched))
+        lower, upper = jnp.where(held, start, np.array(chart.space.box(searched)))
 
         def unfinished(carry: tuple[newton.State, float]) -> Array:
             state, steps = carry
@@ -95,15 +96,15 @@ def build(chart: Chart, terms: Terms, by_quadrature: bool, layout: lanes.Layout)
 
         def advance(carry: tuple[newton.State, float]) -> tuple[newton.State, float]:
             state, steps = carry
-            expansion = _objective(process, terms, list(state.trial), context, buffer, lane, layout)
+            expansion = _objective(process, terms, state.trial, context, buffer, lane, layout)
             return _step(state, *expansion, lower, upper), steps + 1
 
         first = newton.init(jnp, jnp.clip(start, lower, upper))
-        last, _ = lax.while_loop(unfinished, advance, (first, 0.0))
+        last, _ = bundles.while_loop(unfinished, advance, (first, 0.0))
 
         n = lane[FAILURES]
         value, z, gradient, hessian = _with_scale(last, n) if size > searched else _as_found(last)
-        scalars = SCALARS | {
+        scalars: dict[str, Any] = SCALARS | {
             "value": value - lane[CONSTANT],
             "outcome": jnp.where(_is_plain_minimum(last, lower, upper), INTERIOR, UNJUDGED),
             "end": context[0],
@@ -112,21 +113,22 @@ def build(chart: Chart, terms: Terms, by_quadrature: bool, layout: lanes.Layout)
         }
         drift = jnp.zeros(size)
         params = chart.space.params(z, context)
-        return jnp.concatenate([jnp.array(list(scalars.values()), float), z, drift, gradient, params, hessian.ravel()])
+        head = bundles.bundle(list(scalars.values()))
+        return bundles.bundle([head, z, drift, gradient, bundles.bundle([params]), hessian])
 
     return lanes.over_lanes(solve, layout, len(terms.rows), Solution.width(size))
 
 
 def _objective(
-    process: Process, terms: Terms, x: list[Array], context: Vector, buffer: Array, lane: Array, layout: lanes.Layout
+    process: Process, terms: Terms, x: Array, context: Vector, buffer: Array, lane: Array, layout: lanes.Layout
 ) -> tuple[Array, Array, Array]:
     """The closing term plus the sum over the lane's points, with its gradient and its Hessian at x."""
     n = lane[FAILURES]
-    sums = entries(lambda v: terms.closing(process, v, context, n), x)
+    sums = bundles.bundle(entries(lambda v: terms.closing(process, v, context, n), list(x)))
     if (term := terms.point) is not None:
 
         def of_point(point: Array) -> list[Array]:
-            return entries(lambda v: term(process, v, context, n, *point), x)
+            return entries(lambda v: term(process, v, context, n, *point), list(x))
 
         sums = lanes.add_points(of_point, sums, buffer, lane, layout)
     size = len(x)
@@ -134,7 +136,7 @@ def _objective(
     gradient = sums[1 : 1 + size]
     triangle = sums[1 + size :]
     hessian = [triangle[max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] for i in range(size) for j in range(size)]
-    return value, jnp.array(gradient, float), jnp.array(hessian, float).reshape(size, size)
+    return value, gradient, jnp.array(hessian, float).reshape(size, size)
 
 
 def _as_found(state: newton.State) -> tuple[Array, Array, Array, Array]:

@@ -11,6 +11,7 @@ from .._likelihood.terms import STAND_INS
 from . import kernel
 from .chart import Attempt, Chart
 from .outcome import judge, mark_spikes
+from .singular import resolve_noisy
 from .solution import INTERIOR, RUN_OFF, UNBOUNDED, Found, Solution
 from .step_back import promising_starts
 
@@ -109,6 +110,8 @@ def descend(chart: Chart, data: Pack, starts: np.ndarray, minimise: Minimiser = 
     flat = starts.reshape(sets * count, size)
     ends = minimise(chart, data, slice(None) if count == 1 else np.arange(sets).repeat(count), flat)
     judge(chart, ends, flat, minimise is newton)
+    if chart.facts.divides_by_difference and minimise is newton:
+        resolve_noisy(chart, data, ends, np.arange(sets).repeat(count))
     mark_spikes(chart, data, ends, count)
     if count == 1:
         return Found(ends, ends)

@@ -1,21 +1,54 @@
 """Everything that is not JAX's stable API. Each use has a fallback, and JAXSRGM_PLAIN_XLA=1 forces that of XLA's."""
 
+import operator
 import os
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from typing import Any
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-TRIED = ("0.10",)  # the versions of JAX that CI has run XLA's options on; an option that is unfit can abort the process
-_WHOLE: dict[str, Any] = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_experimental_ynn_fusion_type": "",  # library calls cannot be part of the one function
-    "xla_cpu_prefer_vector_width": 512,
-    # One function cannot hand its loops to threads, and the other two passes hide repeated work from its removal.
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,reshape-mover,while-loop-invariant-code-motion",
+from .expressions import Constant, Expression, Graph, Number, Operation, Rule
+
+# XLA's options.
+
+
+class Tuning(NamedTuple):
+    """How to get the best CPU programs from one version of XLA. The first three are options of its compiler."""
+
+    always: dict[str, Any]
+    quick: dict[str, Any]  # more, for a program that should compile soon
+    tuned: dict[str, Any]  # or these, for one that should run fast
+    vectorises_joint_sums: bool  # whether one reduction of several arrays runs along vectors
+
+
+_UNOPTIMISED = {"xla_backend_optimization_level": 0}
+_OPTIMISED = {"xla_backend_optimization_level": 2, "xla_cpu_prefer_vector_width": 512}
+# The versions of JAX that CI runs XLA's options on. On another, an unfit option could abort the process.
+TRIED = {
+    "0.10": Tuning(
+        always={
+            "xla_cpu_use_fusion_emitters": False,  # the older emitters compile several times sooner
+            "xla_cpu_experimental_ynn_fusion_type": "",  # library calls cannot be part of one machine function
+            # Nor can it hand its loops to threads. The other two passes hide repeated work from its removal.
+            "xla_disable_hlo_passes": "cpu-parallel-task-assigner,reshape-mover,while-loop-invariant-code-motion",
+        },
+        quick=_UNOPTIMISED,
+        tuned=_OPTIMISED,
+        vectorises_joint_sums=True,
+    ),
+    "0.12": Tuning(
+        always={},
+        # These two passes add kernels, and the time to compile is in proportion to their number.
+        quick=_UNOPTIMISED | {"xla_disable_hlo_passes": "while-loop-invariant-code-motion,tree_reduction_rewriter"},
+        tuned=_OPTIMISED,
+        vectorises_joint_sums=False,
+    ),
 }
+# Operations that call XLA's runtime, and so cannot be part of one machine function.
 _NEEDS_RUNTIME = (
     "custom_call",
     "scatter",
@@ -28,42 +61,48 @@ _NEEDS_RUNTIME = (
     "top_k",
     "rng",
 )
-_DEPTH = 6  # of a pattern
-# An operation of a traced function: its name, then its operands, each a number, another such tuple, or None.
-Pattern = tuple[Any, ...]
-Rule = Callable[[Pattern], tuple[Callable[..., Any], list[tuple[int, ...]]] | None]
+
+
+def tuning() -> Tuning | None:
+    """That of the installed JAX, or None if XLA's own options may not be used."""
+    import jaxlib
+
+    version, of_jaxlib = (".".join(package.__version__.split(".")[:2]) for package in (jax, jaxlib))
+    if version != of_jaxlib or version not in TRIED or os.environ.get("JAXSRGM_PLAIN_XLA") == "1":
+        return None
+    return TRIED[version]
 
 
 def tunable() -> bool:
     """Whether XLA's own options may be used."""
-    import jaxlib
-
-    versions = {".".join(package.__version__.split(".")[:2]) for package in (jax, jaxlib)}
-    return versions <= set(TRIED) and os.environ.get("JAXSRGM_PLAIN_XLA") != "1"
+    return tuning() is not None
 
 
 def hasty_options() -> dict[str, Any] | None:
-    """Options for `jax.jit` where optimising the machine code would take far longer than running it."""
-    cpu = tunable() and jax.default_backend() == "cpu"
-    return {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False} if cpu else None
+    """Options for `jax.jit` on a CPU, where optimising the machine code would take far longer than running it."""
+    known = tuning()
+    return known.always | known.quick if known else None
 
 
 def compile_whole(jitted: Callable, arguments: list, optimise: bool) -> Any:
-    """One machine function for a CPU, or None. XLA's default is one a fused loop, whose scheduling dwarfs them."""
-    if not tunable():
+    """One machine function for a CPU, or None. By default each kernel is one, and scheduling them dwarfs their work."""
+    if (known := tuning()) is None:
         return None
-    from jax.experimental.xla_metadata import set_xla_metadata
+    options = known.always | (known.tuned if optimise else known.quick)
+    with suppress(ImportError, jax.errors.JaxRuntimeError):
+        from jax.experimental.xla_metadata import set_xla_metadata
 
-    def whole(*arrays: Any) -> tuple:
-        return set_xla_metadata(jitted(*arrays), xla_cpu_small_call="true", inlineable="false")
+        def whole(*arrays: Any) -> tuple:
+            return set_xla_metadata(jitted(*arrays), xla_cpu_small_call="true", inlineable="false")
 
-    lowered = jax.jit(whole).lower(*arguments)
-    text = lowered.as_text()
-    with suppress(jax.errors.JaxRuntimeError):
+        lowered = jax.jit(whole).lower(*arguments)
+        text = lowered.as_text()
         if not any(name in text for name in _NEEDS_RUNTIME):
-            options: dict[str, Any] = _WHOLE | {"xla_backend_optimization_level": 2 if optimise else 0}
             return lowered.compile(options)
     return None
+
+
+# Programs on disk.
 
 
 def serialize(compiled: Any) -> tuple:
@@ -81,55 +120,149 @@ def deserialize(parts: tuple, device: Any) -> Any:
     return deserialize_and_load(code, inputs, outputs, backend=device.platform, execution_devices=[device])
 
 
-def rewritten(function: Callable[..., Any], arguments: list, rule: Rule) -> Callable[..., Any]:
-    """`function` as it is traced now, with each scalar operation replaced that `rule` knows better.
+# JAX's state.
 
-    The rule returns a jitted function and, for each of its operands, the path to it in the pattern. Should JAX's
-    traces change their form, the function is kept as it is written.
-    """
-    traced = jax.make_jaxpr(lambda *values: function(*values))(*arguments)
+
+def has_started() -> bool:
+    """Whether JAX has started its threads in this process, or in the one that it was forked from. If unknown, True."""
     try:
-        from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
-
-        constants = [np.array(c) if isinstance(c, np.ndarray) else c for c in traced.consts]
-        run = jaxpr_as_fun(ClosedJaxpr(traced.jaxpr.replace(eqns=list(_steps(traced, rule))), constants))
-    except (ImportError, AttributeError, TypeError):
-        jitted = jax.jit(lambda *values: function(*values))
-        jitted.eval_shape(*arguments)
-        return jitted
-    return lambda *values: run(*values)[0]
+        bridge = sys.modules["jax._src.xla_bridge"]
+        return bool(bridge._backends) or bridge._backend_lock.locked()  # taking that lock could deadlock a fork
+    except (KeyError, AttributeError):
+        return True
 
 
-def path_into_ndtr(pattern: Pattern | None) -> tuple[int, ...] | None:
-    """If the pattern is the trace of `ndtr(x)`, the path to x / √2. Should that trace change, nothing is found."""
-    match pattern:
-        case ("mul", 0.5, ("select_n", ("lt", ("abs", _), _), tails, ("add", 1.0, ("erf", _)))):
-            match tails:
-                case ("select_n", ("gt", _, 0.0), ("erfc", _), ("sub", 2.0, ("erfc", _))):
-                    return 1, 2, 1, 0
-    return None
+# Traces.
+
+_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "remat2": "jaxpr"}  # each with the parameter that is its body
+_OWN_DERIVATIVES = {"custom_jvp_call": "call_jaxpr"}
+_CONTROL_FLOW = {"cond": "branches", "scan": "jaxpr", "while": "body_jaxpr"}
 
 
-def _steps(traced: Any, rule: Rule) -> Iterator[Any]:
-    from jax.extend.core import Literal
+class UnreadableTrace(Exception):
+    """JAX's traces no longer have the form that this file expects."""
 
-    makers = {v: step for step in traced.eqns for v in step.outvars}
 
-    def pattern(v: Any, depth: int) -> Any:
-        if isinstance(v, Literal):
-            return None if np.ndim(v.val) else float(v.val)
-        step = makers.get(v) if depth else None
-        return step and (step.primitive.name, *(pattern(u, depth - 1) for u in step.invars))
+@contextmanager
+def _reading() -> Iterator[None]:
+    """Any error in reading a trace that JAX has just made means that its internals have changed."""
+    try:
+        yield
+    except Exception as error:
+        raise UnreadableTrace(repr(error)) from error
 
-    def operand(v: Any, path: tuple[int, ...]) -> Any:
-        return operand(makers[v].invars[path[0]], path[1:]) if path else v
 
-    for step in traced.eqns:
-        scalar = len(step.outvars) == 1 and not step.outvars[0].aval.shape
-        if scalar and (found := rule(pattern(step.outvars[0], _DEPTH))):
-            operands = [operand(step.outvars[0], path) for path in found[1]]
-            if all(v.aval.dtype == step.outvars[0].aval.dtype for v in operands):
-                shapes = [jax.ShapeDtypeStruct((), v.aval.dtype) for v in operands]
-                (call,) = jax.make_jaxpr(found[0])(*shapes).eqns
-                step = call.replace(invars=operands, outvars=step.outvars)
-        yield step
+def rewritten(function: Callable[..., Any], arguments: Sequence[Any], rule: Rule) -> Callable[..., Any]:
+    """`function` as it is traced now, with the rule applied in it and in the functions, branches and loops it calls.
+
+    A function with derivatives of its own stays as it is. The caller's fallback is the function as it is written.
+    """
+    trace = jax.make_jaxpr(lambda *values: function(*values))(*arguments)
+    with _reading():
+        evaluate = _Reader(_CALLS, arguments[0].dtype, rule).graph(trace).evaluator(rule)
+        jax.eval_shape(evaluate, *arguments)
+    return lambda *values: evaluate(*values)[0]
+
+
+def graph_of(function: Callable[..., Any], arguments: Sequence[Any]) -> Graph:
+    """The graph that a rule would see in `rewritten`."""
+    trace = jax.make_jaxpr(function)(*arguments)
+    with _reading():
+        return _Reader(_CALLS, arguments[0].dtype).graph(trace)
+
+
+def without_repeats(function: Callable[..., list[Any]], *values: Any) -> list[Any]:
+    """`function(*values)`, with each repeated operation done once. The result must not be differentiated.
+
+    XLA removes repeats too, but in a loop it misses those whose operands it has moved out of the loop. The fallback
+    gives the same numbers more slowly.
+    """
+    trace = jax.make_jaxpr(function)(*values)
+    with suppress(UnreadableTrace), _reading():
+        return _Reader(_CALLS | _OWN_DERIVATIVES, values[0].dtype).graph(trace).evaluator()(*values)
+    return function(*values)
+
+
+class _Reader:
+    """Reads a jaxpr into a graph. Calls are inlined, and equal operations on the same operands become one."""
+
+    def __init__(self, inlined: dict[str, str], dtype: Any, rule: Rule | None = None) -> None:
+        self.inlined = inlined
+        self.dtype = dtype
+        self.rule = rule  # for the bodies of branches and loops, which are graphs of their own
+        self.known: dict[tuple, Any] = {}
+        self.effects: list[Expression] = []
+
+    def graph(self, trace: Any) -> Graph:
+        inputs = tuple(Expression() for _ in trace.in_avals)
+        outputs = self._call(trace, inputs)
+        return Graph(inputs, tuple(outputs), tuple(self.effects))
+
+    def _call(self, trace: Any, operands: Sequence[Expression]) -> list[Expression]:
+        from jax.extend.core import Literal
+
+        jaxpr = getattr(trace, "jaxpr", trace)
+        constants = [self._constant(value) for value in getattr(trace, "consts", ())]
+        values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *operands], strict=True))
+
+        def read(atom: Any) -> Expression:
+            return self._constant(atom.val) if isinstance(atom, Literal) else values[atom]
+
+        for equation in jaxpr.eqns:
+            results = self._equation(equation, tuple(map(read, equation.invars)))
+            values.update(zip(equation.outvars, results, strict=True))
+        return [read(atom) for atom in jaxpr.outvars]
+
+    def _constant(self, value: Any) -> Constant:
+        aval = jax.typeof(value)
+        is_number = not aval.shape and jnp.issubdtype(aval.dtype, np.number) and not jnp.iscomplexobj(value)
+        if not is_number or isinstance(value, jax.core.Tracer):
+            # The user may later change an array in place.
+            return Constant(value.copy() if isinstance(value, np.ndarray) else value)
+        scalar = np.asarray(value, aval.dtype)[()]
+        return self.known.setdefault((scalar.tobytes(), aval.dtype), Number(scalar))
+
+    def _equation(self, equation: Any, operands: tuple[Expression, ...]) -> list[Expression]:
+        name = equation.primitive.name
+        if name in self.inlined:
+            return self._call(equation.params[self.inlined[name]], operands)
+        if name == "convert_element_type":
+            dtype = equation.outvars[0].aval.dtype
+            if equation.invars[0].aval.dtype == dtype:
+                return [operands[0]]
+            if isinstance(operands[0], Number) and dtype == self.dtype:
+                return [self._constant(operands[0].value.astype(dtype))]
+        if equation.effects:
+            return self._results(equation, operands)
+        key = (equation.primitive, operands, tuple(equation.params.items()))
+        if key not in self.known:
+            self.known[key] = self._results(equation, operands)
+        return self.known[key]
+
+    def _results(self, equation: Any, operands: tuple[Expression, ...]) -> list[Expression]:
+        primitive = equation.primitive
+        name = primitive.name
+        params = dict(equation.params)
+        if self.rule and name in _CONTROL_FLOW:
+            params[_CONTROL_FLOW[name]] = self._with_rule(params[_CONTROL_FLOW[name]], self.rule)
+        if name in _OWN_DERIVATIVES:  # it is known by where it is defined
+            name = params[_OWN_DERIVATIVES[name]].jaxpr.debug_info.func_src_info
+
+        def function(*values: Any) -> Any:
+            return primitive.bind(*values, **primitive.get_bind_params(params))
+
+        is_real = all(getattr(atom.aval, "dtype", None) == self.dtype for atom in (*equation.invars, *equation.outvars))
+        operation = Operation(name, function, operands, is_real)
+        if equation.effects:
+            self.effects.append(operation)
+        if not primitive.multiple_results:
+            return [operation]
+        places = range(len(equation.outvars))
+        return [Operation(f"result {i}", operator.itemgetter(i), (operation,), is_real) for i in places]
+
+    def _with_rule(self, body: Any, rule: Rule) -> Any:
+        """The jaxpr, or each of a tuple of them, with the rule applied."""
+        if isinstance(body, tuple):
+            return tuple(self._with_rule(branch, rule) for branch in body)
+        evaluate = _Reader(self.inlined, self.dtype, rule).graph(body).evaluator(rule)
+        return jax.make_jaxpr(evaluate)(*body.in_avals)

@@ -7,13 +7,13 @@ from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import gammaln, ndtr
+from jax.scipy.special import ndtr
 
 from ._authoring.decorators import gap_model, model
 from ._definition.domains import Domain, NonNegative, Positive, Real
 from ._definition.formula import BUILT_IN
 from ._definition.model import Model
-from ._numerics.special import decay, half_bell, hyperbola, lower_gamma, ramp, saturate
+from ._numerics.special import decay, half_bell, hyperbola, log_gamma, lower_gamma, ramp, saturate
 
 MODELS: dict[str, Model] = {}
 ALIASES: dict[str, str] = {}
@@ -128,7 +128,7 @@ def gamma(t: Array, a: Array, shape: Array, rate: Array) -> Array:
     """a P(shape, rate t)
 
     As in SRAT (Okamura and Dohi 2013). P is the regularised lower incomplete gamma function."""
-    return a * lower_gamma(t, shape, rate, gammaln(shape) - shape * jnp.log(rate))
+    return a * lower_gamma(t, shape, rate, log_gamma(shape) - shape * jnp.log(rate))
 
 
 @_builtin("lnorm", a=Positive(), mu=Real(), sigma=Positive())

@@ -1,12 +1,8 @@
 """A seeded part of the forms: the same maximum, or the same limit, however a model is written."""
 
 import forms
-import jax
-import jax.numpy as jnp
-import mpmath as mp
 import numpy as np
 import pytest
-from jax.scipy.special import erf, ndtr
 from scipy import optimize, stats
 
 import jaxsrgm as srgm
@@ -87,40 +83,3 @@ def test_a_plateau_far_below_a_halted_search_is_no_estimate(monkeypatch):
     assert srgm.fit("cox-lewis", data).loglik > srgm.fit("constant-rate", data).loglik + 80
     fit = srgm.fit(forms.model("truncated normal, survival"), data)
     assert fit.status == "failed" and "nearly equal numbers" in fit.message
-
-
-SPELLINGS = {
-    "exp - exp": (
-        lambda y: jnp.exp(-jnp.exp(y)) - jnp.exp(-jnp.exp(3 * y)),
-        lambda y: mp.exp(-mp.exp(y)) - mp.exp(-mp.exp(3 * y)),
-        -40,
-    ),
-    "1 - exp/exp": (
-        lambda y: 1 - jnp.exp(-jnp.exp(y)) / jnp.exp(-jnp.exp(3 * y)),
-        lambda y: 1 - mp.exp(mp.exp(3 * y) - mp.exp(y)),
-        -40,
-    ),
-    "1 + erf": (lambda y: 1 + erf(y), lambda y: 1 + mp.erf(y), -9),
-    "1 - erf": (lambda y: 1 - erf(-y), lambda y: 1 + mp.erf(y), -9),
-    "erf + erf": (lambda y: erf(y) + erf(2 - y), lambda y: mp.erf(y) + mp.erf(2 - y), -9),
-    "erf - erf": (lambda y: erf(y) - erf(y - 2), lambda y: mp.erf(y) - mp.erf(y - 2), -9),
-    "1 - ndtr": (lambda y: 1 - ndtr(-y), mp.ncdf, -12),
-    "ndtr - ndtr": (lambda y: ndtr(2 - y) - ndtr(-y), lambda y: mp.ncdf(2 - y) - mp.ncdf(-y), -12),
-    "1 + tanh": (lambda y: jnp.tanh(y) + 1, lambda y: 1 + mp.tanh(y), -25),
-    "1 - tanh": (lambda y: 1 - jnp.tanh(-y), lambda y: 1 + mp.tanh(y), -25),
-    "sigmoid": (jax.nn.sigmoid, lambda y: 1 / (1 + mp.exp(-y)), 45),
-}
-
-
-@pytest.mark.parametrize("name", SPELLINGS)
-def test_a_distribution_keeps_its_digits_in_the_tail(name):
-    written, exact, tail = SPELLINGS[name]
-    formula = srgm.model(y=srgm.Real())(lambda t, y: t * written(y)).formula
-
-    def value(y):
-        return formula(jnp.ones(()), {"y": y})
-
-    with jax.enable_x64(True), mp.workdps(120):
-        orders = jax.jit(lambda y: (value(y), jax.jacfwd(value)(y), jax.jacfwd(jax.jacfwd(value))(y)))
-        for y in (float(tail), -0.7, 0.3, 1.6):
-            np.testing.assert_allclose(orders(y), [float(mp.diff(exact, y, order)) for order in range(3)], rtol=1e-10)

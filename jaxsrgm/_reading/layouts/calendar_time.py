@@ -237,7 +237,8 @@ class Calendar:
         days = pd.DatetimeIndex(distinct)
         if monthly or len(days) > 2 and daily and ((days.day == 1).all() or days.is_month_end.all()):
             months = (moments - _DAY * (timed and closing)).astype("datetime64[M]")
-            return months.astype("datetime64[us]"), (months + 1).astype("datetime64[us]"), "calendar months"
+            following = months + np.timedelta64(1, "M")
+            return months.astype("datetime64[us]"), following.astype("datetime64[us]"), "calendar months"
         step = np.timedelta64(int(np.gcd.reduce(np.diff(distinct).astype(np.int64))), "us") if len(days) > 2 else _DAY
         if not daily and len(days) > 2 and step < np.diff(distinct).min():
             raise DataError(
@@ -293,7 +294,9 @@ class Calendar:
         if self.timed:
             times = self._elapsed(closes[kept])
             return FailureData.from_times(times, end, closed=None if closed is None else np.maximum(closed, times))
-        edges = self._edges(np.arange(self.start.astype("datetime64[D]"), self.end.astype("datetime64[D]") + 1))
+        edges = self._edges(
+            np.arange(self.start.astype("datetime64[D]"), self.end.astype("datetime64[D]") + _DAY, _DAY)
+        )
         ends = self._elapsed(edges)
         places = edges.searchsorted(np.minimum(closes[kept], self.end))
         counts = np.bincount(places, minlength=len(ends))

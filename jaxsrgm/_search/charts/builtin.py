@@ -6,7 +6,7 @@ from jax import Array, lax
 
 from ..._support.types import Numbers
 from ...models._definition.coordinates import Coordinates
-from ...models._numerics.special import bell, decay, growth, half_bell, hyperbola, lower_gamma, ramp
+from ...models._numerics.special import bell, decay, growth, half_bell, hyperbola, log_gamma, lower_gamma, ramp
 
 CONSTANT, GO, POWER, COX = "constant-rate", "goel-okumoto", "power-law", "cox-lewis"
 
@@ -38,7 +38,7 @@ def _gamma_top(shape: Array, rate: Array) -> Array:
 
 
 def _gamma_params(size: Array, T: Array, shape: Array, rate: Array) -> tuple:
-    return size * jnp.exp(lax.lgamma(shape) - shape * jnp.log(rate) - _gamma_top(shape, rate)), shape, rate / T
+    return size * jnp.exp(log_gamma(shape) - shape * jnp.log(rate) - _gamma_top(shape, rate)), shape, rate / T
 
 
 def _log_normal_params(size: Array, T: Array, b: Array, q: Array) -> tuple:

@@ -16,6 +16,7 @@ from ..._likelihood.clocks import mean_times, on_clock
 from ..._likelihood.points import Pack, Terms
 from ..._likelihood.process import Process, Vector
 from ..._likelihood.terms import TIMES
+from ..._support.devices import float64_on_host
 from ..._support.errors import ModelError
 from ...models._definition.coordinates import Coordinates
 from ...models._definition.facts import Facts
@@ -247,7 +248,7 @@ def _verify(space: DeclaredSpace) -> None:
         return found, params
 
     z = 0.3 + 0.17 * np.arange(len(names)) / len(names)
-    with jax.enable_x64(True):
+    with float64_on_host():
         found, params = jax.jit(pairs)(z)
     found["from_params"] = space.locate(dict(zip(names, params.tolist(), strict=True)), context), z[scaled:]
     for what, (declared, true) in found.items():

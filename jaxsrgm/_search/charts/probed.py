@@ -16,7 +16,7 @@ from ..._likelihood.terms import CHECKED_COUNTS, COUNTS, refusal
 from ...models._definition.domains import Domain
 from ...models._definition.facts import Facts
 from ...models._definition.formula import Formula
-from ...models._definition.probing import Scale, Unit, confounded, from_line, structure, to_line
+from ...models._definition.probing import Scale, Unit, confounded, divides_by_difference, from_line, structure, to_line
 from ...models._numerics.calculus import Curve, at_infinity
 from ..chart import EXPONENTS, FAR, RATES, Chart, Packer, Space
 from .probed_starts import BINS, ProbedStarts
@@ -173,6 +173,7 @@ def chart(
         allows_zero=found.allows_zero,
         centred=centred,
         can_spike=len(shapes) > 2,
+        divides_by_difference=divides_by_difference(formula),
         redundant=redundant,
         confounded=tied,
         builtin=formula.builtin,

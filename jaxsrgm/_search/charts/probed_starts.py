@@ -19,6 +19,8 @@ BINS = np.array([0.003, 0.01, 0.03, 0.07, 0.13, 0.22, 0.35, 0.5, 0.67, 0.84, 1.0
 _FEWEST_INTERVALS = 10  # with fewer, spreading counts over the bins distorts them
 _RIVAL = 3.0  # a tabled shape within this much log-likelihood of the best could, unbinned, be better
 _ELSEWHERE = 25.0  # if the parabola at the maximum says that it is this much worse, it lies on another hill
+# Data sets in one product of matrices. A larger one starts BLAS's own threads, which then spin on the batch's cores.
+_BLOCK = 64
 _SEARCHED = (1, 3, 6, 12, 24)  # of the candidates, by the number of coordinates
 
 
@@ -112,7 +114,8 @@ class ProbedStarts(Starts):
             found = np.interp(wanted, edges, np.c_[totals - data.buffer[2], totals].ravel())
         table = self._table(chart, data.context[0])
         counts = np.diff(found.ravel(), prepend=0).reshape(found.shape)
-        return table, counts.astype(np.float32) @ table.logs
+        blocks = np.split(counts.astype(np.float32), range(_BLOCK, len(counts), _BLOCK))
+        return table, np.concatenate([block @ table.logs for block in blocks])
 
     def _farthest(self, chart: Chart, data: Pack) -> np.ndarray:
         """Of the likely shapes, the one that is farthest from the likeliest."""

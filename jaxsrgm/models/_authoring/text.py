@@ -2,49 +2,18 @@
 
 from __future__ import annotations
 
-import functools
 import math
-import operator
 import re
 import unicodedata
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
-from jax.scipy import special
-
 from ..._support.errors import ModelError, unknown
 from .._definition.domains import Domain, Positive
-from .._definition.formula import Formula
+from .._definition.formula import Formula, Symbolic
 from .._definition.model import Model
+from .operations import FUNCTIONS, Tree, graph_of
 
 LONGEST, DEEPEST, MOST_PARAMETERS = 2000, 30, 12
-_PLAIN = (
-    "exp",
-    "log",
-    "log10",
-    "log2",
-    "log1p",
-    "expm1",
-    "sqrt",
-    "sin",
-    "cos",
-    "tanh",
-    "sinh",
-    "cosh",
-    "arctan",
-    "abs",
-)
-_FUNCTIONS: dict[str, tuple[Any, int]] = {  # each with its number of arguments
-    **{name: (getattr(jnp, name), 1) for name in _PLAIN},
-    "ln": (jnp.log, 1),
-    "atan": (jnp.arctan, 1),
-    "min": (jnp.minimum, 2),
-    "max": (jnp.maximum, 2),
-    "erf": (special.erf, 1),
-    "Phi": (special.ndtr, 1),
-    "Gamma": (special.gamma, 1),
-    "gammainc": (special.gammainc, 2),
-}
 _GREEK = dict(
     zip(
         "αβγδεζηθικλμνξπρστυφχψω",
@@ -98,7 +67,6 @@ _TOKEN = re.compile(
     r"|(?P<sign>\*\*|\\cdot|\\times|[-+*/^,()\[\]{}−–×·⋅∗÷])|(?P<name>√|(\\?[A-Za-z]+|[α-ωΑ-Ωµϕϵ])([0-9₀-₉]+|_\{\w+\}|_[0-9]+|_[A-Za-z]+[0-9]*)?)"
 )
 _LEFT_SIDE = re.compile(r"\s*\$?(?:(?P<slope>d ?m ?(\(t\))? ?/ ?d ?t|m ?['′] ?(\(t\))?)|[mHμΛ] ?(\( ?t ?\))?)\s*=")
-Tree = Any  # a number, a name, or (operation, *operands)
 
 
 class _Token(NamedTuple):
@@ -155,7 +123,7 @@ class _Parser:
         return (
             not name.isalpha()
             or len(name) == 1
-            or name in (*_FUNCTIONS, *_GREEK.values(), *self.declared, "frac", "lam")
+            or name in (*FUNCTIONS, *_GREEK.values(), *self.declared, "frac", "lam")
         )
 
     def _split_products(self, tokens: list[_Token]) -> list[_Token]:
@@ -255,8 +223,8 @@ class _Parser:
             return float(token.text)
         if token.text == "frac":
             return ("chain", ("*", *self.bracketed()), ("/", *self.bracketed()))
-        if token.text in _FUNCTIONS:
-            return (token.text, *self.bracketed(_FUNCTIONS[token.text][1]))
+        if token.text in FUNCTIONS:
+            return (token.text, *self.bracketed(FUNCTIONS[token.text].arguments))
         return self.symbol(token)
 
     def symbol(self, token: _Token) -> Tree:
@@ -272,27 +240,30 @@ class _Parser:
         )
         once = sum(t.text == name for t in self.tokens) == 1 or self.next.at == token.at + len(name) and name != "gamma"
         if self.next.text == "(" and name != "t" and (of_time or not short and once and spelled not in self.declared):
-            raise self.refuse(token.at, unknown("function", name, _FUNCTIONS) + " For a product, write the * sign.")
+            raise self.refuse(token.at, unknown("function", name, FUNCTIONS) + " For a product, write the * sign.")
         return name if name == "t" else self.names.setdefault(spelled, name)
 
 
-_SIGNS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": jnp.divide}
+class _TextFunction(Symbolic):
+    """The function that a text stands for. It pickles as that text."""
 
+    def __init__(self, text: str, declared: tuple[str, ...]) -> None:
+        self.text = text
+        self.declared = declared
+        self.__doc__ = " ".join(text.split())
+        parser = _Parser(text, set(declared))
+        tree = parser.whole()
+        self.is_equation = parser.equation
+        self.uses_time = any(token.text == "t" for token in parser.tokens)
+        self.names = parser.names  # of the parameters: as spelled out, and as first printed
+        inputs = ("t", "m") if self.is_equation else ("t",)
+        self.graph = graph_of(tree, (*inputs, *self.names.values()))
 
-def _evaluate(tree: Tree, values: dict[str, Any]) -> Any:
-    if not isinstance(tree, tuple):
-        return values[tree] if isinstance(tree, str) else tree
-    operation, *operands = tree
-    if operation == "chain":
-        first, *rest = operands
-        return functools.reduce(
-            lambda total, link: _SIGNS[link[0]](total, _evaluate(link[1], values)), rest, _evaluate(first[1], values)
-        )
-    parts = [_evaluate(operand, values) for operand in operands]
-    if operation == "power":
-        whole = isinstance(parts[1], float) and parts[1].is_integer() and abs(parts[1]) < 100
-        return jnp.power(parts[0], int(parts[1]) if whole else parts[1])
-    return -parts[0] if operation == "negative" else _FUNCTIONS[operation][0](*parts)
+    def __call__(self, *inputs: Any, **params: Any) -> Any:
+        return self.graph.evaluator()(*inputs, *(params[name] for name in self.names.values()))[0]
+
+    def __reduce__(self) -> tuple:
+        return _TextFunction, (self.text, self.declared)
 
 
 def parse(text: str, /, **domains: Domain | float) -> Model:
@@ -329,22 +300,19 @@ def parse(text: str, /, **domains: Domain | float) -> Model:
             f"The formula has {len(text):,} characters. The limit is {LONGEST:,}, at: "
             f"{text[LONGEST - 20 : LONGEST + 20]!r}."
         )
-    parser = _Parser(text, set(given))
-    tree = parser.whole()
-    inputs = ("t", "m")[: 1 + parser.equation]
-    for name in given.keys() - parser.names.keys():
-        raise ModelError(unknown("parameter of the formula", name, parser.names.values()))
-    if len(parser.names) > MOST_PARAMETERS:
-        raise ModelError(f"The formula has {len(parser.names)} parameters, and the limit is {MOST_PARAMETERS}.")
-    if not parser.equation and not any(token.text == "t" for token in parser.tokens):
+    function = _TextFunction(text, tuple(given))
+    names = function.names
+    for name in given.keys() - names.keys():
+        raise ModelError(unknown("parameter of the formula", name, names.values()))
+    if len(names) > MOST_PARAMETERS:
+        raise ModelError(f"The formula has {len(names)} parameters, and the limit is {MOST_PARAMETERS}.")
+    if not function.is_equation and not function.uses_time:
         raise ModelError("The formula does not use t, which stands for the time.")
 
-    def function(*scalars: Any, **params: Any) -> Any:
-        return _evaluate(tree, params | dict(zip(inputs, scalars, strict=True)))
-
-    function.__doc__ = name = " ".join(text.split())
-    chosen = {shown: given.get(spelled, Positive()) for spelled, shown in parser.names.items()}
+    chosen = {shown: given.get(spelled, Positive()) for spelled, shown in names.items()}
     held = {shown: value for shown, value in chosen.items() if not isinstance(value, Domain)}
-    kinds = {shown: Domain(-math.inf, math.inf) if shown in held else value for shown, value in chosen.items()}
-    formula = Formula(name, function, kinds, {}, form="equation" if parser.equation else "mean")  # type: ignore[arg-type]
+    kinds = {
+        shown: value if isinstance(value, Domain) else Domain(-math.inf, math.inf) for shown, value in chosen.items()
+    }
+    formula = Formula(str(function.__doc__), function, kinds, {}, form="equation" if function.is_equation else "mean")
     return Model(formula.pinned()).fix(**held)

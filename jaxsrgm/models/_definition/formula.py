@@ -12,15 +12,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..._support.devices import float64_on_host
 from ..._support.errors import ModelError
-from ..._support.unstable import rewritten
+from ..._support.expressions import Graph
+from ..._support.unstable import graph_of
 from .._numerics.ode_solver import solver
-from .._numerics.stable_forms import better
+from .._numerics.rewrites import stabilise
+from .._numerics.tracing import stabilised
+from . import pickling
 from .captured import snapshot
 from .coordinates import Coordinates
 from .domains import Domain
 
 BUILT_IN: dict[str, Formula] = {}  # filled by the catalogue
+
+
+class Symbolic:
+    """A function that is known as a graph of its inputs and then its parameters, and so needs no trace."""
+
+    graph: Graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +80,17 @@ class Formula:
             return self._written
         if self.traces and dtype == np.float64:
             return self.traces[vectorised]
-        return rewritten(self._written, self._arguments(dtype), functools.partial(better, vectorised))
+        if isinstance(self.function, Symbolic):
+            evaluate = self.function.graph.evaluator(functools.partial(stabilise, vectorised=vectorised))
+            return lambda *scalars: jnp.asarray(evaluate(*scalars)[0], dtype)
+        return stabilised(self._written, self._arguments(dtype), vectorised)
+
+    def graph(self) -> Graph:
+        """The operations of the function as it is written."""
+        if isinstance(self.function, Symbolic):
+            return self.function.graph
+        with float64_on_host():
+            return graph_of(lambda *scalars: self._written(*scalars), self._arguments(np.float64))
 
     def _arguments(self, dtype: Any) -> list[Any]:
         return [jax.ShapeDtypeStruct((), dtype)] * (self.inputs + len(self.domains))
@@ -99,7 +119,7 @@ class Formula:
         return value.astype(scalars[0].dtype)
 
     def _text(self) -> str:
-        with jax.enable_x64(True), jax.disable_jit(False):
+        with float64_on_host(), jax.disable_jit(False):
             return jax.jit(lambda *scalars: self._written(*scalars)).lower(*self._arguments(np.float64)).as_text()
 
     def pinned(self) -> Formula:
@@ -109,42 +129,50 @@ class Formula:
         """
         if self.builtin or self.traces:
             return self
+        if isinstance(self.function, Symbolic):  # it reads nothing from outside
+            return self.derived.get("pinned") or self.derived.setdefault("pinned", self._with_traces())
         state, helpers = snapshot(self.function, self.settings)
         before, text, pinned = self.derived.get("pinned", (None, None, None))
         if state is None or state != before:
             for helper in helpers:
                 helper.clear_cache()
             if (now := self._text()) != text:
-                with jax.enable_x64(True):
-                    pinned = replace(self, traces=(self.evaluator(np.float64), self.evaluator(np.float64, True)))
+                pinned = self._with_traces()
                 pinned.derived["text"] = now
             self.derived["pinned"] = state, now, pinned
         return pinned
 
-    def __reduce__(self) -> tuple:
-        import cloudpickle
+    def _with_traces(self) -> Formula:
+        with float64_on_host():
+            return replace(self, traces=(self.evaluator(np.float64), self.evaluator(np.float64, True)))
 
+    def __reduce__(self) -> tuple:
         payload = self.derived.get("pickle")
         if payload is None:
             parts = {name: getattr(self, name) for name in self.__match_args__ if name != "traces"}
             parts = {"name": self.name, "settings": self.settings} if self.builtin else parts
-            payload = cloudpickle.dumps((parts, self.derived.get("text")))
+            payload = pickling.dumps((parts, self.derived.get("text")))
             if self.builtin or self.traces:
                 self.derived["pickle"] = payload
-        return _unpickle, (payload,)
+        return _unpickle, (payload, pickling.Origin.here())
 
 
 @functools.lru_cache(maxsize=64)
-def _unpickle(payload: bytes) -> Formula:
+def _unpickle(payload: bytes, origin: pickling.Origin | None = None) -> Formula:
     """Equal payloads give one Formula, so a worker compiles a model once however many tasks bring it."""
-    import cloudpickle
-
-    parts, text = cloudpickle.loads(payload)
+    parts, text = pickling.loads(payload, origin)
     if "function" not in parts:
         known = BUILT_IN[parts["name"]]
         return replace(known, settings=parts["settings"]) if known.settings else known
     formula = Formula(**parts)
+    if isinstance(formula.function, Symbolic):
+        return formula.pinned()
     if text is not None and (formula := formula.pinned()).derived["text"] != text:
+        if origin and origin.jax != jax.__version__:
+            raise ModelError(
+                f"The model {formula.name!r} was pickled with JAX {origin.jax}, and JAX {jax.__version__} does not "
+                "trace it to the same program. Use the same version of JAX on both sides, or fit the model again here."
+            )
         raise ModelError(
             f"The model {formula.name!r} reads a value from outside itself that has changed since it was fitted, or "
             "that differs on this worker. Make that value an argument with a default, and set it with fix()."

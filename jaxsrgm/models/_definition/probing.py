@@ -11,8 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..._support.devices import float64_on_host
 from ..._support.errors import ModelError
-from ..._support.unstable import hasty_options
+from ..._support.expressions import Expression
+from ..._support.unstable import UnreadableTrace, hasty_options
 from .._numerics.calculus import rate
 from .domains import Domain
 from .formula import Formula
@@ -85,7 +87,7 @@ def to_line(domain: Domain, value: Any) -> Any:
 def structure(formula: Formula) -> Structure:
     """Probe a formula once; raise ModelError if it is not a mean value function."""
     if "structure" not in formula.derived:
-        with jax.enable_x64(True), np.errstate(all="ignore"):
+        with float64_on_host(), np.errstate(all="ignore"):
             try:
                 formula.derived["structure"] = _probe(formula)
             except NotImplementedError as error:
@@ -101,6 +103,29 @@ def confounded(formula: Formula, free: tuple[str, ...]) -> tuple[int, tuple[str,
     columns = [list(formula.domains).index(name) for name in free]
     lost, moved = _redundancy(structure(formula).slopes[:, :, columns])
     return lost, tuple(name for name, hit in zip(free, moved, strict=True) if hit)
+
+
+def divides_by_difference(formula: Formula) -> bool:
+    """Whether a divisor holds a difference of parameters, or the logarithm of some. If that is unknown, True."""
+    if formula.builtin:
+        return False
+    try:
+        graph = formula.graph()
+    except UnreadableTrace:
+        return True
+    of_time = set(graph.inputs[: formula.inputs])
+    may_be_zero: set[Expression] = set()
+    for operation in graph.operations():
+        operands = set(operation.operands)
+        if operands & of_time:
+            of_time.add(operation)
+        is_difference = operation.name in ("sub", "log") and operation not in of_time
+        if is_difference or (operands & may_be_zero and operation.name != "exp"):
+            may_be_zero.add(operation)
+        divisor = {"div": operation.second, "integer_pow": operation.first, "pow": operation.first}.get(operation.name)
+        if divisor in may_be_zero:
+            return True
+    return False
 
 
 def _redundancy(slopes: np.ndarray) -> tuple[int, np.ndarray]:

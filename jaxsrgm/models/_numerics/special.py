@@ -110,6 +110,26 @@ def vector_log(value: Array) -> Array:
 vector_log.defjvps(lambda tangent, _, value: tangent * (1 / value))
 
 
+# The coefficients of Stirling's series, B(2k) / (2k (2k - 1)). From _STIRLING_FROM on, its error is below 1e-16.
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+_STIRLING_FROM = 10
+
+
+@_shared_slopes
+def log_gamma(x: Array) -> Array:
+    """log Γ(x) for x ≥ 0, in plain arithmetic. JAX 0.12 calls a library, which splits a program into many."""
+    small = x < _STIRLING_FROM
+    low = jnp.where(small, x, 1.0)
+    rising = functools.reduce(jnp.multiply, [low + k for k in range(1, _STIRLING_FROM)])
+    z = jnp.where(small, x + _STIRLING_FROM, x)  # Γ(x) = Γ(x + n) / (x (x + 1) ... (x + n - 1))
+    inverse = 1 / z
+    series: Any = 0.0
+    for coefficient in reversed(_STIRLING):
+        series = series * inverse**2 + coefficient
+    stirling = (z - 0.5) * (jnp.log(z) - 1) + (math.log(2 * math.pi) - 1) / 2 + series * inverse
+    return stirling - jnp.where(small, jnp.log(low) + jnp.log(rising), 0.0)
+
+
 @_integral_of(lambda x: jnp.exp(-x))
 def saturate(x: Array) -> Array:
     """1 - exp(-x)."""

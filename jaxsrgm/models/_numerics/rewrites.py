@@ -1,0 +1,173 @@
+"""Finding the operations of a formula that have a stable form."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..._support.expressions import Expression, Number, Operation
+from .stable_forms import FORMS, Factor, Form, of_product
+
+_SIGNS = {"add": "+", "sub": "-"}
+# A product is taken apart so many levels deep. That covers published formulas, and bounds the work on one that reuses
+# its parts, as repeated squaring does.
+_PRODUCT_DEPTH = 5
+_ONE = Number(1.0)
+
+
+class Rewrite(NamedTuple):
+    """A stable form, and what to apply it to."""
+
+    name: str
+    form: Form
+    operands: tuple[Expression, ...]
+
+
+# Gives x if an expression is ndtr(x). In a trace that is many operations, which differ between versions of JAX.
+NdtrFinder = Callable[[Expression], Expression | None]
+
+
+def named_ndtr(expression: Expression) -> Expression | None:
+    """The finder for a graph in which ndtr is one operation of that name."""
+    return expression.first if isinstance(expression, Operation) and expression.name == "ndtr" else None
+
+
+def stabilise(operation: Operation, *, vectorised: bool, find_ndtr: NdtrFinder = named_ndtr) -> Operation | None:
+    """The rule for `Graph.evaluator`: the operation's stable form, or None if it needs none."""
+    if (rewrite := find_rewrite(operation, find_ndtr)) is None:
+        return None
+    function = rewrite.form.vectorised if vectorised else rewrite.form.plain
+    return Operation(rewrite.name, functools.partial(_elementwise, function), rewrite.operands) if function else None
+
+
+def _elementwise(function: Callable[..., Array], *values: Any) -> Array:
+    """A function of scalar floats, on numbers of any kind or on arrays of them."""
+    dtype = jnp.result_type(*values, float)
+    arrays = [jnp.asarray(value, dtype) for value in values]
+    if any(array.ndim for array in arrays):
+        return jnp.vectorize(function)(*jnp.broadcast_arrays(*arrays))
+    return function(*arrays)
+
+
+def find_rewrite(operation: Operation, find_ndtr: NdtrFinder) -> Rewrite | None:
+    """The rewrite that applies to an operation, if any does."""
+    if not operation.is_real:
+        return None
+    operation = _as_difference(operation)
+    if found := _of_normal(operation, find_ndtr):
+        return _listed(*found)
+    if rewrite := _of_product(operation):
+        return rewrite
+    found = _of_exponential(operation) or _of_distribution(operation)
+    return _listed(*found) if found else None
+
+
+def _listed(name: str, *operands: Any) -> Rewrite:
+    return Rewrite(name, FORMS[name], operands)
+
+
+def _as_difference(operation: Operation) -> Operation:
+    """-x + y as y - x, and x + -1 as x - 1, so that one pattern finds each spelling."""
+    match operation:
+        case Operation("add", Operation("neg", x), y) | Operation("add", y, Operation("neg", x)) if x and y:
+            return Operation("sub", jnp.subtract, (y, x))
+        case Operation("add", Number(-1), x) | Operation("add", x, Number(-1)) if x:
+            return Operation("sub", jnp.subtract, (x, _ONE))
+    return operation
+
+
+# Each of the next three gives the name of a form and then its operands, or None.
+
+
+def _of_normal(operation: Operation, find_ndtr: NdtrFinder) -> tuple | None:
+    if x := find_ndtr(operation):
+        return "ndtr(x)", x
+    match operation:
+        case Operation("sub", left, right) if left and right and (y := find_ndtr(right)):
+            if isinstance(left, Number) and left.number == 1:
+                return "1 - ndtr(x)", y
+            if x := find_ndtr(left):
+                return "ndtr(x) - ndtr(y)", x, y
+    return None
+
+
+def _of_exponential(operation: Operation) -> tuple | None:
+    match operation:
+        case Operation("sub", Number(1), Operation("exp", x)):
+            return "1 - exp(x)", x
+        case Operation("sub", Number(1), Operation("div", Operation("exp", x), Operation("exp", y))):
+            return "1 - exp(x)/exp(y)", x, y
+        case Operation("sub", Operation("exp", x), Number(1)) | Operation("expm1", x):
+            return "exp(x) - 1", x
+        case Operation("sub", Operation("exp", x), Operation("exp", y)):
+            return "exp(x) - exp(y)", x, y
+        case Operation("log", Operation("add", Number(1), x) | Operation("add", x, Number(1))) | Operation("log1p", x):
+            return "log(1 + x)", x
+        case Operation("log", x):
+            return "log(x)", x
+        case Operation("pow", x, y) if not _is_whole(y):
+            return "x^y", x, y
+        case Operation("div", x, Operation("add") as y):
+            return "x/y", x, y
+    return None
+
+
+def _of_distribution(operation: Operation) -> tuple | None:
+    match operation:
+        case Operation("add" | "sub" as sign, Number(1), Operation("erf" | "tanh" as name, x)):
+            return f"1 {_SIGNS[sign]} {name}(x)", x
+        case Operation("add", Operation("erf" | "tanh" as name, x), Number(1)):
+            return f"1 + {name}(x)", x
+        case Operation("add" | "sub" as sign, Operation("erf", x), Operation("erf", y)):
+            return f"erf(x) {_SIGNS[sign]} erf(y)", x, y
+        case Operation("sub", Number(1), Operation("erfc", x)):
+            return "1 - erfc(x)", x
+        case Operation("logistic", x):
+            return "sigmoid(x)", x
+        case Operation("sub", Number(1), Operation("logistic", x)):
+            return "1 - sigmoid(x)", x
+        case Operation("sub", Operation("logistic", x), Operation("logistic", y)):
+            return "sigmoid(x) - sigmoid(y)", x, y
+        case Operation("igamma" | "igammac", Number()):  # with a fixed shape, JAX's own has all its derivatives
+            return None
+        case Operation("igamma", x, y) | Operation("sub", Number(1), Operation("igammac", x, y)):
+            return "gammainc(x, y)", x, y
+        case Operation("igammac", x, y):
+            return "gammaincc(x, y)", x, y
+    return None
+
+
+def _is_whole(power: Expression | None) -> bool:
+    """Whether a power is a whole number. Its base may then be negative, and have no logarithm."""
+    return isinstance(power, Number) and power.number.is_integer()
+
+
+def _of_product(operation: Operation) -> Rewrite | None:
+    """One less a power; or the logarithm or a power of a product that has an exponential in it."""
+    match operation:
+        case Operation("sub", Number(1), Operation("pow", base, y) as power) if power.is_real and not _is_whole(y):
+            name, more = "1 - product^y", power.operands[1:]
+        case Operation("pow", base, y) if not _is_whole(y):
+            name, more = "product^y", operation.operands[1:]
+        case Operation("log", base):
+            name, more = "log(product)", ()
+        case _:
+            return None
+    factors, operands = zip(*_factors(base, 1, _PRODUCT_DEPTH), strict=True)
+    if name != "1 - product^y" and not any(factor.is_exponent for factor in factors):
+        return None
+    return Rewrite(name, of_product(name, factors), (*operands, *more))
+
+
+def _factors(product: Expression | None, power: int, depth: int) -> Iterator[tuple[Factor, Any]]:
+    """Each factor of a product that is raised to a power of 1 or -1, with its operand."""
+    match product:
+        case Operation("mul" | "div" as name, left, right) if depth:
+            yield from _factors(left, power, depth - 1)
+            yield from _factors(right, -power if name == "div" else power, depth - 1)
+        case Operation("exp", x):
+            yield Factor(power, is_exponent=True), x
+        case _:
+            yield Factor(power, is_exponent=False), product

@@ -1,0 +1,158 @@
+"""Where the package meets devices, other processes, other versions and the disk."""
+
+import os
+import pickle
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxsrgm as srgm
+from jaxsrgm._runtime import cache
+from jaxsrgm._support import bundles, unstable
+from jaxsrgm.models._definition import formula, pickling
+
+
+def script(folder, code, **env):
+    (path := folder / "script.py").write_text(code)
+    done = subprocess.run([sys.executable, path], env=os.environ | env, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.splitlines()
+
+
+def test_only_batches_go_to_accelerators(tmp_path):
+    """Of three virtual devices, 0 plays the CPU. The others play GPUs, so JAX's own default is device 1."""
+    code = """
+import jax, jaxsrgm as srgm
+from jax._src import compiler
+from jaxsrgm._runtime import programs
+from jaxsrgm._support import devices
+
+cpu, *accelerators = jax.devices()
+jax.config.update("jax_default_device", accelerators[0])
+devices.is_cpu = lambda device: device == cpu
+programs.for_batches = lambda: accelerators
+used, original = set(), compiler.compile_or_get_cached
+def record(backend, module, assignment, *args, **options):
+    used.update(device.id for device in assignment.flat)
+    return original(backend, module, assignment, *args, **options)
+compiler.compile_or_get_cached = record
+def show():
+    print(sorted(used))
+    used.clear()
+
+data, model = srgm.datasets.load("ntds"), srgm.models.parse("a*t")
+fit = srgm.fit(model, data)
+fit.reliability(10), fit.mean(300, method="bootstrap"), srgm.information(model, data, fit.params)
+srgm.compare(data, [model, "constant-rate"])
+show()
+srgm.fit_many("power-law", [data] * (programs.LEAST_BATCH - 1))
+show()
+fits = srgm.fit_many("power-law", [data] * programs.LEAST_BATCH)
+show()
+fits[0].reliability(10, method="delta")
+show()
+"""
+    shown = script(tmp_path, code, XLA_FLAGS="--xla_force_host_platform_device_count=3")
+    assert shown == ["[0]", "[0]", "[1, 2]", "[0]"]
+
+
+@pytest.mark.parametrize(("at_import", "helpers"), [("", "0"), ("jax.numpy.ones(3).block_until_ready()", "1")])
+def test_a_forkserver_needs_a_second_interpreter_only_if_it_has_run_jax(tmp_path, at_import, helpers):
+    code = """
+import concurrent.futures, multiprocessing, signal
+import jax, jaxsrgm as srgm
+from jaxsrgm._runtime import remote
+if __name__ != "__main__":
+    signal.alarm(120)
+def helpers():
+    return len(remote._helpers)
+if __name__ == "__main__":
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["preloaded"])
+    with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
+        fits = srgm.fit_many("constant-rate", [srgm.FailureData.from_counts([6, 2])], executor=pool)
+        print(fits.params["rate"].round(9), pool.submit(helpers).result(), sep="\\n")
+"""
+    (tmp_path / "preloaded.py").write_text(f"import jax\n{at_import}")
+    path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    assert script(tmp_path, code, PYTHONPATH=path) == ["[4.]", helpers]
+
+
+def test_jax_is_taken_to_have_started_if_that_cannot_be_told(monkeypatch):
+    monkeypatch.delitem(sys.modules, "jax._src.xla_bridge")
+    assert unstable.has_started()
+
+
+def pickled_elsewhere(value, monkeypatch, **origin):
+    """A pickle as another version would write it."""
+    elsewhere = pickling.Origin.here()._replace(**origin)
+    with monkeypatch.context() as patch:
+        patch.setattr(pickling.Origin, "here", lambda: elsewhere)
+        return pickle.dumps(value)
+
+
+@pytest.mark.parametrize("text", ["a*(1 - exp(-rate*t^c))", "dm/dt = rate*c*(a - m)"])
+def test_a_parsed_model_pickles_as_its_text_and_loads_on_any_python(text, ntds, monkeypatch):
+    model = srgm.models.parse(text, rate=srgm.Between(0, 1), c=1.0).named("mine")
+    payload = pickled_elsewhere(model, monkeypatch, bytecode=b"old", jax="0.0")
+    assert text.encode() in payload and b"CodeType" not in payload
+    loaded = pickle.loads(payload)
+    assert repr(loaded) == repr(model)
+    with jax.enable_x64(True):
+        assert loaded.mean(100.0, [30.0, 0.01]) == pytest.approx(30 * (1 - np.exp(-1)), rel=1e-9)
+
+
+def test_bytecode_from_another_python_is_refused(ntds, monkeypatch):
+    fit = srgm.fit(srgm.model(a=srgm.Positive())(lambda t, a: a * t), ntds)
+    with pytest.raises(srgm.ModelError, match="bytecode from Python 3.0.1"):
+        pickle.loads(pickled_elsewhere(fit, monkeypatch, bytecode=b"old", python="3.0.1"))
+    _, (payload, _) = fit.model.formula.__reduce__()
+    with pytest.raises(srgm.ModelError, match="version was not recorded"):
+        formula._unpickle(payload)  # as 0.3.1 wrote it
+    built_in = srgm.fit("goel-okumoto", ntds)
+    assert pickle.loads(pickled_elsewhere(built_in, monkeypatch, bytecode=b"old")).params == built_in.params
+
+
+def test_the_cache_forgets_what_was_used_longest_ago(tmp_path, monkeypatch):
+    device = jax.devices()[0]
+    compiled = jax.jit(jnp.negative).lower(1.0).compile()
+    monkeypatch.setattr(cache, "_folder", tmp_path)
+    (own := tmp_path / "notes.program").write_bytes(bytes(10**6))
+    os.utime(own, (0, 0))
+    for age, name in enumerate(["newer", "older", "oldest but used"], 1):
+        cache.store(name, device, compiled)
+        os.utime(cache._path(name, device), (1e9 - age, 1e9 - age))
+    assert cache.load("oldest but used", device)(2.0) == -2
+    monkeypatch.setattr(cache, "MOST_BYTES", 3.5 * cache._path("newer", device).stat().st_size)
+    cache.store("newest", device, compiled)
+    kept = {cache._path(name, device) for name in ("newest", "newer", "oldest but used")}
+    assert set(tmp_path.iterdir()) == {own, *kept}
+
+
+def test_this_version_of_jax_compiles_a_program_whole():
+    if not unstable.tunable():
+        pytest.skip(f"JAX {jax.__version__} runs on plain XLA")
+    doubled = jax.jit(lambda x: (jax.lax.fori_loop(0, x[0].astype(int), lambda _, y: 2 * y, x),))
+    for optimise in (False, True):
+        compiled = unstable.compile_whole(doubled, [jax.ShapeDtypeStruct((2,), np.float32)], optimise)
+        assert "xla_cpu_small_call" in compiled.as_text()
+        assert compiled(np.array([3, 1], np.float32))[0].tolist() == [24, 8]
+
+
+@given(st.lists(st.sampled_from([(), (1,), (3,), (2, 2), (0,)]), max_size=20))
+def test_a_bundled_loop_gives_back_each_value(shapes):
+    values = [np.random.default_rng(i).normal(size=shape) for i, shape in enumerate(shapes)]
+    with jax.enable_x64(True):
+        count, flag, doubled = jax.jit(
+            lambda first: bundles.while_loop(
+                lambda carry: carry[0] < 3, lambda carry: (carry[0] + 1, ~carry[1], [2 * v for v in carry[2]]), first
+            )
+        )((0, True, values))
+    assert (count, flag) == (3, False) and flag.dtype == bool
+    assert [part.tolist() for part in doubled] == [(8 * part).tolist() for part in values]
