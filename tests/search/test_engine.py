@@ -97,6 +97,7 @@ def test_the_fallbacks_from_unstable_api(ntds, monkeypatch):
         raise AttributeError
 
     monkeypatch.setattr(unstable, "TRIED", ())
-    monkeypatch.setattr(unstable, "_steps", gone)
-    fit = srgm.fit(srgm.model(a=P, b=P)(lambda t, a, b: a * (1 - jnp.exp(-b * t))), ntds)
+    monkeypatch.setattr(unstable, "_Reader", gone)
+    with pytest.warns(RuntimeWarning, match="none of its stable forms"):
+        fit = srgm.fit(srgm.model(a=P, b=P)(lambda t, a, b: a * (1 - jnp.exp(-b * t))), ntds)
     assert not unstable.tunable() and fit.loglik == pytest.approx(-128.638, abs=1e-3) and abs(fit.score["a"]) < 1e-9

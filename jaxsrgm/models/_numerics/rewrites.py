@@ -109,7 +109,7 @@ def _of_exponential(operation: Operation) -> tuple | None:
             return "log(x)", x
         case Operation("pow", x, y) if not _is_whole(y):
             return "x^y", x, y
-        case Operation("div", x, Operation("add") as y):
+        case Operation("div", x, Operation() as y):
             return "x/y", x, y
     return None
 

@@ -4,7 +4,7 @@
 They are replaced by equal expressions that keep their digits. So is the incomplete gamma function, which in JAX has no
 second derivative. The logarithm or a power of a product with exp(y) in it takes y itself, which cannot underflow.
 The normal and the logistic distribution, however they are spelled, keep their digits in both tails.
-A quotient by a sum, as in a logistic curve, keeps its derivatives however large that grows.
+A quotient keeps its derivatives however large or small its divisor grows, and has none once that nears underflow.
 In batches, powers and logarithms are also replaced by arithmetic that the compiler can vectorise.
 """
 
@@ -21,6 +21,8 @@ from jax.scipy.special import erf, erfc
 from .special import decay, exact_log, log_gamma, lower_gamma, saturate, vector_log
 
 _NEGLIGIBLE = 700.0  # e-folds
+# The derivatives of a value below this are flushed to 0 before the value is, so those of a quotient by it are wrong.
+_NEAR_UNDERFLOW = 1e-280
 _ROOT_HALF = math.sqrt(0.5)
 
 
@@ -56,14 +58,15 @@ def _by_saturation(function: Callable[..., Array]) -> Form:
 
 @jax.custom_jvp
 def _quotient(x: Array, y: Array) -> Array:
-    """x / y. JAX's own derivatives take ever higher powers of y, which silently underflow once y is beyond 1e40."""
+    """x / y. In JAX 0.10 its derivatives take ever higher powers of y, which silently underflow beyond y = 1e40."""
     return x / y
 
 
 @_quotient.defjvp
 def _quotient_slope(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     value = _quotient(*primals)
-    inverse = _quotient(jnp.ones_like(value), primals[1])
+    is_lost = jnp.abs(jax.lax.stop_gradient(primals[1])) < _NEAR_UNDERFLOW
+    inverse = _quotient(jnp.where(is_lost, jnp.nan, jnp.ones_like(value)), primals[1])
     return value, (tangents[0] - value * tangents[1]) * inverse
 
 
