@@ -16,6 +16,7 @@ TYPED = {
     "weibull": "a*(1 - exp(-b*t^c))",
     "log-logistic": "a*(b*t)^c/(1 + (b*t)^c)",
 }
+CASES = [{"a": 100.0, "b": 0.02, "c": c} for c in (0.5, 1.0, 2.0)]
 
 
 def batches():
@@ -29,12 +30,22 @@ def batches():
         row(name, 1e6 * built_in, 1e6 * typed, typed / built_in, f"{short:.0e}")
 
 
-def equations():
+def rate(t, m, a, b, c):
     """The Weibull model's equation: its rate is infinite at 0 for c < 1, and it is stiff once the faults run out."""
-    import diffrax
+    return b * c * t ** (c - 1) * (a - m)
 
-    def rate(t, m, a, b, c):
-        return b * c * t ** (c - 1) * (a - m)
+
+def program(mean):
+    """From the parameters to the mean and its gradient at 100 times."""
+
+    def values(params):
+        return jax.lax.map(lambda t: mean(t, params), np.geomspace(1, 1000, 100))
+
+    return jax.jit(lambda params: jnp.stack([values(params), *jax.jacfwd(values)(params).values()]))
+
+
+def equations():
+    import diffrax
 
     def theirs(solver):
         def mean(t, params):
@@ -52,20 +63,12 @@ def equations():
     row("solver", "error in m", "error in its gradient", "seconds to compile", "ms for 100 times")
     row(*["---"] * 5)
     with jax.enable_x64(True):
-        times, cases = jnp.geomspace(1, 1000, 100), [{"a": 100.0, "b": 0.02, "c": c} for c in (0.5, 1.0, 2.0)]
-
-        def program(mean):
-            def values(params):
-                return jax.lax.map(lambda t: mean(t, params), times)
-
-            return jax.jit(lambda params: jnp.stack([values(params), *jax.jacfwd(values)(params).values()]))
-
         exact = program(srgm.models.get("weibull").mean)
         for label, mean in solvers.items():
             run = program(mean)
-            first = seconds(lambda run=run: np.asarray(run(cases[0])), 1, False)
-            errors = np.max([abs(run(p) - exact(p)).max(axis=1) / abs(exact(p)).max(axis=1) for p in cases], axis=0)
-            warm = seconds(lambda run=run: [np.asarray(run(p)) for p in cases], 2, False) / len(cases)
+            first = seconds(lambda run=run: np.asarray(run(CASES[0])), 1, False)
+            errors = np.max([abs(run(p) - exact(p)).max(axis=1) / abs(exact(p)).max(axis=1) for p in CASES], axis=0)
+            warm = seconds(lambda run=run: [np.asarray(run(p)) for p in CASES], 2, False) / len(CASES)
             row(label, f"{errors[0]:.0e}", f"{errors[1:].max():.0e}", first, 1e3 * warm)
 
 

@@ -23,6 +23,11 @@ import jaxsrgm as srgm
 srgm.use_cache({folder!r})
 print(srgm.compare(srgm.datasets.load("sys2"), {names}))
 """
+SHORT = {
+    "`import jaxsrgm`": ("-c", "import jaxsrgm"),
+    "`from jaxsrgm import fit`": ("-c", "from jaxsrgm import fit"),
+    "`jaxsrgm --help`": ("-m", "jaxsrgm", "--help"),
+}
 
 
 def process(*args, repeats=3, warm=True):
@@ -53,9 +58,5 @@ if __name__ == "__main__":
         row("the same, until it ends", whole, "`import jax`", beside, whole / beside)
     row("11 models on SYS2, first ever run", first, "pysrat", theirs, first / theirs)
     row("11 models on SYS2, later runs", later, "pysrat", theirs, later / theirs)
-    for label, args in {
-        "`import jaxsrgm`": ("-c", "import jaxsrgm"),
-        "`from jaxsrgm import fit`": ("-c", "from jaxsrgm import fit"),
-        "`jaxsrgm --help`": ("-m", "jaxsrgm", "--help"),
-    }.items():
+    for label, args in SHORT.items():
         row(label, taken := process(*args), "`import jax`", jax, taken / jax)

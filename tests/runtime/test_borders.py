@@ -68,8 +68,7 @@ def test_a_forkserver_needs_a_second_interpreter_only_if_it_has_run_jax(tmp_path
 import concurrent.futures, multiprocessing, signal
 import jax, jaxsrgm as srgm
 from jaxsrgm._runtime import remote
-if __name__ != "__main__":
-    signal.alarm(120)
+signal.alarm(120)
 def helpers():
     return len(remote._helpers)
 if __name__ == "__main__":
@@ -98,14 +97,14 @@ def pickled_elsewhere(value, monkeypatch, **origin):
 
 
 @pytest.mark.parametrize("text", ["a*(1 - exp(-rate*t^c))", "dm/dt = rate*c*(a - m)"])
-def test_a_parsed_model_pickles_as_its_text_and_loads_on_any_python(text, ntds, monkeypatch):
+def test_a_parsed_model_pickles_as_its_text_and_loads_on_any_python(text, monkeypatch):
     model = srgm.models.parse(text, rate=srgm.Between(0, 1), c=1.0).named("mine")
     payload = pickled_elsewhere(model, monkeypatch, bytecode=b"old", jax="0.0")
     assert text.encode() in payload and b"CodeType" not in payload
     loaded = pickle.loads(payload)
     assert repr(loaded) == repr(model)
     with jax.enable_x64(True):
-        assert loaded.mean(100.0, [30.0, 0.01]) == pytest.approx(30 * (1 - np.exp(-1)), rel=1e-9)
+        assert loaded.mean(100.0, {"a": 30.0, "rate": 0.01}) == pytest.approx(30 * (1 - np.exp(-1)), rel=1e-9)
 
 
 def test_bytecode_from_another_python_is_refused(ntds, monkeypatch):
@@ -154,5 +153,5 @@ def test_a_bundled_loop_gives_back_each_value(shapes):
                 lambda carry: carry[0] < 3, lambda carry: (carry[0] + 1, ~carry[1], [2 * v for v in carry[2]]), first
             )
         )((0, True, values))
-    assert (count, flag) == (3, False) and flag.dtype == bool
+    assert count.item() == 3 and flag.item() is False
     assert [part.tolist() for part in doubled] == [(8 * part).tolist() for part in values]
