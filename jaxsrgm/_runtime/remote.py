@@ -53,7 +53,7 @@ def _is_fork() -> bool:
     return _inherited_jax
 
 
-def _was_forked() -> bool:
+def _is_any_fork() -> bool:
     """Whether this process is a fork of any kind."""
     with contextlib.suppress(OSError), open("/proc/self/stat", "rb") as stat:
         return bool(int(stat.read().rpartition(b")")[2].split()[6]) & _FORKED_WITHOUT_EXEC)
@@ -66,7 +66,7 @@ def _note_fork() -> None:
 
 
 # After a fork that came before this import, there is no telling on which side of it JAX started.
-_inherited_jax = _was_forked() and has_started()
+_inherited_jax = _is_any_fork() and has_started()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
 

@@ -14,12 +14,15 @@ from typing import Any
 class Expression:
     """A value in a graph. One that is neither a constant nor an operation is an input."""
 
+    is_constant = False  # whether it depends on no input
+
 
 @dataclass(frozen=True, eq=False)
 class Constant(Expression):
     """A value that is fixed when the graph is built."""
 
     value: Any
+    is_constant = True
 
 
 class Number(Constant):
@@ -42,6 +45,9 @@ class Operation(Expression):
     is_real: bool = True  # whether the operands and the result are all floats of the inputs' precision
 
     __match_args__ = ("name", "first", "second")
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "is_constant", all(operand.is_constant for operand in self.operands))
 
     @property
     def first(self) -> Expression | None:
@@ -104,7 +110,10 @@ class Graph:
                 stack.extend(reversed(chosen[operation].operands))
 
     def argument_in(self, expression: Expression) -> Expression | None:
-        """If the expression is this function of one input, applied to some argument, that argument."""
+        """If the expression is this function of one input, applied to some argument, that argument.
+
+        Operations are compared by their names and operands alone, which is enough to tell a function of many steps.
+        """
         bound: dict[Expression, Expression] = {}
 
         def same(ours: Expression, theirs: Expression) -> bool:

@@ -136,7 +136,7 @@ def has_started() -> bool:
 
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "remat2": "jaxpr"}  # each with the parameter that is its body
 _OWN_DERIVATIVES = {"custom_jvp_call": "call_jaxpr"}
-_CONTROL_FLOW = {"cond": "branches", "scan": "jaxpr", "while": "body_jaxpr"}
+CONTROL_FLOW = {"cond": "branches", "scan": "jaxpr", "while": "body_jaxpr"}
 
 
 class UnreadableTrace(Exception):
@@ -155,7 +155,8 @@ def _reading() -> Iterator[None]:
 def rewritten(function: Callable[..., Any], arguments: Sequence[Any], rule: Rule) -> Callable[..., Any]:
     """`function` as it is traced now, with the rule applied in it and in the functions, branches and loops it calls.
 
-    A function with derivatives of its own stays as it is. The caller's fallback is the function as it is written.
+    A function with derivatives of its own stays as it is, and so does the condition of a loop. The caller's fallback
+    is the function as it is written.
     """
     trace = jax.make_jaxpr(lambda *values: function(*values))(*arguments)
     with _reading():
@@ -243,9 +244,9 @@ class _Reader:
         primitive = equation.primitive
         name = primitive.name
         params = dict(equation.params)
-        if self.rule and name in _CONTROL_FLOW:
-            params[_CONTROL_FLOW[name]] = self._with_rule(params[_CONTROL_FLOW[name]], self.rule)
-        if name in _OWN_DERIVATIVES:  # it is known by where it is defined
+        if self.rule and name in CONTROL_FLOW:
+            params[CONTROL_FLOW[name]] = self._with_rule(params[CONTROL_FLOW[name]], self.rule)
+        if name in _OWN_DERIVATIVES:  # all such calls have one name, so their place in the source tells them apart
             name = params[_OWN_DERIVATIVES[name]].jaxpr.debug_info.func_src_info
 
         def function(*values: Any) -> Any:

@@ -55,6 +55,16 @@ SPELLINGS = {
     "sigmoid": (jax.nn.sigmoid, sigmoid, 45),
     "1 - logistic.cdf": (lambda y: 1 - stats.logistic.cdf(y), lambda y: sigmoid(-y), 45),
     "expit - expit": (lambda y: special.expit(y) - special.expit(y - 2), lambda y: sigmoid(y) - sigmoid(y - 2), 45),
+    "gammaincc": (
+        lambda y: special.gammaincc(2 + y / 2, jnp.exp(y)),
+        lambda y: mp.gammainc(2 + y / 2, mp.exp(y), regularized=True),
+        5,
+    ),
+    "1 - gammainc": (
+        lambda y: 1 - special.gammainc(jnp.exp(2 * y), 2 * jnp.exp(2 * y)),
+        lambda y: mp.gammainc(mp.exp(2 * y), 2 * mp.exp(2 * y), regularized=True),
+        3,
+    ),
     "1 - gammaincc": (
         lambda y: 1 - special.gammaincc(y * y + 1, 0.5),
         lambda y: mp.gammainc(y * y + 1, 0, 0.5, regularized=True),
@@ -98,6 +108,29 @@ def test_a_distribution_keeps_its_digits_in_the_tail(name):
 def test_it_does_so_wherever_it_is_called(name, place):
     written, exact, tail = SPELLINGS[name]
     assert_keeps_its_digits(of_y(lambda y: PLACES[place](written, y)), exact, tail, vectorised=True)
+
+
+ODD = np.array([1.0, 3.0, 5.0])
+# Functions that need no rewrite, at y = 0.5. Each has a base that is negative or 0, or an infinite exponent.
+UNHARMED = {
+    "constant powers": (lambda y: jnp.sum(1 - (y - 1) ** ODD), 3 + 0.5 + 0.5**3 + 0.5**5),
+    "signs": (lambda y: y * jnp.sum((-1.0) ** jnp.arange(3.0)), 0.5),
+    "an odd power": (lambda y: 1 - (y - 1) ** (6 * y), 1.125),
+    "an even power": (lambda y: ((y - 1) * jnp.exp(y)) ** (4 * y), 0.25 * np.e),
+    "powers in a loop": (lambda y: lax.scan(lambda total, k: (total + (-y) ** k, None), 0.0, ODD)[0], -0.65625),
+    "no real power": (lambda y: (y - 1) ** y, np.nan),
+    "0 to the 0": (lambda y: (y - 0.5) ** (y - 0.5), 1.0),
+    "exp(-inf)": (lambda y: 1 - jnp.exp(-y * jnp.inf), 1.0),
+}
+
+
+@pytest.mark.parametrize("vectorised", [False, True])
+@pytest.mark.parametrize("name", UNHARMED)
+def test_a_rewrite_loses_no_value_that_the_formula_has(name, vectorised):
+    written, wanted = UNHARMED[name]
+    with jax.enable_x64(True):
+        found = jax.jit(lambda y: of_y(written).formula(jnp.ones(()), {"y": y}, vectorised=vectorised))(0.5)
+    assert_allclose(found, wanted, rtol=1e-14)
 
 
 def test_a_jitted_formula_with_gammainc_is_the_gamma_model(ntds):

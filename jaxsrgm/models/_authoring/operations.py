@@ -56,7 +56,7 @@ _SIGNS = {
 }
 
 
-def graph_of(tree: Tree, names: tuple[str, ...]) -> Graph:
+def graph_of_tree(tree: Tree, names: tuple[str, ...]) -> Graph:
     """The graph of a tree, with an input for each name."""
     inputs = {name: Expression() for name in names}
 
@@ -85,8 +85,8 @@ def graph_of(tree: Tree, names: tuple[str, ...]) -> Graph:
 
 def _arithmetic(sign: str, left: Expression, right: Expression) -> Expression:
     name, function, _ = _SIGNS[sign]
-    if isinstance(left, Number) and isinstance(right, Number) and sign != "/":
-        return Number(function(left.number, right.number))
+    if isinstance(left, Number) and isinstance(right, Number) and (sign != "/" or right.number):
+        return Number(function(left.number, right.number) if sign != "/" else left.number / right.number)
     return Operation(name, function, (left, right))
 
 

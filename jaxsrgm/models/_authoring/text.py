@@ -11,7 +11,7 @@ from ..._support.errors import ModelError, unknown
 from .._definition.domains import Domain, Positive
 from .._definition.formula import Formula, Symbolic
 from .._definition.model import Model
-from .operations import FUNCTIONS, Tree, graph_of
+from .operations import FUNCTIONS, Tree, graph_of_tree
 
 LONGEST, DEEPEST, MOST_PARAMETERS = 2000, 30, 12
 _GREEK = dict(
@@ -257,7 +257,7 @@ class _TextFunction(Symbolic):
         self.uses_time = any(token.text == "t" for token in parser.tokens)
         self.names = parser.names  # of the parameters: as spelled out, and as first printed
         inputs = ("t", "m") if self.is_equation else ("t",)
-        self.graph = graph_of(tree, (*inputs, *self.names.values()))
+        self.graph = graph_of_tree(tree, (*inputs, *self.names.values()))
 
     def __call__(self, *inputs: Any, **params: Any) -> Any:
         return self.graph.evaluator()(*inputs, *(params[name] for name in self.names.values()))[0]

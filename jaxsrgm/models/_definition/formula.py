@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 from ..._support.devices import float64_on_host
 from ..._support.errors import ModelError
 from ..._support.expressions import Graph
-from ..._support.unstable import graph_of
+from ..._support.unstable import UnreadableTrace, graph_of
 from .._numerics.ode_solver import solver
 from .._numerics.rewrites import stabilise
 from .._numerics.tracing import stabilised
@@ -85,12 +86,15 @@ class Formula:
             return lambda *scalars: jnp.asarray(evaluate(*scalars)[0], dtype)
         return stabilised(self._written, self._arguments(dtype), vectorised)
 
-    def graph(self) -> Graph:
-        """The operations of the function as it is written."""
+    def graph(self) -> Graph | None:
+        """The operations of the function as it is written, or None if JAX's trace cannot be read."""
         if isinstance(self.function, Symbolic):
             return self.function.graph
-        with float64_on_host():
+        if "graph" in self.derived:  # as it was when it was pinned
+            return self.derived["graph"]
+        with suppress(UnreadableTrace), float64_on_host():
             return graph_of(lambda *scalars: self._written(*scalars), self._arguments(np.float64))
+        return None
 
     def _arguments(self, dtype: Any) -> list[Any]:
         return [jax.ShapeDtypeStruct((), dtype)] * (self.inputs + len(self.domains))
@@ -138,7 +142,7 @@ class Formula:
                 helper.clear_cache()
             if (now := self._text()) != text:
                 pinned = self._with_traces()
-                pinned.derived["text"] = now
+                pinned.derived.update(text=now, graph=self.graph())
             self.derived["pinned"] = state, now, pinned
         return pinned
 

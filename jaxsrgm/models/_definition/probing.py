@@ -14,8 +14,9 @@ from jax import Array, lax
 from ..._support.devices import float64_on_host
 from ..._support.errors import ModelError
 from ..._support.expressions import Expression
-from ..._support.unstable import UnreadableTrace, hasty_options
+from ..._support.unstable import CONTROL_FLOW, hasty_options
 from .._numerics.calculus import rate
+from .._numerics.rewrites import as_difference
 from .domains import Domain
 from .formula import Formula
 
@@ -106,24 +107,25 @@ def confounded(formula: Formula, free: tuple[str, ...]) -> tuple[int, tuple[str,
 
 
 def divides_by_difference(formula: Formula) -> bool:
-    """Whether a divisor holds a difference of parameters, or the logarithm of some. If that is unknown, True."""
+    """Whether a divisor may be 0 at ordinary parameters, as b - a or log(b/a) is. If that is unknown, True."""
     if formula.builtin:
         return False
-    try:
-        graph = formula.graph()
-    except UnreadableTrace:
+    if (graph := formula.graph()) is None:
         return True
     of_time = set(graph.inputs[: formula.inputs])
     may_be_zero: set[Expression] = set()
     for operation in graph.operations():
-        operands = set(operation.operands)
-        if operands & of_time:
+        name = as_difference(operation).name
+        if name in CONTROL_FLOW:  # the graph does not show what is inside
+            return True
+        if of_time.intersection(operation.operands):
             of_time.add(operation)
-        is_difference = operation.name in ("sub", "log") and operation not in of_time
-        if is_difference or (operands & may_be_zero and operation.name != "exp"):
+        is_difference = name == "sub" or (name == "log" and operation not in of_time)
+        if is_difference or (may_be_zero.intersection(operation.operands) and name != "exp"):
             may_be_zero.add(operation)
-        divisor = {"div": operation.second, "integer_pow": operation.first, "pow": operation.first}.get(operation.name)
-        if divisor in may_be_zero:
+        if name == "div" and operation.second in may_be_zero:
+            return True
+        if name in ("pow", "integer_pow") and operation.first in may_be_zero - of_time:  # the power may be negative
             return True
     return False
 

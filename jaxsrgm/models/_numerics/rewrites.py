@@ -55,7 +55,7 @@ def find_rewrite(operation: Operation, find_ndtr: NdtrFinder) -> Rewrite | None:
     """The rewrite that applies to an operation, if any does."""
     if not operation.is_real:
         return None
-    operation = _as_difference(operation)
+    operation = as_difference(operation)
     if found := _of_normal(operation, find_ndtr):
         return _listed(*found)
     if rewrite := _of_product(operation):
@@ -68,7 +68,7 @@ def _listed(name: str, *operands: Any) -> Rewrite:
     return Rewrite(name, FORMS[name], operands)
 
 
-def _as_difference(operation: Operation) -> Operation:
+def as_difference(operation: Operation) -> Operation:
     """-x + y as y - x, and x + -1 as x - 1, so that one pattern finds each spelling."""
     match operation:
         case Operation("add", Operation("neg", x), y) | Operation("add", y, Operation("neg", x)) if x and y:
@@ -107,7 +107,7 @@ def _of_exponential(operation: Operation) -> tuple | None:
             return "log(1 + x)", x
         case Operation("log", x):
             return "log(x)", x
-        case Operation("pow", x, y) if not _is_whole(y):
+        case Operation("pow", x, y) if not _may_be_whole(y):
             return "x^y", x, y
         case Operation("div", x, Operation() as y):
             return "x/y", x, y
@@ -130,26 +130,30 @@ def _of_distribution(operation: Operation) -> tuple | None:
             return "1 - sigmoid(x)", x
         case Operation("sub", Operation("logistic", x), Operation("logistic", y)):
             return "sigmoid(x) - sigmoid(y)", x, y
-        case Operation("igamma" | "igammac", Number()):  # with a fixed shape, JAX's own has all its derivatives
+        case Operation("igamma" | "igammac", shape) if (
+            shape and shape.is_constant
+        ):  # JAX's own then has its derivatives
             return None
         case Operation("igamma", x, y) | Operation("sub", Number(1), Operation("igammac", x, y)):
             return "gammainc(x, y)", x, y
-        case Operation("igammac", x, y):
+        case Operation("igammac", x, y) | Operation("sub", Number(1), Operation("igamma", x, y)):
             return "gammaincc(x, y)", x, y
     return None
 
 
-def _is_whole(power: Expression | None) -> bool:
-    """Whether a power is a whole number. Its base may then be negative, and have no logarithm."""
-    return isinstance(power, Number) and power.number.is_integer()
+def _may_be_whole(power: Expression | None) -> bool:
+    """Whether a power is a constant that may be whole. JAX's own then has derivatives even where the base is 0."""
+    if isinstance(power, Number):
+        return power.number.is_integer()
+    return power is not None and power.is_constant
 
 
 def _of_product(operation: Operation) -> Rewrite | None:
     """One less a power; or the logarithm or a power of a product that has an exponential in it."""
     match operation:
-        case Operation("sub", Number(1), Operation("pow", base, y) as power) if power.is_real and not _is_whole(y):
+        case Operation("sub", Number(1), Operation("pow", base, y) as power) if power.is_real and not _may_be_whole(y):
             name, more = "1 - product^y", power.operands[1:]
-        case Operation("pow", base, y) if not _is_whole(y):
+        case Operation("pow", base, y) if not _may_be_whole(y):
             name, more = "product^y", operation.operands[1:]
         case Operation("log", base):
             name, more = "log(product)", ()

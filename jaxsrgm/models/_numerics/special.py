@@ -136,6 +136,12 @@ def saturate(x: Array) -> Array:
     return -jnp.expm1(-x)
 
 
+@_integral_of(lambda x: jnp.exp(-x))
+def vector_saturate(x: Array) -> Array:
+    """The same without `expm1`, which XLA does not vectorise."""
+    return jnp.where(x == jnp.inf, 1.0, x * _decay(x))
+
+
 @_integral_of(lambda x, b: jnp.exp(-b * x))
 def decay(x: Array, b: Array) -> Array:
     """(1 - exp(-b x)) / b, which is x at b = 0."""
@@ -209,6 +215,17 @@ def lower_gamma(x: Array, shape: Array, rate: Array, offset: Array) -> Array:
     y = lo + (hi - lo) * _GAMMA_NODES
     rest = (hi - lo) * jnp.sum(_GAMMA_WEIGHTS * jnp.exp(shape * y - rate * jnp.exp(y) - offset))
     return jnp.where(x > 0, jnp.exp(shape * jnp.log(split) - offset) * series + rest, 0.0)
+
+
+@_integral_of(lambda x, shape, offset: -_gamma_integrand(x, shape, jnp.ones_like(x), offset))
+def upper_gamma(x: Array, shape: Array, offset: Array) -> Array:
+    """The integral of u^(shape - 1) exp(-u - offset) from x on, for x above the shape: a quadrature in log u."""
+    a, start = lax.stop_gradient((shape, x))
+    least_fall = jnp.minimum(1 - (a - 1) / start, 1.0)  # of the integrand's logarithm, for each unit of u
+    reach = jnp.minimum(_DEPTH / least_fall, jnp.sqrt(2 * _DEPTH * a) + _DEPTH)
+    width = jnp.log1p(reach / start)
+    y = jnp.log(x) + width * _GAMMA_NODES
+    return width * jnp.sum(_GAMMA_WEIGHTS * jnp.exp(shape * y - jnp.exp(y) - offset))
 
 
 @functools.cache

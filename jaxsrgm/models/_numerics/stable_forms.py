@@ -18,7 +18,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erf, erfc
 
-from .special import decay, exact_log, log_gamma, lower_gamma, saturate, vector_log
+from .special import exact_log, log_gamma, lower_gamma, saturate, upper_gamma, vector_log, vector_saturate
 
 _NEGLIGIBLE = 700.0  # e-folds
 # The derivatives of a value below this are flushed to 0 before the value is, so those of a quotient by it are wrong.
@@ -47,13 +47,17 @@ def _gamma(shape: Array, x: Array) -> Array:
     return lower_gamma(x, shape, jnp.ones_like(x), log_gamma(shape))
 
 
-def _vector_saturate(y: Array) -> Array:
-    return decay(y, jnp.ones_like(y))
+def _gamma_tail(shape: Array, x: Array) -> Array:
+    """1 - gammainc. Up to a little beyond the mean that is a sizeable number, and the difference loses nothing."""
+    start = shape + 0.5
+    in_tail = (x > start) & (x < jnp.inf)
+    tail = upper_gamma(jnp.where(in_tail, x, start), shape, log_gamma(shape))
+    return jnp.where(in_tail, tail, jnp.where(x == jnp.inf, 0.0, 1 - _gamma(shape, x)))
 
 
 def _by_saturation(function: Callable[..., Array]) -> Form:
     """The form of `function(rise, ...)`, where `rise(d)` is 1 - exp(-d)."""
-    return Form(jax.jit(functools.partial(function, saturate)), jax.jit(functools.partial(function, _vector_saturate)))
+    return Form(jax.jit(functools.partial(function, saturate)), jax.jit(functools.partial(function, vector_saturate)))
 
 
 @jax.custom_jvp
@@ -90,6 +94,19 @@ def _logistic(y: Array) -> Array:
     return jnp.where(y > 0, 1.0, small) / (1 + small)
 
 
+def _log_of_power(log: Callable[[Array], Array], base: Array, exponent: Array | float, y: Array) -> tuple[Array, Array]:
+    """(base exp(exponent))^y, as its sign and the logarithm of its size. A whole power takes any base, as in JAX."""
+    parity = jax.lax.stop_gradient(y - 2 * jnp.floor(y / 2))
+    sign = jnp.where(base < 0, jnp.where(parity == 0, 1.0, jnp.where(parity == 1, -1.0, jnp.nan)), 1.0)
+    logarithm = exponent + log(base * jnp.where(base < 0, -1.0, 1.0))
+    return sign, jnp.where((y == 0) & (base == 0), 0.0, y * logarithm)
+
+
+def _vector_power(x: Array, y: Array) -> Array:
+    sign, logarithm = _log_of_power(vector_log, x, 0.0, y)
+    return sign * jnp.exp(logarithm)
+
+
 # By the expression of x and y that each equals.
 FORMS = {
     "1 - exp(x)": _by_saturation(lambda rise, x: rise(-x)),
@@ -98,7 +115,7 @@ FORMS = {
     "exp(x) - exp(y)": _by_saturation(_exp_rise),
     "log(1 + x)": Form(jax.jit(lambda x: jnp.log1p(x)), jax.jit(_vector_log1p)),
     "log(x)": Form(None, jax.jit(lambda x: vector_log(x))),
-    "x^y": Form(None, jax.jit(lambda x, y: jnp.exp(y * vector_log(x)))),
+    "x^y": Form(None, jax.jit(_vector_power)),
     "x/y": _form(lambda x, y: _quotient(x, y)),
     "1 + erf(x)": _form(lambda x: erfc(-x)),
     "1 - erf(x)": _form(lambda x: erfc(x)),
@@ -114,7 +131,7 @@ FORMS = {
     "1 - sigmoid(x)": _form(lambda x: _logistic(-x)),
     "sigmoid(x) - sigmoid(y)": _form(lambda x, y: _logistic(x) * _logistic(-y) - _logistic(y) * _logistic(-x)),
     "gammainc(x, y)": _form(_gamma),
-    "gammaincc(x, y)": _form(lambda x, y: 1 - _gamma(x, y)),
+    "gammaincc(x, y)": _form(_gamma_tail),
 }
 
 
@@ -127,7 +144,7 @@ class Factor(NamedTuple):
 
 @functools.cache
 def of_product(name: str, factors: tuple[Factor, ...]) -> Form:
-    """ "log(product)", "product^y" or "1 - product^y", through the logarithm. Its operands are the factors, then y."""
+    """The form named "log(product)", "product^y" or "1 - product^y". Its operands are the factors, and then y."""
 
     def function(log: Callable[[Array], Array], rise: Callable[[Array], Array], *values: Array) -> Any:
         exponent: Array | float = 0.0
@@ -137,11 +154,13 @@ def of_product(name: str, factors: tuple[Factor, ...]) -> Form:
                 exponent = exponent + factor.power * value
             else:
                 product = product * value if factor.power > 0 else product / value
-        logarithm = exponent + log(product)
-        if name == "1 - product^y":
-            return rise(-values[-1] * logarithm)
-        return jnp.exp(values[-1] * logarithm) if name == "product^y" else logarithm
+        if name == "log(product)":
+            return exponent + log(product)
+        sign, logarithm = _log_of_power(log, product, exponent, values[-1])
+        if name == "product^y":
+            return sign * jnp.exp(logarithm)
+        return (1 - sign) + sign * rise(-logarithm)
 
     plain = functools.partial(function, exact_log, saturate)
-    vectorised = functools.partial(function, vector_log, _vector_saturate)
+    vectorised = functools.partial(function, vector_log, vector_saturate)
     return Form(jax.jit(plain), jax.jit(vectorised))
