@@ -226,7 +226,10 @@ class _Reader:
     def _equation(self, equation: Any, operands: tuple[Expression, ...]) -> list[Expression]:
         name = equation.primitive.name
         if name in self.inlined:
-            return self._call(equation.params[self.inlined[name]], operands)
+            results = self._call(equation.params[self.inlined[name]], operands)
+            if name in _OWN_DERIVATIVES and all(variable.aval.shape for variable in equation.outvars):
+                return [self._stored(result) for result in results]
+            return results
         if name == "convert_element_type":
             dtype = equation.outvars[0].aval.dtype
             if equation.invars[0].aval.dtype == dtype:
@@ -239,6 +242,10 @@ class _Reader:
         if key not in self.known:
             self.known[key] = self._results(equation, operands)
         return self.known[key]
+
+    def _stored(self, array: Expression) -> Expression:
+        """The value of a special function, which XLA would otherwise compute again in each kernel that uses it."""
+        return self.known.setdefault(("stored", array), Operation("stored", jax.lax.optimization_barrier, (array,)))
 
     def _results(self, equation: Any, operands: tuple[Expression, ...]) -> list[Expression]:
         primitive = equation.primitive
