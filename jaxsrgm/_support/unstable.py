@@ -1,5 +1,6 @@
 """Everything that is not JAX's stable API. Each use has a fallback, and JAXSRGM_PLAIN_XLA=1 forces that of XLA's."""
 
+import math
 import operator
 import os
 import sys
@@ -22,6 +23,7 @@ class Tuning(NamedTuple):
     always: dict[str, Any]
     quick: dict[str, Any]  # more, for a program that should compile soon
     tuned: dict[str, Any]  # or these, for one that should run fast
+    longest_unoptimised: float  # in lines of StableHLO; a quick program that is longer is optimised all the same
     vectorises_joint_sums: bool  # whether one reduction of several arrays runs along vectors
 
 
@@ -38,6 +40,7 @@ TRIED = {
         },
         quick=_UNOPTIMISED,
         tuned=_OPTIMISED,
+        longest_unoptimised=math.inf,
         vectorises_joint_sums=True,
     ),
     "0.12": Tuning(
@@ -45,6 +48,9 @@ TRIED = {
         # These two passes add kernels, and the time to compile is in proportion to their number.
         quick=_UNOPTIMISED | {"xla_disable_hlo_passes": "while-loop-invariant-code-motion,tree_reduction_rewriter"},
         tuned=_OPTIMISED,
+        # Optimising adds a third to the time to compile, and makes a program 3 to 6 times as fast. Those of the usual
+        # built-in models are shorter than this and run for milliseconds. Longer ones repay it in their first fit.
+        longest_unoptimised=3500,
         vectorises_joint_sums=False,
     ),
 }
@@ -97,6 +103,8 @@ def compile_whole(jitted: Callable, arguments: list, optimise: bool) -> Any:
 
         lowered = jax.jit(whole).lower(*arguments)
         text = lowered.as_text()
+        if text.count("\n") > known.longest_unoptimised:
+            options |= _OPTIMISED
         if not any(name in text for name in _NEEDS_RUNTIME):
             return lowered.compile(options)
     return None

@@ -144,6 +144,20 @@ def test_this_version_of_jax_compiles_a_program_whole():
         assert compiled(np.array([3, 1], np.float32))[0].tolist() == [24, 8]
 
 
+def test_a_long_program_is_optimised_where_that_costs_little(monkeypatch):
+    if not unstable.tunable():
+        pytest.skip(f"JAX {jax.__version__} runs on plain XLA")
+    tuning = unstable.tuning()._replace(longest_unoptimised=50)
+    monkeypatch.setattr(unstable, "tuning", lambda: tuning)
+    monkeypatch.setattr(jax.stages.Lowered, "compile", lambda _, options: options["xla_backend_optimization_level"])
+
+    def level(length):
+        program = jax.jit(lambda x: (sum(x * k for k in range(length)),))
+        return unstable.compile_whole(program, [jax.ShapeDtypeStruct((2,), np.float32)], optimise=False)
+
+    assert (level(2), level(50)) == (0, 2)
+
+
 @given(st.lists(st.sampled_from([(), (1,), (3,), (2, 2), (0,)]), max_size=20))
 def test_a_bundled_loop_gives_back_each_value(shapes):
     values = [np.random.default_rng(i).normal(size=shape) for i, shape in enumerate(shapes)]
