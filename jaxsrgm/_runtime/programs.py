@@ -7,7 +7,7 @@ a single fit; a tuned one suits a batch. The grade follows from the call alone, 
 import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Protocol
 
 import jax
@@ -32,13 +32,18 @@ _context = _Context()
 
 
 @contextmanager
-def tuned(wanted: bool = True) -> Iterator[None]:
-    """Use tuned programs in this thread."""
-    before, _context.tuned = _context.tuned, wanted
+def _setting(name: str, value: bool) -> Iterator[None]:
+    before = getattr(_context, name)
+    setattr(_context, name, value)
     try:
         yield
     finally:
-        _context.tuned = before
+        setattr(_context, name, before)
+
+
+def tuned(wanted: bool = True) -> AbstractContextManager[None]:
+    """Use tuned programs in this thread."""
+    return _setting("tuned", wanted)
 
 
 def is_tuned() -> bool:
@@ -46,14 +51,9 @@ def is_tuned() -> bool:
     return _context.tuned
 
 
-@contextmanager
-def in_batch(wanted: bool = True) -> Iterator[None]:
+def in_batch(wanted: bool = True) -> AbstractContextManager[None]:
     """Let this thread's programs go to the devices for batches, which may be accelerators."""
-    before, _context.in_batch = _context.in_batch, wanted
-    try:
-        yield
-    finally:
-        _context.in_batch = before
+    return _setting("in_batch", wanted)
 
 
 def is_in_batch() -> bool:
