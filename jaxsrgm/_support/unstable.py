@@ -50,7 +50,7 @@ TRIED = {
         tuned=_OPTIMISED,
         # Optimising adds a third to the time to compile, and makes a program 3 to 6 times as fast. Those of the usual
         # built-in models are shorter than this and run for milliseconds. Longer ones repay it in their first fit.
-        longest_unoptimised=3500,
+        longest_unoptimised=3000,
         vectorises_joint_sums=False,
     ),
 }
