@@ -39,6 +39,7 @@ SPELLINGS = {
     ),
     "-exp + 1": (lambda y: -jnp.exp(-jnp.exp(y)) + 1, lambda y: 1 - mp.exp(-mp.exp(y)), -40),
     "-1 + exp": (lambda y: -1 + jnp.exp(jnp.exp(y)), lambda y: mp.exp(mp.exp(y)) - 1, -40),
+    "log(1 + y)": (lambda y: jnp.log(1 + jnp.exp(y)), lambda y: mp.log(1 + mp.exp(y)), -40),
     "1 + erf": (lambda y: 1 + erf(y), lambda y: 1 + mp.erf(y), -9),
     "1 - erf": (lambda y: 1 - erf(-y), lambda y: 1 + mp.erf(y), -9),
     "1 - erfc": (lambda y: 1 - special.erfc(jnp.exp(y)), lambda y: mp.erf(mp.exp(y)), -40),
@@ -101,6 +102,12 @@ def assert_keeps_its_digits(model, exact, tail, vectorised=False):
 def test_a_distribution_keeps_its_digits_in_the_tail(name):
     written, exact, tail = SPELLINGS[name]
     assert_keeps_its_digits(of_y(written), exact, tail)
+
+
+@pytest.mark.parametrize("name", ["log(1 + y)", "1 - exp/exp"])
+def test_it_does_so_in_a_batch(name):
+    written, exact, tail = SPELLINGS[name]
+    assert_keeps_its_digits(of_y(written), exact, tail, vectorised=True)
 
 
 @pytest.mark.parametrize("place", PLACES)

@@ -142,6 +142,12 @@ def vector_saturate(x: Array) -> Array:
     return jnp.where(x == jnp.inf, 1.0, x * _decay(x))
 
 
+@_integral_of(lambda x: 1 / (1 + x))
+def vector_log1p(x: Array) -> Array:
+    """log(1 + x) in plain arithmetic."""
+    return jnp.where(abs(x) < 1e-3, x * (1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x / 5)))), vector_log(1 + x))
+
+
 @_integral_of(lambda x, b: jnp.exp(-b * x))
 def decay(x: Array, b: Array) -> Array:
     """(1 - exp(-b x)) / b, which is x at b = 0."""

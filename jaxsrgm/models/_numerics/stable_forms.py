@@ -18,7 +18,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erf, erfc
 
-from .special import exact_log, log_gamma, lower_gamma, saturate, upper_gamma, vector_log, vector_saturate
+from .special import exact_log, log_gamma, lower_gamma, saturate, upper_gamma, vector_log, vector_log1p, vector_saturate
 
 _NEGLIGIBLE = 700.0  # e-folds
 # The derivatives of a value below this are flushed to 0 before the value is, so those of a quotient by it are wrong.
@@ -37,10 +37,6 @@ def _form(function: Callable[..., Array]) -> Form:
     """The form that needs no other version in a batch."""
     jitted = jax.jit(function)  # so that it is traced once for all formulas
     return Form(jitted, jitted)
-
-
-def _vector_log1p(y: Array) -> Array:
-    return jnp.where(abs(y) < 1e-3, y * (1 - y * (1 / 2 - y * (1 / 3 - y * (1 / 4 - y / 5)))), vector_log(1 + y))
 
 
 def _gamma(shape: Array, x: Array) -> Array:
@@ -113,7 +109,7 @@ FORMS = {
     "1 - exp(x)/exp(y)": _by_saturation(lambda rise, x, y: rise(y - x)),
     "exp(x) - 1": _by_saturation(lambda rise, x: -rise(-x)),
     "exp(x) - exp(y)": _by_saturation(_exp_rise),
-    "log(1 + x)": Form(jax.jit(lambda x: jnp.log1p(x)), jax.jit(_vector_log1p)),
+    "log(1 + x)": Form(jax.jit(lambda x: jnp.log1p(x)), jax.jit(lambda x: vector_log1p(x))),
     "log(x)": Form(None, jax.jit(lambda x: vector_log(x))),
     "x^y": Form(None, jax.jit(_vector_power)),
     "x/y": _form(lambda x, y: _quotient(x, y)),
