@@ -13,6 +13,8 @@ from .quantities import INTENSITY, Quantity
 
 # The extra times that are scanned, as multiples of T. A target not met by the last is never met.
 GRID = np.concatenate([[0.0], np.geomspace(1e-3, 1e3, 97), np.geomspace(3e3, 1e6, 6), np.geomspace(1e8, 1e30, 12)])
+_EITHER_SIDE = (0.995, 1.005)  # of a time: nearer than this to where rounding takes over, the intensity has no digits
+_FAINT = 1e-8  # of m / t: an intensity that falls to 0 from above this does so by the equation, and not by rounding
 
 
 def carried_on(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -78,6 +80,17 @@ def last_crossing(
     return np.where(unknown, np.nan, waits)
 
 
+def is_unresolved(chart: Chart, z: np.ndarray, context: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Where an equation's intensity drops to 0 about these times, only because the faults left are lost in rounding."""
+    unresolved = np.zeros(len(times), bool)
+    if chart.facts.is_equation and len(rows := np.flatnonzero(np.isfinite(times))):
+        z, context, times = z[rows], context[rows], times[rows]
+        before, after = (curves.intensity(chart, z, context, times * side, 0)[:, 0] for side in _EITHER_SIDE)
+        is_faint = before * times < _FAINT * curves.mean(chart, z, context, times, 0)[:, 0]
+        unresolved[rows] = is_faint & (after == 0)
+    return unresolved
+
+
 def waiting(watched: Quantity, now: float = 1.0) -> Quantity:
     """The wait from the time `now` T until the intensity, or the rise over a window of width b, stays at most a."""
 
@@ -93,6 +106,7 @@ def waiting(watched: Quantity, now: float = 1.0) -> Quantity:
             return curves.rise(chart, z[rows], context[rows], at, b[rows], 0, negligible=target)[:, 0] - target
 
         wait = last_crossing(excess, end)
+        wait[(wait > 0) & is_unresolved(chart, z, context, end + wait)] = np.nan
         if not order:
             return wait[:, None]
         # Implicit differentiation: watched(end + wait, z) = a, so d wait / dz = -(d watched / dz) / (d watched / dt).

@@ -119,8 +119,9 @@ def min_cost(
     times = np.unique(np.minimum(floor + end * crossing.GRID, life))
     with np.errstate(invalid="ignore"):
         (excess,), (unknown,) = crossing.carried_on(fit._values(INTENSITY, times, lenient=True)[None] - break_even)
+    too_far = ModelError(f"The intensity of {fit.model.name} cannot be computed far enough to tell when to release.")
     if unknown and saving > 0:
-        raise ModelError(f"The intensity of {fit.model.name} cannot be computed far enough to tell when to release.")
+        raise too_far
     pays = (excess >= 0) & (saving > 0)
     if pays[-1] and life == np.inf:
         return result(np.inf, _ALWAYS_PAYS)
@@ -133,7 +134,10 @@ def min_cost(
         )
     waits = np.array(candidates) - floor
     time = float(candidates[np.argmin(test_time * waits - saving * fit._values(INCREMENT, floor, waits))])
-    if life == np.inf and time > 1e4 * end and fit._fitted.solution.drift.any():  # the limit itself never levels off
+    fitted = fit._fitted
+    if time > floor and crossing.is_unresolved(fitted.chart, fitted.solution.z, fitted.context, np.array([time]))[0]:
+        raise too_far
+    if life == np.inf and time > 1e4 * end and fitted.solution.drift.any():  # the limit itself never levels off
         return result(np.inf, _ALWAYS_PAYS)
     unit = f" {fit.data.unit}" if fit.data.unit else ""
     advice = (

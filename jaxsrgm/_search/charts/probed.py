@@ -174,6 +174,7 @@ def chart(
         centred=centred,
         can_spike=len(shapes) > 2,
         divides_by_difference=divides_by_difference(formula),
+        is_equation=formula.form == "equation",
         redundant=redundant,
         confounded=tied,
         builtin=formula.builtin,

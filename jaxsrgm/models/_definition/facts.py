@@ -14,6 +14,7 @@ class Facts:
     plain_poisson: bool = True  # a search that runs off may be nearing one of the catalogue's Poisson processes
     can_spike: bool = False  # the intensity can close into a peak on one failure, which is a maximum but no estimate
     divides_by_difference: bool = False  # of parameters, as in 1 / (b - a), so that it may be 0/0 at its maximum
+    is_equation: bool = False  # its mean is solved for, so that its last traces of growth are lost in rounding
     redundant: int = 0  # directions among the parameters that leave the mean unchanged
     confounded: tuple[str, ...] = ()  # the parameters that those directions move
     builtin: bool = False  # its compiled programs may be kept on disk

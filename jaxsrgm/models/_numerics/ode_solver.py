@@ -20,6 +20,8 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 
+from .equilibrium import RESOLUTION, Rate, intensity, stiffness
+
 _COUNTS = np.arange(1.0, 8)  # the Euler steps of each column; seven columns give order 7
 _TOLERANCE = 2e-11  # of a step, relative to m; the extrapolation's own rounding is about 1e-12
 _FIRST = 2.0**-40  # the share of t that a local power law covers, as the rate may be 0 or infinite at t = 0
@@ -27,7 +29,6 @@ _LONG = 1e3  # that stretch grows no further with t, or for a far t it would cov
 _OPENING = 1e-5  # the first step; later ones at most treble t, as a slope may hold a log t that m itself does not show
 _MOST_STEPS = 600
 _AT_REST = 1e8  # a solution that has stood still until so many times the time of its last move stays there
-Rate = Callable[..., Array]  # (t, m, *params)
 Path = tuple[tuple[int, ...], ...]  # for each order of derivative, the parameters that it is taken in
 Jet = Any  # an array; or, for one more order, the pair of a jet and its slopes, which have an axis more in front
 
@@ -102,9 +103,12 @@ def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _Stat
         h = jnp.where(last, end - t, wanted)
         small = h / counts
 
+        # Damping by the stiffer end of the step keeps it stable where the rate of detection grows with time.
+        first, final = (stiffness(rate, time, _value(m), *map(_value, params)) for time in (t, t + h))
+        stiffest = jnp.where((final > first) & (final < jnp.inf), t + h, t)
+
         def damped(m: Array, *params: Array) -> Array:
-            stiffness = jax.jvp(lambda u: rate(t, u, *params), (m,), (jnp.ones_like(m),))[1]
-            return small / (1 - small * jnp.minimum(stiffness, 0.0))
+            return small / (1 + small * jnp.maximum(stiffness(rate, stiffest, m, *params), 0.0))
 
         lengths = _on_jets(damped, order)(m, *params)
 
@@ -122,7 +126,7 @@ def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _Stat
         good = error <= 1
         factor = jnp.where(error < jnp.inf, jnp.clip(0.8 * (error + 1e-20) ** (-1 / len(_COUNTS)), 0.1, 30), 0.1)
         reached = jnp.where(good, jnp.where(last, end, t + h), t)
-        still = jnp.abs(_value(after) - _value(m)) < jnp.finfo(end.dtype).eps * _value(m)
+        still = jnp.abs(_value(after) - _value(m)) < max(RESOLUTION / 10, jnp.finfo(end.dtype).eps) * _value(m)
         moved = jnp.where(good & ~still, reached, moved)
         reached = jnp.where(good & (reached > _AT_REST * moved), end, reached)
         return _State(reached, _where(good, after, m), jnp.where(good & last, wanted, h * factor), moved), taken + 1
@@ -205,7 +209,7 @@ def solver(rate: Rate) -> Callable[..., Array]:
                 jet = function(*primals)
             if not isinstance(tangents[0], SymbolicZero):
                 equation, params = _seeded(rate, values, path)
-                rates = _on_jets(partial(equation, t), len(path))(jet, *params)
+                rates = _on_jets(partial(intensity, equation, t), len(path))(jet, *params)
                 changes.append(_scaled(rates, tangents[0], ...))
             return jet, jax.tree.map(lambda first, *others: sum(others, first), *changes)
 
