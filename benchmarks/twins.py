@@ -15,7 +15,11 @@ import forms
 
 def check(options, form):
     sets = forms.datasets(options.sets, options.seed)
-    faults = forms.unlike_bounds(form, forms.with_one_end(sets)) if options.bounds else forms.faults(form, sets)
+    faults = (
+        forms.unlike_bounds(form, forms.with_one_end(sets))
+        if options.bounds
+        else forms.faults(form, sets, options.estimator)
+    )
     if faults:
         print(f"{form}: {dict(Counter(fault.kind for fault in faults))}", flush=True)
     return faults
@@ -24,6 +28,7 @@ def check(options, form):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bounds", action="store_true")
+    parser.add_argument("--estimator", default="likelihood")
     parser.add_argument("--sets", type=int, default=600)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()

@@ -106,7 +106,7 @@ def _model_pictures(analysis: Analysis) -> list[Picture]:
     drawings[caption] = partial(plot.trend, fit.data)
     if len(fit.data.points) <= MOST_FOR_REFITS:
         caption = "How the model would have predicted the second half, step by step. Near the diagonal is good."
-        drawings[caption] = lambda ax: plot.u_plot(prequential(fit.model, fit.data), ax)
+        drawings[caption] = lambda ax: plot.u_plot(prequential(fit.model, fit.data, estimator=fit.estimator), ax)
     return [_picture(draw, caption) for caption, draw in drawings.items()]
 
 

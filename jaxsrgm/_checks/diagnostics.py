@@ -15,7 +15,7 @@ from .._inference.quantities import GAP, GAP_RATE, INCREMENT, INTENSITY, MEAN, Q
 from .._inference.simulate import seed_of
 from .._likelihood.points import log_factorials
 from .._results.display import number
-from .._results.fit import Fit, as_fit, fit
+from .._results.fit import Fit, as_fit, by_squares, fit
 from .._support.errors import DataError, check_count, check_level
 from ..models._definition.model import Model
 from ..models._families.proportional_hazards import Scaled
@@ -30,7 +30,7 @@ def _knowing(fitted: Fitted, data: FailureData) -> Fitted:
     """Fits to the first parts of the data, told the covariates that came later."""
     model = fitted.model
     if isinstance(model, Scaled) and model.covariates:
-        fitted = Fitted(model.planning(sequel=data), fitted.datasets, fitted.solution, False)
+        fitted = Fitted(model.planning(sequel=data), fitted.datasets, fitted.solution, fitted.squares)
     return fitted
 
 
@@ -127,14 +127,15 @@ class Holdout:
 
     def __repr__(self) -> str:
         seen = self.fit.data.n_failures
+        how = " by least squares" if by_squares(self.fit.estimator) else ""
         return (
-            f"Fitted until {number(self.fit.data.end)}, {self.fit.model.name} predicted "
+            f"Fitted{how} until {number(self.fit.data.end)}, {self.fit.model.name} predicted "
             f"{number(self.predicted[-1] - seen)} "
             f"more failures, and {self.observed[-1] - seen} came. Hold-out MSE {number(self.mse)}."
         )
 
 
-def holdout(model: Model | str, data: FailureData, *, fraction: float = 0.2) -> Holdout:
+def holdout(model: Model | str, data: FailureData, *, fraction: float = 0.2, estimator: str = "likelihood") -> Holdout:
     """Fit to the first part of the data, and predict the running total at each later point.
 
     Parameters
@@ -145,6 +146,8 @@ def holdout(model: Model | str, data: FailureData, *, fraction: float = 0.2) -> 
         The failures.
     fraction
         The share of the points, at the end, that is held back.
+    estimator
+        "likelihood", or "least-squares" on the running total.
 
     Returns
     -------
@@ -158,7 +161,7 @@ def holdout(model: Model | str, data: FailureData, *, fraction: float = 0.2) -> 
     """
     if (kept := kept_points(as_data(data), fraction)) < 1:
         raise DataError(f"Too few data: holding out {fraction:g} of {len(data.points)} points leaves none to fit.")
-    return held_out(fit(model, data.head(kept)), data)
+    return held_out(fit(model, data.head(kept), estimator=estimator), data)
 
 
 def kept_points(data: FailureData, fraction: float) -> int:
@@ -225,7 +228,12 @@ class Prequential:
 
 
 def prequential(
-    model: Model | str, data: FailureData, *, start: int | None = None, seed: int | None = 0
+    model: Model | str,
+    data: FailureData,
+    *,
+    start: int | None = None,
+    seed: int | None = 0,
+    estimator: str = "likelihood",
 ) -> Prequential:
     """Predict each point from those before it (Abdel-Ghaly, Chan and Littlewood 1986).
 
@@ -241,6 +249,8 @@ def prequential(
         The number of points in the first fit; by default half of them.
     seed
         For counts, `u` is drawn within the step of the distribution function, so that it can be uniform.
+    estimator
+        "likelihood", or "least-squares" on the running total.
 
     Returns
     -------
@@ -264,7 +274,7 @@ def prequential(
     steps = np.arange(start, count)
     sizes = np.unique(np.linspace(start, count - 1, min(len(steps), 2000)).round().astype(int))
     prefixes = [data.head(k) for k in sizes.tolist()]
-    fitted = Fitted.batch(model, prefixes, progress=None)
+    fitted = Fitted.batch(model, prefixes, by_squares(estimator), progress=None)
     if not fitted.ok.any():
         raise DataError(
             f"{model.name} could not be fitted to any part of the data: {Fit(fitted.take(np.array([-1]))).message}"

@@ -5,11 +5,16 @@ from statistics import NormalDist
 
 import numpy as np
 
+from .._search.batch import solve_many
+from .._search.solution import Solution
 from .._support.errors import ModelError
 from .fitted import Fitted
 from .jointly_fitted import JointlyFitted
 from .quantities import GAP, MEAN, Quantity, Question, estimate
 from .simulate import Simulation, closing_of, from_hazard, like
+
+_PILOTS = 32  # replicas that get a whole search; they meet any maximum that is the best for a tenth of the replicas
+_WORTH_TUNING = 500  # replicas of such a formula repay the time to compile a tuned program
 
 
 def replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Simulation:
@@ -29,8 +34,29 @@ def refit(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
     """The replicas, each fitted as the original was."""
     if isinstance(fitted, JointlyFitted):
         raise ModelError("One system of a joint fit cannot be simulated and refitted alone. Use the profile method.")
+    if len(fitted) > 1:
+        return _fit_replicas(fitted, row, size, seed)
+    if (again := fitted.last_bootstrap.get((size, seed))) is None:
+        again = _fit_replicas(fitted, row, size, seed)
+        fitted.last_bootstrap = {(size, seed): again}
+    return again
+
+
+def _fit_replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
+    """Where a whole search is dear, only the first few get one. The rest start from the best of their estimates."""
+    model, chart, squares = fitted.model, fitted.chart, fitted.squares
     datasets = replicas(fitted, row, size, seed)
-    return Fitted.batch(fitted.model, datasets, fitted.squares, progress=None if len(fitted) == 1 else False)
+    progress = None if len(fitted) == 1 else False
+    if not chart.needs_many_starts or size <= 2 * _PILOTS:
+        return Fitted.batch(model, datasets, squares, progress=progress)
+    tuned = size >= _WORTH_TUNING or None
+    pilots = Fitted.batch(model, datasets.part(slice(_PILOTS)), squares, tuned=tuned)
+    estimates = np.vstack([fitted.solution.z[row], pilots.solution.z[pilots.ok]])
+    likely = estimates[:, int(chart.facts.scaled) :]
+    rest = solve_many(
+        model, datasets.part(slice(_PILOTS, None)), squares, tuned=tuned, likely=likely, progress=progress
+    )
+    return Fitted(model, datasets, Solution.joined([pilots.solution, rest]), squares)
 
 
 def bounds(

@@ -34,6 +34,7 @@ class Fitted:
         self.solution = solution
         self.squares = squares
         self.chart = chart_of(model)
+        self.last_bootstrap: dict[tuple, Fitted] = {}  # by its size and seed, as the next question needs the same
 
     @classmethod
     def batch(cls, model: Model, datasets: Sequence[FailureData], squares: bool = False, **options: Any) -> Fitted:
@@ -138,6 +139,9 @@ class Fitted:
         """
         if self.squares:
             return np.full(gradient.shape, np.nan)
+        return self._roots(rows, gradient)
+
+    def _roots(self, rows: np.ndarray | slice, gradient: np.ndarray) -> np.ndarray:
         root, open_axes = (part[rows] for part in self._spread)
         stack = gradient.reshape(len(gradient), -1, gradient.shape[-1]) if gradient.size else gradient[..., None]
         roots = np.einsum("rqz,rzw->rqw", stack, root) if gradient.size else stack
@@ -200,6 +204,14 @@ class Fitted:
         if self.chart.facts.confounded:
             roots[:, [self.chart.facts.names.index(name) for name in self.chart.facts.confounded]] = np.nan
         return roots
+
+    @cached_property
+    def undetermined(self) -> np.ndarray:
+        """[row, parameter]: which can move without changing the likelihood, or the sum of squares."""
+        if not self.chart.facts.names:
+            return np.zeros((len(self), 0), bool)
+        with np.errstate(all="ignore"):
+            return np.isnan(self._roots(slice(None), self.jacobian)).any(axis=2)
 
     def approach(self, z: np.ndarray, drift: np.ndarray) -> np.ndarray:
         """[3, row, z]: points that close in on boundary estimates, each much nearer than the one before."""

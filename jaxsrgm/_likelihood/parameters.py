@@ -13,7 +13,7 @@ from jax import Array
 
 from .._data.container import FailureData, as_data
 from .._support.devices import float64_on_host
-from .._support.errors import DataError
+from .._support.errors import DataError, unknown
 from .._support.types import Params
 from .._support.unstable import hasty_options
 from ..models._definition.facts import Facts
@@ -21,6 +21,7 @@ from ..models._definition.model import Model, warn_of_float32
 from ..models._families.correction import Corrected, Delay
 from ..models._lookup import get, resolve
 from ..models._numerics.special import exact_log
+from . import expected
 from .correction import corrected_terms
 from .derivatives import expansion
 from .points import Terms
@@ -30,6 +31,7 @@ from .terms import GAPS, poisson_terms
 if TYPE_CHECKING:
     import pandas as pd
 
+_KINDS = ("observed", "expected")
 _FEW = 256  # points; with no more, optimising the machine code takes far longer than running it
 
 
@@ -193,8 +195,8 @@ def score(model: Model | str, data: FailureData, params: Params) -> dict[str, fl
     return dict(zip(model.parameters, checked_derivatives(model, data, params)[1].tolist(), strict=True))
 
 
-def information(model: Model | str, data: FailureData, params: Params) -> pd.DataFrame:
-    """The observed information, minus the Hessian of the log-likelihood, at `params`: exact, at any point.
+def information(model: Model | str, data: FailureData, params: Params, *, kind: str = "observed") -> pd.DataFrame:
+    """The observed or the expected information at `params`: exact, at any point.
 
     Parameters
     ----------
@@ -204,6 +206,9 @@ def information(model: Model | str, data: FailureData, params: Params) -> pd.Dat
         The failures.
     params
         The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+    kind
+        "observed" is minus the Hessian of the log-likelihood. "expected" is Fisher's information: its mean over all
+        data with the same end, intervals and windows.
 
     Returns
     -------
@@ -214,8 +219,15 @@ def information(model: Model | str, data: FailureData, params: Params) -> pd.Dat
     ------
     DataError
         If the model has no likelihood on such data.
+    ModelError
+        If the expected information is asked of a gap model, or of one with correction.
     """
+    if kind not in _KINDS:
+        raise ValueError(unknown("kind of information", kind, _KINDS))
     model = resolve(model)
+    if kind == "expected":
+        _bound(model, data)  # which refuses data that the model has no likelihood on
+        return labelled(expected.information(model, data, model.checked(params)), model)
     return labelled(-checked_derivatives(model, data, params)[2], model)
 
 

@@ -11,6 +11,11 @@ from jax import Array
 
 from .._data.container import FailureData
 
+# A change of shape moves a running total less than it moves an intensity, by about this factor in the mean square.
+_STEEPER = 10.0
+# A total outside this range counts as its nearer end. It may be one of effort, whose size depends on its unit.
+_LIKE_FAILURES = (100.0, 10_000.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Terms:
@@ -131,10 +136,19 @@ def intervals_with_failures(terms: Terms, datasets: Sequence[FailureData], conte
 
 
 def running_totals(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
-    """A point for each time or interval: its end, and the failures by then."""
+    """A point for each time or interval: its end, the failures by then, and the weight of its square."""
     data = all_intervals(terms, datasets, context)
     totals = np.cumsum(data.buffer[2]) - (np.cumsum(data.n) - data.n).repeat(data.length)
-    return data._replace(buffer=np.stack([data.buffer[0], totals]), constant=np.zeros(len(data.n)))
+    weights = weight_of_squares(data.n, data.length).repeat(data.length)
+    return data._replace(buffer=np.stack([data.buffer[0], totals, weights]), constant=np.zeros(len(data.n)))
+
+
+def weight_of_squares(total: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The factor that makes a sum of squares about as curved as a log-likelihood, whatever its number of points.
+
+    It does not move the minimum. It lets the search judge both by the same tolerances.
+    """
+    return _STEEPER * np.clip(total, *_LIKE_FAILURES) / (total**2 * points)
 
 
 def stretches(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:

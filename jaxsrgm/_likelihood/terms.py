@@ -166,10 +166,10 @@ GAPS = Terms(("length", "index", "failed"), points.gaps, _gap, _nothing, width=3
 # No likelihood, but searched as one: least squares on the running total.
 
 
-def _square(process: Process, z: Vector, context: Vector, n: Array, s: Array, total: Array) -> Array:
+def _square(process: Process, z: Vector, context: Vector, n: Array, s: Array, total: Array, weight: Array) -> Array:
     empty = (s == 0) & (not process.facts.jumps_at_zero)
     mean = jnp.where(empty, 0.0, process.mean(jnp.where(empty, 1.0, s) * context[0], z, context))
-    return (mean - total) ** 2 / (2 * n)
+    return weight * (mean - total) ** 2
 
 
 def _only_soundness(process: Process, z: Vector, context: Vector, n: Array) -> Array:
@@ -177,7 +177,7 @@ def _only_soundness(process: Process, z: Vector, context: Vector, n: Array) -> A
     return process.penalty(x, context, 0.0) + refusal(process.falls(x, context))
 
 
-SQUARES = Terms(("time", "total"), points.running_totals, _square, _only_soundness, profiles_scale=False)
+SQUARES = Terms(("time", "total", "weight"), points.running_totals, _square, _only_soundness, profiles_scale=False)
 
 
 def poisson_terms(data: FailureData) -> Terms:

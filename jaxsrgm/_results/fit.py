@@ -13,12 +13,13 @@ from .._data.container import FailureData, as_data
 from .._data.trend import no_growth_notice
 from .._inference import methods, quantities
 from .._inference.fitted import STATUS, Fitted, norm
+from .._likelihood import expected
 from .._likelihood import parameters as _likelihood
 from .._search.charts.lookup import chart_of
 from .._search.search import newton
 from .._search.solution import EDGE, REFUSED
 from .._search.solve import refusal, solve
-from .._support.errors import DataError, ModelError, check_amounts, unknown
+from .._support.errors import DataError, ModelError, check_amounts, check_count, unknown
 from .._support.lazy import cached_property
 from .._support.types import Covariates, Numbers, Params
 from ..models._definition.model import Model
@@ -39,8 +40,8 @@ ESTIMATORS = ("likelihood", "least-squares")
 
 
 def by_squares(estimator: str) -> bool:
-    """Whether `estimator` names least squares."""
-    if estimator not in ESTIMATORS:
+    """Whether `estimator` names least squares. "mle" is another name for "likelihood"."""
+    if estimator not in (*ESTIMATORS, "mle"):
         raise ValueError(unknown("estimator", estimator, ESTIMATORS))
     return estimator == "least-squares"
 
@@ -82,8 +83,10 @@ class Fit(Forecasts, Tabular):
 
     _single = True
 
-    def __init__(self, fitted: Fitted) -> None:
+    def __init__(self, fitted: Fitted, k: int | None = None, remark: str = "") -> None:
         self._fitted = fitted
+        self._given_k = k
+        self._remark = remark
         self.model: Model = fitted.model.given
         self.data: FailureData = fitted.datasets[0]
         self.estimator = ESTIMATORS[fitted.squares]
@@ -95,7 +98,7 @@ class Fit(Forecasts, Tabular):
     @cached_property
     def message(self) -> str:
         """The outcome in words."""
-        return wording.message(self._fitted, 0)
+        return f"{wording.message(self._fitted, 0)} {self._remark}".strip()
 
     @property
     def caveat(self) -> str:
@@ -151,6 +154,42 @@ class Fit(Forecasts, Tabular):
         """The observed information at the estimates."""
         return _likelihood.labelled(self._derivatives[1], self.model)
 
+    def bias(self) -> dict[str, float]:
+        """Each estimate's bias to first order (Cox and Snell 1968). The corrected estimate is `params` less this.
+
+        Failure times that end at their last failure count as a test that was stopped at that number of failures, and
+        any other data as one that was stopped at a time.
+
+        Returns
+        -------
+        dict[str, float]
+            The bias by name; NaN for parameters that cannot be told apart.
+
+        Raises
+        ------
+        ModelError
+            If the model is no Poisson process, or the estimate is no interior maximum of the likelihood.
+
+        Examples
+        --------
+        >>> result = fit("constant-rate", FailureData.from_gaps([1, 2, 4, 1]))
+        >>> round(result.bias()["rate"] / result.params["rate"], 6)
+        0.25
+        """
+        fitted = as_fit(self)._fitted
+        if fitted.squares or type(fitted) is not Fitted:
+            raise ModelError(
+                "The formula for the bias is that of a maximum-likelihood fit to one data set. For any other estimate, "
+                "measure it by simulation, with jaxsrgm.coverage."
+            )
+        if self.status != "converged":
+            raise ModelError(
+                f"The maximum of {self.model.name} lies on a boundary, where the bias has no first-order formula. Ask "
+                "fit.limit, or measure it by simulation, with jaxsrgm.coverage."
+            )
+        bias = expected.bias(fitted.model, self.data, self.params, fitted.chart.facts.redundant)
+        return self._named(np.where(np.isnan(fitted.param_roots[0]).any(axis=1), np.nan, bias))
+
     @property
     def loglik(self) -> float:
         """The log-likelihood at the estimates."""
@@ -158,8 +197,23 @@ class Fit(Forecasts, Tabular):
 
     @property
     def n_params(self) -> int:
-        """The number of parameters that the data can tell apart."""
+        """The k of the criteria: the number of parameters that can be told apart, unless `fit` was given another."""
+        if self._given_k is not None:
+            return self._given_k
         return len(self.model.parameters) - self._fitted.chart.facts.redundant
+
+    def _why_k(self) -> str:
+        """The reason, if k is not simply the number of parameters."""
+        if self._given_k is not None:
+            return f"k = {self.n_params}, as given."
+        if not self.model.parameters:
+            return "k = 0, as every value is fixed. If they were estimated from these data, give their number as k=."
+        if self._fitted.chart.facts.redundant:
+            return (
+                f"k = {self.n_params}, because only that many combinations of its {len(self.model.parameters)} "
+                "parameters change the curve. To count them all, give k=."
+            )
+        return ""
 
     @property
     def aic(self) -> float:
@@ -410,7 +464,7 @@ class Fit(Forecasts, Tabular):
             above,
             ["parameter", "estimate", "std. error"],
             rows,
-            [", ".join(f"{k} {number(v, 6)}" for k, v in figures.items())],
+            [", ".join(f"{k} {number(v, 6)}" for k, v in figures.items()), self._why_k()],
         )
 
 
@@ -430,6 +484,7 @@ def fit(
     optimizer: optax.GradientTransformation | str | None = None,
     init: Params | None = None,
     estimator: str = "likelihood",
+    k: int | None = None,
 ) -> Fit:
     """Fit a model to failure data, by maximum likelihood unless told otherwise.
 
@@ -447,6 +502,9 @@ def fit(
         A start of your own, for some or all of the parameters. It is tried beside the usual ones.
     estimator
         "likelihood", or "least-squares" on the running total.
+    k
+        The number of parameters that AIC and the other criteria charge for. By default it is the number that can be
+        told apart, and fixed values do not count.
 
     Returns
     -------
@@ -467,8 +525,10 @@ def fit(
     >>> result.status, round(result.params["N0"], 4)
     ('converged', 36.5031)
     """
-    model = resolve(model)
     squares = by_squares(estimator)
+    remark = wording.of_name(model, squares)
+    model = resolve(model)
+    k = None if k is None else check_count(k, "k", 0)
     minimise = newton
     if optimizer is not None:
         from .._search.external import minimiser
@@ -478,7 +538,7 @@ def fit(
     solution = solve(model, datasets, squares, None if init is None else _start(model, data, init), minimise)
     if solution.outcome[0] == REFUSED:
         raise DataError(refusal(model, data, squares))
-    return Fit(Fitted(model, datasets, solution, squares))
+    return Fit(Fitted(model, datasets, solution, squares), k, remark)
 
 
 def _start(model: Model, data: FailureData, init: Any) -> np.ndarray:

@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from .display import number
+from .finite import FiniteValues
 
 _LATEX = {
     "\\": r"\textbackslash{}",
@@ -24,8 +25,26 @@ _LATEX = {
     "²": "$^2$",
     "·": r"$\cdot$",
     "×": r"$\times$",
+    "†": r"$\dagger$",
 }
 _LATEX |= {mark: f"\\{mark}" for mark in "&%$#_{}"}
+
+
+class Estimates(NamedTuple):
+    """A cell with a model's estimates and, on a boundary, the finite values that stand in for them."""
+
+    values: dict[str, float]
+    finite: FiniteValues | None
+
+    def written(self, text: Callable[[str], str], figure: Callable[[float, int], str], digits: int) -> str:
+        """The cell, with these ways to write a text and a number."""
+
+        def listed(values: dict[str, float], shown: int) -> str:
+            return ", ".join(f"{text(name)} = {figure(value, shown)}" for name, value in values.items())
+
+        if self.finite is None:
+            return listed(self.values, digits)
+        return f"{listed(self.values, digits)}; finite{text('†')}: {listed(self.finite.values, self.finite.digits)}"
 
 
 def _latex(text: str) -> str:
@@ -42,27 +61,40 @@ def _markdown(text: str) -> str:
 
 
 def _sides(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[bool]:
-    return [all(isinstance(row[j], str) for row in rows) for j in range(len(header))]
+    return [all(isinstance(row[j], str | Estimates) for row in rows) for j in range(len(header))]
 
 
-def as_latex(header: Sequence[str], rows: Sequence[Sequence[Any]], digits: int) -> str:
-    """A tabular environment that needs no package."""
+def _latex_number(value: Any, digits: int) -> str:
+    text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", number(value, digits)).replace("inf", r"\infty")
+    return "--" if text == "-" else f"${text}$"
+
+
+def as_latex(header: Sequence[str], rows: Sequence[Sequence[Any]], digits: int, notes: Sequence[str] = ()) -> str:
+    """A tabular environment that needs no package. The notes are its last rows."""
 
     def cell(value: Any) -> str:
+        if isinstance(value, Estimates):
+            return value.written(_latex, _latex_number, digits)
         if isinstance(value, str):
             return value.replace("R2", "$R^2$") if value in ("R2", "Adjusted R2") else _latex(value)
-        text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", number(value, digits)).replace("inf", r"\infty")
-        return "--" if text == "-" else f"${text}$"
+        return _latex_number(value, digits)
 
-    lines = [" & ".join(map(cell, row)) + r" \\" for row in (header, *rows)]
+    top, *body = [" & ".join(map(cell, row)) + r" \\" for row in (header, *rows)]
+    foot = [rf"\multicolumn{{{len(header)}}}{{p{{0.9\linewidth}}}}{{{_latex(note)}}} \\" for note in notes]
     columns = "".join("l" if words else "r" for words in _sides(header, rows))
-    return "\n".join(
-        [rf"\begin{{tabular}}{{{columns}}}", r"\hline", lines[0], r"\hline", *lines[1:], r"\hline", r"\end{tabular}"]
-    )
+    opening = rf"\begin{{tabular}}{{{columns}}}"
+    return "\n".join([opening, r"\hline", top, r"\hline", *body, r"\hline", *foot, r"\end{tabular}"])
 
 
-def as_markdown(header: Sequence[str], rows: Sequence[Sequence[Any]], digits: int) -> str:
-    """A table with bars."""
+def as_markdown(header: Sequence[str], rows: Sequence[Sequence[Any]], digits: int, notes: Sequence[str] = ()) -> str:
+    """A table with bars. Each note is a paragraph after it."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, Estimates):
+            return value.written(_markdown, number, digits)
+        return _markdown(value) if isinstance(value, str) else number(value, digits)
+
     rule = ["---" if words else "---:" for words in _sides(header, rows)]
-    cells = [[_markdown(v) if isinstance(v, str) else number(v, digits) for v in row] for row in (header, *rows)]
-    return "\n".join(f"| {' | '.join(row)} |" for row in (cells[0], rule, *cells[1:]))
+    top, *body = [list(map(cell, row)) for row in (header, *rows)]
+    table = "\n".join(f"| {' | '.join(row)} |" for row in (top, rule, *body))
+    return "\n\n".join([table, *map(_markdown, notes)])

@@ -1,5 +1,7 @@
 """The outcome of a fit, in words."""
 
+import re
+
 import numpy as np
 
 from .._inference import methods, quantities
@@ -11,6 +13,7 @@ from .._search.solution import EDGE, FALLS, INTERIOR, REFUSED, RUN_OFF, STUCK, U
 from .._search.solve import refusal
 from .display import number
 
+_NEGLIGIBLE_START = 0.005  # failures; AIC moves by twice m(0), so this one shows in its second decimal
 _OPTIMA = ("maximum of the likelihood", "minimum of the sum of squares")
 _PROCESSES = {
     "constant-rate": "no reliability growth: a constant rate fits as well",
@@ -72,6 +75,8 @@ def message(fitted: Fitted, row: int) -> str:
     chart = fitted.chart
     if outcome == REFUSED:
         return str(refusal(fitted.model, fitted.datasets[row], fitted.squares))
+    if outcome == UNBOUNDED and fitted.squares:
+        return "The sum of squares still falls at parameters too extreme to compute with."
     if outcome == UNBOUNDED and fitted.datasets[row].counts is not None:
         return (
             "The likelihood still rises at parameters too extreme to compute with: the counts lie in too few intervals."
@@ -85,9 +90,9 @@ def message(fitted: Fitted, row: int) -> str:
             "values are one choice among many and have no standard errors. Forecasts are not affected; fix() one of "
             "them."
         )
-    elif outcome == INTERIOR and not fitted.squares and np.isnan(fitted.param_roots[row]).any():
+    elif outcome == INTERIOR and fitted.undetermined[row].any():
         loose = [
-            name for name, root in zip(chart.facts.names, fitted.param_roots[row], strict=True) if np.isnan(root).any()
+            name for name, is_loose in zip(fitted.model.parameters, fitted.undetermined[row], strict=True) if is_loose
         ]
         parts.append(f"These data cannot tell apart values of {', '.join(loose)}, which have no standard errors.")
     if chart.packer.terms(data := fitted.datasets[row]) is CHECKED_COUNTS and _dips(fitted, row, data.points[0]):
@@ -103,11 +108,37 @@ def message(fitted: Fitted, row: int) -> str:
             "The search is not sure: it met several maxima, and this one only once. Try `init` to look for "
             "a higher one."
         )
-    if fitted.solution.passed_over[row]:
+    if fitted.solution.passed_over[row] and fitted.squares:
+        parts.append(
+            "The sum of squares falls lower along a path with no minimum, such as a step; that is no estimate."
+        )
+    elif fitted.solution.passed_over[row]:
         parts.append("The likelihood climbs higher along a path with no maximum, such as a spike; that is no estimate.")
+    if start := notable_start(fitted, row):
+        parts.append(
+            f"The curve starts from m(0) = {number(start)}, and those failures count as seen. Many papers subtract m(0), "
+            "which changes the fit and its AIC; for that, fit model.from_zero()."
+        )
     if fitted.squares:
         parts.append("Least squares gives no standard errors; its intervals come from the bootstrap.")
     return " ".join(parts)
+
+
+def notable_start(fitted: Fitted, row: int) -> float:
+    """The fitted m(0), or 0 if it is negligible."""
+    if not fitted.chart.facts.jumps_at_zero or fitted.model.family == "gaps" or not fitted.ok[row]:
+        return 0.0
+    zero = np.zeros(1)
+    start = methods.estimates(fitted, quantities.Question(quantities.MEAN, np.array([row]), zero, zero)).item()
+    return start if abs(start) > _NEGLIGIBLE_START else 0.0
+
+
+def of_name(asked: object, squares: bool) -> str:
+    """What to tell someone who asked for a model by a name that may promise another method."""
+    if not isinstance(asked, str) or re.sub(r"[\W_]", "", asked.lower()) != "duane":
+        return ""
+    method = "least squares on the running total" if squares else "Crow's maximum-likelihood fit"
+    return f"This is the power law by {method}, not Duane's regression of the log cumulative MTBF on log time."
 
 
 def found(fitted: Fitted) -> str:

@@ -40,9 +40,11 @@ def cut(datasets: Any) -> list[Sequence[FailureData]]:
     return parts
 
 
-def _solve_part(model: Model, squares: bool, tuned: bool, part: Sequence[FailureData]) -> Solution:
+def _solve_part(
+    model: Model, squares: bool, tuned: bool, likely: np.ndarray | None, part: Sequence[FailureData]
+) -> Solution:
     with programs.tuned(tuned):
-        return solve(model, list(part), squares)
+        return solve(model, list(part), squares, likely=likely)
 
 
 def solve_many(
@@ -51,6 +53,7 @@ def solve_many(
     squares: bool = False,
     *,
     tuned: bool | None = None,
+    likely: np.ndarray | None = None,
     executor: Any = None,
     progress: bool | None = False,
 ) -> Solution:
@@ -58,5 +61,7 @@ def solve_many(
     chart_of(model)  # a function that is no model is refused here, once
     if tuned is None:
         tuned = programs.is_tuned() or len(datasets) * len(datasets[len(datasets) // 2].points) > 1e5
-    parts = distribute(partial(_solve_part, model, squares, tuned), cut(datasets), executor, model.name, progress)
+    parts = distribute(
+        partial(_solve_part, model, squares, tuned, likely), cut(datasets), executor, model.name, progress
+    )
     return Solution.joined(parts)

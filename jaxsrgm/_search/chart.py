@@ -38,6 +38,7 @@ FAR = 60.0  # the search stops this many e-folds from the unit-free value 1
 # The centre and the spread of the logarithm of a typical rate times T, and of a typical exponent.
 RATES, EXPONENTS = (0.5, 1.3), (0.2, 0.55)
 FEW = 60  # with fewer failures than this, a likelihood that is not concave gets every start
+_MANY_COORDINATES = 3  # from so many beside the scale, no table of shapes can say where to start
 
 
 class Space(ABC):
@@ -158,6 +159,11 @@ class Chart(Generic[SomeSpace]):
     @property
     def kept_on_disk(self) -> bool:
         return self.facts.builtin
+
+    @property
+    def needs_many_starts(self) -> bool:
+        """Whether a whole search takes dozens of starts."""
+        return not self.facts.limits_on_edges and self.space.size >= _MANY_COORDINATES
 
     def searched(self, terms: Terms) -> int:
         """How many coordinates of z a search moves: all, unless the scale has its closed form."""

@@ -1,11 +1,15 @@
 """What a search that ran off was nearing, where the chart has no edge to say so."""
 
+import functools
+
 import numpy as np
 
 from .._likelihood.points import Pack
+from .._likelihood.terms import SQUARES
+from .._runtime import programs
 from ..models._lookup import get
 from . import pointwise
-from .chart import Chart
+from .chart import FAR, Chart
 from .charts.lookup import chart_of
 from .outcome import GENTLE, spectrum
 from .search import search
@@ -19,6 +23,9 @@ LIMITS = (
 _SHARES = np.array([0.02, 0.1, 0.3, 0.6, 1.0, 1.5])  # of T: the times at which curves are compared
 _WEIGHTS = np.where(_SHARES > 1, 0.25, 1.0)  # beyond the data, curves part sooner
 _ALIKE, _EQUAL = 0.05, 1e-4  # relative distances between curves: near enough to be the limit, and to look no further
+_FLOOR = 0.05  # of the failures; it is added to a mean that a distance is taken relative to
+_UNLIKE = 4 * _ALIKE  # the same before the limit is fitted, when its nearest curve is only estimated
+_SHAPES = 401  # of each limit are tabulated for that
 _SHORT = 1e-4  # the log-likelihood that a settled run-off may lack, beside what its slope still promises
 _LEVEL = 0.02  # with so little slope in every direction, a quarter as far out is enough
 _BENT = 0.05  # the curvature that a direction may have where rounding halted a search along it
@@ -57,12 +64,16 @@ def _name(chart: Chart, data: Pack, found: Found, source: Solution, chosen: np.n
         left = np.flatnonzero(nearest > _EQUAL)
         if not len(left) or len(limit.facts.names) > len(chart.facts.names):
             continue
+        if not len(left := left[_may_resemble(limit, own[left])]):  # which spares compiling the limit's search
+            continue
         some = data.take(rows[left])
         some = limit.packer.adapted(some._replace(context=some.context[:, :1]))
-        fitted = search(limit, some).best
-        theirs = pointwise.curves(limit, pointwise.MEAN, fitted.z, some.context, _SHARES)
+        # Beside a formula's own least squares, a limit's are so quick that tuning its programs would never repay.
+        with programs.tuned(programs.is_tuned() and data.terms is not SQUARES):
+            fitted = search(limit, some).best
+            theirs = pointwise.curves(limit, pointwise.MEAN, fitted.z, some.context, _SHARES)
         inside = (_SHARES * some.context <= horizon) & (own[left] != 0)  # 0 is an underflow
-        apart = _WEIGHTS * np.abs(theirs - own[left]) / (theirs + 0.05 * some.n[:, None])
+        apart = _WEIGHTS * np.abs(theirs - own[left]) / (theirs + _FLOOR * some.n[:, None])
         distance = np.where(inside, apart, 0).max(axis=1)
         match = (fitted.outcome == INTERIOR) & (distance < nearest[left])
         match &= (floor[left] <= fitted.loglik) & (fitted.loglik <= ceiling[left])
@@ -71,6 +82,27 @@ def _name(chart: Chart, data: Pack, found: Found, source: Solution, chosen: np.n
         top = found.highest.take(rows[left[match]])
         named.passed_over[:] = (top.outcome == UNBOUNDED) & (top.value < named.value - 10 * _SHORT)
         found.best.table[rows[left[match]]] = named.table
+
+
+@functools.cache
+def _shapes(limit: Chart) -> np.ndarray:
+    """[shape, time]: a limit's curves within the data, as shares of m(T), in the order of their sums."""
+    x = np.sinh(np.linspace(-1, 1, _SHAPES) * np.arcsinh(FAR))[:, None].repeat(limit.space.size, axis=1)
+    x = np.unique(np.clip(x, limit.space.lower, limit.space.upper), axis=0)
+    z = np.column_stack([np.zeros(len(x)), x])
+    with programs.tuned(False), programs.in_batch(False):
+        shapes = pointwise.curves(limit, pointwise.MEAN, z, np.ones((len(z), 1)), _SHARES[_SHARES < 1])
+    shapes = shapes[np.isfinite(shapes).all(axis=1)]
+    return shapes[shapes.sum(axis=1).argsort()]
+
+
+def _may_resemble(limit: Chart, curves: np.ndarray) -> np.ndarray:
+    """Which curves, [row, time], are not plainly unlike the limit's curve that has the same sum."""
+    own = curves[:, _SHARES < 1] / curves[:, _SHARES == 1]
+    shapes = _shapes(limit)
+    theirs = np.column_stack([np.interp(own.sum(axis=1), shapes.sum(axis=1), column) for column in shapes.T])
+    is_unlike = (np.abs(theirs - own) > _UNLIKE * (theirs + _FLOOR)) & (own != 0)
+    return ~is_unlike.any(axis=1)
 
 
 def _attainable(ends: Solution, best: Solution) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,7 @@ from .step_back import promising_starts
 Minimiser = Callable[[Chart, Pack, np.ndarray | slice, np.ndarray], Solution]
 _MOST_STEPS = 150
 _MOST_STEPS_TO_RUN_OFF = 400  # a run-off takes a step for each e-fold
+_LIKELY_SEARCHED = 3  # of the likely starts; with fewer, some replicas of a bootstrap miss their maximum
 _SAME = 1e-3  # ends that differ by less log-likelihood than this are one maximum
 # By outcome. Between ends that are equal to within rounding, an exact edge beats an interior point, and that the rest.
 _HANDICAP = np.array([1e-9, 0.0, 1e-7, 1e-5, 1e-5])
@@ -28,10 +29,23 @@ def newton(chart: Chart, data: Pack, rows: np.ndarray | slice, starts: np.ndarra
     return kernel.run(chart, data, rows, starts, _MOST_STEPS if chart.facts.limits_on_edges else _MOST_STEPS_TO_RUN_OFF)
 
 
-def search(chart: Chart, data: Pack, init: np.ndarray | None = None, minimise: Minimiser = newton) -> Found:
-    """Search by the chart's plan, and from `init`, [data set, x]."""
+def search(
+    chart: Chart,
+    data: Pack,
+    init: np.ndarray | None = None,
+    minimise: Minimiser = newton,
+    likely: np.ndarray | None = None,
+) -> Found:
+    """Search by the chart's plan, and from `init`, [data set, x].
+
+    `likely`, [start, x], holds the estimates of data sets like these. The best of them then replace the plan, except
+    where they lead to no estimate.
+    """
     starts_are_cheap = minimise is newton and (chart.facts.limits_on_edges or not data.by_quadrature)
     first, *later = chart.starts.plan(chart, data, starts_are_cheap)
+    if likely is not None:
+        later = [attempt._replace(doubts=_has_no_estimate) for attempt in (first, *later)]
+        first = Attempt(lambda _, some: np.broadcast_to(likely, (len(some.n), *likely.shape)), _LIKELY_SEARCHED)
     starts = starts_of(first, chart, data)
     if init is not None:
         starts = np.concatenate([init[:, None], starts], axis=1)
@@ -46,11 +60,15 @@ def search(chart: Chart, data: Pack, init: np.ndarray | None = None, minimise: M
 
     if data.terms.may_cancel and not data.by_quadrature:
         found = _again_by_quadrature(chart, data, found, starts[:, 0], minimise)
-    if starts_are_cheap and not chart.facts.limits_on_edges:
+    if starts_are_cheap and not chart.facts.limits_on_edges and likely is None:
         found = _step_back(chart, data, found)
     if found.best is not found.highest:
         found.best.passed_over[:] = found.highest.value < found.best.value - _SAME
     return found
+
+
+def _has_no_estimate(data: Pack, found: Found) -> np.ndarray:
+    return found.best.outcome > RUN_OFF
 
 
 def _step_back(chart: Chart, data: Pack, found: Found) -> Found:

@@ -9,6 +9,7 @@ import numpy as np
 from .._data.container import FailureData
 from .._likelihood.points import Pack, Terms
 from .._likelihood.terms import CHECKED_COUNTS, SQUARES, STAND_INS
+from .._runtime import programs
 from ..models._definition.model import Model
 from . import pointwise
 from .chart import Chart
@@ -56,17 +57,19 @@ def solve(
     squares: bool = False,
     init: np.ndarray | None = None,
     minimise: Minimiser = newton,
+    likely: np.ndarray | None = None,
 ) -> Solution:
     """Fit each data set. One that cannot be fitted gets a row that says so, and disturbs no other."""
     chart = chart_of(model)
     size = len(model.parameters)
     horizon = model.formula.horizon
     usual = [False] * len(datasets) if squares else model.plainly_fit(datasets, chart.facts.allows_zero)
-    with np.errstate(all="ignore"):
+    # Each interval of a least-squares fit needs a bootstrap, so the program that suits that is compiled at once.
+    tuned = programs.is_tuned() or (squares and chart.needs_many_starts)
+    with np.errstate(all="ignore"), programs.tuned(tuned):
         if all(usual):
-            return solve_pack(
-                chart, chart.packer.pack(model, datasets, chart.packer.terms(datasets[0])), horizon, init, minimise
-            )
+            packed = chart.packer.pack(model, datasets, chart.packer.terms(datasets[0]))
+            return solve_pack(chart, packed, horizon, init, minimise, likely)
         groups: dict[Terms, list[int]] = {}
         for i, data in enumerate(datasets):
             if usual[i] or refusal(model, data, squares) is None:
@@ -74,15 +77,20 @@ def solve(
         out = Solution.blank(len(datasets), size)
         for terms, rows in groups.items():
             packed = chart.packer.pack(model, [datasets[i] for i in rows], terms)
-            out.table[rows] = solve_pack(chart, packed, horizon, init, minimise).table
+            out.table[rows] = solve_pack(chart, packed, horizon, init, minimise, likely).table
     return out
 
 
 def solve_pack(
-    chart: Chart, data: Pack, horizon: float = np.inf, init: np.ndarray | None = None, minimise: Minimiser = newton
+    chart: Chart,
+    data: Pack,
+    horizon: float = np.inf,
+    init: np.ndarray | None = None,
+    minimise: Minimiser = newton,
+    likely: np.ndarray | None = None,
 ) -> Solution:
     """`solve`, for data that are packed already."""
-    found = search(chart, data, init, minimise)
+    found = search(chart, data, init, minimise, likely)
     best = found.best
     if data.terms is STAND_INS and chart.space.size == 2:
         best.outcome[np.abs(np.diff(data.buffer[0])[::2]) < _TIED * np.abs(data.buffer[0, ::2])] = UNBOUNDED

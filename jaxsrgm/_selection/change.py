@@ -13,9 +13,10 @@ from .._data.container import FailureData, as_data, refuse_windows
 from .._inference import bootstrap
 from .._inference.fitted import Fitted
 from .._inference.simulate import seed_of
+from .._likelihood.terms import SQUARES
 from .._results.display import Layout, number
 from .._results.estimate import Estimate
-from .._results.fit import Fit, as_fit, fit
+from .._results.fit import Fit, as_fit, by_squares, fit
 from .._runtime import programs, threads
 from .._search.charts.lookup import chart_of
 from .._search.charts.proportional_hazards import changing
@@ -44,12 +45,14 @@ def _candidates(data: FailureData, fewest: int) -> np.ndarray:
     ]
 
 
-def _solve_at(base: Model, sets: Sequence[FailureData], times: Sequence[np.ndarray], starts: Any = None) -> Solution:
+def _solve_at(
+    base: Model, squares: bool, sets: Sequence[FailureData], times: Sequence[np.ndarray], starts: Any = None
+) -> Solution:
     """A row for each time of each data set. All the times of one share its points."""
     model = Scaled(base, at=1.0)
     chart = chart_of(model)
     rows = np.arange(len(sets)).repeat(list(map(len, times)))
-    data = chart.packer.pack(model, sets, chart.packer.terms(sets[0]))
+    data = chart.packer.pack(model, sets, SQUARES if squares else chart.packer.terms(sets[0]))
     context = changing(data.context[rows, : 1 + len(base.fixed)], np.concatenate(times) / data.context[rows, 0])
     picked = {name: getattr(data, name)[rows] for name in ("offset", "length", "n", "constant", "centre")}
     data = data._replace(context=context, **picked)
@@ -63,20 +66,34 @@ def _solve_at(base: Model, sets: Sequence[FailureData], times: Sequence[np.ndarr
 
 
 def _heights(ends: Solution) -> np.ndarray:
+    """The log-likelihood of each end, or minus its weighted sum of squares; -inf where it is no estimate."""
     return np.where(ends.outcome <= RUN_OFF, ends.loglik, -np.inf)
 
 
-def _scan(base: Model, data: FailureData, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The best log-likelihood at each time, or -inf, and the point that gives it."""
+def _best_times(plain: Fitted, sets: Sequence[FailureData], times: Sequence[np.ndarray]) -> np.ndarray:
+    """[data set, its best height and the time that gives it], for a change in the model of `plain`."""
+
+    def best_of(rows: np.ndarray) -> list[tuple[float, float]]:
+        own = [times[i] for i in rows]
+        heights = _heights(_solve_at(plain.model, plain.squares, [sets[i] for i in rows], own))
+        by_set = np.split(heights, np.cumsum([len(some) for some in own[:-1]], dtype=int))
+        return [(found.max(), some[found.argmax()]) for found, some in zip(by_set, own, strict=True)]
+
+    return np.concatenate(threads.spread(best_of, np.array_split(np.arange(len(sets)), -(-len(sets) // 20))))
+
+
+def _scan(base: Model, squares: bool, data: FailureData, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The best height at each time, and the point x that gives it."""
     chart = chart_of(Scaled(base, at=1.0))
     done = thinned(len(times), _COARSE)
     heights = np.full(len(times), -np.inf)
-    x = np.zeros((len(times), chart.space.size))
+    searched = chart.searched(SQUARES) if squares else chart.space.size
+    x = np.zeros((len(times), searched))
 
     def keep(places: np.ndarray, starts: Any = None) -> None:
-        ends = _solve_at(base, [data], [times[places]], starts)
+        ends = _solve_at(base, squares, [data], [times[places]], starts)
         heights[places] = _heights(ends)
-        x[places] = ends.z[:, int(chart.facts.scaled) :]
+        x[places] = ends.z[:, ends.size - searched :]
 
     keep(done)
     while True:
@@ -87,7 +104,7 @@ def _scan(base: Model, data: FailureData, times: np.ndarray) -> tuple[np.ndarray
             chosen = np.flatnonzero(heights[near] > heights.max() - _PROMISING)
             wanted, near = (v[chosen[thinned(len(chosen), _ALL // 6)]] for v in (wanted, near))
         if not len(wanted) or len(done) > _ALL:
-            return heights, x
+            return heights, x[:, searched - chart.space.size :]
         parts = np.array_split(np.stack([wanted, near]), min(2, len(wanted)), axis=1)
         threads.spread(lambda part: keep(part[0], x[part[1]]), parts)
         done = np.union1d(done, wanted)
@@ -118,27 +135,35 @@ class ChangePoint(Fit):
 
     @cached_property
     def p_value(self) -> float:
-        """The chance of so large a gain in likelihood, had there been no change.
+        """The chance of so large a gain in likelihood, or fall in the sum of squares, had there been no change.
 
-        For an estimated time the ratio is not chi-squared, so it is simulated from `without`, on first use. The data
-        and each simulated set are searched alike, over up to 48 times.
+        Only the likelihood ratio at a given time is chi-squared. Any other is simulated from `without`, on first use.
+        The data and each simulated set are searched alike, over up to 48 times.
         """
-        if not self.estimated:
-            return math.erfc(math.sqrt(max(self.loglik - self.without.loglik, 0.0)))
         plain = self.without._fitted
+        if not self.estimated and not plain.squares:
+            return math.erfc(math.sqrt(max(self.loglik - self.without.loglik, 0.0)))
         again = bootstrap.refit(plain, 0, self._replicates, self._seed)
         sets = [self.data, *again.datasets]
-        logliks = np.append(plain.loglik, again.loglik)
-        times = [(found := _candidates(data, self._fewest))[thinned(len(found), _COARSE)] for data in sets]
-        usable = np.flatnonzero(np.isfinite(logliks) & np.array([len(found) > 0 for found in times]))
+        heights = np.append(_heights(plain.solution), _heights(again.solution))
+        times = [self._times_to_try(data) for data in sets]
+        usable = np.flatnonzero(np.isfinite(heights) & np.array([len(found) > 0 for found in times]))
+        gains = _best_times(plain, [sets[i] for i in usable], [times[i] for i in usable])[:, 0] - heights[usable]
+        return float(np.mean(gains >= gains[0] - 1e-9))
 
-        def gains(rows: np.ndarray) -> np.ndarray:
-            own = [times[i] for i in rows]
-            heights = _heights(_solve_at(plain.model, [sets[i] for i in rows], own))
-            return np.maximum.reduceat(heights, np.cumsum([0, *map(len, own[:-1])])) - logliks[rows]
+    def _times_to_try(self, data: FailureData) -> np.ndarray:
+        if not self.estimated:
+            return np.array([self.at] if 0 < data.found_by(self.at) < data.n_failures else [])
+        candidates = _candidates(data, self._fewest)
+        return candidates[thinned(len(candidates), _COARSE)]
 
-        found = np.concatenate(threads.spread(gains, np.array_split(usable, -(-len(usable) // 20))))
-        return float(np.mean(found >= found[0] - 1e-9))
+    @cached_property
+    def _simulated_times(self) -> np.ndarray:
+        """The best time for a change, in each data set that is simulated from the fit."""
+        replicas = bootstrap.replicas(self._fitted, 0, self._replicates, self._seed)
+        sets = [data for data in replicas if len(self._times_to_try(data))]
+        heights, times = _best_times(self.without._fitted, sets, [self._times_to_try(data) for data in sets]).T
+        return times[np.isfinite(heights)]
 
     def when(self, level: float = 0.95) -> Estimate:
         """The time of the change.
@@ -151,10 +176,15 @@ class ChangePoint(Fit):
         Returns
         -------
         Estimate
-            The time, with the range of those whose likelihood is near the best (Siegmund 1988).
+            The time, with the range of those whose likelihood is near the best (Siegmund 1988). For least squares, the
+            range is that of the best times in data that are simulated from the fit.
         """
         if self._scan is None:
             raise ValueError("The time of this change was given, not estimated, so it has no range.")
+        if self._fitted.squares:
+            tail = (1 - check_level(level)) / 2
+            lower, upper = np.quantile(self._simulated_times, [tail, 1 - tail]).tolist()
+            return Estimate(self.at, np.nan, min(lower, self.at), max(upper, self.at), {}, "bootstrap", level)
         times, heights = self._scan
         near = times[heights >= heights.max() + np.log(1 - np.sqrt(check_level(level)))]
         return Estimate(self.at, np.nan, self._shown(near[0]), self._shown(near[-1]), {}, "likelihood-ratio", level)
@@ -173,6 +203,7 @@ def change_point(
     fewest: int = 5,
     replicates: int = 199,
     seed: int | None = 0,
+    estimator: str = "likelihood",
 ) -> ChangePoint:
     """Fit a model whose hazard changes by a factor at one time, as with a new build or a new team.
 
@@ -187,9 +218,11 @@ def change_point(
     fewest
         The failures that a time must have on each side, to be tried.
     replicates
-        The number of simulated data sets behind the p-value of an estimated time.
+        The number of simulated data sets behind the p-value of an estimated time, or of a least-squares fit.
     seed
         The seed of the random numbers; None draws a fresh one.
+    estimator
+        "likelihood", or "least-squares" on the running total.
 
     Returns
     -------
@@ -215,7 +248,8 @@ def change_point(
     start = None
     Scaled(base, at=1.0)  # another family is refused before it is fitted
     refuse_windows(as_data(data), "a change point", "the hazard within a pause is not known")
-    without = as_fit(fit(base, data))
+    squares = by_squares(estimator)
+    without = as_fit(fit(base, data, estimator=estimator))
     if at is not None:
         at = float(check_amounts(at, "at", positive=True))
         if at >= data.end or not 0 < data.found_by(at) < data.n_failures:
@@ -225,13 +259,13 @@ def change_point(
     elif not len(times := _candidates(data, fewest)):
         raise DataError(f"No time has {fewest} failures on each side of it. Lower `fewest`, or give the time as `at`.")
     else:
-        heights, points = _scan(base, data, times)
+        heights, points = _scan(base, squares, data, times)
         at = float(times[heights.argmax()])
         scan = (times, heights)
         start = points[[heights.argmax()]]
     changed = Scaled(base, at=at)
     with programs.tuned():  # the scan has compiled that program already
-        solution = solve(changed, [data], init=start)
-    result = ChangePoint(Fitted(changed, [data], solution, False), without, scan, options)
+        solution = solve(changed, [data], squares, start)
+    result = ChangePoint(Fitted(changed, [data], solution, squares), without, scan, options)
     as_fit(result)
     return result

@@ -16,18 +16,20 @@ from .._data.container import FailureData, as_data
 from .._data.trend import no_growth_notice
 from .._inference import prediction
 from .._inference.quantities import INCREMENT, INTENSITY, MEAN, NEXT_INCREMENT, RISK, Quantity
+from .._results import wording
 from .._results.criteria import NAMES, badness, spelled
-from .._results.display import Layout, Tabular
+from .._results.display import Layout, Tabular, number
 from .._results.estimate import Estimate
+from .._results.finite import finite_values
 from .._results.fit import Fit, by_squares, fit
-from .._results.publish import as_latex, as_markdown
+from .._results.publish import Estimates, as_latex, as_markdown
 from .._results.questions import window
 from .._runtime import threads
 from .._runtime.progress import progress_bar
-from .._support.errors import DataError, ModelError, check_amounts, check_level, unknown
+from .._support.errors import DataError, ModelError, check_amounts, check_count, check_level, unknown
 from .._support.lazy import cached_property
 from ..models._definition.model import Model
-from ..models._lookup import Models
+from ..models._lookup import Models, known
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +39,10 @@ DEFAULT_MODELS = (
     *("weibull", "log-logistic", "log-normal", "lomax"),
 )
 CRITERIA = ("aic", "aicc", "bic", "mse", "r2")
+_FINITE_NOTE = (
+    "† These are not estimates. The optimum lies on a boundary, and these finite values reproduce its curve over the "
+    "data, to the digits printed."
+)
 
 
 class Comparison(Tabular):
@@ -70,13 +76,13 @@ class Comparison(Tabular):
         return next(iter(self.fits.values()))
 
     def __getitem__(self, name: str) -> Fit:
-        known = [*self.fits, *self.failed]
-        if name not in known and name in (aliases := catalogue.aliases() | catalogue.aliases(kind="gaps")):
+        labels = [*self.fits, *self.failed]
+        if name not in labels and name in (aliases := catalogue.aliases() | catalogue.aliases(kind="gaps")):
             name = aliases[name]
         if name in self.failed:
             raise KeyError(f"{name} could not be fitted. {self.failed[name]}")
         if name not in self.fits:
-            raise KeyError(unknown("model in this comparison", name, known))
+            raise KeyError(unknown("model in this comparison", name, labels))
         return self.fits[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -121,7 +127,7 @@ class Comparison(Tabular):
         header, rows = self._published(names)
         return pd.DataFrame(rows, columns=header).set_index("model")
 
-    def to_latex(self, criteria: Iterable[str] | None = None, *, digits: int = 5) -> str:
+    def to_latex(self, criteria: Iterable[str] | None = None, *, digits: int = 5, estimates: bool = False) -> str:
         """The table of `criteria` as LaTeX.
 
         Parameters
@@ -130,15 +136,18 @@ class Comparison(Tabular):
             The names of those of `Fit.criteria` to show; by default all.
         digits
             The significant digits.
+        estimates
+            Whether to add a column of each model's estimates. Where they are 0 or inf on a boundary, it also has
+            finite values that reproduce the curve, marked with a dagger.
 
         Returns
         -------
         str
             The table, with all names escaped.
         """
-        return as_latex(*self._published(criteria), digits)
+        return as_latex(*self._for_paper(criteria, digits, estimates))
 
-    def to_markdown(self, criteria: Iterable[str] | None = None, *, digits: int = 5) -> str:
+    def to_markdown(self, criteria: Iterable[str] | None = None, *, digits: int = 5, estimates: bool = False) -> str:
         """The table of `criteria` as Markdown.
 
         Parameters
@@ -147,13 +156,34 @@ class Comparison(Tabular):
             The names of those of `Fit.criteria` to show; by default all.
         digits
             The significant digits.
+        estimates
+            Whether to add a column of each model's estimates. Where they are 0 or inf on a boundary, it also has
+            finite values that reproduce the curve, marked with a dagger.
 
         Returns
         -------
         str
             The table, with all names escaped.
         """
-        return as_markdown(*self._published(criteria), digits)
+        return as_markdown(*self._for_paper(criteria, digits, estimates))
+
+    def _for_paper(
+        self, names: Iterable[str] | None, digits: int, estimates: bool
+    ) -> tuple[list[str], list[list[Any]], int, list[str]]:
+        """The header, the rows, the digits and the footnotes."""
+        header, rows = self._published(names)
+        if not estimates:
+            return header, rows, digits, self._notes()
+        cells: dict[str, Estimates] = {}
+        shortfalls = []
+        for name, result in self.fits.items():
+            finite = finite_values(result, digits)
+            cells[name] = Estimates(result.params, finite)
+            if finite and not finite.is_exact:
+                shortfalls.append(f"For {name} they come only within {finite.error:.1g} of m(T).")
+        marked = [" ".join([_FINITE_NOTE, *shortfalls])] if any(cell.finite for cell in cells.values()) else []
+        rows = [[name, cells.get(name, ""), *figures] for name, *figures in rows]
+        return [header[0], "estimates", *header[1:]], rows, digits, [*marked, *self._notes()]
 
     def _published(self, names: Iterable[str] | None) -> tuple[list[str], list[list[Any]]]:
         chosen = list(map(spelled, NAMES if names is None else [names] if isinstance(names, str) else names))
@@ -167,7 +197,7 @@ class Comparison(Tabular):
         ]
 
     def predictive(self, *, fraction: float = 0.2, start: int | None = None) -> pd.DataFrame:
-        """How well each model would have predicted these data.
+        """How well each model would have predicted these data, had it been fitted to their start by its estimator.
 
         Parameters
         ----------
@@ -184,10 +214,10 @@ class Comparison(Tabular):
         import pandas as pd
 
         def row(name: str) -> dict[str, Any]:
-            model = self.fits[name]._fitted.model
+            model, estimator = self.fits[name]._fitted.model, self.fits[name].estimator
             try:
-                held = holdout(model, self.data, fraction=fraction)
-                steps = prequential(model, self.data, start=start)
+                held = holdout(model, self.data, fraction=fraction, estimator=estimator)
+                steps = prequential(model, self.data, start=start, estimator=estimator)
             except DataError as error:
                 return {"note": str(error)}
             note = f"{steps.failed} points could not be predicted." if steps.failed else ""
@@ -322,9 +352,11 @@ class Comparison(Tabular):
 
     def layout(self) -> Layout:
         header = ["model", "status", "k", "log L", "AIC", "AICc", "BIC", "MSE", "R2", "weight"]
+        squares = any(by_squares(result.estimator) for result in self.fits.values())
+        how = " fitted by least squares and" if squares else ""
         above = [
             no_growth_notice(self.data),
-            f"Models ranked by {spelled(self.criterion)}: {self.data.describe()}",
+            f"Models{how} ranked by {spelled(self.criterion)}: {self.data.describe()}",
         ]
         rows = [
             [*row[:3], *(round(v, 2) for v in row[3:7]), float(f"{row[7]:.4g}"), round(row[8], 4), round(row[9], 3)]
@@ -336,7 +368,19 @@ class Comparison(Tabular):
         below = [f"Not fitted: {name}. {why}" for name, why in self.failed.items()]
         if any(result.status == "boundary" for result in self.fits.values()):
             below.insert(0, "A boundary fit has no maximum inside the model: a simpler limit fits as well.")
-        return above, header, rows, below
+        return above, header, rows, [*below, *self._notes()]
+
+    def _notes(self) -> list[str]:
+        """What a reader must know to compare these figures with a paper's."""
+        notes = []
+        for name, result in self.fits.items():
+            if start := wording.notable_start(result._fitted, 0):
+                notes.append(
+                    f"{name} starts from m(0) = {number(start)}, which counts as failures seen. To subtract it, as many "
+                    "papers do, compare model.from_zero()."
+                )
+            notes += [f"{name}: {remark}" for remark in (result._why_k(), result._remark) if remark]
+        return notes
 
 
 def compare(
@@ -345,6 +389,7 @@ def compare(
     *,
     criterion: str = "aic",
     estimator: str = "likelihood",
+    k: Mapping[str, int] | None = None,
 ) -> Comparison:
     """Fit several models to one data set, and rank them.
 
@@ -359,6 +404,9 @@ def compare(
         What ranks the models: "aic", or any other of `Fit.criteria`.
     estimator
         "likelihood", or "least-squares" on the running total.
+    k
+        For some of the models, by label or name, the number of parameters that the criteria charge for. By default it
+        is the number that can be told apart, and fixed values do not count.
 
     Returns
     -------
@@ -382,11 +430,14 @@ def compare(
     by_squares(estimator)
     if not as_data(data).n_failures:
         raise DataError("There is nothing to fit: the data hold no failures.")
+    models = models if models is None or isinstance(models, str | Model | Mapping) else list(models)
     chosen = labelled(models)
+    asked = _as_asked(models, chosen)
+    charged = _by_label(k or {}, chosen)
 
     def attempt(name: str) -> Fit | str:
         try:
-            result = fit(chosen[name], data, estimator=estimator)
+            result = fit(asked[name], data, estimator=estimator, k=charged.get(name))
         except Exception as error:  # a user's model can raise anything
             return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
         return result.message if result.status == "failed" else result
@@ -395,6 +446,28 @@ def compare(
         results = dict(zip(chosen, threads.spread(attempt, list(chosen), lambda name: advance(1), 1), strict=True))
     fits = {name: result for name, result in results.items() if isinstance(result, Fit)}
     return Comparison(data, fits, {name: why for name, why in results.items() if isinstance(why, str)}, criterion)
+
+
+def _as_asked(models: Any, chosen: dict[str, Model]) -> dict[str, Model | str]:
+    """The chosen models, with each that was asked for by another name under that name, as a fit may remark on it."""
+    if isinstance(models, Mapping):
+        return {str(label): model for label, model in models.items()}
+    listed = models if isinstance(models, list) else [] if models == "all" else [models]
+    names = {catalogue.get(name).name: name for name in listed if isinstance(name, str)}
+    return {label: names.get(label, model) if model.formula.builtin else model for label, model in chosen.items()}
+
+
+def _by_label(k: Mapping[str, int], chosen: dict[str, Model]) -> dict[str, int]:
+    if not isinstance(k, Mapping):
+        raise TypeError(f"k must map labels to numbers of parameters, as in k={{{next(iter(chosen))!r}: 3}}.")
+    charged = {}
+    for name, count in k.items():
+        model = name if isinstance(name, Model) else known(str(name))
+        labels = [name] if name in chosen else [label for label, other in chosen.items() if other is model]
+        if not labels:
+            raise ValueError(unknown("model in k", name, chosen))
+        charged |= dict.fromkeys(labels, check_count(count, "k", 0))
+    return charged
 
 
 def labelled(models: Any) -> dict[str, Model]:

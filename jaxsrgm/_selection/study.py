@@ -12,6 +12,7 @@ from .._data.container import FailureData, as_data
 from .._data.systems import Datasets
 from .._results.criteria import badness, spelled
 from .._results.display import Layout, Tabular
+from .._results.fit import ESTIMATORS, by_squares
 from .._results.fits import fit_many
 from .._results.publish import as_latex, as_markdown
 from .._support.errors import DataError, check_level
@@ -30,10 +31,11 @@ class Study(Tabular):
     Ties share their ranks and their wins, and a fit that fails ranks last.
     """
 
-    def __init__(self, rows: list[dict[str, Any]], criterion: str, fraction: float) -> None:
+    def __init__(self, rows: list[dict[str, Any]], criterion: str, fraction: float, estimator: str) -> None:
         self._rows = rows
         self.criterion = criterion
         self.fraction = fraction
+        self.estimator = estimator
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each data set and model: the status, every criterion, and the errors on the held-out data."""
@@ -68,9 +70,10 @@ class Study(Tabular):
 
     def layout(self) -> Layout:
         count = len({row["data"] for row in self._rows})
+        how = ", fitted by least squares" if by_squares(self.estimator) else ""
         return (
             [
-                f"{count} data sets: by {self.criterion}, and by the MSE on the last {self.fraction:.0%} of "
+                f"{count} data sets{how}: by {self.criterion}, and by the MSE on the last {self.fraction:.0%} of "
                 "each, held out"
             ],
             *self._table(),
@@ -84,6 +87,7 @@ def compare_many(
     *,
     criterion: str = "aic",
     fraction: float = 0.2,
+    estimator: str = "likelihood",
 ) -> Study:
     """Test a model's claim on many data sets: rank it among others, in sample and on the last part of each.
 
@@ -99,6 +103,8 @@ def compare_many(
         What ranks the models: "aic", or any other of `Fit.criteria`.
     fraction
         The share of the points, at the end, that is held back.
+    estimator
+        "likelihood", or "least-squares" on the running total.
 
     Returns
     -------
@@ -117,7 +123,8 @@ def compare_many(
     ]
     rows = []
     for label, model in labelled(models).items():
-        for (key, data), whole, early in zip(sets.items(), fit_many(model, sets), fit_many(model, heads), strict=True):
+        to_all, to_heads = (fit_many(model, some, estimator=estimator) for some in (sets, heads))
+        for (key, data), whole, early in zip(sets.items(), to_all, to_heads, strict=True):
             scored = data.windows is None and early.status != "failed" and len(early.data.points) < len(data.points)
             held = held_out(early, data) if scored else None
             errors = {"holdout_mse": held.mse if held else np.nan, "holdout_error": held.error if held else np.nan}
@@ -131,4 +138,4 @@ def compare_many(
                     **errors,
                 }
             )
-    return Study(rows, criterion, fraction)
+    return Study(rows, criterion, fraction, ESTIMATORS[by_squares(estimator)])

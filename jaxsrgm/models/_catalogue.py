@@ -63,7 +63,7 @@ def musa_okumoto(t: Array, alpha: Array, beta: Array) -> Array:
 def power_law(t: Array, lam: Array, beta: Array) -> Array:
     """lam t^beta
 
-    Duane (1964); Crow (1974)."""
+    Duane (1964), who fitted it by regression; the likelihood is that of Crow (1974)."""
     return lam * t**beta
 
 

@@ -80,11 +80,19 @@ class Fault(NamedTuple):
     off: float  # what the form's log-likelihood lacks; or for a bound, the larger of the two over the smaller
 
 
-def faults(form, sets):
-    ours, twins = srgm.fit_many(model(form), sets), srgm.fit_many(FORMS[form][0], sets)
+def heights(fits):
+    """The log-likelihoods; or for least squares, those of normal errors whose variance is fitted too."""
+    if fits[0].estimator == "likelihood":
+        return fits.loglik
+    return np.array([-len(fit.data.points) / 2 * np.log(np.sum(fit.residuals() ** 2)) for fit in fits])
+
+
+def faults(form, sets, estimator="likelihood"):
+    ours, twins = (srgm.fit_many(one, sets, estimator=estimator) for one in (model(form), FORMS[form][0]))
+    shortfalls = heights(twins) - heights(ours)
     found = []
     for i in np.flatnonzero(twins.status != "failed").tolist():
-        short = twins.loglik[i] - ours.loglik[i]
+        short = shortfalls[i]
         if ours.status[i] == "failed":
             found.append(Fault(i, "failed", short))
         elif short < -NEAR:

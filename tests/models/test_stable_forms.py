@@ -25,6 +25,10 @@ def sigmoid(y):
     return 1 / (1 + mp.exp(-y))
 
 
+def log_ratio(a, x):
+    return jnp.log((a + jnp.exp(x)) / (1 + a))
+
+
 # By name: a function of y in JAX, the same in mpmath, and a y at which it cancels as it is written.
 SPELLINGS = {
     "exp - exp": (
@@ -40,6 +44,18 @@ SPELLINGS = {
     "-exp + 1": (lambda y: -jnp.exp(-jnp.exp(y)) + 1, lambda y: 1 - mp.exp(-mp.exp(y)), -40),
     "-1 + exp": (lambda y: -1 + jnp.exp(jnp.exp(y)), lambda y: mp.exp(mp.exp(y)) - 1, -40),
     "log(1 + y)": (lambda y: jnp.log(1 + jnp.exp(y)), lambda y: mp.log(1 + mp.exp(y)), -40),
+    "1 - ratio": (lambda y: 1 - 3 / (3 + jnp.exp(y)), lambda y: 1 - 3 / (3 + mp.exp(y)), -40),
+    "1 - ratio^y": (lambda y: 1 - (3 / (jnp.exp(y) + 3)) ** y, lambda y: 1 - (3 / (3 + mp.exp(y))) ** y, -40),
+    "(1 + y)^y": (
+        lambda y: (1 + jnp.exp(y)) ** (y * jnp.exp(-y)),
+        lambda y: (1 + mp.exp(y)) ** (y * mp.exp(-y)),
+        -40,
+    ),
+    "log(ratio)": (
+        lambda y: log_ratio(y * y, jnp.exp(y)),
+        lambda y: mp.log((y * y + mp.exp(mp.exp(y))) / (1 + y * y)),
+        -40,
+    ),
     "1 + erf": (lambda y: 1 + erf(y), lambda y: 1 + mp.erf(y), -9),
     "1 - erf": (lambda y: 1 - erf(-y), lambda y: 1 + mp.erf(y), -9),
     "1 - erfc": (lambda y: 1 - special.erfc(jnp.exp(y)), lambda y: mp.erf(mp.exp(y)), -40),
@@ -104,7 +120,7 @@ def test_a_distribution_keeps_its_digits_in_the_tail(name):
     assert_keeps_its_digits(of_y(written), exact, tail)
 
 
-@pytest.mark.parametrize("name", ["log(1 + y)", "1 - exp/exp"])
+@pytest.mark.parametrize("name", ["log(1 + y)", "1 - exp/exp", "1 - ratio^y"])
 def test_it_does_so_in_a_batch(name):
     written, exact, tail = SPELLINGS[name]
     assert_keeps_its_digits(of_y(written), exact, tail, vectorised=True)

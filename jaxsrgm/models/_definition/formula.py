@@ -40,7 +40,7 @@ class Formula:
 
     `form` says what `function` is: "mean" for m(t), "scaled" for one under proportional hazards, "equation" for dm/dt
     of (t, m), or "gaps" for the cumulative hazard of (x, i). `traces` holds a pinned formula's function as it was
-    traced: plain, then vectorised.
+    traced: plain, then vectorised. With `from_zero`, the mean is the function less its value at time 0.
     """
 
     name: str
@@ -51,6 +51,7 @@ class Formula:
     builtin: bool = False
     form: str = "mean"
     coordinates: Coordinates | None = None
+    from_zero: bool = False
     traces: tuple[Callable[..., Any], ...] = field(default=(), repr=False)
     derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
@@ -67,6 +68,9 @@ class Formula:
     def __call__(self, t: Any, params: Mapping[str, Any], *index: Any, vectorised: bool = False) -> Any:
         """m(t); or, given its `index`, the cumulative hazard of a gap."""
         values = [jnp.asarray(params[name], t.dtype) for name in self.domains]
+        if self.from_zero:
+            function = self.evaluator(t.dtype, vectorised)
+            return function(t, *values) - function(jnp.zeros_like(t), *values)
         if self.form != "equation":
             return self.evaluator(t.dtype, vectorised)(t, *index, *values)
         if not self.traces or t.dtype != np.float64:

@@ -9,6 +9,7 @@ import math
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, cast
 
@@ -23,6 +24,7 @@ from ..._support.types import Params
 from .._numerics.calculus import rate, refine
 from .coordinates import Coordinates
 from .formula import Formula
+from .probing import structure
 
 
 class Model:
@@ -121,6 +123,34 @@ class Model:
         """
         horizon = float(check_amounts(horizon, "horizon", positive=True))
         return self._altered(horizon=horizon)
+
+    def from_zero(self) -> Model:
+        """The same curve less m(0), so that the likelihood subtracts m(T) - m(0) where this one's subtracts m(T).
+
+        Returns
+        -------
+        Model
+            The new model; or this one, if its mean starts from 0 already.
+
+        Raises
+        ------
+        ModelError
+            If it is a gap model, which has no mean value function.
+
+        Examples
+        --------
+        >>> import jaxsrgm as srgm
+        >>> srgm.models.parse("a*b^(c^t)").from_zero()
+        <Model a*b^(c^t) from zero: a > 0, b > 0, c > 0>
+        """
+        if self.family == "gaps":
+            raise ModelError(f"{self.name} is a model of the gaps, and has no mean value function to start from zero.")
+        if self.formula.form == "equation" or self.formula.from_zero:
+            return self
+        with suppress(ModelError):  # a curve that starts below 0 is a mean value function only afterwards
+            if not structure(self.formula.pinned()).jumps_at_zero:
+                return self
+        return self._altered(from_zero=True, name=f"{self.formula.name} from zero", coordinates=None)
 
     def with_coordinates(self, coordinates: Coordinates) -> Model:
         """The same model, searched in these `Coordinates`. They are checked against the formula on first use.
@@ -427,6 +457,16 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(f'{name} {domain!r}' for name, domain in self.domains.items())}>"
+
+
+def other_convention(model: Model) -> Model | None:
+    """The model with m(0) taken out if it has one, or put back if it was taken out; None if there is no such choice."""
+    formula = getattr(model, "base", model).formula
+    if formula.from_zero:
+        return model._altered(from_zero=False, name=formula.name.removesuffix(" from zero"))
+    if formula.form == "mean" and structure(formula.pinned()).jumps_at_zero:
+        return model.from_zero()
+    return None
 
 
 def warn_of_float32(values: Iterable[Any]) -> None:

@@ -24,6 +24,12 @@ _NEAR = np.geomspace(0.02, 0.98, 24)
 _TIMES = np.concatenate([_NEAR, np.geomspace(1.5, 1000, 15), [0.0]])
 _N = len(_NEAR)
 _INDICES = 1.0 + np.arange(len(_TIMES)) % 6  # for a gap model, the gap that each time is tried in
+# A singular value of the slopes, whose columns have length 1, is 0 if it is below this and so many times their noise.
+_NO_EFFECT = 1e-11
+_ABOVE_NOISE = 10.0
+# The noise is a fourth difference, over steps of this share of each parameter. They are long enough to be rounded anew,
+# and so short that the fourth difference of a smooth function is nothing.
+_NOISE_STEP = 3e-5
 
 
 class Unit(NamedTuple):
@@ -61,6 +67,7 @@ class Structure(NamedTuple):
     vital: frozenset[str]  # parameters that may each be 0, but whose being 0 together leaves no failures at all
     falls: bool  # whether the mean falls at some parameters
     slopes: np.ndarray  # [probe, time, parameter]: derivatives of log m in the parameters, scaled by their size
+    noise: np.ndarray  # [probe, parameter]: the rounding error of those, relative to their length over the times
 
 
 def spread(count: int, dimension: int) -> np.ndarray:
@@ -102,7 +109,8 @@ def structure(formula: Formula) -> Structure:
 def confounded(formula: Formula, free: tuple[str, ...]) -> tuple[int, tuple[str, ...]]:
     """How many directions among the free parameters leave the mean unchanged, and which parameters they move."""
     columns = [list(formula.domains).index(name) for name in free]
-    lost, moved = _redundancy(structure(formula).slopes[:, :, columns])
+    found = structure(formula)
+    lost, moved = _redundancy(found.slopes[:, :, columns], found.noise[:, columns])
     return lost, tuple(name for name, hit in zip(free, moved, strict=True) if hit)
 
 
@@ -130,15 +138,17 @@ def divides_by_difference(formula: Formula) -> bool:
     return False
 
 
-def _redundancy(slopes: np.ndarray) -> tuple[int, np.ndarray]:
+def _redundancy(slopes: np.ndarray, noise: np.ndarray) -> tuple[int, np.ndarray]:
+    """How many directions have no effect at any probe, and which parameters they move."""
     none = 0, np.zeros(slopes.shape[2], bool)
     if not slopes.size:
         return none
     norms = np.linalg.norm(slopes, axis=1, keepdims=True)
     _, sizes, directions = np.linalg.svd(slopes / np.maximum(norms, 1e-300), full_matrices=False)
-    if not (lost := int((sizes < 1e-11).sum(axis=1).min())):
+    least = _NO_EFFECT + _ABOVE_NOISE * noise.max(axis=1)
+    if not (lost := int((sizes < least[:, None]).sum(axis=1).min())):
         return none
-    clearest = np.argmax(sizes[:, -lost - 1]) if lost < slopes.shape[2] else 0
+    clearest = np.argmax(sizes[:, -lost - 1] / least) if lost < slopes.shape[2] else 0
     return lost, np.abs(directions[clearest, -lost:]).max(axis=0) > 1e-5
 
 
@@ -198,8 +208,9 @@ def _probe(formula: Formula) -> Structure:
     clear = (means[:, :_N] > 1e-100).all(axis=1) & np.isfinite(slopes[:, :_N]).all(axis=(1, 2))
     points, means = points[clear], means[clear, :_N]
     slopes = slopes[clear, :_N] / means[..., None] * points[:, None, :]
+    no_units = dict.fromkeys(names, Unit())
     if not len(points):
-        return Structure({}, dict.fromkeys(names, Unit()), False, jumps_at_zero, allows_zero, vital, falls, slopes)
+        return Structure({}, no_units, False, jumps_at_zero, allows_zero, vital, falls, slopes, np.zeros(points.shape))
     stretch = rates[clear, :_N] * times[:_N] / means
     scales = _scales(formula, points, slopes)
 
@@ -207,6 +218,14 @@ def _probe(formula: Formula) -> Structure:
         """The means and the scaled slopes at other points, with all times multiplied by a factor."""
         found = [np.asarray(part)[: len(where), :_N] for part in evaluate(factor * times, np.resize(where, cube.shape))]
         return found[0], found[2] / found[0][..., None] * where[:, None, :]
+
+    def noise_of(found: np.ndarray, factor: float, where: np.ndarray) -> np.ndarray:
+        """That of the slopes which were found there."""
+        step = _NOISE_STEP * np.sqrt(np.arange(1, len(names) + 1) / max(len(names), 1))
+        series = [elsewhere(factor, where * (1 + j * step))[1] if j else found for j in range(-2, 3)]
+        errors = np.diff(series, 4, axis=0)[0]
+        lengths = np.maximum(np.linalg.norm(found, axis=1), 1e-300)
+        return np.nan_to_num(np.linalg.norm(errors, axis=1) / lengths, nan=1.0)
 
     def undone(factor: float, units: dict[str, Unit]) -> bool:
         """Whether the rules, inferred from an infinitesimal change of unit, undo a large one."""
@@ -217,11 +236,12 @@ def _probe(formula: Formula) -> Structure:
         return np.isclose(again, means, rtol=1e-8, atol=1e-10 * means[:, -1:]).all(axis=1).mean() > 0.8
 
     # Where parameters are redundant, many moves undo a stretch. Holding some of them still leaves one that has a rule.
-    lost, tied = _redundancy(slopes)
+    noise = noise_of(slopes, 1.0, points) if len(names) > 1 else np.zeros(points.shape)
+    lost, tied = _redundancy(slopes, noise)
     for still in [(), *itertools.islice(itertools.combinations(np.flatnonzero(tied), lost), 20 * bool(lost))]:
         units = _units(formula, points, slopes * ~np.isin(np.arange(len(names)), still), stretch, len(still))
         if units is not None and np.isinf(formula.horizon) and all(undone(f, units) for f in (1e-6, 7.0, 1e4, 1e10)):
-            return Structure(scales, units, True, jumps_at_zero, allows_zero, vital, falls, slopes)
+            return Structure(scales, units, True, jumps_at_zero, allows_zero, vital, falls, slopes, noise)
     # The formula is tied to its unit, as by a change point, so what holds for early times may not hold for others.
     wide = np.array([from_line(d, 12 * x, np) for d, x in zip(domains, cube.T, strict=True)]).T.reshape(cube.shape)
     for factor in 10.0 ** np.arange(1, 11) if np.isinf(formula.horizon) else ():
@@ -229,11 +249,14 @@ def _probe(formula: Formula) -> Structure:
         if (finite := np.isfinite(later).all(axis=(1, 2))).any():
             kept = _scales(formula, points[finite], later[finite])
             scales = {name: rule for name, rule in scales.items() if name in kept}
-        later = np.concatenate([later, elsewhere(factor, wide)[1]])
-        later = later[np.isfinite(later).all(axis=(1, 2))]
-        unit = later / np.maximum(np.linalg.norm(later, axis=1, keepdims=True), 1e-300)
-        slopes = np.concatenate([slopes, later[(np.linalg.svd(unit, compute_uv=False) > 1e-4).all(axis=1)]])
-    return Structure(scales, dict.fromkeys(names, Unit()), False, jumps_at_zero, allows_zero, vital, falls, slopes)
+        for where, found in ((points, later), (wide, elsewhere(factor, wide)[1])) if lost else ():
+            finite = np.isfinite(found).all(axis=(1, 2))
+            where, found = where[finite], found[finite]
+            unit = found / np.maximum(np.linalg.norm(found, axis=1, keepdims=True), 1e-300)
+            if (distinct := (np.linalg.svd(unit, compute_uv=False) > 1e-4).all(axis=1)).any():
+                slopes = np.concatenate([slopes, found[distinct]])
+                noise = np.concatenate([noise, noise_of(found[distinct], factor, where[distinct])])
+    return Structure(scales, no_units, False, jumps_at_zero, allows_zero, vital, falls, slopes, noise)
 
 
 def _validate(means: np.ndarray, rates: np.ndarray, slopes: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, str]:

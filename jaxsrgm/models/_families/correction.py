@@ -161,6 +161,9 @@ class Corrected(Model):
             raise ModelError(f"{own[0]} cannot be held fixed; only the parameters of {self.base.name} can.")
         return Corrected(self.base.fix(**values), self.law)
 
+    def from_zero(self) -> Model:
+        return Corrected(self.base.from_zero(), self.law)
+
     def _altered(self, **changes: Any) -> Model:
         return Corrected(self.base._altered(**changes), self.law)
 

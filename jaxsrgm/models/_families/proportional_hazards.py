@@ -146,6 +146,9 @@ class Scaled(Model):
             raise ModelError(f"{added[0]} cannot be held fixed; to hold it at no effect, leave it out of the model.")
         return self._around(self.base.fix(**values))
 
+    def from_zero(self) -> Model:
+        return self._around(self.base.from_zero())
+
     def _altered(self, **changes: Any) -> Model:
         return self._around(self.base._altered(**changes))
 

@@ -1,6 +1,7 @@
 """Finding the operations of a formula that have a stable form."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -8,13 +9,21 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..._support.expressions import Expression, Number, Operation
-from .stable_forms import FORMS, Factor, Form, of_product
+from .stable_forms import FORMS, Factor, Form, is_near_one, of_product
 
 _SIGNS = {"add": "+", "sub": "-"}
 # A product is taken apart so many levels deep. That covers published formulas, and bounds the work on one that reuses
 # its parts, as repeated squaring does.
 _PRODUCT_DEPTH = 5
 _ONE = Number(1.0)
+_ARITHMETIC: dict[str, Callable[..., Array]] = {
+    "neg": jnp.negative,
+    "sub": jnp.subtract,
+    "div": jnp.divide,
+    "log1p": jnp.log1p,
+    "if near one": lambda excess: jnp.where(is_near_one(excess), excess, 0.0),
+    "unless near one": lambda excess, value: jnp.where(is_near_one(excess), 1.0, value),
+}
 
 
 class Rewrite(NamedTuple):
@@ -60,7 +69,7 @@ def find_rewrite(operation: Operation, find_ndtr: NdtrFinder) -> Rewrite | None:
         return _listed(*found)
     if rewrite := _of_product(operation):
         return rewrite
-    found = _of_exponential(operation) or _of_distribution(operation)
+    found = _of_ratio(operation) or _of_exponential(operation) or _of_distribution(operation)
     return _listed(*found) if found else None
 
 
@@ -78,7 +87,7 @@ def as_difference(operation: Operation) -> Operation:
     return operation
 
 
-# Each of the next three gives the name of a form and then its operands, or None.
+# Each of the next four gives the name of a form and then its operands, or None.
 
 
 def _of_normal(operation: Operation, find_ndtr: NdtrFinder) -> tuple | None:
@@ -90,6 +99,13 @@ def _of_normal(operation: Operation, find_ndtr: NdtrFinder) -> tuple | None:
                 return "1 - ndtr(x)", y
             if x := find_ndtr(left):
                 return "ndtr(x) - ndtr(y)", x, y
+    return None
+
+
+def _of_ratio(operation: Operation) -> tuple | None:
+    match operation:
+        case Operation("sub", Number(1), Operation("div") as ratio) if excess := _excess(ratio):
+            return "1 - x/(x + y)", ratio, excess
     return None
 
 
@@ -141,6 +157,39 @@ def _of_distribution(operation: Operation) -> tuple | None:
     return None
 
 
+def _excess(value: Expression | None) -> Expression | None:
+    """The value less 1, without that subtraction, if it is 1 + x or a ratio of sums with a term in common."""
+    match value:
+        case Operation("add", Number(1), x) | Operation("add", x, Number(1)):
+            return x
+        case Operation("div", above, Operation() as below) if above:
+            for (common, rest), (same, other) in itertools.product(_splits(above), _splits(below)):
+                if _are_same(common, same) and other is not None:
+                    difference = _apply("neg", other) if rest is None else _apply("sub", rest, other)
+                    return _apply("div", difference, below)
+        case Operation("div", Operation("add") as above, below) if below:
+            for common, rest in _splits(above):
+                if common is below and rest is not None:
+                    return _apply("div", rest, below)
+    return None
+
+
+def _splits(total: Expression) -> list[tuple[Expression, Expression | None]]:
+    """The ways to read a value as one term and the rest, which is None if the term is all of it."""
+    if isinstance(total, Operation) and total.name == "add" and total.is_real:
+        left, right = total.operands
+        return [(total, None), (left, right), (right, left)]
+    return [(total, None)]
+
+
+def _are_same(one: Expression, other: Expression) -> bool:
+    return one is other or (isinstance(one, Number) and isinstance(other, Number) and one.number == other.number)
+
+
+def _apply(name: str, *operands: Expression) -> Operation:
+    return Operation(name, _ARITHMETIC[name], operands)
+
+
 def _may_be_whole(power: Expression | None) -> bool:
     """Whether a power is a constant that may be whole. JAX's own then has derivatives even where the base is 0."""
     if isinstance(power, Number):
@@ -149,13 +198,13 @@ def _may_be_whole(power: Expression | None) -> bool:
 
 
 def _of_product(operation: Operation) -> Rewrite | None:
-    """One less a power; or the logarithm or a power of a product that has an exponential in it."""
+    """One less a power; or the logarithm or a power of a product with an exponential in it, or a factor near 1."""
     match operation:
         case Operation("sub", Number(1), Operation("pow", base, y) as power) if power.is_real and not _may_be_whole(y):
             name, more = "1 - product^y", power.operands[1:]
         case Operation("pow", base, y) if not _may_be_whole(y):
             name, more = "product^y", operation.operands[1:]
-        case Operation("log", base):
+        case Operation("log", Operation("mul" | "div" | "exp") as base):
             name, more = "log(product)", ()
         case _:
             return None
@@ -167,6 +216,11 @@ def _of_product(operation: Operation) -> Rewrite | None:
 
 def _factors(product: Expression | None, power: int, depth: int) -> Iterator[tuple[Factor, Any]]:
     """Each factor of a product that is raised to a power of 1 or -1, with its operand."""
+    if isinstance(product, Operation) and product.is_real and (excess := _excess(product)):
+        # Near 1 the factor is exp(log1p(excess)), and elsewhere it is itself.
+        yield Factor(power, is_exponent=True), _apply("log1p", _apply("if near one", excess))
+        yield Factor(power, is_exponent=False), _apply("unless near one", excess, product)
+        return
     match product:
         case Operation("mul" | "div" as name, left, right) if depth:
             yield from _factors(left, power, depth - 1)

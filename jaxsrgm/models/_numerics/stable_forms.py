@@ -3,6 +3,7 @@
 `1 - exp(y)`, `exp(x) - exp(y)` and `log(1 + y)` lose every digit for small x and y, and a search would climb the noise.
 They are replaced by equal expressions that keep their digits. So is the incomplete gamma function, which in JAX has no
 second derivative. The logarithm or a power of a product with exp(y) in it takes y itself, which cannot underflow.
+A ratio near 1, such as b / (b + x), enters a power, a logarithm or a difference from 1 by its distance from 1.
 The normal and the logistic distribution, however they are spelled, keep their digits in both tails.
 A quotient keeps its derivatives however large or small its divisor grows, and has none once that nears underflow.
 In batches, powers and logarithms are also replaced by arithmetic that the compiler can vectorise.
@@ -37,6 +38,11 @@ def _form(function: Callable[..., Array]) -> Form:
     """The form that needs no other version in a batch."""
     jitted = jax.jit(function)  # so that it is traced once for all formulas
     return Form(jitted, jitted)
+
+
+def is_near_one(excess: Array) -> Array:
+    """Whether a value, which is 1 + excess, has more of its digits in that excess than in itself."""
+    return jnp.abs(excess) < 0.5
 
 
 def _gamma(shape: Array, x: Array) -> Array:
@@ -113,6 +119,7 @@ FORMS = {
     "log(x)": Form(None, jax.jit(lambda x: vector_log(x))),
     "x^y": Form(None, jax.jit(_vector_power)),
     "x/y": _form(lambda x, y: _quotient(x, y)),
+    "1 - x/(x + y)": _form(lambda ratio, excess: jnp.where(is_near_one(excess), -excess, 1 - ratio)),
     "1 + erf(x)": _form(lambda x: erfc(-x)),
     "1 - erf(x)": _form(lambda x: erfc(x)),
     "1 - erfc(x)": _form(lambda x: erf(x)),

@@ -30,6 +30,7 @@ EXAMPLES: dict[str, Callable[..., Array]] = {
     "log(x)": lambda x: jnp.log(x),
     "x^y": lambda x, y: x**y,
     "x/y": lambda x, y: x / (1 + y),
+    "1 - x/(x + y)": lambda x, y: 1 - x / (x + y),
     "1 + erf(x)": lambda x: 1 + special.erf(x),
     "1 - erf(x)": lambda x: 1 - special.erf(x),
     "1 - erfc(x)": lambda x: 1 - special.erfc(x),
