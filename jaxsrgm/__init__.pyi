@@ -23,6 +23,8 @@ from ._likelihood.parameters import score as score
 from ._reading.read import read as read
 from ._reading.read import read_many as read_many
 from ._reading.releases import read_releases as read_releases
+from ._results.effort import EffortFit as EffortFit
+from ._results.effort import fit_effort as fit_effort
 from ._results.estimate import Estimate as Estimate
 from ._results.fit import Fit as Fit
 from ._results.fit import fit as fit

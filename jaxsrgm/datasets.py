@@ -27,7 +27,7 @@ def names() -> list[str]:
 
 
 def load(name: str) -> FailureData:
-    """A bundled data set, with its `source` and `unit`.
+    """A bundled data set, with its `source` and `unit`. Those in weeks have the CPU hours as their `effort`.
 
     Parameters
     ----------
@@ -56,7 +56,8 @@ def load(name: str) -> FailureData:
     table = np.genfromtxt(_FOLDER / entry["file"], delimiter=",", names=True)
     column = table[entry["column"]]
     if entry["layout"] == "totals":
-        data = FailureData.from_counts(np.diff(table["cumulative_failures"], prepend=0), column)
+        effort = np.diff(table[entry["effort"]], prepend=0) if "effort" in entry else None
+        data = FailureData.from_counts(np.diff(table["cumulative_failures"], prepend=0), column, effort=effort)
     else:
         data = FailureData.from_gaps(column) if entry["layout"] == "gaps" else FailureData.from_times(column)
-    return replace(data, unit=entry["unit"], source=entry["source"])
+    return replace(data, unit=entry["unit"], source=entry["source"], effort_unit=entry.get("effort_unit"))

@@ -24,6 +24,7 @@ from .._selection.covariates import DEFAULT_MODELS as COVARIATE_MODELS
 from .._selection.covariates import select_covariates
 from .._support.errors import DataError
 from ..models._definition.model import Model
+from ..models._lookup import resolve
 from .outlook import Outlook, if_possible, usual_mission
 from .questions import Asked
 
@@ -121,11 +122,11 @@ def ranking(data: FailureData, asked: Asked) -> Comparison:
 
 def refuse_early(data: FailureData, asked: Asked) -> None:
     """Raise now, before any part is printed, if the one model that was asked for cannot be fitted."""
-    if (only := _only_model(data, asked)) and (reason := refusal(only.pinned(), data)):
+    if (only := _only_model(data, asked)) and (reason := refusal(resolve(only), data)):
         raise DataError(reason)
 
 
-def _only_model(data: FailureData, asked: Asked) -> Model | None:
+def _only_model(data: FailureData, asked: Asked) -> Model | str | None:
     alone = asked.models and len(asked.models) == 1 and not asked.formulas and not data.columns
     return asked.models[0] if asked.models and alone else None
 

@@ -54,18 +54,17 @@ def list_datasets(_: Namespace, show: Show) -> int:
     return 0
 
 
-def _models(args: Namespace) -> list[Model] | None:
+def _models(args: Namespace) -> list[Model | str] | None:
     from .. import models
+    from .._results.wording import of_name
 
-    chosen = (
-        None
-        if args.model is None
-        else [models.get(name) for name in (models.names() if "all" in args.model else args.model)]
-    )
+    names = args.model and (models.names() if "all" in args.model else args.model)
+    # A name that the fit remarks on must reach it as it was typed.
+    chosen = None if names is None else [name if of_name(name, False) else models.get(name) for name in names]
     for setting in args.fix:
         if chosen is None or len(chosen) != 1 or not (pair := re.fullmatch(r"(\w+)=([-+.\deE]+)", setting)):
             raise ValueError("--fix takes NAME=VALUE, and needs exactly one --model.")
-        chosen = [chosen[0].fix(**{pair[1]: float(pair[2])})]
+        chosen = [models.get(chosen[0]).fix(**{pair[1]: float(pair[2])})]
     return chosen
 
 

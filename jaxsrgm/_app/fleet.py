@@ -62,7 +62,7 @@ def together(column: str, groups: Groups, asked: Asked) -> Fleet:
     mean = mean_cumulative(systems, level=asked.level)
     if asked.criterion not in ("aic", "aicc", "bic"):
         raise ValueError(f"Joint fits are ranked by aic, aicc or bic, not by {asked.criterion}.")
-    models = [*(asked.models or map(get, DEFAULT_MODELS)), *asked.formulas]
+    models = [*map(get, asked.models or DEFAULT_MODELS), *asked.formulas]
 
     def attempt(place: int) -> JointFit | str:
         try:

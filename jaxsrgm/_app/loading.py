@@ -54,6 +54,11 @@ def products() -> dict[str, dict[str, str]]:
     return found
 
 
+def _dataset(name: str) -> FailureData:
+    """A bundled data set on the clock that its name says. Its effort would replace that clock."""
+    return replace(datasets.load(name), effort=None, effort_unit=None)
+
+
 def _bundled(args: Namespace, options: dict[str, Any]) -> Project:
     name = args.source[0].lower().replace("_", "-")
     if name not in (known := [*datasets.names(), *products()]):
@@ -63,10 +68,10 @@ def _bundled(args: Namespace, options: dict[str, Any]) -> Project:
             raise ValueError("The options for reading a file do not apply to a bundled data set.")
         if args.release is None:
             raise ValueError(f"{name} has several releases. Name one with --release: {', '.join(products()[name])}.")
-        return _release({key: datasets.load(part) for key, part in products()[name].items()}, {}, args)
+        return _release({key: _dataset(part) for key, part in products()[name].items()}, {}, args)
     if args.release is not None:
         raise ValueError(f"{name} is one data set. --release needs a file, or one of {', '.join(products())}.")
-    data = datasets.load(name)
+    data = _dataset(name)
     if args.by or options.keys() - ({"end"} if data.counts is None else set()):
         raise ValueError("The options for reading a file do not apply to a bundled data set.")
     if options:

@@ -13,7 +13,7 @@ from ..models._definition.model import Model
 class Asked:
     """`models` replace the default ones, and `formulas` join them. The others are the flags of the same names."""
 
-    models: list[Model] | None
+    models: list[Model | str] | None
     formulas: list[Model]
     criterion: str
     mission: float | None

@@ -173,8 +173,12 @@ def held_out(early: Fit, data: FailureData) -> Holdout:
     """How a fit to the first part of the data predicts the rest."""
     refuse_windows(data, "a hold-out", "the running total is not known through a pause")
     times = data.points[(kept := len(early.data.points)) :]
+    fitted = _knowing(early._fitted, data)
+    rows = np.zeros(len(times), int)
+    if fitted.squares:  # its curve need not pass through the last total that it saw, as a likelihood's does
+        return Holdout(early, times, data.cumulative[kept:], _at(fitted, MEAN, rows, times))
     start = np.full(len(times), early.data.end)
-    rises = _at(_knowing(early._fitted, data), INCREMENT, np.zeros(len(times), int), start, times - start)
+    rises = _at(fitted, INCREMENT, rows, start, times - start)
     return Holdout(early, times, data.cumulative[kept:], early.data.n_failures + rises)
 
 

@@ -11,7 +11,8 @@ from .._support.errors import ModelError
 from .fitted import Fitted
 from .jointly_fitted import JointlyFitted
 from .quantities import GAP, MEAN, Quantity, Question, estimate
-from .simulate import Simulation, closing_of, from_hazard, like
+from .simulate import closing_of, from_hazard, like
+from .simulation import Simulation
 
 _PILOTS = 32  # replicas that get a whole search; they meet any maximum that is the best for a tenth of the replicas
 _WORTH_TUNING = 500  # replicas of such a formula repay the time to compile a tuned program

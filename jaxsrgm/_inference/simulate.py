@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ from ..models._definition.formula import Formula
 from ..models._definition.model import Model
 from ..models._families.correction import Corrected, Delay
 from ..models._lookup import resolve
+from .simulation import Listed, Simulation, StoppedAtFailure
 
 _MOST = 1e8  # expected failure times in one data set
 _MOST_GAPS = 100_000  # each takes a table of its own
@@ -27,133 +29,51 @@ _TOLERANCE = 1e-7  # of the tabulated distribution function
 _SHARES = np.unique(
     np.concatenate([np.linspace(0, 1, 257), 2.0 ** -np.arange(0, 64, 0.5), 2.0 ** -np.arange(64.0, 900, 8)])
 )
+_ANY_LENGTH = np.arange(-70, 70, 1 / 32)  # the same as logarithms of time itself, for a test that has no `end`
+_ANY_TIME = 4.0 ** np.arange(-60, 200)  # where the mean is looked at, to find how long such a test can last
+_NEVER = 1e-9  # a chance, or a share of all failures, that no simulation would meet
+_OFTEN = 1e-3  # if a larger share of tests would never reach their last failure, the user is told
 Closing = tuple[Delay, tuple[float, ...]]
-Finish = Callable[[FailureData, np.random.Generator], FailureData]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Simulation(Sequence[FailureData]):
-    """A sequence of simulated data sets, made when they are read, so a million take no more memory than a thousand.
-
-    Each block of data sets has its own random stream, so any part of the sequence can be made on any machine.
-    """
-
-    times: np.ndarray
-    means: np.ndarray
-    grouped: bool
-    seed: tuple[int, ...]
-    rows: range
-    columns: Mapping[str, np.ndarray] = field(default_factory=dict)  # the covariates of every data set
-    finish: Finish | None = None  # what each then goes through, such as having its defects closed
-    _last: dict[int, list[FailureData]] = field(default_factory=dict, init=False)
-
-    @property
-    def block(self) -> int:
-        """The number of data sets that are made together."""
-        points = len(self.times) if self.grouped else self.means[-1]
-        return int(np.clip(2**17 / max(points, 1), 1, 1024))
-
-    def part(self, rows: slice) -> Simulation:
-        """Some of the data sets, still unmade."""
-        return replace(self, rows=self.rows[rows])
-
-    def _make(self, index: int, size: int) -> list[FailureData]:
-        counter, placer = (np.random.default_rng([*self.seed, index, stream]) for stream in (1, 2))
-        end = float(self.times[-1])
-        if self.grouped:
-            table = counter.poisson(np.diff(self.means, prepend=0.0), (size, len(self.times)))
-            table.flags.writeable = False
-            totals = table.sum(axis=1).tolist()
-            return [
-                FailureData("counts", self.times, row, end, n, columns=self.columns)
-                for row, n in zip(table, totals, strict=True)
-            ]
-        counts = counter.poisson(self.means[-1], size)
-        stops = np.cumsum(counts + 1)
-        sums = np.cumsum(placer.standard_exponential(stops[-1]))  # n + 1 spacings give n sorted uniforms
-        after = sums[stops - 1]
-        before = np.concatenate([[0.0], after[:-1]])
-        levels = (sums - before.repeat(counts + 1)) * (self.means[-1] / (after - before)).repeat(counts + 1)
-        times = np.minimum(np.interp(levels, self.means, self.times), end)
-        times.flags.writeable = False
-        pairs = zip(stops.tolist(), counts.tolist(), strict=True)
-        return [FailureData("times", times[stop - 1 - n : stop - 1], None, end, n) for stop, n in pairs]
-
-    def _block(self, index: int) -> list[FailureData]:
-        made = self._last.get(index)
-        if made is None:
-            made = self._make(index, min(self.block, max(self.rows[0], self.rows[-1]) + 1 - index * self.block))
-            if self.finish is not None:
-                rng = np.random.default_rng([*self.seed, index, 4])
-                made = [self.finish(data, rng) for data in made]
-            self._last.clear()
-            self._last[index] = made
-        return made
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    @overload
-    def __getitem__(self, i: int) -> FailureData: ...
-    @overload
-    def __getitem__(self, i: slice) -> list[FailureData]: ...
-    def __getitem__(self, i: int | slice) -> FailureData | list[FailureData]:
-        if isinstance(i, slice):
-            return list(self.part(i))
-        index, place = divmod(self.rows[i], self.block)
-        return self._block(index)[place]
-
-    def __iter__(self) -> Iterator[FailureData]:
-        block, reader = self.block, replace(self)  # a copy, so that its last block is let go when the loop ends
-        return (reader._block(row // block)[row % block] for row in self.rows)
-
-    def __add__(self, other: Sequence[FailureData]) -> list[FailureData]:
-        return [*self, *other]
-
-    def __radd__(self, other: Sequence[FailureData]) -> list[FailureData]:
-        return [*other, *self]
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sequence) and len(self) == len(other) and all(map(FailureData.__eq__, self, other))
-
-    def __reduce__(self) -> tuple:
-        return Simulation, (self.times, self.means, self.grouped, self.seed, self.rows, self.columns, self.finish)
-
-    def __repr__(self) -> str:
-        return f"<Simulation: {len(self)} data sets until {self.times[-1]:g}, {self.means[-1]:.4g} failures expected>"
+def _gaps(
+    hazard: Callable[[np.ndarray, float], np.ndarray], index: int, logs: np.ndarray, size: int, seed: tuple[int, ...]
+) -> np.ndarray:
+    """One gap of each data set, by inverting a table of its cumulative hazard on logarithmic scales."""
+    draws = np.random.default_rng([*seed, index - 1, 3]).standard_exponential(size)
+    spent = hazard(np.exp(logs), float(index))
+    if np.isnan(spent).any():
+        raise ModelError(f"At these parameters the hazard of gap {index} is NaN.")
+    heights = np.log(np.maximum.accumulate(np.maximum(spent, 1e-300)))  # with no hazard left, no failure comes
+    return np.exp(np.interp(np.log(draws), heights, logs, right=np.inf))
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class _Listed(Simulation):
-    """Data sets that are made already, by their place."""
-
-    made: dict[int, FailureData] = field(default_factory=dict)
-
-    def _make(self, index: int, size: int) -> list[Any]:
-        return [self.made.get(index * self.block + place) for place in range(size)]
-
-    def __reduce__(self) -> tuple:
-        return _Listed, (*super().__reduce__()[1], {row: self.made[row] for row in self.rows})
+def _first_gaps(
+    hazard: Callable[[np.ndarray, float], np.ndarray], n: int, size: int, seed: tuple[int, ...]
+) -> Simulation:
+    """Simulate n gaps of a gap model."""
+    if n > _MOST_GAPS or n * size > _MOST:
+        raise ValueError(f"{size:,} data sets of {n:,} gaps are too many to simulate.")
+    gaps = np.array([_gaps(hazard, index, _ANY_LENGTH, size, seed) for index in range(1, n + 1)])
+    if (endless := np.isinf(gaps).any(axis=1)).any():
+        raise ValueError(f"At these parameters failure {endless.argmax() + 1} may never come. Give `end` instead.")
+    sets = dict(enumerate(map(FailureData.from_gaps, gaps.T)))
+    return Listed(np.array([gaps.sum(axis=0).max(initial=0.0)]), np.array([n]), False, seed, range(size), made=sets)
 
 
 def from_hazard(
     hazard: Callable[[np.ndarray, float], np.ndarray], end: float, size: int, seed: tuple[int, ...]
 ) -> Simulation:
-    """Simulate from the cumulative hazard of each gap, by inverting a table of it on logarithmic scales."""
+    """Simulate from the cumulative hazard of each gap."""
     logs, now = np.log(end) + _LOG_SHARES, np.zeros(size)
     steps: list[np.ndarray] = []
     while (now <= end).any():
         if len(steps) > _MOST_GAPS or len(steps) * size > _MOST:
             raise ValueError(f"These parameters give over {len(steps) - 1:,} failures by `end`, too many to simulate.")
-        draws = np.random.default_rng([*seed, len(steps), 3]).standard_exponential(size)
-        spent = hazard(np.exp(logs), len(steps) + 1.0)
-        if np.isnan(spent).any():
-            raise ModelError(f"At these parameters the hazard of gap {len(steps) + 1} is NaN.")
-        heights = np.log(np.maximum.accumulate(np.maximum(spent, 1e-300)))  # with no hazard left, no failure comes
-        steps.append(now := now + np.exp(np.interp(np.log(draws), heights, logs, right=np.inf)))
+        steps.append(now := now + _gaps(hazard, len(steps) + 1, logs, size, seed))
     sets = [FailureData.from_times(times[times <= end], end) for times in np.array(steps).T.reshape(size, len(steps))]
     usual = np.array([sum(data.n_failures for data in sets) / max(size, 1)])
-    return _Listed(np.array([end]), usual, False, seed, range(size), made=dict(enumerate(sets)))
+    return Listed(np.array([end]), usual, False, seed, range(size), made=dict(enumerate(sets)))
 
 
 def from_curve(
@@ -175,6 +95,36 @@ def from_curve(
         times = np.append(times[:-1].repeat(pieces) + steps * (np.diff(times) / pieces).repeat(pieces), end)
         means = _checked(times, mean(times))
     return Simulation(times, means, ends is not None, seed, range(size))
+
+
+def _first_failures(
+    mean: Callable[[np.ndarray], np.ndarray], horizon: float, n: int, size: int, seed: tuple[int, ...]
+) -> Simulation:
+    """Simulate n failures of a Poisson process."""
+    from scipy.special import gammainc, gammainccinv
+
+    times = np.unique(np.minimum(_ANY_TIME, horizon))
+    total = np.nanmax(np.nan_to_num(means := mean(times), nan=0.0))
+    if (chance := gammainc(n, total)) < _NEVER:
+        raise ValueError(f"These parameters expect only {total:.4g} failures in all, so failure {n} would never come.")
+    if chance < 1 - _OFTEN:
+        warnings.warn(
+            f"These parameters expect {total:.4g} failures in all, so {1 - chance:.1%} of tests would never reach "
+            f"failure {n}. The data are drawn from the tests that do.",
+            stacklevel=4,
+        )
+    enough = min(gammainccinv(n, _NEVER), total * (1 - _NEVER))
+    times = times[np.argmax(means >= enough)] * np.linspace(0.25, 1, 97)
+    table = from_curve(mean, times[np.argmax(mean(times) >= enough)], None, size, seed)
+    return StoppedAtFailure(table.times, table.means, False, seed, range(size), n_failures=n)
+
+
+def _until_failure(model: Model, params: dict[str, float], n: int, size: int, seed: tuple[int, ...]) -> Simulation:
+    if model.family == "gaps":
+        return _first_gaps(evaluator(model, params), n, size, seed)
+    sets = _first_failures(evaluator(model, params), model.formula.horizon, n, size, seed)
+    closing = closing_of(model, list(params.values()))
+    return sets if closing is None else replace(sets, finish=partial(_with_closings, closing, None))
 
 
 def like(
@@ -264,6 +214,7 @@ def simulate(
     seed: int | None = 0,
     ends: ArrayLike | None = None,
     covariates: Covariates | None = None,
+    n_failures: int | None = None,
 ) -> Simulation:
     """Draw data sets from a model.
 
@@ -285,6 +236,9 @@ def simulate(
         For counts, the ends of the intervals.
     covariates
         For a model with covariates, those of each interval.
+    n_failures
+        In place of `end`: the failure at which observation stops. If the model's total is finite, that failure may
+        never come. The data are then drawn from the tests that reach it, with a warning if others are common.
 
     Returns
     -------
@@ -305,19 +259,23 @@ def simulate(
     model = resolve(model)
     values = model.checked(params)
     intervals = design(model, ends, covariates)
+    size = check_count(size, "size", 0)
+    if n_failures is not None:
+        if end is not None or intervals is not None:
+            raise ValueError("A test stops at `n_failures` or at a time, so leave out `end`, `ends` and `covariates`.")
+        return _until_failure(model, values, check_count(n_failures, "n_failures"), size, seed_of(seed))
     if intervals is not None:
         model = model.along(intervals)
         if end is not None and not np.isclose(end, intervals.end, rtol=1e-12, atol=0):
             raise ValueError(f"`end` ({end:g}) differs from the last of `ends` ({intervals.end:g}); give only one.")
         end = intervals.end
     if end is None:
-        raise ValueError("Give `end`, the length of the test, or `ends`, the ends of the counting intervals.")
+        raise ValueError("Give `end`, the length of the test; `ends`, the ends of the intervals; or `n_failures`.")
     end = float(check_amounts(end, "end", positive=True))
     if end > model.formula.horizon:
         raise ValueError(
             f"{model.name} holds only until {model.formula.horizon:g}, but `end` is {end:g}: rescale time."
         )
-    size = check_count(size, "size", 0)
     function = evaluator(model, values)
     if model.family == "gaps":
         return from_hazard(function, end, size, seed_of(seed))

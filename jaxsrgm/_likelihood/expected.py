@@ -1,7 +1,7 @@
 """What a Poisson process's likelihood is on average: the expected information, and the bias of its maximum.
 
-Both are sums over cells of time with independent Poisson counts. For counts the cells are the intervals, and for failure
-times they are the nodes of a quadrature. With μ the mean of a cell, and derivatives taken in the parameters,
+Both are sums over cells of time with independent Poisson counts. For counts the cells are the intervals, and for
+failure times they are the nodes of a quadrature. With μ the mean of a cell, and derivatives taken in the parameters,
 
     information = Σ μ' μ'ᵀ / μ        bias = -information⁻¹ Σ μ' trace(information⁻¹ μ'') / (2 μ)
 

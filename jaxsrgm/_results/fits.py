@@ -11,7 +11,7 @@ import numpy as np
 from .._data.container import FailureData
 from .._data.systems import Datasets
 from .._inference.fitted import Fitted, norm
-from .._inference.simulate import Simulation
+from .._inference.simulation import Simulation
 from .._runtime import programs
 from .._support.errors import DataError
 from .._support.lazy import cached_property

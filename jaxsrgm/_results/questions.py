@@ -270,12 +270,12 @@ class Forecasts:
         Estimate
             The mean, with its interval; inf if the curve never levels off.
         """
-        counted = (
-            self._fitted.model.family == "gaps" and self._fitted.chart.facts.limits_on_edges
-        )  # it declares its total
-        return self._ask(
-            quantities.UNFOUND if counted else quantities.INCREMENT, None, np.inf, self._request(**options)
-        )
+        return self._ask(self._still_to_come(), None, np.inf, self._request(**options))
+
+    def _still_to_come(self) -> Quantity:
+        # A gap model with coordinates of its own declares its total.
+        counted = self._fitted.model.family == "gaps" and self._fitted.chart.facts.limits_on_edges
+        return quantities.UNFOUND if counted else quantities.INCREMENT
 
     def time_to_intensity(self, target: ArrayLike, **options: Unpack[Options]) -> Estimate:
         """The extra test time after which the intensity stays at or below a target.

@@ -116,8 +116,8 @@ def message(fitted: Fitted, row: int) -> str:
         parts.append("The likelihood climbs higher along a path with no maximum, such as a spike; that is no estimate.")
     if start := notable_start(fitted, row):
         parts.append(
-            f"The curve starts from m(0) = {number(start)}, and those failures count as seen. Many papers subtract m(0), "
-            "which changes the fit and its AIC; for that, fit model.from_zero()."
+            f"The curve starts from m(0) = {number(start)}, and those failures count as seen. Many papers subtract "
+            "m(0), which changes the fit and its AIC; for that, fit model.from_zero()."
         )
     if fitted.squares:
         parts.append("Least squares gives no standard errors; its intervals come from the bootstrap.")

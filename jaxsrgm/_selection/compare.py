@@ -376,8 +376,8 @@ class Comparison(Tabular):
         for name, result in self.fits.items():
             if start := wording.notable_start(result._fitted, 0):
                 notes.append(
-                    f"{name} starts from m(0) = {number(start)}, which counts as failures seen. To subtract it, as many "
-                    "papers do, compare model.from_zero()."
+                    f"{name} starts from m(0) = {number(start)}, which counts as failures seen. To subtract it, as "
+                    "many papers do, compare model.from_zero()."
                 )
             notes += [f"{name}: {remark}" for remark in (result._why_k(), result._remark) if remark]
         return notes

@@ -138,7 +138,7 @@ class Priors:
                 if domain.lo == 0
                 else np.cosh(x[:, j])
             )
-            slope = slope if self._unit(j).shifts else self._unit(j).apply(slope, known, self.log_time, np)
+            slope = slope * self._unit(j).slope(plain, known, self.log_time)
             inside = np.clip(
                 values[:, j],
                 lo + 1e-15 * abs(lo) if np.isfinite(lo) else lo,

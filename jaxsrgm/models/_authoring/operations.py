@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -56,7 +56,7 @@ _SIGNS = {
 }
 
 
-def graph_of_tree(tree: Tree, names: tuple[str, ...]) -> Graph:
+def graph_of_tree(tree: Tree, names: tuple[str, ...], functions: Mapping[str, Function]) -> Graph:
     """The graph of a tree, with an input for each name."""
     inputs = {name: Expression() for name in names}
 
@@ -77,7 +77,7 @@ def graph_of_tree(tree: Tree, names: tuple[str, ...]) -> Graph:
             case ("power", base, exponent):
                 return _power(build(base), build(exponent))
         name, *operands = part
-        value = Operation(FUNCTIONS[name].operation, FUNCTIONS[name].function, tuple(map(build, operands)))
+        value = Operation(functions[name].operation, functions[name].function, tuple(map(build, operands)))
         return _arithmetic("/", value, Number(math.log(_BASES[name]))) if name in _BASES else value
 
     return Graph(tuple(inputs.values()), (build(tree),))

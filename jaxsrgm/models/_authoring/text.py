@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 import unicodedata
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import jax.numpy as jnp
+from jax import Array
 
 from ..._support.errors import ModelError, unknown
 from .._definition.domains import Domain, Positive
 from .._definition.formula import Formula, Symbolic
 from .._definition.model import Model
-from .operations import FUNCTIONS, Tree, graph_of_tree
+from .operations import FUNCTIONS, Function, Tree, graph_of_tree
 
 LONGEST, DEEPEST, MOST_PARAMETERS = 2000, 30, 12
 _GREEK = dict(
@@ -60,22 +65,24 @@ _SAME = {
     "\\cdot": "*",
     "\\times": "*",
 }
+_NO_FUNCTION = " For a product, write the * sign. For a known curve, give it to parse by that name."
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _TOKEN = re.compile(
     r"(?P<skip>\s+|\\left|\\right|\\[,;! "
     r"]|\$)|(?P<number>([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?)|(?P<raised>[⁻⁰¹²³⁴-⁹]+)"
-    r"|(?P<sign>\*\*|\\cdot|\\times|[-+*/^,()\[\]{}−–×·⋅∗÷])|(?P<name>√|(\\?[A-Za-z]+|[α-ωΑ-Ωµϕϵ])([0-9₀-₉]+|_\{\w+\}|_[0-9]+|_[A-Za-z]+[0-9]*)?)"
+    r"|(?P<sign>\*\*|\\cdot|\\times|[-+*/^,()\[\]{}−–×·⋅∗÷])|(?P<name>√|(\\?[A-Za-z]+|[α-ωΑ-Ωµϕϵ])([0-9₀-₉]+|_\{\w+\}|_[0-9]+|_[A-Za-z]+[0-9]*)?('(?=\())?)"
 )
 _LEFT_SIDE = re.compile(r"\s*\$?(?:(?P<slope>d ?m ?(\(t\))? ?/ ?d ?t|m ?['′] ?(\(t\))?)|[mHμΛ] ?(\( ?t ?\))?)\s*=")
 
 
-class _Token(NamedTuple):
+class Token(NamedTuple):
     kind: str
     text: str
     at: int
 
 
-def _spelled(name: str) -> str:
+def spelled_out(name: str) -> str:
+    """The one spelling of a name that β_1, beta1 and beta_1 share."""
     return _GREEK.get(name[0], name[0]) + name[1:].replace("_", "")
 
 
@@ -86,8 +93,11 @@ def _may_be_product(name: str, symbols: set[str]) -> bool:
     return name[-1] == "t" and (len(name) == 3 or name[:-1] in _GREEK.values())
 
 
-class _Parser:
-    def __init__(self, text: str, declared: set[str]) -> None:
+class Parser:
+    """Reads a text into a tree. The `declared` names are never split into products."""
+
+    def __init__(self, text: str, declared: set[str], functions: Mapping[str, Function]) -> None:
+        self.functions = functions
         left = _LEFT_SIDE.match(text)
         self.text = text
         self.declared = declared
@@ -101,7 +111,7 @@ class _Parser:
         shown = re.sub(r"\s", " ", self.text[start : at + 40])
         return ModelError(f"{message} At character {at + 1}:\n  {shown}\n  {' ' * (at - start)}^")
 
-    def _scan(self, at: int) -> list[_Token]:
+    def _scan(self, at: int) -> list[Token]:
         tokens = []
         while at < len(self.text):
             if not (match := _TOKEN.match(self.text, at)):
@@ -110,23 +120,23 @@ class _Parser:
             text = unicodedata.normalize("NFKC", _SAME.get(match[0], match[0]))
             if kind == "raised":
                 tokens += [
-                    _Token("sign", "^", at),
-                    *[_Token("sign", "-", at)] * (text[0] == "−"),
-                    _Token("number", text.lstrip("−") or "?", at),
+                    Token("sign", "^", at),
+                    *[Token("sign", "-", at)] * (text[0] == "−"),
+                    Token("number", text.lstrip("−") or "?", at),
                 ]
             elif kind != "skip":
-                tokens.append(_Token(kind, re.sub(r"[\\{}]", "", text) if kind == "name" else text, at))
+                tokens.append(Token(kind, re.sub(r"[\\{}]", "", text) if kind == "name" else text, at))
             at = match.end()
-        return [*tokens, _Token("end", "", len(self.text))]
+        return [*tokens, Token("end", "", len(self.text))]
 
     def _is_word(self, name: str) -> bool:
         return (
             not name.isalpha()
             or len(name) == 1
-            or name in (*FUNCTIONS, *_GREEK.values(), *self.declared, "frac", "lam")
+            or name in (*self.functions, *_GREEK.values(), *self.declared, "frac", "lam")
         )
 
-    def _split_products(self, tokens: list[_Token]) -> list[_Token]:
+    def _split_products(self, tokens: list[Token]) -> list[Token]:
         """Print joins letters, as in e^(-bt). A run of t, e^ and symbols seen elsewhere is a product."""
         runs = {token.text for token in tokens if token.kind == "name"}
         alone = {"t", *"m" * self.equation, *(run for run in runs if len(run) == 1), *self.declared}
@@ -139,7 +149,7 @@ class _Parser:
             elif set(name) <= alone or (
                 after.text == "^" and name[-1] == "e" and (len(name) == 2 or set(name[:-1]) <= alone)
             ):
-                parted += [_Token("name", letter, token.at + i) for i, letter in enumerate(name)]
+                parted += [Token("name", letter, token.at + i) for i, letter in enumerate(name)]
             elif _may_be_product(name, alone) and (after.text != "(" or len(name) == 2):
                 raise self.refuse(
                     token.at, f"{name!r} may be one name or a product. Write the * signs, or give it a domain."
@@ -149,10 +159,10 @@ class _Parser:
         return parted
 
     @property
-    def next(self) -> _Token:
+    def next(self) -> Token:
         return self.tokens[self.place]
 
-    def take(self, *texts: str) -> _Token | None:
+    def take(self, *texts: str) -> Token | None:
         if self.next.kind == "sign" and self.next.text in texts:
             self.place += 1
             return self.tokens[self.place - 1]
@@ -219,16 +229,18 @@ class _Parser:
         if token.kind not in ("number", "name") or token.text == "?":
             raise self.refuse(token.at, "A number, a name or a bracket is missing.")
         self.place += 1
+        if token.text.endswith("'") and token.text not in self.functions:
+            raise self.refuse(token.at, "Only a known curve, such as the testing effort W, can have a derivative.")
         if token.kind == "number":
             return float(token.text)
         if token.text == "frac":
             return ("chain", ("*", *self.bracketed()), ("/", *self.bracketed()))
-        if token.text in FUNCTIONS:
-            return (token.text, *self.bracketed(FUNCTIONS[token.text].arguments))
+        if token.text in self.functions:
+            return (token.text, *self.bracketed(self.functions[token.text].arguments))
         return self.symbol(token)
 
-    def symbol(self, token: _Token) -> Tree:
-        name, spelled = token.text, _spelled(token.text)
+    def symbol(self, token: Token) -> Tree:
+        name, spelled = token.text, spelled_out(token.text)
         of_time = [t.text for t in self.tokens[self.place : self.place + 3]] == ["(", "t", ")"]
         if self.equation and name == "m":
             self.place += 3 * of_time
@@ -240,33 +252,72 @@ class _Parser:
         )
         once = sum(t.text == name for t in self.tokens) == 1 or self.next.at == token.at + len(name) and name != "gamma"
         if self.next.text == "(" and name != "t" and (of_time or not short and once and spelled not in self.declared):
-            raise self.refuse(token.at, unknown("function", name, FUNCTIONS) + " For a product, write the * sign.")
+            raise self.refuse(token.at, unknown("function", name, self.functions) + _NO_FUNCTION)
         return name if name == "t" else self.names.setdefault(spelled, name)
+
+
+@runtime_checkable
+class FittedCurve(Protocol):
+    """What `fit_effort` gives."""
+
+    model: Model
+
+
+def _known_curves(given: Mapping[str, object]) -> dict[str, Model]:
+    """Those of the arguments of `parse` that are curves, each as a model whose values are all fixed."""
+    curves = {}
+    for name, value in given.items():
+        curve = value.model if isinstance(value, FittedCurve) else value
+        if not isinstance(curve, Model):
+            continue
+        if curve.parameters or curve.family != "poisson":
+            raise ModelError(
+                f"{name} must be a known curve: what fit_effort gives, or a Poisson model whose values are all held "
+                f"with fix(). {curve.name} is not."
+            )
+        curves[name] = curve.pinned()
+    return curves
+
+
+def _known_functions(curves: Mapping[str, Model]) -> dict[str, Function]:
+    """Each curve W, and its derivative W'."""
+
+    def at(method: Callable[..., Array], t: Array | float) -> Array:
+        return method(jnp.asarray(t, jnp.result_type(t, float)), {})
+
+    functions = {}
+    for name, curve in curves.items():
+        functions[name] = Function("known curve", functools.partial(at, curve.mean))
+        functions[f"{name}'"] = Function("known curve", functools.partial(at, curve.intensity))
+    return functions
 
 
 class _TextFunction(Symbolic):
     """The function that a text stands for. It pickles as that text."""
 
-    def __init__(self, text: str, declared: tuple[str, ...]) -> None:
+    def __init__(self, text: str, declared: tuple[str, ...], curves: Mapping[str, Model] | None = None) -> None:
         self.text = text
+        self.curves = dict(curves or {})
         self.declared = declared
         self.__doc__ = " ".join(text.split())
-        parser = _Parser(text, set(declared))
+        functions = FUNCTIONS | _known_functions(self.curves)
+        parser = Parser(text, set(declared), functions)
         tree = parser.whole()
         self.is_equation = parser.equation
         self.uses_time = any(token.text == "t" for token in parser.tokens)
+        self.words = {token.text.removesuffix("'") for token in parser.tokens}
         self.names = parser.names  # of the parameters: as spelled out, and as first printed
         inputs = ("t", "m") if self.is_equation else ("t",)
-        self.graph = graph_of_tree(tree, (*inputs, *self.names.values()))
+        self.graph = graph_of_tree(tree, (*inputs, *self.names.values()), functions)
 
     def __call__(self, *inputs: Any, **params: Any) -> Any:
         return self.graph.evaluator()(*inputs, *(params[name] for name in self.names.values()))[0]
 
     def __reduce__(self) -> tuple:
-        return _TextFunction, (self.text, self.declared)
+        return _TextFunction, (self.text, self.declared, self.curves)
 
 
-def parse(text: str, /, **domains: Domain | float) -> Model:
+def parse(text: str, /, **domains: Domain | float | Model | FittedCurve) -> Model:
     """A model from its m(t) as a paper prints it; or, if the text opens with "dm/dt =", from its equation.
 
     Parameters
@@ -275,7 +326,9 @@ def parse(text: str, /, **domains: Domain | float) -> Model:
         The formula. It may use + - * / ^, any brackets, e^(...), ln and other usual functions, Greek letters, and
         products with no sign. The limits are 2,000 characters, 30 levels of nesting and 12 parameters.
     **domains
-        For a parameter that is not `Positive()`, its domain, or a number to hold it at.
+        For a parameter that is not `Positive()`, its domain, or a number to hold it at. For a known curve such as
+        the testing effort, what `fit_effort` gives, or a model whose values are all fixed. With `W=effort`, the text
+        may use W(t) and its derivative W'(t).
 
     Returns
     -------
@@ -294,13 +347,16 @@ def parse(text: str, /, **domains: Domain | float) -> Model:
     """
     if not isinstance(text, str):
         raise TypeError(f"A formula must be text, not {type(text).__name__}.")
-    given = {_spelled(name): domain for name, domain in domains.items()}
+    curves = _known_curves(domains)
+    given = {spelled_out(name): domain for name, domain in domains.items() if name not in curves}
     if len(text) > LONGEST:
         raise ModelError(
             f"The formula has {len(text):,} characters. The limit is {LONGEST:,}, at: "
             f"{text[LONGEST - 20 : LONGEST + 20]!r}."
         )
-    function = _TextFunction(text, tuple(given))
+    function = _TextFunction(text, tuple(given), curves)
+    for name in curves.keys() - function.words:
+        raise ModelError(f"The formula does not use the curve {name}. Write it as {name}(t).")
     names = function.names
     for name in given.keys() - names.keys():
         raise ModelError(unknown("parameter of the formula", name, names.values()))

@@ -35,7 +35,8 @@ _NOISE_STEP = 3e-5
 class Unit(NamedTuple):
     """How a parameter changes when all times are multiplied by T.
 
-    With e = constant + factor * partner ** power, it is multiplied by T ** e, or, if `shifts`, moved by e log T.
+    With e = constant + factor * partner ** power, it is multiplied by T ** e. If it `shifts`, it is moved by e log T.
+    If it `is_base`, as c is in c^t, it is raised to the power T ** e.
     """
 
     constant: float = 0.0
@@ -43,12 +44,25 @@ class Unit(NamedTuple):
     partner: str | None = None
     power: int = 1
     shifts: bool = False
+    is_base: bool = False
 
     def apply(self, value: Any, others: dict[str, Any], log_time: Any, xp: Any = jnp) -> Any:
         if not (self.constant or self.factor):
             return value
-        exponent = self.constant + (self.factor * others[self.partner] ** self.power if self.partner else 0.0)
-        return value + exponent * log_time if self.shifts else value * xp.exp(exponent * log_time)
+        change = self._exponent(others) * log_time
+        if self.is_base:
+            return value ** xp.exp(change)
+        return value + change if self.shifts else value * xp.exp(change)
+
+    def slope(self, value: np.ndarray, others: dict[str, Any], log_time: float) -> np.ndarray | float:
+        """The derivative of `apply` in the value."""
+        factor = np.exp(self._exponent(others) * log_time)
+        if self.is_base:
+            return factor * value ** (factor - 1)
+        return 1.0 if self.shifts else factor
+
+    def _exponent(self, others: dict[str, Any]) -> Any:
+        return self.constant + (self.factor * others[self.partner] ** self.power if self.partner else 0.0)
 
 
 class Scale(NamedTuple):
@@ -240,7 +254,7 @@ def _probe(formula: Formula) -> Structure:
     lost, tied = _redundancy(slopes, noise)
     for still in [(), *itertools.islice(itertools.combinations(np.flatnonzero(tied), lost), 20 * bool(lost))]:
         units = _units(formula, points, slopes * ~np.isin(np.arange(len(names)), still), stretch, len(still))
-        if units is not None and np.isinf(formula.horizon) and all(undone(f, units) for f in (1e-6, 7.0, 1e4, 1e10)):
+        if units is not None and np.isinf(formula.horizon) and all(undone(f, units) for f in _changes_of_unit(units)):
             return Structure(scales, units, True, jumps_at_zero, allows_zero, vital, falls, slopes, noise)
     # The formula is tied to its unit, as by a change point, so what holds for early times may not hold for others.
     wide = np.array([from_line(d, 12 * x, np) for d, x in zip(domains, cube.T, strict=True)]).T.reshape(cube.shape)
@@ -257,6 +271,11 @@ def _probe(formula: Formula) -> Structure:
                 slopes = np.concatenate([slopes, found[distinct]])
                 noise = np.concatenate([noise, noise_of(found[distinct], factor, where[distinct])])
     return Structure(scales, no_units, False, jumps_at_zero, allows_zero, vital, falls, slopes, noise)
+
+
+def _changes_of_unit(units: dict[str, Unit]) -> tuple[float, ...]:
+    """The factors that the rules are tried on. With a larger one, a base would overflow or be rounded to 1."""
+    return (0.3, 7.0, 100.0) if any(unit.is_base for unit in units.values()) else (1e-6, 7.0, 1e4, 1e10)
 
 
 def _validate(means: np.ndarray, rates: np.ndarray, slopes: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, str]:
@@ -316,15 +335,20 @@ def _units(
     units = {}
     for j, (name, domain) in enumerate(formula.domains.items()):
         partners = [(None, 1)] + [(other, power) for other in names if other != name for power in (1, -1)]
-        for (partner, power), shifts in [(p, s) for p in partners for s in (False, True)[: 1 + (domain.lo < 0)]]:
-            move = moves[:, j] * (points[:, j] if shifts else 1.0)
+        # For each kind of rule: what a relative move of the parameter is, in the terms of that rule.
+        kinds = {Unit(): moves[:, j]}
+        if domain.lo < 0:
+            kinds[Unit(shifts=True)] = moves[:, j] * points[:, j]
+        elif domain.lo == 0 and domain.hi in (1, np.inf) and not domain.closed:
+            kinds[Unit(is_base=True)] = moves[:, j] / np.log(points[:, j])
+        for (partner, power), (kind, move) in itertools.product(partners, kinds.items()):
             extra = points[:, names.index(partner)] ** power if partner else np.zeros(len(points))
             design = np.stack([np.ones(len(points)), extra], axis=1)
-            rule = np.linalg.lstsq(design, move)[0]
+            rule = np.linalg.lstsq(design, np.nan_to_num(move))[0]
             if np.allclose(design @ rule, move, rtol=0, atol=1e-5):
                 constant, factor = (float(v) for v in np.round(rule * 5040) / 5040)
-                units[name] = Unit(constant, factor, partner, power, shifts)
+                units[name] = kind._replace(constant=constant, factor=factor, partner=partner, power=power)
                 break
-        if name not in units or (np.isfinite(domain.hi) and units[name] != Unit()):
+        if name not in units or (np.isfinite(domain.hi) and units[name] != Unit() and not units[name].is_base):
             return None
     return units
