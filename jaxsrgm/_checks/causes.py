@@ -6,6 +6,8 @@ import numpy as np
 
 from .truth import Target
 
+_OPPOSITES = {"hessian": ": the information, not the Hessian", "information": ": the Hessian, not the information"}
+
 
 def _factor(value: float) -> str:
     near = Fraction(value).limit_denominator(12)
@@ -44,7 +46,7 @@ def explain(terms: np.ndarray, target: Target, slack: np.ndarray, params: dict[s
 
     if (factor := ratio(exact)) is not None and abs(factor) > 1e-12:
         if abs(factor + 1) < 1e-6:
-            return "the opposite sign" + (": the information, not the Hessian" if kind == "hessian" else "")
+            return "the opposite sign" + _OPPOSITES.get(kind, "")
         return f"a constant factor: it is {_factor(factor)} times the true value"
     for account, other in target.mistakes.items():
         if (factor := ratio(other.ravel())) is not None and abs(abs(factor) - 1) < 1e-6:
@@ -62,4 +64,11 @@ def explain(terms: np.ndarray, target: Target, slack: np.ndarray, params: dict[s
         return "; ".join(_mend(m, factor) for m, factor in enumerate(factors.tolist()) if abs(factor - 1) > 1e-6)
     if (offset := _solve(np.ones((len(gap), 1)), gap, slack)) is not None:
         return f"a constant term is missing: add {offset[0]:.8g}"
+    for name, term in target.terms().items():
+        if (share := _solve(term.reshape(-1, 1), gap, slack)) is not None and abs(share[0] - 1) < 1e-6:
+            return f"a term was dropped: {name} is missing"
+    for name, values in params.items():
+        for written, term in ((f"/{name}", 1 / values), (f"/{name}^2", values**-2), (f" {name}", values)):
+            if (share := _solve(term[:, None], gap, slack)) is not None:
+                return f"a term is missing: add {share[0]:.8g}{written}"
     return ""

@@ -24,9 +24,16 @@ from .truth import Target, Truth
 if TYPE_CHECKING:
     import pandas as pd
 
+_LAST_DIGITS = (3e-15, -7e-15)  # shares of each parameter; moving it by these shows a formula's own rounding
+_UNEXPLAINED = "no sign or factor explains it, so a term may be missing or mistyped"
+
 
 class Finding(NamedTuple):
-    """`verdict` is "right", "wrong", "not finite" or "raises". `hand` and `exact` are taken at the worst `point`."""
+    """What was found of one formula. `hand` and `exact` are taken at the worst `point`.
+
+    `verdict` is "right", "wrong", "not finite" or "raises"; or "another quantity" for a correct derivation of something
+    other than what was asked for, such as a profile score. Only "right" is `ok`.
+    """
 
     formula: str
     ok: bool
@@ -77,7 +84,11 @@ class DerivativeReport(Tabular):
         return pd.DataFrame(self.findings).set_index("formula")
 
     def layout(self) -> Layout:
-        tally = f"{len(self.wrong)} of {len(self.findings)} formulas fail" if self.wrong else "every formula is right"
+        others = sum(finding.verdict == "another quantity" for finding in self.findings)
+        failing = len(self.wrong) - others
+        counts = ((failing, "fail"), (others, "are right for another quantity"))
+        tallies = [f"{count} of {len(self.findings)} formulas {what}" for count, what in counts if count]
+        tally = ", and ".join(tallies) or "every formula is right"
         rows = [
             [f.formula, f.verdict, f.hand, f.exact, ", ".join(f"{k}={number(v)}" for k, v in f.point.items()), f.cause]
             for f in self.findings
@@ -86,44 +97,73 @@ class DerivativeReport(Tabular):
         return [f"{self.model}, checked at {self.points} points: {tally}"], header, rows, []
 
 
+class _Tried(NamedTuple):
+    """A hand formula's values at the trial points, flat."""
+
+    terms: np.ndarray  # [value, term]
+    noise: np.ndarray  # how far each value moves when the parameters move in their last digits
+
+    def slack(self, target: Target) -> np.ndarray:
+        """The error that is allowed. A right formula may cancel badly, and its noise shows by how much."""
+        size = np.abs(self.terms).sum(axis=1) / 100 + target.size.ravel()
+        return 1e-9 * np.abs(target.exact.ravel()) + 1e-11 * size + np.fmin(30 * self.noise, 1e-7 * size) + 1e-300
+
+    def errors(self, target: Target) -> np.ndarray:
+        """As multiples of the slack."""
+        values = self.terms.sum(axis=1)
+        return np.nan_to_num(np.abs(values - target.exact.ravel()) / self.slack(target), nan=np.inf, posinf=np.inf)
+
+
 def _judge(
     label: str, hand: Callable[[dict[str, float]], Any], target: Target, truth: Truth, times: Any = None
 ) -> Finding:
-    """`hand(params)` gives [term] or, for the intensity, [time, term]."""
+    """`hand(params)` gives [term] or, for a function of time, [time, term]."""
     points = [dict(zip(truth.names, row, strict=True)) for row in truth.params.tolist()]
-    exact = target.exact.ravel()
     width = target.exact.size // len(points)
     terms, nudged = [], []
     with np.errstate(all="ignore"), float64_on_host():
         for i, point in enumerate(points):
             try:
                 terms.append(_numbers(hand(dict(point)), width))
-                nudged.append(
-                    [
-                        _numbers(hand({k: v * (1 + e) for k, v in point.items()}), width).sum(axis=1)
-                        for e in (3e-15, -7e-15)
-                    ]
-                )
+                nearby = ({name: value * (1 + share) for name, value in point.items()} for share in _LAST_DIGITS)
+                nudged.append([_numbers(hand(near), width).sum(axis=1) for near in nearby])
             except Exception as error:  # a hand formula can raise anything
-                return Finding(
-                    label, False, "raises", np.nan, float(exact[i * width]), f"{type(error).__name__}: {error}", point
-                )
+                exact = float(target.exact.ravel()[i * width])
+                return Finding(label, False, "raises", np.nan, exact, f"{type(error).__name__}: {error}", point)
         if len({part.shape for part in terms}) > 1:
             terms = [part.sum(axis=1, keepdims=True) for part in terms]
         table = np.concatenate(terms)
         values = table.sum(axis=1)
-        size = np.abs(table).sum(axis=1) / 100 + target.size.ravel()
-        # A right formula may cancel badly. Its own rounding shows when the parameters move in their last digits.
-        noise = np.abs(np.concatenate(nudged, axis=1) - values).max(axis=0)
-        slack = 1e-9 * np.abs(exact) + 1e-11 * size + np.fmin(30 * noise, 1e-7 * size) + 1e-300
-        errors = np.where(np.isfinite(values), np.abs(values - exact) / slack, np.inf)
-        worst = int(errors.argmax())
-        verdict = "right" if errors[worst] <= 1 else "wrong" if np.isfinite(values[worst]) else "not finite"
-        spread = {name: column.repeat(width) for name, column in zip(truth.names, truth.params.T, strict=True)}
-        cause = explain(table, target, slack, spread, label.partition("[")[0]) if verdict == "wrong" else ""
-    cause = f"it returns {'NaN' if np.isnan(values[worst]) else values[worst]}" if verdict == "not finite" else cause
+        tried = _Tried(table, np.abs(np.concatenate(nudged, axis=1) - values).max(axis=0))
+        params = {name: column.repeat(width) for name, column in zip(truth.names, truth.params.T, strict=True)}
+        verdict, cause, target = _verdict(tried, target, params, label.partition("[")[0])
+        worst = int(np.where(np.isfinite(values), np.minimum(tried.errors(target), 1e300), np.inf).argmax())
     point = points[worst // width] | ({} if times is None else {"t": float(times[worst % width])})
-    return Finding(label, verdict == "right", verdict, float(values[worst]), float(exact[worst]), cause, point)
+    exact = float(target.exact.ravel()[worst])
+    return Finding(label, verdict == "right", verdict, float(values[worst]), exact, cause, point)
+
+
+def _verdict(tried: _Tried, target: Target, params: dict[str, np.ndarray], kind: str) -> tuple[str, str, Target]:
+    """The verdict, its cause, and the target whose values are to be shown beside the formula's."""
+    values = tried.terms.sum(axis=1)
+    if len(lost := values[~np.isfinite(values)]):
+        return "not finite", f"it returns {'NaN' if np.isnan(lost[0]) else lost[0]}", target
+    if tried.errors(target).max() <= 1:
+        return "right", "", target
+    others = []
+    for relative in target.relatives():
+        other = Target(relative.exact, target.size, {})
+        if tried.errors(other).max() <= relative.leniency:
+            if relative.passes:
+                return "right", f"it is {relative.name}", other
+            return "another quantity", f"it is right as {relative.name}", target
+        others.append((relative, other))
+    if cause := explain(tried.terms, target, tried.slack(target), params, kind):
+        return "wrong", cause, target
+    for relative, other in others:
+        if cause := explain(tried.terms, other, tried.slack(other), params, kind):
+            return "wrong", f"if it is meant as {relative.name}: {cause}", target
+    return "wrong", _UNEXPLAINED, target
 
 
 def _numbers(terms: Any, width: int) -> np.ndarray:
@@ -140,7 +180,10 @@ def _numbers(terms: Any, width: int) -> np.ndarray:
     return array.astype(float).reshape(width, -1)
 
 
-def _intensity(formula: Any, truth: Truth, known: dict[str, Any]) -> Finding:
+def _of_time(
+    label: str, formula: Any, target_at: Callable[[np.ndarray], Target], truth: Truth, known: dict[str, Any]
+) -> Finding:
+    """Judge a formula for one time, or for each of the data's points, or for their end."""
     data = truth.data
     rows = np.flatnonzero(data.points > 0)
     rows = rows[np.unique(np.linspace(0, len(rows) - 1, 12).astype(int))]
@@ -150,7 +193,7 @@ def _intensity(formula: Any, truth: Truth, known: dict[str, Any]) -> Finding:
         def at_times(params: dict[str, float]) -> Any:
             return [formulas.terms(formula, params, data, known | {"t": t}) for t in times.tolist()]
 
-        return _judge("intensity", at_times, truth.intensity(times), truth, times)
+        return _judge(label, at_times, target_at(times), truth, times)
 
     def columns(params: dict[str, float]) -> np.ndarray:
         found = np.array(np.broadcast_arrays(*formulas.terms(formula, params, data, known))).T
@@ -162,8 +205,25 @@ def _intensity(formula: Any, truth: Truth, known: dict[str, Any]) -> Finding:
     except Exception:  # it raises again when it is judged, and is reported then
         single = True
     if single:
-        return _judge("intensity", columns, truth.intensity(np.array([data.end])), truth, [data.end])
-    return _judge("intensity", lambda params: columns(params)[rows], truth.intensity(times), truth, times)
+        return _judge(label, columns, target_at(np.array([data.end])), truth, [data.end])
+    return _judge(label, lambda params: columns(params)[rows], target_at(times), truth, times)
+
+
+def _of_data(label: str, formula: Any, target: Target, truth: Truth, known: dict[str, Any]) -> Finding:
+    """Judge a formula for one number. On counts, papers write n for the intervals or for the failures."""
+    data = truth.data
+
+    def judge(known: dict[str, Any]) -> Finding:
+        return _judge(label, lambda params: formulas.terms(formula, params, data, known), target, truth)
+
+    found = judge(known)
+    if found.verdict != "wrong" or data.counts is None or not formulas.is_written(formula):
+        return found
+    other = judge(known | {"n": data.n_failures})
+    is_explained = other.verdict == "wrong" and found.cause == _UNEXPLAINED != other.cause
+    if other.verdict in ("right", "another quantity") or is_explained:
+        return other._replace(cause="; ".join(filter(None, [other.cause, "n is read as the number of failures"])))
+    return found
 
 
 def check_derivatives(
@@ -175,6 +235,8 @@ def check_derivatives(
     score: Mapping[str, HandFormula] | HandFormula | None = None,
     hessian: Mapping[tuple[str, str], HandFormula] | HandFormula | None = None,
     reliability: Mapping[str, HandFormula] | HandFormula | None = None,
+    information: Mapping[tuple[str, str], HandFormula] | HandFormula | None = None,
+    mean_gradient: Mapping[str, HandFormula] | HandFormula | None = None,
     mission: float | None = None,
     after: float | None = None,
     around: Params | None = None,
@@ -183,8 +245,8 @@ def check_derivatives(
 ) -> DerivativeReport:
     """Find which hand-derived formulas are wrong, and how.
 
-    A formula is plain NumPy or `math` code, `f(params, data) -> float`, or a SymPy expression. As a list of such terms,
-    it is also told which term is wrong. Each is compared with the result of automatic differentiation.
+    A formula is text, a SymPy expression, or plain NumPy or `math` code, `f(params, data) -> float`. Code that is given
+    as a list of terms is also told which term is wrong. Each is compared with the result of automatic differentiation.
 
     Parameters
     ----------
@@ -202,6 +264,10 @@ def check_derivatives(
         Its second derivatives: a dict by pair of parameters, or one function that returns the whole matrix.
     reliability
         The gradient of R(mission | after), in the same form as `score`.
+    information
+        The observed or the expected information, in the same form as `hessian`. Either one passes.
+    mean_gradient
+        The gradient of m(t): a dict by parameter of formulas like `intensity`, or one that returns the whole vector.
     mission
         The length of the mission.
     after
@@ -221,20 +287,28 @@ def check_derivatives(
     Examples
     --------
     >>> import jaxsrgm as srgm
-    >>> slip = [lambda p, d: d.n_failures / p["rate"], lambda p, d: d.end]
-    >>> check_derivatives("constant-rate", srgm.datasets.load("ntds"), score={"rate": slip})["score[rate]"].cause
+    >>> report = check_derivatives("constant-rate", srgm.datasets.load("ntds"), score={"rate": "n/rate + T"})
+    >>> report["score[rate]"].cause
     'term 2 has the wrong sign'
     """
     model, data = resolve(model), as_data(data)
-    given = {"score": (score, 1), "hessian": (hessian, 2), "reliability": (reliability, 1)}
+    known: dict[str, Any] = {"fixed": model.settings | model.fixed, "memory": {}}
+    read = partial(formulas.read, parameters=(*model.parameters, *known["fixed"]))
+    intensity, loglik = read(intensity), read(loglik)
+    given = {  # with the number of parameters that name an entry
+        "mean_gradient": (mean_gradient, 1),
+        "score": (score, 1),
+        "hessian": (hessian, 2),
+        "information": (information, 2),
+        "reliability": (reliability, 1),
+    }
     asked = {
-        what: formulas.entries(f, model.parameters, order, what) for what, (f, order) in given.items() if f is not None
+        what: formulas.entries(read(formula), model.parameters, order, what)
+        for what, (formula, order) in given.items()
+        if formula is not None
     }
     if not model.parameters or (intensity is None and loglik is None and not any(asked.values())):
-        raise ValueError(
-            "There is nothing to check: give a formula as intensity, loglik, score, hessian or reliability."
-        )
-    known: dict[str, Any] = {"fixed": model.settings | model.fixed, "memory": {}}
+        raise ValueError(f"There is nothing to check: give a formula as intensity, loglik, {', '.join(given)}.")
     window: dict[str, Any] = {}
     if asked.get("reliability"):
         if mission is None:
@@ -243,19 +317,20 @@ def check_derivatives(
         window["after"] = data.end if after is None else float(check_amounts(after, "after"))
     truth = Truth(model, data, check_count(points, "points", 8), seed_of(seed), around)
 
-    def judge(label: str, formula: Any, target: Target, known: dict[str, Any] = known) -> Finding:
-        return _judge(label, lambda params: formulas.terms(formula, params, data, known), target, truth)
-
-    findings = [] if intensity is None else [_intensity(intensity, truth, known)]
-    findings += [] if loglik is None else [judge("loglik", loglik, truth.loglik())]
+    findings = [] if intensity is None else [_of_time("intensity", intensity, truth.intensity, truth, known)]
+    findings += [] if loglik is None else [_of_data("loglik", loglik, truth.loglik(), truth, known)]
     targets: dict[str, Callable[..., Target]] = {
         "score": truth.score,
         "hessian": truth.hessian,
+        "information": truth.information,
         "reliability": partial(truth.reliability, **window),
     }
     for what, listed in asked.items():
         extra = window | {"t": window["mission"]} if what == "reliability" and listed else {}
         for place, formula in listed.items():
             label = f"{what}[{', '.join(model.parameters[i] for i in place)}]"
-            findings.append(judge(label, formula, targets[what](*place), known | extra))
+            if what == "mean_gradient":
+                findings.append(_of_time(label, formula, partial(truth.mean_gradient, *place), truth, known))
+            else:
+                findings.append(_of_data(label, formula, targets[what](*place), truth, known | extra))
     return DerivativeReport(model.name, len(truth.params), findings)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._data.container import FailureData
 from .._support.errors import ModelError, unknown
+from .text import TextFormula
 
 _TIME_NAMES = ("t", "time", "times", "x", "s")
 
@@ -17,6 +18,22 @@ _TIME_NAMES = ("t", "time", "times", "x", "s")
 def is_symbolic(formula: Any) -> bool:
     """Whether it is a SymPy object, without importing SymPy."""
     return hasattr(formula, "free_symbols")
+
+
+def is_written(formula: Any) -> bool:
+    """Whether it has symbols, as text and expressions have, and code has not."""
+    if isinstance(formula, list | tuple):
+        return any(map(is_written, formula))
+    return is_symbolic(formula) or isinstance(formula, TextFormula)
+
+
+def read(given: Any, parameters: Iterable[str]) -> Any:
+    """The same formulas, in any lists and dicts, with each text read."""
+    if isinstance(given, str):
+        return TextFormula(given, parameters)
+    if isinstance(given, Mapping):
+        return {key: read(formula, parameters) for key, formula in given.items()}
+    return [read(formula, parameters) for formula in given] if isinstance(given, list | tuple) else given
 
 
 def _arguments(function: Callable) -> list[str]:
@@ -44,6 +61,8 @@ def call(formula: Any, params: dict[str, float], data: FailureData, known: dict[
     """One function, expression or number at `params`. `known` holds the fixed values, and `t` where there is one."""
     if is_symbolic(formula):
         return _symbolic(formula, params, data, known)
+    if isinstance(formula, TextFormula):
+        return sum(terms(formula, params, data, known))
     if not callable(formula):
         return formula
     names, given = _arguments(formula), known["fixed"] | params
@@ -55,7 +74,9 @@ def call(formula: Any, params: dict[str, float], data: FailureData, known: dict[
 
 
 def terms(formula: Any, params: dict[str, float], data: FailureData, known: dict[str, Any]) -> list[Any]:
-    """The terms of a formula for one number: given as a list, returned as a list, or those of a SymPy sum."""
+    """The terms of a formula for one number: given as a list, returned as a list, or those of a written sum."""
+    if isinstance(formula, TextFormula):
+        return formula.terms(_scalars(params, data, known), _columns(data))
     if is_symbolic(formula) and formula.is_Add:
         if ("terms", formula) not in known["memory"]:
             known["memory"]["terms", formula] = formula.as_ordered_terms()
@@ -84,7 +105,7 @@ def entries(given: Any, names: tuple[str, ...], order: int, what: str) -> dict[t
     if callable(given) and not is_symbolic(given):
         return {place: _entry_of(given, place, names) for place in places}
     table = given.tolist() if hasattr(given, "tolist") else given
-    if order == 1 and is_symbolic(given):
+    if order == 1 and (is_symbolic(given) or isinstance(given, TextFormula)):
         table = list(given) if hasattr(given, "shape") else [given]
     rows = [table, *(table if order == 2 and isinstance(table, list | tuple) else ())]
     if not all(isinstance(row, list | tuple) and len(row) == len(names) for row in rows):
@@ -109,6 +130,21 @@ def _entry_of(whole: Callable, place: tuple[int, ...], names: tuple[str, ...]) -
     return entry
 
 
+def _scalars(params: dict[str, float], data: FailureData, known: dict[str, Any]) -> dict[str, Any]:
+    """What the symbols of a text or an expression stand for."""
+    of_data = {"n": len(data.points), "T": data.end, "y_n": data.n_failures}
+    of_data |= dict.fromkeys(("x_n", "s_n", "t_n"), data.points[-1])
+    return (
+        of_data | {key: known[key] for key in ("n", "t", "mission", "after") if key in known} | known["fixed"] | params
+    )
+
+
+def _columns(data: FailureData) -> dict[str, np.ndarray]:
+    """The same for the symbols that take an index."""
+    columns = dict.fromkeys(_TIME_NAMES, data.points) | {"y": data.cumulative}
+    return columns if data.counts is None else columns | dict.fromkeys(("k", "counts"), data.counts)
+
+
 def _symbolic(expression: Any, params: dict[str, float], data: FailureData, known: dict[str, Any]) -> Any:
     import sympy
 
@@ -122,12 +158,8 @@ def _symbolic(expression: Any, params: dict[str, float], data: FailureData, know
         function = sympy.lambdify([*symbols, *(place.label for place in places)], plain, ["scipy", "numpy"])
         known["memory"][expression] = function, list(map(str, symbols)), list(map(str, bases)), from_zero
     function, symbols, bases, from_zero = known["memory"][expression]
-    n = len(data.points)
-    scalars = {"n": n, "T": data.end} | dict.fromkeys(("x_n", "s_n", "t_n"), data.points[-1])
-    scalars |= {key: known[key] for key in ("t", "mission", "after") if key in known} | known["fixed"] | params
-    columns = dict.fromkeys(_TIME_NAMES, data.points) | (
-        {} if data.counts is None else dict.fromkeys(("k", "counts"), data.counts)
-    )
+    scalars = _scalars(params, data, known)
+    columns = _columns(data)
     for names, values in ((symbols, scalars), (bases, columns)):
         for name in names:
             if name not in values:

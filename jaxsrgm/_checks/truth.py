@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -9,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._data.container import FailureData
+from .._likelihood.expected import Expansion
 from .._likelihood.parameters import derivatives
 from .._likelihood.points import log_factorials
 from .._search import pointwise
@@ -18,8 +21,9 @@ from .._search.search import starts_of
 from .._search.solution import INTERIOR
 from .._search.solve import refusal, solve
 from .._support.devices import float64_on_host
-from .._support.errors import DataError
+from .._support.errors import DataError, ModelError
 from ..models._definition.model import Model
+from .relatives import Relative, Relatives
 
 
 class Target(NamedTuple):
@@ -28,6 +32,9 @@ class Target(NamedTuple):
     exact: np.ndarray
     size: np.ndarray
     mistakes: dict[str, np.ndarray]
+    # These two are dear to compute, and are asked for only if the formula does not give the exact values.
+    relatives: Callable[[], Iterable[Relative]] = list
+    terms: Callable[[], dict[str, np.ndarray]] = dict  # of the exact values, by name, that a formula may have dropped
 
 
 def _centre(model: Model, data: FailureData, around: Any) -> np.ndarray:
@@ -115,9 +122,16 @@ class Truth:
             )
         self.params = params[rows]
         self._windows: dict[tuple[float, float], np.ndarray] = {}
+        self._means: dict[bytes, np.ndarray] = {}
         self._loglik, self._score, self._hessian = map(np.array, zip(*found, strict=True))
+        self._relatives = Relatives(model, data, self.params, Expansion(self._loglik, self._score, self._hessian))
         # How much one failure's log-likelihood moves with each parameter.
         self._rates = np.sqrt(np.abs(np.einsum("pii->pi", self._hessian)) / data.n_failures)
+
+    def _of_likelihood(self, place: tuple[int, ...], size: np.ndarray, mistakes: dict[str, np.ndarray]) -> Target:
+        """The derivative of the log-likelihood in the parameters at `place`."""
+        exact = (self._loglik, self._score, self._hessian)[len(place)][:, *place]
+        return Target(exact, size, mistakes, partial(self._relatives.of, place), partial(self._relatives.terms, place))
 
     def loglik(self) -> Target:
         """The log-likelihood."""
@@ -126,7 +140,7 @@ class Truth:
             mistakes["the log-likelihood without its constant, -sum(log(count!))"] = (
                 self._loglik + log_factorials(self.data.counts).sum()
             )
-        return Target(self._loglik, np.abs(self._loglik) + self.data.n_failures, mistakes)
+        return self._of_likelihood((), np.abs(self._loglik) + self.data.n_failures, mistakes)
 
     def intensity(self, times: np.ndarray) -> Target:
         """The intensity at the given times."""
@@ -143,7 +157,7 @@ class Truth:
 
     def score(self, j: int) -> Target:
         """One entry of the score."""
-        return Target(self._score[:, j], self.data.n_failures * self._rates[:, j], self._others(self._score, j))
+        return self._of_likelihood((j,), self.data.n_failures * self._rates[:, j], self._others(self._score, j))
 
     def hessian(self, i: int, j: int) -> Target:
         """One entry of the Hessian."""
@@ -156,7 +170,40 @@ class Truth:
         }  # fmt: skip
         in_logs = (exact * self.params[:, i] + (i == j) * self._score[:, i]) * self.params[:, j]
         mistakes["the derivative with respect to the logarithms of the parameters"] = in_logs
-        return Target(exact, self.data.n_failures * self._rates[:, i] * self._rates[:, j], mistakes)
+        return self._of_likelihood((i, j), self.data.n_failures * self._rates[:, i] * self._rates[:, j], mistakes)
+
+    def information(self, i: int, j: int) -> Target:
+        """One entry of the observed information, for which that of the expected information is right too."""
+        hessian = self.hessian(i, j)
+        return Target(
+            -hessian.exact,
+            hessian.size,
+            {account: -values for account, values in hessian.mistakes.items()},
+            partial(self._relatives.of_information, (i, j)),
+            lambda: {name: -values for name, values in hessian.terms().items()},
+        )
+
+    def mean_gradient(self, j: int, times: np.ndarray) -> Target:
+        """One entry of the gradient of m, at the given times."""
+        if self.model.family == "gaps":
+            raise ModelError(f"{self.model.name} is a model of the gaps, and has no mean value function.")
+
+        def parts(p: tuple) -> Any:
+            slope, value = jax.jacfwd(lambda q: (self.model.mean(times, tuple(q)),) * 2, has_aux=True)(jnp.stack(p))
+            return jnp.column_stack([slope, value])
+
+        if (key := times.tobytes()) not in self._means:
+            self._means[key] = _each(parts, self.params)
+        gradient, means = self._means[key][..., :-1], self._means[key][..., -1]
+        mistakes = {
+            f"the derivative with respect to {name}": gradient[..., i] for i, name in enumerate(self.names) if i != j
+        }
+        mistakes[f"the derivative with respect to the logarithm of {self.names[j]}"] = (
+            gradient[..., j] * self.params[:, j, None]
+        )
+        mistakes["the derivative of log m"] = gradient[..., j] / means
+        relatives = partial(self._relatives.of_mean_gradient, j, times)
+        return Target(gradient[..., j], means * self._rates[:, j, None], mistakes, relatives)
 
     def reliability(self, j: int, mission: float, after: float) -> Target:
         """One entry of the gradient of R(mission | after)."""

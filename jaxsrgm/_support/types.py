@@ -39,5 +39,6 @@ class Expression(Protocol):
     def free_symbols(self) -> set: ...
 
 
-# A formula that was derived by hand: code or an expression, whole or as a list of its terms.
-HandFormula: TypeAlias = Callable[..., ArrayLike] | Expression | Sequence[Callable[..., ArrayLike] | Expression]
+# A formula that was derived by hand: code, an expression or text, whole or as a list of its terms.
+_Term: TypeAlias = Callable[..., ArrayLike] | Expression | str
+HandFormula: TypeAlias = _Term | Sequence[_Term]
