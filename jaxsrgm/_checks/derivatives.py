@@ -330,7 +330,7 @@ def check_derivatives(
         for place, formula in listed.items():
             label = f"{what}[{', '.join(model.parameters[i] for i in place)}]"
             if what == "mean_gradient":
-                findings.append(_of_time(label, formula, partial(truth.mean_gradient, *place), truth, known))
+                findings.append(_of_time(label, formula, partial(truth.mean_gradient, place[0]), truth, known))
             else:
                 findings.append(_of_data(label, formula, targets[what](*place), truth, known | extra))
     return DerivativeReport(model.name, len(truth.params), findings)

@@ -33,10 +33,6 @@ class Relative(NamedTuple):
     leniency: float = 1.0  # multiplies the error that is allowed
 
 
-def _entry(values: Expansion, place: Place) -> np.ndarray:
-    return values[len(place)][:, *place]
-
-
 def _stacked(parts: list) -> Expansion:
     return Expansion(*map(np.array, zip(*parts, strict=True)))
 
@@ -81,12 +77,12 @@ class Relatives:
         for j, at_best in self._profiles.items():
             how = f"with the best {self.model.parameters[j]} substituted"
             if len(place) == 2:
-                yield Relative(f"the Hessian {how}", _entry(at_best, place))
+                yield Relative(f"the Hessian {how}", at_best.entry(place))
             if j not in place:
                 hessian = at_best.hessian
                 through_scale = hessian[:, :, j, None] * hessian[:, None, j, :] / hessian[:, j, j, None, None]
                 profile = at_best._replace(hessian=hessian - through_scale)
-                yield Relative(f"the profile {_NAMES[len(place)]}, {how}", _entry(profile, place))
+                yield Relative(f"the profile {_NAMES[len(place)]}, {how}", profile.entry(place))
 
     @cached_property
     def _other(self) -> Model | None:
@@ -121,20 +117,22 @@ class Relatives:
 
     def _of_conventions(self, place: Place) -> Iterator[Relative]:
         for how, values in self._conventions.items():
-            yield Relative(f"the {_NAMES[len(place)]} under another convention for m(0), {how}", _entry(values, place))
+            yield Relative(f"the {_NAMES[len(place)]} under another convention for m(0), {how}", values.entry(place))
 
     def of(self, place: Place) -> Iterator[Relative]:
         """Those of the log-likelihood, or of one of its derivatives."""
         if len(place) == 2 and self._expected is not None:
             name = "the expected Hessian, which is minus the expected information"
-            yield Relative(name, -self._expected[:, *place], leniency=_QUADRATURE)
+            yield Relative(name, -self._expected[:, place[0], place[1]], leniency=_QUADRATURE)
         yield from self._of_profiles(place)
         yield from self._of_conventions(place)
 
     def of_information(self, place: Place) -> Iterator[Relative]:
         """Those of an entry of the observed information."""
         if self._expected is not None:
-            yield Relative("the expected information", self._expected[:, *place], passes=True, leniency=_QUADRATURE)
+            yield Relative(
+                "the expected information", self._expected[:, place[0], place[1]], passes=True, leniency=_QUADRATURE
+            )
         for relative in (*self._of_profiles(place), *self._of_conventions(place)):
             yield Relative(relative.name.replace("Hessian", "information"), -relative.exact)
 
@@ -171,4 +169,4 @@ class Relatives:
 
     def terms(self, place: Place) -> dict[str, np.ndarray]:
         """What may be terms of that derivative. One that is no real term matches no formula's shortfall."""
-        return {name: _entry(values, place) for name, values in self._terms.items()}
+        return {name: values.entry(place) for name, values in self._terms.items()}

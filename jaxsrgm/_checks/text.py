@@ -79,7 +79,7 @@ class _Scope(NamedTuple):
     scalars: Mapping[str, Any]
     columns: Mapping[str, np.ndarray]  # each is indexed as the formula does it
     points: int  # what n is in an index, or in the limits of a sum
-    index: str | None = None  # of the sum that is being evaluated
+    summed_over: str | None = None  # the index of the sum that is being evaluated
 
     def value(self, tree: Tree) -> Any:
         match tree:
@@ -99,8 +99,8 @@ class _Scope(NamedTuple):
             case ("item", column, index):
                 return self._item(column, index)
             case ("sum", term, index, first, last):
-                indices = np.arange(self._whole(first), self._whole(last) + 1, dtype=float)
-                inner = self._replace(scalars={**self.scalars, index: indices}, index=index)
+                indices = self._range(first, last)
+                inner = self._replace(scalars={**self.scalars, index: indices}, summed_over=index)
                 return np.broadcast_to(inner.value(term), indices.shape).sum()
         name, *operands = tree
         if name in ("log10", "log2"):
@@ -108,14 +108,20 @@ class _Scope(NamedTuple):
         return np.asarray(_FUNCTIONS[name].function(*map(self.value, operands)))
 
     def _named(self, name: str) -> Any:
-        if self.index and name in self.columns and (name == "t" or name not in self.scalars):
-            return self._item(name, self.index)
+        if self.summed_over and name in self.columns and (name == "t" or name not in self.scalars):
+            return self._item(name, self.summed_over)
         if spelled_out(name) not in self.scalars:
             raise ValueError(unknown("symbol", name, self.scalars))
         return self.scalars[spelled_out(name)]
 
     def _whole(self, tree: Tree) -> np.ndarray:
         return np.rint(self._replace(scalars={**self.scalars, "n": float(self.points)}).value(tree)).astype(int)
+
+    def _range(self, first: Tree, last: Tree) -> np.ndarray:
+        start, stop = self._whole(first).item(), self._whole(last).item()
+        if start < 0 or stop > self.points:
+            raise ValueError(f"a sum runs from {start} to {stop}, but the data have {self.points} points")
+        return np.arange(start, stop + 1.0)
 
     def _item(self, column: str, index: Tree) -> Any:
         if column not in self.columns:

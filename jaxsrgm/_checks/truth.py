@@ -130,7 +130,7 @@ class Truth:
 
     def _of_likelihood(self, place: tuple[int, ...], size: np.ndarray, mistakes: dict[str, np.ndarray]) -> Target:
         """The derivative of the log-likelihood in the parameters at `place`."""
-        exact = (self._loglik, self._score, self._hessian)[len(place)][:, *place]
+        exact = self._relatives.exact.entry(place)
         return Target(exact, size, mistakes, partial(self._relatives.of, place), partial(self._relatives.terms, place))
 
     def loglik(self) -> Target:

@@ -134,7 +134,8 @@ class StoppedAtFailure(Simulation):
         n = self.n_failures
         stopper, placer = (np.random.default_rng([*self.seed, index, stream]) for stream in (1, 2))
         # On the clock m(t), the last failure has a gamma distribution, and the others are uniform before it.
-        last = gammaincinv(n, stopper.uniform(*gammainc(n, self.means[[0, -1]]), size))
+        lowest, highest = gammainc(n, self.means[[0, -1]])
+        last = gammaincinv(n, stopper.uniform(lowest, highest, size))
         sums = placer.standard_exponential((size, n)).cumsum(axis=1)
         times = np.interp(sums * (last / sums[:, -1])[:, None], self.means, self.times)
         times.flags.writeable = False

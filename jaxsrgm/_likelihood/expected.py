@@ -47,6 +47,10 @@ class Expansion(NamedTuple):
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Expansion:
         return Expansion(*map(function, self))
 
+    def entry(self, parameters: tuple[int, ...]) -> np.ndarray:
+        """[place]: the derivative in the parameters at these positions, of which there are none, one or two."""
+        return np.moveaxis(self[len(parameters)], 0, -1)[parameters]
+
     def first_order(self) -> np.ndarray:
         """[place, the value and then the gradient]."""
         return np.column_stack([self.value, self.gradient])

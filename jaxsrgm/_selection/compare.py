@@ -460,7 +460,7 @@ def _as_asked(models: Any, chosen: dict[str, Model]) -> dict[str, Model | str]:
 def _by_label(k: Mapping[str, int], chosen: dict[str, Model]) -> dict[str, int]:
     if not isinstance(k, Mapping):
         raise TypeError(f"k must map labels to numbers of parameters, as in k={{{next(iter(chosen))!r}: 3}}.")
-    charged = {}
+    charged: dict[str, int] = {}
     for name, count in k.items():
         model = name if isinstance(name, Model) else known(str(name))
         labels = [name] if name in chosen else [label for label, other in chosen.items() if other is model]

@@ -95,6 +95,7 @@ def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _Stat
     """The state at `end`, or as far as the solution can be followed."""
     counts, best, spread = (np.asarray(v, end.dtype) for v in (_COUNTS, _BEST, _ERROR))
     tolerance = max(_TOLERANCE, 1e4 * float(jnp.finfo(end.dtype).eps))
+    least_move = max(RESOLUTION / 10, float(jnp.finfo(end.dtype).eps))  # a smaller share of m is rounding
 
     def step(carry: tuple[_State, int]) -> tuple[_State, int]:
         (t, m, wanted, moved), taken = carry
@@ -126,7 +127,7 @@ def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _Stat
         good = error <= 1
         factor = jnp.where(error < jnp.inf, jnp.clip(0.8 * (error + 1e-20) ** (-1 / len(_COUNTS)), 0.1, 30), 0.1)
         reached = jnp.where(good, jnp.where(last, end, t + h), t)
-        still = jnp.abs(_value(after) - _value(m)) < max(RESOLUTION / 10, jnp.finfo(end.dtype).eps) * _value(m)
+        still = jnp.abs(_value(after) - _value(m)) < least_move * _value(m)
         moved = jnp.where(good & ~still, reached, moved)
         reached = jnp.where(good & (reached > _AT_REST * moved), end, reached)
         return _State(reached, _where(good, after, m), jnp.where(good & last, wanted, h * factor), moved), taken + 1
