@@ -52,8 +52,7 @@ def _fit_replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) ->
         return Fitted.batch(model, datasets, squares, progress=progress)
     tuned = size >= _WORTH_TUNING or None
     pilots = Fitted.batch(model, datasets.part(slice(_PILOTS)), squares, tuned=tuned)
-    estimates = np.vstack([fitted.solution.z[row], pilots.solution.z[pilots.ok]])
-    likely = estimates[:, int(chart.facts.scaled) :]
+    likely = Solution.joined([fitted.solution.take([row]), pilots.solution.take(pilots.ok)])
     rest = solve_many(
         model, datasets.part(slice(_PILOTS, None)), squares, tuned=tuned, likely=likely, progress=progress
     )

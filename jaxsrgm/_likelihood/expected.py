@@ -123,14 +123,16 @@ def _quadrature(curve: Curve, data: FailureData, least: float) -> Expansion:
     """The cells of failure times. The mean itself tells where the quadrature of the intensity is not yet exact."""
     starts, stops = _first_panels(curve, data, least)
     cells = [curve.rise(np.zeros(1), starts[:1])] if data.observed[0, 0] == 0 else []
-    sizes = np.abs(curve.rise(starts, stops).first_order()).sum(axis=0) + 1e-300
+    sizes = np.array(1e-300)
     for halvings in range(_MOST_HALVINGS + 1):
         widths = (stops - starts)[:, None]
         weights = (widths * _WEIGHTS).ravel()
         rates = curve.intensity((starts[:, None] + widths * _NODES).ravel())
         nodes = Expansion(*((part.T * weights).T for part in rates))
         sums = nodes.first_order().reshape(len(starts), len(_NODES), -1).sum(axis=1)
-        errors = (np.abs(sums - curve.rise(starts, stops).first_order()) / sizes).max(axis=1)
+        rises = curve.rise(starts, stops).first_order()
+        sizes = np.maximum(sizes, np.abs(rises).sum(axis=0))  # a narrow peak shows its gradient only once it is cut
+        errors = (np.abs(sums - rises) / sizes).max(axis=1)
         rough = ~(errors < _EXACT)
         if not rough.any() or rough.sum() > _MOST_PANELS or halvings == _MOST_HALVINGS:
             break

@@ -41,7 +41,7 @@ def cut(datasets: Any) -> list[Sequence[FailureData]]:
 
 
 def _solve_part(
-    model: Model, squares: bool, tuned: bool, likely: np.ndarray | None, part: Sequence[FailureData]
+    model: Model, squares: bool, tuned: bool, likely: Solution | None, part: Sequence[FailureData]
 ) -> Solution:
     with programs.tuned(tuned):
         return solve(model, list(part), squares, likely=likely)
@@ -53,7 +53,7 @@ def solve_many(
     squares: bool = False,
     *,
     tuned: bool | None = None,
-    likely: np.ndarray | None = None,
+    likely: Solution | None = None,
     executor: Any = None,
     progress: bool | None = False,
 ) -> Solution:

@@ -18,7 +18,8 @@ from .step_back import promising_starts
 Minimiser = Callable[[Chart, Pack, np.ndarray | slice, np.ndarray], Solution]
 _MOST_STEPS = 150
 _MOST_STEPS_TO_RUN_OFF = 400  # a run-off takes a step for each e-fold
-_LIKELY_SEARCHED = 3  # of the likely starts; with fewer, some replicas of a bootstrap miss their maximum
+# Of the estimates of like data, so many are searched from. With fewer, some replicas of a bootstrap miss their maximum.
+_FROM_INTERIOR, _FROM_BOUNDARY = 2, 1
 _SAME = 1e-3  # ends that differ by less log-likelihood than this are one maximum
 # By outcome. Between ends that are equal to within rounding, an exact edge beats an interior point, and that the rest.
 _HANDICAP = np.array([1e-9, 0.0, 1e-7, 1e-5, 1e-5])
@@ -34,18 +35,18 @@ def search(
     data: Pack,
     init: np.ndarray | None = None,
     minimise: Minimiser = newton,
-    likely: np.ndarray | None = None,
+    likely: Solution | None = None,
 ) -> Found:
     """Search by the chart's plan, and from `init`, [data set, x].
 
-    `likely`, [start, x], holds the estimates of data sets like these. The best of them then replace the plan, except
+    `likely` holds the estimates of data sets like these. The best of them then replace the plan, except
     where they lead to no estimate.
     """
     starts_are_cheap = minimise is newton and (chart.facts.limits_on_edges or not data.by_quadrature)
     first, *later = chart.starts.plan(chart, data, starts_are_cheap)
     if likely is not None:
-        later = [attempt._replace(doubts=_has_no_estimate) for attempt in (first, *later)]
-        first = Attempt(lambda _, some: np.broadcast_to(likely, (len(some.n), *likely.shape)), _LIKELY_SEARCHED)
+        fallbacks = [attempt._replace(doubts=_has_no_estimate) for attempt in (first, *later)]
+        first, *later = *_from_likely(chart, likely), *fallbacks
     starts = starts_of(first, chart, data)
     if init is not None:
         starts = np.concatenate([init[:, None], starts], axis=1)
@@ -65,6 +66,18 @@ def search(
     if found.best is not found.highest:
         found.best.passed_over[:] = found.highest.value < found.best.value - _SAME
     return found
+
+
+def _from_likely(chart: Chart, likely: Solution) -> list[Attempt]:
+    """A round from the interior estimates, and one from those on a boundary, whose plateaus a search seldom leaves."""
+
+    def from_these(rows: np.ndarray, keep: int) -> Attempt:
+        x = likely.z[rows, likely.size - chart.space.size :]
+        return Attempt(lambda _, some: np.broadcast_to(x, (len(some.n), *x.shape)), keep, lambda some, _: some.n > 0)
+
+    is_interior = likely.outcome == INTERIOR
+    groups = (is_interior, _FROM_INTERIOR), (~is_interior, _FROM_BOUNDARY)
+    return [from_these(rows, keep) for rows, keep in groups if rows.any()]
 
 
 def _has_no_estimate(data: Pack, found: Found) -> np.ndarray:

@@ -57,7 +57,7 @@ def solve(
     squares: bool = False,
     init: np.ndarray | None = None,
     minimise: Minimiser = newton,
-    likely: np.ndarray | None = None,
+    likely: Solution | None = None,
 ) -> Solution:
     """Fit each data set. One that cannot be fitted gets a row that says so, and disturbs no other."""
     chart = chart_of(model)
@@ -87,7 +87,7 @@ def solve_pack(
     horizon: float = np.inf,
     init: np.ndarray | None = None,
     minimise: Minimiser = newton,
-    likely: np.ndarray | None = None,
+    likely: Solution | None = None,
 ) -> Solution:
     """`solve`, for data that are packed already."""
     found = search(chart, data, init, minimise, likely)

@@ -20,21 +20,21 @@ _ERROR = 1e-10
 _FORGOTTEN = 40.0
 
 
-def stiffness(rate: Rate, t: Array, m: Array, *params: Array) -> Array:
+def _stiffness(rate: Rate, t: Array, m: Array, *params: Array) -> Array:
     """-df/dm: how fast a distance from the equilibrium decays."""
     return -jax.jvp(lambda u: rate(t, u, *params), (m,), (jnp.ones_like(m),))[1]
 
 
 def _speed_of_equilibrium(rate: Rate, t: Array, m: Array, *params: Array) -> Array:
     change = jax.jvp(lambda u: rate(u, m, *params), (t,), (jnp.ones_like(t),))[1]
-    return change / stiffness(rate, t, m, *params)
+    return change / _stiffness(rate, t, m, *params)
 
 
 def _regime(rate: Rate, t: Array, m: Array, *params: Array) -> tuple[Array, Array]:
     """Whether m rests at an equilibrium that stands still, and whether it follows one that moves."""
     rounding = 1e3 * float(jnp.finfo(m.dtype).eps)  # larger than the constants only in float32
     error = max(_ERROR, rounding) * m
-    decay = stiffness(rate, t, m, *params)
+    decay = _stiffness(rate, t, m, *params)
     distance = rate(t, m, *params) / decay
     speed, speed_nearby = jax.vmap(lambda u: _speed_of_equilibrium(rate, t, u, *params))(jnp.stack([m, m - error]))
     is_stable = (decay > 0) & (decay < jnp.inf)

@@ -20,14 +20,16 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 
-from .equilibrium import RESOLUTION, Rate, intensity, stiffness
+from .equilibrium import RESOLUTION, Rate, intensity
 
 _COUNTS = np.arange(1.0, 8)  # the Euler steps of each column; seven columns give order 7
 _TOLERANCE = 2e-11  # of a step, relative to m; the extrapolation's own rounding is about 1e-12
 _FIRST = 2.0**-40  # the share of t that a local power law covers, as the rate may be 0 or infinite at t = 0
 _LONG = 1e3  # that stretch grows no further with t, or for a far t it would cover the whole of the growth
 _OPENING = 1e-5  # the first step; later ones at most treble t, as a slope may hold a log t that m itself does not show
+_BEYOND = 1e12  # only from this time on may a step go further; before it, that could leap over all of the growth
 _MOST_STEPS = 600
+_LEAST_DAMPING = 0.5  # where the solution is unstable, this keeps a step from dividing by 0
 _AT_REST = 1e8  # a solution that has stood still until so many times the time of its last move stays there
 Path = tuple[tuple[int, ...], ...]  # for each order of derivative, the parameters that it is taken in
 Jet = Any  # an array; or, for one more order, the pair of a jet and its slopes, which have an axis more in front
@@ -99,29 +101,26 @@ def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _Stat
 
     def step(carry: tuple[_State, int]) -> tuple[_State, int]:
         (t, m, wanted, moved), taken = carry
-        wanted = jnp.minimum(wanted, 2 * t + _OPENING * end)
+        wanted = jnp.minimum(wanted, 2 * t + _OPENING * jnp.where(t < _BEYOND, jnp.minimum(end, _LONG), end))
         last = wanted >= end - t
         h = jnp.where(last, end - t, wanted)
         small = h / counts
 
-        # Damping by the stiffer end of the step keeps it stable where the rate of detection grows with time.
-        first, final = (stiffness(rate, time, _value(m), *map(_value, params)) for time in (t, t + h))
-        stiffest = jnp.where((final > first) & (final < jnp.inf), t + h, t)
-
-        def damped(m: Array, *params: Array) -> Array:
-            return small / (1 + small * jnp.maximum(stiffness(rate, stiffest, m, *params), 0.0))
-
-        lengths = _on_jets(damped, order)(m, *params)
+        def euler_step(length: Array, time: Array, m: Array, *params: Array) -> Array:
+            """It is damped by the stiffness at its own time, as a rate of detection may grow a great deal."""
+            value, slope = jax.jvp(lambda u: rate(time, u, *params), (m,), (jnp.ones_like(m),))
+            return length * value / jnp.maximum(1 - length * slope, _LEAST_DAMPING)
 
         def euler(j: Array, rises: Jet) -> Jet:
-            def rise(rises: Array, lengths: Array, m: Array, *params: Array) -> Array:
+            def rise(rises: Array, m: Array, *params: Array) -> Array:
                 times = t + jnp.minimum(j + 1, counts) * small
-                return lengths * jax.vmap(lambda time, u: rate(time, u, *params))(times, m + rises)
+                return jax.vmap(lambda *column: euler_step(*column, *params))(small, times, m + rises)
 
-            more = _on_jets(rise, order)(rises, lengths, m, *params)
+            more = _on_jets(rise, order)(rises, m, *params)
             return jax.tree.map(lambda old, new: jnp.where(j < counts, old + new, old), rises, more)
 
-        rises = lax.fori_loop(0, len(_COUNTS), euler, jax.tree.map(jnp.zeros_like, lengths))  # [..., column]
+        no_rises = jax.tree.map(lambda part: jnp.zeros((*part.shape, len(_COUNTS)), end.dtype), m)
+        rises = lax.fori_loop(0, len(_COUNTS), euler, no_rises)  # [..., column]
         after = jax.tree.map(lambda start, columns: start + jnp.sum(best * columns, axis=-1), m, rises)
         error = jnp.abs(jnp.sum(spread * _value(rises))) / (tolerance * jnp.abs(_value(after)) + 1e-300)
         good = error <= 1
