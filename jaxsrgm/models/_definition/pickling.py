@@ -40,7 +40,7 @@ def loads(payload: bytes, origin: Origin | None) -> Any:
         source = f"Python {origin.python}" if origin else "a Python whose version was not recorded"
         raise ModelError(
             f"This pickle holds a model's function as bytecode from {source}, which is not safe to run on Python "
-            f"{here.python}. Load it where it was made, or define the model here and fit it again. Since 0.3.2, a "
+            f"{here.python}. Load it where it was made, or define the model here and fit it again. Since 0.4.0, a "
             "model from jaxsrgm.models.parse is pickled as its text, and loads on any Python."
         )
     return pickle.loads(payload)
