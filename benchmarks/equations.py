@@ -17,7 +17,8 @@ import jaxsrgm as srgm
 
 def check(options, name):
     start = time.perf_counter()
-    faults = equations.faults(name, srgm.datasets.load(options.data), options.method)
+    data = srgm.datasets.load(options.data) if options.data else equations.usual_data(name)
+    faults = equations.faults(name, data, options.method)
     print(f"{name}: {len(faults)} faults, in {time.perf_counter() - start:.0f} s", *faults, sep="\n    ", flush=True)
     return len(faults)
 
@@ -25,8 +26,8 @@ def check(options, name):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=list(equations.EQUATIONS))
-    parser.add_argument("--data", default="tandem-1-weeks")
-    parser.add_argument("--method", default="profile")
+    parser.add_argument("--data", help="a bundled data set; on a boundary, the intervals take many minutes")
+    parser.add_argument("--method", default="delta")
     options = parser.parse_args()
     with multiprocessing.get_context("spawn").Pool(os.cpu_count(), maxtasksperchild=1) as pool:
         sys.exit(any(list(pool.imap_unordered(partial(check, options), options.models))))

@@ -120,6 +120,7 @@ def _judge(
     """`hand(params)` gives [term] or, for a function of time, [time, term]."""
     points = [dict(zip(truth.names, row, strict=True)) for row in truth.params.tolist()]
     width = target.exact.size // len(points)
+    target = target._replace(size=target.size * truth.roughness)
     terms, nudged = [], []
     with np.errstate(all="ignore"), float64_on_host():
         for i, point in enumerate(points):

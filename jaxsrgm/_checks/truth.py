@@ -25,6 +25,9 @@ from .._support.errors import DataError, ModelError
 from ..models._definition.model import Model
 from .relatives import Relative, Relatives
 
+# The exact values of an equation come from a solver, whose error is up to so many times that of a formula.
+_SOLVER_ERROR = 1e4
+
 
 class Target(NamedTuple):
     """What one formula should give, [point, ...], the size of its terms, and what else it might be giving."""
@@ -105,6 +108,7 @@ class Truth:
         self.model = model.along(data)
         self.data = data
         self.names = model.parameters
+        self.roughness = _SOLVER_ERROR if getattr(model, "base", model).formula.form == "equation" else 1.0
         params, rates = (_near_curve if model.family == "poisson" else _near_estimate)(
             model, data, 8 * count, np.random.default_rng(seed), around
         )

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _FROM_EDGE = np.geomspace(1e-2, 1e-13, 23)  # the distances from an edge that are tried
 _BACK = np.linspace(16.0, -6.0, 23)  # with them, the e-folds back along a run-off from where the search ended
+_ROUNDING = 30  # in units of the curve's last digit: what rounding any estimates may do to it
 _MOST_DIGITS = 17  # these give any float64 exactly
 
 
@@ -29,7 +30,7 @@ def finite_values(fit: Fit, digits: int) -> FiniteValues | None:
     """The mildest values on the way to a boundary that give its curve. None if the estimates themselves do."""
     fitted = fit._fitted
     model = fitted.model
-    if model.family == "gaps" or all(value in model.domains[name] for name, value in fit.params.items()):
+    if model.family == "gaps" or fit.status != "boundary":
         return None
     times = np.unique(np.append(fit.data.points, fit.data.end))
     wanted = np.asarray(fit.curve(times))
@@ -43,7 +44,10 @@ def finite_values(fit: Fit, digits: int) -> FiniteValues | None:
             error = float(np.nan_to_num(distances.max() / wanted[-1], nan=np.inf, posinf=np.inf))
         return FiniteValues(printed, shown, error, error < last_digit / 2)
 
-    tried = [rounded(values, _MOST_DIGITS) for values in _on_the_way(fitted)]
+    are_legal = all(value in model.domains[name] for name, value in fit.params.items())
+    if are_legal and rounded(fit.params, digits).error < _ROUNDING * last_digit:
+        return None
+    tried = [rounded(values, _MOST_DIGITS) for values in ([fit.params] if are_legal else _on_the_way(fitted))]
     best = next((one for one in tried if one.error < last_digit / 20), min(tried, key=lambda one: one.error))
     if best.error == np.inf:
         return None

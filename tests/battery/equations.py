@@ -6,6 +6,7 @@ some, and benchmarks/equations.py all.
 
 import functools
 
+import jax
 import numpy as np
 
 import jaxsrgm as srgm
@@ -37,6 +38,14 @@ EQUATIONS = {
     "minimax": "a*b*t^(a - 1)/(1 - t^a)*(theta - m)",
 }
 WITHOUT_EQUATION = {"log-linear-learning"}  # its mean does not start from 0
+_INTERIOR = {
+    "lomax": {"theta": 400, "lam": 0.1, "k": 2},
+    "minimax": {"theta": 300, "a": 1.2, "b": 4},
+    "yamada-exponential": {"a": 200, "b": 0.3, "alpha": 0.02},
+    "yamada-linear": {"a": 200, "b": 0.3, "alpha": 0.002},
+    "pham-nordmann-zhang": {"a": 400, "b": 0.5, "alpha": 0.01, "beta": 4},
+    "pham-zhang": {"a": 2000, "b": 0.9, "c": 3000, "alpha": 0.12, "beta": 6},
+}
 
 
 @functools.cache
@@ -44,6 +53,16 @@ def model(name):
     twin = srgm.models.get(name)
     equation = srgm.models.parse(f"dm/dt = {EQUATIONS[name]}", **twin.domains)
     return equation.up_to(twin.formula.horizon) if twin.formula.horizon < np.inf else equation
+
+
+def usual_data(name):
+    """Tandem's first release. A model whose maximum there lies on a boundary gets its own expected counts instead."""
+    if name not in _INTERIOR:
+        return srgm.datasets.load("tandem-1-weeks")
+    ends = np.arange(1.0, 21) * (0.025 if name == "minimax" else 1)
+    with jax.enable_x64(True):
+        totals = np.round(srgm.models.get(name).mean(ends, _INTERIOR[name]))
+    return srgm.FailureData.from_counts(np.diff(totals, prepend=0), ends)
 
 
 def _ranged(estimate):

@@ -50,8 +50,8 @@ def test_the_far_intensity_is_not_the_solver_s_error(equation, intensity):
 def test_a_far_time_does_not_leap_over_the_growth():
     model = equations.model("log-normal")
     with jax.enable_x64(True):
-        mean = jax.jit(lambda t: model.mean(t, {"a": 100.0, "mu": 1.0, "sigma": 0.5}))
-        assert_allclose([mean(t) for t in (1e3, 1e9, 1e20, 1e30)], 100, rtol=1e-9)
+        mean = jax.jit(lambda t: model.mean(t, {"a": 100.0, "mu": 1.0, "sigma": 1.2}))
+        assert_allclose([mean(t) for t in (1e6, 1e9, 1e20, 1e30)], 100, rtol=1e-9)
 
 
 def test_the_gradient_of_a_settled_intensity():

@@ -28,6 +28,21 @@ def test_a_curve_from_zero(unit, ntds):
     assert pickle.loads(pickle.dumps(fit)).curve(data.end) == pytest.approx(26)
 
 
+@pytest.mark.parametrize("estimator", ["likelihood", "least-squares"])
+def test_a_curve_from_zero_at_its_limit(estimator):
+    """That lies at b = 1, in the middle of b's domain."""
+    data = srgm.FailureData.from_counts([30, 14, 9, 7, 6, 4, 4, 3, 3, 2])
+    fit, limit = (srgm.fit(model, data, estimator=estimator) for model in (GOMPERTZ.from_zero(), "goel-okumoto"))
+    assert fit.status == "boundary" and "goel-okumoto fits as well" in fit.message
+    assert fit.curve(2 * data.end) == pytest.approx(limit.curve(2 * data.end))
+
+
+def test_a_maximum_near_that_limit():
+    data = srgm.FailureData.from_counts([24, 14, 13, 6, 8, 6, 7, 2, 1, 1, 1, 0, 1, 0, 0, 0, 1] + [0] * 10)
+    fit, twin = (srgm.fit(model, data) for model in (GOMPERTZ.from_zero(), "truncated-gumbel-max"))
+    assert (fit.status, fit.loglik) == (twin.status, pytest.approx(twin.loglik, abs=1e-7))
+
+
 def test_a_start_above_zero_is_named(ntds):
     ranked = srgm.compare(ntds.head(26), [GOMPERTZ, "goel-okumoto"])
     fit = ranked[GOMPERTZ.name]
