@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LAST_DIGITS = (3e-15, -7e-15)  # shares of each parameter; moving it by these shows a formula's own rounding
+_DIFFERENT = 1e-6  # of their size: two exact values that differ by this are not the same quantity
 _UNEXPLAINED = "no sign or factor explains it, so a term may be missing or mistyped"
 
 
@@ -227,6 +228,23 @@ def _of_data(label: str, formula: Any, target: Target, truth: Truth, known: dict
     return found
 
 
+def _with_mixed_information(findings: list[Finding], truth: Truth) -> list[Finding]:
+    """If some entries are of the expected information, say which others are of the observed one alone."""
+    if not any(finding.ok and "expected information" in finding.cause for finding in findings):
+        return findings
+    observed_only = set()
+    for i, j in np.ndindex(len(truth.names), len(truth.names)):
+        observed = truth.information(i, j)
+        expected = next(iter(observed.relatives()))
+        if (np.abs(expected.exact - observed.exact) > _DIFFERENT * observed.size).any():
+            observed_only.add(f"information[{truth.names[i]}, {truth.names[j]}]")
+    mixed = "it is the observed information, while other entries are the expected one: do not mix the two"
+    return [
+        found._replace(cause=mixed) if found.formula in observed_only and found.ok and not found.cause else found
+        for found in findings
+    ]
+
+
 def check_derivatives(
     model: Model | str,
     data: FailureData,
@@ -334,4 +352,4 @@ def check_derivatives(
                 findings.append(_of_time(label, formula, partial(truth.mean_gradient, place[0]), truth, known))
             else:
                 findings.append(_of_data(label, formula, targets[what](*place), truth, known | extra))
-    return DerivativeReport(model.name, len(truth.params), findings)
+    return DerivativeReport(model.name, len(truth.params), _with_mixed_information(findings, truth))

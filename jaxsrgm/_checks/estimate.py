@@ -22,6 +22,7 @@ from .._support.errors import DataError, ModelError, check_count
 from ..models._definition.model import Model, other_convention
 from ..models._lookup import resolve
 
+_CLEARLY = 1e-3  # more log-likelihood than a search that has converged can lack
 _NEGLIGIBLE = 1e-6  # a loss of log-likelihood that moves no estimate by more than 0.0015 standard errors
 
 
@@ -34,7 +35,7 @@ class EstimateReport(Tabular):
     smallest among the values that would print alike. `mle` is the optimum, or None where no finite one exists.
 
     If the values are not `ok`, `instead` is the fit that does give them, by the other estimator or under the other
-    convention for m(0), or None.
+    convention for m(0), or None. `beats_fit` is true if they are better than the optimum that was found.
     """
 
     ok: bool
@@ -47,6 +48,7 @@ class EstimateReport(Tabular):
     mle: dict[str, float] | None
     fit: Fit
     instead: Fit | None = None
+    beats_fit: bool = False
 
     @property
     def message(self) -> str:
@@ -55,6 +57,11 @@ class EstimateReport(Tabular):
         optimum = "the least-squares optimum" if squares else "the maximum"
         if self.ok:
             return f"These values are {optimum}, to the digits given."
+        if self.beats_fit:
+            return (
+                f"These values are better than {optimum} that the search found, so it cannot judge them. They may lie "
+                "on a path that has no optimum, such as a spike on one failure."
+            )
         if self.instead is not None:
             return f"These values are {_described(self.instead, self.fit)}, to the digits given."
         if squares:
@@ -106,6 +113,7 @@ class _Losses(NamedTuple):
     at_values: float
     least: float  # within their ranges
     is_optimum: bool
+    beats_fit: bool
 
 
 def _losses(best: Fit, printed: _Printed) -> _Losses:
@@ -128,7 +136,10 @@ def _losses(best: Fit, printed: _Printed) -> _Losses:
         value, slope = loss(lower + shares * widths)
         return (weight * value, weight * slope * widths) if np.isfinite(value + slope.sum()) else (1e12, 0 * shares)
 
-    at_values = least = max(float(loss(np.array(list(printed.values.values())))[0]), 0.0)
+    at_values = float(loss(np.array(list(printed.values.values())))[0])
+    if weight * at_values < -_CLEARLY:
+        return _Losses(0.0, 0.0, is_optimum=False, beats_fit=True)
+    at_values = least = max(at_values, 0.0)
     estimate = np.array(list(best.params.values()))
     if _exists(best) and ((lower <= estimate) & (estimate <= printed.upper)).all():
         least = 0.0
@@ -136,7 +147,7 @@ def _losses(best: Fit, printed: _Printed) -> _Losses:
         start, options = np.full(len(lower), 0.4), {"ftol": 1e-14, "gtol": 1e-9}
         search = minimize(within_ranges, start, jac=True, bounds=[(0, 1)] * len(lower), options=options)
         least = float(np.fmin(max(search.fun / weight, 0.0), at_values))
-    return _Losses(at_values, least, _exists(best) and weight * least <= _NEGLIGIBLE)
+    return _Losses(at_values, least, _exists(best) and weight * least <= _NEGLIGIBLE, beats_fit=False)
 
 
 def _exists(best: Fit) -> bool:
@@ -232,4 +243,5 @@ def check_estimate(
         mle=best.params if _exists(best) else None,
         fit=best,
         instead=None if losses.is_optimum else _fit_that_gives(printed, best),
+        beats_fit=losses.beats_fit,
     )

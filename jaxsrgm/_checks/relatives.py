@@ -1,4 +1,8 @@
-"""What a paper may rightly have derived in place of the formula that it is checked against, and that one's terms."""
+"""What else a hand formula may be, when it is not the quantity that it was checked against.
+
+It may be a correct derivation of a related quantity, such as a profile score. Or it may lack one term of the right
+formula, so the likely terms are worked out here too.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +24,7 @@ Place = tuple[int, ...]  # the parameters that the log-likelihood is differentia
 _NAMES = ("log-likelihood", "score", "Hessian")  # by the length of the place
 _QUADRATURE = 30.0  # a value from a quadrature is allowed so many times the error of one from a formula
 # A term that is a power of one parameter is found by multiplying that parameter by this, which leaves the others.
+# The score n/b - Σt then changes by (1/1.25 - 1) n/b, and that gives n/b.
 _STRETCH = 1.25
 _POWERS = (1, -1, -2, 2, -3)
 

@@ -19,6 +19,12 @@ COLUMNS = ("t", "time", "times", "x", "s", "k", "counts", "y")
 _SCALARS = ("n", "T", "t", "i", "mission", "after")
 _JOINED = ("ti", "xi", "si", "ki", "yi", "tn", "xn", "sn", "yn")  # subscripts that are typed without their mark
 _SUMS = ("sum", "Sum")
+# As LaTeX has them: a sum with limits, one without, and a subscript that is an expression.
+_SPELLINGS = (
+    (re.compile(r"(?:\\sum|[Σ∑])_\{ *([a-z]) *=([^}]+)\}\^(?:\{([^}]+)\}|(\w))"), r" sumover(\1, \2, \3\4) "),
+    (re.compile(r"(?:\\sum|[Σ∑])(?:_i\b|_\{i\})?"), " Σ "),
+    (re.compile(r"(?<=[a-z])_\{([^}]*[-+][^}]*)\}"), r"[\1]"),
+)
 _FUNCTIONS = FUNCTIONS | {
     "factorial": Function("factorial", special.factorial),
     "loggamma": Function("lgamma", special.gammaln),
@@ -33,29 +39,43 @@ class _SumParser(Parser):
 
     def __init__(self, text: str, parameters: Iterable[str]) -> None:
         self.parameters = set(map(spelled_out, parameters))
-        self.counts_from_zero = False
-        super().__init__(text.replace("∑", "Σ"), {*self.parameters, *_SCALARS, *COLUMNS, *_JOINED, *_SUMS}, _FUNCTIONS)
+        for written, plain in _SPELLINGS:
+            text = written.sub(plain, text)
+        self.indices = {"i", "j", *re.findall(r"(?:,|sumover) *\( *([a-z]) *,", text)}
+        declared = {*self.parameters, *self.indices, *_SCALARS, *COLUMNS, *_JOINED, *_SUMS, "sumover"}
+        super().__init__(text, declared, _FUNCTIONS)
 
     def symbol(self, token: Token) -> Tree:
         name = token.text
         if name == "Σ":
             return "sum", self.product(), "i", 1.0, "n"
+        if name == "sumover":
+            limits = self._limits()
+            return "sum", self.product(), *limits
         if name in _SUMS:
             return self._sum_of_terms()
-        if name in COLUMNS and self._index_follows():
+        if name in COLUMNS and self._index_follows(name):
             return "item", name, *self.bracketed()
-        subscripted = re.fullmatch(r"([a-z])_?([0-9]+|i)|([a-z])_([jn])", name)
+        subscripted = re.fullmatch(r"([a-z])_?([0-9]+|i)|([a-z])_([a-z])", name)
         if subscripted and spelled_out(name) not in self.parameters:
             column, index = filter(None, subscripted.groups())
             if column in COLUMNS:
                 return "item", column, float(index) if index.isdigit() else index
         return super().symbol(token)
 
-    def _index_follows(self) -> bool:
-        """Whether a square bracket holds an index, as in x[i - 1], and not a factor."""
-        texts = [token.text for token in self.tokens[self.place :]]
-        inside = texts[1 : texts.index("]")] if texts[0] == "[" and "]" in texts else []
-        return bool(inside) and all(text in ("i", "j", "n", "+", "-") or text.isdigit() for text in inside)
+    def _index_follows(self, column: str) -> bool:
+        """Whether the next bracket holds an index, as in x[i - 1] or x(i), and not a factor."""
+        opening, *texts = [token.text for token in self.tokens[self.place :]]
+        closing = {"[": "]", "(": ")"}.get(opening)
+        inside = texts[: texts.index(closing)] if closing in texts else []
+        if opening == "(" and (column in self.parameters or self.indices.isdisjoint(inside)):
+            return False
+        return bool(inside) and all(text in (*self.indices, "n", "+", "-") or text.isdigit() for text in inside)
+
+    def _limits(self) -> list[Tree]:
+        """The index's name, and its first and last value, from "(i, 1, n)"."""
+        index = self.tokens[min(self.place + 1, len(self.tokens) - 1)].text
+        return [index, *self.bracketed(3)[1:]]
 
     def _expect(self, sign: str) -> None:
         if not self.take(sign):
@@ -64,20 +84,20 @@ class _SumParser(Parser):
     def _sum_of_terms(self) -> Tree:
         self._expect("(")
         term = self.sum()
-        limits: list[Tree] = ["i", 1.0, "n"]
-        if self.take(","):
-            index = self.tokens[min(self.place + 1, len(self.tokens) - 1)].text
-            limits = [index, *self.bracketed(3)[1:]]
-            self.counts_from_zero |= limits[1] == ("chain", ("+", ("chain", ("*", 0.0))))
+        limits = self._limits() if self.take(",") else ["i", 1.0, "n"]
         self._expect(")")
         return "sum", term, *limits
+
+
+def _holds_sum(tree: Tree) -> bool:
+    return isinstance(tree, tuple) and (tree[0] == "sum" or any(map(_holds_sum, tree)))
 
 
 class _Scope(NamedTuple):
     """What the names of a formula stand for."""
 
     scalars: Mapping[str, Any]
-    columns: Mapping[str, np.ndarray]  # each is indexed as the formula does it
+    columns: Mapping[str, np.ndarray]  # each with a 0 in front, so that indices count from 1
     points: int  # what n is in an index, or in the limits of a sum
     summed_over: str | None = None  # the index of the sum that is being evaluated
 
@@ -99,13 +119,19 @@ class _Scope(NamedTuple):
             case ("item", column, index):
                 return self._item(column, index)
             case ("sum", term, index, first, last):
-                indices = self._range(first, last)
-                inner = self._replace(scalars={**self.scalars, index: indices}, summed_over=index)
-                return np.broadcast_to(inner.value(term), indices.shape).sum()
+                return self._sum(term, index, self._range(first, last))
         name, *operands = tree
         if name in ("log10", "log2"):
             return getattr(np, name)(self.value(*operands))
         return np.asarray(_FUNCTIONS[name].function(*map(self.value, operands)))
+
+    def _sum(self, term: Tree, index: str, values: np.ndarray) -> Any:
+        def at(value: Any) -> Any:
+            return self._replace(scalars={**self.scalars, index: value}, summed_over=index).value(term)
+
+        if _holds_sum(term):  # the inner one may depend on this index, so each value takes its turn
+            return np.sum([at(value) for value in values])
+        return np.broadcast_to(at(values), values.shape).sum()
 
     def _named(self, name: str) -> Any:
         if self.summed_over and name in self.columns and (name == "t" or name not in self.scalars):
@@ -140,11 +166,10 @@ class TextFormula:
             raise ModelError(f"The formula has {len(text):,} characters, and the limit is {LONGEST:,}.")
         parser = _SumParser(text, parameters)
         _, *self._terms = parser.whole()
-        self._counts_from_zero = parser.counts_from_zero
 
     def terms(self, scalars: Mapping[str, Any], columns: Mapping[str, np.ndarray]) -> list[float]:
         """The value of each term, with its sign."""
         numbers = {spelled_out(name): np.float64(value) for name, value in scalars.items() if isinstance(value, Real)}
-        indexed = {name: np.append([] if self._counts_from_zero else 0.0, column) for name, column in columns.items()}
+        indexed = {name: np.append(0.0, column) for name, column in columns.items()}
         scope = _Scope(numbers, indexed, len(columns["x"]))
         return [float(scope.value(term)) * (-1 if sign == "-" else 1) for sign, term in self._terms]

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from .fit import Fit
 
 _FROM_EDGE = np.geomspace(1e-2, 1e-13, 23)  # the distances from an edge that are tried
-_BACK = np.linspace(16.0, -6.0, 23)  # with them, the e-folds back along a run-off from where the search ended
+# A search that ran off towards infinity ended far out. These are the distances back from there, on the log scale.
+_BACK = np.linspace(16.0, -6.0, 23)
 _ROUNDING = 30  # in units of the curve's last digit: what rounding any estimates may do to it
 _MOST_DIGITS = 17  # these give any float64 exactly
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -158,7 +159,8 @@ class Fit(Forecasts, Tabular):
         """Each estimate's bias to first order (Cox and Snell 1968). The corrected estimate is `params` less this.
 
         Failure times that end at their last failure count as a test that was stopped at that number of failures, and
-        any other data as one that was stopped at a time.
+        any other data as one that was stopped at a time. There is a warning if a bias is larger than its standard
+        error, or would correct an estimate out of its domain.
 
         Returns
         -------
@@ -188,7 +190,18 @@ class Fit(Forecasts, Tabular):
                 "fit.limit, or measure it by simulation, with jaxsrgm.coverage."
             )
         bias = expected.bias(fitted.model, self.data, self.params, fitted.chart.facts.redundant)
-        return self._named(np.where(np.isnan(fitted.param_roots[0]).any(axis=1), np.nan, bias))
+        errors = norm(fitted.param_roots[0])
+        found = self._named(np.where(np.isnan(errors), np.nan, bias))
+        for name, error in zip(found, errors, strict=True):
+            if np.isfinite(error) and (
+                abs(found[name]) > error or self.params[name] - found[name] not in self.model.domains[name]
+            ):
+                warnings.warn(
+                    f"The first-order bias of {name}, {number(found[name])}, is too large to trust as a correction: "
+                    f"the estimate is {number(self.params[name])}, with a standard error of {number(float(error))}.",
+                    stacklevel=2,
+                )
+        return found
 
     @property
     def loglik(self) -> float:

@@ -88,6 +88,14 @@ def test_replicas_that_start_from_others_reach_what_a_whole_search_does():
     assert bootstrap.refit(fit._fitted, 0, 120, (0,)) is again
 
 
+def test_values_that_beat_the_search_are_not_called_wrong(monkeypatch):
+    poor = srgm.fit(srgm.models.get("goel-okumoto"), WEEKS, estimator="least-squares")
+    poor.estimator = "likelihood"
+    monkeypatch.setattr("jaxsrgm._checks.estimate.fit", lambda *_, **__: poor)
+    report = srgm.check_estimate("goel-okumoto", WEEKS, {"a": 112.5, "b": 0.1099})
+    assert report.beats_fit and "cannot judge" in report.message
+
+
 def test_published_estimates():
     squares, likelihood = {"a": 130.2, "b": 0.08317}, {"a": 112.5, "b": 0.1099}
     report = srgm.check_estimate("goel-okumoto", WEEKS, squares)

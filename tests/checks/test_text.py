@@ -23,7 +23,29 @@ def test_right_formulas_in_many_spellings(ntds):
         mission=30,
     )
     report.assert_ok()
-    assert [report[f"information[{name}, {name}]"].cause for name in "ab"] == ["", "it is the expected information"]
+    assert "do not mix" in report["information[a, a]"].cause
+    assert report["information[b, b]"].cause == "it is the expected information"
+
+
+@pytest.mark.parametrize(
+    ("total", "ok"),
+    [
+        ("Sum(t[k], (k, 1, n))", True),
+        ("sum(t(i))", True),
+        (r"\sum_{i=1}^{n} (n - i + 1)(t_i - t_{i-1})", True),
+        ("Σ_{j=1}^n t_j", True),
+        ("Sum((n - i)*(t[i + 1] - t[i]), (i, 0, n - 1))", True),
+        ("Sum(t[i], (i, 0, n - 1))", False),
+        ("Sum(Sum(t[i]*t[j], (j, 1, n)), (i, 1, n))/sum(t)", True),
+        ("Sum(Sum(t[j] - t[j - 1], (j, 1, i)), (i, 1, n))", True),
+        ("Sum(Sum(sqrt(t[i]*t[j]), (j, 1, n)), (i, 1, n))/n", False),
+    ],
+)
+def test_sums(total, ok, ntds):
+    score = {"b": f"n/b - {total} - a*T*exp(-b*T)"}
+    assert srgm.check_derivatives("goel-okumoto", ntds, score=score, points=8).findings[0].verdict == (
+        "right" if ok else "wrong"
+    )
 
 
 def test_counts(tandem):

@@ -84,6 +84,11 @@ def test_parameters_that_cannot_be_told_apart_have_no_bias(ntds):
     assert bias["a"] == pytest.approx(srgm.fit("goel-okumoto", ntds).bias()["a"], rel=1e-6)
 
 
+def test_a_bias_that_is_no_correction_is_warned_of(ntds):
+    with pytest.warns(UserWarning, match="too large"):
+        srgm.fit("goel-okumoto", ntds.head(22)).bias()
+
+
 def test_refusals(ntds, flat):
     for fit, words in [
         (srgm.fit("goel-okumoto", flat), "boundary"),

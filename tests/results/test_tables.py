@@ -115,6 +115,16 @@ def test_effort_in_two_stages(unit):
     assert_allclose(list(srgm.fit(model, data).params.values()), list(on_its_clock.params.values()), rtol=1e-6)
 
 
+@pytest.mark.parametrize("unit", [1.0, 3600.0])
+def test_an_effort_curve_that_starts_above_zero(unit):
+    """At ordinary values of r this formula is level, which must not pass for being free of the unit of time."""
+    data = dataclasses.replace(WEEKS, effort=WEEKS.effort * unit)
+    effort = srgm.fit_effort("logistic", data)
+    fit = srgm.fit(parse("a*(1 - exp(-r*W(t)))", W=effort), data)
+    on_its_clock = srgm.fit("goel-okumoto", srgm.FailureData.from_counts(WEEKS.counts, effort(WEEKS.points)))
+    assert (fit.status, fit.loglik) == ("converged", pytest.approx(on_its_clock.loglik))
+
+
 def test_a_published_effort_curve_and_its_derivative():
     effort = srgm.models.get("rayleigh").fix(a=1e4, b=0.02)
     solution, equation = parse("a*(1 - exp(-r*W(t)))", W=effort), parse("dm/dt = r*W'(t)*(a - m)", W=effort)
@@ -133,6 +143,8 @@ def test_effort_is_refused_with_the_cause(ntds):
         parse("a*W(t)", W=srgm.models.get("weibull"))
     with pytest.raises(srgm.ModelError, match="known curve"):
         parse("a*W(t)")
+    with pytest.raises(srgm.ModelError, match="fit_effort"):
+        parse("a*W(t)", W="weibull")
 
 
 def test_a_test_that_stops_at_a_failure():

@@ -268,6 +268,10 @@ def _known_curves(given: Mapping[str, object]) -> dict[str, Model]:
     curves = {}
     for name, value in given.items():
         curve = value.model if isinstance(value, FittedCurve) else value
+        if isinstance(value, str) and re.match(r"[^\W\d]", value):
+            raise ModelError(
+                f"{name} must be a domain, a number or a fitted curve, as in {name}=fit_effort({value!r}, data)."
+            )
         if not isinstance(curve, Model):
             continue
         if curve.parameters or curve.family != "poisson":

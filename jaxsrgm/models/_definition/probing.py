@@ -24,6 +24,7 @@ _NEAR = np.geomspace(0.02, 0.98, 24)
 _TIMES = np.concatenate([_NEAR, np.geomspace(1.5, 1000, 15), [0.0]])
 _N = len(_NEAR)
 _INDICES = 1.0 + np.arange(len(_TIMES)) % 6  # for a gap model, the gap that each time is tried in
+_LEAST_GROWTH = 1e-5  # of log m in log t, at some time of a probe that is to count
 # A singular value of the slopes, whose columns have length 1, is 0 if it is below this and so many times their noise.
 _NO_EFFECT = 1e-11
 _ABOVE_NOISE = 10.0
@@ -192,13 +193,13 @@ def _probe(formula: Formula) -> Structure:
         jax.eval_shape(jax.jacfwd(lambda p: at(jnp.ones(()), jnp.ones(()), p)[2]), np.ones(len(names)))
     cube = 2 * spread(97, len(names))[1:] - 1
     causes = []
-    for span, reach in [(1.0, 1.5), (1.0, 6.0), (100.0, 6.0), (1e4, 12.0), (0.01, 6.0)]:
+    for span, reach in [(1.0, 1.5), (1.0, 6.0), (100.0, 6.0), (1e4, 12.0), (0.01, 6.0), (1.0, 25.0)]:
         times = _TIMES * span * (formula.horizon if np.isfinite(formula.horizon) else 1.0)
         points = np.empty_like(cube)
         for j, domain in enumerate(domains):
             points[:, j] = from_line(domain, reach * cube[:, j], np)
         means, rates, slopes = map(np.asarray, evaluate(times, points))
-        valid, cause = _validate(means, rates, slopes, (times <= formula.horizon) & (not gaps))
+        valid, cause = _validate(means, rates, slopes, times[0] / _NEAR[0], (times <= formula.horizon) & (not gaps))
         causes.append(cause)
         if valid.sum() > 15 * (gaps and reach < 6):
             break
@@ -278,13 +279,16 @@ def _changes_of_unit(units: dict[str, Unit]) -> tuple[float, ...]:
     return (0.3, 7.0, 100.0) if any(unit.is_base for unit in units.values()) else (1e-6, 7.0, 1e4, 1e10)
 
 
-def _validate(means: np.ndarray, rates: np.ndarray, slopes: np.ndarray, inside: np.ndarray) -> tuple[np.ndarray, str]:
+def _validate(
+    means: np.ndarray, rates: np.ndarray, slopes: np.ndarray, span: float, inside: np.ndarray
+) -> tuple[np.ndarray, str]:
     """Which probes behave as a mean value function, and the likeliest reason why none might."""
     finite = np.isfinite(means[:, :_N]).all(axis=1)
     slack = 1e-9 * np.abs(means[:, :-1])
     falls = ((np.diff(means[:, :-1]) < -slack[:, 1:]) & inside[1:-1]).any(axis=1)
     negative = (means[:, :_N] < -1e-12).any(axis=1) | (means[:, -1] < -1e-12)
-    grows = (rates[:, :_N] > 0).any(axis=1)
+    # A probe at which the mean has all but levelled off would pass any test of the unit of time.
+    grows = (rates[:, :_N] * _NEAR > _LEAST_GROWTH * np.abs(means[:, :_N]) / span).any(axis=1)
     smooth = np.isfinite(rates[:, _N - 1]) & np.isfinite(slopes[:, _N - 1]).all(axis=1)
     if not finite.any():
         cause = "it returns NaN or infinity. Look for the logarithm or root of a negative number, or a division by 0."
