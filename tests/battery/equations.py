@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 import jaxsrgm as srgm
+from jaxsrgm._checks.diagnostics import _cramer_von_mises
 
 # By the name of the built-in model, dm/dt in the same parameters.
 EQUATIONS = {
@@ -93,7 +94,7 @@ QUESTIONS = {
     "the far intensity": lambda fit, T, how: fit.rate(np.array([3, 10, 100]) * T) * T,
     "far failures": lambda fit, T, how: fit.expected(30 * T, np.inf, method="delta").value,
     "residuals": lambda fit, T, how: fit.residuals(),
-    "goodness_of_fit": lambda fit, T, how: srgm.goodness_of_fit(fit, replicates=19).statistic,
+    "goodness_of_fit": lambda fit, T, how: _cramer_von_mises(fit._fitted),  # without its slow refits
 }
 
 
