@@ -46,7 +46,7 @@ def _picture(draw: Callable[[Axes], object], caption: str, wide: bool = False) -
         ),
         warnings.catch_warnings(),
     ):
-        warnings.filterwarnings("ignore", "Glyph")
+        warnings.simplefilter("ignore", UserWarning)  # Matplotlib's are about the looks, such as a missing glyph
         (width, height) = (10, 4.2) if wide else (5, 3.5)
         image = io.BytesIO()
         figure = Figure((width, height))  # with fixed margins, in inches, as a layout engine would draw it all twice

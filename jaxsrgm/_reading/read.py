@@ -136,7 +136,8 @@ def read(
 def read_many(source: Source, *, by: str | None = None, **options: Unpack[ReadOptions]) -> DataSets:
     """Read several data sets: one for each value of a column, each sheet of a workbook, or each column of counts.
 
-    Dated groups share one start and one end. A row with several labels, components or versions is in each group.
+    Dated groups share one start, and one end unless a group plainly stopped long before the rest.
+    A row with several labels, components or versions is in each group.
 
     Parameters
     ----------

@@ -11,8 +11,8 @@ import numpy as np
 
 from .._data.container import FailureData
 from .._support.errors import DataError
-from .cells import durations
-from .layouts import columns, elapsed_time, wide
+from .cells import durations, units
+from .layouts import blocks, columns, elapsed_time, ending, wide
 from .layouts.calendar_time import Calendar
 from .layouts.columns import Columns
 from .names import vocabulary
@@ -28,13 +28,16 @@ Rows = np.ndarray | slice
 
 def groups(table: Table, options: Options, by: str | None, own_origins: bool = False) -> Builders:
     """A way to build each group's data; without `by`, the whole table's, under None."""
+    table = blocks.stacked(table, options)
     table = durations.as_numbers(table, options.unit)
+    table = units.as_numbers(table, options, set(selection.named_columns(table, options, by)))
     table, options = wide.settled(table, options)
     chosen = _choose_columns(table, options, by)
     table, rows = _choose_rows(table, options, by, chosen)
     kept = rows.failures
     named = selection.named_columns(table, options, by)
-    calendar = Calendar(table, chosen, options, rows) if "dates" in chosen else None
+    may_stop = not own_origins and ending.may_stop(table, named)
+    calendar = Calendar(table, chosen, options, rows, may_stop) if "dates" in chosen else None
     if calendar and not own_origins:
         _note_releases(table, kept, by)
     # Failures picked out of one series keep its clock and its end; a series among others has its own.
@@ -46,10 +49,10 @@ def groups(table: Table, options: Options, by: str | None, own_origins: bool = F
             if calendar:
                 data = (calendar.from_own_start(own) if own_origins else calendar).build(part, own)
             else:
-                data = elapsed_time.build(part, chosen, options, kept if picked else None)
+                data = elapsed_time.build(part, chosen, options, kept if picked else None, picked and may_stop)
         except DataError as error:
             raise DataError(_with_line(str(error), part)) from None
-        selection.warn_of_pooling(part, named)
+        selection.warn_of_pooling(part, named, columns.is_counted(chosen))
         if not data.n_failures and by is None:
             part.warn("No failure was read. If the file holds some, their column may be missing or not recognised.")
         return replace(data, notes=tuple(dict.fromkeys(part.notes)))

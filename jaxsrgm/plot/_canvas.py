@@ -37,7 +37,7 @@ def over_time(ax: Axes | None, data: FailureData, title: str, y: str) -> Axes:
     if data.origin:
         from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-        ax.xaxis.set_major_locator(locator := AutoDateLocator(maxticks=9))
+        ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=9))
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     return ax
 

@@ -10,6 +10,8 @@ from ..outlook import Outlook
 from .figures import DATABLE, Answers, percent, shown
 from .forecast import first_answers, goal, last_answers
 
+_VAST_CHANGE = 1e4  # a larger factor means that one side has next to no failures, and its size means nothing
+
 
 def change_answers(analysis: Analysis) -> Answers:
     """A clear change in the failure rate, if there is one."""
@@ -24,7 +26,10 @@ def change_answers(analysis: Analysis) -> Answers:
         else map(clock.length, ranged(when.value, when.lower, when.upper))
     )
     factor = change.params["change"]
-    how = f"{'rose' if factor > 1 else 'fell'} by a factor of about {round_number(max(factor, 1 / factor), 2):g}"
+    if 1 / _VAST_CHANGE < factor < _VAST_CHANGE:
+        how = f"{'rose' if factor > 1 else 'fell'} by a factor of about {round_number(max(factor, 1 / factor), 2):,g}"
+    else:
+        how = "rose from almost nothing" if factor > 1 else "fell to almost nothing"
     return [("Change", f"The failure rate {how} at {at}; range {first} to {last} (p = {change.p_value:.2g}).")]
 
 

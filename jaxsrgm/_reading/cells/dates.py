@@ -183,19 +183,26 @@ def _iso(cells: pd.Series, first: str) -> Stamps | None:
 
 
 def _from_numbers(values: np.ndarray, table: Table, column: int) -> pd.Series:
-    lo, hi = values.min(), values.max()
-    if 19000101 <= lo <= hi <= 21001231 and not (values % 1).any():
+    """The usual value tells the kind of number, so that one spoilt cell is named as that."""
+    usual = np.quantile(values, 0.5, method="higher")
+    if 19000101 <= usual <= 21001231 and not (values % 1).any():
         return pd.to_datetime(pd.Series(values.astype(int).astype(str)), format="%Y%m%d", errors="coerce")
     for least, most, seconds, origin, name in (
         (2e4, 8e4, 86400, table.epoch, "spreadsheet day numbers"),
         (3e8, 5e9, 1, "1970-01-01T00:00Z", "Unix times in seconds"),
         (3e11, 5e12, 1e-3, "1970-01-01T00:00Z", "Unix times in milliseconds"),
     ):
-        if least <= lo <= hi <= most:
-            table.notes.append(f"Took the numbers in {table.label(column)} as {name}.")
-            return pd.Timestamp(origin) + pd.to_timedelta(
-                pd.Series(np.round(values * seconds * 1e3).astype(np.int64)), unit="ms"
+        if not least <= usual <= most:
+            continue
+        if (spoilt := (values < least) | (values > most)).any():
+            row = int(spoilt.argmax())
+            raise DataError(
+                f"{table.where(row)}: {values[row]:.15g} in {table.label(column)} is no date, though the other cells "
+                f"are {name}. Correct it, or delete the row."
             )
+        table.notes.append(f"Took the numbers in {table.label(column)} as {name}.")
+        milliseconds = pd.Series(np.round(values * seconds * 1e3).astype(np.int64))
+        return pd.Timestamp(origin) + pd.to_timedelta(milliseconds, unit="ms")
     raise DataError(
         f"{table.label(column)} holds numbers that are no dates. For elapsed times, name it with the option `times`."
     )

@@ -28,7 +28,7 @@ def as_numbers(table: Table, unit: str | None) -> Table:
     frame = table.frame.copy(deep=False)
     for j in spans:
         frame[j] = _seconds(table, j) / SECONDS[unit]
-    return replace(table, frame=frame, units=dict.fromkeys(spans, unit))
+    return replace(table, frame=frame, units=table.units | dict.fromkeys(spans, unit))
 
 
 def _is_spans(cells: pd.Series) -> bool:

@@ -26,14 +26,17 @@ _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 _OTHERS = {b"\x28\xb5\x2f\xfd": "Zstandard", b"7z\xbc\xaf": "7-Zip", b"Rar!\x1a": "RAR"}
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 _ASIDE = re.compile(r"(^|/)(__MACOSX/|\.[^./]|(readme|licen[sc]e)[^/]*$|thumbs\.db$)", re.I)
+_TABLES = re.compile(r"\.(csv|tsv|xls[xmb]?|ods|jsonl?|ndjson)(\.(gz|bz2|xz))?$", re.I)
+_NO_TABLES = re.compile(r"\.(docx?|odt|rtf|pdf|pptx?|odp|png|jpe?g|gif|svg|html?|py|r|m|sh|ipynb|tex|bib|exe)$", re.I)
 _CHUNK = 2**22
 _DEEPEST = 3  # archives within archives
 
 
-def unpacked(content: bytes) -> list[bytes]:
-    """The files within, in the order of their names; or the content itself, if it is not packed."""
+def unpacked(content: bytes) -> tuple[list[bytes], list[str]]:
+    """The tables within, in the order of their names, and the names of the other files; or the content itself."""
+    unpacker = _Unpacker()
     try:
-        return list(_Unpacker().files(content, 0))
+        return list(unpacker.files(content, 0)), unpacker.others
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError) as error:
         raise DataError(f"The compressed file or workbook is damaged or cut short ({error}).") from None
 
@@ -44,9 +47,10 @@ class _Unpacker:
     def __init__(self) -> None:
         self.size = 0
         self.lines = 0
+        self.others: list[str] = []
 
     def files(self, content: bytes, depth: int) -> Iterator[bytes]:
-        streams = _members(content)
+        streams = _members(content, self.others)
         if streams is None:
             yield content
             return
@@ -71,7 +75,7 @@ class _Unpacker:
         return whole.getvalue()
 
 
-def _members(content: bytes) -> Iterator[IO[bytes]] | None:
+def _members(content: bytes, others: list[str]) -> Iterator[IO[bytes]] | None:
     for mark, name in _OTHERS.items():
         if content.startswith(mark):
             raise DataError(f"The file is packed with {name}. Unpack it, or pack it with gzip, bzip2, xz or zip.")
@@ -79,22 +83,26 @@ def _members(content: bytes) -> Iterator[IO[bytes]] | None:
         if re.match(mark, content):
             return iter([opener(io.BytesIO(content))])
     if content[257:263] in (b"ustar\0", b"ustar ") and b"\0" in content[:100]:
-        return _of_tar(content)
+        return _of_tar(content, others)
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = zipfile.ZipFile(io.BytesIO(content))
-        return _of_zip(archive) if _WORKBOOK_PARTS.isdisjoint(archive.namelist()) else None
+        return _of_zip(archive, others) if _WORKBOOK_PARTS.isdisjoint(archive.namelist()) else None
     return None
 
 
-def _in_order(names: list[str]) -> list[str]:
-    kept = sorted((name for name in names if not _ASIDE.search(str(PurePosixPath(name)))), key=natural_order)
+def _in_order(names: list[str], others: list[str]) -> list[str]:
+    """The files to read. Documents and pictures go to `others`, and so do any files beside those that are tables."""
+    listed = sorted((name for name in names if not _ASIDE.search(str(PurePosixPath(name)))), key=natural_order)
+    kept = [name for name in listed if _TABLES.search(name)] or [name for name in listed if not _NO_TABLES.search(name)]
+    others += [name for name in listed if name not in kept]
     if not kept:
-        raise DataError("There is nothing to read: the archive holds no table.")
+        held = f", only {', '.join(others[:6])}" if others else ""
+        raise DataError(f"There is nothing to read: the archive holds no table{held}.")
     return kept
 
 
-def _of_zip(archive: zipfile.ZipFile) -> Iterator[IO[bytes]]:
-    for name in _in_order([entry.filename for entry in archive.infolist() if not entry.is_dir()]):
+def _of_zip(archive: zipfile.ZipFile, others: list[str]) -> Iterator[IO[bytes]]:
+    for name in _in_order([entry.filename for entry in archive.infolist() if not entry.is_dir()], others):
         entry = archive.getinfo(name)
         if entry.flag_bits & 1:
             raise DataError(f"{name!r} in the archive is locked with a password. Unpack it first.")
@@ -103,8 +111,8 @@ def _of_zip(archive: zipfile.ZipFile) -> Iterator[IO[bytes]]:
         yield archive.open(entry)
 
 
-def _of_tar(content: bytes) -> Iterator[IO[bytes]]:
+def _of_tar(content: bytes, others: list[str]) -> Iterator[IO[bytes]]:
     with tarfile.open(fileobj=io.BytesIO(content), mode="r:") as archive:
-        for name in _in_order([entry.name for entry in archive if entry.isfile()]):
+        for name in _in_order([entry.name for entry in archive if entry.isfile()], others):
             if stream := archive.extractfile(name):
                 yield stream

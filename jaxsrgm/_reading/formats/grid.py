@@ -16,10 +16,12 @@ from ..._support.errors import DataError
 from ..names import headers
 from ..names.words import words as plain
 from ..table import HEAD, Empty, Table, check_size
+from . import legends
 
 # A number, a date, or a length of time.
 _VALUE = re.compile(
     r"'?[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?"
+    rf"|\d[\d.,]* ?(?i:{'|'.join(headers.UNITS)})\.?"
     r"|(\d+ days?,? )?\d+:\d\d(:\d\d([.,]\d+)?)?"
     r"|([^\W\d]{2,9}\.?,? )?(\d{1,4}\.?[-/. 年]\w{1,9}\.?[-/. 月]\d{1,4}|[^\W\d]{3,9}\.? +\d{1,2},? \d[\d:]).*"
 )
@@ -245,6 +247,11 @@ def from_grid(rows: list[list[Any]], notes: list[str], wanted: Sequence[str] = (
         rows = upright
         notes = [*notes, "The periods run across the table, and were read from left to right."]
         more |= {"numbered": False}
+    legend, lines = legends.find([" ".join(map(str, _filled(row))) for row in rows[: legends.LOOKED_AT]])
+    if legend and lines < len(rows) and len(row := _filled(rows[lines])) == len(legend) and all(map(is_value, row)):
+        named = iter(legend)
+        rows = [*[[]] * (lines - 1), [next(named) if _filled([cell]) else "" for cell in rows[lines]], *rows[lines:]]
+        notes = [*notes, legends.note(legend)]
     header, first = find_header(rows[:HEAD], wanted)
     names, first = with_units(rows, header, first)
     frame = pd.DataFrame(rows[first:], index=range(first + 1, len(rows) + 1), dtype=object)

@@ -27,7 +27,22 @@ def tables(source: Source, options: Options, by: str | None) -> Tables:
         return _as_one([tables(part, options, by) for part in source])
     if isinstance(source, pd.DataFrame | pd.Series):
         return _only(partial(from_frame, pd.DataFrame(source)), options)
-    return _as_one([_of_file(content, options, by) for content in archives.unpacked(_content(source))])
+    contents, others = archives.unpacked(_content(source))
+    found = _as_one([_of_file(content, options, by) for content in contents])
+    return {sheet: partial(_beside, make, others) for sheet, make in found.items()} if others else found
+
+
+def _beside(make: Callable[[], Table], others: list[str]) -> Table:
+    """The table, with a word on the files of its archive that were not read."""
+    table = make()
+    message = (
+        f"These files of the archive were not read: {', '.join(others[:12])}{', and more' if others[12:] else ''}."
+    )
+    if any(name.lower().endswith((".txt", ".dat")) for name in others):  # one of those may be a page of the data
+        table.warn(message)
+    else:
+        table.notes.append(message)
+    return table
 
 
 def _of_file(content: bytes, options: Options, by: str | None) -> Tables:

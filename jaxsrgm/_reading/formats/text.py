@@ -10,6 +10,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
@@ -19,7 +20,7 @@ from ..cells import numbers
 from ..names.vocabulary import known
 from ..names.words import field
 from ..table import HEAD, Table, check_size
-from . import aligned_text
+from . import aligned_text, legends
 from .grid import assemble, find_header, footer_note, from_grid, is_footer, is_value, skipped_note, turned, with_units
 
 _MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
@@ -30,6 +31,7 @@ _LONE_DATE = re.compile(
     r"([^\W\d]+\.?,? )?(\d+[-/.]\w+\.?[-/.]\d+|[^\W\d]+\.? +\d+(,? \d{4})?|\d+\.? (de )?[^\W\d]+\.? (de )?\d{4})"
     r"((T|,? (at |um |à )?)\d+:[\d:.]+( ?[A-Za-z.]+){0,2}( ?[-+][\d:]+)?( \d{4}( [-+]\d{4})?)?( \([^)]*\))?)?"
 )
+_LONE_LENGTH = re.compile(r"\d+([.,]\d+)? ?[^\W\d]+\.?")  # a number with its unit
 _GIT_DATE = re.compile(rb"^(?:Author)?Date: +(.*\S)", re.M)
 # A quotation mark opens a cell only at the start of one. A record is a line, with any such cells that span lines.
 _QUOTED = rb'(?:(?<![^,;\t|\n])|(?<=[,;] ))"(?:[^"]++|"")*+"'
@@ -119,7 +121,7 @@ def _is_one_column(lines: list[str], decimal: str | None) -> bool:
     title = lines[max(lines.index(values[0]) - 1, 0)]
     if not is_value(title) and re.search(r"[\t;|]|,\S", title):
         return False
-    if all(_LONE_DATE.fullmatch(line) for line in values):
+    if all(_LONE_DATE.fullmatch(line) or _LONE_LENGTH.fullmatch(line) for line in values):
         return True
     if not all(_LONE_NUMBER.fullmatch(line) for line in values) or all(" " in line for line in values):
         return False
@@ -155,6 +157,25 @@ def parse(
     texts: Sequence[str],
 ) -> Table:
     """The table in UTF-8 text. `wanted` are the names that options give, and the columns `texts` stay text."""
+    head = content[:20_000].split(b"\n")[: legends.LOOKED_AT]
+    names, lines = legends.find([line.decode(errors="ignore") for line in head])
+    if names:
+        with suppress(DataError):
+            below = b"\n" * lines + content.split(b"\n", lines)[-1]
+            table = _parse(below, encoding, separator, decimal, wanted, texts)
+            if not table.headed and len(table.names) == len(names):
+                return replace(table, names=names, headed=True, notes=[*table.notes, legends.note(names)])
+    return _parse(content, encoding, separator, decimal, wanted, texts)
+
+
+def _parse(
+    content: bytes,
+    encoding: str,
+    separator: str | None,
+    decimal: str | None,
+    wanted: Sequence[str],
+    texts: Sequence[str],
+) -> Table:
     if len(content) > 2e7:
         check_size(content.count(b"\n"))
     if declared := re.match(rb'"?sep=(.)"?[ ,;\r]*\n', content):

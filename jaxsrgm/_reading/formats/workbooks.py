@@ -24,21 +24,33 @@ def sheets(content: bytes, sheet: str | int | None, wanted: list[str]) -> dict[s
     """A way to get the table of each sheet that holds one, or of the chosen sheet."""
     from python_calamine import CalamineError, CalamineWorkbook
 
-    def rows(name: str) -> list[list[Any]]:
+    def page(name: str) -> Any:
         try:
-            page = book.get_sheet_by_name(name)
+            return book.get_sheet_by_name(name)
         except CalamineError as error:
+            if "limit" in str(error):
+                raise DataError(
+                    f"The sheet {name!r} has a cell so far from the others that it spans too many to read. Delete that "
+                    "stray cell, or copy the table to a new sheet."
+                ) from None
             raise DataError(f"The sheet {name!r} is damaged: {error}") from None
-        return [
+
+    def table(name: str) -> Table:
+        rows = [
             [cell.isoformat() if isinstance(cell, datetime.time) else cell for cell in row]
-            for row in page.to_python(skip_empty_area=False)
+            for row in (pages.pop(name, None) or page(name)).to_python(skip_empty_area=False)
         ]
+        return from_grid(rows, [f'Sheet "{name}" of the workbook.{bare}'], wanted, epoch=_epoch(content))
 
     try:
         if content.startswith(b"PK"):
             check_size(size=sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()))
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     except (CalamineError, zipfile.BadZipFile) as error:
+        if re.search(rb"word/document|ppt/presentation|opendocument\.(text|presentation)", content):
+            raise DataError(
+                "The file is a text document or slides. Copy its table to a workbook or a CSV file."
+            ) from None
         raise DataError(
             f"The file is not a workbook that can be opened; it may be damaged or locked ({error})."
         ) from None
@@ -50,18 +62,24 @@ def sheets(content: bytes, sheet: str | int | None, wanted: list[str]) -> dict[s
         if not chosen and not (isinstance(sheet, int) and 0 <= sheet < len(names)):
             raise DataError(unknown("sheet", sheet, names))
         names = chosen[:1] or [names[int(sheet)]]
-    grids = {name: rows(name) for name in names}
-    filled = {
-        name: grid for name, grid in grids.items() if sum(any(map(is_value, row)) for row in grid[:HEAD]) > 1
-    } or dict(list(grids.items())[:1])
-    bare = (
-        f" These hold no table: {', '.join(sorted(grids.keys() - filled.keys()))}." if len(filled) < len(grids) else ""
-    )
-    epoch = _epoch(content)
-    return {
-        name: partial(from_grid, grid, [f'Sheet "{name}" of the workbook.{bare}'], wanted, epoch=epoch)
-        for name, grid in filled.items()
-    }
+    pages = {}
+    unread = {}
+    for name in names:
+        try:
+            if _holds_table(found := page(name)):
+                pages[name] = found
+        except DataError as error:
+            unread[name] = str(error)
+    filled = list(pages) or list(unread)[:1] or names[:1]
+    empty = sorted(set(names) - {*filled, *unread})
+    bare = f" These hold no table: {', '.join(empty)}." if empty else ""
+    bare += "".join(f" {why}" for name, why in unread.items() if name not in filled)
+    return {name: partial(table, name) for name in filled}
+
+
+def _holds_table(page: Any) -> bool:
+    """Only its first rows are looked at, as a stray cell far below would make the rest vast."""
+    return sum(any(map(is_value, row)) for row in page.to_python(skip_empty_area=False, nrows=HEAD)) > 1
 
 
 def _epoch(content: bytes) -> str:

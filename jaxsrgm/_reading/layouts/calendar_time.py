@@ -7,6 +7,7 @@ import copy
 import datetime
 import re
 import zoneinfo
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -23,24 +24,32 @@ from ..options import Options
 from ..table import Table
 from ..trackers import closings
 from ..trackers.defects import Counted
+from . import ending
 from .columns import Columns, is_counted
 from .counts import as_counts, beside, fixes, tallies
 from .window import as_moment, as_number
 
 _DAY = np.timedelta64(1, "D")
+_MICROSECONDS = 86_400e6  # in a day
 _SAMPLE = 1000  # rows
+
+
+def _as_float(moments: Any) -> Any:
+    """Moments as microseconds since 1970."""
+    return moments.astype("datetime64[us]").astype(np.int64).astype(float)
 
 
 class Calendar:
     """The dates of a whole table, and the window of observation that all its groups share.
 
     Timed moments are held in UTC if there is any zone to go by; `zone` is the one in which dates are given and shown.
+    If the groups `may_stop`, one whose reports stop long before the rest has an end of its own.
     """
 
     opens: np.ndarray
     closes: np.ndarray
 
-    def __init__(self, table: Table, columns: Columns, options: Options, rows: Counted) -> None:
+    def __init__(self, table: Table, columns: Columns, options: Options, rows: Counted, may_stop: bool) -> None:
         self.columns = columns
         self.options = options
         self.unit = dates.unit_name(options.unit)
@@ -63,22 +72,45 @@ class Calendar:
         zone = f", and the time zone {self.zone}" if self.zone else ""
         table.notes.append(f"Dates from {label}, read as {what}; the unit is {self.unit}{zone}.")
         self.start, self._why = (self._held(start), "") if start is not None else self._origin(table, rows)
-        self.end = self.closes.max() if end is None else self._end(end)
+        self.fixed: np.ndarray | None = None  # for reports: when each was closed, in microseconds since 1970, or NaN
+        self._alike = options if stamps.dayfirst is None else replace(options, dayfirst=stamps.dayfirst)
+        if not self.counted:
+            self.fixed = self._closings(table, self._alike, rows.failures)
+        self._may_stop = may_stop and end is None
+        self.end = self.closes.max() if end is None else self._end(end, table)
         if self.end <= self.start:
             raise DataError(
                 f"Observation ends ({self._show(self.end)}) before it starts ({self._show(self.start)}). "
                 "Check `start` and `end`."
             )
-        if end is None:
-            table.notes.append(
-                f"Observation ends with the data, at {self._show(self.end)}; if testing went on, give the option `end`."
-            )
-        self.fixed: np.ndarray | None = None  # for reports: when each was closed, in microseconds since 1970, or NaN
-        if not self.counted:
-            alike = options if stamps.dayfirst is None else replace(options, dayfirst=stamps.dayfirst)
-            self.fixed = self._closings(table, alike, rows.failures)
-            if end is None:
-                self._note_later_dates(table, alike)
+        self._last_report = self.end
+        self._about_end = [] if end is not None else self._end_with_closings(table)
+
+    def _end_with_closings(self, table: Table) -> list[str]:
+        """Move the end on to the last closing, and say where it lies."""
+        why = "the data"
+        if self.fixed is not None:
+            closed = self.fixed if self.timed else (self.fixed // _MICROSECONDS + 1) * _MICROSECONDS
+            last = ending.with_closings(_as_float(self.start), _as_float(self.end), closed)
+            if last > _as_float(self.end):
+                why = (
+                    f"the last closing, as the tracker was still in use after the last report ({self._show(self.end)})"
+                )
+                self.end = np.datetime64(int(last), "us")
+        how = "testing went on" if why == "the data" else "testing stopped at another time"
+        notes = [f"Observation ends with {why}, at {self._show(self.end)}; if {how}, give the option `end`."]
+        return notes if self.counted else notes + self._note_later_dates(table)
+
+    def _for(self, rows: np.ndarray | slice) -> Calendar:
+        """The calendar of some rows. If they stopped long before the rest, it ends with them."""
+        closes = self.closes[rows]
+        if not self._may_stop or not ending.has_stopped(_as_float(closes), _as_float(self._last_report), _MICROSECONDS):
+            return self
+        own = copy.copy(self)
+        if closes.max() > self.start:
+            own.end = closes.max()
+            own._about_end = [ending.stopped_note(self._show(own.end))]
+        return own
 
     def _in_zone(self, stamps: Stamps, name: str) -> np.ndarray:
         """The moments as they are held. GitLab's headers say that theirs are in UTC."""
@@ -139,23 +171,27 @@ class Calendar:
         found = closings.columns_of(table, options, set(self.columns.values()), True)
         return closings.read(table, found, options, opened, counted, parse)
 
-    def _note_later_dates(self, table: Table, options: Options) -> None:
-        """Say so if other columns show that the file is younger than its last report. A sample of them will do."""
-        latest = self.end
-        if self.fixed is not None and not np.isnan(self.fixed).all():
-            latest = max(latest, np.datetime64(int(np.nanmax(self.fixed)), "us"))
+    def _other_dates(self, table: Table, columns: Iterable[int]) -> np.ndarray:
+        """The closings, and the moments in other columns. For those, a sample of the rows will do."""
+        found = [np.zeros(0) if self.fixed is None else self.fixed[~np.isnan(self.fixed)]]
         newest = np.argpartition(self.opens, -min(_SAMPLE, len(self.opens)))[-_SAMPLE:]
         sample = np.union1d(newest, thinned(len(self.opens), _SAMPLE))
-        for j in vocabulary.columns(table.names, "changed", "resolved_on", "closed_on"):
+        for j in columns:
             cells = table.rows(sample[table.frame[j].iloc[sample].notna().to_numpy()])
             with contextlib.suppress(DataError):
                 if dates.is_dates(cells, j):
-                    latest = max(latest, self._in_zone(dates.read(cells, j, options), table.names[j]).max())
-        if latest > self.end + _DAY:
-            table.notes.append(
-                f"The file has dates until {self._local(latest):%Y-%m-%d}, after its last report. If failures would "
-                "have been reported until then, give that day as the option `end`."
-            )
+                    found.append(_as_float(self._in_zone(dates.read(cells, j, self._alike), table.names[j])))
+        return np.concatenate(found).astype(np.int64).astype("datetime64[us]")
+
+    def _note_later_dates(self, table: Table) -> list[str]:
+        """Say so if other columns show that the file is younger than its end."""
+        others = self._other_dates(table, vocabulary.columns(table.names, "changed", "resolved_on", "closed_on"))
+        if not len(others) or others.max() <= self.end + _DAY:
+            return []
+        return [
+            f"The file has dates until {self._local(others.max()):%Y-%m-%d}, after its last report. If failures would "
+            "have been reported until then, give that day as the option `end`."
+        ]
 
     def _zone(self, stamps: Stamps, start: pd.Timestamp | None) -> Any:
         try:
@@ -182,8 +218,8 @@ class Calendar:
     def _midnight_before(self, first: np.datetime64) -> np.datetime64:
         return self._held(self._local(first - np.timedelta64(1, "us")).tz_localize(None).normalize())
 
-    def _end(self, end: Any) -> np.datetime64:
-        """A bare date is that midnight, unless the data reach into its day: then the day is included."""
+    def _end(self, end: Any, table: Table) -> np.datetime64:
+        """A bare date is that midnight, unless a date of the file falls in its day: then the day is included."""
         if (length := as_number(end)) is not None:
             if not 0 < length * SECONDS[self.unit] < 1e11:
                 raise DataError(
@@ -193,11 +229,15 @@ class Calendar:
         given = as_moment(end, "end", self.options)
         moment = self._held(given)
         bare = given == given.normalize() and not (isinstance(end, str) and ":" in end)
-        return (
-            moment + _DAY
-            if bare and (not self.timed or ((moment < self.moments) & (self.moments < moment + _DAY)).any())
-            else moment
-        )
+        if not bare:
+            return moment
+
+        def reach_into(moments: np.ndarray) -> bool:
+            return bool(((moment < moments) & (moments < moment + _DAY)).any())
+
+        others = (j for j in range(len(table.names)) if table.frame[j].dtype.kind in "OM")
+        whole_day = not self.timed or reach_into(self.moments) or reach_into(self._other_dates(table, others))
+        return moment + _DAY if whole_day else moment
 
     def _periods(self, table: Table, stamps: Stamps) -> tuple[np.ndarray, np.ndarray, str]:
         """When each row's period opens and closes."""
@@ -265,7 +305,9 @@ class Calendar:
         """The data of `table`, which holds these rows of the whole."""
         why = f", {self._why} (the option `start` sets it)" if self._why else ""
         table.notes.append(f"The origin of time is {self._show(self.start)}{why}.")
-        data = self._of_periods(table, rows) if self.counted else self._of_reports(table, rows)
+        own = self._for(rows)
+        table.notes.extend(own._about_end)
+        data = own._of_periods(table, rows) if self.counted else own._of_reports(table, rows)
         return replace(data, unit=self.unit, origin=self._local(self.start).to_pydatetime())
 
     def _within(self, table: Table, opens: np.ndarray, closes: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -290,7 +332,8 @@ class Calendar:
         closed = None
         if self.fixed is not None:
             closed = (self.fixed[rows][kept] - self.start.astype(np.int64)) / (1e6 * SECONDS[self.unit])
-            closings.note_later(table, closed > end if self.timed else closed >= end)
+            last = end if self.timed else np.nextafter(end, 0)
+            closed = closings.by_the_end(table, closed, last, is_given=self.options.end is not None)
         if self.timed:
             times = self._elapsed(closes[kept])
             return FailureData.from_times(times, end, closed=None if closed is None else np.maximum(closed, times))

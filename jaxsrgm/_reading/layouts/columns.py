@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 import numpy as np
+import pandas as pd
 
 from ..._support.errors import DataError
 from ..cells import dates, numbers
@@ -12,6 +13,7 @@ from ..names import headers, vocabulary
 from ..names.words import words
 from ..options import Options
 from ..table import Table
+from . import shape
 
 Columns = dict[str, int]
 _HOW = "Name it with one of the options `times`, `gaps`, `counts`, `totals` or `dates`"
@@ -55,6 +57,9 @@ def choose(table: Table, options: Options, aside: set[int]) -> Columns:
     if not is_counted(chosen) or "srat" in chosen:
         if options.effort or options.beside:
             raise DataError("Effort and covariates belong to intervals, so they need counts per interval.")
+        if "srat" not in chosen:
+            closings = {table.find(options.closed)} if isinstance(options.closed, str) else set()
+            shape.check_rows_are_failures(table, chosen, aside | closings, options)
         return chosen
     if options.closed is not False:
         chosen |= {role: places[0] for role, places in others.items()}
@@ -187,6 +192,8 @@ def role_of(table: Table, column: int) -> str | None:
     role = headers.role(table.names[column])
     if (other := headers.other_count(name)) and numbers.is_numeric(table, column):
         return other
+    if headers.is_incoming(name) and numbers.is_numeric(table, column) and not _vast(table, column):
+        return "totals" if headers.is_running(name) else "tally"
     if headers.is_unrelated(name) or (
         role not in ("created", "counts", "tally", "totals")
         and headers.is_never_time(name)
@@ -225,10 +232,10 @@ def _is_calendar(table: Table, column: int) -> bool:
 
 def _vast(table: Table, column: int) -> bool:
     """Whether a column's numbers are large enough to be spreadsheet days or Unix times."""
-    least = numbers.read(
-        table.rows(np.flatnonzero(table.frame[column].notna())[:200]), column, table.decimal or "."
-    ).min()
-    return bool(3e4 < least < 6e4 or 1.9e7 < least < 2.1e7 or least > 3e8)
+    values = pd.to_numeric(table.frame[column].iloc[:2000].dropna().astype(str).str.replace(",", "."), errors="coerce")
+    middle = values.median()  # so that one spoilt cell does not decide
+    is_day = 3e4 < middle < 6e4 and values.quantile(0.1, interpolation="higher") > 3e4
+    return bool(is_day or 1.9e7 < middle < 2.1e7 or middle > 3e8)
 
 
 def _one(table: Table, candidates: list[int], option: str, interchangeable: bool) -> int:
@@ -293,10 +300,13 @@ def _by_name(table: Table, options: Options, found: dict[str | None, list[int]],
                 raise DataError(
                     f"{table.label(j)} is empty. If each row is one failure, name its date with the option `dates`."
                 )
-        others = [j for j in found.get(None, ()) if numbers.is_numeric(table, j)]
+        others = [
+            j for j in found.get(None, ()) if numbers.is_numeric(table, j) and not headers.is_class(table.names[j])
+        ]
         if len(others) == 1 and len(table.names) == 2 and others[0] > found["date"][0]:
             raise DataError(
-                f"{table.label(others[0])} may or may not hold counts. Say which with the option `counts` or `dates`."
+                f"{table.label(others[0])} may or may not hold counts. If it does, name it with the option `counts` "
+                f"or `totals`. Only if each row is one failure, name {table.label(found['date'][0])} with `dates`."
             )
         return {"dates": _one(table, found["date"], "dates", False)}
     if len(clocks) == 1 and not any(numbers.is_numeric(table, j) for j in found.get(None, ())):

@@ -12,6 +12,7 @@ from ..names import headers
 from ..options import Options
 from ..table import Table
 from .columns import Columns
+from .shape import never_falls
 
 
 def tallies(table: Table, columns: Columns, options: Options, order: slice | np.ndarray) -> np.ndarray:
@@ -33,7 +34,14 @@ def tallies(table: Table, columns: Columns, options: Options, order: slice | np.
                 "with the option `counts` or `totals`."
             )
     if "totals" not in found:
-        table.notes.append(f"Counts per interval from {table.label(columns.get('counts', columns.get('tally', 0)))}.")
+        label = table.label(columns.get("counts", columns.get("tally", 0)))
+        table.notes.append(f"Counts per interval from {label}.")
+        if never_falls(found["counts"]) or (headers.is_running(label) and (np.diff(found["counts"]) >= 0).all()):
+            table.warn(
+                f"{label} never falls, so it may be a running total. It is added up as counts, to "
+                f"{found['counts'].sum():.0f} failures. The option `totals` would give "
+                f"{found['counts'][-1]:.0f}."
+            )
         return found["counts"]
     totals = found["totals"]
     counts = np.diff(found["totals"], prepend=0)

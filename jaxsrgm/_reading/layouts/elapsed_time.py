@@ -18,13 +18,19 @@ from ..names import headers, vocabulary
 from ..options import Options
 from ..table import Table
 from ..trackers import closings, defects
+from . import ending
 from .columns import Columns, is_counted
 from .counts import as_counts, beside, fixes, tallies
 from .window import numeric_window
 
 
-def build(table: Table, columns: Columns, options: Options, picked: np.ndarray | None = None) -> FailureData:
-    """The data in the chosen columns; of a list of failures, only those `picked` if that is given."""
+def build(
+    table: Table, columns: Columns, options: Options, picked: np.ndarray | None = None, may_stop: bool = False
+) -> FailureData:
+    """The data in the chosen columns; of a list of failures, only those `picked` if that is given.
+
+    If those `may_stop`, they end with the last of them when that comes long before the rest.
+    """
     clock = next(
         (columns[role] for role in ("times", "either", "gaps", "ends", "widths", "srat") if role in columns), None
     )
@@ -39,6 +45,10 @@ def build(table: Table, columns: Columns, options: Options, picked: np.ndarray |
         data = _counts(table, columns, options, start)
     else:
         data, closed = _failures(table, columns, options, picked)
+        if may_stop and end is None and ending.has_stopped(data.points, data.end):
+            end = float(data.points[-1])
+            data = FailureData.from_times(data.points)
+            table.notes.append(ending.stopped_note(f"{end:.10g}"))
     if start and "ends" not in columns:
         if data.counts is not None or "times" not in columns or (data.n_failures and data.points[0] < start):
             raise DataError(
@@ -65,8 +75,14 @@ def build(table: Table, columns: Columns, options: Options, picked: np.ndarray |
                 table, columns, data.counts, np.append(data.points, end), places, extras, data.closed, windows
             )
     if closed is not None:
-        closings.note_later(table, closed > data.end)
-        data = FailureData.from_times(data.points, data.end, closed=closed)
+        last = data.end
+        if end is None and data.failure_truncated and (last := ending.with_closings(0.0, last, closed)) > data.end:
+            table.notes.append(
+                f"Observation ends with the last closing, at {last:.10g}; if testing stopped at another time, give the "
+                "option `end`."
+            )
+        closed = closings.by_the_end(table, closed, last, is_given=options.end is not None)
+        data = FailureData.from_times(data.points, last, closed=closed)
     return replace(data, unit=unit_name(unit) if origin else unit, origin=origin)
 
 

@@ -13,6 +13,7 @@ from ..names import headers, vocabulary
 from ..options import Options
 from ..table import Table
 from .columns import role_of
+from .shape import never_falls, whole_numbers
 
 
 def named_series(table: Table, options: Options) -> tuple[str, list[int]] | None:
@@ -44,7 +45,9 @@ def series(table: Table, options: Options) -> list[int]:
         if role in (None, "tally", "counts", "totals")
         and j not in map(table.find, beside)
         and not (headers.is_effort(name) or headers.side(name) or re.fullmatch(r"total|sum|all", name, re.I))
+        and not headers.is_class(name)
         and numbers.is_numeric(first, j)
+        and whole_numbers(first, j) is not None
     ]
     alike = len({roles[j] for j in found}) == 1 and (roles[0] in ("period", "clock", "date") or "period" in roles)
     return found if len(found) > 1 and alike else []
@@ -81,11 +84,32 @@ def advice(table: Table, options: Options) -> str | None:
     if options.columns or not (columns := series(table, options)):
         return None
     names = ", ".join(f'"{table.names[j]}"' for j in columns)
+    values = [np.asarray(whole_numbers(table, j)) for j in columns]
+    if rising := [j for j, own in zip(columns, values, strict=True) if never_falls(own)]:
+        how = (
+            f"Name that of the failures with the option `totals` if it is a running total, as {table.label(rising[0])} "
+            "seems to be, or else with `counts`. If each holds failures of one kind, either takes a list to add up."
+        )
+    elif _may_be_found_and_fixed(values):
+        how = (
+            "Name that of the failures with the option `counts`, and any that counts fixes with `closed`. Only if each "
+            "holds failures of one kind, give `counts` a list to add up."
+        )
+    else:
+        how = (
+            "Name one with the option `counts`. If each holds failures of one kind, such as a severity, give a list of "
+            f"them to add up, as in counts=[{names}]."
+        )
     return (
-        f"Several columns hold counts: {names}. Name one with the option `counts`, or a list of them to add up, as in "
-        f"counts=[{names}]. In Python, read_many gives each as a data set of its own. If they are releases, use "
-        "`read_releases`."
+        f"Several columns hold counts: {names}. {how} In Python, read_many gives each as a data set of its own. If "
+        "they are releases, use `read_releases`."
     )
+
+
+def _may_be_found_and_fixed(values: list[np.ndarray]) -> bool:
+    """Whether the second column's running total never passes the first's."""
+    first, second, *_ = values
+    return len(first) == len(second) and bool((second.cumsum() <= first.cumsum()).all())
 
 
 def each(table: Table, options: Options) -> dict[str, tuple[Table, Options]]:

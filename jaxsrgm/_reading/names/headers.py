@@ -16,7 +16,7 @@ _UNITS = {
 }
 UNITS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _FAILURE = (
-    r"(failures?|faults?|defects?|bugs?|errors?|issues?|incidents?|crash(es)?|events?|fehler"
+    r"(failures?|fails?|faults?|defects?|bugs?|errors?|issues?|incidents?|crash(es)?|events?|fehler"
     r"|ausfall\w*|defauts?|fallos?)"
 )
 _TIME = r"(times?|zeit\w*|temps|tiempo|seconds?|secs?|minutes?|hours?|hrs|days?|stunden)"
@@ -29,8 +29,17 @@ _ABOUT_COUNTS = (
     rf"({_FAILURE}|{_RUNNING}|{_PERIOD}|{_NUMBER}|tickets?|counts?|of|at|end|per|this|still|size|net|currently)"
 )
 _LEVEL = r"(open|backlog|outstanding|unresolved|unfixed|pending|active|remaining|offen\w*|ouvert\w*|abiert\w+)"
-_FIXES = r"(fixed|fixes|closed|closures|resolved|corrected|repaired|behoben\w*|geschlossen\w*|corrig\w+)"
+_FIXES = (
+    r"(fixed|fixes|closed|closures|resolved|corrected|repaired|solved|removed|completed|done|outgoing|outflow|out|departures"
+    r"|behoben\w*|geschlossen\w*|corrig\w+)"
+)
+_INCOMING = r"(incoming|inflow|in|arrivals?|arrived|opened|created|raised|submitted|reported|logged|discovered|added)"
+_CLASS = re.compile(
+    r"(\w+ )?(severity|sev|priority|prio|criticality|impact)( (level|rank))?"
+    r"|(\w+ )?(class|category|type|code|id|key)|build"
+)
 _FLAGS = "indicator|type|event|status|censor(ed|ing)?"
+_YES_OR_NO = rf"{_FLAGS}|is .*|pass(ed)?|success|ok"
 _OTHER = (
     r".*\b(resolved|resolution|closed|updated|modified|due|fixed|fix|repair\w*|spent|estimate\w*|viewed|remaining"
     r"|by|mean|mtbf|rate|zone|milestone)\b.*"
@@ -65,7 +74,11 @@ _ROLES = [
     ("either", r"ttf|times? to (next )?failures?"),
     ("times", rf"ft|{_RUNNING} {_FAILURE} {_TIME}|{_FAILURE} {_TIME}|{_TIME} (of|at) {_FAILURE}|ausfallzeit\w*"),
     ("index", rf"fn|i|{_NUMBER}|{_FAILURE} {_NUMBER}|(failure|fault|defect|bug)|unnamed 0"),
-    ("counts", rf"fc|new|(new|daily|weekly|monthly) .*{_FAILURE}.*|.*{_FAILURE}.* per .*|counts?"),
+    (
+        "counts",
+        rf"fc|new|(new|daily|weekly|monthly) .*{_FAILURE}.*|.*{_FAILURE}.* per .*|counts?"
+        rf"|(.* )?{_FAILURE} (in|during) (the |each )?{_PERIOD}",
+    ),
     (
         "totals",
         rf"cfc|{_RUNNING}( (total|sum|counts?))?|.*\b{_RUNNING}\b.*\b({_FAILURE}|found|detected|counts?)\b.*"
@@ -103,6 +116,22 @@ def other_count(name: str) -> str | None:
         if re.fullmatch(rf"({_ABOUT_COUNTS} )*({pattern} ?)+( ?{_ABOUT_COUNTS})*", words(name)):
             return kind
     return None
+
+
+def is_incoming(name: str) -> bool:
+    """Whether a header of numbers names the defects that come in, as "Bugs opened" does."""
+    return bool(re.fullmatch(rf"({_ABOUT_COUNTS} )*{_INCOMING}( {_ABOUT_COUNTS})*", words(name)))
+
+
+def is_class(name: str) -> bool:
+    """Whether a header says that its numbers are names, such as those of a severity or a release, and count nothing."""
+    topics = "severity", "version", "target_version", "status"
+    return field(name) in vocabulary.known(*topics) or bool(_CLASS.fullmatch(words(name)))
+
+
+def is_flag(name: str) -> bool:
+    """Whether a header may name a column of yes and no."""
+    return field(name) in vocabulary.known("outcome", "pull_request") or bool(re.fullmatch(_YES_OR_NO, field(name)))
 
 
 def is_unrelated(name: str) -> bool:

@@ -62,10 +62,15 @@ def read(
     return np.where(early | undated, opened, closed)
 
 
-def note_later(table: Table, later: np.ndarray) -> None:
-    """Say how many defects count as open only because observation ends before their closing."""
-    if count := int(later.sum()):
+def by_the_end(table: Table, closed: np.ndarray, end: float, is_given: bool) -> np.ndarray:
+    """The closings as they count. One after the end leaves its defect open only if the user gave that end."""
+    if not (count := int(np.sum(closed > end))):
+        return closed
+    if is_given:
         table.notes.append(f"Of the defects that count as open, {count} closed after the end of observation (`end`).")
+        return closed
+    table.notes.append(f"Of the closings, {count} came after the end of observation, and count as at that end.")
+    return np.minimum(closed, end)
 
 
 def _parsed(

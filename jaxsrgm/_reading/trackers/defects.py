@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._support.errors import DataError
+from ..formats.grid import is_value
 from ..names import vocabulary
 from ..names.values import Values, is_any
 from ..names.vocabulary import known
@@ -20,6 +21,13 @@ from .selection import named_columns
 
 Dropped = tuple[np.ndarray, str]  # rows, and what they are
 _REJECTED = {"duplicate": "duplicates", "invalid": "invalid reports", "unreproducible": "unreproducible reports"}
+_SAMPLE = 1000  # rows
+_MOST_CATEGORIES = 15  # a column with more values than this is no column of types
+_MOST_NOTED = 3
+_NO_TYPES = (  # the topics of columns that are known to say something else
+    *("title", "labels", "status", "resolution", "severity", "about", "outcome"),
+    *("project", "system", "version", "target_version", "several"),
+)
 _DENIAL = frozenset({"not", "no", "non", "kein", "pas", "bash", "bounty"})
 _NO = ("", "0", "0 0", "false", "no", "n", "none", "null")
 # Columns of yes and no, by what yes says of a row.
@@ -34,16 +42,24 @@ def _is_defect(value: Any) -> bool:
     return bool(spoken & known("defect") and not spoken & _DENIAL) or is_any("whole_defect")(value)
 
 
+def _is_plainly_work(value: Any) -> bool:
+    """Whether a type is other work beyond doubt. "Documentation" is not: it is also a class of defect."""
+    spoken = set(words(re.sub(r"[()\[\]]", " ", str(value))).split())
+    return bool(spoken & known("plainly_work")) and len(spoken) <= 3 and not _is_defect(value)
+
+
+def _is_work(value: Any) -> bool:
+    return is_any("work")(value) or _is_plainly_work(value)
+
+
 def _other_work(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]:
     """By the type where a row has one, else by its labels; and by a severity such as "enhancement"."""
     kinds = vocabulary.columns(table.names, "kind")
     for j in vocabulary.columns(table.names, "any_kind"):  # a bare "Type" may sort defects: logic, interface, error
         values = Values(table.frame, [j])
-        if (
-            values.any(is_any("work")).any()
-            or not values.any(lambda v: not _is_defect(v) and words(str(v)) != "issue").any()
-        ):
+        if values.any(_is_work).any() or not values.any(lambda v: not _is_defect(v) and words(str(v)) != "issue").any():
             kinds.append(j)
+    kinds = kinds or [j for j in _categories(table, set()) if _sorts_work(Values(table.frame, [j]))][:1]
     tagged = vocabulary.columns(table.names, "labels")
     if named.keys() & set(kinds) or any(is_any("work")(v) for j in tagged for v in named.get(j, ())):
         return
@@ -61,10 +77,13 @@ def _other_work(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]:
         )
     ):
         other = ~(typed | kind.any(is_any("failure")) | (vague & (tag | labels.any(is_any("failure")))))
-        strange = other & ~vague & ~kind.any(is_any("work")) & ~kind.any(lambda v: words(str(v)) == "issue")
+        strange = other & ~vague & ~kind.any(_is_work) & ~kind.any(lambda v: words(str(v)) == "issue")
         yield other & ~vague & ~strange, f"rows of other kinds of work: {kind.listed(other & ~vague & ~strange, 6)}"
         yield strange, f"rows whose type is not recognised: {kind.listed(strange)}"
         yield other, "rows that no type or label marks as a defect"
+    elif (work := kind.any(_is_plainly_work)).any() and not work.all():
+        yield work, f"rows of other kinds of work: {kind.listed(work, 6)}"
+        table.notes.append(f"These types are not recognised, and their rows count as defects: {kind.listed(~work)}.")
     elif not (vocabulary.columns(table.names, "severity") and not kinds) and (
         kinds or tagged or vocabulary.is_export(table.names)
     ):
@@ -72,8 +91,45 @@ def _other_work(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]:
         table.notes.append(
             f"Nothing marks a defect, so every issue counts as a failure; the option `where` narrows them.{seen}"
         )
+    if not kinds:
+        _note_unused_categories(table, named, only_types=bool(tag.any()))
     severities = [j for j in vocabulary.columns(table.names, "severity") if j not in named]
     yield Values(table.frame, severities).any(is_any("wish")), "requests for features"
+
+
+def _categories(table: Table, used: set[int]) -> list[int]:
+    """The columns of a few words that repeat, and whose header does not say that they are about something else."""
+    if not table.headed:
+        return []
+    types = vocabulary.columns(table.names, "any_kind")
+    others = set(vocabulary.columns(table.names, *_NO_TYPES)).difference(types) | used
+    found = []
+    for j in range(len(table.names)):
+        if j in others or table.frame[j].dtype.kind != "O":
+            continue
+        cells = table.frame[j].iloc[:_SAMPLE].dropna().tolist()
+        if not all(isinstance(cell, str) and len(cell) <= 40 for cell in cells):
+            continue
+        few = 1 < len(distinct := set(cells)) <= _MOST_CATEGORIES and (len(distinct) < len(cells) or j in types)
+        if few and not any(map(is_value, distinct)):
+            found.append(j)
+    return found
+
+
+def _sorts_work(values: Values) -> bool:
+    """Whether a column tells defects from other work, whatever its header."""
+    return bool(values.any(is_any("defect", "whole_defect")).any() and values.any(is_any("plainly_work")).any())
+
+
+def _note_unused_categories(table: Table, named: Iterable[int], only_types: bool) -> None:
+    """Any of them may be a type in words that are not known here. In a tracker's export, only a "Type" is likely to."""
+    only_types |= bool(vocabulary.tracker_of(table.names))
+    types = vocabulary.columns(table.names, "any_kind")
+    for j in [j for j in _categories(table, set(named)) if j in types or not only_types][:_MOST_NOTED]:
+        table.notes.append(
+            f"Rows count as failures whatever their {table.label(j)}: {Values(table.frame, [j]).listed(most=12)}. If "
+            "some of those are no defects, choose the others with the option `where`."
+        )
 
 
 def _not_defects(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]:
@@ -183,6 +239,8 @@ def counted(table: Table, kept: np.ndarray, options: Options, by: str | None, us
     if not kept.any() and not outcomes:
         raise DataError(f"No row is left that counts as a failure. {' '.join(notes)}")
     table.notes.extend(notes)
+    if not outcomes and not dated:
+        _note_unused_categories(table, used | named.keys(), only_types=False)
     if outcomes or not dated:
         return Counted(kept, np.ones(len(kept), bool))
     _note_strange_resolutions(table, kept, named)

@@ -16,13 +16,17 @@ from ..options import Options
 from ..table import Table
 
 _NAMES_A_DEFECT = re.compile(r"(defect|bug|issue|ticket|fault|problem|report|item)( ?(id|no|nr|number|key|#))?")
+_KEY = re.compile(r"#?[^\W\d]*[-_ #]?\d+")
+_SAMPLE = 200  # rows
 
 
 def one_row_each(table: Table, clock: int, options: Options, dated: bool) -> Table:
     """The table itself if no defect has two rows. Else each defect's latest values, at the time of its first row."""
-    if (found := _defects(table)) is None or table.frame[clock].isna().any():
-        return table
+    if (found := _defects(table)) is None:
+        return _without_copies(table, clock)
     key, defect = found
+    if table.frame[clock].isna().any():
+        return _without_copies(table, clock, key)
     times = _times(table, clock, options, dated)
     event = _events(table)
     one_time = pd.Series(times).groupby(defect).nunique().max() == 1
@@ -58,16 +62,59 @@ def one_row_each(table: Table, clock: int, options: Options, dated: bool) -> Tab
     return result if closings is None else result.with_column("Resolved on", closings.reindex(frame.index).to_numpy())
 
 
+def _is_plain(cells: pd.Series) -> bool:
+    return not isinstance(cells.iloc[0], list | dict)
+
+
+def _key_by_shape(table: Table, clock: int) -> int | None:
+    """The first column that names each row as "K-12" does, or by a number that mostly rises, whatever its header."""
+    for j in range(len(table.names)):
+        cells = table.frame[j].iloc[:_SAMPLE].dropna()
+        if j == clock or len(cells) < 3 or not _is_plain(cells) or cells.nunique() < 0.6 * len(cells):
+            continue
+        if cells.dtype.kind == "O" and all(_KEY.fullmatch(str(cell)) for cell in cells.tolist()):
+            return j
+        if j == 0 and cells.dtype.kind in "if" and not (cells % 1).any() and (np.diff(cells) > 0).mean() > 0.6:
+            return j
+    return None
+
+
+def _without_copies(table: Table, clock: int, key: int | None = None) -> Table:
+    """A row that is a copy of an earlier one, key and all, counts once. Any other key that repeats gets a note."""
+    known = vocabulary.columns(table.names, "id")
+    if key is None and known and table.frame[known[0]].is_unique:
+        return table
+    if (key := _key_by_shape(table, clock) if key is None else key) is None or table.frame[key].is_unique:
+        return table
+    repeats = (table.frame[key].duplicated(keep=False) & table.frame[key].notna()).to_numpy()
+    copies = np.zeros(len(repeats), bool)
+    copies[repeats] = table.frame[repeats].astype(str).duplicated().to_numpy()
+    if copies.any():
+        table = table.rows(~copies)
+        table.notes.append(
+            f"{copies.sum()} of the rows are copies of earlier ones, with the same {table.label(key)}, and count once "
+            "(the option `all_rows` counts every row)."
+        )
+    if count := int(table.frame[key].dropna().duplicated().sum()):
+        table.notes.append(
+            f"{count} of the rows repeat an earlier row's {table.label(key)} but differ from it, and each counts as a "
+            "failure."
+        )
+    return table
+
+
 def _defects(table: Table) -> tuple[int, np.ndarray] | None:
     """The column that names each row's defect, and a number for each row that equal defects share; if any repeat."""
     keys = [j for j, name in enumerate(table.names) if _NAMES_A_DEFECT.fullmatch(field(name))]
     keys = sorted({*keys, *vocabulary.columns(table.names, "id")}, key=lambda j: (j not in keys, j))
-    keys = [j for j in keys if table.frame[j].notna().all() and not isinstance(table.frame[j].iloc[0], list | dict)]
-    if not keys or not table.headed or any(table.frame[j].is_unique for j in keys[:1]):
+    keys = [j for j in keys if table.frame[j].count() > len(table.frame) / 2 and _is_plain(table.frame[j])]
+    if not keys or not table.headed or (filled := table.frame[keys[0]].dropna()).is_unique:
         return None
     within = [keys[0], *vocabulary.columns(table.names, "project", "system")]
-    defect = table.frame[within].astype(str).groupby(within, sort=False, dropna=False).ngroup().to_numpy()
-    if defect.max() + 1 == len(defect) or not re.search(r"\d", str(table.frame[keys[0]].iloc[0])):
+    names = table.frame[within].astype(str)
+    names[-1] = np.where(table.frame[keys[0]].isna(), np.arange(len(names)), -1)  # a row with no key stands alone
+    defect = names.groupby(list(names.columns), sort=False, dropna=False).ngroup().to_numpy()
+    if defect.max() + 1 == len(defect) or not re.search(r"\d", str(filled.iloc[0])):
         return None
     for j in vocabulary.columns(table.names, "title")[:1]:  # numbers that begin anew in each list name other defects
         titles = table.frame[j].map(as_cell).groupby(defect)

@@ -74,13 +74,15 @@ def named_columns(table: Table, options: Options, by: str | None) -> dict[int, l
     return {j: listed(given) for column, given in asked.items() for j in table.find_all(column)}
 
 
-def warn_of_pooling(table: Table, named: dict[int, list[Any]]) -> None:
+def warn_of_pooling(table: Table, named: dict[int, list[Any]], counted: bool) -> None:
     """Warn if the rows are of several projects or rigs that the user has neither chosen nor parted."""
     for topic in ("project", "system"):
         candidates = vocabulary.columns(table.names, topic)
         if named.keys() & set(candidates):
             continue
         for j in sorted(candidates, key=lambda j: table.frame[j].dtype.kind != "O"):  # names before numbers
+            if counted and table.frame[j].dtype.kind in "if" and 2 * table.frame[j].nunique() > len(table.frame):
+                continue  # beside counts by period, numbers that seldom repeat say how many there were, and not which
             values = Values(table.frame, [j])
             if (count := len(values.groups(np.arange(values.size)).keys() - {BLANK})) > 1:
                 what = "projects" if topic == "project" else "rigs or systems"
