@@ -46,6 +46,8 @@ def groups(table: Table, options: Options, by: str | None, own_origins: bool = F
     def build(own: Rows) -> FailureData:
         part = table.rows(slice(None) if picked else own)
         try:
+            if calendar and calendar.counted and not options.all_rows:
+                selection.check_rows_to_add(part, chosen["dates"], named)
             if calendar:
                 data = (calendar.from_own_start(own) if own_origins else calendar).build(part, own)
             else:

@@ -46,7 +46,7 @@ def search(
     first, *later = chart.starts.plan(chart, data, starts_are_cheap)
     if likely is not None:
         fallbacks = [attempt._replace(doubts=_has_no_estimate) for attempt in (first, *later)]
-        first, *later = *_from_likely(chart, likely), *fallbacks
+        first, *later = _from_likely(chart, likely) + fallbacks
     starts = starts_of(first, chart, data)
     if init is not None:
         starts = np.concatenate([init[:, None], starts], axis=1)

@@ -188,10 +188,11 @@ def outcome(text, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            found = read(text, **options).n_failures
+            data = read(text, **options)
         except srgm.DataError:
             return None
-    return None if any("never falls" in str(warning.message) for warning in caught) else found
+    doubts = ("never falls", "may be a period")
+    return None if any(doubt in str(warning.message) for warning in caught for doubt in doubts) else data.n_failures
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -230,6 +231,7 @@ def test_types_under_any_header():
 @pytest.mark.parametrize(
     "text",
     [
+        "Week,Failures,Wk,Count\n1,5,4,3\n2,6,5,2\n3,5,,\n",
         "1 5 4 3\n2 6 5 2\n3 5\n",
         "Week,Defects,,Week,Defects\n1,5,,4,3\n2,6,,5,2\n3,5,,,\n",
         "Week,Defects,Week,Defects\n1,5,2,6\n3,5,4,3\n5,2,,\n",
@@ -252,6 +254,42 @@ def test_mixed_units_in_cells(text):
     assert (data.times.tolist(), data.unit) == ([90, 210, 240], "minutes")
 
 
+def test_lengths_in_several_parts():
+    assert read("Failure time\n1h 30m\n2h 15m\n5h\n7h 45m\n").times.tolist() == [1.5, 2.25, 5, 7.75]
+    assert read("TBF\n30 m\n2 Std.\n45\n1\xa0h\n").end == 255
+    assert read('Failure time,Note\n500 hours,a\n"1,200 hours",b\n').times.tolist() == [500, 1200]
+
+
+@pytest.mark.parametrize(
+    ("kept", "other"), [("Bug", "Feature"), ("Fail", "Pass"), ("Opened", "Closed"), ("High", "Total")]
+)
+def test_rows_of_one_date_that_count_different_things(kept, other):
+    text = "Date,What,Count\n" + "".join(
+        f"2025-01-{day},{kept},{n}\n2025-01-{day},{other},50\n" for day, n in ((13, 9), (20, 4), (27, 2))
+    )
+    with pytest.raises(srgm.DataError, match="`where`"):
+        read(text)
+    assert read(text, where={"What": kept}).n_failures == 15
+    assert "added up" in notes(read(text.replace(kept, "red").replace(other, "blue")))
+
+
+def test_counts_with_dashes_are_no_reports():
+    with pytest.raises(srgm.DataError, match="Critical"):
+        read("Date,Critical,Major\n2025-01-06,3,4\n2025-01-13,-,-\n2025-01-20,2,-\n2025-01-27,-,2\n")
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "failures"),
+    [
+        ("Date,Result,Tests run", ["06,PASS,61", "07,FAIL,45", "08,PASS,70", "09,FAIL,52"], 2),
+        ("Date,Description,Hours to fix", ["06,crash,3", "07,hang,1", "15,wrong total,8", "28,lost file,2"], 4),
+        ("Datum,Beschreibung,Schwere", ["06,Absturz,3", "07,Hänger,1", "15,Summe,2", "28,Datei,2"], 4),
+    ],
+)
+def test_reports_with_a_column_of_numbers(header, rows, failures):
+    assert read("\n".join([header, *(f"2025-01-{row}" for row in rows)])).n_failures == failures
+
+
 def workbook(**sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
@@ -268,6 +306,9 @@ WEEKS = {"A3": 1, "B3": 9, "A4": 2, "B4": 5, "A5": 3, "B5": 2}
 
 def test_a_legend_in_other_formats():
     assert read("# 1: Week\n# 2: Defects found\n1,9\n2,5\n3,2\n").counts.tolist() == [9, 5, 2]
+    assert read("Second column: failures\nFirst column: week\n1 9\n2 5\n3 2\n").n_failures == 16
+    with pytest.raises(srgm.DataError, match="`counts`"):
+        read("The weeks are on the left\n1 9\n2 5\n3 2\n4 6\n")
     assert read(workbook(data={"A1": "Spalte 1 = Woche", "A2": "Spalte 2 = Fehler"} | WEEKS)).n_failures == 16
 
 
@@ -299,6 +340,21 @@ def test_closed_defects_are_never_open(capsys):
     assert main(["analyze", str(CLOSED), *gate]) == 0 and json.loads(capsys.readouterr().out)
 
 
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Resolution,Resolved", "Fixed,"),
+        ("Status,Resolved", "Won't Fix,"),
+        ("Cancelled,Completed", "2025-01-17,"),
+        ("canceledAt,completedAt", "2025-01-17,"),
+    ],
+)
+def test_other_ways_to_be_closed(header, cells):
+    assert (
+        read(f"ID,Created,{header}\nA-1,2025-01-06,,2025-01-09\nA-2,2025-01-07,{cells}\nA-3,2025-01-15,,\n").n_open == 1
+    )
+
+
 def test_a_closing_years_later_does_not_move_the_end():
     data = read(CLOSED.read_text().replace("2025-04-30", "2028-04-30"))
     assert (data.n_open, data.date(data.end).date().isoformat()) == (0, "2025-04-02")
@@ -318,7 +374,7 @@ def test_a_finished_project_ends_with_its_own_reports():
     assert read(times, where={"Project": "A"}).end == 10
 
 
-@pytest.mark.parametrize("column", ["Version", "Severity", "Priority"])
+@pytest.mark.parametrize("column", ["Version", "Severity", "Priority", "Labels"])
 def test_silence_after_a_release_or_among_severe_defects_is_real(column):
     data = read((GUESSES / "finished-project.csv").read_text().replace("project_key", column), where={column: 1})
     assert data.date(data.end).date().isoformat() == "2025-01-15"

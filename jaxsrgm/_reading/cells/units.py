@@ -1,4 +1,4 @@
-"""Numbers that are written with their unit in each cell, such as "1.5 hours" or "9 bugs"."""
+"""Numbers that are written with their unit in each cell, such as "1.5 hours", "1h 10m" or "9 bugs"."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..._data.container import SECONDS
-from ..._support.errors import DataError
 from ..names import headers
 from ..options import Options
 from ..table import Table
-from . import dates, numbers
+from . import dates
 
-_WRITTEN = re.compile(r"^\s*([-+]?[.,]?\d[\d.,]*) ?([^\W\d_]{1,12})\.?\s*$")
+_PART = re.compile(r"([-+]?[.,]?\d[\d.,]*)\s?([^\W\d_]{1,12})\.?")
+_WRITTEN = re.compile(rf"\s*(?:{_PART.pattern}\s*){{1,4}}")
 _LOOKED_AT = 20  # cells
 
 
@@ -27,42 +27,52 @@ def as_numbers(table: Table, options: Options, kept_as_text: set[int]) -> Table:
     return table
 
 
+def _parts(cell: object) -> list[tuple[str, str]]:
+    """Each number of a cell with its unit; none if the cell is written otherwise."""
+    if not isinstance(cell, str) or len(cell) > 60 or not _WRITTEN.fullmatch(cell):
+        return []
+    return [(number, headers.CELL_UNITS.get(word.casefold(), word.casefold())) for number, word in _PART.findall(cell)]
+
+
 def _has_units(table: Table, column: int) -> bool:
     """Whether most cells end in a unit of time, or all in one other word."""
-    if table.frame[column].dtype.kind != "O" or headers.is_class(table.names[column]):
+    if table.frame[column].dtype.kind != "O":
         return False
     cells = table.frame[column].iloc[:_LOOKED_AT].dropna().tolist()
-    units = [match[2].casefold() for cell in cells if isinstance(cell, str) and (match := _WRITTEN.match(cell[:60]))]
-    if 2 * len(units) <= len(cells) or dates.is_dates(table, column):
+    written = list(filter(None, map(_parts, cells)))
+    if 2 * len(written) <= len(cells) or dates.is_dates(table, column) or headers.is_class(table.names[column]):
         return False
-    return all(unit in headers.UNITS for unit in units) or len({unit[:3] for unit in units}) == 1
+    units = {unit for parts in written for _, unit in parts}
+    return units <= SECONDS.keys() or len({unit[:3] for unit in units}) == 1
 
 
 def _without_units(table: Table, column: int, options: Options) -> Table:
-    """A column that cannot be read whole is left as it is, and is refused with its row if it is then used."""
-    cells = table.frame[column]
-    filled = cells.notna().to_numpy()
-    codes, texts = pd.factorize(cells[filled].astype(str))
-    parts = [match.groups() if (match := _WRITTEN.match(text)) else (text, "") for text in texts]
-    bare = pd.DataFrame({column: np.array([number for number, _ in parts], object)[codes]}, cells.index[filled])
-    try:
-        values = numbers.read(replace(table, frame=bare, notes=[]), column, options.decimal)
-    except DataError:
-        return table
-    written = [headers.UNITS.get(unit.casefold()) for _, unit in parts if unit]
-    units = dict(table.units)
-    if any(written):
-        wanted = headers.UNITS.get(str(options.unit).casefold())
-        unit = str(wanted if wanted in SECONDS and written[0] in SECONDS else written[0])
-        own = [headers.UNITS.get(word.casefold()) if word else written[0] for _, word in parts]
-        if set(own) != {unit}:
-            if not {unit, *own} <= SECONDS.keys():
-                return table
-            values = values * np.array([SECONDS[str(name)] / SECONDS[unit] for name in own])[codes]
-            table.notes.append(f"The lengths of time in {table.label(column)} were all brought to {unit}.")
-        units[column] = unit
+    """A cell that is written otherwise stays as it is, and is refused with its row if the column is then used."""
+    codes, cells = pd.factorize(table.frame[column])
+    parts = [_parts(cell) for cell in cells]
+    units = list(dict.fromkeys(unit for own in parts for _, unit in own))
+    wanted = headers.UNITS.get(str(options.unit).casefold())
+    unit = wanted if wanted in SECONDS and units[0] in SECONDS else units[0]
+    if unit in SECONDS and units != [unit]:
+        values = [_length(own, unit) if own else cell for cell, own in zip(cells, parts, strict=True)]
+        table.notes.append(f"The lengths of time in {table.label(column)} were all brought to {unit}.")
+        if any(not own for own in parts):
+            table.notes.append(f"A number with no unit in {table.label(column)} counts as so many {unit}.")
+    else:
+        values = [
+            own[0][0] if len(own) == 1 and own[0][1][:3] == unit[:3] else cell
+            for cell, own in zip(cells, parts, strict=True)
+        ]
     frame = table.frame.copy(deep=False)
-    whole = np.full(len(cells), np.nan)
-    whole[filled] = values
-    frame[column] = whole
-    return replace(table, frame=frame, units=units)
+    frame[column] = pd.Series(np.array([*values, np.nan], object)[codes], frame.index).infer_objects()
+    return replace(table, frame=frame, units=table.units | ({column: unit} if unit in headers.UNITS.values() else {}))
+
+
+def _length(parts: list[tuple[str, str]], unit: str) -> float | str:
+    """The length of time in that unit; or the parts as text, if one has another unit or may hold a thousands mark."""
+    if any(
+        own not in SECONDS or not re.fullmatch(r"\d*([.,](\d{1,2}|\d{4,}))?|0?[.,]\d+|\d+\.\d+", number)
+        for number, own in parts
+    ):
+        return " ".join(map(" ".join, parts))
+    return sum(float(number.replace(",", ".")) * SECONDS[own] / SECONDS[unit] for number, own in parts)

@@ -94,6 +94,7 @@ def _in_order(names: list[str], others: list[str]) -> list[str]:
     """The files to read. Documents and pictures go to `others`, and so do any files beside those that are tables."""
     listed = sorted((name for name in names if not _ASIDE.search(str(PurePosixPath(name)))), key=natural_order)
     kept = [name for name in listed if _TABLES.search(name)] or [name for name in listed if not _NO_TABLES.search(name)]
+    kept = [name for name in kept if not re.search(r"json", name[-10:], re.I)] or kept  # beside a CSV it only describes
     others += [name for name in listed if name not in kept]
     if not kept:
         held = f", only {', '.join(others[:6])}" if others else ""

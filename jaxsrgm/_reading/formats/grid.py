@@ -21,7 +21,7 @@ from . import legends
 # A number, a date, or a length of time.
 _VALUE = re.compile(
     r"'?[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?"
-    rf"|\d[\d.,]* ?(?i:{'|'.join(headers.UNITS)})\.?"
+    rf"|(\d[\d.,]*\s?(?i:{'|'.join(headers.CELL_UNITS)})\.?\s?){{1,4}}"
     r"|(\d+ days?,? )?\d+:\d\d(:\d\d([.,]\d+)?)?"
     r"|([^\W\d]{2,9}\.?,? )?(\d{1,4}\.?[-/. 年]\w{1,9}\.?[-/. 月]\d{1,4}|[^\W\d]{3,9}\.? +\d{1,2},? \d[\d:]).*"
 )

@@ -38,7 +38,9 @@ def _beside(make: Callable[[], Table], others: list[str]) -> Table:
     message = (
         f"These files of the archive were not read: {', '.join(others[:12])}{', and more' if others[12:] else ''}."
     )
-    if any(name.lower().endswith((".txt", ".dat")) for name in others):  # one of those may be a page of the data
+    if any(
+        name.lower().endswith((".txt", ".dat", ".json")) for name in others
+    ):  # one of those may be a page of the data
         table.warn(message)
     else:
         table.notes.append(message)

@@ -31,7 +31,7 @@ _LONE_DATE = re.compile(
     r"([^\W\d]+\.?,? )?(\d+[-/.]\w+\.?[-/.]\d+|[^\W\d]+\.? +\d+(,? \d{4})?|\d+\.? (de )?[^\W\d]+\.? (de )?\d{4})"
     r"((T|,? (at |um |à )?)\d+:[\d:.]+( ?[A-Za-z.]+){0,2}( ?[-+][\d:]+)?( \d{4}( [-+]\d{4})?)?( \([^)]*\))?)?"
 )
-_LONE_LENGTH = re.compile(r"\d+([.,]\d+)? ?[^\W\d]+\.?")  # a number with its unit
+_LONE_LENGTH = re.compile(r"(\d+([.,]\d+)?\s?[^\W\d]+\.?\s?){1,4}")  # numbers with their units
 _GIT_DATE = re.compile(rb"^(?:Author)?Date: +(.*\S)", re.M)
 # A quotation mark opens a cell only at the start of one. A record is a line, with any such cells that span lines.
 _QUOTED = rb'(?:(?<![^,;\t|\n])|(?<=[,;] ))"(?:[^"]++|"")*+"'
@@ -121,7 +121,10 @@ def _is_one_column(lines: list[str], decimal: str | None) -> bool:
     title = lines[max(lines.index(values[0]) - 1, 0)]
     if not is_value(title) and re.search(r"[\t;|]|,\S", title):
         return False
-    if all(_LONE_DATE.fullmatch(line) or _LONE_LENGTH.fullmatch(line) for line in values):
+    if all(_LONE_DATE.fullmatch(line) for line in values):
+        return True
+    lengths = [line for line in values if not line.replace(".", "").isdecimal()]
+    if lengths and all(map(_LONE_LENGTH.fullmatch, lengths)):
         return True
     if not all(_LONE_NUMBER.fullmatch(line) for line in values) or all(" " in line for line in values):
         return False

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..._support.errors import DataError
 from ..cells import dates, numbers
+from ..names import headers
 from ..names.words import words
 from ..options import Options
 from ..table import Table
@@ -24,8 +25,9 @@ def stacked(table: Table, options: Options) -> Table:
     frames = [table.frame[block].dropna(how="all").set_axis(range(len(block)), axis=1) for block in blocks]
     whole = replace(table, frame=pd.concat(frames).infer_objects(), names=[table.names[j] for j in blocks[0]], notes=[])
     order = _order(whole, [len(frame) for frame in frames], options)
-    picks_a_block = any(table.find(name) not in blocks[0] for name in options.named)
-    if order is None and not table.headed:
+    named = {table.find(name) for name in options.named}
+    picks_a_block = not named <= set(blocks[0])
+    if (order is None and not table.headed) or all(named.intersection(block) for block in blocks):
         return table
     if order is None or picks_a_block:
         table.warn(f"The table has {len(blocks)} blocks of like columns side by side, and only one of them is read.")
@@ -35,7 +37,7 @@ def stacked(table: Table, options: Options) -> Table:
 
 
 def _blocks(table: Table) -> list[list[int]]:
-    """The columns of each block: those whose names repeat or, with no header, any equal parts whose first rises."""
+    """The columns of each block: those whose names repeat, or any equal parts whose first columns follow on."""
     filled = [j for j in range(len(table.names)) if table.frame[j].notna().any()]
     names = [words(re.sub(r"\.\d+$", "", table.names[j])) for j in filled]  # pandas numbers a repeated name
     for size in range(1, len(filled) // 2 + 1):
@@ -44,7 +46,11 @@ def _blocks(table: Table) -> list[list[int]]:
         blocks = [filled[first : first + size] for first in range(0, len(filled), size)]
         if table.headed and names == names[:size] * len(blocks) and not table.names[filled[0]][0].isdigit():
             return blocks
-        if not table.headed and size > 1 and _follow_on(table, [block[0] for block in blocks]):
+        firsts = [block[0] for block in blocks]
+        are_alike = not table.headed or (
+            len(table.frame) > 2 and len({headers.role(table.names[j]) for j in firsts}) == 1
+        )
+        if size > 1 and are_alike and _follow_on(table, firsts):
             return blocks
     return []
 

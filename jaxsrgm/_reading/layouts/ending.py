@@ -17,8 +17,8 @@ _LONGEST_WAIT = 3.0
 _RECENT = 10  # reports, whose gaps give a selection's last pace
 _PLAINLY = 5.0  # reports that a silence should have held at that pace; none comes with a chance of under 1%
 _LONG = 0.5  # of a selection's own span: a shorter silence is no sign that it stopped
-_VERSION = re.compile(r"[vVrR]?\d+(\.\d+)+\S*")
-_GRADE = re.compile(r"(\w+ )?(priority|prio|severity|sev|criticality|impact|build|sprint|version|release)( \w+)?")
+_VERSION = re.compile(r"[vVrR]?\d+(\.\d+)+\S*|[vVrR]\d+")
+_GRADE = re.compile(r"(\w+ )?(priority|prio|severity|sev|criticality|impact|build|sprint|version|release|rel)( \w+)?")
 
 
 def with_closings(start: float, end: float, closed: np.ndarray) -> float:
@@ -41,13 +41,18 @@ def has_stopped(times: np.ndarray, end: float, least_span: float = 0.0) -> bool:
 def may_stop(table: Table, columns: Iterable[int]) -> bool:
     """Whether a selection by these columns is something that was tested, such as a project, and so can be finished.
 
-    Silence after a release is real, and so is that among the severe defects or those of one type.
+    Silence after a release is real, and so is that among the severe defects or those of one type or label.
     """
     columns = list(columns)
     if any(_names_releases(table, j) for j in columns):
         return False
-    grades = vocabulary.columns(table.names, "severity", "kind", "any_kind", "status", "resolution")
-    return any(j not in grades and not _GRADE.fullmatch(words(table.names[j])) for j in columns)
+    grades = vocabulary.columns(table.names, "severity", "kind", "any_kind", "labels", "status", "resolution")
+    return any(j not in grades and not _is_grade(table, j) for j in columns)
+
+
+def _is_grade(table: Table, column: int) -> bool:
+    cells = {words(str(cell)) for cell in table.frame[column].iloc[:200].dropna().tolist()}
+    return bool(_GRADE.fullmatch(words(table.names[column])) or cells & vocabulary.known("grade"))
 
 
 def _names_releases(table: Table, column: int) -> bool:

@@ -7,6 +7,7 @@ is wrong many times over, so wherever the values could be counts, the user is as
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ import pandas as pd
 from ..._support.errors import DataError
 from ..cells import dates, numbers
 from ..names import headers, vocabulary
+from ..names.values import Values, is_any
 from ..names.words import words
 from ..options import Options
 from ..table import Table
@@ -23,20 +25,24 @@ _EVEN = 0.6  # of the steps between periods are alike, even where weekends and h
 _SMALL = 50  # whole numbers whose median is below this are as likely to be counts as times
 _FEWEST_RISING = 4  # with fewer rows, counts that never fall are too likely by chance to remark on
 _LEAST_DAY = 2e4  # of a spreadsheet's day numbers
+_LONGEST_MARK = 3  # characters of a cell such as "-" or "n/a", which stands for no number
+_MOST_GRADES = 5  # numbers from 1 to this, beside reports, are more likely severities than counts
 _PLAIN_NAMES = ("x", "value", "values", "data", "v1")  # which say no more than no header does
 
 
 def whole_numbers(table: Table, column: int) -> np.ndarray | None:
-    """The filled cells of a column, if they are whole numbers of 0 or more. A few may be marks such as a dash."""
-    if not numbers.is_numeric(table, column):
-        return None
+    """The filled cells of a column, if they are whole numbers of 0 or more. Marks such as a dash are left out."""
     cells = table.frame[column].iloc[:_SAMPLE].dropna()
     if cells.dtype.kind == "O":
-        cells = pd.to_numeric(
-            cells.astype(str).str.replace(r"[.,' ](?=\d{3}\b)|[.,]0+$", "", regex=True), errors="coerce"
-        )
+        if not any(re.fullmatch(r"[\d\s.,']+", str(cell)) for cell in cells.iloc[:200].tolist()):
+            return None
+        texts = cells.astype(str).str.strip()
+        texts = texts[texts.str.contains(r"\d") | (texts.str.len() > _LONGEST_MARK)]
+        cells = pd.to_numeric(texts.str.replace(r"[.,' ](?=\d{3}\b)|[.,]0+$", "", regex=True), errors="coerce")
         if cells.isna().mean() > 0.5:
             return None
+    elif cells.dtype.kind not in "fiu":
+        return None
     values = cells.dropna().to_numpy(float)
     return values if len(values) and (values >= 0).all() and not (values % 1).any() else None
 
@@ -44,14 +50,15 @@ def whole_numbers(table: Table, column: int) -> np.ndarray | None:
 def never_falls(values: np.ndarray) -> bool:
     """Whether counts look like a running total."""
     steps = np.diff(values)
-    return len(values) >= _FEWEST_RISING and bool((steps >= 0).all()) and np.count_nonzero(steps) > 1
+    return len(values) >= _FEWEST_RISING and bool((steps >= 0).all() and np.count_nonzero(steps) > 1)
 
 
 def _may_hold_counts(table: Table, column: int) -> bool:
     name = table.names[column]
     if headers.is_class(name) or vocabulary.columns([name], "project", "system", "several"):
         return False
-    if vocabulary.is_export(table.names) and headers.is_never_time(name):
+    is_length = headers.role(name) == "widths" or headers.unit(name) in ("seconds", "minutes", "hours", "ms")
+    if (is_length and len(table.names) > 2) or (vocabulary.is_export(table.names) and headers.is_never_time(name)):
         return False
     if (values := whole_numbers(table, column)) is None or (values == 1).all():
         return False
@@ -91,45 +98,51 @@ def _describes_reports(table: Table) -> bool:
     return vocabulary.is_export(table.names) and bool(keys or vocabulary.columns(table.names, *topics))
 
 
-def _counts_by_period(table: Table, clock: int, dated: bool, aside: set[int], options: Options) -> list[int]:
-    """The columns that may hold counts, if the rows may be periods."""
-    if _describes_reports(table):
-        return []
-    candidates = [j for j in range(len(table.names)) if j not in {clock, *aside} and _may_hold_counts(table, j)]
-    if not candidates:
-        return []
-    table = table.rows(np.flatnonzero(table.frame[clock].notna()))
-    if dated:
-        stamps = dates.read(table, clock, options)
-        times = stamps.moments.astype("datetime64[s]").astype(float)
-        are_days = not stamps.timed or len(set(np.round(times % 86_400))) == 1
-    else:
-        times = numbers.read(table, clock, options.decimal)
-        are_days = False
-    if not _has_one_row_a_period(times, _texts(table, {clock})):
-        return []
-    if _are_evenly_spaced(times) and (are_days or len(np.unique(times)) > 2):
-        return candidates
-    return candidates if are_days and not vocabulary.is_export(table.names) else []
+def _logs_tests(table: Table) -> bool:
+    """Whether a column says of each row that a test passed or failed."""
+    results = Values(table.frame, vocabulary.columns(table.names, "outcome"))
+    return bool(results.any(is_any("passed")).any() and results.any(is_any("failed")).any())
 
 
 def _refuse_periods(table: Table, clock: int, dated: bool, aside: set[int], options: Options) -> None:
-    first = table.rows(slice(_SAMPLE))
-    if not (columns := _counts_by_period(first, clock, dated, aside, options)):
+    table = replace(table, frame=table.frame.iloc[:_SAMPLE])
+    if _describes_reports(table):
         return
-    rising = [j for j in columns if never_falls(whole_numbers(first, j))]  # type: ignore[arg-type]
-    how = "Name the column of failures with the option `counts`"
-    if rising:
-        how += f", or with `totals` if it is a running total, as {table.label(rising[0])} seems to be"
-    elif len(columns) > 1:
-        how += ", or give it a list of columns to add up"
-    looks = (
-        f"The table looks like counts by period: {table.label(clock)} has one row for each, beside whole numbers in "
-        f"{', '.join(map(table.label, columns))}."
-    )
+    columns = [j for j in range(len(table.names)) if j not in {clock, *aside} and _may_hold_counts(table, j)]
+    if not columns or _logs_tests(table):
+        return
+    dated_rows = table.rows(np.flatnonzero(table.frame[clock].notna()))
+    if dated:
+        stamps = dates.read(dated_rows, clock, options)
+        times = stamps.moments.astype("datetime64[s]").astype(float)
+        are_days = not stamps.timed or len(set(np.round(times % 86_400))) == 1
+    else:
+        times = numbers.read(dated_rows, clock, options.decimal)
+        are_days = False
+    texts = _texts(dated_rows, {clock, *columns})
+    if not _has_one_row_a_period(times, texts):
+        return
     option = "dates" if dated else "times"
-    if getattr(options, option) is None:
-        raise DataError(f"{looks} {how}. Only if each row is one failure, name {table.label(clock)} with `{option}`.")
+    is_chosen = getattr(options, option) is not None
+    are_even = _are_evenly_spaced(times) and (are_days or len(np.unique(times)) > 2)
+    if not are_even and (not are_days or is_chosen or vocabulary.is_export(table.names)):
+        return
+
+    values = [np.asarray(whole_numbers(table, j)) for j in columns]
+    beside = f"whole numbers in {', '.join(map(table.label, columns))}"
+    how = "If those count the failures, name their column with the option `counts`"
+    if rising := [j for j, own in zip(columns, values, strict=True) if never_falls(own)]:
+        how += f", or with `totals` for a running total, as {table.label(rising[0])} seems to be"
+    if not are_even and any(text.is_unique and not (text == "nan").any() for text in texts):
+        are_grades = all(own.min() >= 1 and own.max() <= _MOST_GRADES for own in values)
+        message = f"Each row counts as one failure, though it may be a period with {beside}. {how}."
+        (table.notes.append if are_grades else table.warn)(message)
+        return
+    looks = f"The table looks like counts by period: its rows are periods by {table.label(clock)}, beside {beside}."
+    if not is_chosen:
+        raise DataError(
+            f"{looks} {how}. If instead each row is one failure, name {table.label(clock)} with `{option}`."
+        )
     table.warn(f"{looks} Each row counts as one failure all the same, as `{option}` was given alone. {how}.")
 
 
@@ -142,7 +155,7 @@ def _refuse_unnamed_counts(table: Table, column: int, aside: set[int]) -> None:
     if (values := whole_numbers(first, column)) is None:
         return
     labels = [text for text in _texts(first, {column, *aside}) if text.is_unique]
-    is_named = table.headed and words(name) not in _PLAIN_NAMES and not name.isdecimal()
+    is_named = table.headed and words(name) not in _PLAIN_NAMES and not (name.isdecimal() and len(table.names) == 1)
     steps = np.diff(values, prepend=0) if (np.diff(values) >= 0).all() else values
     if any(map(_are_numbered, labels)) or ((is_named or labels) and np.median(steps) < _SMALL):
         raise DataError(

@@ -123,7 +123,9 @@ def each(table: Table, options: Options) -> dict[str, tuple[Table, Options]]:
             _refuse_rising(part, j, options)
         running = role == "totals" or (role is None and headers.is_running(table.names[j]))
         own = replace(options, counts=None, totals=None)
-        parts[table.names[j]] = part, _naming(own, "totals" if running else "counts", table.names[j])
+        name = table.names[j] if table.names.count(table.names[j]) == 1 else f"{table.names[j]} (column {j + 1})"
+        part = replace(part, names=[name if i == j else other for i, other in enumerate(table.names)])
+        parts[name] = part, _naming(own, "totals" if running else "counts", name)
     return parts
 
 

@@ -15,6 +15,7 @@ _UNITS = {
     "ms": "ms milliseconds",
 }
 UNITS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+CELL_UNITS = UNITS | {"m": "minutes", "w": "weeks", "std": "hours", "sek": "seconds"}  # after a number
 _FAILURE = (
     r"(failures?|fails?|faults?|defects?|bugs?|errors?|issues?|incidents?|crash(es)?|events?|fehler"
     r"|ausfall\w*|defauts?|fallos?)"

@@ -112,7 +112,9 @@ def _states(table: Table, columns: list[int], options: Options) -> tuple[np.ndar
     is_open |= Values(table.frame, vocabulary.columns(table.names, "resolution")).any(is_any("reopened")) & ~status.any(
         is_any("resolved", "closed")
     )
-    is_closed = status.any(is_any("closed"))
+    is_closed = status.any(is_any("closed", "settled"))
+    resolution = Values(table.frame, vocabulary.columns(table.names, "resolution"))
+    is_closed |= resolution.any(is_any("settled")) & ~status.any(is_any("resolved"))
     # Where only the closing is dated, as in Redmine, a resolved defect still waits for it.
     if options.closed is not None or set(columns) & set(vocabulary.columns(table.names, "resolved_on")):
         is_closed |= status.any(is_any("resolved"))

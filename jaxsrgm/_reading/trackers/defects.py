@@ -126,8 +126,10 @@ def _note_unused_categories(table: Table, named: Iterable[int], only_types: bool
     only_types |= bool(vocabulary.tracker_of(table.names))
     types = vocabulary.columns(table.names, "any_kind")
     for j in [j for j in _categories(table, set(named)) if j in types or not only_types][:_MOST_NOTED]:
+        counts = table.frame[j].value_counts().iloc[:_MOST_CATEGORIES]
+        listed = ", ".join(f"{str(value)[:40]} ({count})" for value, count in counts.items())
         table.notes.append(
-            f"Rows count as failures whatever their {table.label(j)}: {Values(table.frame, [j]).listed(most=12)}. If "
+            f"Rows count as failures whatever their {table.label(j)}: {listed}. If "
             "some of those are no defects, choose the others with the option `where`."
         )
 

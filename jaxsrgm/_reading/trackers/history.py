@@ -22,7 +22,10 @@ _SAMPLE = 200  # rows
 
 def one_row_each(table: Table, clock: int, options: Options, dated: bool) -> Table:
     """The table itself if no defect has two rows. Else each defect's latest values, at the time of its first row."""
-    if (found := _defects(table)) is None:
+    keys = _keys(table)
+    if keys and table.frame[keys[0]].is_unique:
+        return table
+    if (found := _defects(table, keys)) is None:
         return _without_copies(table, clock)
     key, defect = found
     if table.frame[clock].isna().any():
@@ -81,9 +84,6 @@ def _key_by_shape(table: Table, clock: int) -> int | None:
 
 def _without_copies(table: Table, clock: int, key: int | None = None) -> Table:
     """A row that is a copy of an earlier one, key and all, counts once. Any other key that repeats gets a note."""
-    known = vocabulary.columns(table.names, "id")
-    if key is None and known and table.frame[known[0]].is_unique:
-        return table
     if (key := _key_by_shape(table, clock) if key is None else key) is None or table.frame[key].is_unique:
         return table
     repeats = (table.frame[key].duplicated(keep=False) & table.frame[key].notna()).to_numpy()
@@ -103,11 +103,15 @@ def _without_copies(table: Table, clock: int, key: int | None = None) -> Table:
     return table
 
 
-def _defects(table: Table) -> tuple[int, np.ndarray] | None:
-    """The column that names each row's defect, and a number for each row that equal defects share; if any repeat."""
+def _keys(table: Table) -> list[int]:
+    """The columns whose header says that they name each row's defect, the likeliest first."""
     keys = [j for j, name in enumerate(table.names) if _NAMES_A_DEFECT.fullmatch(field(name))]
     keys = sorted({*keys, *vocabulary.columns(table.names, "id")}, key=lambda j: (j not in keys, j))
-    keys = [j for j in keys if table.frame[j].count() > len(table.frame) / 2 and _is_plain(table.frame[j])]
+    return [j for j in keys if table.frame[j].iloc[:_SAMPLE].notna().mean() > 0.5 and _is_plain(table.frame[j])]
+
+
+def _defects(table: Table, keys: list[int]) -> tuple[int, np.ndarray] | None:
+    """The column that names each row's defect, and a number for each row that equal defects share; if any repeat."""
     if not keys or not table.headed or (filled := table.frame[keys[0]].dropna()).is_unique:
         return None
     within = [keys[0], *vocabulary.columns(table.names, "project", "system")]

@@ -10,11 +10,13 @@ import pandas as pd
 
 from ..._support.errors import DataError
 from ..names import vocabulary
-from ..names.values import BLANK, Values
+from ..names.values import BLANK, Values, is_any
 from ..names.vocabulary import known
 from ..names.words import field
 from ..options import Options
 from ..table import Table
+
+_TOTALS = ("total", "totals", "sum", "all", "subtotal", "summe", "gesamt")
 
 
 def values_of(table: Table, column: str | int) -> Values:
@@ -72,6 +74,26 @@ def named_columns(table: Table, options: Options, by: str | None) -> dict[int, l
     """The columns that `where` or `by` names, each with the values that are asked for."""
     asked = {**({by: ()} if by else {}), **(options.where or {})}
     return {j: listed(given) for column, given in asked.items() for j in table.find_all(column)}
+
+
+def check_rows_to_add(table: Table, clock: int, named: dict[int, list[Any]]) -> None:
+    """Say that counts with several rows for a date are added up, or refuse them if some rows count no failures."""
+    if len(table.frame) == table.frame[clock].nunique():
+        return
+    is_other = is_any("work", "plainly_work", "passed", "resolved", "closed", "settled", "duplicate", "invalid")
+    over = []
+    for j in range(len(table.names)):
+        values = Values(table.frame, [j]) if j not in (clock, *named) and table.frame[j].dtype.kind == "O" else None
+        if values is None or not 1 < len(values.groups(np.arange(values.size))) <= len(table.frame) / 2:
+            continue
+        over.append(f"{table.label(j)}: {values.listed(most=8)}")
+        if values.any(lambda v: is_other(v) or field(str(v)) in _TOTALS).any():
+            raise DataError(
+                f"A date has several rows, and not all of them count failures found. They differ in {over[-1]}. Choose "
+                "those that do with the option `where`."
+            )
+    differing = f" They differ in {'; '.join(over[:3])}. The option `where` chooses among them." if over else ""
+    table.notes.append(f"The rows of one date were added up.{differing}")
 
 
 def warn_of_pooling(table: Table, named: dict[int, list[Any]], counted: bool) -> None:
