@@ -54,6 +54,12 @@ def test_a_far_time_does_not_leap_over_the_growth():
         assert_allclose([mean(t) for t in (1e6, 1e9, 1e20, 1e30)], 100, rtol=1e-9)
 
 
+def test_a_rate_of_detection_that_overflows_long_after_the_last_fault():
+    with jax.enable_x64(True):
+        mean = equations.model("truncated-gumbel-min").mean(1e7, {"a": 100.0, "location": -3.0, "scale": 12.0})
+    assert mean == pytest.approx(100, rel=1e-12)
+
+
 def test_the_gradient_of_a_settled_intensity():
     model = srgm.models.parse("dm/dt = b*(a*(1 + t/50) - m)")
     with jax.enable_x64(True):

@@ -31,6 +31,7 @@ _BEYOND = 1e12  # only from this time on may a step go further; before it, that 
 _MOST_STEPS = 600
 _LEAST_DAMPING = 0.5  # where the solution is unstable, this keeps a step from dividing by 0
 _AT_REST = 1e8  # a solution that has stood still until so many times the time of its last move stays there
+_AT_REST_BY_OVERFLOW = 10.0  # this is enough if its rate of detection then overflows, which only holds it faster
 Path = tuple[tuple[int, ...], ...]  # for each order of derivative, the parameters that it is taken in
 Jet = Any  # an array; or, for one more order, the pair of a jet and its slopes, which have an axis more in front
 
@@ -128,7 +129,9 @@ def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _Stat
         reached = jnp.where(good, jnp.where(last, end, t + h), t)
         still = jnp.abs(_value(after) - _value(m)) < least_move * _value(m)
         moved = jnp.where(good & ~still, reached, moved)
-        reached = jnp.where(good & (reached > _AT_REST * moved), end, reached)
+        overflows = rate(t + h, _value(m) / 2, *map(_value, params)) == jnp.inf
+        stays = (good & (reached > _AT_REST * moved)) | (overflows & (t > _AT_REST_BY_OVERFLOW * moved))
+        reached = jnp.where(stays, end, reached)
         return _State(reached, _where(good, after, m), jnp.where(good & last, wanted, h * factor), moved), taken + 1
 
     def unfinished(carry: tuple[_State, int]) -> Array:
