@@ -38,7 +38,7 @@ EQUATIONS = {
 }
 WITHOUT_EQUATION = {
     "log-linear-learning": "its mean does not start from 0",
-    "log-gumbel-max": "its mean rises from 0 through more orders of magnitude than the solver follows, so the fit fails",
+    "log-gumbel-max": "its mean rises from 0 through more orders of magnitude than the solver can follow",
     "minimax": "its equation is singular at t = 1, and means nothing after that",
 }
 # The solver gives up after some ten e-folds of endless growth. It must then refuse.
