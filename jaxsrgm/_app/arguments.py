@@ -192,4 +192,6 @@ def _options() -> frozenset[str]:
 def with_flags(text: str) -> str:
     """A message of the library, with each `option` that it names spelled as the flag of `analyze`."""
     text = text.replace("`read_releases`", "`release`")
+    text = re.sub(r'\bcounts=\[(".*?")\]', lambda m: "--counts " + m[1].replace('", "', ","), text)
+    text = re.sub(r"\bcounts=(\d)", r"--counts \1", text)
     return re.sub(r"`(\w+)`", lambda m: f"--{m[1].replace('_', '-')}" if m[1] in _options() else m[0], text)

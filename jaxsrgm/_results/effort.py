@@ -16,6 +16,7 @@ from .._data.container import FailureData, as_data, refuse_windows
 from .._search.solve import refusal
 from .._support.devices import float64_on_host
 from .._support.errors import DataError, ModelError, check_amounts
+from .._support.types import Numbers
 from ..models import get, parse
 from ..models._definition.model import Model
 from .display import Layout, Tabular, number
@@ -57,7 +58,7 @@ class EffortFit(Tabular):
         self.r2 = criteria["R2"]
         self.model = _held(result)
 
-    def __call__(self, t: ArrayLike) -> Any:
+    def __call__(self, t: ArrayLike) -> Numbers | jax.Array:
         """W(t).
 
         Parameters
@@ -72,7 +73,7 @@ class EffortFit(Tabular):
         """
         return _evaluate(self.model.mean, t)
 
-    def rate(self, t: ArrayLike) -> Any:
+    def rate(self, t: ArrayLike) -> Numbers | jax.Array:
         """w(t), the derivative of W.
 
         Parameters
@@ -97,7 +98,7 @@ class EffortFit(Tabular):
         return above, ["parameter", "estimate"], rows, [f"MSE {number(self.mse, 6)}, R2 {number(self.r2, 6)}"]
 
 
-def _evaluate(method: Callable[..., jax.Array], t: Any) -> Any:
+def _evaluate(method: Callable[..., jax.Array], t: ArrayLike) -> Numbers | jax.Array:
     if isinstance(t, jax.Array):
         return method(t, {})
     with float64_on_host():

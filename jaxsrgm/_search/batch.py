@@ -11,6 +11,7 @@ from .._runtime import programs, threads
 from .._runtime.executors import distribute
 from ..models._definition.model import Model
 from .charts.lookup import chart_of
+from .search import newton
 from .solution import Solution
 from .solve import solve
 
@@ -44,7 +45,7 @@ def _solve_part(
     model: Model, squares: bool, tuned: bool, likely: Solution | None, part: Sequence[FailureData]
 ) -> Solution:
     with programs.tuned(tuned):
-        return solve(model, list(part), squares, likely=likely)
+        return solve(model, list(part), squares, None, newton, likely)
 
 
 def solve_many(

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import shlex
 import subprocess
 import sys
 import warnings
@@ -80,6 +81,14 @@ def test_every_refusal_names_its_cause_and_advice_that_works(name):
     for options, failures in ways:
         assert all(f"`{option}`" in str(refusal.value) for option in options)
         assert srgm.read(INPUTS / name, **options).n_failures == failures or failures is None
+
+
+def test_the_command_line_s_advice_can_be_pasted(capsys):
+    path = str(GUESSES / "severity-by-date.csv")
+    assert main(["analyze", path]) == 1
+    advice = shlex.split(re.search(r'as in (--counts ".*?")', capsys.readouterr().err)[1])
+    assert main(["analyze", path, *advice, "--model", "goel-okumoto"]) == 0
+    assert "79 failures" in capsys.readouterr().out
 
 
 def test_found_and_fixed_are_not_advised_to_be_added():
