@@ -126,8 +126,9 @@ def _note_unused_categories(table: Table, named: Iterable[int], only_types: bool
     only_types |= bool(vocabulary.tracker_of(table.names))
     types = vocabulary.columns(table.names, "any_kind")
     for j in [j for j in _categories(table, set(named)) if j in types or not only_types][:_MOST_NOTED]:
-        counts = table.frame[j].value_counts().iloc[:_MOST_CATEGORIES]
+        counts = table.frame[j].iloc[:_SAMPLE].value_counts()
         listed = ", ".join(f"{str(value)[:40]} ({count})" for value, count in counts.items())
+        listed += f", in the first {_SAMPLE:,} rows" if len(table.frame) > _SAMPLE else ""
         table.notes.append(
             f"Rows count as failures whatever their {table.label(j)}: {listed}. If "
             "some of those are no defects, choose the others with the option `where`."
