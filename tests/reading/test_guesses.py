@@ -282,6 +282,13 @@ def test_rows_of_one_date_that_count_different_things(kept, other):
     assert "added up" in notes(read(text.replace(kept, "red").replace(other, "blue")))
 
 
+def test_counts_of_passed_and_failed_tests_are_no_log_of_runs():
+    with pytest.raises(srgm.DataError, match="件数"):
+        read(
+            "Date,Result,件数\n" + "".join(f"2025-01-{day},Pass,9{day}\n2025-01-{day},Fail,7\n" for day in (13, 20, 27))
+        )
+
+
 def test_counts_with_dashes_are_no_reports():
     with pytest.raises(srgm.DataError, match="Critical"):
         read("Date,Critical,Major\n2025-01-06,3,4\n2025-01-13,-,-\n2025-01-20,2,-\n2025-01-27,-,2\n")

@@ -109,7 +109,7 @@ def _refuse_periods(table: Table, clock: int, dated: bool, aside: set[int], opti
     if _describes_reports(table):
         return
     columns = [j for j in range(len(table.names)) if j not in {clock, *aside} and _may_hold_counts(table, j)]
-    if not columns or _logs_tests(table):
+    if not columns or (table.frame[clock].is_unique and _logs_tests(table)):
         return
     dated_rows = table.rows(np.flatnonzero(table.frame[clock].notna()))
     if dated:
