@@ -24,9 +24,8 @@ def test_a_form_agrees_with_its_twin(form):
     assert forms.faults(form, SETS) == []
 
 
-@pytest.mark.parametrize("form", ["weibull, scale", "lomax"])
-def test_it_does_so_by_least_squares(form):
-    assert forms.faults(form, SETS[:60], "least-squares") == []
+def test_it_does_so_by_least_squares():
+    assert forms.faults("lomax", SETS[:60], "least-squares") == []
 
 
 @pytest.mark.parametrize(

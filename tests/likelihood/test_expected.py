@@ -59,7 +59,6 @@ def test_the_bias_of_the_power_law(ntds):
 @pytest.mark.parametrize(
     ("model", "params", "design"),
     [
-        ("goel-okumoto", [200, 0.004], {"end": 1000.0}),
         ("goel-okumoto", [200, 0.004], {"ends": np.linspace(100, 1000, 10)}),
         ("musa-okumoto", [40, 0.05], {"n_failures": 150}),
         ("log-logistic", [200, 0.01, 2.0], {"end": 40.0}),

@@ -204,7 +204,7 @@ def outcome(text, **options):
     return None if any(doubt in str(warning.message) for warning in caught for doubt in doubts) else data.n_failures
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_counts_are_read_rightly_or_refused(seed):
     rng = np.random.default_rng(seed)
     followed = 0

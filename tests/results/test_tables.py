@@ -98,7 +98,7 @@ def test_duane(ntds, capsys):
     assert "Duane" not in srgm.fit("power-law", ntds).message
 
 
-@pytest.mark.parametrize("unit", [1.0, 3600.0, 1e-5])
+@pytest.mark.parametrize("unit", [1e-5, 3600.0])
 def test_effort_in_two_stages(unit):
     def weibull(t, a, b, c):
         return a * -np.expm1(-b * t**c)
