@@ -8,11 +8,11 @@ from .._likelihood.points import Pack
 from .._likelihood.terms import SQUARES
 from .._runtime import programs
 from ..models._lookup import get
-from . import kernel, pointwise
+from . import pointwise
 from .chart import FAR, Chart
 from .charts.lookup import chart_of
 from .outcome import GENTLE, spectrum
-from .search import descend, search
+from .search import search
 from .solution import INTERIOR, RUN_OFF, STUCK, UNBOUNDED, Found, Solution
 
 # The processes that a run-off is compared with, simplest first.
@@ -30,8 +30,6 @@ _SHORT = 1e-4  # the log-likelihood that a settled run-off may lack, beside what
 _LEVEL = 0.02  # with so little slope in every direction, a quarter as far out is enough
 _BENT = 0.05  # the curvature that a direction may have where rounding halted a search along it
 _OUTDONE = 1.0  # of log-likelihood: far more than rounding adds
-_STEPS_ALONG = 40  # Newton's steps along a wall, where the other parameters have an ordinary maximum
-_OFF_WALL = 0.3  # e-folds: far enough from a wall for the derivatives to be sound
 _FAR_OUT = 12.0  # a halted search with a gentle slope is a run-off at so many e-folds
 
 
@@ -50,41 +48,6 @@ def name_limits(chart: Chart, data: Pack, found: Found, horizon: float, trusted:
     if trusted:
         unexplained = (best.limit < 0) | (highest.value < best.value - _SHORT)
         _name(chart, data, found, highest, (highest.outcome > RUN_OFF) & unexplained, horizon)
-
-
-def name_limits_at_walls(chart: Chart, data: Pack, found: Found, horizon: float) -> None:
-    """The same for a limit that lies within the domains, where the formula stops being a mean value function.
-
-    In a (b^(c^t) - b), the scale a grows without bound as b nears 1, and beyond that the curve falls. Such a wall stops
-    the search before the other parameters have settled. So each coordinate in turn is held, and the rest are fitted.
-    """
-    best, highest = found
-    is_unexplained = (best.outcome > RUN_OFF) | (highest.value < best.value - _SHORT)
-    rows = np.flatnonzero((highest.outcome == STUCK) & np.isfinite(highest.value) & is_unexplained)
-    searched = chart.searched(data.terms)
-    if not len(rows) or chart.space.size < 2:
-        return
-    along = Solution(highest.table.copy(), highest.size)
-    for j in range(searched - chart.space.size, searched):
-        ends = kernel.run(chart, data, rows, highest.z[rows, highest.size - searched :], _STEPS_ALONG, held=1 << j)
-        ends.outcome[:] = STUCK
-        is_higher = ends.value < along.value[rows]
-        along.table[rows[is_higher]] = ends.table[is_higher]
-    before = best.value.copy()
-    _name(chart, data, found, along, along.value < highest.value, horizon)
-    named = rows[(best.value[rows] != before[rows]) & (best.limit[rows] >= 0)]
-    best.drift[named] = 0.0  # the search is at the limit, and not on its way there
-    if len(named):
-        _leave_wall(chart, data.take(named), best, named)
-
-
-def _leave_wall(chart: Chart, data: Pack, best: Solution, rows: np.ndarray) -> None:
-    """The slope at a wall is rounding error, so a maximum nearby is looked for from a step away on every side."""
-    steps = _OFF_WALL * np.vstack([np.eye(chart.space.size), -np.eye(chart.space.size)])
-    starts = best.z[rows, None, best.size - chart.space.size :] + steps
-    again = descend(chart, data, np.clip(starts, chart.space.lower, chart.space.upper)).best
-    is_better = (again.outcome == INTERIOR) & (again.value < best.value[rows])
-    best.table[rows[is_better]] = again.table[is_better]
 
 
 def _name(chart: Chart, data: Pack, found: Found, source: Solution, chosen: np.ndarray, horizon: float) -> None:
@@ -160,7 +123,7 @@ def _with_limit(chart: Chart, ends: Solution, index: int, fitted: Solution) -> S
     ends.limit[:] = index
     ends.limit_level[:] = fitted.z[:, 0]
     ends.limit_x[:] = fitted.z[:, -1]
-    aimless = ~ends.drift.any(axis=1)
+    aimless = ~ends.drift.any(axis=1) & (ends.at_wall == 0)  # one at a wall is at its limit, not on its way there
     ends.drift[aimless] = _flattest(chart, ends.take(aimless))
     return ends
 

@@ -14,6 +14,7 @@ from .outcome import judge, mark_spikes
 from .singular import resolve_noisy
 from .solution import INTERIOR, RUN_OFF, UNBOUNDED, Found, Solution
 from .step_back import promising_starts
+from .walls import follow_walls
 
 Minimiser = Callable[[Chart, Pack, np.ndarray | slice, np.ndarray], Solution]
 _MOST_STEPS = 150
@@ -143,6 +144,8 @@ def descend(chart: Chart, data: Pack, starts: np.ndarray, minimise: Minimiser = 
     judge(chart, ends, flat, minimise is newton)
     if chart.facts.divides_by_difference and minimise is newton:
         resolve_noisy(chart, data, ends, np.arange(sets).repeat(count))
+    if chart.facts.scaled and not chart.facts.limits_on_edges and minimise is newton:
+        follow_walls(chart, data, ends, np.arange(sets).repeat(count))
     mark_spikes(chart, data, ends, count)
     if count == 1:
         return Found(ends, ends)

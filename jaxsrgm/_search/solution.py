@@ -20,6 +20,7 @@ SCALARS = {
     "limit_x": 0.0,
     "passed_over": 0.0,
     "by_quadrature": 0.0,
+    "at_wall": 0.0,
     "agree": 1.0,
     "apart": 0.0,
 }
@@ -52,6 +53,7 @@ class Solution:
     limit, limit_level, limit_x = _Column(), _Column(), _Column()  # of a run-off: its place in LIMITS, and its z
     passed_over = _Column()  # 1 if the likelihood is higher on a path that leads to no maximum
     by_quadrature = _Column()  # 1 if it needed quadrature
+    at_wall = _Column()  # 1 if the likelihood rises to where the formula stops being a mean value function
     agree, apart = _Column(), _Column()  # how many starts ended here; 1 if some ended at another maximum
     z = _Column()
     gradient = _Column()

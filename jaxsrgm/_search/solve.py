@@ -14,7 +14,7 @@ from ..models._definition.model import Model
 from . import pointwise
 from .chart import Chart
 from .charts.lookup import chart_of
-from .limits import accept_halted, name_limits, name_limits_at_walls, refuse_outdone
+from .limits import accept_halted, name_limits, refuse_outdone
 from .search import Minimiser, newton, search
 from .solution import FALLS, RUN_OFF, UNBOUNDED, Solution
 
@@ -99,8 +99,6 @@ def solve_pack(
             name_limits(chart, data, found, horizon, minimise is newton)
         if minimise is newton:
             accept_halted(chart, found)
-            if chart.facts.plain_poisson:
-                name_limits_at_walls(chart, data, found, horizon)
             refuse_outdone(found)
     if chart.starts.may_fall(data.context[0]) and len(rows := np.flatnonzero(best.outcome <= RUN_OFF)):
         shares = np.broadcast_to(_CHECKED, (len(rows), len(_CHECKED)))

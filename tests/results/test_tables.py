@@ -43,6 +43,21 @@ def test_a_maximum_near_that_limit():
     assert (fit.status, fit.loglik) == (twin.status, pytest.approx(twin.loglik, abs=1e-7))
 
 
+@pytest.mark.parametrize("estimator", ["likelihood", "least-squares"])
+def test_searches_that_meet_that_limit_go_on_along_it(estimator):
+    """Half of these data are Goel-Okumoto's, and the rest nearly so. Many starts meet b = 1 far from the maximum."""
+    rng = np.random.default_rng(0)
+    sets = []
+    for bend in np.where(np.arange(200) % 2, rng.uniform(0, 0.8, 200), 1e-6):
+        edges = np.linspace(0, rng.uniform(2, 12), rng.integers(11, 41))
+        shares = np.diff(np.exp(-bend * np.exp(-edges))) / -np.expm1(-bend)
+        sets.append(srgm.FailureData.from_counts(rng.poisson(rng.integers(30, 200) * shares)))
+    models = GOMPERTZ.from_zero(), "truncated-gumbel-max"
+    fits, twins = (srgm.fit_many(model, sets, estimator=estimator) for model in models)
+    assert list(fits.status) == list(twins.status) and set(twins.status) == {"converged", "boundary"}
+    assert_allclose(fits.loglik, twins.loglik, atol=1e-4)
+
+
 def test_a_start_above_zero_is_named(ntds):
     ranked = srgm.compare(ntds.head(26), [GOMPERTZ, "goel-okumoto"])
     fit = ranked[GOMPERTZ.name]

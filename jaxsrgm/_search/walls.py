@@ -1,0 +1,85 @@
+"""Searches that ran into a wall: a place within the domains where the formula stops being a mean value function.
+
+In a (b^(c^t) - b), the scale a grows without bound as b nears 1, and beyond that the curve falls. Every step across the
+wall is refused, so a search stops there before the other parameters have settled, and its derivatives are rounding
+error. So the coordinate that crosses the wall is held a little way from it while the rest are fitted. If the likelihood
+then rises away from the wall, the search goes on freely. If not, the supremum lies at the wall.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._likelihood.points import Pack
+from . import kernel
+from .chart import Chart
+from .outcome import judge
+from .solution import INTERIOR, STUCK, Solution
+
+_CLEARANCE = 1e-3  # e-folds from a wall: far beyond where a search stops, and enough for sound second derivatives
+_CLOSEST = 1e-6  # e-folds: at this distance the curve is its limit to six digits, and rounding has left it ten
+_LEAP = 0.25  # over that distance the scale changes by more than this share; an ordinary parameter, by a thousandth
+_STEEP = 1e-3  # an end with more slope than this was taken for a maximum only because rounding made it very curved
+_STEPS = 60  # Newton's steps along a wall or away from it, where there is an ordinary maximum
+
+
+def follow_walls(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray) -> None:
+    """Replace each end that lies at a wall by the best point along it, or by a maximum that is reached from there.
+
+    `sets` gives the data set of each end.
+    """
+    is_suspect = (ends.outcome == STUCK) | ((ends.outcome == INTERIOR) & _is_steep(ends))
+    rows = np.flatnonzero(is_suspect & np.isfinite(ends.value))
+    searched = chart.searched(data.terms)
+    for j in range(searched - chart.space.size, searched):
+        if not len(rows):
+            return
+        away = _away_from_wall(chart, data, ends.take(rows), sets[rows], j)
+        walled = rows[away != 0]
+        rows = rows[away == 0]
+        if len(walled):
+            followed = _follow(chart, data, ends.take(walled), sets[walled], j, away[away != 0])
+            is_finite = np.isfinite(followed.value)
+            ends.table[walled[is_finite]] = followed.table[is_finite]
+
+
+def _is_steep(ends: Solution) -> np.ndarray:
+    return np.abs(ends.gradient).max(axis=1) > _STEEP
+
+
+def _follow(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray, j: int, away: np.ndarray) -> Solution:
+    """Search on from ends at a wall across coordinate j."""
+    first = ends.size - chart.searched(data.terms)
+
+    def held_at(distance: float, others: Solution) -> Solution:
+        starts = others.z[:, first:].copy()
+        starts[:, j] = ends.z[:, first + j] + away * distance
+        return kernel.run(chart, data, sets, starts, _STEPS, held=1 << j)
+
+    along = held_at(_CLEARANCE, ends)
+    followed = kernel.run(chart, data, sets, along.z[:, first:], _STEPS)
+    judge(chart, followed, along.z[:, first:])
+    is_maximum = (followed.outcome == INTERIOR) & ~_is_steep(followed)
+    rises_to_wall = (along.gradient[:, first + j] * away > 0) & ~is_maximum
+
+    closest = held_at(_CLOSEST, along)
+    is_sound = rises_to_wall & np.isfinite(closest.value)
+    followed.table[is_sound] = closest.table[is_sound]
+    followed.outcome[rises_to_wall] = STUCK  # until `limits.py` finds the process that it is nearing
+    followed.drift[rises_to_wall] = 0.0
+    followed.at_wall[:] = rises_to_wall
+    return followed
+
+
+def _away_from_wall(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray, j: int) -> np.ndarray:
+    """For each end, the direction in coordinate j that leads away from a wall: 1 or -1, or 0 if there is none."""
+    searched = chart.searched(data.terms)
+    points = ends.z[:, ends.size - searched :].repeat(2, axis=0)
+    points[:, j] += np.tile([_CLEARANCE, -_CLEARANCE], len(sets))
+    beside = kernel.run(chart, data, sets.repeat(2), points, 1)
+    is_open = np.isfinite(beside.value)
+    params = ends.params.repeat(2, axis=0)
+    leaps = (np.abs(beside.params - params) > _LEAP * np.abs(params)).any(axis=1)
+    above, below = (is_open & leaps).reshape(-1, 2).T
+    has_one_side = is_open[::2] != is_open[1::2]
+    return has_one_side * (above.astype(int) - below)
