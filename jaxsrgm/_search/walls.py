@@ -18,7 +18,10 @@ from .solution import INTERIOR, STUCK, Solution
 
 _CLEARANCE = 1e-3  # e-folds from a wall: far beyond where a search stops, and enough for sound second derivatives
 _CLOSEST = 1e-6  # e-folds: at this distance the curve is its limit to six digits, and rounding has left it ten
-_LEAP = 0.25  # over that distance the scale changes by more than this share; an ordinary parameter, by a thousandth
+# Beside a pole, a first step of the clearance changes a parameter's logarithm so many times as much as a second does.
+# Steady growth has a ratio of 1, and a search that stopped within 1e-5 of a pole has one of more than 6.
+_POLE = 3.0
+_LEAST_CHANGE = 0.25  # in the first of those steps; an ordinary parameter's logarithm changes by a thousandth
 _STEEP = 1e-3  # an end with more slope than this was taken for a maximum only because rounding made it very curved
 _STEPS = 60  # Newton's steps along a wall or away from it, where there is an ordinary maximum
 
@@ -72,14 +75,20 @@ def _follow(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray, j: int, 
 
 
 def _away_from_wall(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray, j: int) -> np.ndarray:
-    """For each end, the direction in coordinate j that leads away from a wall: 1 or -1, or 0 if there is none."""
+    """For each end, the direction in coordinate j that leads away from a wall: 1 or -1, or 0 if there is none.
+
+    A search that runs off may also be blocked on one side, by underflow. Only at a wall does the scale have a pole.
+    """
     searched = chart.searched(data.terms)
-    points = ends.z[:, ends.size - searched :].repeat(2, axis=0)
-    points[:, j] += np.tile([_CLEARANCE, -_CLEARANCE], len(sets))
-    beside = kernel.run(chart, data, sets.repeat(2), points, 1)
-    is_open = np.isfinite(beside.value)
-    params = ends.params.repeat(2, axis=0)
-    leaps = (np.abs(beside.params - params) > _LEAP * np.abs(params)).any(axis=1)
-    above, below = (is_open & leaps).reshape(-1, 2).T
-    has_one_side = is_open[::2] != is_open[1::2]
-    return has_one_side * (above.astype(int) - below)
+    offsets = _CLEARANCE * np.array([[1, 2], [-1, -2]])  # [side, step]
+    points = ends.z[:, ends.size - searched :].repeat(offsets.size, axis=0)
+    points[:, j] += np.tile(offsets.ravel(), len(sets))
+    beside = kernel.run(chart, data, sets.repeat(offsets.size), points, 1)
+
+    is_open = np.isfinite(beside.value).reshape(-1, *offsets.shape)[:, :, 0]
+    logs = np.log(np.abs(beside.params)).reshape(len(sets), *offsets.shape, -1)  # [end, side, step, parameter]
+    first_change = np.abs(logs[:, :, 0] - np.log(np.abs(ends.params))[:, None])
+    second_change = np.abs(logs[:, :, 1] - logs[:, :, 0])
+    has_pole = (first_change > np.maximum(_LEAST_CHANGE, _POLE * second_change)).any(axis=2)
+    leads_away = is_open & ~is_open[:, ::-1] & has_pole
+    return leads_away @ np.array([1, -1])

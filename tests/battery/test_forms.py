@@ -41,6 +41,13 @@ def test_a_form_has_the_bounds_of_its_twin(form, question):
     assert forms.unlike_bounds(form, forms.with_one_end(SETS[:12]), [question]) == []
 
 
+def test_a_search_that_underflow_stops_has_met_no_wall():
+    """It was running off to the Cox-Lewis process, where the total has no bound."""
+    data = forms.with_one_end(forms.datasets(12, seed=5))[3]
+    fit = srgm.fit(forms.model("truncated Gumbel of maxima"), data)
+    assert fit.params["n"] == float("inf") and fit.loglik == pytest.approx(srgm.fit("cox-lewis", data).loglik)
+
+
 def test_a_bound_that_the_formula_cannot_reach_is_approximate():
     """The upper one is that of the power law, which this form nears slowly until it underflows."""
     data = SETS[5]
