@@ -19,7 +19,7 @@ from .._likelihood.points import weight_of_squares
 from .._results.display import Layout, Tabular, number
 from .._results.fit import ESTIMATORS, Fit, as_fit, by_squares, fit
 from .._support.errors import DataError, ModelError, check_count
-from ..models._definition.model import Model, other_convention
+from ..models._definition.model import Model, base_formula, other_convention
 from ..models._lookup import resolve
 
 _CLEARLY = 1e-3  # more log-likelihood than a search that has converged can lack
@@ -93,7 +93,7 @@ def _described(found: Fit, asked: Fit) -> str:
     if found.estimator != asked.estimator:
         words = f'not {optima[by_squares(asked.estimator)]} but {words} (estimator="{found.estimator}")'
     if found.model.name != asked.model.name:
-        is_from_zero = getattr(found.model, "base", found.model).formula.from_zero
+        is_from_zero = base_formula(found.model).from_zero
         how = "subtracts it (model.from_zero())" if is_from_zero else "keeps it (the model without from_zero())"
         words += f" under the other convention for m(0), which {how}"
     return words

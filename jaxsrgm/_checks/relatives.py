@@ -17,7 +17,7 @@ from .._likelihood.expected import Curve, Expansion
 from .._likelihood.parameters import derivatives
 from .._support.errors import ModelError
 from .._support.lazy import cached_property
-from ..models._definition.model import Model, other_convention
+from ..models._definition.model import Model, base_formula, other_convention
 from ..models._definition.probing import structure
 
 Place = tuple[int, ...]  # the parameters that the log-likelihood is differentiated in: none, one or two
@@ -65,7 +65,7 @@ class Relatives:
     @cached_property
     def _profiles(self) -> dict[int, Expansion]:
         """By the position of each parameter that only scales the mean: the log-likelihood with that one at its best."""
-        scales = structure(getattr(self.model, "base", self.model).formula).scales
+        scales = structure(base_formula(self.model)).scales
         found = {}
         for j, name in enumerate(self.model.parameters):
             if (rule := scales.get(name)) is None or len(self.model.parameters) == 1:
@@ -99,7 +99,7 @@ class Relatives:
         """The log-likelihood under each other convention for a mean that starts above 0."""
         if self._other is None:
             return {}
-        is_from_zero = getattr(self.model, "base", self.model).formula.from_zero
+        is_from_zero = base_formula(self.model).from_zero
         theirs = self._loglik(self._other, self.params)
         if is_from_zero:
             found = {"which subtracts m(T), as the model does without from_zero()": theirs}

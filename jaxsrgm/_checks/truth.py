@@ -22,7 +22,7 @@ from .._search.solution import INTERIOR
 from .._search.solve import refusal, solve
 from .._support.devices import float64_on_host
 from .._support.errors import DataError, ModelError
-from ..models._definition.model import Model
+from ..models._definition.model import Model, base_formula
 from .relatives import Relative, Relatives
 
 # The exact values of an equation come from a solver, whose error is up to so many times that of a formula.
@@ -108,7 +108,7 @@ class Truth:
         self.model = model.along(data)
         self.data = data
         self.names = model.parameters
-        self.roughness = _SOLVER_ERROR if getattr(model, "base", model).formula.form == "equation" else 1.0
+        self.roughness = _SOLVER_ERROR if base_formula(model).form == "equation" else 1.0
         params, rates = (_near_curve if model.family == "poisson" else _near_estimate)(
             model, data, 8 * count, np.random.default_rng(seed), around
         )

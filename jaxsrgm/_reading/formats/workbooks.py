@@ -40,7 +40,7 @@ def sheets(content: bytes, sheet: str | int | None, wanted: list[str]) -> dict[s
             [cell.isoformat() if isinstance(cell, datetime.time) else cell for cell in row]
             for row in (pages.pop(name, None) or page(name)).to_python(skip_empty_area=False)
         ]
-        return from_grid(rows, [f'Sheet "{name}" of the workbook.{bare}'], wanted, epoch=_epoch(content))
+        return from_grid(rows, [f'Sheet "{name}" of the workbook.{bare}'], wanted, epoch=epoch)
 
     try:
         if content.startswith(b"PK"):
@@ -74,6 +74,7 @@ def sheets(content: bytes, sheet: str | int | None, wanted: list[str]) -> dict[s
     empty = sorted(set(names) - {*filled, *unread})
     bare = f" These hold no table: {', '.join(empty)}." if empty else ""
     bare += "".join(f" {why}" for name, why in unread.items() if name not in filled)
+    epoch = _epoch(content)
     return {name: partial(table, name) for name in filled}
 
 

@@ -60,6 +60,11 @@ def _follow_on(table: Table, columns: list[int]) -> bool:
     if len(table.frame) < 2 or not all(numbers.is_numeric(table, j) for j in columns):
         return False
     values = pd.to_numeric(pd.concat([table.frame[j].dropna() for j in columns]), errors="coerce").to_numpy(float)
+    return _have_equal_steps(values)
+
+
+def _have_equal_steps(values: np.ndarray) -> bool:
+    """Whether the values rise in equal steps, once they are sorted."""
     steps = np.diff(np.sort(values))
     return bool(steps[0] > 0 and np.allclose(steps, steps[0]))
 
@@ -77,6 +82,5 @@ def _order(whole: Table, sizes: list[int], options: Options) -> np.ndarray | Non
         return None
     if (np.diff(first) > 0).all():
         return np.arange(len(first))
-    steps = np.diff(np.sort(first))
     each_rises = all((np.diff(part) > 0).all() for part in np.split(first, np.cumsum(sizes[:-1])))
-    return np.argsort(first) if each_rises and steps[0] > 0 and np.allclose(steps, steps[0]) else None
+    return np.argsort(first) if each_rises and _have_equal_steps(first) else None

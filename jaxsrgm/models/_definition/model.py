@@ -459,9 +459,14 @@ class Model:
         return f"<Model {self.name}: {', '.join(f'{name} {domain!r}' for name, domain in self.domains.items())}>"
 
 
+def base_formula(model: Model) -> Formula:
+    """The formula as it was written, beneath any covariates, change point or correction."""
+    return getattr(model, "base", model).formula
+
+
 def other_convention(model: Model) -> Model | None:
     """The model with m(0) taken out if it has one, or put back if it was taken out; None if there is no such choice."""
-    formula = getattr(model, "base", model).formula
+    formula = base_formula(model)
     if formula.from_zero:
         return model._altered(from_zero=False, name=formula.name.removesuffix(" from zero"))
     if formula.form == "mean" and structure(formula.pinned()).jumps_at_zero:
