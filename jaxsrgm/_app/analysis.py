@@ -17,7 +17,7 @@ from .._forecast.backtest import Backtest, backtest
 from .._results.estimate import Estimate
 from .._results.fit import Fit, as_fit, fit
 from .._runtime import threads
-from .._search.solve import refusal
+from .._search.refusals import refusal
 from .._selection.change import ChangePoint, change_point
 from .._selection.compare import DEFAULT_MODELS, Comparison, compare
 from .._selection.covariates import DEFAULT_MODELS as COVARIATE_MODELS
@@ -147,6 +147,6 @@ def analyze(outlook: Outlook, asked: Asked, look_back: bool) -> Analysis:
         lambda: if_possible(lambda: backtest(data, outlook.shapes, earlier=earlier)) if look_back else None,
         lambda: ranked is not None and ranked.layout(),  # which compiles what the table needs
     ]
-    *answers, targets, change, past, _ = threads.spread(lambda task: task(), work, spare=1)
+    *answers, targets, change, past, _ = threads.map_tasks(lambda task: task(), work, spare=1)
     model = OneModel(ranked, best, *answers, targets or [])  # type: ignore[call-arg]
     return Analysis(replace(outlook, mission=mission), model, past, change)

@@ -71,7 +71,7 @@ def together(column: str, groups: Groups, asked: Asked) -> Fleet:
             return str(error)
         return joint.message if joint.status == "failed" else joint
 
-    attempts = threads.spread(attempt, range(len(models)), spare=1)
+    attempts = threads.map_tasks(attempt, range(len(models)), spare=1)
     failed = {model.name: why for model, why in zip(models, attempts, strict=True) if isinstance(why, str)}
     fits = [joint for joint in attempts if isinstance(joint, JointFit)]
     ranked = sorted(fits, key=lambda joint: getattr(joint, asked.criterion))

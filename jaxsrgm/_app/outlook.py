@@ -133,4 +133,4 @@ def by_group(clocks: dict[str, Clock | str], asked: Asked) -> dict[str, Outlook 
         return look_ahead(name, clock, {}, asked) if clock.data.n_failures else "No failures."
 
     names = sorted(clocks, key=lambda name: 0 if isinstance(clock := clocks[name], str) else -clock.data.n_failures)
-    return dict(zip(names, threads.spread(one, names), strict=True))
+    return dict(zip(names, threads.map_tasks(one, names), strict=True))

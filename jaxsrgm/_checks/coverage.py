@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inference import methods as intervals
+from .._inference.arguments import NOW, Window
 from .._inference.fitted import STATUS, Fitted
 from .._inference.methods import Request
 from .._inference.simulate import design, evaluator, simulate
@@ -95,14 +96,18 @@ def _study(
     with programs.tuned():
         datasets = list(part)
         fits = Fits(Fitted(model, datasets, solve(model, datasets, squares), squares))
-        remaining = fits._values(fits._still_to_come(), None, np.inf) if counts_remaining else np.zeros(len(fits))
+        remaining = (
+            fits._values(fits._still_to_come(), Window(NOW, np.array(np.inf)))
+            if counts_remaining
+            else np.zeros(len(fits))
+        )
         columns = [fits._fitted.solution.outcome, *fits.params.values(), remaining]
         for quantity, how in asked:
             how = how._replace(first=part.rows[0])
             if quantity in model.parameters:
                 found = fits._parameter(model.parameters.index(quantity), how)
             elif quantity == "remaining":
-                found = fits._ask(fits._still_to_come(), None, np.inf, how)
+                found = fits._ask(fits._still_to_come(), Window(NOW, np.array(np.inf)), how)
             else:
                 found = fits._reliability(mission, None, how)
             columns += [found.value, found.lower, found.upper]

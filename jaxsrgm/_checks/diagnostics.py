@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .._data.container import FailureData, as_data, refuse_windows
 from .._inference import bootstrap, methods
+from .._inference.arguments import Arguments, Time, Window
 from .._inference.fitted import Fitted
-from .._inference.quantities import GAP, GAP_RATE, INCREMENT, INTENSITY, MEAN, Quantity, Question
+from .._inference.quantities import GAP, GAP_RATE, INCREMENT, INTENSITY, MEAN, Gap, Quantity, Question
 from .._inference.simulate import seed_of
 from .._likelihood.points import log_factorials
 from .._results.display import number
@@ -22,8 +22,8 @@ from ..models._families.proportional_hazards import Scaled
 from ..models._lookup import resolve
 
 
-def _at(fitted: Fitted, quantity: Quantity, rows: np.ndarray, a: np.ndarray, b: Any = 0.0) -> np.ndarray:
-    return methods.estimates(fitted, Question(quantity, rows, a, np.broadcast_to(b, a.shape)))
+def _at(fitted: Fitted, quantity: Quantity, rows: np.ndarray, arguments: Arguments) -> np.ndarray:
+    return methods.estimates(fitted, Question(quantity, rows, arguments))
 
 
 def _knowing(fitted: Fitted, data: FailureData) -> Fitted:
@@ -57,7 +57,9 @@ def _cramer_von_mises(fitted: Fitted) -> np.ndarray:
             continue
         sets: Sequence[FailureData] = [fitted.datasets[row] for row in rows.tolist()]
         lengths = np.array([len(data.points) + 1 for data in sets])
-        means = _at(fitted, MEAN, rows.repeat(lengths), np.concatenate([np.append(d.points, d.end) for d in sets]))
+        means = _at(
+            fitted, MEAN, rows.repeat(lengths), Time(np.concatenate([np.append(d.points, d.end) for d in sets]))
+        )
         for row, data, curve in zip(rows, sets, np.split(means, lengths.cumsum()[:-1]), strict=True):
             if data.windows is not None:
                 curve = methods.seen_by(fitted, int(row), np.append(data.points, data.end))
@@ -176,9 +178,9 @@ def held_out(early: Fit, data: FailureData) -> Holdout:
     fitted = _knowing(early._fitted, data)
     rows = np.zeros(len(times), int)
     if fitted.squares:  # its curve need not pass through the last total that it saw, as a likelihood's does
-        return Holdout(early, times, data.cumulative[kept:], _at(fitted, MEAN, rows, times))
+        return Holdout(early, times, data.cumulative[kept:], _at(fitted, MEAN, rows, Time(times)))
     start = np.full(len(times), early.data.end)
-    rises = _at(fitted, INCREMENT, rows, start, times - start)
+    rises = _at(fitted, INCREMENT, rows, Window(start, times - start))
     return Holdout(early, times, data.cumulative[kept:], early.data.n_failures + rises)
 
 
@@ -287,11 +289,11 @@ def prequential(
     before = data.points[steps - 1]
     times = data.points[steps]
     if model.family == "gaps":
-        rises, rates = (_at(fitted, quantity, rows, times - before, steps + 1.0) for quantity in (GAP, GAP_RATE))
+        rises, rates = (_at(fitted, quantity, rows, Gap(times - before, steps + 1.0)) for quantity in (GAP, GAP_RATE))
     else:
         fitted = _knowing(fitted, data)
-        rises = _at(fitted, INCREMENT, rows, before, times - before)
-        rates = _at(fitted, INTENSITY, rows, times)
+        rises = _at(fitted, INCREMENT, rows, Window(before, times - before))
+        rates = _at(fitted, INTENSITY, rows, Time(times))
     with np.errstate(all="ignore"):
         if data.counts is None:
             return Prequential(model.name, times, np.log(rates) - rises, -np.expm1(-rises))

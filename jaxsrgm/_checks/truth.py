@@ -17,9 +17,10 @@ from .._likelihood.points import log_factorials
 from .._search import pointwise
 from .._search.chart import Attempt, scatter
 from .._search.charts.lookup import chart_of, probed_chart
+from .._search.refusals import refusal
 from .._search.search import starts_of
 from .._search.solution import INTERIOR
-from .._search.solve import refusal, solve
+from .._search.solve import solve
 from .._support.devices import float64_on_host
 from .._support.errors import DataError, ModelError
 from ..models._definition.model import Model, base_formula
@@ -75,7 +76,7 @@ def _near_curve(model: Model, data: FailureData, spare: int, rng: Any, around: A
         moves = reach * rng.uniform(0.2, 1, (spare, 1)) * rng.uniform(-1, 1, (spare, len(reach)))
         moves[0] = 0.0
         z = _centre(model, data, around) + moves
-        params = pointwise.apply(chart, pointwise.PARAMS, z, chart.packer.context(model, [], np.full(spare, data.end)))
+        params = pointwise.apply(chart, pointwise.params, z, chart.packer.context(model, [], np.full(spare, data.end)))
         # Where a failure lies far in a tail, a right formula may fairly underflow or cancel.
         span = data.points[data.points > 0][[0, -1]] if data.points[-1] else np.full(2, data.end)
         rates = _each(lambda p: model.intensity(span, p) * data.end / model.mean(data.end, p), params).min(axis=1)
@@ -94,7 +95,7 @@ def _near_estimate(model: Model, data: FailureData, spare: int, rng: Any, around
     lower, upper = chart.space.box(len(z))
     moves = rng.uniform(-0.6, 0.6, (spare, len(z))) * np.where(upper == 1, 0.3, 1.0)
     points = np.clip(z, np.maximum(lower + 0.2, -8), upper - 0.2) + moves
-    params = pointwise.apply(chart, pointwise.PARAMS, points, context.repeat(spare, 0))
+    params = pointwise.apply(chart, pointwise.params, points, context.repeat(spare, 0))
     legal = [all(v in domain for v, domain in zip(row, model.domains.values(), strict=True)) for row in params.tolist()]
     return params[legal], np.ones(sum(legal))
 

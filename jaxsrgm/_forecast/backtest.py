@@ -117,6 +117,6 @@ def backtest(
         ]
 
     cuts = sorted(now for now in {snapped(share * data.end) for share in _CUTS} if data.found_by(now) >= FEWEST)
-    if not (rows := [row for part in threads.spread(one, cuts) for row in part]):
+    if not (rows := [row for part in threads.map_tasks(one, cuts) for row in part]):
         raise DataError(f"Too few data for a back-test: it needs {FEWEST} failures well before the end.")
     return Backtest(data, rows)

@@ -16,7 +16,7 @@ from .._search import pointwise
 from .._search.charts.lookup import chart_of
 from .._support.errors import ModelError
 from ..models._definition.model import Model
-from ..models._definition.probing import spread
+from ..models._definition.probing import quasi_random
 
 DEFAULT_MODELS = (
     "constant-rate",
@@ -45,7 +45,7 @@ class Shapes(NamedTuple):
 @functools.cache
 def _scores(count: int, k: int) -> np.ndarray:
     """Standard normal points, evenly spread."""
-    return ndtri((np.arange(count)[:, None] + 0.5) / count if k == 1 else spread(count, k))
+    return ndtri((np.arange(count)[:, None] + 0.5) / count if k == 1 else quasi_random(count, k))
 
 
 def _of_model(model: Model, data: FailureData, bins: Bins, ahead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +58,7 @@ def _of_model(model: Model, data: FailureData, bins: Bins, ahead: np.ndarray) ->
         x = chart.space.typical(scores, data.end)
         z = np.column_stack([np.zeros(len(x)), x]) if chart.facts.scaled else x
         means = pointwise.curves(
-            chart, pointwise.MEAN, z, context.repeat(len(z), 0), np.minimum(times, model.formula.horizon / data.end)
+            chart, pointwise.mean, z, context.repeat(len(z), 0), np.minimum(times, model.formula.horizon / data.end)
         )
         means = means / np.where(means[:, len(bins.counts) - 1, None] > 0, means[:, len(bins.counts) - 1, None], np.nan)
         sound = (np.diff(means[:, : len(bins.counts)], prepend=0.0) > -1e-9).all(axis=1, keepdims=True)
@@ -112,7 +112,7 @@ def shapes(models: Sequence[Model], data: FailureData, bins: Bins, ahead: np.nda
             return _of_model(model, data, bins, ahead)
 
     compiled = all(chart_of(model).programs for model in models)  # then threads would only wait for each other
-    tables, priors = zip(*(map(one, models) if compiled else threads.spread(one, models)), strict=True)
+    tables, priors = zip(*(map(one, models) if compiled else threads.map_tasks(one, models)), strict=True)
     table = np.concatenate(tables)
     owners = np.arange(len(models)).repeat(list(map(len, priors)))
     return Shapes(table[:, : len(bins.counts)], table[:, len(bins.counts) :], np.concatenate(priors), owners)

@@ -1,6 +1,5 @@
 """The parametric bootstrap: data like those observed, drawn from the fitted curve and refitted as one batch."""
 
-from functools import partial
 from statistics import NormalDist
 
 import numpy as np
@@ -8,9 +7,10 @@ import numpy as np
 from .._search.batch import solve_many
 from .._search.solution import Solution
 from .._support.errors import ModelError
+from .arguments import Time
 from .fitted import Fitted
 from .jointly_fitted import JointlyFitted
-from .quantities import GAP, MEAN, Quantity, Question, estimate
+from .quantities import GAP, MEAN, Gap, Question, estimate
 from .simulate import closing_of, from_hazard, like
 from .simulation import Simulation
 
@@ -22,13 +22,16 @@ def replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Simu
     """Data sets of the same kind and length of test, simulated from the estimate in `row`."""
     data = fitted.datasets[row]
 
-    def at(quantity: Quantity, times: np.ndarray, b: float = 0.0) -> np.ndarray:
-        return estimate(fitted, Question(quantity, np.full(len(times), row), times, np.full(len(times), b)))
+    def mean(times: np.ndarray) -> np.ndarray:
+        return estimate(fitted, Question.of_one_fit(MEAN, row, Time(times)))
+
+    def hazard(lengths: np.ndarray, number: float) -> np.ndarray:
+        return estimate(fitted, Question.of_one_fit(GAP, row, Gap(lengths, np.full(len(lengths), number))))
 
     if fitted.model.family == "gaps":
-        return from_hazard(partial(at, GAP), data.end, size, seed)
+        return from_hazard(hazard, data.end, size, seed)
     closing = closing_of(fitted.model, fitted.params[row].tolist()) if fitted.model.family == "correction" else None
-    return like(partial(at, MEAN), data, size, seed, closing)
+    return like(mean, data, size, seed, closing)
 
 
 def refit(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
@@ -74,9 +77,8 @@ def bounds(
     for row in np.unique(question.rows[fitted.ok[question.rows]]):
         again = refit(fitted, row, size, seeds[row])
         chosen = np.flatnonzero(question.rows == row)
-        asked = Question(
-            quantity, np.arange(size).repeat(len(chosen)), *(np.tile(v[chosen], size) for v in question[2:])
-        )
+        arguments = question.arguments.take(np.tile(chosen, size))
+        asked = Question(quantity, np.arange(size).repeat(len(chosen)), arguments)
         draws = estimate(again, asked).reshape(size, len(chosen))
         for j, score in enumerate(scores):
             filled = np.sort(

@@ -105,8 +105,8 @@ class Climb:
         self.start = start[:, 0]
 
     def _quantity(self, lanes: np.ndarray, z: np.ndarray) -> np.ndarray:
-        quantity, rows, a, b = self.question.take(lanes)
-        return quantity.expand(self.region.chart, z, self.region.fitted.context[rows], a, b, 2)
+        quantity, rows, arguments = self.question.take(lanes)
+        return quantity.expand(self.region.chart, z, self.region.fitted.context[rows], arguments, 2)
 
     def _axes(self, here: kernel.Expansion) -> np.ndarray:
         """[lane, z, axis]: steps that each cost about half a unit of log-likelihood."""

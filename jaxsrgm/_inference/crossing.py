@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._likelihood.process import END
 from .._search import pointwise
 from .._search.chart import Chart
 from ..models._numerics.calculus import rate
 from . import curves
-from .quantities import INTENSITY, Quantity
+from .arguments import IntensityTarget, MissionTarget
+from .quantities import Quantity
 
 # The extra times that are scanned, as multiples of T. A target not met by the last is never met.
 GRID = np.concatenate([[0.0], np.geomspace(1e-3, 1e3, 97), np.geomspace(3e3, 1e6, 6), np.geomspace(1e8, 1e30, 12)])
@@ -92,38 +94,39 @@ def is_unresolved(chart: Chart, z: np.ndarray, context: np.ndarray, times: np.nd
 
 
 def waiting(watched: Quantity, now: float = 1.0) -> Quantity:
-    """The wait from the time `now` T until the intensity, or the rise over a window of width b, stays at most a."""
+    """The wait from the time `now` T until the watched quantity stays at or below a `Target`."""
 
     def expand(
-        chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int
+        chart: Chart, z: np.ndarray, context: np.ndarray, target: IntensityTarget | MissionTarget, order: int
     ) -> np.ndarray:
-        end = now * context[:, 0]
+        end = now * context[:, END]
 
         def excess(rows: np.ndarray, extra: np.ndarray) -> np.ndarray:
-            at, target = end[rows] + extra, a[rows]
-            if watched is INTENSITY:
-                return curves.intensity(chart, z[rows], context[rows], at, 0)[:, 0] - target
-            return curves.rise(chart, z[rows], context[rows], at, b[rows], 0, negligible=target)[:, 0] - target
+            at, level = end[rows] + extra, target.level[rows]
+            if isinstance(target, IntensityTarget):
+                return curves.intensity(chart, z[rows], context[rows], at, 0)[:, 0] - level
+            rise = curves.rise(chart, z[rows], context[rows], at, target.mission[rows], 0, negligible=level)
+            return rise[:, 0] - level
 
         wait = last_crossing(excess, end)
         wait[(wait > 0) & is_unresolved(chart, z, context, end + wait)] = np.nan
         if not order:
             return wait[:, None]
-        # Implicit differentiation: watched(end + wait, z) = a, so d wait / dz = -(d watched / dz) / (d watched / dt).
+        # By implicit differentiation of watched(end + wait, z) = level, d wait / dz = -(d watched / dz) / its slope.
         at = end + np.where(np.isfinite(wait), wait, 0.0)
-        if watched is INTENSITY:
-            slope = pointwise.of_time(chart, _bend, z, context, at)[:, 0]
+        if isinstance(target, IntensityTarget):
+            slope = pointwise.of_curve(chart, _bend, z, context, at)[:, 0]
         else:
-            slope = (INTENSITY.expand(chart, z, context, at + b, b, 0) - INTENSITY.expand(chart, z, context, at, b, 0))[
-                :, 0
-            ]
-            short = b < 1e-6 * at
-            slope = np.where(short, b * pointwise.of_time(chart, _bend, z, context, at + b / 2)[:, 0], slope)
-        gradient = -watched.expand(chart, z, context, at, b, order)[:, 1 : 1 + z.shape[1]] / slope[:, None]
+            mission = target.mission
+            at_stop = curves.intensity(chart, z, context, at + mission, 0)[:, 0]
+            at_start = curves.intensity(chart, z, context, at, 0)[:, 0]
+            midway = pointwise.of_curve(chart, _bend, z, context, at + mission / 2)[:, 0]
+            slope = np.where(mission < 1e-6 * at, mission * midway, at_stop - at_start)
+        gradient = -watched.expand(chart, z, context, target.at(at), order)[:, 1 : 1 + z.shape[1]] / slope[:, None]
         return np.column_stack([wait, np.where(wait[:, None] == 0, 0.0, gradient)])
 
-    return Quantity(expand, crosses=watched)
+    return Quantity("wait", expand, crosses=watched)
 
 
-def _bend(chart: Chart, z: Any, context: Any, t: Any, b: Any) -> Any:
-    return rate(lambda u: pointwise.INTENSITY(chart, z, context, u, b), t)
+def _bend(chart: Chart, z: Any, context: Any, t: Any) -> Any:
+    return rate(lambda u: pointwise.intensity(chart, z, context, u), t)

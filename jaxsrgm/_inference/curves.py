@@ -28,19 +28,22 @@ def mean(chart: Chart, z: np.ndarray, context: np.ndarray, t: np.ndarray, order:
     endless = t == np.inf
     ordinary = ~endless & ((t != 0) | chart.facts.jumps_at_zero)
     if ordinary.all():
-        return pointwise.of_time(chart, pointwise.MEAN, z, context, t, order)
+        return pointwise.of_curve(chart, pointwise.mean, z, context, t, order=order)
     out = _zeros(z, order)
-    for rows, function in ((ordinary, pointwise.MEAN), (endless, pointwise.TOTAL)):
-        if rows.any():
-            out[rows] = pointwise.of_time(chart, function, z[rows], context[rows], t[rows], order)
+    if ordinary.any():
+        out[ordinary] = pointwise.of_curve(
+            chart, pointwise.mean, z[ordinary], context[ordinary], t[ordinary], order=order
+        )
+    if endless.any():
+        out[endless] = pointwise.of_curve(chart, pointwise.total, z[endless], context[endless], order=order)
     return out
 
 
 def intensity(chart: Chart, z: np.ndarray, context: np.ndarray, t: np.ndarray, order: int) -> np.ndarray:
     """dm/dt."""
-    out = pointwise.of_time(chart, pointwise.INTENSITY, z, context, t, order)
+    out = pointwise.of_curve(chart, pointwise.intensity, z, context, t, order=order)
     if (origin := (t == 0) & np.isnan(out[:, 0])).any():  # 0 * inf at t = 0: take the limit from above
-        near = pointwise.curves(chart, pointwise.INTENSITY, z[origin], context[origin], np.array([1e-20, 1e-40]))
+        near = pointwise.curves(chart, pointwise.intensity, z[origin], context[origin], np.array([1e-20, 1e-40]))
         out[origin] = 0.0
         out[origin, 0] = np.where(
             near[:, 1] > near[:, 0] * (1 + 1e-9), np.inf, near[:, 1] * (near[:, 1] >= near[:, 0] * (1 - 1e-9))
@@ -81,8 +84,8 @@ def rise(
 def _intensities(chart: Chart, z: np.ndarray, context: np.ndarray, times: np.ndarray, order: int) -> np.ndarray:
     """[row, time, ...]"""
     count = times.shape[1]
-    flat = pointwise.of_time(
-        chart, pointwise.INTENSITY, z.repeat(count, 0), context.repeat(count, 0), times.ravel(), order
+    flat = pointwise.of_curve(
+        chart, pointwise.intensity, z.repeat(count, 0), context.repeat(count, 0), times.ravel(), order=order
     )
     return flat.reshape(*times.shape, -1)
 

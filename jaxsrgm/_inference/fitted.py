@@ -9,6 +9,7 @@ import numpy as np
 
 from .._data.container import FailureData
 from .._likelihood.points import Pack, Terms
+from .._likelihood.process import END
 from .._search import pointwise
 from .._search.batch import solve_many
 from .._search.charts.lookup import chart_of
@@ -89,11 +90,11 @@ class Fitted:
         datasets = [self.datasets[i] for i in rows.tolist()]
         terms = [self.chart.packer.terms(data) for data in datasets]
         by_quadrature = self.solution.by_quadrature[rows] > 0
-        if counted := [i for i, data in enumerate(datasets) if "stop" in terms[i].rows and data.counts is not None]:
+        if counted := [i for i, data in enumerate(datasets) if terms[i].has_intervals and data.counts is not None]:
             at = rows[counted]
             before = np.array([datasets[i].points[max(datasets[i].cumulative.argmax() - 1, 0)] for i in counted])
-            times = np.column_stack([before / self.context[at, 0], np.ones(len(at))])
-            found, whole = pointwise.curves(self.chart, pointwise.MEAN, self.solution.z[at], self.context[at], times).T
+            times = np.column_stack([before / self.context[at, END], np.ones(len(at))])
+            found, whole = pointwise.curves(self.chart, pointwise.mean, self.solution.z[at], self.context[at], times).T
             by_quadrature[counted] |= 1 - found / whole < _DEEP
         groups: dict[tuple[Terms, bool], list[int]] = {}
         for i, key in enumerate(zip(terms, by_quadrature.tolist(), strict=True)):
@@ -155,14 +156,14 @@ class Fitted:
         z, size = self.solution.z, len(self.chart.facts.names)
         if not size:
             return z, np.zeros((len(z), 0, 0))
-        out = pointwise.apply(self.chart, pointwise.PARAMS, z, self.context, order=1)
+        out = pointwise.apply(self.chart, pointwise.params, z, self.context, order=1)
         out[~self.ok] = np.nan
         values = out[:, :size]
         jacobian = out[:, size:].reshape(-1, size, size)
         if self.boundary.any():
             rows = np.flatnonzero(self.boundary)
             path = self.approach(z[rows], self.solution.drift[rows]).reshape(-1, size)
-            near = pointwise.apply(self.chart, pointwise.PARAMS, path, np.tile(self.context[rows], (3, 1)), order=1)
+            near = pointwise.apply(self.chart, pointwise.params, path, np.tile(self.context[rows], (3, 1)), order=1)
             near = near.reshape(3, len(rows), -1)
             exact = values[rows]
             jacobian[rows] = near[2, :, size:].reshape(-1, size, size)

@@ -10,16 +10,18 @@ which the hazard of some gap that it depends on is highest or lowest.
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from .._support.errors import ModelError
 from ..models._definition.domains import Real
 from . import crossing, prediction
+from .arguments import IntensityTarget, MissionTarget, Time, Window
 from .fitted import Fitted
 from .gap_futures import GapFuture, Present, future
 from .profile import Region
-from .quantities import GAP, GAP_RATE, INTENSITY, MEAN, RISK, Quantity, Question
+from .quantities import GAP, GAP_RATE, INTENSITY, MEAN, RISK, Gap, Quantity, Question
 
 _SIGNED_GAP = GAP._replace(domain=Real())  # past the last fault, a formula such as Jelinski-Moranda's is negative
 _MOST_KEPT = 100  # futures, of a few megabytes each
@@ -40,7 +42,7 @@ class _Point:
     def _of(self, quantity: Quantity) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         def evaluate(lengths: np.ndarray, numbers: np.ndarray) -> np.ndarray:
             z, context = (np.broadcast_to(part, (lengths.size, len(part))) for part in (self.z, self.context))
-            values = quantity.expand(self.fitted.chart, z, context, lengths.ravel(), numbers.ravel(), 0)
+            values = quantity.expand(self.fitted.chart, z, context, Gap(lengths.ravel(), numbers.ravel()), 0)
             return values[:, 0].reshape(lengths.shape)
 
         return evaluate
@@ -71,29 +73,54 @@ class _Point:
         later = t > self.data.end
         return np.where(later, self.future.mean(np.maximum(t - self.data.end, 0)), 0.0) if later.any() else 0.0 * later
 
-    def value(self, quantity: Quantity, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """The quantity, at each pair of its arguments."""
-        end = self.data.end
+    def value(self, quantity: Quantity, arguments: Any) -> np.ndarray:
+        """The quantity, at each of its arguments."""
         if quantity.crosses is not None:
-            return self._wait(quantity.crosses, a, b)
+            return self._wait(arguments)
         if quantity is MEAN:
-            return np.where(a > end, self.data.n_failures, self._spent(np.minimum(a, end))) + self._to_come(a)
+            return self._mean(arguments)
         if quantity is INTENSITY:
-            lengths, place = self._gap_at(np.minimum(a, end))
-            past = self.now.hazard(lengths, place + 1.0)
-            return np.where(a < end, past, self.future.intensity(np.maximum(a - end, 0))) if a.max() >= end else past
-        if quantity is RISK:
-            _refuse_the_past(self.fitted, a, end)
-            return self.future.risk(a - end, b)
-        spent = self._spent(np.minimum(a + b, end)) - self._spent(np.minimum(a, end)) if a.min() < end else 0.0
-        return spent + self._to_come(a + b) - self._to_come(a)
+            return self._intensity(arguments)
+        return self._risk(arguments) if quantity is RISK else self._increment(arguments)
 
-    def _wait(self, watched: Quantity, targets: np.ndarray, missions: np.ndarray) -> np.ndarray:
+    def _mean(self, time: Time) -> np.ndarray:
+        end = self.data.end
+        so_far = np.where(time.t > end, self.data.n_failures, self._spent(np.minimum(time.t, end)))
+        return so_far + self._to_come(time.t)
+
+    def _intensity(self, time: Time) -> np.ndarray:
+        end = self.data.end
+        lengths, place = self._gap_at(np.minimum(time.t, end))
+        past = self.now.hazard(lengths, place + 1.0)
+        if time.t.max() < end:
+            return past
+        return np.where(time.t < end, past, self.future.intensity(np.maximum(time.t - end, 0)))
+
+    def _risk(self, window: Window) -> np.ndarray:
+        _refuse_the_past(self.fitted, window.start, self.data.end)
+        return self.future.risk(window.start - self.data.end, window.width)
+
+    def _increment(self, window: Window) -> np.ndarray:
+        end = self.data.end
+        start = window.start
+        stop = window.start + window.width
+        spent = self._spent(np.minimum(stop, end)) - self._spent(np.minimum(start, end)) if start.min() < end else 0.0
+        return spent + self._to_come(stop) - self._to_come(start)
+
+    def _wait(self, target: IntensityTarget | MissionTarget) -> np.ndarray:
         def excess(rows: np.ndarray, extra: np.ndarray) -> np.ndarray:
-            level = self.future.intensity(extra) if watched is INTENSITY else self.future.risk(extra, missions[rows])
-            return level - targets[rows]
+            if isinstance(target, IntensityTarget):
+                return self.future.intensity(extra) - target.level[rows]
+            return self.future.risk(extra, target.mission[rows]) - target.level[rows]
 
-        return crossing.last_crossing(excess, np.full(len(targets), self.data.end))
+        return crossing.last_crossing(excess, np.full(len(target.level), self.data.end))
+
+
+def _span(arguments: Any) -> np.ndarray:
+    """The first and the last time that each asking is about."""
+    if isinstance(arguments, Time):
+        return np.append(arguments.t, arguments.t)
+    return np.append(arguments.start, arguments.start + arguments.width)
 
 
 def _refuse_the_past(fitted: Fitted, start: np.ndarray, end: float) -> None:
@@ -113,7 +140,7 @@ def values(fitted: Fitted, question: Question, seed: tuple[int, ...] = (0,)) -> 
     found = np.full(len(question.rows), np.nan)
     for own in np.split(np.arange(len(found)), np.flatnonzero(np.diff(question.rows)) + 1):
         if len(own) and fitted.ok[row := question.rows[own[0]]]:
-            found[own] = _estimate(fitted, row, seed).value(question.quantity, question.a[own], question.b[own])
+            found[own] = _estimate(fitted, row, seed).value(question.quantity, question.arguments.take(own))
     return _with_limits(fitted, question, found)
 
 
@@ -121,7 +148,7 @@ def _with_limits(fitted: Fitted, question: Question, found: np.ndarray) -> np.nd
     """A search that ran off stopped at a vast but finite number of faults, where its limit has no end of them."""
     ran_off = fitted.solution.drift[question.rows].any(axis=1)
     usual = fitted.solution.end if question.quantity.crosses else fitted.solution.n
-    unbounded = np.isinf(question.a + question.b) | (question.quantity.crosses is not None)
+    unbounded = question.arguments.reach_infinity() | (question.quantity.crosses is not None)
     return np.where(ran_off & unbounded & (found > 1e4 * usual[question.rows]), np.inf, found)
 
 
@@ -131,7 +158,7 @@ def _border(best: _Point, row: int, numbers: np.ndarray, scores: np.ndarray) -> 
     ((_, surface),) = fitted.surfaces(np.array([row]))
     count = len(numbers) * len(scores)
     lengths = np.full(count, data.end / data.n_failures)
-    asked = Question(_SIGNED_GAP, np.zeros(count, int), lengths, numbers.repeat(len(scores)))
+    asked = Question(_SIGNED_GAP, np.zeros(count, int), Gap(lengths, numbers.repeat(len(scores))))
     found = Region(fitted.take(np.array([row])), surface, scores).extremes(asked, np.tile(scores, len(numbers)))
     return [
         [_Point(fitted, row, z, best.seed) for z in points] for points in found.z.reshape(len(numbers), len(scores), -1)
@@ -159,17 +186,19 @@ def bounds(
     sizes, places = np.unique(np.abs(scores), return_inverse=True)
     for row in np.unique(question.rows[fitted.ok[question.rows]]).tolist():
         own = np.flatnonzero(question.rows == row)
-        a, b = question.a[own], question.b[own]
+        arguments = question.arguments.take(own)
         best = _estimate(fitted, row, seed)
-        times = best.data.end + np.nan_to_num(value[own]) if quantity.crosses else np.append(a, a + b)
+        times = best.data.end + np.nan_to_num(value[own]) if quantity.crosses else _span(arguments)
         numbers = _telling_gaps(best, times)
         numbers = numbers if len(scores) <= 2 else numbers[[(len(numbers) - 1) // 2]]
         border = _border(best, row, numbers, np.append(-sizes, sizes))
-        reached = np.array([[point.value(quantity, a, b) for point in points] for points in border])
+        reached = np.array([[point.value(quantity, arguments) for point in points] for points in border])
         reached = reached.reshape(-1, len(sizes), len(own))[:, places]  # [point, score, asking]
         if not fitted.chart.facts.limits_on_edges:  # its edges lie at infinity, so "never" shows as a vast value
             vast = 1e4 * (best.data.end if quantity.crosses else best.data.n_failures)
-            reached = np.where((reached > vast) & (np.isinf(a + b) | bool(quantity.crosses)), np.inf, reached)
+            reached = np.where(
+                (reached > vast) & (arguments.reach_infinity() | bool(quantity.crosses)), np.inf, reached
+            )
         lowest = np.fmin(np.fmin.reduce(reached), value[own])
         highest = np.fmax(np.where(np.isnan(reached), np.inf, reached).max(axis=0), value[own])
         found[own] = np.where(scores[:, None] < 0, lowest, highest).T

@@ -12,6 +12,7 @@ from .._runtime.progress import progress_bar
 from .._support.errors import check_count, check_level, unknown
 from ..models._definition.domains import Domain
 from . import bootstrap, gap_answers, profile, quantities
+from .arguments import Arguments, Time
 from .fitted import Fitted, norm
 from .quantities import Quantity, Question
 from .simulate import seed_of
@@ -70,9 +71,9 @@ class Answer(NamedTuple):
     failed: np.ndarray
 
 
-def values(fitted: Fitted, quantity: Quantity, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The estimates alone; a and b are [fit, asking]."""
-    return estimates(fitted, _question(quantity, a, b)).reshape(a.shape)
+def values(fitted: Fitted, quantity: Quantity, arguments: Arguments) -> np.ndarray:
+    """The estimates alone; the arguments are [fit, asking]."""
+    return estimates(fitted, Question.of_each_fit(quantity, arguments)).reshape(arguments.arrays[0].shape)
 
 
 def estimates(fitted: Fitted, question: Question) -> np.ndarray:
@@ -87,7 +88,7 @@ def seen_by(fitted: Fitted, row: int, times: np.ndarray) -> np.ndarray:
     """The failures that one fit expects to have been seen by these times: its mean, less what falls outside windows."""
     windows = fitted.datasets[row].windows
     asked = times if windows is None else np.append(times, windows)
-    means = estimates(fitted, Question(quantities.MEAN, np.full(len(asked), row), asked, np.zeros(len(asked))))
+    means = estimates(fitted, Question.of_one_fit(quantities.MEAN, row, Time(asked)))
     if windows is None:
         return means
     opening, closing = (means[len(times) :].reshape(-1, 2) * (windows > 0)).T
@@ -98,25 +99,21 @@ def seen_by(fitted: Fitted, row: int, times: np.ndarray) -> np.ndarray:
 
 def is_simulated(fitted: Fitted, quantity: Quantity) -> bool:
     """Whether the quantity depends on a gap model's failures, past or to come, and is no formula of its parameters."""
-    return fitted.model.family == "gaps" and not quantity.of_gaps
+    return fitted.model.family == "gaps" and (
+        quantity.crosses is not None or quantity.name in ("mean", "intensity", "increment", "risk")
+    )
 
 
-def _question(quantity: Quantity, a: np.ndarray, b: np.ndarray) -> Question:
-    return Question(quantity, np.arange(len(a)).repeat(a.shape[1]), a.ravel(), b.ravel())
-
-
-def answer(
-    fitted: Fitted, quantity: Quantity, a: np.ndarray, b: np.ndarray, how: Request, scores: np.ndarray
-) -> Answer:
-    """Estimates with bounds at the normal scores; a and b are [fit, asking]."""
+def answer(fitted: Fitted, quantity: Quantity, arguments: Arguments, how: Request, scores: np.ndarray) -> Answer:
+    """Estimates with bounds at the normal scores; the arguments are [fit, asking]."""
     if len(fitted) == 1:
-        return _answer(fitted, quantity, a, b, how, scores)
-    step = 8 if how.method == "bootstrap" else max(1, _ASKINGS // max(1, a.shape[1] * len(scores)))
+        return _answer(fitted, quantity, arguments, how, scores)
+    step = 8 if how.method == "bootstrap" else max(1, _ASKINGS // max(1, arguments.arrays[0].shape[1] * len(scores)))
     parts = [np.arange(i, min(i + step, len(fitted))) for i in range(0, len(fitted), step)]
 
     def work(rows: np.ndarray) -> Answer:
         return _answer(
-            fitted.take(rows), quantity, a[rows], b[rows], how._replace(first=how.first + int(rows[0])), scores
+            fitted.take(rows), quantity, arguments.take(rows), how._replace(first=how.first + int(rows[0])), scores
         )
 
     is_batch = len(fitted) >= programs.LEAST_BATCH
@@ -125,14 +122,13 @@ def answer(
         programs.in_batch(is_batch),
         progress_bar(len(fitted), how.method) as advance,
     ):
-        answers = threads.spread(work, parts, lambda rows: advance(len(rows)))
+        answers = threads.map_tasks(work, parts, lambda rows: advance(len(rows)))
     return Answer(*(np.concatenate(columns) for columns in zip(*answers, strict=True)))
 
 
-def _answer(
-    fitted: Fitted, quantity: Quantity, a: np.ndarray, b: np.ndarray, how: Request, scores: np.ndarray
-) -> Answer:
-    question = _question(quantity, a, b)
+def _answer(fitted: Fitted, quantity: Quantity, arguments: Arguments, how: Request, scores: np.ndarray) -> Answer:
+    question = Question.of_each_fit(quantity, arguments)
+    a = arguments.arrays[0]
     size = len(fitted.chart.facts.names)
     tally = dict.fromkeys(("converged", "boundary", "failed"), np.zeros(len(fitted), int))
     if is_simulated(fitted, quantity):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._likelihood.process import END
 from .._search import kernel
 from .._search.surface import Surface
 from .anchors import Anchors, along_ridge, at_estimate, last_step, near_limit, on_edge, where_cut_short
@@ -135,9 +136,9 @@ class Region:
 
     def _waits(self, question: Question, watched: Quantity, scores: np.ndarray) -> Extremes:
         """Alternate between the wait at a point, and the point whose watched quantity is most extreme at that time."""
-        rows, b = question.rows, question.b
+        rows, targets = question.rows, question.arguments
         sign = np.where(scores < 0, -1.0, 1.0)
-        end = self.fitted.now * self.fitted.context[rows, 0]
+        end = self.fitted.now * self.fitted.context[rows, END]
         z = self.anchors.z[rows, 0]
         best = value_at(self.fitted, question, z, self.fitted.solution.drift[rows])
         best[self._never_met(question, scores)] = np.inf
@@ -145,7 +146,7 @@ class Region:
 
         def improve(index: np.ndarray, wait: np.ndarray) -> np.ndarray:
             found = self.extremes(
-                Question(watched, rows[index], end[index] + wait, b[index]), scores[index], _FOR_WAITS
+                Question(watched, rows[index], targets.take(index).at(end[index] + wait)), scores[index], _FOR_WAITS
             )
             there = value_at(self.fitted, question.take(index), found.z, np.zeros_like(found.z))
             if not self.chart.facts.limits_on_edges:  # its edges lie at infinity, so "never" shows as a vast wait

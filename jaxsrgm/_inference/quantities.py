@@ -1,9 +1,10 @@
-"""The quantities that get intervals, as functions of a chart's point and up to two arguments a and b."""
+"""The quantities that get intervals, as functions of a chart's point and of its `Arguments`."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, cast
+from dataclasses import dataclass
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from .._likelihood.correction import WithDelay
+from .._likelihood.process import END
 from .._likelihood.terms import OfGaps
 from .._runtime import programs
 from .._search import pointwise
@@ -23,51 +25,68 @@ from ..models._definition.domains import Domain, NonNegative
 from ..models._families.correction import FINE, spared_by_lateness
 from ..models._numerics.calculus import rate
 from . import curves
+from .arguments import Arguments, Time, Window
 from .fitted import Fitted, reach_limit, settle
 
-Expansion = Callable[[Chart, np.ndarray, np.ndarray, np.ndarray, np.ndarray, int], np.ndarray]
+# `expand(chart, z, context, arguments, order)` gives [row, the value and then its derivatives in z up to that order].
+Expand = Callable[[Chart, np.ndarray, np.ndarray, Any, int], np.ndarray]
 
 
 class Quantity(NamedTuple):
-    """`expand(chart, z, context, a, b, order)` gives [row, the value and its derivatives in z]."""
+    """Something that a fit estimates. Every method of interval works on any of them."""
 
-    expand: Expansion
+    name: str
+    expand: Expand
     domain: Domain = NonNegative()
     of_curve: bool = True  # it depends on the mean alone, so a limiting process has it too
-    crosses: Quantity | None = None  # for a waiting time, the quantity that must fall to the target
-    of_gaps: bool = False  # for a gap model too, it is a formula of the point; see `gap_answers.py` for the others
-    name: str = ""  # tells apart two that are otherwise alike
+    crosses: Quantity | None = None  # for a waiting time, the quantity that must fall to the `Target`
 
 
 class Question(NamedTuple):
-    """A quantity, asked of the fits `rows` (which must not fall) with the arguments a and b."""
+    """A quantity, asked many times. Asking i is about the fit `rows[i]`, and those rows must not decrease."""
 
     quantity: Quantity
     rows: np.ndarray
-    a: np.ndarray
-    b: np.ndarray
+    arguments: Any  # the kind of `Arguments` that the quantity takes
+
+    @classmethod
+    def of_each_fit(cls, quantity: Quantity, arguments: Arguments) -> Question:
+        """From arguments that are [fit, asking]."""
+        fits, askings = arguments.arrays[0].shape
+        return cls(quantity, np.arange(fits).repeat(askings), arguments.map(np.ravel))
+
+    @classmethod
+    def of_one_fit(cls, quantity: Quantity, row: int, arguments: Arguments) -> Question:
+        """From arguments that are [asking]."""
+        return cls(quantity, np.full(len(arguments.arrays[0]), row), arguments)
 
     def take(self, index: np.ndarray) -> Question:
         """Some of the askings."""
-        return Question(self.quantity, self.rows[index], self.a[index], self.b[index])
+        return Question(self.quantity, self.rows[index], self.arguments.take(index))
 
 
-def _parameter(chart: Chart, z: Array, context: Array, j: Array, _: Array) -> Array:
-    return chart.space.params(z, context)[j.astype(int)]
+def _parameter(chart: Chart, z: Array, context: Array, index: Array) -> Array:
+    return chart.space.params(z, context)[index.astype(int)]
+
+
+@dataclass(frozen=True)
+class Gap(Arguments):
+    length: np.ndarray
+    number: np.ndarray
 
 
 def _unfound(chart: Chart, z: Array, context: Array, *_: Array) -> Array:
     return chart.total(z, context) - context[-2]
 
 
-def _still_open(chart: Chart, z: Array, context: Array, t: Array, _: Array) -> Array:
+def _still_open(chart: Chart, z: Array, context: Array, t: Array) -> Array:
     """The defects found by t and not yet closed: the integral of λ(s) S(t - s), for the delay's survival S."""
     process = cast(WithDelay, chart.process)
     values = process.delay(z, context)
-    end = jnp.where(t > 0, t, context[0]) / context[0]
+    end = jnp.where(t > 0, t, context[END]) / context[END]
 
     def mean(s: Array) -> Array:
-        return chart.process.mean(s * context[0], z, context)
+        return chart.process.mean(s * context[END], z, context)
 
     def log_survival(u: Array) -> Array:
         return process.law.log_survival(u, *values)
@@ -77,7 +96,7 @@ def _still_open(chart: Chart, z: Array, context: Array, t: Array, _: Array) -> A
 
 
 def _gap(chart: Chart, z: Array, context: Array, length: Array, i: Array) -> Array:
-    return cast(OfGaps, chart.process).hazard(length / context[0], i, z, context)
+    return cast(OfGaps, chart.process).hazard(length / context[END], i, z, context)
 
 
 def _gap_rate(chart: Chart, z: Array, context: Array, length: Array, i: Array) -> Array:
@@ -85,61 +104,65 @@ def _gap_rate(chart: Chart, z: Array, context: Array, length: Array, i: Array) -
 
 
 class _Custom(programs.Store):
-    """Element j of a function of the vector of parameters."""
+    """One element of a function of the vector of parameters."""
 
     def __init__(self, function: Callable[[Array], Array]) -> None:
         super().__init__()
         self.function = function
 
-    def __call__(self, chart: Chart, z: Array, context: Array, j: Array, _: Array) -> Array:
-        return self.function(chart.space.params(z, context)).ravel()[j.astype(int)]
+    def __call__(self, chart: Chart, z: Array, context: Array, index: Array) -> Array:
+        return self.function(chart.space.params(z, context)).ravel()[index.astype(int)]
 
 
-def _mean(chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int) -> np.ndarray:
-    return curves.mean(chart, z, context, a, order)
+def _mean(chart: Chart, z: np.ndarray, context: np.ndarray, time: Time, order: int) -> np.ndarray:
+    return curves.mean(chart, z, context, time.t, order)
 
 
-def _intensity(
-    chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int
-) -> np.ndarray:
-    return curves.intensity(chart, z, context, a, order)
+def _intensity(chart: Chart, z: np.ndarray, context: np.ndarray, time: Time, order: int) -> np.ndarray:
+    return curves.intensity(chart, z, context, time.t, order)
 
 
-def _pointwise(function: Function) -> Expansion:
-    return lambda chart, z, context, a, b, order: pointwise.apply(chart, function, z, context, a, b, order)
+def _increment(chart: Chart, z: np.ndarray, context: np.ndarray, window: Window, order: int) -> np.ndarray:
+    return curves.rise(chart, z, context, window.start, window.width, order)
 
 
-MEAN = Quantity(_mean)
-INTENSITY = Quantity(_intensity)
-INCREMENT = Quantity(curves.rise)
-RISK = Quantity(curves.rise, NonNegative(), name="risk")  # minus log R, which for a Poisson process is the increment
-# From the end of the data on, given no failure meanwhile, every family has those two.
-NEXT_INTENSITY = Quantity(_intensity, of_gaps=True)
-NEXT_INCREMENT = Quantity(curves.rise, of_gaps=True)
-# Of a gap model: the faults left, and the cumulative hazard and the hazard of the gap b at the length a.
-UNFOUND, GAP, GAP_RATE = (Quantity(_pointwise(function), of_gaps=True) for function in (_unfound, _gap, _gap_rate))
+def by_autodiff(function: Function) -> Expand:
+    """The `expand` of a JAX function of (chart, z, context, and each field of its arguments)."""
+
+    def expand(chart: Chart, z: np.ndarray, context: np.ndarray, arguments: Arguments, order: int) -> np.ndarray:
+        return pointwise.apply(chart, function, z, context, *arguments.arrays, order=order)
+
+    return expand
 
 
-def _corrected(
-    chart: Chart, z: np.ndarray, context: np.ndarray, a: np.ndarray, b: np.ndarray, order: int
-) -> np.ndarray:
-    difference = _mean(chart, z, context, a, b, order) - OPEN.expand(chart, z, context, a, b, order)
+MEAN = Quantity("mean", _mean)
+INTENSITY = Quantity("intensity", _intensity)
+INCREMENT = Quantity("increment", _increment)
+RISK = Quantity("risk", _increment)  # minus log R, which for a Poisson process is the increment
+# The same from the end of the data on, given that no failure comes meanwhile. Every family has a formula for these.
+NEXT_INTENSITY = Quantity("intensity of the next failure", _intensity)
+NEXT_INCREMENT = Quantity("cumulative hazard of the next failure", _increment)
+UNFOUND, GAP, GAP_RATE = (Quantity(f.__name__, by_autodiff(f)) for f in (_unfound, _gap, _gap_rate))
+
+
+def _corrected(chart: Chart, z: np.ndarray, context: np.ndarray, time: Time, order: int) -> np.ndarray:
+    difference = MEAN.expand(chart, z, context, time, order) - OPEN.expand(chart, z, context, time, order)
     difference[:, 0] = np.maximum(difference[:, 0], 0.0)
     return difference
 
 
-OPEN, CORRECTED = Quantity(_pointwise(_still_open)), Quantity(_corrected)  # of a model with correction
+OPEN, CORRECTED = Quantity("open", by_autodiff(_still_open)), Quantity("corrected", _corrected)
 
 
 def parameter(domain: Domain) -> Quantity:
-    """The parameter whose position is a."""
-    return Quantity(_pointwise(_parameter), domain, of_curve=False, of_gaps=True)
+    """The parameter at the position that an `Element` gives."""
+    return Quantity("parameter", by_autodiff(_parameter), domain, of_curve=False)
 
 
 def custom(
     fn: Callable[[dict[str, Array]], ArrayLike], names: tuple[str, ...], domain: Domain
 ) -> tuple[Quantity, tuple]:
-    """Element a of a user's function of the parameters, and the shape of its result."""
+    """An `Element` of a user's function of the parameters, and the shape of its result."""
 
     def of_vector(values: Array) -> Array:
         return jnp.asarray(fn(dict(zip(names, values, strict=True))), float)
@@ -149,20 +172,21 @@ def custom(
             shape = jax.eval_shape(of_vector, np.ones(len(names))).shape
     except jax.errors.JAXTypeError as error:
         raise TypeError("The function must be written with jax.numpy, not NumPy, math or Python's if.") from error
-    return Quantity(_pointwise(_Custom(of_vector)), domain, of_curve=False, of_gaps=True), shape
+    return Quantity("function of the parameters", by_autodiff(_Custom(of_vector)), domain, of_curve=False), shape
 
 
 def value_at(fitted: Fitted, question: Question, z: np.ndarray, drift: np.ndarray) -> np.ndarray:
     """The quantity at each z; on a boundary, its limit there, which may be infinite."""
-    quantity, rows, a, b = question
+    quantity, rows, arguments = question
     context = fitted.context[rows]
-    value = quantity.expand(fitted.chart, z, context, a, b, 0)[:, 0]
+    value = quantity.expand(fitted.chart, z, context, arguments, 0)[:, 0]
     edge = fitted.chart.edges(z).any(axis=1)
-    may_diverge = (not quantity.of_curve) | (b == np.inf) | (a == np.inf) | (quantity.crosses is not None)
+    may_diverge = (not quantity.of_curve) | arguments.reach_infinity() | (quantity.crosses is not None)
     unsure = (drift.any(axis=1) & may_diverge) | (edge & np.isnan(value))
     if unsure.any():
         path = fitted.approach(z[unsure], drift[unsure])
-        near = [quantity.expand(fitted.chart, point, context[unsure], a[unsure], b[unsure], 0)[:, 0] for point in path]
+        asked = arguments.take(unsure)
+        near = [quantity.expand(fitted.chart, point, context[unsure], asked, 0)[:, 0] for point in path]
         value[unsure] = reach_limit(settle(*near), near, quantity.domain.lo, quantity.domain.hi)
     return value
 
@@ -174,13 +198,13 @@ def estimate(fitted: Fitted, question: Question) -> np.ndarray:
     limits = np.where(question.quantity.of_curve, solution.limit[question.rows], -1)
     for limit in np.unique(limits[fitted.ok[question.rows]]):
         chosen = fitted.ok[question.rows] & (limits == limit)
-        quantity, rows, a, b = question.take(chosen)
+        quantity, rows, arguments = question.take(chosen)
         if limit < 0:
             value[chosen] = value_at(fitted, question.take(chosen), solution.z[rows], solution.drift[rows])
         else:
             chart = limit_chart(int(limit))
             z = solution.limit_z[rows, : len(chart.facts.names)]
-            value[chosen] = quantity.expand(chart, z, fitted.context[rows, :1], a, b, 0)[:, 0]
+            value[chosen] = quantity.expand(chart, z, fitted.context[rows, END, None], arguments, 0)[:, 0]
     return value
 
 
@@ -191,7 +215,7 @@ def gradient(fitted: Fitted, question: Question, value: np.ndarray, order: int =
     """
     out = np.full((len(value), fitted.solution.z.shape[1]), np.nan)
     if (finite := np.isfinite(value)).any() and out.size:
-        quantity, rows, a, b = question.take(finite)
+        quantity, rows, arguments = question.take(finite)
         z = fitted.inside(fitted.solution.z[rows], 1e-9)
-        out[finite] = quantity.expand(fitted.chart, z, fitted.context[rows], a, b, order)[:, 1 : 1 + z.shape[1]]
+        out[finite] = quantity.expand(fitted.chart, z, fitted.context[rows], arguments, order)[:, 1 : 1 + z.shape[1]]
     return out

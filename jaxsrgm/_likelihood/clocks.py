@@ -8,6 +8,7 @@ import numpy as np
 
 from .._data.container import FailureData
 from .points import Pack, end_to_end
+from .process import END
 from .terms import STAND_INS, TIMES, WINDOWS
 
 _TWO = np.array(2)
@@ -79,7 +80,7 @@ def _fewer_in_windows(data: Pack, clock: str, sufficient: str) -> Pack:
 def mean_times(datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
     """`on_clock` where the plain mean is sufficient, as for Goel-Okumoto. It passes over the times only once."""
     times, offset, length = end_to_end(datasets)
-    end = context[:, 0]
+    end = context[:, END]
     n = length.astype(float)
     centre = np.add.reduceat(times, offset) / (n * end)
     return _stand_ins(centre.repeat(2), n, context, -n * np.log(end), centre)

@@ -18,7 +18,7 @@ from ..models._families.correction import COARSE, Delay, spared_by_lateness
 from ..models._numerics.special import log_gamma
 from . import points
 from .points import Pack, Terms
-from .process import Process, Vector
+from .process import END, Process, Vector
 from .terms import expected_failures, failure_time, rise
 
 _SUMMED = np.arange(-48.0, 49.0)  # the terms of a convolution that are taken, about its largest
@@ -38,7 +38,7 @@ def _lay_out_defects(terms: Terms, datasets: Sequence[FailureData], context: np.
     data = points.failure_times(terms, datasets, context)
     closed_at = np.concatenate([closings_of(one) for one in datasets])
     opened_at, _, _ = points.end_to_end(datasets)
-    end = context[:, 0].repeat(data.length)
+    end = context[:, END].repeat(data.length)
     closed = ~np.isnan(closed_at)
     wait = (np.where(closed, closed_at, end) - opened_at) / end
     constant = data.constant - np.add.reduceat(closed * np.log(end), data.offset)
@@ -125,8 +125,9 @@ CORRECTED_COUNTS = Terms(
     _lay_out_intervals,
     _interval,
     expected_failures,
-    4,
+    width=4,
     may_cancel=True,
+    has_intervals=True,
 )
 
 

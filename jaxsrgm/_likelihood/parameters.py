@@ -15,7 +15,7 @@ from .._data.container import FailureData, as_data
 from .._support.devices import float64_on_host
 from .._support.errors import DataError, unknown
 from .._support.types import Params
-from .._support.unstable import hasty_options
+from .._support.unstable import quick_compile_options
 from ..models._definition.facts import Facts
 from ..models._definition.model import Model, warn_of_float32
 from ..models._families.correction import Corrected, Delay
@@ -25,7 +25,7 @@ from . import expected
 from .correction import corrected_terms
 from .derivatives import expansion
 from .points import Terms
-from .process import Evaluation, Process, Vector
+from .process import END, Evaluation, Process, Vector
 from .terms import GAPS, poisson_terms
 
 if TYPE_CHECKING:
@@ -42,17 +42,17 @@ class _InParameters(Process):
     model: Model
 
     def curve(self, s: Array, x: Any, context: Vector) -> Array:
-        return self.model.formula(s * context[0], x)
+        return self.model.formula(s * context[END], x)
 
     def hazard(self, s: Array, i: Array, x: Any, context: Vector) -> Array:
-        return self.model.formula(s * context[0], x, i)
+        return self.model.formula(s * context[END], x, i)
 
     @property
     def law(self) -> Delay:
         return cast(Corrected, self.model).law
 
     def delay(self, x: Any, context: Vector) -> tuple:
-        return self.law.stretched(jnp, 1 / context[0], *(x[name] for name in self.law.domains))
+        return self.law.stretched(jnp, 1 / context[END], *(x[name] for name in self.law.domains))
 
     def log(self, value: Array) -> Array:
         return exact_log(value)
@@ -145,7 +145,7 @@ def derivatives(model: Model, data: FailureData, params: dict[str, float]) -> tu
 
             return expansion(value, theta) if len(theta) else (value(theta), theta, jnp.zeros((0, 0)))
 
-        formula.derived[key] = jax.jit(expand, compiler_options=hasty_options() if few else None)
+        formula.derived[key] = jax.jit(expand, compiler_options=quick_compile_options() if few else None)
     theta, held = (np.array(list(values.values()), float) for values in (params, model.fixed))
     with float64_on_host():
         total, gradient, hessian = map(np.array, formula.derived[key](theta, held, rows, np.float64(data.end)))

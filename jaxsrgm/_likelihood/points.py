@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from .._data.container import FailureData
+from .process import END
 
 # A change of shape moves a running total less than it moves an intensity, by about this factor in the mean square.
 _STEEPER = 10.0
@@ -28,6 +29,8 @@ class Terms:
     width: int = 16  # the points that are evaluated together
     profiles_scale: bool = True  # the best scale has a closed form, m(T) = n; if not, the terms take all of z
     may_cancel: bool = False  # a difference of means may lose its digits, and then needs quadrature
+    has_intervals: bool = False  # a point is a stretch of time with its count, and not a single time
+    has_windows: bool = False  # a point also says how many systems were observed through it
     always_tuned: bool = False  # the program is so small that tuning it barely delays a single fit
 
 
@@ -44,6 +47,10 @@ class Pack(NamedTuple):
     centre: np.ndarray  # the mean failure time
     by_quadrature: bool = False
 
+    def values_of(self, name: str) -> np.ndarray:
+        """[point]: one of the numbers that make a point, by its name in `Terms.rows`."""
+        return self.buffer[self.terms.rows.index(name)]
+
     def take(self, rows: np.ndarray) -> Pack:
         """Some of the data sets."""
         length = self.length[rows]
@@ -54,7 +61,7 @@ class Pack(NamedTuple):
 
     def watched(self) -> np.ndarray | float:
         """For how long each data set was observed, in lengths of T. That of several systems may be above 1."""
-        if "watched" not in self.terms.rows:
+        if not self.terms.has_windows:
             return 1.0
         stop, start, _, systems = self.buffer
         return np.add.reduceat((stop - start) * systems, self.offset)
@@ -78,7 +85,7 @@ def end_to_end(datasets: Sequence[FailureData]) -> tuple[np.ndarray, np.ndarray,
 def failure_times(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
     """A point for each failure: its time."""
     times, offset, length = end_to_end(datasets)
-    end = context[:, 0]
+    end = context[:, END]
     n = length.astype(float)
     centre = np.add.reduceat(times, offset) / (n * end)
     times /= end.repeat(length)
@@ -117,7 +124,7 @@ def gaps(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> 
 def all_intervals(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
     """A point for each interval: its stop, its start and its count. A failure time ends an interval of one failure."""
     stop, offset, length = end_to_end(datasets)
-    stop /= context[:, 0].repeat(length)
+    stop /= context[:, END].repeat(length)
     start = np.concatenate([[0.0], stop[:-1]])
     start[offset] = 0.0
     counts = np.concatenate([np.ones(d.n_failures) if d.counts is None else d.counts for d in datasets]).astype(float)
@@ -163,12 +170,12 @@ def stretches(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray
         buffer = np.hstack(parts)
         length = np.array([part.shape[1] for part in parts])
     offset = length.cumsum() - length
-    buffer[:2] /= context[:, 0].repeat(length)
+    buffer[:2] /= context[:, END].repeat(length)
     stop, start, counts, watched = buffer
     n = np.add.reduceat(counts, offset)
     centre = np.add.reduceat(counts * (stop + start) / 2, offset) / np.maximum(n, 1)
     exact = np.add.reduceat(counts * (watched == 0), offset)
-    constant = -exact * np.log(context[:, 0])
+    constant = -exact * np.log(context[:, END])
     if counts.max() > 1:
         constant -= np.add.reduceat(log_factorials(counts), offset)
     return Pack(terms, buffer, offset, length, n, context, constant, centre)

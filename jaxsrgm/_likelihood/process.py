@@ -19,6 +19,7 @@ from ..models._numerics.calculus import Curve
 from ..models._numerics.special import ratio
 from .derivatives import quick_log
 
+END = 0  # the position of T in every context
 Vector: TypeAlias = Array | Sequence[Array]  # short ones are lists of scalars, which stay in registers
 
 
@@ -57,7 +58,7 @@ class Process(ABC):
 
     def mean(self, t: Array, z: Vector, context: Vector) -> Array:
         """m(t) at the point z."""
-        s = t / context[0]
+        s = t / context[END]
         if not self.facts.scaled:
             return self.curve(s, z, context)
         curve = self.curve_at(z[1:], context)

@@ -14,7 +14,7 @@ from .._data.container import FailureData
 from ..models._numerics.calculus import Curve, rate, refine
 from . import points
 from .points import Terms
-from .process import Process, Vector
+from .process import END, Process, Vector
 
 _KEPT = 1e-9  # a difference of means below this share of them is rounding
 
@@ -31,7 +31,7 @@ def failure_time(process: Process, x: Vector, context: Vector, n: Array, time: A
     intensity = rate(lambda u: process.on_clock(u, x, context), time)
     if process.facts.jumps_at_zero:  # a failure at time 0 then belongs to the jump
         jump = process.on_clock(time, x, context)
-        intensity = jnp.where((time == 0) & (jump > 0), jump * context[0], intensity)
+        intensity = jnp.where((time == 0) & (jump > 0), jump * context[END], intensity)
     return -process.log(intensity)
 
 
@@ -79,7 +79,14 @@ def _count(process: Process, x: Vector, context: Vector, n: Array, stop: Array, 
     return -count * process.log(rise(process, lambda s: process.curve(s, x, context), start, stop))
 
 
-COUNTS = Terms(("stop", "start", "count"), points.intervals_with_failures, _count, expected_failures, may_cancel=True)
+COUNTS = Terms(
+    ("stop", "start", "count"),
+    points.intervals_with_failures,
+    _count,
+    expected_failures,
+    may_cancel=True,
+    has_intervals=True,
+)
 
 
 # The same for a formula that may fall. Counts see nothing of it before the first interval ends, so it must rise only
@@ -98,7 +105,9 @@ def _checked_count(
     return refusal(falls) - count * process.log(jnp.where(count > 0, rise(process, curve, start, stop), 1.0))
 
 
-CHECKED_COUNTS = Terms(COUNTS.rows, points.all_intervals, _checked_count, _level_at_end, may_cancel=True)
+CHECKED_COUNTS = Terms(
+    COUNTS.rows, points.all_intervals, _checked_count, _level_at_end, may_cancel=True, has_intervals=True
+)
 
 
 # Windows of observation, of one system or of many: the same two, with m(T) replaced by the sum of m's rise over each.
@@ -108,11 +117,11 @@ def _stretch(
     process: Process, z: Vector, context: Vector, n: Array, stop: Array, start: Array, count: Array, watched: Array
 ) -> Array:
     def mean(s: Array) -> Array:
-        return process.mean(s * context[0], z, context)
+        return process.mean(s * context[END], z, context)
 
     above, intensity = jax.jvp(mean, (stop,), (jnp.ones_like(stop),))
     if process.facts.jumps_at_zero:
-        intensity = jnp.where((stop == 0) & (above > 0), above * context[0], intensity)
+        intensity = jnp.where((stop == 0) & (above > 0), above * context[END], intensity)
     below = jnp.where(start > 0, mean(jnp.where(start > 0, start, stop)), 0.0)
     expected = above - below
     if process.evaluation.by_quadrature:
@@ -123,7 +132,7 @@ def _stretch(
 
 
 def _only_penalty(process: Process, z: Vector, context: Vector, n: Array) -> Array:
-    level = process.mean(jnp.asarray(context[0]), z, context)
+    level = process.mean(jnp.asarray(context[END]), z, context)
     x = z[1:] if process.facts.scaled else z
     scale = level / process.curve(jnp.ones(()), x, context) if process.facts.scaled else 1.0
     # If nearly all failures were to fall outside the windows, the rises within them would be rounding.
@@ -138,6 +147,8 @@ WINDOWS = Terms(
     _only_penalty,
     profiles_scale=False,
     may_cancel=True,
+    has_intervals=True,
+    has_windows=True,
 )
 
 
@@ -168,7 +179,7 @@ GAPS = Terms(("length", "index", "failed"), points.gaps, _gap, _nothing, width=3
 
 def _square(process: Process, z: Vector, context: Vector, n: Array, s: Array, total: Array, weight: Array) -> Array:
     empty = (s == 0) & (not process.facts.jumps_at_zero)
-    mean = jnp.where(empty, 0.0, process.mean(jnp.where(empty, 1.0, s) * context[0], z, context))
+    mean = jnp.where(empty, 0.0, process.mean(jnp.where(empty, 1.0, s) * context[END], z, context))
     return weight * (mean - total) ** 2
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.container import FailureData, as_data, refuse_windows
-from .._search.solve import refusal
+from .._search.refusals import refusal
 from .._support.devices import float64_on_host
 from .._support.errors import DataError, ModelError, check_amounts
 from .._support.types import Numbers

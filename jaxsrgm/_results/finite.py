@@ -61,5 +61,5 @@ def _on_the_way(fitted: Fitted) -> list[dict[str, float]]:
     """Parameters that come ever closer to the boundary."""
     z, drift = fitted.solution.z, fitted.solution.drift
     path = np.vstack([fitted.inside(z, near) - back * drift for near, back in zip(_FROM_EDGE, _BACK, strict=True)])
-    params = pointwise.apply(fitted.chart, pointwise.PARAMS, path, fitted.context.repeat(len(path), axis=0))
+    params = pointwise.apply(fitted.chart, pointwise.params, path, fitted.context.repeat(len(path), axis=0))
     return [dict(zip(fitted.model.parameters, row, strict=True)) for row in params.tolist()]

@@ -13,13 +13,15 @@ from .._data.columns import covariate_columns
 from .._data.container import FailureData, as_data
 from .._data.trend import no_growth_notice
 from .._inference import methods, quantities
+from .._inference.arguments import Element, Time, Window
 from .._inference.fitted import STATUS, Fitted, norm
 from .._likelihood import expected
 from .._likelihood import parameters as _likelihood
 from .._search.charts.lookup import chart_of
+from .._search.refusals import refusal
 from .._search.search import newton
 from .._search.solution import EDGE, REFUSED
-from .._search.solve import refusal, solve
+from .._search.solve import solve
 from .._support.errors import DataError, ModelError, check_amounts, check_count, unknown
 from .._support.lazy import cached_property
 from .._support.types import Covariates, Numbers, Params
@@ -31,7 +33,7 @@ from . import wording
 from .criteria import NAMES, Criteria, of_curve
 from .display import Layout, Tabular, number
 from .estimate import Estimate
-from .questions import Forecasts, Options
+from .questions import Options, Questions
 
 if TYPE_CHECKING:
     import optax
@@ -56,7 +58,7 @@ def information_criteria(fitted: Fitted, k: int | None = None) -> dict[str, np.n
         return {"aic": deviance + 2 * k, "aicc": deviance + 2 * k + correction, "bic": deviance + k * np.log(n)}
 
 
-class Fit(Forecasts, Tabular):
+class Fit(Questions, Tabular):
     """A model fitted to one data set. `jaxsrgm.fit` makes one. It answers "if this model is true".
 
     At a boundary, `loglik` is the supremum, forecasts are those of the limit, and a parameter that runs off is 0 or
@@ -271,7 +273,9 @@ class Fit(Forecasts, Tabular):
             If the kind does not suit the data.
         """
         if kind == "exponential" and self.model.family == "gaps":
-            return self._values(quantities.GAP, self.data.gaps, np.arange(1.0, self.data.n_failures + 1))
+            return self._values(
+                quantities.GAP, quantities.Gap(self.data.gaps, np.arange(1.0, self.data.n_failures + 1))
+            )
         kinds = ("cumulative", "exponential" if self.data.counts is None else "pearson")
         if kind not in kinds:
             raise ValueError(unknown(f"kind of residual for {self.data.kind}", kind, kinds))
@@ -280,7 +284,7 @@ class Fit(Forecasts, Tabular):
         points = self.data.points
         rises = np.diff(self._curve, prepend=0.0)
         if self.data.windows is None:  # a difference would lose its digits far in the tail
-            rises[1:] = self._values(quantities.INCREMENT, points[:-1], np.diff(points))
+            rises[1:] = self._values(quantities.INCREMENT, Window(points[:-1], np.diff(points)))
         return rises if self.data.counts is None else (self.data.counts - rises) / np.sqrt(np.maximum(rises, 1e-300))
 
     def criteria(self) -> Criteria:
@@ -332,7 +336,7 @@ class Fit(Forecasts, Tabular):
         float or numpy.ndarray
             The mean at each time.
         """
-        return self._values(quantities.MEAN, check_amounts(t, "t", infinite=True))
+        return self._values(quantities.MEAN, Time(check_amounts(t, "t", infinite=True)))
 
     def rate(self, t: ArrayLike) -> Numbers:
         """The fitted intensity alone, with no interval.
@@ -348,7 +352,7 @@ class Fit(Forecasts, Tabular):
             The intensity at each time.
         """
         t = check_amounts(t, "t")
-        return self._values(self._from_now(t, quantities.INTENSITY, quantities.NEXT_INTENSITY), t)
+        return self._values(self._from_now(t, quantities.INTENSITY, quantities.NEXT_INTENSITY), Time(t))
 
     def profile(self, parameter: str, scores: ArrayLike) -> np.ndarray:
         """Trace a parameter's profile likelihood.
@@ -374,9 +378,9 @@ class Fit(Forecasts, Tabular):
             raise ValueError(unknown("parameter", parameter, names))
         quantity = quantities.parameter(self.model.domains[parameter])
         how = self._request(method="profile")
-        return self._answer(quantity, float(names.index(parameter)), 0.0, how, np.array(scores, float, ndmin=1))[
-            0
-        ].bounds[0, 0]
+        position = Element(np.array(names.index(parameter), float))
+        answer, _ = self._answer(quantity, position, how, np.array(scores, float, ndmin=1))
+        return answer.bounds[0, 0]
 
     def plan(
         self, frame: Covariates, *, widths: ArrayLike | None = None, total: bool = False, **options: Unpack[Options]
@@ -564,7 +568,7 @@ def _start(model: Model, data: FailureData, init: Any) -> np.ndarray:
         raise DataError(reason)
     context = chart.packer.context(model, [data], np.array([data.end]))
     if len(given) < len(chart.facts.names):
-        usual = pointwise.apply(chart, pointwise.PARAMS, np.full((1, len(chart.facts.names)), 0.5), context, order=1)[0]
+        usual = pointwise.apply(chart, pointwise.params, np.full((1, len(chart.facts.names)), 0.5), context, order=1)[0]
         given = dict(zip(model.parameters, usual.tolist(), strict=False)) | given
     with np.errstate(all="ignore"):
         x = chart.space.locate(given, context[0])

@@ -21,7 +21,7 @@ from ..models._lookup import resolve
 from . import wording
 from .display import Layout, Tabular
 from .fit import Fit, by_squares, information_criteria
-from .questions import Forecasts, Options
+from .questions import Options, Questions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +36,7 @@ class _ByKey:
         return self._fits[self._places[key]]
 
 
-class Fits(Forecasts, Tabular):
+class Fits(Questions, Tabular):
     """Fits of one model, in the order of the data sets. `fits[i]` and `fits.loc[key]` give a `Fit`.
 
     Results are arrays with the data sets along the first axis, and NaN where a fit failed. Forecasts take the same

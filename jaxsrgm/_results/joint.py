@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from .._data.systems import Datasets, named_systems
 from .._inference import methods, quantities
+from .._inference.arguments import NOW, Arguments, Time, Window, for_each_fit
 from .._inference.fitted import STATUS, norm
 from .._inference.jointly_fitted import JointlyFitted, solve_jointly
 from .._inference.quantities import Quantity, Question
-from .._search.solve import zero_time_refusal
+from .._search.refusals import zero_time_refusal
 from .._support.errors import DataError, ModelError, check_amounts, unknown
 from .._support.lazy import cached_property
 from .._support.types import Numbers
@@ -199,7 +200,7 @@ class JointFit(Tabular):
         Estimate
             The sum of the systems' means.
         """
-        return self._total(quantities.MEAN, check_amounts(t, "t", infinite=True), 0.0, level)
+        return self._total(quantities.MEAN, Time(check_amounts(t, "t", infinite=True)), level)
 
     def intensity(self, t: ArrayLike | None = None, *, level: float = 0.95) -> Estimate:
         """The failure intensity of all the systems together.
@@ -216,7 +217,7 @@ class JointFit(Tabular):
         Estimate
             The sum of the systems' intensities.
         """
-        return self._total(quantities.INTENSITY, None if t is None else check_amounts(t, "t"), 0.0, level)
+        return self._total(quantities.INTENSITY, Time(NOW if t is None else check_amounts(t, "t")), level)
 
     def expected(self, start: ArrayLike, stop: ArrayLike, *, level: float = 0.95) -> Estimate:
         """The failures expected of all the systems together between two ages.
@@ -233,7 +234,7 @@ class JointFit(Tabular):
         Estimate
             The sum of the systems' means.
         """
-        return self._total(quantities.INCREMENT, *window(start, stop), level)
+        return self._total(quantities.INCREMENT, window(start, stop), level)
 
     def remaining(self, ahead: ArrayLike = np.inf, *, level: float = 0.95) -> Estimate:
         """The failures expected of all the systems together, after each one's own end.
@@ -250,7 +251,7 @@ class JointFit(Tabular):
         Estimate
             The sum; inf if the curves never level off.
         """
-        return self._total(quantities.INCREMENT, None, check_amounts(ahead, "ahead", infinite=True), level)
+        return self._total(quantities.INCREMENT, Window(NOW, check_amounts(ahead, "ahead", infinite=True)), level)
 
     def reliability(self, mission: ArrayLike, *, level: float = 0.95) -> Estimate:
         """The chance that no system fails, if each runs on from its own end.
@@ -271,26 +272,21 @@ class JointFit(Tabular):
         value, lower, upper = (np.exp(-part) for part in (risk.value, risk.upper, risk.lower))
         return replace(risk, value=value, stderr=value * risk.stderr, lower=lower, upper=upper)
 
-    def _total(self, quantity: Quantity, a: np.ndarray | None, b: np.ndarray | float, level: float) -> Estimate:
+    def _total(self, quantity: Quantity, arguments: Arguments, level: float) -> Estimate:
         fitted = self._fitted
         how = methods.request(False, level, "delta", "both", 2, 0)
-        shape = np.broadcast_shapes(np.shape(0.0 if a is None else a), np.shape(b))
-        ends = np.array([data.end for data in self.datasets])[:, None]
-        first = ends if a is None else np.broadcast_to(a, shape).reshape(1, -1)
-        first, second = np.broadcast_arrays(
-            first + 0 * ends, np.broadcast_to(b, shape).reshape(1, -1)
-        )  # [system, asking]
-        question = Question(quantity, np.arange(len(self)).repeat(first.shape[1]), first.ravel(), second.ravel())
+        arguments, shape = for_each_fit(arguments, np.array([data.end for data in self.datasets]))
+        question = Question.of_each_fit(quantity, arguments)
         each = methods.estimates(fitted, question)
-        value = each.reshape(first.shape).sum(axis=0)
+        value = each.reshape(len(self), -1).sum(axis=0)
         failing = np.array([data.n_failures > 0 for data in self.datasets])
         if (fitted.boundary & failing).any():
             profile = how._replace(method="profile")
-            bounds = methods.answer(fitted, quantity, first, second, profile, how.scores()).bounds.sum(axis=0)
+            bounds = methods.answer(fitted, quantity, arguments, profile, how.scores()).bounds.sum(axis=0)
             stderr, method = value * np.nan, "summed profile"
         else:
             with np.errstate(all="ignore"):
-                gradients = quantities.gradient(fitted, question, each).reshape(*first.shape, -1)
+                gradients = quantities.gradient(fitted, question, each).reshape(len(self), len(value), -1)
                 stderr = np.sqrt([fitted.variance_of_sum(gradients[:, i]) for i in range(len(value))])
                 bounds = methods.normal_bounds(value, stderr, how.scores(), quantity.domain, "delta")
                 method = "delta"

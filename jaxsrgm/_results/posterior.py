@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from .._data.container import FailureData, as_data, refuse_windows
 from .._data.trend import no_growth_notice
+from .._inference.arguments import Time, Window
 from .._inference.bayes import parameters
 from .._inference.bayes import priors as prior_rules
 from .._inference.bayes.density import Density
@@ -20,7 +21,7 @@ from .._inference.bayes.nodes import Nodes, integrate
 from .._inference.crossing import last_crossing
 from .._inference.quantities import INCREMENT, INTENSITY
 from .._inference.simulate import seed_of
-from .._search.solve import zero_time_refusal
+from .._search.refusals import zero_time_refusal
 from .._support.errors import DataError, ModelError, PriorWarning, check_amounts, check_count, check_counts, check_level
 from .._support.types import Distribution, Numbers
 from ..models._definition.model import Model
@@ -80,7 +81,11 @@ class Posterior(Tabular):
                 "the start of testing."
             )
         k = check_counts(k, "k")
-        return _each(lambda k, t: self._probability(lambda n: n.at_most(n.curve(INCREMENT, end, t - end), k)), k, until)
+        return _each(
+            lambda k, t: self._probability(lambda n: n.at_most(n.curve(INCREMENT, Window(np.array(end), t - end)), k)),
+            k,
+            until,
+        )
 
     def reliability(self, mission: ArrayLike, after: ArrayLike | None = None) -> Numbers:
         """The predictive probability of no failure for a time.
@@ -99,7 +104,9 @@ class Posterior(Tabular):
         """
         start = self.data.end if after is None else check_amounts(after, "after")
         mission = check_amounts(mission, "mission", infinite=True)
-        return _each(lambda a, b: self._probability(lambda n: n.at_most(n.curve(INCREMENT, a, b), 0)), start, mission)
+        return _each(
+            lambda t, x: self._probability(lambda n: n.at_most(n.curve(INCREMENT, Window(t, x)), 0)), start, mission
+        )
 
     def prob_intensity_below(self, target: ArrayLike, at: ArrayLike) -> Numbers:
         """The probability that the intensity at a time is at most a target.
@@ -138,7 +145,7 @@ class Posterior(Tabular):
 
         def one(t: float, probability: float) -> float:
             def solve(nodes: Nodes) -> float:
-                values = nodes.curve(INTENSITY, t)
+                values = nodes.curve(INTENSITY, Time(np.array(t)))
                 return float(
                     np.exp(_root(lambda y: nodes.mean(nodes.below(values, np.exp(y))) - probability, -700, 700))
                 )
@@ -249,7 +256,7 @@ class Posterior(Tabular):
             The probabilities of 0, 1, 2, ... failures, as far as the 99.9th percentile.
         """
         nodes, cumulative = self._nodes.few, [0.0]
-        means = nodes.curve(INCREMENT, *map(float, window(start, stop)))
+        means = nodes.curve(INCREMENT, window(start, stop).map(float))
         if not nodes.mean(nodes.at_most(means, 20_000)) > 0.999:
             raise ValueError("The predictive distribution is too wide to list; choose a shorter window.")
         while cumulative[-1] < 0.999:
@@ -314,7 +321,7 @@ class Posterior(Tabular):
 
 
 def _met(target: float, t: float) -> Chances:
-    return lambda nodes: nodes.below(nodes.curve(INTENSITY, t), target)
+    return lambda nodes: nodes.below(nodes.curve(INTENSITY, Time(np.array(t))), target)
 
 
 def _root(function: Callable[[float], float], lo: float, hi: float) -> float:

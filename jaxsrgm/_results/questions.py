@@ -12,6 +12,17 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from .._inference import crossing, gap_answers, methods, prediction, quantities
+from .._inference.arguments import (
+    NOW,
+    Arguments,
+    Element,
+    IntensityTarget,
+    MissionTarget,
+    SomeArguments,
+    Time,
+    Window,
+    for_each_fit,
+)
 from .._inference.fitted import Fitted
 from .._inference.methods import Answer, Request
 from .._inference.quantities import Quantity
@@ -33,7 +44,7 @@ class Options(TypedDict, total=False):
     seed: int | None
 
 
-class Forecasts:
+class Questions:
     """The questions. Each broadcasts over time and returns an `Estimate`; `Fit` describes their options."""
 
     _fitted: Fitted
@@ -64,11 +75,10 @@ class Forecasts:
         return self._reliability(mission, after, self._request(**options))
 
     def _reliability(self, mission: Any, after: Any, how: Request) -> Estimate:
-        start = None if after is None else check_amounts(after, "after")
+        start = NOW if after is None else check_amounts(after, "after")
         count = self._ask(
             self._from_now(start, quantities.RISK, quantities.NEXT_INCREMENT),
-            start,
-            check_amounts(mission, "mission", infinite=True),
+            Window(start, check_amounts(mission, "mission", infinite=True)),
             how._replace(side=_OTHER_SIDE[how.side]),
             lambda mean: np.exp(-mean),
         )
@@ -97,7 +107,7 @@ class Forecasts:
         ModelError
             If the model's formula cannot be computed that far.
         """
-        return self._ask(quantities.MEAN, check_amounts(t, "t", infinite=True), 0.0, self._request(**options))
+        return self._ask(quantities.MEAN, Time(check_amounts(t, "t", infinite=True)), self._request(**options))
 
     def intensity(self, t: ArrayLike, **options: Unpack[Options]) -> Estimate:
         """The failure intensity at a time.
@@ -122,11 +132,11 @@ class Forecasts:
         return self._intensity(check_amounts(t, "t"), self._request(**options))
 
     def _intensity(self, t: Any, how: Request) -> Estimate:
-        return self._ask(self._from_now(t, quantities.INTENSITY, quantities.NEXT_INTENSITY), t, 0.0, how)
+        return self._ask(self._from_now(t, quantities.INTENSITY, quantities.NEXT_INTENSITY), Time(t), how)
 
-    def _from_now(self, start: np.ndarray | None, quantity: Quantity, at_end: Quantity) -> Quantity:
+    def _from_now(self, start: np.ndarray, quantity: Quantity, at_end: Quantity) -> Quantity:
         """`at_end` if the question starts at the end of the data, where a gap model too has a formula for it."""
-        return at_end if start is None or (start[..., None] == self._fitted.solution.end).all() else quantity
+        return at_end if start is NOW or (start[..., None] == self._fitted.solution.end).all() else quantity
 
     def mtbf(self, at: ArrayLike | None = None, **options: Unpack[Options]) -> Estimate:
         """The mean time between failures at the rate that holds at a time: 1 / intensity.
@@ -153,9 +163,7 @@ class Forecasts:
         """
         exact = options.get("method") == "crow"
         how = self._request(**(options | {"method": "delta"} if exact else options))  # type: ignore[arg-type]
-        rate = self._intensity(
-            None if at is None else check_amounts(at, "at"), how._replace(side=_OTHER_SIDE[how.side])
-        )
+        rate = self._intensity(NOW if at is None else check_amounts(at, "at"), how._replace(side=_OTHER_SIDE[how.side]))
         with np.errstate(all="ignore"):
             value, lower, upper = (np.divide(1, np.maximum(v, 0)) for v in (rate.value, rate.upper, rate.lower))
             gradient = {name: -slope * value**2 for name, slope in rate.gradient.items()}
@@ -214,11 +222,11 @@ class Forecasts:
         ahead = quantities.NEXT_INCREMENT
 
         def lack(rows: np.ndarray, waits: np.ndarray) -> np.ndarray:
-            return np.log(2) - quantities.estimate(fitted, quantities.Question(ahead, rows, end[rows], waits))
+            return np.log(2) - quantities.estimate(fitted, quantities.Question(ahead, rows, Window(end[rows], waits)))
 
         def means_by(waits: np.ndarray) -> np.ndarray:
             starts = np.broadcast_to(end[:, None], waits.shape)
-            return prediction.means(methods.answer(fitted, ahead, starts, waits, how, prediction.SCORES).bounds)
+            return prediction.means(methods.answer(fitted, ahead, Window(starts, waits), how, prediction.SCORES).bounds)
 
         with np.errstate(all="ignore"):
             median = crossing.last_crossing(lack, end)
@@ -255,7 +263,7 @@ class Forecasts:
         ValueError
             If `stop` is before `start`.
         """
-        return self._ask(quantities.INCREMENT, *window(start, stop), self._request(**options))
+        return self._ask(quantities.INCREMENT, window(start, stop), self._request(**options))
 
     def remaining(self, **options: Unpack[Options]) -> Estimate:
         """The expected number of failures after the end of the data, for ever.
@@ -270,7 +278,7 @@ class Forecasts:
         Estimate
             The mean, with its interval; inf if the curve never levels off.
         """
-        return self._ask(self._still_to_come(), None, np.inf, self._request(**options))
+        return self._ask(self._still_to_come(), Window(NOW, np.array(np.inf)), self._request(**options))
 
     def _still_to_come(self) -> Quantity:
         # A gap model with coordinates of its own declares its total.
@@ -299,7 +307,7 @@ class Forecasts:
         """
         target = check_amounts(target, "target", positive=True)
         return self._ask(
-            crossing.waiting(quantities.INTENSITY, self._fitted.now), target, 0.0, self._request(**options)
+            crossing.waiting(quantities.INTENSITY, self._fitted.now), IntensityTarget(target), self._request(**options)
         )
 
     def time_to_reliability(self, target: ArrayLike, mission: ArrayLike, **options: Unpack[Options]) -> Estimate:
@@ -329,7 +337,9 @@ class Forecasts:
             raise ValueError(f"A target reliability must lie strictly between 0 and 1, not {target.max():g}.")
         mission = check_amounts(mission, "mission", positive=True)
         return self._ask(
-            crossing.waiting(quantities.RISK, self._fitted.now), -np.log(target), mission, self._request(**options)
+            crossing.waiting(quantities.RISK, self._fitted.now),
+            MissionTarget(-np.log(target), mission),
+            self._request(**options),
         )
 
     def estimate(
@@ -357,7 +367,9 @@ class Forecasts:
             If JAX cannot differentiate the function.
         """
         quantity, shape = quantities.custom(fn, self._fitted.model.parameters, domain or Real())
-        return self._ask(quantity, np.arange(np.prod(shape), dtype=float).reshape(shape), 0.0, self._request(**options))
+        return self._ask(
+            quantity, Element(np.arange(np.prod(shape), dtype=float).reshape(shape)), self._request(**options)
+        )
 
     def predict(self, start: ArrayLike, stop: ArrayLike, **options: Unpack[Options]) -> Estimate:
         """The number of failures in a stretch of time, with a prediction interval in whole numbers.
@@ -384,16 +396,17 @@ class Forecasts:
         """
         how = self._request(**options)
         if self._fitted.model.family == "gaps":
-            return self._predict_gaps(*window(start, stop), how)
-        answer, shape = self._answer(quantities.INCREMENT, *window(start, stop), how, prediction.SCORES)
+            return self._predict_gaps(window(start, stop), how)
+        answer, shape = self._answer(quantities.INCREMENT, window(start, stop), how, prediction.SCORES)
         counts = prediction.quantiles(prediction.means(answer.bounds), how.scores())
         answer = answer._replace(bounds=counts, stderr=np.sqrt(answer.value + answer.stderr**2))
         return self._estimate(answer, shape, how, quantities.INCREMENT)
 
-    def _predict_gaps(self, start: np.ndarray, width: np.ndarray, how: Request) -> Estimate:
+    def _predict_gaps(self, asked: Window, how: Request) -> Estimate:
         fitted = self._fitted
-        answer, shape = self._answer(quantities.INCREMENT, start, width, how, np.zeros(0))
-        a, b, _ = self._arguments(start, width)
+        answer, shape = self._answer(quantities.INCREMENT, asked, how, np.zeros(0))
+        each, _ = self._for_each_fit(asked)
+        a, b = each.arrays
         counts = np.full((*a.shape, len(how.scores())), np.nan)
         with np.errstate(all="ignore"):
             for row, asking in np.argwhere(np.broadcast_to(fitted.ok[:, None], a.shape)).tolist():
@@ -421,13 +434,13 @@ class Forecasts:
         ModelError
             If the model's formula cannot be computed that far.
         """
-        first, width = window(start, stop)
+        asked = window(start, stop)
         if self._fitted.model.family == "gaps":
             with np.errstate(all="ignore"):
                 return prediction.probabilities(
-                    gap_answers.count_cdf(self._fitted, 0, float(first), float(width), (0,))
+                    gap_answers.count_cdf(self._fitted, 0, float(asked.start), float(asked.width), (0,))
                 )
-        answer, _ = self._answer(quantities.INCREMENT, first, width, self._request(), prediction.SCORES)
+        answer, _ = self._answer(quantities.INCREMENT, asked, self._request(), prediction.SCORES)
         mixed = prediction.means(answer.bounds[0, 0])
         if np.isnan(mixed).any():
             raise ModelError(f"The mean of {self._fitted.model.name} cannot be computed over that window.")
@@ -454,7 +467,7 @@ class Forecasts:
             If the model was not made by `models.with_correction`.
         """
         return self._ask(
-            self._of_correction(quantities.CORRECTED), check_amounts(t, "t"), 0.0, self._request(**options)
+            self._of_correction(quantities.CORRECTED), Time(check_amounts(t, "t")), self._request(**options)
         )
 
     def open(self, t: ArrayLike, **options: Unpack[Options]) -> Estimate:
@@ -479,7 +492,7 @@ class Forecasts:
         ModelError
             If the model was not made by `models.with_correction`.
         """
-        return self._ask(self._of_correction(quantities.OPEN), check_amounts(t, "t"), 0.0, self._request(**options))
+        return self._ask(self._of_correction(quantities.OPEN), Time(check_amounts(t, "t")), self._request(**options))
 
     def _of_correction(self, quantity: Quantity) -> Quantity:
         if self._fitted.model.family != "correction":
@@ -490,12 +503,14 @@ class Forecasts:
         return quantity
 
     def _parameter(self, j: int, how: Request) -> Estimate:
-        return self._ask(quantities.parameter(list(self._fitted.model.domains.values())[j]), float(j), 0.0, how)
+        return self._ask(
+            quantities.parameter(list(self._fitted.model.domains.values())[j]), Element(np.array(j, float)), how
+        )
 
-    def _values(self, quantity: Quantity, a: Any, b: Any = 0.0, *, lenient: bool = False) -> Any:
+    def _values(self, quantity: Quantity, arguments: Arguments, *, lenient: bool = False) -> Any:
         """Estimates without intervals. One that cannot be computed is refused, or if `lenient` is NaN."""
-        a, b, shape = self._arguments(a, b)
-        values = methods.values(self._fitted, quantity, a, b)
+        arguments, shape = self._for_each_fit(arguments)
+        values = methods.values(self._fitted, quantity, arguments)
         if not lenient:
             self._refuse_unknown(quantity, values)
         return self._shaped(values, shape)
@@ -519,19 +534,14 @@ class Forecasts:
     ) -> Request:
         return methods.request(self._fitted.squares, level, method, side, replicates, seed)
 
-    def _arguments(self, a: Any, b: Any) -> tuple[np.ndarray, np.ndarray, tuple]:
-        """a and b as [fit, asking], and the shape of the askings. None for a is the end of each data set."""
-        shape = np.broadcast_shapes(np.shape(a), np.shape(b))
-        first = (
-            self._fitted.now * self._fitted.context[:, :1] if a is None else np.broadcast_to(a, shape).reshape(1, -1)
-        )
-        second = np.broadcast_to(b, shape).reshape(1, -1)
-        full = (len(self._fitted), second.shape[1])
-        return np.broadcast_to(first, full), np.broadcast_to(second, full), shape
+    def _for_each_fit(self, arguments: SomeArguments) -> tuple[SomeArguments, tuple]:
+        return for_each_fit(arguments, self._fitted.now * self._fitted.solution.end)
 
-    def _answer(self, quantity: Quantity, a: Any, b: Any, how: Request, scores: np.ndarray) -> tuple[Answer, tuple]:
-        a, b, shape = self._arguments(a, b)
-        answer = methods.answer(self._fitted, quantity, a, b, how, scores)
+    def _answer(
+        self, quantity: Quantity, arguments: Arguments, how: Request, scores: np.ndarray
+    ) -> tuple[Answer, tuple]:
+        arguments, shape = self._for_each_fit(arguments)
+        answer = methods.answer(self._fitted, quantity, arguments, how, scores)
         self._refuse_unknown(quantity, answer.value)
         if quantity.of_curve and (answer.value < -1e-9).any():
             raise ModelError(
@@ -543,8 +553,10 @@ class Forecasts:
         shaped = array.reshape(len(array), *shape)
         return shaped if not self._single else shaped[0] if shape else shaped[0].item()
 
-    def _ask(self, quantity: Quantity, a: Any, b: Any, how: Request, survival: Callable | None = None) -> Estimate:
-        answer, shape = self._answer(quantity, a, b, how, how.scores())
+    def _ask(
+        self, quantity: Quantity, arguments: Arguments, how: Request, survival: Callable | None = None
+    ) -> Estimate:
+        answer, shape = self._answer(quantity, arguments, how, how.scores())
         if survival is None:
             return self._estimate(answer, shape, how, quantity)
         with np.errstate(all="ignore"):
@@ -592,10 +604,10 @@ class Forecasts:
         )
 
 
-def window(start: Any, stop: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The start and the width of a window of time."""
+def window(start: Any, stop: Any) -> Window:
+    """The window between a user's two times."""
     start = check_amounts(start, "start")
     stop = check_amounts(stop, "stop", infinite=True)
     if (stop < start).any():
         raise ValueError("`stop` is before `start`. Both are counted from the start of testing.")
-    return start, stop - start
+    return Window(start, stop - start)

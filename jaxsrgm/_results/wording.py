@@ -5,12 +5,14 @@ import re
 import numpy as np
 
 from .._inference import methods, quantities
+from .._inference.arguments import Time, Window
 from .._inference.fitted import Fitted
+from .._likelihood.process import END
 from .._likelihood.terms import CHECKED_COUNTS
 from .._search.charts.declared import DeclaredSpace
 from .._search.limits import LIMITS
+from .._search.refusals import refusal
 from .._search.solution import EDGE, FALLS, INTERIOR, REFUSED, RUN_OFF, STUCK, UNBOUNDED
-from .._search.solve import refusal
 from .display import number
 
 _NEGLIGIBLE_START = 0.005  # failures; AIC moves by twice m(0), so this one shows in its second decimal
@@ -128,8 +130,7 @@ def notable_start(fitted: Fitted, row: int) -> float:
     """The fitted m(0), or 0 if it is negligible."""
     if not fitted.chart.facts.jumps_at_zero or fitted.model.family == "gaps" or not fitted.ok[row]:
         return 0.0
-    zero = np.zeros(1)
-    start = methods.estimates(fitted, quantities.Question(quantities.MEAN, np.array([row]), zero, zero)).item()
+    start = methods.estimates(fitted, quantities.Question.of_one_fit(quantities.MEAN, row, Time(np.zeros(1)))).item()
     return start if abs(start) > _NEGLIGIBLE_START else 0.0
 
 
@@ -181,4 +182,6 @@ def _total(fitted: Fitted, row: int) -> float:
     if fitted.model.family == "gaps":
         return np.inf
     one = fitted.take(np.array([row]))
-    return float(methods.values(one, quantities.INCREMENT, one.context[:, :1], np.full((1, 1), np.inf))[0, 0])
+    return float(
+        methods.values(one, quantities.INCREMENT, Window(one.context[:, END, None], np.full((1, 1), np.inf)))[0, 0]
+    )

@@ -26,7 +26,7 @@ def distribute(
     """`work` on each part, in order."""
     with progress_bar(sum(map(len, parts)), label, progress) as advance:
         if executor is None:
-            return threads.spread(work, parts, lambda part: advance(len(part)))
+            return threads.map_tasks(work, parts, lambda part: advance(len(part)))
         if hasattr(executor, "get_executor"):  # a Dask client
             executor = executor.get_executor(pure=False)
         if not isinstance(executor, Executor) and not hasattr(executor, "submit"):

@@ -1,4 +1,4 @@
-"""Spreading tasks over the cores and the devices of this machine."""
+"""Running tasks on the cores and the devices of this machine."""
 
 import os
 import threading
@@ -17,7 +17,7 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def spread(
+def map_tasks(
     work: Callable[[Task], Result],
     tasks: Sequence[Task],
     done: Callable[[Task], Any] = lambda task: None,

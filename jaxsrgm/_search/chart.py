@@ -24,7 +24,7 @@ from jax import Array
 
 from .._data.container import FailureData
 from .._likelihood.points import Pack, Terms
-from .._likelihood.process import Process, Vector
+from .._likelihood.process import END, Process, Vector
 from .._likelihood.terms import poisson_terms
 from ..models._definition.facts import Facts
 from ..models._definition.model import Model
@@ -111,7 +111,7 @@ class Starts(ABC):
 
 def scatter(chart: Chart, data: Pack) -> np.ndarray:
     """A chart's candidates, as the starts of an attempt."""
-    return chart.starts.candidates(data.context[:, 0], data.n)
+    return chart.starts.candidates(data.context[:, END], data.n)
 
 
 class Packer:

@@ -11,7 +11,7 @@ from jax import Array
 
 from .._likelihood.derivatives import entries
 from .._likelihood.points import Pack, Terms
-from .._likelihood.process import Evaluation, Process, Vector
+from .._likelihood.process import END, Evaluation, Process, Vector
 from .._runtime import lanes
 from .._support import bundles
 from . import newton
@@ -107,7 +107,7 @@ def build(chart: Chart, terms: Terms, by_quadrature: bool, layout: lanes.Layout)
         scalars: dict[str, Any] = SCALARS | {
             "value": value - lane[CONSTANT],
             "outcome": jnp.where(_is_plain_minimum(last, lower, upper), INTERIOR, UNJUDGED),
-            "end": context[0],
+            "end": context[END],
             "n": n,
             "by_quadrature": by_quadrature,
         }

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from .._likelihood.points import Pack
+from .._likelihood.process import END
 from .._likelihood.terms import SQUARES
 from .._runtime import programs
 from ..models._lookup import get
@@ -57,7 +58,7 @@ def _name(chart: Chart, data: Pack, found: Found, source: Solution, chosen: np.n
         return
     ends = source.take(rows)
     floor, ceiling = _attainable(ends, found.best.take(rows))
-    own = pointwise.curves(chart, pointwise.MEAN, ends.z, data.context[rows], _SHARES)
+    own = pointwise.curves(chart, pointwise.mean, ends.z, data.context[rows], _SHARES)
     nearest = np.full(len(rows), _ALIKE)
     for index in range(len(LIMITS)):
         limit = limit_chart(index)
@@ -67,11 +68,11 @@ def _name(chart: Chart, data: Pack, found: Found, source: Solution, chosen: np.n
         if not len(left := left[_may_resemble(limit, own[left])]):  # which spares compiling the limit's search
             continue
         some = data.take(rows[left])
-        some = limit.packer.adapted(some._replace(context=some.context[:, :1]))
+        some = limit.packer.adapted(some._replace(context=some.context[:, END, None]))
         # Beside a formula's own least squares, a limit's are so quick that tuning its programs would never repay.
         with programs.tuned(programs.is_tuned() and data.terms is not SQUARES):
             fitted = search(limit, some).best
-            theirs = pointwise.curves(limit, pointwise.MEAN, fitted.z, some.context, _SHARES)
+            theirs = pointwise.curves(limit, pointwise.mean, fitted.z, some.context, _SHARES)
         inside = (_SHARES * some.context <= horizon) & (own[left] != 0)  # 0 is an underflow
         apart = _WEIGHTS * np.abs(theirs - own[left]) / (theirs + _FLOOR * some.n[:, None])
         distance = np.where(inside, apart, 0).max(axis=1)
@@ -91,7 +92,7 @@ def _shapes(limit: Chart) -> np.ndarray:
     x = np.unique(np.clip(x, limit.space.lower, limit.space.upper), axis=0)
     z = np.column_stack([np.zeros(len(x)), x])
     with programs.tuned(False), programs.in_batch(False):
-        shapes = pointwise.curves(limit, pointwise.MEAN, z, np.ones((len(z), 1)), _SHARES[_SHARES < 1])
+        shapes = pointwise.curves(limit, pointwise.mean, z, np.ones((len(z), 1)), _SHARES[_SHARES < 1])
     shapes = shapes[np.isfinite(shapes).all(axis=1)]
     return shapes[shapes.sum(axis=1).argsort()]
 

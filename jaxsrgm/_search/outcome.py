@@ -133,6 +133,6 @@ def mark_spikes(chart: Chart, data: Pack, ends: Solution, count: int) -> None:
     sets = rows // count
     places = data.offset[sets, None] + np.minimum(np.arange(_EARLY), data.length[sets, None] - 1)
     shares = (data.buffer[0, places, None] * [1 - _WIDTH, 1, 1 + _WIDTH]).reshape(len(rows), -1)
-    rates = pointwise.curves(chart, pointwise.INTENSITY, ends.z[rows], data.context[sets], shares)
+    rates = pointwise.curves(chart, pointwise.intensity, ends.z[rows], data.context[sets], shares)
     before, at, after = np.moveaxis(rates.reshape(len(rows), -1, 3), 2, 0)
     ends.outcome[rows[(at > _TOWERS * np.maximum(before, after)).any(axis=1)]] = UNBOUNDED

@@ -13,6 +13,7 @@ from .._data.container import FailureData, as_data, refuse_windows
 from .._inference import bootstrap
 from .._inference.fitted import Fitted
 from .._inference.simulate import seed_of
+from .._likelihood.process import END
 from .._likelihood.terms import SQUARES
 from .._results.display import Layout, number
 from .._results.estimate import Estimate
@@ -53,7 +54,7 @@ def _solve_at(
     chart = chart_of(model)
     rows = np.arange(len(sets)).repeat(list(map(len, times)))
     data = chart.packer.pack(model, sets, SQUARES if squares else chart.packer.terms(sets[0]))
-    context = changing(data.context[rows, : 1 + len(base.fixed)], np.concatenate(times) / data.context[rows, 0])
+    context = changing(data.context[rows, : 1 + len(base.fixed)], np.concatenate(times) / data.context[rows, END])
     picked = {name: getattr(data, name)[rows] for name in ("offset", "length", "n", "constant", "centre")}
     data = data._replace(context=context, **picked)
     with np.errstate(all="ignore"), programs.tuned():
@@ -79,7 +80,7 @@ def _best_times(plain: Fitted, sets: Sequence[FailureData], times: Sequence[np.n
         by_set = np.split(heights, np.cumsum([len(some) for some in own[:-1]], dtype=int))
         return [(found.max(), some[found.argmax()]) for found, some in zip(by_set, own, strict=True)]
 
-    return np.concatenate(threads.spread(best_of, np.array_split(np.arange(len(sets)), -(-len(sets) // 20))))
+    return np.concatenate(threads.map_tasks(best_of, np.array_split(np.arange(len(sets)), -(-len(sets) // 20))))
 
 
 def _scan(base: Model, squares: bool, data: FailureData, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -106,7 +107,7 @@ def _scan(base: Model, squares: bool, data: FailureData, times: np.ndarray) -> t
         if not len(wanted) or len(done) > _ALL:
             return heights, x[:, searched - chart.space.size :]
         parts = np.array_split(np.stack([wanted, near]), min(2, len(wanted)), axis=1)
-        threads.spread(lambda part: keep(part[0], x[part[1]]), parts)
+        threads.map_tasks(lambda part: keep(part[0], x[part[1]]), parts)
         done = np.union1d(done, wanted)
 
 

@@ -15,6 +15,7 @@ from .._checks.diagnostics import holdout, prequential
 from .._data.container import FailureData, as_data
 from .._data.trend import no_growth_notice
 from .._inference import prediction
+from .._inference.arguments import NOW, Arguments, Time, Window
 from .._inference.quantities import INCREMENT, INTENSITY, MEAN, NEXT_INCREMENT, RISK, Quantity
 from .._results import wording
 from .._results.criteria import NAMES, badness, spelled
@@ -98,7 +99,7 @@ class Comparison(Tabular):
             figures = [getattr(result, key) for key in ("loglik", *CRITERIA)]
             return [name, result.status, result.n_params, *figures, self.weights[name]]
 
-        return threads.spread(row, list(self.fits), spare=1)
+        return threads.map_tasks(row, list(self.fits), spare=1)
 
     def to_frame(self) -> pd.DataFrame:
         """A row a model, best first. Those that could not be fitted come last, with the reason as their message."""
@@ -187,7 +188,7 @@ class Comparison(Tabular):
 
     def _published(self, names: Iterable[str] | None) -> tuple[list[str], list[list[Any]]]:
         chosen = list(map(spelled, NAMES if names is None else [names] if isinstance(names, str) else names))
-        found = threads.spread(Fit.criteria, list(self.fits.values()), spare=1)
+        found = threads.map_tasks(Fit.criteria, list(self.fits.values()), spare=1)
         rows = [
             [name, fit.status, fit.n_params, *(values[key] for key in chosen)]
             for (name, fit), values in zip(self.fits.items(), found, strict=True)
@@ -225,7 +226,7 @@ class Comparison(Tabular):
             return dict(zip(columns, (*errors, steps.loglik, steps.ks, note), strict=True))
 
         columns = ["holdout_mse", "holdout_error", "prequential", "u_plot_distance", "note"]
-        return pd.DataFrame(threads.spread(row, list(self.fits)), pd.Index(list(self.fits), name="model"), columns)
+        return pd.DataFrame(threads.map_tasks(row, list(self.fits)), pd.Index(list(self.fits), name="model"), columns)
 
     def reliability(
         self, mission: ArrayLike, after: ArrayLike | None = None, *, level: float = 0.95, method: str | None = None
@@ -248,10 +249,12 @@ class Comparison(Tabular):
         Estimate
             The weighted mean, with bounds that allow for the choice of model.
         """
-        start = None if after is None else check_amounts(after, "after")
+        start = NOW if after is None else check_amounts(after, "after")
         mission = check_amounts(mission, "mission", infinite=True)
         quantity = NEXT_INCREMENT if after is None else RISK
-        r = self._average(quantity, start, mission, level, method, lambda m, error: (np.exp(-m), np.exp(-m) * error))
+        r = self._average(
+            quantity, Window(start, mission), level, method, lambda m, error: (np.exp(-m), np.exp(-m) * error)
+        )
         return replace(r, lower=np.exp(-r.upper), upper=np.exp(-r.lower))
 
     def expected(
@@ -275,7 +278,7 @@ class Comparison(Tabular):
         Estimate
             The weighted mean, with bounds that allow for the choice of model.
         """
-        return self._average(INCREMENT, *window(start, stop), level, method)
+        return self._average(INCREMENT, window(start, stop), level, method)
 
     def mean(self, t: ArrayLike, *, level: float = 0.95, method: str | None = None) -> Estimate:
         """m(t), averaged over the models.
@@ -294,7 +297,7 @@ class Comparison(Tabular):
         Estimate
             The weighted mean, with bounds that allow for the choice of model.
         """
-        return self._average(MEAN, check_amounts(t, "t", infinite=True), 0.0, level, method)
+        return self._average(MEAN, Time(check_amounts(t, "t", infinite=True)), level, method)
 
     def intensity(self, t: ArrayLike, *, level: float = 0.95, method: str | None = None) -> Estimate:
         """The failure intensity, averaged over the models.
@@ -313,13 +316,12 @@ class Comparison(Tabular):
         Estimate
             The weighted mean, with bounds that allow for the choice of model.
         """
-        return self._average(INTENSITY, check_amounts(t, "t"), 0.0, level, method)
+        return self._average(INTENSITY, Time(check_amounts(t, "t")), level, method)
 
     def _average(
         self,
         quantity: Quantity,
-        a: Any,
-        b: Any,
+        arguments: Arguments,
         level: float,
         method: str | None,
         convert: Callable = lambda *pair: pair,
@@ -332,10 +334,10 @@ class Comparison(Tabular):
         weights = np.array([self.weights[name] for name in names])
 
         def ask(name: str) -> tuple:
-            answer, shape = self.fits[name]._answer(quantity, a, b, how, prediction.SCORES)
+            answer, shape = self.fits[name]._answer(quantity, arguments, how, prediction.SCORES)
             return *convert(answer.value[0], answer.stderr[0]), prediction.means(answer.bounds[0]), shape
 
-        *parts, shapes = zip(*threads.spread(ask, names), strict=True)
+        *parts, shapes = zip(*threads.map_tasks(ask, names), strict=True)
         values = np.array(parts[0])
         errors = np.array(parts[1])
         draws = np.concatenate(parts[2], axis=1)
@@ -443,7 +445,7 @@ def compare(
         return result.message if result.status == "failed" else result
 
     with progress_bar(len(chosen), "models") as advance:
-        results = dict(zip(chosen, threads.spread(attempt, list(chosen), lambda name: advance(1), 1), strict=True))
+        results = dict(zip(chosen, threads.map_tasks(attempt, list(chosen), lambda name: advance(1), 1), strict=True))
     fits = {name: result for name, result in results.items() if isinstance(result, Fit)}
     return Comparison(data, fits, {name: why for name, why in results.items() if isinstance(why, str)}, criterion)
 

@@ -84,7 +84,7 @@ def tunable() -> bool:
     return tuning() is not None
 
 
-def hasty_options() -> dict[str, Any] | None:
+def quick_compile_options() -> dict[str, Any] | None:
     """Options for `jax.jit` on a CPU, where optimising the machine code would take far longer than running it."""
     known = tuning()
     return known.always | known.quick if known else None

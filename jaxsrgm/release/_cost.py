@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from .._data.trend import no_growth_notice
 from .._inference import crossing
+from .._inference.arguments import Time, Window
 from .._inference.quantities import INCREMENT, INTENSITY, MEAN, RISK
 from .._results.display import number
 from .._results.fit import Fit, as_fit
@@ -98,7 +99,7 @@ def min_cost(
         most = -np.log(check_level(reliability, "reliability"))
         width = check_amounts(mission, "mission", positive=True)
         floor += crossing.last_crossing(
-            lambda _, extra: fit._values(RISK, start + extra, width, lenient=True) - most, np.array([end])
+            lambda _, extra: fit._values(RISK, Window(start + extra, width), lenient=True) - most, np.array([end])
         )[0]
         if np.isnan(floor):
             raise ModelError(f"The reliability of {fit.model.name} cannot be computed far enough to reach the floor.")
@@ -106,8 +107,8 @@ def min_cost(
     def result(time: float, reason: str) -> MinCost:
         cost = np.inf
         if time < np.inf:
-            later = fit._values(INCREMENT, time, life - time) if field_fix else 0.0
-            cost = test_fix * fit._values(MEAN, time) + field_fix * later + test_time * time
+            later = fit._values(INCREMENT, Window(np.array(time), np.array(life - time))) if field_fix else 0.0
+            cost = test_fix * fit._values(MEAN, Time(np.array(time))) + field_fix * later + test_time * time
             ending = f"{number(cost, 6)}" if cost < np.inf else "infinite, as failures never stop; give a finite `life`"
             reason += f" The expected cost is {ending}."
         return MinCost(time, max(time - end, 0.0), cost, break_even, f"{no_growth_notice(fit.data)} {reason}".strip())
@@ -118,7 +119,9 @@ def min_cost(
         )
     times = np.unique(np.minimum(floor + end * crossing.GRID, life))
     with np.errstate(invalid="ignore"):
-        (excess,), (unknown,) = crossing.carried_on(fit._values(INTENSITY, times, lenient=True)[None] - break_even)
+        (excess,), (unknown,) = crossing.carried_on(
+            fit._values(INTENSITY, Time(times), lenient=True)[None] - break_even
+        )
     too_far = ModelError(f"The intensity of {fit.model.name} cannot be computed far enough to tell when to release.")
     if unknown and saving > 0:
         raise too_far
@@ -129,11 +132,16 @@ def min_cost(
     for i in np.flatnonzero(pays[:-1] & ~pays[1:]):  # each fall through the break-even rate is a local minimum
         candidates.append(
             brentq(
-                lambda t: min(fit._values(INTENSITY, t) / break_even, 1e9) - 1, times[i], times[i + 1], xtol=1e-14 * end
+                lambda t: min(fit._values(INTENSITY, Time(t)) / break_even, 1e9) - 1,
+                times[i],
+                times[i + 1],
+                xtol=1e-14 * end,
             )
         )
     waits = np.array(candidates) - floor
-    time = float(candidates[np.argmin(test_time * waits - saving * fit._values(INCREMENT, floor, waits))])
+    time = float(
+        candidates[np.argmin(test_time * waits - saving * fit._values(INCREMENT, Window(np.array(floor), waits)))]
+    )
     fitted = fit._fitted
     if time > floor and crossing.is_unresolved(fitted.chart, fitted.solution.z, fitted.context, np.array([time]))[0]:
         raise too_far

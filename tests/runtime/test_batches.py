@@ -150,10 +150,10 @@ def test_kernels_lower_for_cuda_without_callbacks(model, terms):
     chart, layout = chart_of(srgm.models.get(model).pinned()), lanes.layout("gpu", 32, 100, True)
     size = len(terms.rows) * (layout.capacity + layout.width) + layout.lanes * (kernel.START + chart.space.size + 1)
     shapes = [jax.ShapeDtypeStruct((size,), np.float64)]
-    table = jax.ShapeDtypeStruct((len(chart.facts.names) + 4, columns.CAPACITY), np.float64)
+    table = jax.ShapeDtypeStruct((len(chart.facts.names) + 3, columns.CAPACITY), np.float64)
     with jax.enable_x64(True):
         means = jax.export.export(
-            jax.jit(columns.build((pointwise.build, chart, pointwise.MEAN, 2, False), "gpu")), platforms=["cuda"]
+            jax.jit(columns.build((pointwise.build, chart, pointwise.mean, 1, 2, False), "gpu")), platforms=["cuda"]
         )(table)
         text = (
             means.mlir_module()

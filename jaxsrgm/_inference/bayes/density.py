@@ -72,7 +72,7 @@ class Density:
 
     def scale(self, x: np.ndarray) -> np.ndarray:
         """The scale parameter at which m(T) = 1."""
-        values = pointwise.apply(self.chart, pointwise.PARAMS, self.z(x), self.contexts(len(x)))
+        values = pointwise.apply(self.chart, pointwise.params, self.z(x), self.contexts(len(x)))
         return values[:, self.chart.facts.names.index(str(self.chart.space.parameters.scale))]
 
     def rate(self, x: np.ndarray) -> np.ndarray:
@@ -98,7 +98,7 @@ class Density:
 
     def __call__(self, u: np.ndarray) -> np.ndarray:
         if len(u) > 16 * _NODES:
-            return np.concatenate(threads.spread(self, np.array_split(u, -(-len(u) // (16 * _NODES)))))
+            return np.concatenate(threads.map_tasks(self, np.array_split(u, -(-len(u) // (16 * _NODES)))))
         with np.errstate(all="ignore"):
             x, _, value, _ = self.priors.place(u)
             terms, level = np.concatenate([self._terms(x[i : i + _NODES]) for i in range(0, len(x), _NODES)], axis=1)

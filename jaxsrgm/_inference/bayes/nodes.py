@@ -10,6 +10,7 @@ from scipy.special import betainc, gammainc, pdtr
 from ..._search.chart import FAR
 from ..._support.errors import ModelError
 from ..._support.lazy import cached_property
+from ..arguments import Arguments
 from ..quantities import Quantity
 from . import lattice, sampler
 from .density import Density, improper
@@ -28,13 +29,12 @@ class Nodes:
             self.place = density.priors.place(u)
         self.rate = density.rate(self.place.x)
 
-    def curve(self, quantity: Quantity, a: float, b: float = 0.0) -> np.ndarray:
+    def curve(self, quantity: Quantity, arguments: Arguments) -> np.ndarray:
         """At each node, the quantity; with the scale integrated out, its multiple of a standard gamma variable."""
         count, density = len(self.u), self.density
+        at_each = arguments.map(lambda value: np.full(count, value))
         with np.errstate(all="ignore"):
-            values = quantity.expand(
-                density.chart, density.z(self.place.x), density.contexts(count), np.full(count, a), np.full(count, b), 0
-            )
+            values = quantity.expand(density.chart, density.z(self.place.x), density.contexts(count), at_each, 0)
         return np.maximum(values[:, 0], 0) / self.rate
 
     def below(self, values: np.ndarray, target: float) -> np.ndarray:

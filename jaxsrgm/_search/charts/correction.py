@@ -11,7 +11,7 @@ from jax import Array
 from ..._data.container import FailureData
 from ..._likelihood.correction import CORRECTED_TIMES, corrected_terms
 from ..._likelihood.points import Pack, Terms
-from ..._likelihood.process import Vector, Wrapper
+from ..._likelihood.process import END, Vector, Wrapper
 from ..._likelihood.terms import COUNTS, TIMES
 from ...models._definition.model import Model
 from ...models._definition.probing import from_line, to_line
@@ -45,7 +45,7 @@ class _Space(Space):
         super().__init__(np.append(base.lower, [-FAR] * self.extra), np.append(base.upper, [FAR] * self.extra))
 
     def params(self, z: Array, context: Vector) -> Array:
-        delay = self.process.law.stretched(jnp, context[0], *self.process.delay(z, context))
+        delay = self.process.law.stretched(jnp, context[END], *self.process.delay(z, context))
         return jnp.concatenate([self.base.params(z[: -self.extra], context), jnp.stack(delay)])
 
     def curve_total(self, x: Vector, context: Vector) -> Array:
@@ -53,7 +53,7 @@ class _Space(Space):
 
     def locate(self, params: dict[str, float], context: np.ndarray) -> np.ndarray:
         law = self.process.law
-        delay = law.stretched(np, 1 / context[0], *(params[name] for name in law.domains))
+        delay = law.stretched(np, 1 / context[END], *(params[name] for name in law.domains))
         return np.append(self.base.locate(params, context), _coordinates(law, delay))
 
     def limit_at(self, x: np.ndarray) -> str | None:

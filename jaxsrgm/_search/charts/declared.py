@@ -14,18 +14,21 @@ from jax import Array
 from ..._data.container import FailureData
 from ..._likelihood.clocks import mean_times, on_clock
 from ..._likelihood.points import Pack, Terms
-from ..._likelihood.process import Process, Vector
+from ..._likelihood.process import END, Process, Vector
 from ..._likelihood.terms import TIMES
 from ..._support.devices import float64_on_host
 from ..._support.errors import ModelError
 from ...models._definition.coordinates import Coordinates
 from ...models._definition.facts import Facts
 from ...models._definition.formula import Formula
-from ...models._definition.probing import spread
+from ...models._definition.probing import quasi_random
 from ...models._numerics.calculus import at_infinity, rate
 from ..chart import EXPONENTS, FAR, FEW, RATES, Attempt, Chart, Packer, Space, Starts, scatter
 from ..solution import EDGE, INTERIOR, Found
-from .builtin import COORDINATES, simplest
+from . import builtin, gap_coordinates
+from .builtin import simplest
+
+COORDINATES = builtin.COORDINATES | gap_coordinates.COORDINATES
 
 
 class _Axis(NamedTuple):
@@ -79,18 +82,18 @@ class DeclaredSpace(Space):
 
     def params(self, z: Array, context: Vector) -> Array:
         size, values = self._size_and_values(z, context)
-        return jnp.stack(self.given.to_params(size, context[0], *values))
+        return jnp.stack(self.given.to_params(size, context[END], *values))
 
     def curve_total(self, x: Vector, context: Vector) -> Array:
         size = jnp.ones(()) if self.process.facts.scaled else context[-2]
         values = self.process.values(x)
         if self.given.total:
             return jnp.asarray(self.given.total(size, *values))
-        return self.given.to_params(size, context[0], *values)[0]
+        return self.given.to_params(size, context[END], *values)[0]
 
     def locate(self, params: dict[str, float], context: np.ndarray) -> np.ndarray:
         facts = self.process.facts
-        known = (context[0],) if facts.scaled else (context[-2], context[0])
+        known = (context[END],) if facts.scaled else (context[-2], context[END])
         values = self.given.from_params(*known, *(np.float64(params[name]) for name in facts.names))
         return np.array([axis.coordinate(value) for axis, value in zip(self.process.axes, values, strict=True)])
 
@@ -134,12 +137,12 @@ class _Guesses(Starts):
         }
 
     def candidates(self, end: np.ndarray, n: np.ndarray) -> np.ndarray:
-        cube = np.sinh(6 * spread(64, self.space.size) - 3) * 2
+        cube = np.sinh(6 * quasi_random(64, self.space.size) - 3) * 2
         cube = np.where(self.space.lower == 0, np.abs(cube) / np.where(self.space.upper == 1, 20, 1), cube / 3)
         return np.broadcast_to(cube, (len(end), *cube.shape))
 
     def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Attempt]:
-        return self.plans["stop" not in data.terms.rows and data.terms.profiles_scale, thorough]
+        return self.plans[not data.terms.has_intervals and data.terms.profiles_scale, thorough]
 
     def _plan(self, first: int, thorough: bool) -> list[Attempt]:
         def irregular(data: Pack, found: Found) -> np.ndarray:
@@ -158,7 +161,7 @@ class _Guesses(Starts):
         return attempts
 
     def _hidden(self, data: Pack) -> bool:
-        return "watched" in data.terms.rows and self.space.size > 1
+        return data.terms.has_windows and self.space.size > 1
 
     def _guesses(self, centre: np.ndarray, which: slice) -> np.ndarray:
         """[data set, start, x], from each data set's mean failure time as a share of T."""

@@ -10,7 +10,7 @@ from ...models._families.correction import Corrected
 from ...models._families.proportional_hazards import Scaled
 from ..chart import Chart
 from . import correction, declared, gaps, probed, proportional_hazards
-from .builtin import COORDINATES
+from .declared import COORDINATES
 
 SomeChart = TypeVar("SomeChart", bound=Chart)
 

@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from ..._data.container import FailureData
 from ..._likelihood.points import Terms
-from ..._likelihood.process import Process, Vector
+from ..._likelihood.process import END, Process, Vector
 from ..._likelihood.terms import CHECKED_COUNTS, COUNTS, refusal
 from ...models._definition.domains import Domain
 from ...models._definition.facts import Facts
@@ -67,7 +67,7 @@ class ProbedProcess(Process):
     parameters: Parameters
 
     def curve(self, s: Array, x: Vector, context: Vector, *index: Array) -> Array:
-        time, log_time = (s, None) if self.parameters.unit_free else (s * context[0], jnp.log(context[0]))
+        time, log_time = (s, None) if self.parameters.unit_free else (s * context[END], jnp.log(context[END]))
         values = self.parameters.at(x, context, 0.0, log_time)
         return self.formula(time, values, *index, vectorised=self.evaluation.vectorised)
 
@@ -124,19 +124,19 @@ class ProbedSpace(Space):
         facts = self.process.facts
         x = z[int(facts.scaled) :]
         log_size = z[0] - jnp.log(self.process.curve(jnp.ones(()), x, context)) if facts.scaled else 0.0
-        values = self.parameters.at(x, context, log_size, jnp.log(context[0]))
+        values = self.parameters.at(x, context, log_size, jnp.log(context[END]))
         return jnp.array([values[name] for name in facts.names], dtype=z.dtype)
 
     def curve_total(self, x: Vector, context: Vector) -> Array:
         curve = self.process.curve_at(x, context)
         if np.isfinite(horizon := self.process.formula.horizon):
-            return curve(horizon / context[0])
+            return curve(horizon / context[END])
         return at_infinity(curve, jnp.ones(()))
 
     def locate(self, params: dict[str, float], context: np.ndarray) -> np.ndarray:
         own = self.parameters
         known = params | dict(zip(own.fixed, context[1:], strict=False))
-        plain = [float(own.units[name].apply(known[name], known, -np.log(context[0]), np)) for name in own.shapes]
+        plain = [float(own.units[name].apply(known[name], known, -np.log(context[END]), np)) for name in own.shapes]
         return np.array([np.log1p(v) if d.closed else to_line(d, v) for d, v in zip(own.domains, plain, strict=True)])
 
     def typical(self, scores: np.ndarray, end: float) -> np.ndarray:
@@ -157,8 +157,8 @@ def chart(
     names = tuple(name for name in formula.domains if name not in fixed)
     scale = next((name for name in names if name in found.scales), None) if scaled else None
     shapes = tuple(name for name in names if name != scale)
-    # As vital parameters near 0 together, the scale grows to match. Only their logarithms can follow that.
-    opened = shapes if not with_edges else found.vital if scale else ()
+    # As vanishing parameters near 0 together, the scale grows to match. Only their logarithms can follow that.
+    opened = shapes if not with_edges else found.vanishing if scale else ()
     given = formula.domains
     domains = tuple(Domain(given[name].lo, given[name].hi) if name in opened else given[name] for name in shapes)
     units = found.units if free_of_unit else dict.fromkeys(found.units, Unit())

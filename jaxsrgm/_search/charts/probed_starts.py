@@ -9,7 +9,7 @@ import numpy as np
 from ..._likelihood.points import Pack
 from ..._likelihood.terms import CHECKED_COUNTS, COUNTS, TIMES
 from ...models._definition.facts import Facts
-from ...models._definition.probing import spread
+from ...models._definition.probing import quasi_random
 from .. import pointwise
 from ..chart import FEW, Attempt, Chart, Space, Starts, scatter
 from ..solution import INTERIOR, RUN_OFF, Found, Solution
@@ -47,7 +47,7 @@ class ProbedStarts(Starts):
         size = self.space.size
         usual = 24 * 2 ** max(size - 1, 0) * (1 if self.facts.centred else 4) * (1 if self.facts.scaled else 2)
         count = count or min(usual, 512)
-        position, of_time, of_failures = np.split(spread(count, 3 * size), 3, axis=1)
+        position, of_time, of_failures = np.split(quasi_random(count, 3 * size), 3, axis=1)
         reach = np.minimum(np.array([1.5, 3.0, 6.0])[np.arange(count) % 3, None], self.reach)
         x = np.broadcast_to(reach * (2 * position - 1), (len(end), count, size))
         if not self.facts.centred:  # any parameter may be a rate, a time or a pure number
@@ -92,7 +92,7 @@ class ProbedStarts(Starts):
             x = self.candidates(np.ones(1), np.ones(1), 48 * 4 ** (self.space.size - 1))[0]
             z = np.column_stack([np.zeros(len(x)), x])
             contexts = np.tile(np.append(1.0, context[1:]), (len(x), 1))
-            shares = np.diff(pointwise.curves(chart, pointwise.MEAN, z, contexts, BINS), prepend=0.0)
+            shares = np.diff(pointwise.curves(chart, pointwise.mean, z, contexts, BINS), prepend=0.0)
             finite = np.isfinite(shares).all(axis=1)
             usable = finite | (not finite.any())
             logs = np.log(np.fmax(shares[usable], 1e-16)).T.astype(np.float32)

@@ -18,7 +18,7 @@ from ..._likelihood.points import Pack, Terms, all_intervals
 from ..._likelihood.process import Vector, Wrapper
 from ..._likelihood.terms import COUNTS, TIMES, of_level, refusal
 from ...models._definition.model import Model
-from ...models._definition.probing import spread
+from ...models._definition.probing import quasi_random
 from ...models._families.proportional_hazards import Scaled
 from ...models._numerics.calculus import Curve, exposure, scaled_curve
 from ...models._numerics.special import decay
@@ -179,7 +179,7 @@ class _Starts(Starts):
 
     def candidates(self, end: np.ndarray, n: np.ndarray) -> np.ndarray:
         x = self.base.starts.candidates(end, n)
-        return self._with_effects(x, 3 * spread(x.shape[1], self.effects + 2)[:, 2:] - 1.5)
+        return self._with_effects(x, 3 * quasi_random(x.shape[1], self.effects + 2)[:, 2:] - 1.5)
 
     def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Attempt]:
         """The base's first starts with no effects; then, unless those suffice, the best of many with some."""

@@ -14,7 +14,7 @@ from jax import Array, lax
 from ..._support.devices import float64_on_host
 from ..._support.errors import ModelError
 from ..._support.expressions import Expression
-from ..._support.unstable import CONTROL_FLOW, hasty_options
+from ..._support.unstable import CONTROL_FLOW, quick_compile_options
 from .._numerics.calculus import rate
 from .._numerics.rewrites import as_difference
 from .domains import Domain
@@ -79,13 +79,13 @@ class Structure(NamedTuple):
     unit_free: bool  # whether `units` accounts exactly for a change of the unit of time
     jumps_at_zero: bool  # whether m(0) > 0
     allows_zero: bool  # whether a failure at time 0 has a finite likelihood
-    vital: frozenset[str]  # parameters that may each be 0, but whose being 0 together leaves no failures at all
+    vanishing: frozenset[str]  # parameters that may each be 0, but whose being 0 together leaves no failures at all
     falls: bool  # whether the mean falls at some parameters
     slopes: np.ndarray  # [probe, time, parameter]: derivatives of log m in the parameters, scaled by their size
     noise: np.ndarray  # [probe, parameter]: the rounding error of those, relative to their length over the times
 
 
-def spread(count: int, dimension: int) -> np.ndarray:
+def quasi_random(count: int, dimension: int) -> np.ndarray:
     """Points that fill the unit cube evenly, from its centre on (Roberts's additive recurrence)."""
     ratio = 2.0
     for _ in range(60):
@@ -186,12 +186,12 @@ def _probe(formula: Formula) -> Structure:
         """[point, time, ...]"""
         return lax.map(lambda p: jax.vmap(at, (0, 0, None))(times, _INDICES, p), points)
 
-    evaluate = jax.jit(at_all, compiler_options=hasty_options())
+    evaluate = jax.jit(at_all, compiler_options=quick_compile_options())
     if formula.form == "equation":  # the solver can be differentiated as often as the equation can
         jax.eval_shape(jax.jacfwd(jax.jacfwd(lambda v: formula.evaluator(v.dtype)(*v))), np.ones(2 + len(names)))
     elif not formula.builtin:
         jax.eval_shape(jax.jacfwd(lambda p: at(jnp.ones(()), jnp.ones(()), p)[2]), np.ones(len(names)))
-    cube = 2 * spread(97, len(names))[1:] - 1
+    cube = 2 * quasi_random(97, len(names))[1:] - 1
     causes = []
     for span, reach in [(1.0, 1.5), (1.0, 6.0), (100.0, 6.0), (1e4, 12.0), (0.01, 6.0), (1.0, 25.0)]:
         times = _TIMES * span * (formula.horizon if np.isfinite(formula.horizon) else 1.0)
@@ -217,7 +217,7 @@ def _probe(formula: Formula) -> Structure:
     allows_zero = jumps_at_zero or bool(
         (np.isfinite(rates[:, -1]) & (rates[:, -1] > 1e-9 * rates[:, :_N].max(axis=1))).all()
     )
-    vital = _vital(
+    vanishing = _vanishing(
         formula, points[0], lambda p: np.asarray(evaluate(times, np.resize(p, cube.shape))[0])[: len(p), _N - 1]
     )
     clear = (means[:, :_N] > 1e-100).all(axis=1) & np.isfinite(slopes[:, :_N]).all(axis=(1, 2))
@@ -225,7 +225,9 @@ def _probe(formula: Formula) -> Structure:
     slopes = slopes[clear, :_N] / means[..., None] * points[:, None, :]
     no_units = dict.fromkeys(names, Unit())
     if not len(points):
-        return Structure({}, no_units, False, jumps_at_zero, allows_zero, vital, falls, slopes, np.zeros(points.shape))
+        return Structure(
+            {}, no_units, False, jumps_at_zero, allows_zero, vanishing, falls, slopes, np.zeros(points.shape)
+        )
     stretch = rates[clear, :_N] * times[:_N] / means
     scales = _scales(formula, points, slopes)
 
@@ -256,7 +258,7 @@ def _probe(formula: Formula) -> Structure:
     for still in [(), *itertools.islice(itertools.combinations(np.flatnonzero(tied), lost), 20 * bool(lost))]:
         units = _units(formula, points, slopes * ~np.isin(np.arange(len(names)), still), stretch, len(still))
         if units is not None and np.isinf(formula.horizon) and all(undone(f, units) for f in _changes_of_unit(units)):
-            return Structure(scales, units, True, jumps_at_zero, allows_zero, vital, falls, slopes, noise)
+            return Structure(scales, units, True, jumps_at_zero, allows_zero, vanishing, falls, slopes, noise)
     # The formula is tied to its unit, as by a change point, so what holds for early times may not hold for others.
     wide = np.array([from_line(d, 12 * x, np) for d, x in zip(domains, cube.T, strict=True)]).T.reshape(cube.shape)
     for factor in 10.0 ** np.arange(1, 11) if np.isinf(formula.horizon) else ():
@@ -271,7 +273,7 @@ def _probe(formula: Formula) -> Structure:
             if (distinct := (np.linalg.svd(unit, compute_uv=False) > 1e-4).all(axis=1)).any():
                 slopes = np.concatenate([slopes, found[distinct]])
                 noise = np.concatenate([noise, noise_of(found[distinct], factor, where[distinct])])
-    return Structure(scales, no_units, False, jumps_at_zero, allows_zero, vital, falls, slopes, noise)
+    return Structure(scales, no_units, False, jumps_at_zero, allows_zero, vanishing, falls, slopes, noise)
 
 
 def _changes_of_unit(units: dict[str, Unit]) -> tuple[float, ...]:
@@ -306,7 +308,7 @@ def _validate(
     return finite & ~falls & ~negative & grows & smooth, cause
 
 
-def _vital(formula: Formula, point: np.ndarray, mean: Callable[[np.ndarray], np.ndarray]) -> frozenset[str]:
+def _vanishing(formula: Formula, point: np.ndarray, mean: Callable[[np.ndarray], np.ndarray]) -> frozenset[str]:
     closed = [name for name, domain in formula.domains.items() if domain.closed]
     groups = [set(group) for size in (1, 2, 3) for group in itertools.combinations(closed, size)][:96]
     if not groups:
