@@ -13,6 +13,7 @@ from ._data.container import FailureData as FailureData
 from ._data.systems import mean_cumulative as mean_cumulative
 from ._data.trend import box_plot as box_plot
 from ._data.trend import laplace as laplace
+from ._families.gaps.model import gap_model as gap_model
 from ._forecast.backtest import backtest as backtest
 from ._forecast.forecast import Forecast as Forecast
 from ._forecast.forecast import forecast as forecast
@@ -47,7 +48,6 @@ from ._support.errors import DataError as DataError
 from ._support.errors import ModelError as ModelError
 from ._support.errors import PriorWarning as PriorWarning
 from ._version import __version__ as __version__
-from .models._authoring.decorators import gap_model as gap_model
 from .models._authoring.decorators import model as model
 from .models._authoring.decorators import ode_model as ode_model
 from .models._definition.coordinates import Coordinates as Coordinates

@@ -23,6 +23,7 @@ from .._selection.compare import DEFAULT_MODELS, Comparison, compare
 from .._selection.covariates import DEFAULT_MODELS as COVARIATE_MODELS
 from .._selection.covariates import select_covariates
 from .._support.errors import DataError
+from ..models._definition.family import family_of
 from ..models._definition.model import Model
 from ..models._lookup import resolve
 from .outlook import Outlook, if_possible, usual_mission
@@ -92,14 +93,14 @@ def _questions(best: Fit, asked: Asked, mission: float, ahead: float) -> list[Ca
             ModelTarget(kind, value, wait(kind, value)) for kind, value in asked.goals(float(best.rate(end))).items()
         ],
     ]
-    return [partial(if_possible, ask) for ask in questions] if best.model.family == "gaps" else questions
+    return questions if family_of(best.model).has_mean else [partial(if_possible, ask) for ask in questions]
 
 
 def _clear_change(best: Fit, ranked: Comparison | None) -> ChangePoint | None:
     """A change that explains the data better than any smooth model. A look at the bins says whether to try."""
     base = best if ranked is None else ranked.fits.get("goel-okumoto", best)
     if (
-        base.model.family != "poisson"
+        not family_of(base.model).is_plain
         or base.data.windows is not None
         or len(base.data.points) > MOST_FOR_REFITS
         or len((bins := binned(base.data)).counts) < 5

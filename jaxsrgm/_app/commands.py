@@ -28,19 +28,17 @@ GATE_CLOSED = 3  # the exit status
 
 def list_models(_: Namespace, show: Show) -> int:
     """The catalogue, with formulas and aliases."""
-    from .. import models
+    from ..models._definition.family import family_named
+    from ..models._lookup import catalogues
 
     blocks = []
-    for name in (*models.names(), *models.names(kind="gaps")):
-        kind = models.get(name).family
-        model = models.get(name)
-        others = [alias for alias, to in models.aliases(kind=kind).items() if to == name]
-        domains = ", ".join(f"{key} {domain!r}" for key, domain in model.domains.items())
-        title = name + (f"  (also {', '.join(others)})" if others else "")
-        blocks.append(
-            f"{title}\n    {'H(x, i)' if kind == 'gaps' else 'm(t)'} = {str(model.__doc__).splitlines()[0]}\n "
-            f"   {domains}"
-        )
+    for family, catalogue in catalogues().items():
+        for name, model in catalogue.models.items():
+            others = [alias for alias, to in catalogue.aliases.items() if to == name]
+            title = f"{name}  (also {', '.join(others)})" if others else name
+            formula = f"{family_named(family).formula_symbol} = {str(model.__doc__).splitlines()[0]}"
+            domains = ", ".join(f"{key} {domain!r}" for key, domain in model.domains.items())
+            blocks.append(f"{title}\n    {formula}\n    {domains}")
     show("\n".join(blocks))
     return 0
 

@@ -23,6 +23,7 @@ from .._data.trend import box_plot
 from .._forecast.releases.earlier import FEWEST
 from .._results.display import html_table
 from .._version import __version__
+from ..models._definition.family import family_of
 from . import tables
 from .analysis import MOST_FOR_REFITS, Analysis
 from .fleet import Fleet
@@ -129,9 +130,7 @@ def as_html(analysis: Analysis) -> str:
     fit = analysis.model.fit
     past = analysis.past
     check = "Forecasts made from the data as they stood at earlier times. Each bar stands at the time that it was for."
-    subject = (
-        "the cumulative hazard of the i-th gap x" if fit.model.family == "gaps" else "the failures expected by time t"
-    )
+    subject = family_of(fit.model).formula_meaning
     return _page(
         "project",
         name=outlook.name,

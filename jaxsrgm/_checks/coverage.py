@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inference import methods as intervals
-from .._inference.arguments import NOW, Window
+from .._inference.arguments import FOR_EVER
 from .._inference.fitted import STATUS, Fitted
 from .._inference.methods import Request
 from .._inference.simulate import design, evaluator, simulate
@@ -26,6 +26,7 @@ from .._search.solve import solve
 from .._support.devices import float64_on_host
 from .._support.errors import ModelError, check_amounts, check_count, unknown
 from .._support.types import Covariates, Params, Workers
+from ..models._definition.family import family_of
 from ..models._definition.model import Model
 from ..models._lookup import resolve
 from ..models._numerics.calculus import at_infinity
@@ -96,18 +97,15 @@ def _study(
     with programs.tuned():
         datasets = list(part)
         fits = Fits(Fitted(model, datasets, solve(model, datasets, squares), squares))
-        remaining = (
-            fits._values(fits._still_to_come(), Window(NOW, np.array(np.inf)))
-            if counts_remaining
-            else np.zeros(len(fits))
-        )
+        still_to_come = family_of(model).remaining(fits._fitted)
+        remaining = fits._values(still_to_come, FOR_EVER) if counts_remaining else np.zeros(len(fits))
         columns = [fits._fitted.solution.outcome, *fits.params.values(), remaining]
         for quantity, how in asked:
             how = how._replace(first=part.rows[0])
             if quantity in model.parameters:
                 found = fits._parameter(model.parameters.index(quantity), how)
             elif quantity == "remaining":
-                found = fits._ask(fits._still_to_come(), Window(NOW, np.array(np.inf)), how)
+                found = fits._ask(still_to_come, FOR_EVER, how)
             else:
                 found = fits._reliability(mission, None, how)
             columns += [found.value, found.lower, found.upper]
@@ -204,7 +202,7 @@ def coverage(
     sets = simulate(model, values, end=end, ends=ends, covariates=covariates, size=check_count(size, "size"), seed=seed)
     end = float(sets.times[-1])
     truth, like = dict(values), design(model, ends, covariates)
-    if model.family == "gaps":
+    if not family_of(model).has_mean:
         mission, quantities = np.nan, quantities or model.parameters
     else:
         curve = model.along(like) if like else model
@@ -227,8 +225,8 @@ def coverage(
     step = min(sets.block, 16 if "bootstrap" in kinds else 1024 if size > 20_000 else 256)
     parts = [sets.part(slice(i, i + step)) for i in range(0, len(sets), step)]
     counts_remaining = "remaining" in truth and "remaining" not in values
-    if squares and model.family in ("gaps", "correction"):
-        raise ModelError(f"Least squares on the running total cannot fit {model.name}. Use its likelihood.")
+    if squares and (reason := family_of(model).why_not_least_squares(model)):
+        raise ModelError(reason)
     with programs.in_batch(len(sets) >= programs.LEAST_BATCH):
         tables = distribute(
             partial(_study, model, squares, mission, counts_remaining, asked), parts, executor, "coverage", progress

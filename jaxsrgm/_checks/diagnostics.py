@@ -11,27 +11,19 @@ from .._data.container import FailureData, as_data, refuse_windows
 from .._inference import bootstrap, methods
 from .._inference.arguments import Arguments, Time, Window
 from .._inference.fitted import Fitted
-from .._inference.quantities import GAP, GAP_RATE, INCREMENT, INTENSITY, MEAN, Gap, Quantity, Question
+from .._inference.quantities import INCREMENT, MEAN, Quantity, Question
 from .._inference.simulate import seed_of
 from .._likelihood.points import log_factorials
 from .._results.display import number
 from .._results.fit import Fit, as_fit, by_squares, fit
 from .._support.errors import DataError, check_count, check_level
+from ..models._definition.family import family_of
 from ..models._definition.model import Model
-from ..models._families.proportional_hazards import Scaled
 from ..models._lookup import resolve
 
 
 def _at(fitted: Fitted, quantity: Quantity, rows: np.ndarray, arguments: Arguments) -> np.ndarray:
     return methods.estimates(fitted, Question(quantity, rows, arguments))
-
-
-def _knowing(fitted: Fitted, data: FailureData) -> Fitted:
-    """Fits to the first parts of the data, told the covariates that came later."""
-    model = fitted.model
-    if isinstance(model, Scaled) and model.covariates:
-        fitted = Fitted(model.planning(sequel=data), fitted.datasets, fitted.solution, fitted.squares)
-    return fitted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -175,7 +167,7 @@ def held_out(early: Fit, data: FailureData) -> Holdout:
     """How a fit to the first part of the data predicts the rest."""
     refuse_windows(data, "a hold-out", "the running total is not known through a pause")
     times = data.points[(kept := len(early.data.points)) :]
-    fitted = _knowing(early._fitted, data)
+    fitted = methods.knowing(early._fitted, data)
     rows = np.zeros(len(times), int)
     if fitted.squares:  # its curve need not pass through the last total that it saw, as a likelihood's does
         return Holdout(early, times, data.cumulative[kept:], _at(fitted, MEAN, rows, Time(times)))
@@ -286,14 +278,8 @@ def prequential(
             f"{model.name} could not be fitted to any part of the data: {Fit(fitted.take(np.array([-1]))).message}"
         )
     rows = sizes.searchsorted(steps, "right") - 1
-    before = data.points[steps - 1]
     times = data.points[steps]
-    if model.family == "gaps":
-        rises, rates = (_at(fitted, quantity, rows, Gap(times - before, steps + 1.0)) for quantity in (GAP, GAP_RATE))
-    else:
-        fitted = _knowing(fitted, data)
-        rises = _at(fitted, INCREMENT, rows, Window(before, times - before))
-        rates = _at(fitted, INTENSITY, rows, Time(times))
+    rises, rates = family_of(model).one_step(fitted, rows, data, steps)
     with np.errstate(all="ignore"):
         if data.counts is None:
             return Prequential(model.name, times, np.log(rates) - rises, -np.expm1(-rises))

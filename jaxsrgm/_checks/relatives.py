@@ -17,6 +17,7 @@ from .._likelihood.expected import Curve, Expansion
 from .._likelihood.parameters import derivatives
 from .._support.errors import ModelError
 from .._support.lazy import cached_property
+from ..models._definition.family import family_of
 from ..models._definition.model import Model, base_formula, other_convention
 from ..models._definition.probing import structure
 
@@ -50,7 +51,7 @@ class Relatives:
         self.data = data
         self.params = params
         self.exact = exact
-        self._is_poisson = model.family not in ("gaps", "correction")
+        self._is_poisson = family_of(model).has_poisson_likelihood
 
     def _named(self, params: np.ndarray) -> list[dict[str, float]]:
         return [dict(zip(self.model.parameters, row, strict=True)) for row in params.tolist()]
@@ -105,7 +106,7 @@ class Relatives:
             found = {"which subtracts m(T), as the model does without from_zero()": theirs}
         else:
             found = {"which subtracts m(T) - m(0), as model.from_zero() does": theirs}
-        if self.data.counts is not None and self.model.family == "poisson":
+        if self.data.counts is not None and family_of(self.model).is_plain:
             whole, from_zero = (self._other, self.exact) if is_from_zero else (self.model, theirs)
             start = _stacked([Curve(whole, self.data, point).mean(np.zeros(1)) for point in self._named(self.params)])
             mixed = Expansion(*(part - first[:, 0] for part, first in zip(from_zero, start, strict=True)))

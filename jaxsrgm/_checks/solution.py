@@ -15,6 +15,7 @@ from .._support.devices import float64_on_host
 from .._support.errors import ModelError, check_count
 from .._support.types import Params
 from ..models._authoring.text import parse
+from ..models._definition.family import family_of
 from ..models._definition.model import Model
 from ..models._definition.probing import from_line, to_line
 from ..models._lookup import known, resolve
@@ -100,7 +101,7 @@ def check_solution(
     model, equation = (
         resolve((known(given) or parse(given)) if isinstance(given, str) else given) for given in (model, equation)
     )
-    if equation.formula.form != "equation" or model.family != "poisson":
+    if equation.formula.form != "equation" or not family_of(model).is_plain:
         raise ModelError(
             'check_solution takes a mean value function, and then an ode_model or text such as "dm/dt = b(a - m)".'
         )

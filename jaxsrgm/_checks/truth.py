@@ -23,6 +23,7 @@ from .._search.solution import INTERIOR
 from .._search.solve import solve
 from .._support.devices import float64_on_host
 from .._support.errors import DataError, ModelError
+from ..models._definition.family import family_of
 from ..models._definition.model import Model, base_formula
 from .relatives import Relative, Relatives
 
@@ -110,7 +111,7 @@ class Truth:
         self.data = data
         self.names = model.parameters
         self.roughness = _SOLVER_ERROR if base_formula(model).form == "equation" else 1.0
-        params, rates = (_near_curve if model.family == "poisson" else _near_estimate)(
+        params, rates = (_near_curve if family_of(model).is_plain else _near_estimate)(
             model, data, 8 * count, np.random.default_rng(seed), around
         )
         rows, found = [], []
@@ -190,7 +191,7 @@ class Truth:
 
     def mean_gradient(self, j: int, times: np.ndarray) -> Target:
         """One entry of the gradient of m, at the given times."""
-        if self.model.family == "gaps":
+        if not family_of(self.model).has_mean:
             raise ModelError(f"{self.model.name} is a model of the gaps, and has no mean value function.")
 
         def parts(p: tuple) -> Any:

@@ -24,6 +24,7 @@ from .._support.errors import (
 )
 from .._support.lazy import cached_property
 from .._support.types import Numbers
+from ..models._definition.family import family_of
 from ..models._definition.model import Model
 from ..models._lookup import resolve
 from . import process
@@ -475,7 +476,7 @@ def chosen_models(models: Iterable[Model | str] | Model | str | None, data: Fail
     if not (chosen := [resolve(model) for model in given]):
         raise ValueError("A forecast needs at least one model for its shapes.")
     for model in chosen:
-        if model.family != "poisson":
+        if not family_of(model).is_plain:
             raise ModelError(f"A forecast takes its shapes from plain Poisson models, which {model.name} is not.")
         model.check_horizon(data)
     return chosen

@@ -15,12 +15,17 @@ NOW: Any = None
 
 @dataclass(frozen=True)
 class Arguments:
-    """Those of a quantity that takes none. Each kind of question adds its own fields."""
+    """The base class. Each kind of question has a subclass, whose fields say what its arguments mean."""
 
     @property
     def arrays(self) -> list[np.ndarray]:
         """The fields, in order."""
         return list(vars(self).values())
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape that all the fields have, once they are broadcast."""
+        return self.arrays[0].shape
 
     def map(self, function: Callable[[Any], Any]) -> Self:
         """The same arguments, with a function applied to each field."""
@@ -86,6 +91,7 @@ class MissionTarget(Target):
         return Window(t, self.mission)
 
 
+FOR_EVER = Window(NOW, np.array(np.inf))  # from the end of the data on
 SomeArguments = TypeVar("SomeArguments", bound=Arguments)
 
 

@@ -7,31 +7,21 @@ import numpy as np
 from .._search.batch import solve_many
 from .._search.solution import Solution
 from .._support.errors import ModelError
-from .arguments import Time
+from ..models._definition.family import family_of
 from .fitted import Fitted
 from .jointly_fitted import JointlyFitted
-from .quantities import GAP, MEAN, Gap, Question, estimate
-from .simulate import closing_of, from_hazard, like
+from .quantities import Question, estimate
 from .simulation import Simulation
 
+STATUSES = ("converged", "boundary", "failed")
 _PILOTS = 32  # replicas that get a whole search; they meet any maximum that is the best for a tenth of the replicas
+_ROUNDING = 1e-6  # keeps a rank such as 2000 * 0.025 from being rounded down to 49
 _WORTH_TUNING = 500  # replicas of such a formula repay the time to compile a tuned program
 
 
 def replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Simulation:
     """Data sets of the same kind and length of test, simulated from the estimate in `row`."""
-    data = fitted.datasets[row]
-
-    def mean(times: np.ndarray) -> np.ndarray:
-        return estimate(fitted, Question.of_one_fit(MEAN, row, Time(times)))
-
-    def hazard(lengths: np.ndarray, number: float) -> np.ndarray:
-        return estimate(fitted, Question.of_one_fit(GAP, row, Gap(lengths, np.full(len(lengths), number))))
-
-    if fitted.model.family == "gaps":
-        return from_hazard(hazard, data.end, size, seed)
-    closing = closing_of(fitted.model, fitted.params[row].tolist()) if fitted.model.family == "correction" else None
-    return like(mean, data, size, seed, closing)
+    return family_of(fitted.model).replicas(fitted, row, size, seed)
 
 
 def refit(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
@@ -47,7 +37,7 @@ def refit(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
 
 
 def _fit_replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
-    """Where a whole search is dear, only the first few get one. The rest start from the best of their estimates."""
+    """Where a whole search is slow, only the first few get one. The rest start from the best of their estimates."""
     model, chart, squares = fitted.model, fitted.chart, fitted.squares
     datasets = replicas(fitted, row, size, seed)
     progress = None if len(fitted) == 1 else False
@@ -64,8 +54,8 @@ def _fit_replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) ->
 
 def bounds(
     fitted: Fitted, question: Question, scores: np.ndarray, size: int, seeds: list[tuple[int, ...]]
-) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    """Percentile bounds [asking, score], standard errors, and each fit's replicates counted by status.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Percentile bounds [asking, score], standard errors, and the number of replicates by [fit, status].
 
     Replicates on a boundary enter with their limit. Those that cannot be fitted count against the interval: as the
     lowest values for a lower bound and the highest for an upper.
@@ -73,7 +63,7 @@ def bounds(
     quantity = question.quantity
     value = np.full((len(question.rows), len(scores)), np.nan)
     stderr = np.full(len(question.rows), np.nan)
-    tally = {status: np.zeros(len(fitted), int) for status in ("converged", "boundary", "failed")}
+    tally = np.zeros((len(fitted), len(STATUSES)), int)
     for row in np.unique(question.rows[fitted.ok[question.rows]]):
         again = refit(fitted, row, size, seeds[row])
         chosen = np.flatnonzero(question.rows == row)
@@ -84,10 +74,9 @@ def bounds(
             filled = np.sort(
                 np.where(np.isnan(draws), quantity.domain.lo if score < 0 else quantity.domain.hi, draws), 0
             )
-            rank = max(int((size + 1) * NormalDist().cdf(-abs(score)) + 1e-6), 1)
+            rank = max(int((size + 1) * NormalDist().cdf(-abs(score)) + _ROUNDING), 1)
             value[chosen, j] = filled[rank - 1 if score < 0 else size - rank]
         if again.ok.sum() > 1:
             stderr[chosen] = np.where(np.isinf(draws).any(axis=0), np.inf, draws[again.ok].std(axis=0, ddof=1))
-        for status, count in again.tally().items():
-            tally[status][row] = count
+        tally[row] = [again.tally()[status] for status in STATUSES]
     return value, stderr, tally

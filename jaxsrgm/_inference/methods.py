@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.container import FailureData
 from .._runtime import programs, threads
 from .._runtime.progress import progress_bar
 from .._support.errors import check_count, check_level, unknown
 from ..models._definition.domains import Domain
-from . import bootstrap, gap_answers, profile, quantities
+from ..models._definition.family import family_of
+from . import bootstrap, profile, quantities
 from .arguments import Arguments, Time
 from .fitted import Fitted, norm
 from .quantities import Quantity, Question
@@ -19,10 +21,16 @@ from .simulate import seed_of
 
 METHODS = ("wald", "delta", "profile", "bootstrap")
 DEFAULT = "profile"
-_ASKINGS = 2048  # in one task
+# The size of one thread's task. It is long enough to repay Python's overhead, and short enough to share out evenly.
+_BOUNDS_PER_TASK = 2048
+_BOOTSTRAPS_PER_TASK = 8
+_ROUNDING = 1e-6  # keeps 2 / (1 - 0.95) from being rounded up to 41
+_SINGULAR = 1e-14  # a direction in which the parameters move less than this share of the most is rounding
 
 
 class Request(NamedTuple):
+    """The kind of interval that is wanted."""
+
     method: str
     level: float
     side: str
@@ -51,37 +59,40 @@ def request(squares: bool, level: float, method: str | None, side: str, replicat
         )
     level = check_level(level)
     replicates = check_count(replicates, "replicates", 2)
-    needed = int(np.ceil((2 if side == "both" else 1) / (1 - level) - 1 - 1e-6))
+    needed = int(np.ceil((2 if side == "both" else 1) / (1 - level) - 1 - _ROUNDING))
     if method == "bootstrap" and replicates < needed:
         raise ValueError(f"A bootstrap at level {level:g} needs at least {needed} replicates, not {replicates}.")
     return Request(method, level, side, replicates, seed_of(seed))
 
 
 class Answer(NamedTuple):
-    """[fit, asking, ...] for the first five; [fit] for the others."""
+    """A quantity with its bounds, for each fit and asking."""
 
-    value: np.ndarray
-    stderr: np.ndarray
-    gradient: np.ndarray  # in the parameters
-    bounds: np.ndarray  # one for each score
-    exact: np.ndarray
-    profiled: np.ndarray  # "wald" or "delta" was asked for, but gave way to the profile
-    converged: np.ndarray
-    on_boundary: np.ndarray
-    failed: np.ndarray
-
-
-def values(fitted: Fitted, quantity: Quantity, arguments: Arguments) -> np.ndarray:
-    """The estimates alone; the arguments are [fit, asking]."""
-    return estimates(fitted, Question.of_each_fit(quantity, arguments)).reshape(arguments.arrays[0].shape)
+    value: np.ndarray  # [fit, asking]
+    stderr: np.ndarray  # [fit, asking]
+    gradient: np.ndarray  # [fit, asking, parameter]
+    bounds: np.ndarray  # [fit, asking, score]
+    exact: np.ndarray  # [fit, asking, score]: False for a profile bound that is only approximate
+    profiled: np.ndarray  # [fit]: "wald" or "delta" was asked for, but gave way to the profile
+    simulated: np.ndarray  # [fit]: the value was simulated, so the bounds are the profile's whatever was asked for
+    replicates: np.ndarray  # [fit, status]: the bootstrap's refits, counted in the order of `bootstrap.STATUSES`
 
 
 def estimates(fitted: Fitted, question: Question) -> np.ndarray:
-    """The quantity at each estimate; NaN where there is none."""
+    """[asking]: the quantity at each estimate; NaN where there is none."""
     with np.errstate(all="ignore"):
-        if is_simulated(fitted, question.quantity):
-            return gap_answers.values(fitted, question)
-        return quantities.estimate(fitted, question)
+        return family_of(fitted.model).estimates(fitted, question)
+
+
+def values(fitted: Fitted, quantity: Quantity, arguments: Arguments) -> np.ndarray:
+    """`estimates`, where the arguments and the result are [fit, asking]."""
+    return estimates(fitted, Question.of_each_fit(quantity, arguments)).reshape(arguments.shape)
+
+
+def knowing(fitted: Fitted, data: FailureData) -> Fitted:
+    """Fits to first parts of the data, told the covariates that came later."""
+    model = fitted.model._knowing(data)
+    return fitted if model is fitted.model else Fitted(model, fitted.datasets, fitted.solution, fitted.squares)
 
 
 def seen_by(fitted: Fitted, row: int, times: np.ndarray) -> np.ndarray:
@@ -97,25 +108,21 @@ def seen_by(fitted: Fitted, row: int, times: np.ndarray) -> np.ndarray:
     return before[place] + np.clip(means[: len(times)], opening[place], closing[place]) - opening[place]
 
 
-def is_simulated(fitted: Fitted, quantity: Quantity) -> bool:
-    """Whether the quantity depends on a gap model's failures, past or to come, and is no formula of its parameters."""
-    return fitted.model.family == "gaps" and (
-        quantity.crosses is not None or quantity.name in ("mean", "intensity", "increment", "risk")
-    )
-
-
 def answer(fitted: Fitted, quantity: Quantity, arguments: Arguments, how: Request, scores: np.ndarray) -> Answer:
-    """Estimates with bounds at the normal scores; the arguments are [fit, asking]."""
+    """Estimates with bounds at the normal scores. The arguments are [fit, asking]. A batch is shared among threads."""
+    family = family_of(fitted.model)
     if len(fitted) == 1:
-        return _answer(fitted, quantity, arguments, how, scores)
-    step = 8 if how.method == "bootstrap" else max(1, _ASKINGS // max(1, arguments.arrays[0].shape[1] * len(scores)))
-    parts = [np.arange(i, min(i + step, len(fitted))) for i in range(0, len(fitted), step)]
+        with np.errstate(all="ignore"):
+            return family.answer(fitted, quantity, arguments, how, scores)
 
     def work(rows: np.ndarray) -> Answer:
-        return _answer(
-            fitted.take(rows), quantity, arguments.take(rows), how._replace(first=how.first + int(rows[0])), scores
-        )
+        own = how._replace(first=how.first + int(rows[0]))
+        with np.errstate(all="ignore"):
+            return family.answer(fitted.take(rows), quantity, arguments.take(rows), own, scores)
 
+    bounds_per_fit = max(1, arguments.shape[1] * len(scores))
+    step = _BOOTSTRAPS_PER_TASK if how.method == "bootstrap" else max(1, _BOUNDS_PER_TASK // bounds_per_fit)
+    parts = [np.arange(i, min(i + step, len(fitted))) for i in range(0, len(fitted), step)]
     is_batch = len(fitted) >= programs.LEAST_BATCH
     with (
         programs.tuned(programs.is_tuned() or is_batch),
@@ -126,50 +133,49 @@ def answer(fitted: Fitted, quantity: Quantity, arguments: Arguments, how: Reques
     return Answer(*(np.concatenate(columns) for columns in zip(*answers, strict=True)))
 
 
-def _answer(fitted: Fitted, quantity: Quantity, arguments: Arguments, how: Request, scores: np.ndarray) -> Answer:
+def answer_by_formula(
+    fitted: Fitted, quantity: Quantity, arguments: Arguments, how: Request, scores: np.ndarray
+) -> Answer:
+    """`answer` for a quantity that is a differentiable function of the chart's point."""
     question = Question.of_each_fit(quantity, arguments)
-    a = arguments.arrays[0]
     size = len(fitted.chart.facts.names)
-    tally = dict.fromkeys(("converged", "boundary", "failed"), np.zeros(len(fitted), int))
-    if is_simulated(fitted, quantity):
-        with np.errstate(all="ignore"):
-            value = gap_answers.values(fitted, question, how.seed)
-            bounds = gap_answers.bounds(fitted, question, value, scores, how.seed).reshape(*a.shape, len(scores))
-        unknown = np.full((*a.shape, size + 1), np.nan)
-        exact = np.ones(bounds.shape, bool)
-        return Answer(
-            value.reshape(a.shape),
-            unknown[..., 0],
-            unknown[..., 1:],
-            bounds,
-            exact,
-            np.zeros(len(a), bool),
-            *tally.values(),
-        )
-    with np.errstate(all="ignore"):
-        value = quantities.estimate(fitted, question)
-        slope = quantities.gradient(fitted, question, value, 2 if how.method == "profile" else 1)
-        stderr = np.where(np.isnan(value), np.nan, norm(fitted.roots(question.rows, slope)) if size else 0.0)
-        bounds = normal_bounds(value, stderr, scores, quantity.domain, how.method)
-        exact = np.ones((a.size, len(scores)), bool)
-        # A normal approximation means nothing at an edge, or for what the data cannot pin down.
-        blind = fitted.boundary[question.rows] | (np.isnan(stderr) & ~np.isnan(value))
-        blind |= (value == 0) & (quantity.crosses is not None)
-        blind &= how.method in ("wald", "delta")
-        if not size or not a.size:
-            bounds = value[:, None].repeat(len(scores), axis=1)
-        elif how.method == "bootstrap":
-            seeds = [(*how.seed, how.first + row) for row in range(len(fitted))]
-            bounds, stderr, tally = bootstrap.bounds(fitted, question, scores, how.replicates, seeds)
-        elif (chosen := blind | (how.method == "profile")).any():
-            bounds[chosen], exact[chosen] = profile.bounds(fitted, question.take(chosen), scores)
-            bounds = np.where(scores < 0, np.minimum(bounds, value[:, None]), np.maximum(bounds, value[:, None]))
-        gradient = slope.reshape(*a.shape, size) @ _inverse(fitted)
+    value = quantities.estimate(fitted, question)
+    slope = quantities.gradient(fitted, question, value, 2 if how.method == "profile" else 1)
+    stderr = np.where(np.isnan(value), np.nan, norm(fitted.roots(question.rows, slope)) if size else 0.0)
+
+    gives_way = _normal_fails(fitted, question, value, stderr) & (how.method in ("wald", "delta"))
+    by_profile = gives_way | (how.method == "profile")
+    bounds = normal_bounds(value, stderr, scores, quantity.domain, how.method)
+    exact = np.ones(bounds.shape, bool)
+    replicates = np.zeros((len(fitted), len(bootstrap.STATUSES)), int)
+    if not size or not len(value):
+        bounds = value[:, None].repeat(len(scores), axis=1)
+    elif how.method == "bootstrap":
+        seeds = [(*how.seed, how.first + row) for row in range(len(fitted))]
+        bounds, stderr, replicates = bootstrap.bounds(fitted, question, scores, how.replicates, seeds)
+    elif by_profile.any():
+        bounds[by_profile], exact[by_profile] = profile.bounds(fitted, question.take(by_profile), scores)
+        bounds = np.where(scores < 0, np.minimum(bounds, value[:, None]), np.maximum(bounds, value[:, None]))
+
+    shape = arguments.shape
     return Answer(
-        *(value.reshape(a.shape), stderr.reshape(a.shape), gradient),
-        *(part.reshape(*a.shape, len(scores)) for part in (bounds, exact)),
-        *(blind.reshape(a.shape).any(axis=1), *tally.values()),
+        value=value.reshape(shape),
+        stderr=stderr.reshape(shape),
+        gradient=slope.reshape(*shape, size) @ _inverse(fitted),
+        bounds=bounds.reshape(*shape, len(scores)),
+        exact=exact.reshape(*shape, len(scores)),
+        profiled=gives_way.reshape(shape).any(axis=1),
+        simulated=np.zeros(len(fitted), bool),
+        replicates=replicates,
     )
+
+
+def _normal_fails(fitted: Fitted, question: Question, value: np.ndarray, stderr: np.ndarray) -> np.ndarray:
+    """[asking]: where a normal approximation means nothing."""
+    on_boundary = fitted.boundary[question.rows]
+    is_undetermined = np.isnan(stderr) & ~np.isnan(value)
+    is_target_met = (value == 0) & (question.quantity.crosses is not None)
+    return on_boundary | is_undetermined | is_target_met
 
 
 def _inverse(fitted: Fitted) -> np.ndarray:
@@ -177,8 +183,8 @@ def _inverse(fitted: Fitted) -> np.ndarray:
     jacobian = np.where(fitted.chart.edges(fitted.solution.z)[:, None, :], 0.0, fitted.jacobian)
     lost = ~np.array(np.isfinite(jacobian).all(axis=2))
     jacobian = np.where(lost[:, :, None], 0.0, jacobian)
-    sizes = np.abs(jacobian).max(axis=2, initial=1e-300)
-    inverse = np.linalg.pinv(jacobian / sizes[:, :, None], rcond=1e-14) / sizes[:, None, :]
+    sizes = np.abs(jacobian).max(axis=2, initial=np.finfo(float).tiny)
+    inverse = np.linalg.pinv(jacobian / sizes[:, :, None], rcond=_SINGULAR) / sizes[:, None, :]
     return np.where(lost[:, None, :], np.nan, inverse)
 
 

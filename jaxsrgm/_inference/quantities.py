@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +11,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from .._likelihood.correction import WithDelay
 from .._likelihood.process import END
-from .._likelihood.terms import OfGaps
 from .._runtime import programs
 from .._search import pointwise
 from .._search.chart import Chart
@@ -22,12 +19,11 @@ from .._search.limits import limit_chart
 from .._search.pointwise import Function
 from .._support.devices import float64_on_host
 from ..models._definition.domains import Domain, NonNegative
-from ..models._families.correction import FINE, spared_by_lateness
-from ..models._numerics.calculus import rate
 from . import curves
 from .arguments import Arguments, Time, Window
 from .fitted import Fitted, reach_limit, settle
 
+_JUST_INSIDE = 1e-9  # a gradient is taken this far from an edge, as on the edge itself it may be 0 times inf
 # `expand(chart, z, context, arguments, order)` gives [row, the value and then its derivatives in z up to that order].
 Expand = Callable[[Chart, np.ndarray, np.ndarray, Any, int], np.ndarray]
 
@@ -52,13 +48,13 @@ class Question(NamedTuple):
     @classmethod
     def of_each_fit(cls, quantity: Quantity, arguments: Arguments) -> Question:
         """From arguments that are [fit, asking]."""
-        fits, askings = arguments.arrays[0].shape
+        fits, askings = arguments.shape
         return cls(quantity, np.arange(fits).repeat(askings), arguments.map(np.ravel))
 
     @classmethod
     def of_one_fit(cls, quantity: Quantity, row: int, arguments: Arguments) -> Question:
         """From arguments that are [asking]."""
-        return cls(quantity, np.full(len(arguments.arrays[0]), row), arguments)
+        return cls(quantity, np.full(arguments.shape, row), arguments)
 
     def take(self, index: np.ndarray) -> Question:
         """Some of the askings."""
@@ -67,40 +63,6 @@ class Question(NamedTuple):
 
 def _parameter(chart: Chart, z: Array, context: Array, index: Array) -> Array:
     return chart.space.params(z, context)[index.astype(int)]
-
-
-@dataclass(frozen=True)
-class Gap(Arguments):
-    length: np.ndarray
-    number: np.ndarray
-
-
-def _unfound(chart: Chart, z: Array, context: Array, *_: Array) -> Array:
-    return chart.total(z, context) - context[-2]
-
-
-def _still_open(chart: Chart, z: Array, context: Array, t: Array) -> Array:
-    """The defects found by t and not yet closed: the integral of λ(s) S(t - s), for the delay's survival S."""
-    process = cast(WithDelay, chart.process)
-    values = process.delay(z, context)
-    end = jnp.where(t > 0, t, context[END]) / context[END]
-
-    def mean(s: Array) -> Array:
-        return chart.process.mean(s * context[END], z, context)
-
-    def log_survival(u: Array) -> Array:
-        return process.law.log_survival(u, *values)
-
-    waiting = mean(end) * jnp.exp(log_survival(end)) + spared_by_lateness(mean, log_survival, 0 * end, end, FINE)
-    return jnp.where(t > 0, waiting, chart.process.mean(t, z, context) if chart.facts.jumps_at_zero else 0.0)
-
-
-def _gap(chart: Chart, z: Array, context: Array, length: Array, i: Array) -> Array:
-    return cast(OfGaps, chart.process).hazard(length / context[END], i, z, context)
-
-
-def _gap_rate(chart: Chart, z: Array, context: Array, length: Array, i: Array) -> Array:
-    return rate(lambda u: _gap(chart, z, context, u, i), length)
 
 
 class _Custom(programs.Store):
@@ -142,16 +104,6 @@ RISK = Quantity("risk", _increment)  # minus log R, which for a Poisson process 
 # The same from the end of the data on, given that no failure comes meanwhile. Every family has a formula for these.
 NEXT_INTENSITY = Quantity("intensity of the next failure", _intensity)
 NEXT_INCREMENT = Quantity("cumulative hazard of the next failure", _increment)
-UNFOUND, GAP, GAP_RATE = (Quantity(f.__name__, by_autodiff(f)) for f in (_unfound, _gap, _gap_rate))
-
-
-def _corrected(chart: Chart, z: np.ndarray, context: np.ndarray, time: Time, order: int) -> np.ndarray:
-    difference = MEAN.expand(chart, z, context, time, order) - OPEN.expand(chart, z, context, time, order)
-    difference[:, 0] = np.maximum(difference[:, 0], 0.0)
-    return difference
-
-
-OPEN, CORRECTED = Quantity("open", by_autodiff(_still_open)), Quantity("corrected", _corrected)
 
 
 def parameter(domain: Domain) -> Quantity:
@@ -208,6 +160,11 @@ def estimate(fitted: Fitted, question: Question) -> np.ndarray:
     return value
 
 
+def fitted_mean(fitted: Fitted, row: int) -> Callable[[np.ndarray], np.ndarray]:
+    """m(t) of one fit, as a function of an array of times."""
+    return lambda times: estimate(fitted, Question.of_one_fit(MEAN, row, Time(times)))
+
+
 def gradient(fitted: Fitted, question: Question, value: np.ndarray, order: int = 1) -> np.ndarray:
     """The quantity's gradient in z at each estimate; NaN where its value is not finite.
 
@@ -216,6 +173,6 @@ def gradient(fitted: Fitted, question: Question, value: np.ndarray, order: int =
     out = np.full((len(value), fitted.solution.z.shape[1]), np.nan)
     if (finite := np.isfinite(value)).any() and out.size:
         quantity, rows, arguments = question.take(finite)
-        z = fitted.inside(fitted.solution.z[rows], 1e-9)
+        z = fitted.inside(fitted.solution.z[rows], _JUST_INSIDE)
         out[finite] = quantity.expand(fitted.chart, z, fitted.context[rows], arguments, order)[:, 1 : 1 + z.shape[1]]
     return out

@@ -1,9 +1,9 @@
-"""Simulating failure data from any mean value function."""
+"""Simulating failure data: the public function, and the Poisson process of any mean value function."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,67 +13,30 @@ from numpy.typing import ArrayLike
 
 from .._data.columns import covariate_columns
 from .._data.container import FailureData
-from .._runtime import columns, programs
+from .._runtime import columns
 from .._support.errors import DataError, ModelError, check_amounts, check_count
 from .._support.types import Covariates, Params
+from ..models._definition.family import family_of
 from ..models._definition.formula import Formula
 from ..models._definition.model import Model
-from ..models._families.correction import Corrected, Delay
 from ..models._lookup import resolve
-from .simulation import Listed, Simulation, StoppedAtFailure
+from .simulation import Simulation, StoppedAtFailure
 
-_MOST = 1e8  # expected failure times in one data set
-_MOST_GAPS = 100_000  # each takes a table of its own
-_LOG_SHARES = np.linspace(-32, 0, 1024)  # of `end`: the lengths at which a gap's hazard is tabulated
-_TOLERANCE = 1e-7  # of the tabulated distribution function
+MOST_FAILURES = 1e8  # expected failure times in one data set; more would take gigabytes
+_MOST_COUNTED = 1e15  # the same for counts, beyond which a float no longer holds every whole number
+_NEVER = 1e-9  # a chance, or a share of all failures, that no simulation would meet
+_OFTEN = 1e-3  # if a larger share of tests would never reach their last failure, the user is told
+_ROUNDING = 1e-7  # a mean that falls by less than this share of m(T) is taken to be level
+_ALMOST_ZERO = 1e-15  # of T; at an earlier time, a formula may give NaN for a mean of 0, as in inf / inf
+
+# Failure times are drawn by inverting a table of the mean. It starts with these shares of T, which crowd towards 0.
 _SHARES = np.unique(
     np.concatenate([np.linspace(0, 1, 257), 2.0 ** -np.arange(0, 64, 0.5), 2.0 ** -np.arange(64.0, 900, 8)])
 )
-_ANY_LENGTH = np.arange(-70, 70, 1 / 32)  # the same as logarithms of time itself, for a test that has no `end`
-_ANY_TIME = 4.0 ** np.arange(-60, 200)  # where the mean is looked at, to find how long such a test can last
-_NEVER = 1e-9  # a chance, or a share of all failures, that no simulation would meet
-_OFTEN = 1e-3  # if a larger share of tests would never reach their last failure, the user is told
-Closing = tuple[Delay, tuple[float, ...]]
-
-
-def _gaps(
-    hazard: Callable[[np.ndarray, float], np.ndarray], index: int, logs: np.ndarray, size: int, seed: tuple[int, ...]
-) -> np.ndarray:
-    """One gap of each data set, by inverting a table of its cumulative hazard on logarithmic scales."""
-    draws = np.random.default_rng([*seed, index - 1, 3]).standard_exponential(size)
-    spent = hazard(np.exp(logs), float(index))
-    if np.isnan(spent).any():
-        raise ModelError(f"At these parameters the hazard of gap {index} is NaN.")
-    heights = np.log(np.maximum.accumulate(np.maximum(spent, 1e-300)))  # with no hazard left, no failure comes
-    return np.exp(np.interp(np.log(draws), heights, logs, right=np.inf))
-
-
-def _first_gaps(
-    hazard: Callable[[np.ndarray, float], np.ndarray], n: int, size: int, seed: tuple[int, ...]
-) -> Simulation:
-    """Simulate n gaps of a gap model."""
-    if n > _MOST_GAPS or n * size > _MOST:
-        raise ValueError(f"{size:,} data sets of {n:,} gaps are too many to simulate.")
-    gaps = np.array([_gaps(hazard, index, _ANY_LENGTH, size, seed) for index in range(1, n + 1)])
-    if (endless := np.isinf(gaps).any(axis=1)).any():
-        raise ValueError(f"At these parameters failure {endless.argmax() + 1} may never come. Give `end` instead.")
-    sets = dict(enumerate(map(FailureData.from_gaps, gaps.T)))
-    return Listed(np.array([gaps.sum(axis=0).max(initial=0.0)]), np.array([n]), False, seed, range(size), made=sets)
-
-
-def from_hazard(
-    hazard: Callable[[np.ndarray, float], np.ndarray], end: float, size: int, seed: tuple[int, ...]
-) -> Simulation:
-    """Simulate from the cumulative hazard of each gap."""
-    logs, now = np.log(end) + _LOG_SHARES, np.zeros(size)
-    steps: list[np.ndarray] = []
-    while (now <= end).any():
-        if len(steps) > _MOST_GAPS or len(steps) * size > _MOST:
-            raise ValueError(f"These parameters give over {len(steps) - 1:,} failures by `end`, too many to simulate.")
-        steps.append(now := now + _gaps(hazard, len(steps) + 1, logs, size, seed))
-    sets = [FailureData.from_times(times[times <= end], end) for times in np.array(steps).T.reshape(size, len(steps))]
-    usual = np.array([sum(data.n_failures for data in sets) / max(size, 1)])
-    return Listed(np.array([end]), usual, False, seed, range(size), made=dict(enumerate(sets)))
+_TABLE_ERROR = 1e-7  # the error that a straight line between two entries may have, as a share of m(T)
+_MOST_REFINEMENTS = 8
+_MOST_PIECES = 64  # that one step of the table is cut into in one refinement
+_ANY_TIME = 4.0 ** np.arange(-60, 200)  # where the mean is looked at, to find how long a test without `end` can last
 
 
 def from_curve(
@@ -82,22 +45,30 @@ def from_curve(
     """Simulate from a mean value function, given as a function of arrays."""
     times = np.unique(end * _SHARES) if ends is None else ends
     means = _checked(times, mean(times))
-    if means[-1] > (_MOST if ends is None else 1e15):
+    if means[-1] > (MOST_FAILURES if ends is None else _MOST_COUNTED):
         raise ValueError(f"These parameters expect {means[-1]:.3g} failures in each data set, too many to simulate.")
-    for _ in range(8 if ends is None else 0):  # split each step of the table until a straight line is close enough
-        error = np.abs(mean((times[1:] + times[:-1]) / 2) - (means[1:] + means[:-1]) / 2) / (
-            _TOLERANCE * means[-1] + 1e-300
-        )
-        if not (error > 4).any():
-            break
-        pieces = np.clip(np.ceil(np.sqrt(np.nan_to_num(error))), 1, 64).astype(int)
-        steps = np.arange(pieces.sum()) - (np.cumsum(pieces) - pieces).repeat(pieces)
-        times = np.append(times[:-1].repeat(pieces) + steps * (np.diff(times) / pieces).repeat(pieces), end)
-        means = _checked(times, mean(times))
+    if ends is None:
+        times, means = _refined(mean, times, means)
     return Simulation(times, means, ends is not None, seed, range(size))
 
 
-def _first_failures(
+def _refined(
+    mean: Callable[[np.ndarray], np.ndarray], times: np.ndarray, means: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A table of the mean, with each step cut until a straight line is close enough."""
+    for _ in range(_MOST_REFINEMENTS):
+        midway = mean((times[1:] + times[:-1]) / 2)
+        excess = np.abs(midway - (means[1:] + means[:-1]) / 2) / (_TABLE_ERROR * means[-1] + np.finfo(float).tiny)
+        if not (excess > 4).any():  # the error falls as the square of the step, so no step needs even halving
+            break
+        pieces = np.clip(np.ceil(np.sqrt(np.nan_to_num(excess))), 1, _MOST_PIECES).astype(int)
+        places = np.arange(pieces.sum()) - (np.cumsum(pieces) - pieces).repeat(pieces)
+        times = np.append(times[:-1].repeat(pieces) + places * (np.diff(times) / pieces).repeat(pieces), times[-1])
+        means = _checked(times, mean(times))
+    return times, means
+
+
+def first_failures(
     mean: Callable[[np.ndarray], np.ndarray], horizon: float, n: int, size: int, seed: tuple[int, ...]
 ) -> Simulation:
     """Simulate n failures of a Poisson process."""
@@ -114,30 +85,13 @@ def _first_failures(
             stacklevel=4,
         )
     enough = min(gammainccinv(n, _NEVER), total * (1 - _NEVER))
-    times = times[np.argmax(means >= enough)] * np.linspace(0.25, 1, 97)
+    times = times[np.argmax(means >= enough)] * np.linspace(0.25, 1, 97)  # from the time before, in finer steps
     table = from_curve(mean, times[np.argmax(mean(times) >= enough)], None, size, seed)
     return StoppedAtFailure(table.times, table.means, False, seed, range(size), n_failures=n)
 
 
-def _until_failure(model: Model, params: dict[str, float], n: int, size: int, seed: tuple[int, ...]) -> Simulation:
-    if model.family == "gaps":
-        return _first_gaps(evaluator(model, params), n, size, seed)
-    sets = _first_failures(evaluator(model, params), model.formula.horizon, n, size, seed)
-    closing = closing_of(model, list(params.values()))
-    return sets if closing is None else replace(sets, finish=partial(_with_closings, closing, None))
-
-
-def like(
-    mean: Callable[[np.ndarray], np.ndarray],
-    data: FailureData,
-    size: int,
-    seed: tuple[int, ...],
-    closing: Closing | None = None,
-) -> Simulation:
-    """Simulate data with the intervals, windows and covariates of these. With `closing`, defects are closed too."""
-    if closing is not None:
-        ends = None if data.counts is None else data.points
-        return replace(from_curve(mean, data.end, None, size, seed), finish=partial(_with_closings, closing, ends))
+def like(mean: Callable[[np.ndarray], np.ndarray], data: FailureData, size: int, seed: tuple[int, ...]) -> Simulation:
+    """Simulate a Poisson process with the intervals, windows and covariates of some data."""
     edges = None if data.counts is None else np.union1d(data.starts, data.points)
     sets = from_curve(mean, data.end, None if edges is None else edges[edges > 0], size, seed)
     if data.windows is None:
@@ -153,26 +107,9 @@ def _seen_in(windows: np.ndarray, data: FailureData, _: np.random.Generator) -> 
     return FailureData.from_counts(data.counts * seen, data.points, windows=windows)
 
 
-def _with_closings(
-    closing: Closing, ends: np.ndarray | None, data: FailureData, rng: np.random.Generator
-) -> FailureData:
-    law, values = closing
-    closed = np.maximum(data.points + law.draw(rng, data.n_failures, *values), np.nextafter(data.points, np.inf))
-    timed = FailureData.from_times(data.points, data.end, closed=np.minimum(closed, 2 * data.end))
-    if ends is None:
-        return timed
-    found, fixed = (np.diff(total, prepend=0) for total in (timed.found_by(ends), timed.closed_by(ends)))
-    return FailureData.from_counts(found, ends, closed=fixed)
-
-
-def closing_of(model: Model, params: Sequence[float]) -> Closing | None:
-    """The law of the delay and its parameters, if the model has one. `params` are all the model's, in order."""
-    return (model.law, tuple(params[-len(model.law.domains) :])) if isinstance(model, Corrected) else None
-
-
 def _checked(times: np.ndarray, means: np.ndarray) -> np.ndarray:
-    means = np.where(np.isnan(means) & (times < 1e-15 * times[-1]), 0.0, means)  # such as inf / inf, all but at 0
-    bad = ~np.isfinite(means) | (np.diff(means, prepend=0.0) < -1e-7 * np.abs(means[-1]))
+    means = np.where(np.isnan(means) & (times < _ALMOST_ZERO * times[-1]), 0.0, means)
+    bad = ~np.isfinite(means) | (np.diff(means, prepend=0.0) < -_ROUNDING * np.abs(means[-1]))
     if bad.any():
         at = int(np.argmax(bad))
         cause = "falls or is negative" if np.isfinite(means[at]) else f"is {means[at]}"
@@ -180,22 +117,25 @@ def _checked(times: np.ndarray, means: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(np.maximum(means, 0.0))
 
 
-def _evaluator(formula: Formula) -> Callable[..., Any]:
-    def one(row: Any) -> Any:
-        params = dict(zip(formula.domains, row[2:], strict=True))
-        if formula.form == "gaps":
-            return formula(row[0], params, row[1])[None]
-        return Model(formula).mean(row[0], params)[None]
+def _build(formula: Formula, n_inputs: int) -> Callable[..., Any]:
+    def of_row(row: Any) -> Any:
+        params = dict(zip(formula.domains, row[n_inputs:], strict=True))
+        if n_inputs > 1:
+            return formula(row[0], params, *row[1:n_inputs])[None]
+        return Model(formula).mean(row[0], params)[None]  # which is safe at time 0
 
-    return one
+    return of_row
 
 
 def evaluator(model: Model, params: dict[str, float]) -> Callable[..., np.ndarray]:
-    """m(t), or a gap model's hazard of (x, i), in float64 for arrays of any length, from one compiled program."""
+    """The model's formula at these parameters, such as m(t), in float64. One program serves arrays of any length."""
     formula = model.formula
-    store = model.formula.derived.setdefault("programs", programs.Store())
     values = [(params | model.fixed)[name] for name in formula.domains]
-    return lambda t, i=0.0: columns.run(store, (_evaluator, formula), len(t), t, i, *values)[:, 0]
+
+    def evaluate(t: np.ndarray, *index: float) -> np.ndarray:
+        return columns.run(formula.cache, (_build, formula, 1 + len(index)), len(t), t, *index, *values)[:, 0]
+
+    return evaluate
 
 
 def seed_of(seed: int | None) -> tuple[int, ...]:
@@ -263,9 +203,9 @@ def simulate(
     if n_failures is not None:
         if end is not None or intervals is not None:
             raise ValueError("A test stops at `n_failures` or at a time, so leave out `end`, `ends` and `covariates`.")
-        return _until_failure(model, values, check_count(n_failures, "n_failures"), size, seed_of(seed))
+        n_failures = check_count(n_failures, "n_failures")
+        return family_of(model).simulate_until(model, values, n_failures, size, seed_of(seed))
     if intervals is not None:
-        model = model.along(intervals)
         if end is not None and not np.isclose(end, intervals.end, rtol=1e-12, atol=0):
             raise ValueError(f"`end` ({end:g}) differs from the last of `ends` ({intervals.end:g}); give only one.")
         end = intervals.end
@@ -276,22 +216,18 @@ def simulate(
         raise ValueError(
             f"{model.name} holds only until {model.formula.horizon:g}, but `end` is {end:g}: rescale time."
         )
-    function = evaluator(model, values)
-    if model.family == "gaps":
-        return from_hazard(function, end, size, seed_of(seed))
-    template = intervals or FailureData.from_times([], end)
-    return like(function, template, size, seed_of(seed), closing_of(model, list(values.values())))
+    return family_of(model).simulate(model, values, intervals or FailureData.from_times([], end), size, seed_of(seed))
 
 
 def design(model: Model, ends: Any, covariates: Any) -> FailureData | None:
     """Empty counts with the intervals and covariates that simulated data are to have; None for failure times."""
     if ends is None and covariates is None:
-        if model.family == "covariates":
+        if model.covariates:
             raise ValueError(f"To simulate {model.name}, give the `covariates` of each interval.")
         return None
     columns = {} if covariates is None else covariate_columns(covariates)
     count = np.size(ends) if ends is not None else max(map(len, columns.values()), default=0)
     empty = FailureData.from_counts(np.zeros(count), ends, covariates=columns, closed=np.zeros(count))
-    if model.family != "poisson" and (reason := model.unfit_for(empty)):
+    if not family_of(model).is_plain and (reason := model.unfit_for(empty)):
         raise DataError(reason)
     return empty

@@ -21,6 +21,7 @@ from jax import Array
 from .._data.container import FailureData
 from .._support.devices import float64_on_host
 from .._support.errors import ModelError
+from ..models._definition.family import family_of
 from ..models._definition.model import Model
 from ..models._numerics.special import gauss_legendre
 from .derivatives import expansion
@@ -60,7 +61,7 @@ class Curve:
     """The mean and the intensity of a Poisson model at given parameters, each with two derivatives in them."""
 
     def __init__(self, model: Model, data: FailureData, params: dict[str, float]) -> None:
-        if model.family in ("gaps", "correction"):
+        if not family_of(model).has_poisson_likelihood:
             raise ModelError(
                 f"The expected information and the bias are those of a Poisson process, which {model.name} is not. "
                 "Use the observed information, or simulate with jaxsrgm.coverage."
@@ -79,7 +80,7 @@ class Curve:
 
             return expansion(mean_and_rate, theta)
 
-        program = formula.derived.setdefault(("curve", names), jax.jit(jax.vmap(at_time, (None, None, 0))))
+        program = formula.cache.jitted.setdefault(("curve", names), jax.jit(jax.vmap(at_time, (None, None, 0))))
         held = np.array(list(self.model.fixed.values()), float)
         order = np.argsort(times)  # an equation is solved once for times that rise
         chunks = np.pad(times[order], (0, -len(times) % _CHUNK), "edge").reshape(-1, _CHUNK)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -17,84 +17,129 @@ from .._support.errors import DataError, unknown
 from .._support.types import Params
 from .._support.unstable import quick_compile_options
 from ..models._definition.facts import Facts
+from ..models._definition.family import family_of
 from ..models._definition.model import Model, warn_of_float32
-from ..models._families.correction import Corrected, Delay
 from ..models._lookup import get, resolve
 from ..models._numerics.special import exact_log
 from . import expected
-from .correction import corrected_terms
 from .derivatives import expansion
 from .points import Terms
 from .process import END, Evaluation, Process, Vector
-from .terms import GAPS, poisson_terms
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _KINDS = ("observed", "expected")
-_FEW = 256  # points; with no more, optimising the machine code takes far longer than running it
+_FEW_POINTS = 256  # with no more, optimising the machine code takes far longer than running it
+_SHORTEST_PADDING, _PADDING_GROWTH = 64, 4  # points are padded to a few lengths, because each length is compiled
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _InParameters(Process):
-    """The process whose coordinates are a model's own parameters, by name."""
+class InParameters(Process):
+    """The process whose coordinates x are a model's own parameters, by name."""
 
     model: Model
 
     def curve(self, s: Array, x: Any, context: Vector) -> Array:
         return self.model.formula(s * context[END], x)
 
-    def hazard(self, s: Array, i: Array, x: Any, context: Vector) -> Array:
-        return self.model.formula(s * context[END], x, i)
-
-    @property
-    def law(self) -> Delay:
-        return cast(Corrected, self.model).law
-
-    def delay(self, x: Any, context: Vector) -> tuple:
-        return self.law.stretched(jnp, 1 / context[END], *(x[name] for name in self.law.domains))
-
     def log(self, value: Array) -> Array:
         return exact_log(value)
 
 
-def _loglik(model: Model, terms: Terms, zeros: bool, params: dict[str, Any], rows: Array, end: Array) -> Array:
-    facts = Facts(model.parameters, scaled=False, jumps_at_zero=zeros)
-    process = _InParameters(facts=facts, evaluation=Evaluation(not model.formula.costly), model=model)
-    point = cast(Callable[..., Array], terms.point)
-    each = jax.vmap(lambda row: point(process, params, [end], None, *row), 1)(rows[1:])
-    return -jnp.sum(jnp.where(rows[0] > 0, each, 0.0)) - terms.closing(process, params, [end], jnp.inf)
+class _Padded(NamedTuple):
+    """One data set, as the arrays that a compiled likelihood takes."""
+
+    points: Any  # [row of a point, point]
+    in_use: Any  # [point]: 1, or 0 for padding
+    end: Any
 
 
-def _rows(model: Model, data: FailureData) -> tuple[Terms, np.ndarray, float]:
-    """The terms; the points, padded to a few lengths below a row that marks those in use; and the constant."""
-    if model.family == "gaps":
-        terms = GAPS
-    else:
-        terms = corrected_terms(data) if model.family == "correction" and data.n_failures else poisson_terms(data)
+def _padded(terms: Terms, data: FailureData) -> tuple[_Padded, float]:
+    """The data set's points, and the part of its log-likelihood that no parameter changes."""
     if data.n_failures or data.windows is not None:
         packed = terms.lay_out(terms, [data], np.array([[data.end]]))
-        rows = np.vstack([np.ones(packed.length[0]), packed.buffer])
-        constant = float(packed.constant[0])
-    else:  # one unended gap, or one point that is not in use
-        rows = np.array([1.0, 1, 1, 0] if terms is GAPS else [0, 0.5, 0, 0][: 1 + len(terms.rows)])[:, None]
-        constant = 0.0
-    size = 64
-    while size < rows.shape[1]:
-        size *= 4
-    padded = np.pad(rows, ((0, 0), (0, size - rows.shape[1])), "edge")
-    padded[0, rows.shape[1] :] = 0.0
-    return terms, padded, constant
+        points, used, constant = packed.buffer, packed.buffer.shape[1], float(packed.constant[0])
+    elif terms.point_of_no_failures:
+        points, used, constant = np.array(terms.point_of_no_failures)[:, None], 1, 0.0
+    else:  # padding alone: the time T / 2, where any formula can be evaluated
+        points, used, constant = 0.5 * np.eye(len(terms.rows), 1), 0, 0.0
+    size = _SHORTEST_PADDING
+    while size < points.shape[1]:
+        size *= _PADDING_GROWTH
+    points = np.pad(points, ((0, 0), (0, size - points.shape[1])), "edge")
+    return _Padded(points, 1.0 * (np.arange(size) < used), np.float64(data.end)), constant
 
 
 def _has_zero(data: FailureData) -> bool:
     return data.counts is None and data.n_failures > 0 and bool(data.points[0] == 0)
 
 
-def _bound(model: Model, data: FailureData) -> Model:
+def _check_fit(model: Model, data: FailureData) -> None:
     if reason := model.unfit_for(as_data(data)):
         raise DataError(reason)
-    return model.along(data)
+
+
+def _sum_of_terms(terms: Terms, process: Process, params: Any, data: _Padded) -> Array:
+    """The log-likelihood, less its constant."""
+    term = cast(Callable[..., Array], terms.point)
+    context = [data.end]
+    each = jax.vmap(lambda point: term(process, params, context, None, *point), 1)(data.points)
+    return -jnp.sum(jnp.where(data.in_use > 0, each, 0.0)) - terms.closing(process, params, context, jnp.inf)
+
+
+class Likelihood:
+    """The log-likelihood of one data set, as a function of a model's own parameters.
+
+    A family gives `terms_for`, which picks the terms for the kind of data, and the class of the process that they call.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        data: FailureData,
+        terms_for: Callable[[FailureData], Terms],
+        process: Callable[..., InParameters] = InParameters,
+    ) -> None:
+        _check_fit(model, data)
+        self.model = model.along(data)
+        self.terms = terms_for(data)
+        self.data, self.constant = _padded(self.terms, data)
+        is_costly = self.model.formula.costly
+        self.is_small = len(data.points) <= _FEW_POINTS and not is_costly
+        facts = Facts(self.model.parameters, scaled=False, jumps_at_zero=_has_zero(data))
+        self.process = process(facts=facts, evaluation=Evaluation(by_quadrature=not is_costly), model=self.model)
+
+    def at(self, params: Params) -> Array:
+        """The value, as a pure function in the caller's precision."""
+        values = self.model.by_name(params) | self.model.fixed
+        warn_of_float32(values.values())
+        data = _Padded(*(jnp.asarray(part, jnp.result_type(float)) for part in self.data))
+        return _sum_of_terms(self.terms, self.process, values, data) + self.constant
+
+    def derivatives(self, params: dict[str, float]) -> tuple[float, np.ndarray, np.ndarray]:
+        """The value, the gradient and the Hessian in float64."""
+        free = np.array(list(params.values()), float)
+        fixed = np.array(list(self.model.fixed.values()), float)
+        with float64_on_host():
+            total, gradient, hessian = map(np.array, self._compiled()(free, fixed, self.data))
+        return float(total) + self.constant, gradient, (hessian + hessian.T) / 2
+
+    def _compiled(self) -> Callable[..., tuple]:
+        terms, process = self.terms, self.process
+        names = (*self.model.parameters, *self.model.fixed)
+
+        def expand(free: Array, fixed: Array, data: _Padded) -> tuple:
+            def value(free: Array) -> Array:
+                return _sum_of_terms(terms, process, dict(zip(names, (*free, *fixed), strict=True)), data)
+
+            return expansion(value, free) if len(free) else (value(free), free, jnp.zeros((0, 0)))
+
+        jitted = self.model.formula.cache.jitted
+        key = "derivatives", terms, process.facts.jumps_at_zero, names, self.is_small
+        if key not in jitted:
+            jitted[key] = jax.jit(expand, compiler_options=quick_compile_options() if self.is_small else None)
+        return jitted[key]
 
 
 def loglik(model: Model | str, data: FailureData, params: Params) -> jax.Array:
@@ -119,37 +164,12 @@ def loglik(model: Model | str, data: FailureData, params: Params) -> jax.Array:
     DataError
         If the model has no likelihood on such data.
     """
-    model = _bound(get(model), data)
-    terms, rows, constant = _rows(model, data)
-    dtype = jnp.result_type(float)
-    values = model.by_name(params) | model.fixed
-    warn_of_float32(values.values())
-    arrays = jnp.asarray(rows, dtype), jnp.asarray(data.end, dtype)
-    return _loglik(model, terms, _has_zero(data), values, *arrays) + constant
+    return get(model).loglik(params, data)
 
 
 def derivatives(model: Model, data: FailureData, params: dict[str, float]) -> tuple[float, np.ndarray, np.ndarray]:
     """The log-likelihood, its gradient and its Hessian in float64."""
-    model = _bound(model, data)
-    terms, rows, constant = _rows(model, data)
-    zeros = _has_zero(data)
-    few = len(data.points) <= _FEW and not model.formula.costly
-    formula = model.formula
-    names = (*model.parameters, *model.fixed)
-    key = ("derivatives", terms, zeros, names, few)
-    if key not in formula.derived:
-
-        def expand(theta: Any, held: Any, rows: Any, end: Any) -> tuple:
-            def value(theta: Any) -> Any:
-                return _loglik(model, terms, zeros, dict(zip(names, (*theta, *held), strict=True)), rows, end)
-
-            return expansion(value, theta) if len(theta) else (value(theta), theta, jnp.zeros((0, 0)))
-
-        formula.derived[key] = jax.jit(expand, compiler_options=quick_compile_options() if few else None)
-    theta, held = (np.array(list(values.values()), float) for values in (params, model.fixed))
-    with float64_on_host():
-        total, gradient, hessian = map(np.array, formula.derived[key](theta, held, rows, np.float64(data.end)))
-    return float(total) + constant, gradient, (hessian + hessian.T) / 2
+    return family_of(model).likelihood(model, data).derivatives(params)
 
 
 def checked_derivatives(model: Model, data: FailureData, params: Any) -> tuple[float, np.ndarray, np.ndarray]:
@@ -226,7 +246,7 @@ def information(model: Model | str, data: FailureData, params: Params, *, kind: 
         raise ValueError(unknown("kind of information", kind, _KINDS))
     model = resolve(model)
     if kind == "expected":
-        _bound(model, data)  # which refuses data that the model has no likelihood on
+        _check_fit(model, data)
         return labelled(expected.information(model, data, model.checked(params)), model)
     return labelled(-checked_derivatives(model, data, params)[2], model)
 

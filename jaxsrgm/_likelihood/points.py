@@ -31,6 +31,7 @@ class Terms:
     may_cancel: bool = False  # a difference of means may lose its digits, and then needs quadrature
     has_intervals: bool = False  # a point is a stretch of time with its count, and not a single time
     has_windows: bool = False  # a point also says how many systems were observed through it
+    point_of_no_failures: tuple[float, ...] = ()  # the one point of a data set without failures, if it has any
     always_tuned: bool = False  # the program is so small that tuning it barely delays a single fit
 
 
@@ -90,35 +91,6 @@ def failure_times(terms: Terms, datasets: Sequence[FailureData], context: np.nda
     centre = np.add.reduceat(times, offset) / (n * end)
     times /= end.repeat(length)
     return Pack(terms, times[None], offset, length, n, context, -n * np.log(end), centre)
-
-
-def gaps(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
-    """A point for each gap: its length, its number, and whether a failure ended it.
-
-    Failure-free time after the last failure is one more gap, which has not ended.
-    """
-    data = failure_times(terms, datasets, context)
-    times = data.buffer[0]
-    between = np.empty_like(times)
-    np.subtract(times[1:], times[:-1], between[1:])
-    between[data.offset] = times[data.offset]
-
-    stops = data.offset + data.length
-    waited = 1 - times[stops - 1]
-    censored = waited > 0
-    shift = np.add.accumulate(censored, dtype=int) - censored
-    offset = data.offset + shift
-    length = data.length + censored
-    unended = (stops + shift)[censored]
-    failed = np.ones(offset[-1] + length[-1], bool)
-    failed[unended] = False
-
-    buffer = np.empty((3, len(failed)))
-    buffer[0][failed] = between
-    buffer[0, unended] = waited[censored]
-    np.subtract(np.arange(1.0, len(failed) + 1), offset.repeat(length), buffer[1])
-    buffer[2] = failed
-    return Pack(terms, buffer, offset, length, data.n, context, data.constant, data.centre)
 
 
 def all_intervals(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:

@@ -52,6 +52,11 @@ class Process(ABC):
         """Whether the curve itself holds a difference that may need quadrature."""
         return False
 
+    @property
+    def hazard_axis(self) -> int | None:
+        """The coordinate of x that gives g, if the curve is known to be (1 - exp(-g H(s))) / g."""
+        return None
+
     def on_clock(self, time: Array, x: Vector, context: Vector) -> Array:
         """The curve at a time of the clock that failure times are packed on."""
         return self.curve(time, x, context)

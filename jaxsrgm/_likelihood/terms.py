@@ -4,8 +4,6 @@ Nothing here is a derivative of a model written by hand: the intensity is `rate(
 the score and the information. Times are shares of T, the end of observation, and n is the number of failures.
 """
 
-from typing import Protocol
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -150,28 +148,6 @@ WINDOWS = Terms(
     has_intervals=True,
     has_windows=True,
 )
-
-
-# Gaps: log L = Σ (log h(gap) - H(gap)), where H is the i-th gap's cumulative hazard. An unended gap has no log h.
-
-
-class OfGaps(Protocol):
-    def hazard(self, s: Array, i: Array, x: Vector, context: Vector) -> Array:
-        """The cumulative hazard of the i-th gap at the length s T."""
-
-    def log(self, value: Array) -> Array: ...
-
-
-def _gap(process: OfGaps, x: Vector, context: Vector, n: Array, length: Array, i: Array, failed: Array) -> Array:
-    spent, hazard = jax.jvp(lambda u: process.hazard(u, i, x, context), (length,), (jnp.ones_like(length),))
-    return jnp.where(spent >= 0, spent, jnp.nan) - process.log(jnp.where(failed > 0, hazard, 1.0))
-
-
-def _nothing(process: Process, x: Vector, context: Vector, n: Array) -> Array:
-    return jnp.zeros(())
-
-
-GAPS = Terms(("length", "index", "failed"), points.gaps, _gap, _nothing, width=32)
 
 
 # No likelihood, but searched as one: least squares on the running total.

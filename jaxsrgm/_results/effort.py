@@ -18,6 +18,7 @@ from .._support.devices import float64_on_host
 from .._support.errors import DataError, ModelError, check_amounts
 from .._support.types import Numbers
 from ..models import get, parse
+from ..models._definition.family import family_of
 from ..models._definition.model import Model
 from .display import Layout, Tabular, number
 from .finite import finite_values
@@ -146,7 +147,7 @@ def fit_effort(model: Model | str, data: FailureData) -> EffortFit:
     ('a', 'r')
     """
     curve = _logistic() if isinstance(model, str) and model.lower() == "logistic" else get(model)
-    if curve.family != "poisson":
+    if not family_of(curve).is_plain:
         raise ModelError(f"A curve of effort must be a plain function of time, which {curve.name} is not.")
     if (effort := as_data(data).effort) is None:
         raise DataError("These data have no effort. Give it with the option `effort`, beside counts per interval.")

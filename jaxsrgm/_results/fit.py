@@ -1,4 +1,4 @@
-"""One fitted model, and the verb that makes it."""
+"""One fitted model, and the function that makes it."""
 
 from __future__ import annotations
 
@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._data.columns import covariate_columns
 from .._data.container import FailureData, as_data
 from .._data.trend import no_growth_notice
 from .._inference import methods, quantities
-from .._inference.arguments import Element, Time, Window
+from .._inference.arguments import Element, Time
 from .._inference.fitted import STATUS, Fitted, norm
 from .._likelihood import expected
 from .._likelihood import parameters as _likelihood
@@ -26,8 +25,6 @@ from .._support.errors import DataError, ModelError, check_amounts, check_count,
 from .._support.lazy import cached_property
 from .._support.types import Covariates, Numbers, Params
 from ..models._definition.model import Model
-from ..models._families.correction import Corrected
-from ..models._families.proportional_hazards import Scaled
 from ..models._lookup import known, resolve
 from . import wording
 from .criteria import NAMES, Criteria, of_curve
@@ -272,25 +269,19 @@ class Fit(Questions, Tabular):
         ValueError
             If the kind does not suit the data.
         """
-        if kind == "exponential" and self.model.family == "gaps":
-            return self._values(
-                quantities.GAP, quantities.Gap(self.data.gaps, np.arange(1.0, self.data.n_failures + 1))
-            )
         kinds = ("cumulative", "exponential" if self.data.counts is None else "pearson")
         if kind not in kinds:
             raise ValueError(unknown(f"kind of residual for {self.data.kind}", kind, kinds))
         if kind == "cumulative":
             return self.data.cumulative - self._curve
-        points = self.data.points
-        rises = np.diff(self._curve, prepend=0.0)
-        if self.data.windows is None:  # a difference would lose its digits far in the tail
-            rises[1:] = self._values(quantities.INCREMENT, Window(points[:-1], np.diff(points)))
+        rises = self._family.expected_per_point(self._fitted)
+        self._refuse_unknown(quantities.INCREMENT, rises)
         return rises if self.data.counts is None else (self.data.counts - rises) / np.sqrt(np.maximum(rises, 1e-300))
 
     def criteria(self) -> Criteria:
         """What papers report, by name: MSE, RMSE, MAE, SAE, Bias, Variation, RMSPE, PRR, PP, Theil, R2, Adjusted R2,
         AIC, AICc and BIC. Those of the running total are NaN for a gap model, which has no curve."""
-        curve = np.full(len(self.data.points), np.nan) if self.model.family == "gaps" else self._curve
+        curve = self._curve if self._family.has_mean else np.full(len(self.data.points), np.nan)
         found = (
             of_curve(self.data.cumulative.astype(float), curve, self.n_params)
             if len(curve)
@@ -313,11 +304,9 @@ class Fit(Questions, Tabular):
         """At a boundary, the fit of the limiting process, where it is known."""
         model = self._fitted.model
         name = wording.limit_name(self._fitted, 0)
-        limit = known(name.partition(" with ")[0]) if name else None
-        if limit and isinstance(model, Scaled):
-            limit = Scaled(limit, model.covariates, model.at)
-        if limit and isinstance(model, Corrected):
-            limit = Corrected(limit, model.law)
+        limit = known(name) if name else None
+        if limit and self._fitted.solution.limit[0] < 0:  # the name is that of the base's limit
+            limit = model._around(limit)
         if limit is None and self._fitted.solution.outcome[0] == EDGE:
             edges = wording.at_edges(self._fitted, 0)
             limit = model.fix(**edges) if edges and all(self.model.domains[name].closed for name in edges) else None
@@ -410,34 +399,11 @@ class Fit(Questions, Tabular):
         DataError
             If the plan lacks one of them.
         """
-        model, data = as_fit(self)._fitted.model, self.data
-        if not isinstance(model, Scaled) or not model.covariates:
-            raise ModelError(f"{model.name} has no covariates to plan; see models.with_covariates, or use predict.")
-        if missing := [name for name in model.covariates if name not in frame]:
-            raise DataError(f"The plan has no column {missing[0]!r}; it needs {', '.join(model.covariates)}.")
-        columns = covariate_columns({name: frame[name] for name in model.covariates})
-        table = np.array(list(columns.values()))
-        if not table.size:
-            raise DataError("The plan holds no intervals.")
-        widths = (
-            np.diff(data.points, prepend=0.0)[-1] if widths is None else check_amounts(widths, "widths", positive=True)
-        )
-        widths = np.broadcast_to(widths, table.shape[1:])
-        edges = data.end + np.append(0.0, widths.cumsum())
-        ends = np.append(data.points, edges[1:])
-        whole = {name: np.append(data.columns[name], v) for name, v in columns.items()}
-        sequel = FailureData.from_counts(np.zeros(len(ends)), ends, covariates=whole)
-        planned = Fit(Fitted(model.planning(sequel), [data], self._fitted.solution, self._fitted.squares))
-        found = planned.predict(*((edges[0], edges[-1]) if total else (edges[:-1], edges[1:])), **options)
-        beyond = [
-            name
-            for name, v in columns.items()
-            if v.min() < data.columns[name].min() or v.max() > data.columns[name].max()
-        ]
-        warning = f"The plan takes {', '.join(beyond)} outside the range observed, where the fit says little." * bool(
-            beyond
-        )
-        return replace(found, note=f"{found.note} {warning}".strip())
+        plan = self._family.plan(as_fit(self)._fitted, frame, widths)
+        edges = plan.edges
+        start, stop = (edges[0], edges[-1]) if total else (edges[:-1], edges[1:])
+        found = Fit(plan.fitted).predict(start, stop, **options)
+        return replace(found, note=f"{found.note} {plan.warning}".strip())
 
     def confint(self, level: float = 0.95, method: str | None = None, **options: Unpack[Options]) -> pd.DataFrame:  # type: ignore[misc]
         """An interval for each parameter.

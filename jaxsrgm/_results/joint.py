@@ -19,6 +19,7 @@ from .._search.refusals import zero_time_refusal
 from .._support.errors import DataError, ModelError, check_amounts, unknown
 from .._support.lazy import cached_property
 from .._support.types import Numbers
+from ..models._definition.family import require_plain
 from ..models._definition.model import Model
 from ..models._lookup import resolve
 from . import wording
@@ -355,8 +356,7 @@ def fit_joint(model: Model | str, datasets: Datasets, separate: Iterable[str] | 
     0.1
     """
     model = resolve(model)
-    if model.family != "poisson":
-        raise ModelError(f"A joint fit needs a plain Poisson model, which {model.name} is not.")
+    require_plain(model, "A joint fit needs")
     asked = [separate] if isinstance(separate, str) else list(separate or ())
     for name in asked:
         if name not in model.parameters:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._inference.fitted import Fitted
-from .._inference.methods import Answer, Request, is_simulated
+from .._inference.methods import Answer, Request
 from .._inference.quantities import Quantity
+from ..models._definition.family import family_of
 
 
 def notes_on(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -> list[str]:
@@ -23,10 +24,6 @@ def notes_on(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -
         notes.append(f"It cannot be computed: the formula overflows or is undefined before then{of(lost)}.")
     if (lost := computed[..., None] & np.isnan(bounds)).any():
         notes.append(f"A bound could not be computed{of(lost)}.")
-    if is_simulated(fitted, quantity):
-        notes.append(
-            "For a gap model this follows from the failures so far, and its range from the profile likelihood."
-        )
     if (endless := np.isinf(answer.value)).any():
         cause = (
             "The target is never met: the fitted intensity does not fall far enough"
@@ -55,15 +52,15 @@ def notes_on(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -
         notes.append(
             f"A normal interval does not hold at an edge, so the bounds are the profile's{of(answer.profiled)}."
         )
-    if fitted.model.family == "covariates" and quantity.of_curve and not getattr(fitted.model, "sequel", None):
-        notes.append("After the data, the covariates are taken to stay as in the last interval; `plan` takes others.")
+    notes += family_of(fitted.model).notes(fitted, quantity)
     if not answer.exact.all():
         notes.append(f"A profile bound could not be found exactly, and is approximate{of(~answer.exact)}.")
-    if answer.on_boundary.any() or answer.failed.any():
+    _, on_boundary, failed = answer.replicates.sum(axis=0)
+    if on_boundary or failed:
         notes.append(
-            f"Of {how.replicates * int(fitted.ok.sum())} replicates, {answer.on_boundary.sum()} lie on a "
+            f"Of {how.replicates * int(fitted.ok.sum())} replicates, {on_boundary} lie on a "
             "boundary and are kept; "
-            f"{answer.failed.sum()} could not be fitted and count as extremes."
+            f"{failed} could not be fitted and count as extremes."
         )
     if how.method == "bootstrap" and fitted.boundary.any():
         notes.append(f"The bootstrap draws from the limit alone{of(fitted.boundary)}; the profile allows for more.")

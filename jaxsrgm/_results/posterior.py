@@ -24,6 +24,7 @@ from .._inference.simulate import seed_of
 from .._search.refusals import zero_time_refusal
 from .._support.errors import DataError, ModelError, PriorWarning, check_amounts, check_count, check_counts, check_level
 from .._support.types import Distribution, Numbers
+from ..models._definition.family import family_of
 from ..models._definition.model import Model
 from ..models._lookup import resolve
 from .display import Layout, Tabular
@@ -383,7 +384,7 @@ def posterior(
     0.720115
     """
     model = resolve(model)
-    if model.family != "poisson":
+    if not family_of(model).is_plain:
         raise ModelError(f"Posteriors are for plain Poisson models, which {model.name} is not. A fit gives intervals.")
     model.check_horizon(as_data(data))
     refuse_windows(data, "a posterior", "its scale is integrated out over the whole test; a fit gives intervals")

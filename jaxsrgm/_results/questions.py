@@ -11,8 +11,9 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from .._inference import crossing, gap_answers, methods, prediction, quantities
+from .._inference import bootstrap, crossing, methods, prediction, quantities
 from .._inference.arguments import (
+    FOR_EVER,
     NOW,
     Arguments,
     Element,
@@ -28,11 +29,13 @@ from .._inference.methods import Answer, Request
 from .._inference.quantities import Quantity
 from .._support.errors import ModelError, check_amounts
 from ..models._definition.domains import Domain, Real
+from ..models._definition.family import Family, family_of
 from ..models._lookup import get
 from .estimate import Estimate
 from .notes import notes_on
 
 _WAITS = np.exp(np.sinh(np.linspace(-3.2, 3.2, 45)))  # multiples of the median wait, closest about the middle
+_ROUNDING = 1e-9  # failures; an expected number that is further below 0 shows that the fitted mean falls
 _OTHER_SIDE = {"both": "both", "lower": "upper", "upper": "lower"}
 
 
@@ -49,6 +52,10 @@ class Questions:
 
     _fitted: Fitted
     _single: bool
+
+    @property
+    def _family(self) -> Family:
+        return family_of(self._fitted.model)
 
     def reliability(self, mission: ArrayLike, after: ArrayLike | None = None, **options: Unpack[Options]) -> Estimate:
         """R(mission | after): the chance of no failure for a time.
@@ -76,13 +83,11 @@ class Questions:
 
     def _reliability(self, mission: Any, after: Any, how: Request) -> Estimate:
         start = NOW if after is None else check_amounts(after, "after")
-        count = self._ask(
-            self._from_now(start, quantities.RISK, quantities.NEXT_INCREMENT),
-            Window(start, check_amounts(mission, "mission", infinite=True)),
-            how._replace(side=_OTHER_SIDE[how.side]),
-            lambda mean: np.exp(-mean),
-        )
-        return replace(count, side=how.side)
+        quantity = self._from_now(start, quantities.RISK, quantities.NEXT_INCREMENT)
+        asked = Window(start, check_amounts(mission, "mission", infinite=True))
+        of_risk = how._replace(side=_OTHER_SIDE[how.side])
+        risk, shape = self._answer(quantity, asked, of_risk, of_risk.scores())
+        return self._estimate(_as_reliability(risk, of_risk), shape, how, quantity._replace(domain=Domain(0.0, 1.0)))
 
     def mean(self, t: ArrayLike, **options: Unpack[Options]) -> Estimate:
         """m(t): the expected number of failures by a time.
@@ -135,7 +140,7 @@ class Questions:
         return self._ask(self._from_now(t, quantities.INTENSITY, quantities.NEXT_INTENSITY), Time(t), how)
 
     def _from_now(self, start: np.ndarray, quantity: Quantity, at_end: Quantity) -> Quantity:
-        """`at_end` if the question starts at the end of the data, where a gap model too has a formula for it."""
+        """`at_end` if the question starts at the end of the data, where every family has a formula for it."""
         return at_end if start is NOW or (start[..., None] == self._fitted.solution.end).all() else quantity
 
     def mtbf(self, at: ArrayLike | None = None, **options: Unpack[Options]) -> Estimate:
@@ -278,12 +283,7 @@ class Questions:
         Estimate
             The mean, with its interval; inf if the curve never levels off.
         """
-        return self._ask(self._still_to_come(), Window(NOW, np.array(np.inf)), self._request(**options))
-
-    def _still_to_come(self) -> Quantity:
-        # A gap model with coordinates of its own declares its total.
-        counted = self._fitted.model.family == "gaps" and self._fitted.chart.facts.limits_on_edges
-        return quantities.UNFOUND if counted else quantities.INCREMENT
+        return self._ask(self._family.remaining(self._fitted), FOR_EVER, self._request(**options))
 
     def time_to_intensity(self, target: ArrayLike, **options: Unpack[Options]) -> Estimate:
         """The extra test time after which the intensity stays at or below a target.
@@ -395,24 +395,14 @@ class Questions:
             If `stop` is before `start`.
         """
         how = self._request(**options)
-        if self._fitted.model.family == "gaps":
-            return self._predict_gaps(window(start, stop), how)
-        answer, shape = self._answer(quantities.INCREMENT, window(start, stop), how, prediction.SCORES)
-        counts = prediction.quantiles(prediction.means(answer.bounds), how.scores())
-        answer = answer._replace(bounds=counts, stderr=np.sqrt(answer.value + answer.stderr**2))
-        return self._estimate(answer, shape, how, quantities.INCREMENT)
-
-    def _predict_gaps(self, asked: Window, how: Request) -> Estimate:
-        fitted = self._fitted
-        answer, shape = self._answer(quantities.INCREMENT, asked, how, np.zeros(0))
-        each, _ = self._for_each_fit(asked)
-        a, b = each.arrays
-        counts = np.full((*a.shape, len(how.scores())), np.nan)
+        windows, shape = self._for_each_fit(window(start, stop))
         with np.errstate(all="ignore"):
-            for row, asking in np.argwhere(np.broadcast_to(fitted.ok[:, None], a.shape)).tolist():
-                law = gap_answers.count_cdf(fitted, row, a[row, asking], b[row, asking], how.seed)
-                counts[row, asking] = prediction.least_counts(law, (), how.scores())
-        return self._estimate(answer._replace(bounds=counts), shape, how, quantities.INCREMENT)
+            mean, cdf = self._family.count_distribution(self._fitted, windows, how)
+            self._check(quantities.INCREMENT, mean)
+            counts = prediction.least_counts(cdf, windows.shape, how.scores())
+            counts[np.isnan(cdf(np.zeros(windows.shape)))] = np.nan
+        answer = mean._replace(bounds=counts, stderr=np.sqrt(mean.value + mean.stderr**2))
+        return self._estimate(answer, shape, how, quantities.INCREMENT)
 
     def count_probabilities(self, start: float, stop: float) -> np.ndarray:
         """The predictive distribution of the failures in a stretch of time, for the first fit.
@@ -434,17 +424,14 @@ class Questions:
         ModelError
             If the model's formula cannot be computed that far.
         """
-        asked = window(start, stop)
-        if self._fitted.model.family == "gaps":
-            with np.errstate(all="ignore"):
-                return prediction.probabilities(
-                    gap_answers.count_cdf(self._fitted, 0, float(asked.start), float(asked.width), (0,))
-                )
-        answer, _ = self._answer(quantities.INCREMENT, asked, self._request(), prediction.SCORES)
-        mixed = prediction.means(answer.bounds[0, 0])
-        if np.isnan(mixed).any():
-            raise ModelError(f"The mean of {self._fitted.model.name} cannot be computed over that window.")
-        return prediction.probabilities(lambda counts: prediction.cdf(counts, mixed))
+        first = self._fitted if len(self._fitted) == 1 else self._fitted.take(np.array([0]))
+        windows = window(start, stop).map(lambda values: values.reshape(1, -1)[:, :1])
+        with np.errstate(all="ignore"):
+            mean, cdf = self._family.count_distribution(first, windows, self._request())
+            self._check(quantities.INCREMENT, mean)
+            if np.isnan(cdf(np.zeros(windows.shape))).any():
+                raise ModelError(f"The mean of {self._fitted.model.name} cannot be computed over that window.")
+            return prediction.probabilities(lambda counts: cdf(counts[..., None, None])[..., 0, 0])
 
     def corrected(self, t: ArrayLike, **options: Unpack[Options]) -> Estimate:
         """The expected number of defects that have been closed by a time.
@@ -466,9 +453,7 @@ class Questions:
         ModelError
             If the model was not made by `models.with_correction`.
         """
-        return self._ask(
-            self._of_correction(quantities.CORRECTED), Time(check_amounts(t, "t")), self._request(**options)
-        )
+        return self._ask(self._of_closings("corrected"), Time(check_amounts(t, "t")), self._request(**options))
 
     def open(self, t: ArrayLike, **options: Unpack[Options]) -> Estimate:
         """The expected number of defects that have been found by a time, and not yet closed.
@@ -492,15 +477,15 @@ class Questions:
         ModelError
             If the model was not made by `models.with_correction`.
         """
-        return self._ask(self._of_correction(quantities.OPEN), Time(check_amounts(t, "t")), self._request(**options))
+        return self._ask(self._of_closings("open"), Time(check_amounts(t, "t")), self._request(**options))
 
-    def _of_correction(self, quantity: Quantity) -> Quantity:
-        if self._fitted.model.family != "correction":
+    def _of_closings(self, name: str) -> Quantity:
+        if name not in self._family.own_quantities:
             raise ModelError(
                 f"{self._fitted.model.name} says nothing of when defects are closed. Fit models.with_correction(...) "
                 "for that, or ask a forecast."
             )
-        return quantity
+        return self._family.own_quantities[name]
 
     def _parameter(self, j: int, how: Request) -> Estimate:
         return self._ask(
@@ -542,66 +527,56 @@ class Questions:
     ) -> tuple[Answer, tuple]:
         arguments, shape = self._for_each_fit(arguments)
         answer = methods.answer(self._fitted, quantity, arguments, how, scores)
+        self._check(quantity, answer)
+        return answer, shape
+
+    def _check(self, quantity: Quantity, answer: Answer) -> None:
         self._refuse_unknown(quantity, answer.value)
-        if quantity.of_curve and (answer.value < -1e-9).any():
+        if quantity.of_curve and (answer.value < -_ROUNDING).any():
             raise ModelError(
                 f"The fitted mean of {self._fitted.model.name} falls at these times, so it cannot forecast."
             )
-        return answer, shape
 
     def _shaped(self, array: np.ndarray, shape: tuple) -> Any:
         shaped = array.reshape(len(array), *shape)
         return shaped if not self._single else shaped[0] if shape else shaped[0].item()
 
-    def _ask(
-        self, quantity: Quantity, arguments: Arguments, how: Request, survival: Callable | None = None
-    ) -> Estimate:
+    def _ask(self, quantity: Quantity, arguments: Arguments, how: Request) -> Estimate:
         answer, shape = self._answer(quantity, arguments, how, how.scores())
-        if survival is None:
-            return self._estimate(answer, shape, how, quantity)
-        with np.errstate(all="ignore"):
-            value = survival(answer.value)
-            bounds = survival(answer.bounds)
-            if how.method == "wald" and not methods.is_simulated(
-                self._fitted, quantity
-            ):  # symmetric in R itself, as in Al turk's Eq. 27
-                symmetric = value[..., None] * (1 - answer.stderr[..., None] * how.scores())
-                bounds = np.where(answer.profiled[:, None, None], bounds, symmetric)
-            answer = answer._replace(
-                value=value,
-                stderr=value * answer.stderr,
-                gradient=-value[..., None] * answer.gradient + 0.0,
-                bounds=bounds[..., ::-1],
-            )
-        how = how._replace(side=_OTHER_SIDE[how.side])
-        return self._estimate(answer, shape, how, quantity._replace(domain=Domain(0.0, 1.0)))
+        return self._estimate(answer, shape, how, quantity)
 
     def _estimate(self, answer: Answer, shape: tuple, how: Request, quantity: Quantity) -> Estimate:
-        lo, hi = (np.where(np.isnan(answer.value), np.nan, end) for end in (quantity.domain.lo, quantity.domain.hi))
-        lower = lo if how.side == "upper" else answer.bounds[..., 0]
-        upper = hi if how.side == "lower" else answer.bounds[..., -1]
-        simulated = methods.is_simulated(self._fitted, quantity)
-        tally = {"converged": answer.converged, "boundary": answer.on_boundary, "failed": answer.failed}
-        value, stderr, lower, upper = (
-            self._shaped(part, shape) for part in (answer.value, answer.stderr, lower, upper)
-        )
+        """An answer as the user gets it."""
+        is_unknown = np.isnan(answer.value)
+        lower = np.where(is_unknown, np.nan, quantity.domain.lo) if how.side == "upper" else answer.bounds[..., 0]
+        upper = np.where(is_unknown, np.nan, quantity.domain.hi) if how.side == "lower" else answer.bounds[..., -1]
+        method = "profile" if (answer.profiled | answer.simulated).all() else how.method
+        names = self._fitted.model.parameters
+        counts = {status: self._shaped(answer.replicates[:, j], ()) for j, status in enumerate(bootstrap.STATUSES)}
         return Estimate(
-            value,
-            stderr,
-            lower,
-            upper,
-            gradient={
-                name: self._shaped(answer.gradient[..., j], shape)
-                for j, name in enumerate(self._fitted.model.parameters)
-            },
-            method="profile" if answer.profiled.all() or simulated else how.method,
+            self._shaped(answer.value, shape),
+            self._shaped(answer.stderr, shape),
+            self._shaped(lower, shape),
+            self._shaped(upper, shape),
+            gradient={name: self._shaped(answer.gradient[..., j], shape) for j, name in enumerate(names)},
+            method=method,
             level=how.level,
             side=how.side,
             note=" ".join(notes_on(self._fitted, answer, how, quantity)),
-            replicates={key: self._shaped(count, ()) for key, count in tally.items()}
-            if how.method == "bootstrap" and not simulated
-            else None,
+            replicates=counts if method == "bootstrap" else None,
         )
+
+
+def _as_reliability(risk: Answer, how: Request) -> Answer:
+    """An answer for minus log R, turned into one for R. The lower bound of the one is the upper bound of the other."""
+    with np.errstate(all="ignore"):
+        value = np.exp(-risk.value)
+        bounds = np.exp(-risk.bounds)
+        if how.method == "wald":  # it is symmetric in R itself, as in Al turk's Eq. 27
+            symmetric = value[..., None] * (1 - risk.stderr[..., None] * how.scores())
+            bounds = np.where((risk.profiled | risk.simulated)[:, None, None], bounds, symmetric)
+        gradient = -value[..., None] * risk.gradient + 0.0  # adding 0 turns -0 into 0
+        return risk._replace(value=value, stderr=value * risk.stderr, gradient=gradient, bounds=bounds[..., ::-1])
 
 
 def window(start: Any, stop: Any) -> Window:

@@ -9,10 +9,10 @@ from .._inference.arguments import Time, Window
 from .._inference.fitted import Fitted
 from .._likelihood.process import END
 from .._likelihood.terms import CHECKED_COUNTS
-from .._search.charts.declared import DeclaredSpace
 from .._search.limits import LIMITS
 from .._search.refusals import refusal
 from .._search.solution import EDGE, FALLS, INTERIOR, REFUSED, RUN_OFF, STUCK, UNBOUNDED
+from ..models._definition.family import family_of
 from .display import number
 
 _NEGLIGIBLE_START = 0.005  # failures; AIC moves by twice m(0), so this one shows in its second decimal
@@ -25,11 +25,6 @@ _PROCESSES = {
     "musa-okumoto": "musa-okumoto fits as well, so the data set no limit on the total number of faults",
     "cox-lewis": "no reliability growth: an exponentially rising intensity (cox-lewis) fits as well",
     "endless-branch": "the faults of one branch show no sign of running out, so the data set no limit on the total",
-    "none-left": "every fault has been found",
-    "exponential-gaps": "exponential gaps, whose mean rises along a straight line, fit as well",
-    "alike-gaps": "no reliability growth: gaps that all have one distribution fit as well",
-    "constant-rate with covariates": "a Poisson regression fits as well, so the data set no limit on the total",
-    "constant-rate with a change": "two constant rates fit as well, so the data set no limit on the total",
 }
 # The simpler built-in model that remains when these parameters are 0.
 _NESTED = {
@@ -60,7 +55,7 @@ def at_edges(fitted: Fitted, row: int) -> dict[str, float]:
 
 
 def limit_name(fitted: Fitted, row: int) -> str | None:
-    """The built-in model that is the limit of a boundary fit, where there is one."""
+    """The built-in model that is the limit of a boundary fit, or of its base, where there is one."""
     solution, model = fitted.solution, fitted.model
     if solution.limit[row] >= 0:
         return LIMITS[int(solution.limit[row])]
@@ -115,7 +110,7 @@ def message(fitted: Fitted, row: int) -> str:
             "The sum of squares falls lower along a path with no minimum, such as a step; that is no estimate."
         )
     elif fitted.solution.passed_over[row]:
-        parts.append("The likelihood climbs higher along a path with no maximum, such as a spike; that is no estimate.")
+        parts.append("The likelihood rises higher along a path with no maximum, such as a spike; that is no estimate.")
     if start := notable_start(fitted, row):
         parts.append(
             f"The curve starts from m(0) = {number(start)}, and those failures count as seen. Many papers subtract "
@@ -128,7 +123,7 @@ def message(fitted: Fitted, row: int) -> str:
 
 def notable_start(fitted: Fitted, row: int) -> float:
     """The fitted m(0), or 0 if it is negligible."""
-    if not fitted.chart.facts.jumps_at_zero or fitted.model.family == "gaps" or not fitted.ok[row]:
+    if not fitted.chart.facts.jumps_at_zero or not fitted.ok[row]:
         return 0.0
     start = methods.estimates(fitted, quantities.Question.of_one_fit(quantities.MEAN, row, Time(np.zeros(1)))).item()
     return start if abs(start) > _NEGLIGIBLE_START else 0.0
@@ -152,10 +147,10 @@ def _boundary(fitted: Fitted, row: int) -> str:
     where = ", ".join(f"{key} = {number(value)}" for key, value in at_edges(fitted, row).items())
     if name == "cox-lewis" and fitted.solution.limit[row] >= 0 and fitted.solution.limit_z[row, 1] < 0:
         name = "goel-okumoto"
-    name = name and name.removesuffix(" with correction")
-    limit = "; " + _PROCESSES.get(name, f"{name} fits as well") if name else ""
-    if not name and fitted.model.family in ("covariates", "change") and _total(fitted, row) == np.inf:
-        limit = "; a Poisson regression, whose failures never run out, fits as well"
+    words = family_of(fitted.model).describe_limit(name, lambda: _total(fitted, row) == np.inf)
+    if words is None and name:
+        words = _PROCESSES.get(name, f"{name} fits as well")
+    limit = f"; {words}" if words else ""
     return (
         f"The {_OPTIMA[fitted.squares]} lies on a boundary{f' ({where})' if where else ''}{limit}. Forecasts are "
         "the limit's."
@@ -177,10 +172,10 @@ def _stopped_short(fitted: Fitted, row: int) -> str | None:
 
 
 def _total(fitted: Fitted, row: int) -> float:
-    if fitted.chart.facts.scaled and isinstance(fitted.chart.space, DeclaredSpace):  # no need to compile the total
-        return np.inf if fitted.chart.space.given.total else float(fitted.params[row, 0])
-    if fitted.model.family == "gaps":
+    if not family_of(fitted.model).has_mean:
         return np.inf
+    if (total := fitted.chart.space.total_in(fitted.params[row])) is not None:  # which spares compiling a program
+        return total
     one = fitted.take(np.array([row]))
     return float(
         methods.values(one, quantities.INCREMENT, Window(one.context[:, END, None], np.full((1, 1), np.inf)))[0, 0]

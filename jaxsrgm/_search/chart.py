@@ -8,7 +8,8 @@
 | `Starts` | Where to search from, and when to try again |
 | `Packer` | Which likelihood a data set has, and its points |
 
-Points z and x, and the `context`, are as in `_likelihood/process.py`. `charts/` makes the chart of each family.
+Points z and x, and the `context`, are as in `_likelihood/process.py`. `charts/` makes the chart of a plain
+formula, and each family makes its own from that.
 """
 
 from __future__ import annotations
@@ -34,9 +35,17 @@ from .solution import Found
 if TYPE_CHECKING:
     from .._runtime.programs import Program
 
+
+class Typical(NamedTuple):
+    """A normal distribution for the logarithm of a kind of parameter. It is the weak prior of a forecast's shapes."""
+
+    centre: float
+    deviation: float
+
+
+RATES = Typical(centre=0.5, deviation=1.3)  # a rate times T; 95% lie between about 0.1 and 20
+EXPONENTS = Typical(centre=0.2, deviation=0.55)  # a power of time; 95% lie between about 0.4 and 3.6
 FAR = 60.0  # the search stops this many e-folds from the unit-free value 1
-# The centre and the spread of the logarithm of a typical rate times T, and of a typical exponent.
-RATES, EXPONENTS = (0.5, 1.3), (0.2, 0.55)
 FEW = 60  # with fewer failures than this, a likelihood that is not concave gets every start
 _MANY_COORDINATES = 3  # from so many beside the scale, no table of shapes can say where to start
 
@@ -63,7 +72,7 @@ class Space(ABC):
 
     def typical(self, scores: np.ndarray, end: float) -> np.ndarray:
         """The x at standard normal scores, [point, coordinate], of a weak prior that is free of the unit of time."""
-        return self.within(RATES[0] + RATES[1] * scores)
+        return self.within(RATES.centre + RATES.deviation * scores)
 
     def within(self, x: np.ndarray) -> np.ndarray:
         """Points of the whole line, bent into the box."""
@@ -71,6 +80,10 @@ class Space(ABC):
 
     def limit_at(self, x: np.ndarray) -> str | None:
         """The name of the process at a point on an edge, if it is declared."""
+        return None
+
+    def total_in(self, params: np.ndarray) -> float | None:
+        """The total where it is one of these parameters, inf where it is declared not to be, and else None."""
         return None
 
     def box(self, size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -96,13 +109,15 @@ class Attempt(NamedTuple):
 
 
 class Starts(ABC):
+    """Where the searches of a chart start."""
+
     @abstractmethod
     def candidates(self, end: np.ndarray, n: np.ndarray) -> np.ndarray:
         """Points from far and wide, [data set, candidate, x]."""
 
     @abstractmethod
     def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Attempt]:
-        """The rounds of a search. One that is not `thorough` is for an optimiser whose every start is dear."""
+        """The rounds of a search. One that is not `thorough` is for an optimiser for which each start takes long."""
 
     def may_fall(self, context: np.ndarray) -> bool:
         """Whether the mean was seen to fall at some x, so that each fitted curve must be checked."""
@@ -115,7 +130,7 @@ def scatter(chart: Chart, data: Pack) -> np.ndarray:
 
 
 class Packer:
-    """That of a plain Poisson process. Other families override what differs."""
+    """Packs data sets into the arrays that the Poisson likelihood sums over. Other families override what differs."""
 
     def context(self, model: Model, datasets: Sequence[FailureData], end: np.ndarray) -> np.ndarray:
         """[data set, T and then the fixed parameters]."""
@@ -124,7 +139,7 @@ class Packer:
         return np.column_stack([end, np.tile(list(model.fixed.values()), (len(end), 1))])
 
     def terms(self, data: FailureData) -> Terms:
-        """The likelihood of such data."""
+        """The terms of the likelihood of such data."""
         return poisson_terms(data)
 
     def pack(self, model: Model, datasets: Sequence[FailureData], terms: Terms) -> Pack:
@@ -133,7 +148,7 @@ class Packer:
         return self.lay_out(terms, datasets, self.context(model, datasets, end))
 
     def lay_out(self, terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
-        """The same, given the context."""
+        """The data sets as the points of those terms, where their context is known already."""
         return self.adapted(terms.lay_out(terms, datasets, context))
 
     def adapted(self, data: Pack) -> Pack:
@@ -146,7 +161,7 @@ SomeSpace = TypeVar("SomeSpace", bound=Space, covariant=True)
 
 @dataclass(frozen=True, eq=False)
 class Chart(Generic[SomeSpace]):
-    """It also keeps the programs that are compiled for it."""
+    """The five parts, and the programs that have been compiled for them."""
 
     facts: Facts
     process: Process

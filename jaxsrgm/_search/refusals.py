@@ -1,6 +1,7 @@
 """Why a model cannot be fitted to some data at all."""
 
 from .._data.container import FailureData
+from ..models._definition.family import family_of
 from ..models._definition.model import Model
 from .charts.lookup import chart_of
 
@@ -16,10 +17,8 @@ def refusal(model: Model, data: FailureData, squares: bool = False) -> str | Non
         return f"Too few {what}, but {model.name} has {needed} parameters and needs at least that many."
     if squares and data.windows is not None:
         return "Least squares fits the running total, which is not known once observation has paused or begun late."
-    if squares and model.family == "correction":
-        return f"Least squares on the running total cannot tell the delays of {model.name}. Fit it by its likelihood."
-    if squares and model.family == "gaps":
-        return f"{model.name} has no mean value function, so least squares cannot fit it to the running total."
+    if squares and (reason := family_of(model).why_not_least_squares(model)):
+        return reason
     return model.unfit_for(data) or (None if squares else zero_time_refusal(model, data))
 
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._data.bins import thinned
 from .._data.container import FailureData, as_data, refuse_windows
+from .._families.change.chart import changing
+from .._families.change.model import Changed
 from .._inference import bootstrap
 from .._inference.fitted import Fitted
 from .._inference.simulate import seed_of
@@ -20,7 +22,6 @@ from .._results.estimate import Estimate
 from .._results.fit import Fit, as_fit, by_squares, fit
 from .._runtime import programs, threads
 from .._search.charts.lookup import chart_of
-from .._search.charts.proportional_hazards import changing
 from .._search.outcome import judge
 from .._search.search import newton
 from .._search.solution import RUN_OFF, Solution
@@ -28,7 +29,6 @@ from .._search.solve import solve, solve_pack
 from .._support.errors import DataError, check_amounts, check_count, check_level
 from .._support.lazy import cached_property
 from ..models._definition.model import Model
-from ..models._families.proportional_hazards import Scaled
 from ..models._lookup import resolve
 
 _COARSE = 48  # times that get a whole search; the others start from their neighbour's end
@@ -50,7 +50,7 @@ def _solve_at(
     base: Model, squares: bool, sets: Sequence[FailureData], times: Sequence[np.ndarray], starts: Any = None
 ) -> Solution:
     """A row for each time of each data set. All the times of one share its points."""
-    model = Scaled(base, at=1.0)
+    model = Changed(base, at=1.0)
     chart = chart_of(model)
     rows = np.arange(len(sets)).repeat(list(map(len, times)))
     data = chart.packer.pack(model, sets, SQUARES if squares else chart.packer.terms(sets[0]))
@@ -85,7 +85,7 @@ def _best_times(plain: Fitted, sets: Sequence[FailureData], times: Sequence[np.n
 
 def _scan(base: Model, squares: bool, data: FailureData, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The best height at each time, and the point x that gives it."""
-    chart = chart_of(Scaled(base, at=1.0))
+    chart = chart_of(Changed(base, at=1.0))
     done = thinned(len(times), _COARSE)
     heights = np.full(len(times), -np.inf)
     searched = chart.searched(SQUARES) if squares else chart.space.size
@@ -123,7 +123,7 @@ class ChangePoint(Fit):
         self._scan = scan
         (self._fewest, self._replicates, self._seed) = options
         self.estimated = scan is not None
-        self.at = self._shown(fitted.model.at)  # type: ignore[attr-defined]
+        self.at = self._shown(cast(Changed, fitted.model).at)
 
     def _shown(self, t: float) -> float:
         after = self.data.points[min(int(self.data.points.searchsorted(t)), len(self.data.points) - 1)]
@@ -247,7 +247,7 @@ def change_point(
     options = (fewest, check_count(replicates, "replicates", 19), seed_of(seed))
     scan = None
     start = None
-    Scaled(base, at=1.0)  # another family is refused before it is fitted
+    Changed(base, at=1.0)  # another family is refused before it is fitted
     refuse_windows(as_data(data), "a change point", "the hazard within a pause is not known")
     squares = by_squares(estimator)
     without = as_fit(fit(base, data, estimator=estimator))
@@ -264,7 +264,7 @@ def change_point(
         at = float(times[heights.argmax()])
         scan = (times, heights)
         start = points[[heights.argmax()]]
-    changed = Scaled(base, at=at)
+    changed = Changed(base, at=at)
     with programs.tuned():  # the scan has compiled that program already
         solution = solve(changed, [data], squares, start)
     result = ChangePoint(Fitted(changed, [data], solution, squares), without, scan, options)

@@ -29,6 +29,7 @@ from .._runtime import threads
 from .._runtime.progress import progress_bar
 from .._support.errors import DataError, ModelError, check_amounts, check_count, check_level, unknown
 from .._support.lazy import cached_property
+from ..models._definition.family import family_of
 from ..models._definition.model import Model
 from ..models._lookup import Models, known
 
@@ -480,23 +481,18 @@ def labelled(models: Any) -> dict[str, Model]:
     else:
         chosen = {}
         for model in map(catalogue.get, [models] if isinstance(models, str | Model) else models):
-            if not any(model.name == other.name and _same(model, other) for other in chosen.values()):
+            if not any(
+                model.name == other.name and model._identity() == other._identity() for other in chosen.values()
+            ):
                 twins = sum(other.name == model.name for other in chosen.values())
                 chosen[f"{model.name} #{twins + 1}" if twins else model.name] = model
     if not chosen:
         raise ValueError("There is nothing to compare: the list of models is empty.")
-    if len({model.family == "correction" for model in chosen.values()}) > 1:
+    explained = {family_of(model).explains: label for label, model in chosen.items()}
+    if len(explained) > 1:
+        each = "; ".join(f"{label} explains {what}" for what, label in explained.items())
         raise ModelError(
-            "A model with correction also explains when defects were closed, so its likelihood cannot be compared "
-            "with that of a model without. Give every model a delay with models.with_correction, or none."
+            f"These models' likelihoods cannot be compared, because they are of different data: {each}. Make every "
+            "model the same way, for example all with models.with_correction, or none."
         )
     return chosen
-
-
-def _same(model: Model, other: Model) -> bool:
-    first, second = (getattr(m, "base", m) for m in (model, other))
-    return (
-        first.formula is second.formula
-        and first.fixed == second.fixed
-        and getattr(model, "at", 0) == getattr(other, "at", 0)
-    )

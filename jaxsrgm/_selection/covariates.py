@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from itertools import combinations
 
 from .._data.container import FailureData, as_data
+from .._families.covariates.model import with_covariates
 from .._support.errors import DataError
 from ..models._definition.model import Model
-from ..models._lookup import with_covariates
 from .compare import Comparison, compare, labelled
 
 DEFAULT_MODELS = ("goel-okumoto", "rayleigh", "weibull")  # a constant, a rising and a free hazard

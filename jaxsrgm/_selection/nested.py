@@ -16,6 +16,7 @@ from .._results.joint import JointFit, SystemFit
 from .._runtime.progress import progress_bar
 from .._search.solution import RUN_OFF
 from .._support.errors import DataError, ModelError, check_count
+from ..models._definition.family import family_of
 from ..models._definition.model import Model
 
 _ROUNDING = 1e-4  # of a log-likelihood: ratios that differ by less are tied, as all those on a boundary are
@@ -105,7 +106,7 @@ def _single_fits(simpler: object, richer: object, data: FailureData | None) -> t
     null, full = (as_fit(given if isinstance(given, Fit) else fit(given, data)) for given in (simpler, richer))  # type: ignore[arg-type]
     if isinstance(null, SystemFit) or isinstance(full, SystemFit):
         raise TypeError("Give the joint fits themselves, and not one system of each.")
-    if null.data != full.data or (null.model.family == "correction") != (full.model.family == "correction"):
+    if null.data != full.data or family_of(null.model).explains != family_of(full.model).explains:
         raise DataError("The two fits are of different data, so their likelihoods cannot be compared.")
     if any(one.estimator == "least-squares" or getattr(one, "estimated", False) for one in (null, full)):
         raise ValueError("The test is for fits by maximum likelihood. An estimated change point has its own p_value.")

@@ -1,38 +1,19 @@
 """The built-in models. A docstring gives the formula on its first line and the source after it."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtr
 
-from ._authoring.decorators import gap_model, model
-from ._definition.domains import Domain, NonNegative, Positive, Real
-from ._definition.formula import BUILT_IN
-from ._definition.model import Model
+from ._authoring.decorators import model
+from ._definition.catalogue import Catalogue
+from ._definition.domains import NonNegative, Positive, Real
 from ._numerics.special import decay, half_bell, hyperbola, log_gamma, lower_gamma, ramp, saturate
 
-MODELS: dict[str, Model] = {}
-ALIASES: dict[str, str] = {}
-HIDDEN: dict[str, Model] = {}  # processes that arise only as limits
-GAPS: dict[str, Model] = {}
-
-
-def _builtin(
-    *aliases: str, horizon: float = math.inf, shelf: dict[str, Model] = MODELS, **domains: Domain
-) -> Callable[[Any], Any]:
-    def register(function: Callable[..., Array]) -> Callable[..., Array]:
-        name = function.__name__.replace("_", "-")
-        declared = (gap_model if shelf is GAPS else model)(**domains)(function)
-        BUILT_IN[name] = replace(declared.formula, name=name, horizon=horizon, builtin=True)
-        shelf[name] = type(declared)(BUILT_IN[name])
-        ALIASES.update(dict.fromkeys(aliases, name))
-        return function
-
-    return register
+CATALOGUE = Catalogue(model)
+LIMITS_ONLY = Catalogue(model)  # processes that arise only as limits, and are not listed
+_builtin = CATALOGUE.add
 
 
 @_builtin("hpp", "homogeneous-poisson", "poisson", rate=Positive())
@@ -236,7 +217,7 @@ def pham_zhang(t: Array, a: Array, b: Array, c: Array, alpha: Array, beta: Array
     return (c * saturate(b * t) + a * introduced) / (1 + beta * jnp.exp(-b * t))
 
 
-@_builtin(shelf=HIDDEN, rate=NonNegative(), slope=NonNegative())
+@LIMITS_ONLY.add(rate=NonNegative(), slope=NonNegative())
 def linear_rate(t: Array, rate: Array, slope: Array) -> Array:
     """rate t + slope t^2 / 2
 
@@ -244,33 +225,9 @@ def linear_rate(t: Array, rate: Array, slope: Array) -> Array:
     return rate * t + slope * t**2 / 2
 
 
-@_builtin(shelf=HIDDEN, slope=Positive())
+@LIMITS_ONLY.add(slope=Positive())
 def quadratic(t: Array, slope: Array) -> Array:
     """slope t^2 / 2
 
     An intensity that rises in proportion to time."""
     return slope * t**2 / 2
-
-
-@_builtin("jm", shelf=GAPS, N=Positive(), phi=Positive())
-def jelinski_moranda(x: Array, i: Array, N: Array, phi: Array) -> Array:
-    """phi (N - i + 1) x
-
-    Jelinski and Moranda (1972). N is real, and at least the number of failures seen."""
-    return phi * (N - i + 1) * x
-
-
-@_builtin("geometric", "moranda", shelf=GAPS, D=Positive(), k=Positive())
-def moranda_geometric(x: Array, i: Array, D: Array, k: Array) -> Array:
-    """D k^(i - 1) x
-
-    Moranda (1975)."""
-    return D * k ** (i - 1) * x
-
-
-@_builtin("lv", shelf=GAPS, alpha=Positive(), b0=Real(), b1=NonNegative())
-def littlewood_verrall(x: Array, i: Array, alpha: Array, b0: Array, b1: Array) -> Array:
-    """alpha log(1 + x / (b0 + b1 i))
-
-    Littlewood and Verrall (1973), with b0 + b1 > 0."""
-    return alpha * jnp.log1p(x / (b0 + b1 * i))

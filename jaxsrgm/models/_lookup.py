@@ -2,25 +2,42 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Iterable, Mapping
 
 from .._support.errors import ModelError, unknown
-from ._catalogue import ALIASES, GAPS, HIDDEN, MODELS
+from ._catalogue import CATALOGUE, LIMITS_ONLY
+from ._definition.catalogue import Catalogue
+from ._definition.family import family_named, family_names
 from ._definition.model import Model
-from ._families.correction import DELAYS, Corrected
-from ._families.proportional_hazards import Scaled
 
 # Some models or their names; or a mapping from labels to them; or "all".
 Models = Iterable[Model | str] | Mapping[str, Model | str] | str
 
 
-def _key(name: str) -> str:
+def plain_spelling(name: str) -> str:
+    """A name without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.lower())
 
 
-_LOOKUP = {_key(name): model for name, model in (MODELS | GAPS | HIDDEN).items()}
-_LOOKUP |= {_key(alias): _LOOKUP[_key(name)] for alias, name in ALIASES.items()}
+@functools.cache
+def _by_spelling(catalogue: Catalogue) -> dict[str, Model]:
+    own_names = {name: name for name in catalogue.models} | catalogue.aliases
+    return {plain_spelling(name): catalogue.models[own] for name, own in own_names.items()}
+
+
+@functools.cache
+def catalogues() -> dict[str, Catalogue]:
+    """The catalogue of each family that has one, by the family's name. That of the plain models comes first."""
+    found = {name: family_named(name).catalogue for name in (Model.family, *family_names())}
+    return {name: catalogue for name, catalogue in found.items() if catalogue is not None}
+
+
+def _catalogue_of(kind: str) -> Catalogue:
+    if kind not in catalogues():
+        raise ValueError(unknown("kind", kind, catalogues()))
+    return catalogues()[kind]
 
 
 def names(*, kind: str = "poisson") -> list[str]:
@@ -36,9 +53,7 @@ def names(*, kind: str = "poisson") -> list[str]:
     list[str]
         The names.
     """
-    if kind not in ("poisson", "gaps"):
-        raise ValueError(unknown("kind", kind, ("poisson", "gaps")))
-    return list(GAPS if kind == "gaps" else MODELS)
+    return list(_catalogue_of(kind).models)
 
 
 def aliases(*, kind: str = "poisson") -> dict[str, str]:
@@ -54,7 +69,7 @@ def aliases(*, kind: str = "poisson") -> dict[str, str]:
     dict[str, str]
         The model's own name for each.
     """
-    return {alias: name for alias, name in ALIASES.items() if name in names(kind=kind)}
+    return dict(_catalogue_of(kind).aliases)
 
 
 def get(name: str | Model) -> Model:
@@ -85,85 +100,23 @@ def get(name: str | Model) -> Model:
     if not isinstance(name, str):
         hint = "Decorate a function with @jaxsrgm.model." if callable(name) else "The model comes before the data."
         raise TypeError(f"Expected a model or the name of one, got {type(name).__name__}. {hint}")
-    if found := MODELS.get(name) or _LOOKUP.get(_key(name)):
+    if found := CATALOGUE.models.get(name) or known(name):
         return found
-    message = unknown("model", name, [*MODELS, *GAPS, *ALIASES]).partition(" Choose from")[0]
-    raise ModelError(f"{message} Choose from: {', '.join(MODELS | GAPS)}.")
+    own_names = [own for catalogue in catalogues().values() for own in catalogue.models]
+    other_names = [alias for catalogue in catalogues().values() for alias in catalogue.aliases]
+    message = unknown("model", name, own_names + other_names).partition(" Choose from")[0]
+    raise ModelError(f"{message} Choose from: {', '.join(own_names)}.")
 
 
 def known(name: str) -> Model | None:
-    """The built-in model of that name, or None."""
-    return _LOOKUP.get(_key(name))
+    """The built-in model of that name, or None. The other families are imported only if no plain model has it."""
+    spelling = plain_spelling(name)
+    if plain := _by_spelling(CATALOGUE).get(spelling) or _by_spelling(LIMITS_ONLY).get(spelling):
+        return plain
+    tables = map(_by_spelling, catalogues().values())
+    return next((table[spelling] for table in tables if spelling in table), None)
 
 
 def resolve(model: str | Model) -> Model:
-    """What every verb works on: the model, pinned."""
+    """The model, pinned, which is what every public function works on."""
     return get(model).pinned()
-
-
-def with_covariates(model: str | Model, covariates: Iterable[str]) -> Model:
-    """Any Poisson model, with its hazard in each interval multiplied by exp(beta . x) (Shibata, Rinsaka, Dohi 2006).
-
-    A model with no finite total has its increments multiplied.
-
-    Parameters
-    ----------
-    model
-        A model, or the name of a built-in one.
-    covariates
-        Names of the data's covariates; each adds a parameter `beta_<name>`. With none, the model comes back as it is.
-
-    Returns
-    -------
-    Model
-        The new model, for counts.
-
-    Raises
-    ------
-    ModelError
-        If the model is no plain Poisson model.
-
-    Examples
-    --------
-    >>> with_covariates("goel-okumoto", ["E", "F"]).parameters
-    ('a', 'b', 'beta_E', 'beta_F')
-    """
-    chosen = (covariates,) if isinstance(covariates, str) else tuple(map(str, covariates))
-    if twice := [name for name in chosen if chosen.count(name) > 1]:
-        raise ModelError(f"The covariate {twice[0]!r} is named twice.")
-    return Scaled(get(model), chosen) if chosen else get(model)
-
-
-def with_correction(model: str | Model, delay: str = "exponential") -> Model:
-    """Add correction to a model of detection: each defect is closed after a random delay.
-
-    The likelihood is exact, with the open defects censored (Schneidewind 2001; Xie, Hu, Wu and Ng 2007). A fit also
-    answers `corrected(t)` and `open(t)`.
-
-    Parameters
-    ----------
-    model
-        Any plain Poisson model, or its name.
-    delay
-        The law of the delay, which adds parameters: "exponential" (`delay_rate`), "weibull" (`delay_scale`,
-        `delay_shape`) or "log-normal" (`delay_mu`, `delay_sigma`). Counts take only the first.
-
-    Returns
-    -------
-    Model
-        A model for data that have `closed`.
-
-    Raises
-    ------
-    ModelError
-        If the delay is unknown, or the model is of another family.
-
-    Examples
-    --------
-    >>> with_correction("goel-okumoto").parameters
-    ('a', 'b', 'delay_rate')
-    """
-    laws = {_key(name): law for name, law in DELAYS.items()}
-    if _key(str(delay)) not in laws:
-        raise ModelError(unknown("delay", delay, DELAYS))
-    return Corrected(get(model), laws[_key(delay)])

@@ -96,7 +96,7 @@ def allocate(
     ModelError
         If the model has no covariates.
     """
-    names = getattr(as_fit(fit).model, "covariates", ())
+    names = as_fit(fit).model.covariates
     if not names:
         raise ModelError(f"{fit.model.name} has no covariates to spend a budget on; see models.with_covariates.")
     for name in (*(costs or ()), *(bounds or ())):

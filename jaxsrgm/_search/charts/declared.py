@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -18,20 +18,31 @@ from ..._likelihood.process import END, Process, Vector
 from ..._likelihood.terms import TIMES
 from ..._support.devices import float64_on_host
 from ..._support.errors import ModelError
+from ..._support.lazy import cached_property
 from ...models._definition.coordinates import Coordinates
 from ...models._definition.facts import Facts
 from ...models._definition.formula import Formula
+from ...models._definition.model import Model
 from ...models._definition.probing import quasi_random
 from ...models._numerics.calculus import at_infinity, rate
 from ..chart import EXPONENTS, FAR, FEW, RATES, Attempt, Chart, Packer, Space, Starts, scatter
 from ..solution import EDGE, INTERIOR, Found
-from . import builtin, gap_coordinates
-from .builtin import simplest
+from .builtin import COORDINATES, simplest
 
-COORDINATES = builtin.COORDINATES | gap_coordinates.COORDINATES
+# So many candidates are tried when the guesses fail. They crowd towards 0, where most maxima are, and reach this far.
+_CANDIDATES = 64
+_CANDIDATE_REACH = 20
+# The mean failure time, as a share of T, is kept within these. Beyond them the rate that it implies overflows.
+_EARLIEST, _LATEST = 1e-12, 0.995
+# Declared coordinates are checked against their formula on these times, as shares of this T. Any others would do.
+TRIAL_END = 7.0
+TRIAL_SHARES = np.array([0.04, 0.13, 0.3, 0.45, 0.9])
+Pairs = dict[str, tuple]  # by the name of a declaration: what it gives, and what the formula gives
 
 
 class _Axis(NamedTuple):
+    """One kind of coordinate: its limits, and how it maps to the value that a declared function takes."""
+
     lower: float
     upper: float
     value: Callable[[Any], Array]  # at a coordinate
@@ -39,21 +50,52 @@ class _Axis(NamedTuple):
     typical: Callable[[np.ndarray], np.ndarray]  # the coordinate at a standard normal score
 
 
+def _typical_edge(score: np.ndarray) -> np.ndarray:
+    return np.logaddexp(0, RATES.centre + RATES.deviation * score)
+
+
+def _typical_log(score: np.ndarray) -> np.ndarray:
+    return EXPONENTS.centre + EXPONENTS.deviation * score
+
+
+def _typical_real(score: np.ndarray) -> np.ndarray:
+    """Through sinh, 95% of the values lie within about 5 of 0."""
+    return 1.2 * score
+
+
+def _typical_share(score: np.ndarray) -> np.ndarray:
+    """The logistic approximation of the normal distribution function, so that shares are nearly uniform."""
+    return 1 / (1 + np.exp(-1.7 * score))
+
+
+def _unchanged(value: Any) -> Any:
+    return value
+
+
 _AXES = {
-    "edge": _Axis(0.0, FAR, jnp.expm1, np.log1p, lambda score: np.logaddexp(0, RATES[0] + RATES[1] * score)),
-    "log": _Axis(-FAR, FAR, jnp.exp, np.log, lambda score: EXPONENTS[0] + EXPONENTS[1] * score),
-    "real": _Axis(-FAR, FAR, jnp.sinh, np.arcsinh, lambda score: 1.2 * score),
-    "share": _Axis(0.0, 1.0, lambda x: x, lambda value: value, lambda score: 1 / (1 + np.exp(-1.7 * score))),
+    "edge": _Axis(0.0, FAR, value=jnp.expm1, coordinate=np.log1p, typical=_typical_edge),
+    "log": _Axis(-FAR, FAR, value=jnp.exp, coordinate=np.log, typical=_typical_log),
+    "real": _Axis(-FAR, FAR, value=jnp.sinh, coordinate=np.arcsinh, typical=_typical_real),
+    "share": _Axis(0.0, 1.0, value=_unchanged, coordinate=_unchanged, typical=_typical_share),
 }
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DeclaredProcess(Process):
+    """The process whose curve is the declared `shape`."""
+
     given: Coordinates
-    axes: tuple[_Axis, ...]
+
+    @cached_property
+    def axes(self) -> list[_Axis]:
+        return [_AXES[axis] for axis in self.given.axes.split()]
+
+    @property
+    def hazard_axis(self) -> int | None:
+        return self.given.hazard
 
     def values(self, x: Vector) -> list[Array]:
-        """What the declared functions take."""
+        """The values that the declared functions take, at the coordinates x."""
         return [axis.value(x[j]) for j, axis in enumerate(self.axes)]
 
     def curve(self, s: Array, x: Vector, context: Vector) -> Array:
@@ -63,38 +105,44 @@ class DeclaredProcess(Process):
     def on_clock(self, time: Array, x: Vector, context: Vector) -> Array:
         return self.given.shape(time, *self.values(x))
 
-    def hazard(self, s: Array, i: Array, x: Vector, context: Vector) -> Array:
-        """For a gap model, whose context ends with the number of failures and one more number."""
-        return self.given.shape(s, i, context[-2], *self.values(x))
-
 
 class DeclaredSpace(Space):
+    """The box of the declared axes, and the declared conversions to and from the parameters."""
+
     def __init__(self, formula: Formula, process: DeclaredProcess) -> None:
-        super().__init__(*(np.array([axis[side] for axis in process.axes]) for side in (0, 1)))
+        super().__init__(
+            np.array([axis.lower for axis in process.axes]), np.array([axis.upper for axis in process.axes])
+        )
         self.formula = formula
         self.process = process
         self.given = process.given
-
-    def _size_and_values(self, z: Array, context: Vector) -> tuple[Array, list[Array]]:
-        if not self.process.facts.scaled:
-            return context[-2], self.process.values(z)
-        return jnp.exp(z[0]) / self.process.curve(jnp.ones(()), z[1:], context), self.process.values(z[1:])
+        needed = len(formula.domains) - process.facts.scaled
+        if self.size != needed:
+            raise ModelError(f"The coordinates of {formula.name!r} need {needed} axes.")
 
     def params(self, z: Array, context: Vector) -> Array:
-        size, values = self._size_and_values(z, context)
-        return jnp.stack(self.given.to_params(size, context[END], *values))
+        size = jnp.exp(z[0]) / self.process.curve(jnp.ones(()), z[1:], context)
+        return jnp.stack(self.given.to_params(size, context[END], *self.process.values(z[1:])))
 
     def curve_total(self, x: Vector, context: Vector) -> Array:
-        size = jnp.ones(()) if self.process.facts.scaled else context[-2]
+        return self.total_at(jnp.ones(()), x, context)
+
+    def total_at(self, size: Array, x: Vector, context: Vector) -> Array:
+        """The declared total, or else the first parameter."""
         values = self.process.values(x)
         if self.given.total:
             return jnp.asarray(self.given.total(size, *values))
         return self.given.to_params(size, context[END], *values)[0]
 
+    def total_in(self, params: np.ndarray) -> float | None:
+        return np.inf if self.given.total else float(params[0])
+
     def locate(self, params: dict[str, float], context: np.ndarray) -> np.ndarray:
-        facts = self.process.facts
-        known = (context[END],) if facts.scaled else (context[-2], context[END])
-        values = self.given.from_params(*known, *(np.float64(params[name]) for name in facts.names))
+        return self.located(params, context[END])
+
+    def located(self, params: dict[str, float], *known: float) -> np.ndarray:
+        """The x of given parameters, where `from_params` takes the `known` numbers before them."""
+        values = self.given.from_params(*known, *(np.float64(params[name]) for name in self.process.facts.names))
         return np.array([axis.coordinate(value) for axis, value in zip(self.process.axes, values, strict=True)])
 
     def typical(self, scores: np.ndarray, end: float) -> np.ndarray:
@@ -109,7 +157,10 @@ class DeclaredSpace(Space):
 
 
 def _exponential_rate(mean: np.ndarray) -> np.ndarray:
-    """The rate of the exponential law on [0, 1] with this mean: twice the inverse Langevin function (Jedynak 2015)."""
+    """The rate of the exponential distribution on [0, 1] that has this mean.
+
+    It is twice the inverse Langevin function, here in the approximation of Jedynak (2015).
+    """
 
     def roughly(y: np.ndarray) -> np.ndarray:
         size = abs(y)
@@ -120,11 +171,12 @@ def _exponential_rate(mean: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             for _ in range(2):
                 half = half * first / roughly(1 / np.tanh(half) - 1 / half)
+        # That correction cancels near 0, and overflows near 1.
         half = np.where((abs(y) > 1e-3) & (abs(y) < 0.99), half, first)
     return 2 * half
 
 
-class _Guesses(Starts):
+class Guesses(Starts):
     """The declared guesses: on failure times, first only those that are tried `always`."""
 
     def __init__(self, space: DeclaredSpace) -> None:
@@ -137,8 +189,10 @@ class _Guesses(Starts):
         }
 
     def candidates(self, end: np.ndarray, n: np.ndarray) -> np.ndarray:
-        cube = np.sinh(6 * quasi_random(64, self.space.size) - 3) * 2
-        cube = np.where(self.space.lower == 0, np.abs(cube) / np.where(self.space.upper == 1, 20, 1), cube / 3)
+        cube = np.sinh(6 * quasi_random(_CANDIDATES, self.space.size) - 3) * 2
+        cube = np.where(
+            self.space.lower == 0, np.abs(cube) / np.where(self.space.upper == 1, _CANDIDATE_REACH, 1), cube / 3
+        )
         return np.broadcast_to(cube, (len(end), *cube.shape))
 
     def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Attempt]:
@@ -167,7 +221,11 @@ class _Guesses(Starts):
         """[data set, start, x], from each data set's mean failure time as a share of T."""
         count = len(centre)
         # Arithmetic on a scalar is ten times as fast.
-        mean: Any = np.clip(centre, 1e-12, 0.995) if count > 1 else np.float64(min(max(centre.item(), 1e-12), 0.995))
+        mean: Any = (
+            np.clip(centre, _EARLIEST, _LATEST)
+            if count > 1
+            else np.float64(min(max(centre.item(), _EARLIEST), _LATEST))
+        )
         guesses = self.space.given.guesses(_exponential_rate(mean), mean)[which]
         x = np.empty((count, len(guesses), self.space.size))
         for i, guess in enumerate(guesses):
@@ -177,6 +235,8 @@ class _Guesses(Starts):
 
 
 class _OnClock(Packer):
+    """Packs failure times on the declared clock, and reduces them to their sufficient statistics."""
+
     def __init__(self, given: Coordinates) -> None:
         self.clock = given.clock
         self.sufficient = given.sufficient
@@ -190,70 +250,67 @@ class _OnClock(Packer):
         return on_clock(data, self.clock, self.sufficient)
 
 
+def is_declared(model: Model, built_in: Mapping[str, Coordinates] = COORDINATES) -> bool:
+    """Whether the model has coordinates of its own. They no longer apply once a parameter is fixed."""
+    formula = model.formula
+    return not model.fixed and (formula.coordinates is not None or (formula.builtin and formula.name in built_in))
+
+
 def chart(formula: Formula) -> Chart[DeclaredSpace]:
-    """From the formula's `coordinates`, or from those of the built-in model."""
+    """The chart in the formula's `coordinates`, or in those of the built-in model."""
     given = formula.coordinates or COORDINATES[formula.name]
     facts = Facts(
-        tuple(formula.domains),
-        scaled=formula.form != "gaps",
-        allows_zero=given.at_zero,
-        limits_on_edges=True,
-        builtin=formula.builtin,
+        tuple(formula.domains), scaled=True, allows_zero=given.at_zero, limits_on_edges=True, builtin=formula.builtin
     )
-    process = DeclaredProcess(facts=facts, given=given, axes=tuple(_AXES[axis] for axis in given.axes.split()))
+    process = DeclaredProcess(facts=facts, given=given)
     space = DeclaredSpace(formula, process)
     if not formula.builtin:
-        _verify(space)
-    return Chart(facts, process, space, _Guesses(space), _OnClock(given))
+        verify(space, np.array([TRIAL_END]), _pairs)
+    return Chart(facts, process, space, Guesses(space), _OnClock(given))
 
 
-def _verify(space: DeclaredSpace) -> None:
-    """Refuse coordinates that describe another curve than the formula does, at one ordinary point."""
-    formula = space.formula
-    process = space.process
-    given = space.given
-    names, scaled = process.facts.names, process.facts.scaled
-    if space.size + scaled != len(names):
-        raise ModelError(f"The coordinates of {formula.name!r} need {len(names) - scaled} axes.")
-    end = 7.0
-    s = np.array([0.04, 0.13, 0.3, 0.45, 0.9])
-    context: Any = np.array([end, 20.0, 0.0])
-    times = TIMES.lay_out(TIMES, [FailureData.from_times(end * s, end)], context[None])
-    stand_ins, clocked = (on_clock(times, given.clock, kept).buffer[0] for kept in (given.sufficient, None))
+def verify(space: DeclaredSpace, context: np.ndarray, pairs: Callable[[Any, Array, Any, dict], Pairs]) -> None:
+    """Refuse coordinates that describe another curve than the formula does, at one ordinary point.
 
-    def pairs(z: Array) -> tuple[dict[str, tuple], Array]:
-        """For each declaration, what it gives and what is true; and the parameters."""
-        params = space.params(z, context)
-        named = dict(zip(names, params, strict=True))
-        if not scaled:
-            both = jax.vmap(lambda u, i: (process.hazard(u, i, z, context), formula(end * u, named, i)))
-            return {"shape": both(s, np.arange(1.0, 6))}, params
+    `pairs(space, z, context, params)` evaluates each declaration there, beside the truth.
+    """
+    facts = space.process.facts
 
-        def written(t: Array) -> Array:
-            return formula(t, named)
+    def evaluate(z: Array) -> tuple[Pairs, Array]:
+        params = space.params(z, cast(Vector, context))
+        return pairs(space, z, context, dict(zip(facts.names, params, strict=True))), params
 
-        def density(points: np.ndarray) -> Array:
-            rates = jax.vmap(lambda u: rate(lambda v: process.on_clock(v, z[1:], context), u))(jnp.array(points))
-            return jnp.log(rates).mean()
-
-        found = {
-            "shape": jax.vmap(lambda t: (process.mean(t, z, context), written(t)))(end * s),
-            "total": (
-                process.curve(jnp.ones(()), z[1:], context) / space.curve_total(z[1:], context),
-                written(jnp.asarray(end)) / at_infinity(written, jnp.asarray(end)),
-            ),
-            "sufficient": (density(stand_ins), density(clocked)),
-        }
-        if (j := given.hazard) is not None:
-            g = process.values(z[1:])[j]
-            spent = process.curve(jnp.ones(()), z[1:].at[j].set(0.0), context)
-            found["hazard"] = process.curve(jnp.ones(()), z[1:], context), -jnp.expm1(-g * spent) / g
-        return found, params
-
-    z = 0.3 + 0.17 * np.arange(len(names)) / len(names)
+    z = 0.3 + 0.17 * np.arange(len(facts.names)) / len(facts.names)  # inside every kind of axis, and all different
     with float64_on_host():
-        found, params = jax.jit(pairs)(z)
-    found["from_params"] = space.locate(dict(zip(names, params.tolist(), strict=True)), context), z[scaled:]
+        found, params = jax.jit(evaluate)(z)
+    located = space.locate(dict(zip(facts.names, params.tolist(), strict=True)), context)
+    found["from_params"] = located, z[int(facts.scaled) :]
     for what, (declared, true) in found.items():
-        if not np.allclose(declared, true, rtol=1e-6, atol=1e-9):
-            raise ModelError(f"The coordinates of {formula.name!r} disagree with its formula: check `{what}`.")
+        if not np.allclose(declared, true, rtol=1e-6, atol=1e-9):  # far above rounding, and far below any slip
+            raise ModelError(f"The coordinates of {space.formula.name!r} disagree with its formula: check `{what}`.")
+
+
+def _pairs(space: DeclaredSpace, z: Array, context: Any, params: dict[str, Array]) -> Pairs:
+    process, given = space.process, space.given
+    x = z[1:]
+    end = jnp.asarray(TRIAL_END)
+    times = TIMES.lay_out(TIMES, [FailureData.from_times(TRIAL_END * TRIAL_SHARES, TRIAL_END)], context[None])
+
+    def written(t: Array) -> Array:
+        return space.formula(t, params)
+
+    def mean_log_intensity(sufficient: str | None) -> Array:
+        points = jnp.array(on_clock(times, given.clock, sufficient).values_of("time"))
+        return jnp.log(jax.vmap(lambda u: rate(lambda v: process.on_clock(v, x, context), u))(points)).mean()
+
+    at_end = process.curve(jnp.ones(()), x, context)
+    found = {
+        "shape": jax.vmap(lambda t: (process.mean(t, z, context), written(t)))(TRIAL_END * TRIAL_SHARES),
+        "total": (at_end / space.curve_total(x, context), written(end) / at_infinity(written, end)),
+        "sufficient": (mean_log_intensity(given.sufficient), mean_log_intensity(None)),
+    }
+    if (j := given.hazard) is not None:
+        g = process.values(x)[j]
+        spent = process.curve(jnp.ones(()), x.at[j].set(0.0), context)
+        found["hazard"] = at_end, -jnp.expm1(-g * spent) / g
+    return found

@@ -12,7 +12,6 @@ from ..._support.errors import ModelError, unknown
 from .._definition.domains import Domain
 from .._definition.formula import Formula
 from .._definition.model import Model
-from .._families.gaps import GapModel
 
 
 def model(*positional: object, **domains: Domain) -> Callable[[Callable[..., ArrayLike]], Model]:
@@ -84,44 +83,12 @@ def ode_model(*positional: object, **domains: Domain) -> Callable[[Callable[...,
     return declaring(Model, "equation", positional, domains)
 
 
-def gap_model(*positional: object, **domains: Domain) -> Callable[[Callable[..., ArrayLike]], GapModel]:
-    """Turn the cumulative hazard of the i-th gap, a function of (x, i, ...), into a model. i counts from 1.
-
-    Parameters
-    ----------
-    *positional
-        None is taken; this only makes for a clear error.
-    **domains
-        The domain of each parameter: `Positive()`, `NonNegative()`, `Real()` or `Between(lo, hi)`.
-
-    Returns
-    -------
-    callable
-        The decorator.
-
-    Raises
-    ------
-    ModelError
-        If an argument has neither a domain nor a default, or a domain names no argument.
-
-    Examples
-    --------
-    >>> import jaxsrgm as srgm
-    >>> @srgm.gap_model(D=srgm.Positive(), k=srgm.Positive())
-    ... def mine(x, i, D, k):
-    ...     return D * k ** (i - 1) * x
-    >>> mine
-    <Model mine: D > 0, k > 0>
-    """
-    return declaring(GapModel, "gaps", positional, domains)
-
-
 def declaring(kind: type[Model], form: str, positional: tuple, domains: dict[str, Domain]) -> Callable[..., Any]:
     """The decorator behind `model`, `ode_model` and `gap_model`."""
     inputs = {
         "mean": "the first is the time",
         "equation": "the first two are t and m",
-        "gaps": "the first two are x and i",
+        "hazard": "the first two are x and i",
     }[form]
     if positional:
         raise ModelError("Give each parameter's domain by keyword, as in @jaxsrgm.model(a=jaxsrgm.Positive()).")

@@ -14,6 +14,7 @@ from jax import Array
 
 from ..._support.errors import ModelError, unknown
 from .._definition.domains import Domain, Positive
+from .._definition.family import family_of
 from .._definition.formula import Formula, Symbolic
 from .._definition.model import Model
 from .operations import FUNCTIONS, Function, Tree, graph_of_tree
@@ -274,7 +275,7 @@ def _known_curves(given: Mapping[str, object]) -> dict[str, Model]:
             )
         if not isinstance(curve, Model):
             continue
-        if curve.parameters or curve.family != "poisson":
+        if curve.parameters or not family_of(curve).is_plain:
             raise ModelError(
                 f"{name} must be a known curve: what fit_effort gives, or a Poisson model whose values are all held "
                 f"with fix(). {curve.name} is not."

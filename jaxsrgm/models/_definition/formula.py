@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +25,9 @@ from .captured import snapshot
 from .coordinates import Coordinates
 from .domains import Domain
 
+if TYPE_CHECKING:
+    from .probing import Structure
+
 BUILT_IN: dict[str, Formula] = {}  # filled by the catalogue
 
 
@@ -34,13 +37,49 @@ class Symbolic:
     graph: Graph
 
 
+class Source(NamedTuple):
+    """What a user's function computed when it was pinned."""
+
+    text: str  # its program, as JAX prints it
+    graph: Graph | None
+
+
+class Pin(NamedTuple):
+    """The last time that a formula was pinned."""
+
+    captured: object  # the values that its function could reach then, or None if those cannot be compared
+    text: str
+    formula: Formula
+
+
+@dataclass(eq=False)
+class Cache:
+    """What has been worked out from a formula. All of it can be made again."""
+
+    pin: Pin | None = None  # of a formula that is not pinned itself
+    source: Source | None = None  # of one that is
+    pickle: bytes | None = None
+    solver: Callable[..., Any] | None = None  # of an equation; it is kept so that all programs share its traces
+    structure: Structure | None = None  # what probing found
+    charts: dict[tuple, Any] = field(default_factory=dict)  # by the function that made each, and its arguments
+    jitted: dict[tuple, Callable[..., Any]] = field(default_factory=dict)  # functions of its own parameters
+    programs: dict[tuple, Any] = field(default_factory=dict)  # this field and the next make it a `programs.Owner`
+    kept_on_disk: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """What all the fixed variants of a model share. `derived` keeps what is worked out from it, compiled code too.
+    """What all the variants of a model that fix different parameters share.
 
-    `form` says what `function` is: "mean" for m(t), "scaled" for one under proportional hazards, "equation" for dm/dt
-    of (t, m), or "gaps" for the cumulative hazard of (x, i). `traces` holds a pinned formula's function as it was
-    traced: plain, then vectorised. With `from_zero`, the mean is the function less its value at time 0.
+    `form` says what `function` is:
+
+    - "mean": m(t).
+    - "costly mean": m(t), where one value takes a quadrature or a solver.
+    - "equation": dm/dt, as a function of (t, m).
+    - "hazard": the cumulative hazard of the i-th gap x, as a function of (x, i).
+
+    A formula is pinned when it no longer reads anything from outside itself. Its `traces` then hold the function as it
+    was traced: plain, and then vectorised. With `from_zero`, the mean is the function less its value at time 0.
     """
 
     name: str
@@ -53,17 +92,17 @@ class Formula:
     coordinates: Coordinates | None = None
     from_zero: bool = False
     traces: tuple[Callable[..., Any], ...] = field(default=(), repr=False)
-    derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+    cache: Cache = field(default_factory=Cache, init=False, repr=False)
 
     @property
     def costly(self) -> bool:
         """Whether one value takes a solver or a quadrature, so that a quadrature of values is out of reach."""
-        return self.form in ("equation", "scaled")
+        return self.form in ("equation", "costly mean")
 
     @property
     def inputs(self) -> int:
         """The number of arguments before the parameters."""
-        return 1 + (self.form in ("equation", "gaps"))
+        return 1 + (self.form in ("equation", "hazard"))
 
     def __call__(self, t: Any, params: Mapping[str, Any], *index: Any, vectorised: bool = False) -> Any:
         """m(t); or, given its `index`, the cumulative hazard of a gap."""
@@ -75,9 +114,9 @@ class Formula:
             return self.evaluator(t.dtype, vectorised)(t, *index, *values)
         if not self.traces or t.dtype != np.float64:
             return solver(self.evaluator(t.dtype))(t, *values)
-        if "solver" not in self.derived:  # kept, so that all the programs share its traces
-            self.derived["solver"] = solver(self.traces[0])
-        return self.derived["solver"](t, *values)
+        if self.cache.solver is None:
+            self.cache.solver = solver(self.traces[0])
+        return self.cache.solver(t, *values)
 
     def evaluator(self, dtype: Any, vectorised: bool = False) -> Callable[..., Any]:
         """The function of its inputs and then its parameters, all scalars."""
@@ -94,8 +133,8 @@ class Formula:
         """The operations of the function as it is written, or None if JAX's trace cannot be read."""
         if isinstance(self.function, Symbolic):
             return self.function.graph
-        if "graph" in self.derived:  # as it was when it was pinned
-            return self.derived["graph"]
+        if self.cache.source is not None:
+            return self.cache.source.graph
         with suppress(UnreadableTrace), float64_on_host():
             return graph_of(lambda *scalars: self._written(*scalars), self._arguments(np.float64))
         return None
@@ -137,31 +176,40 @@ class Formula:
         """
         if self.builtin or self.traces:
             return self
+        pin = self.cache.pin
         if isinstance(self.function, Symbolic):  # it reads nothing from outside
-            return self.derived.get("pinned") or self.derived.setdefault("pinned", self._with_traces())
-        state, helpers = snapshot(self.function, self.settings)
-        before, text, pinned = self.derived.get("pinned", (None, None, None))
-        if state is None or state != before:
-            for helper in helpers:
-                helper.clear_cache()
-            if (now := self._text()) != text:
-                pinned = self._with_traces()
-                pinned.derived.update(text=now, graph=self.graph())
-            self.derived["pinned"] = state, now, pinned
-        return pinned
+            if pin is None:
+                pin = self.cache.pin = Pin(None, "", self._with_traces())
+            return pin.formula
+        captured, helpers = snapshot(self.function, self.settings)
+        if pin is not None and captured is not None and captured == pin.captured:
+            return pin.formula
+        for helper in helpers:
+            helper.clear_cache()
+        text = self._text()
+        if pin is not None and text == pin.text:
+            formula = pin.formula
+        else:
+            formula = self._with_traces()
+            formula.cache.source = Source(text, self.graph())
+        self.cache.pin = Pin(captured, text, formula)
+        return formula
+
+    def _pinned_text(self) -> str | None:
+        return None if self.cache.source is None else self.cache.source.text
 
     def _with_traces(self) -> Formula:
         with float64_on_host():
             return replace(self, traces=(self.evaluator(np.float64), self.evaluator(np.float64, True)))
 
     def __reduce__(self) -> tuple:
-        payload = self.derived.get("pickle")
+        payload = self.cache.pickle
         if payload is None:
             parts = {name: getattr(self, name) for name in self.__match_args__ if name != "traces"}
             parts = {"name": self.name, "settings": self.settings} if self.builtin else parts
-            payload = pickling.dumps((parts, self.derived.get("text")))
+            payload = pickling.dumps((parts, self._pinned_text()))
             if self.builtin or self.traces:
-                self.derived["pickle"] = payload
+                self.cache.pickle = payload
         return _unpickle, (payload, pickling.Origin.here())
 
 
@@ -175,7 +223,7 @@ def _unpickle(payload: bytes, origin: pickling.Origin | None = None) -> Formula:
     formula = Formula(**parts)
     if isinstance(formula.function, Symbolic):
         return formula.pinned()
-    if text is not None and (formula := formula.pinned()).derived["text"] != text:
+    if text is not None and (formula := formula.pinned())._pinned_text() != text:
         if origin and origin.jax != jax.__version__:
             raise ModelError(
                 f"The model {formula.name!r} was pickled with JAX {origin.jax}, and JAX {jax.__version__} does not "

@@ -6,7 +6,6 @@ import copy
 import functools
 import inspect
 import math
-import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from contextlib import suppress
@@ -23,6 +22,7 @@ from ..._support.errors import DataError, ModelError, check_amounts, unknown
 from ..._support.types import Params
 from .._numerics.calculus import rate, refine
 from .coordinates import Coordinates
+from .family import family_of
 from .formula import Formula
 from .probing import structure
 
@@ -35,7 +35,8 @@ class Model:
     sequence in the order of `parameters`.
     """
 
-    family = "poisson"  # or "gaps", "covariates", "change" or "correction"
+    family = "poisson"  # the name of its folder in `jaxsrgm/_families`
+    covariates: tuple[str, ...] = ()  # the names of those that it reads from the data
 
     def __init__(self, formula: Formula, fixed: Mapping[str, float] | None = None, changed: tuple[str, ...] = ()):
         self.formula = formula
@@ -143,8 +144,6 @@ class Model:
         >>> srgm.models.parse("a*b^(c^t)").from_zero()
         <Model a*b^(c^t) from zero: a > 0, b > 0, c > 0>
         """
-        if self.family == "gaps":
-            raise ModelError(f"{self.name} is a model of the gaps, and has no mean value function to start from zero.")
         if self.formula.form == "equation" or self.formula.from_zero:
             return self
         with suppress(ModelError):  # a curve that starts below 0 is a mean value function only afterwards
@@ -171,6 +170,22 @@ class Model:
 
     def _altered(self, **changes: Any) -> Model:
         return type(self)(replace(self.formula, builtin=False, traces=(), **changes), self.fixed, self._changed)
+
+    def _written(self) -> Formula:
+        """The formula as the user or the catalogue wrote it, beneath anything that a family has added."""
+        return self.formula
+
+    def _identity(self) -> tuple:
+        """What two models of one name must have in common to be the same model."""
+        return self.formula, self.fixed
+
+    def _around(self, base: Model) -> Model:
+        """A plain model, with whatever this model adds to its own base."""
+        return base
+
+    def _knowing(self, data: FailureData) -> Model:
+        """The model for a fit to a first part of these data, told the covariates of the rest."""
+        return self
 
     def pinned(self) -> Model:
         """The model as it stands: later changes to the globals and closures that it reads do not reach it."""
@@ -332,7 +347,7 @@ class Model:
         DataError
             If the model has none on such data.
         """
-        return sys.modules["jaxsrgm"].loglik(self, data, params)  # shorthand for the verb, which lives a room above
+        return family_of(self).likelihood(self, data).at(params)
 
     def check_horizon(self, data: FailureData) -> None:
         """Refuse data that run past the time up to which the model holds.
@@ -461,7 +476,7 @@ class Model:
 
 def base_formula(model: Model) -> Formula:
     """The formula as it was written, beneath any covariates, change point or correction."""
-    return getattr(model, "base", model).formula
+    return model._written()
 
 
 def other_convention(model: Model) -> Model | None:

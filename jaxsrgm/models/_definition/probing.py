@@ -109,16 +109,16 @@ def to_line(domain: Domain, value: Any) -> Any:
 
 def structure(formula: Formula) -> Structure:
     """Probe a formula once; raise ModelError if it is not a mean value function."""
-    if "structure" not in formula.derived:
+    if formula.cache.structure is None:
         with float64_on_host(), np.errstate(all="ignore"):
             try:
-                formula.derived["structure"] = _probe(formula)
+                formula.cache.structure = _probe(formula)
             except NotImplementedError as error:
                 raise ModelError(
                     f"The model {formula.name!r} calls a function that JAX cannot differentiate twice ({error}). Write "
                     "it another way."
                 ) from error
-    return formula.derived["structure"]
+    return formula.cache.structure
 
 
 def confounded(formula: Formula, free: tuple[str, ...]) -> tuple[int, tuple[str, ...]]:
@@ -171,11 +171,11 @@ def _probe(formula: Formula) -> Structure:
     names = list(formula.domains)
     domains = list(formula.domains.values())
 
-    gaps = formula.form == "gaps"
+    gaps = formula.form == "hazard"
 
     def at(t: Any, i: Any, p: Any) -> tuple:
         def mean(u: Any, q: Any = p) -> Any:
-            return formula(u, dict(zip(names, q, strict=True)), *[i] * gaps)
+            return formula(u, dict(zip(names, q, strict=True)), *([i] if gaps else []))
 
         slopes, value = jax.jacfwd(lambda q: (mean(t, q),) * 2, has_aux=True)(p)
         if formula.form == "equation":  # which spares solving it again

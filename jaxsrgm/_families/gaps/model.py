@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -10,7 +11,9 @@ from numpy.typing import ArrayLike
 from ..._data.container import FailureData
 from ..._support.errors import ModelError
 from ..._support.types import Params
-from .._definition.model import Model
+from ...models._authoring.decorators import declaring
+from ...models._definition.domains import Domain
+from ...models._definition.model import Model
 
 
 class GapModel(Model):
@@ -50,6 +53,9 @@ class GapModel(Model):
             "Use failure times, or a Poisson model such as goel-okumoto."
         )
 
+    def from_zero(self) -> Model:
+        raise ModelError(f"{self.name} is a model of the gaps, and has no mean value function to start from zero.")
+
     def up_to(self, horizon: float) -> Model:
         raise ModelError(f"{self.name} is a model of the gaps between failures, so it has no horizon in time.")
 
@@ -64,3 +70,35 @@ class GapModel(Model):
 
     def _increment(self, *_: Any) -> Any:
         return self._mean()
+
+
+def gap_model(*positional: object, **domains: Domain) -> Callable[[Callable[..., ArrayLike]], GapModel]:
+    """Turn the cumulative hazard of the i-th gap, a function of (x, i, ...), into a model. i counts from 1.
+
+    Parameters
+    ----------
+    *positional
+        None is taken; this only makes for a clear error.
+    **domains
+        The domain of each parameter: `Positive()`, `NonNegative()`, `Real()` or `Between(lo, hi)`.
+
+    Returns
+    -------
+    callable
+        The decorator.
+
+    Raises
+    ------
+    ModelError
+        If an argument has neither a domain nor a default, or a domain names no argument.
+
+    Examples
+    --------
+    >>> import jaxsrgm as srgm
+    >>> @srgm.gap_model(D=srgm.Positive(), k=srgm.Positive())
+    ... def mine(x, i, D, k):
+    ...     return D * k ** (i - 1) * x
+    >>> mine
+    <Model mine: D > 0, k > 0>
+    """
+    return declaring(GapModel, "hazard", positional, domains)

@@ -1,10 +1,10 @@
 """The mean, the intensity and the waits of a fitted gap model, which has no mean value function to read them from.
 
 Within the data they follow the gaps that were observed: the mean is the cumulative hazard spent so far. After the
-data they are expectations from the present state, from `gap_futures.py`.
+data they are expectations from the present state, from `futures.py`.
 
-A simulated value cannot be climbed, so its bounds are its extremes over a few points of the profile region: those at
-which the hazard of some gap that it depends on is highest or lowest.
+A simulated value has no derivatives to maximise it by. So its bounds are its extremes over a few points of the profile
+region: those at which the hazard of some gap that it depends on is highest or lowest.
 """
 
 from __future__ import annotations
@@ -14,17 +14,32 @@ from typing import Any
 
 import numpy as np
 
-from .._support.errors import ModelError
-from ..models._definition.domains import Real
-from . import crossing, prediction
-from .arguments import IntensityTarget, MissionTarget, Time, Window
-from .fitted import Fitted
-from .gap_futures import GapFuture, Present, future
-from .profile import Region
-from .quantities import GAP, GAP_RATE, INTENSITY, MEAN, RISK, Gap, Quantity, Question
+from ..._inference import bootstrap, crossing, methods, prediction
+from ..._inference.arguments import Arguments, IntensityTarget, MissionTarget, Time, Window
+from ..._inference.fitted import Fitted
+from ..._inference.methods import Answer, Request
+from ..._inference.profile import Region
+from ..._inference.quantities import INCREMENT, INTENSITY, MEAN, RISK, Quantity, Question
+from ..._support.errors import ModelError
+from ...models._definition.domains import Real
+from ...models._definition.family import CountDistribution
+from .futures import GapFuture, Present, future
+from .quantities import CUMULATIVE_HAZARD, HAZARD, Gap
 
-_SIGNED_GAP = GAP._replace(domain=Real())  # past the last fault, a formula such as Jelinski-Moranda's is negative
+# Past the last fault, a formula such as Jelinski-Moranda's is negative.
+_SIGNED_GAP = CUMULATIVE_HAZARD._replace(domain=Real())
 _MOST_KEPT = 100  # futures, of a few megabytes each
+# Where a limit lies at infinity, a search stops at a vast but finite number of faults. A count or a wait of so many
+# times the failures or the length of the test then stands for an infinite one.
+_VAST = 1e4
+# The gaps that bounds are read from lie at most so many times the failures so far ahead, but for one that stands for
+# the far future.
+_NEAR_FUTURE, _FAR_FUTURE = 10, 50
+
+
+def is_simulated(quantity: Quantity) -> bool:
+    """Whether the quantity depends on the failures, past or to come, and so is no formula of the parameters."""
+    return quantity in (MEAN, INTENSITY, INCREMENT, RISK) or quantity.crosses is not None
 
 
 class _Point:
@@ -37,7 +52,9 @@ class _Point:
         self.z = z
         self.seed = seed
         self.starts = np.append(0.0, data.points)
-        self.now = Present(self._of(GAP), self._of(GAP_RATE), data.end, data.n_failures, data.end - data.points[-1])
+        self.now = Present(
+            self._of(CUMULATIVE_HAZARD), self._of(HAZARD), data.end, data.n_failures, data.end - data.points[-1]
+        )
 
     def _of(self, quantity: Quantity) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         def evaluate(lengths: np.ndarray, numbers: np.ndarray) -> np.ndarray:
@@ -149,7 +166,7 @@ def _with_limits(fitted: Fitted, question: Question, found: np.ndarray) -> np.nd
     ran_off = fitted.solution.drift[question.rows].any(axis=1)
     usual = fitted.solution.end if question.quantity.crosses else fitted.solution.n
     unbounded = question.arguments.reach_infinity() | (question.quantity.crosses is not None)
-    return np.where(ran_off & unbounded & (found > 1e4 * usual[question.rows]), np.inf, found)
+    return np.where(ran_off & unbounded & (found > _VAST * usual[question.rows]), np.inf, found)
 
 
 def _border(best: _Point, row: int, numbers: np.ndarray, scores: np.ndarray) -> list[list[_Point]]:
@@ -170,12 +187,16 @@ def _telling_gaps(best: _Point, times: np.ndarray) -> np.ndarray:
     n, end = best.data.n_failures, best.data.end
     numbers = [np.linspace(1, n, 5)] if (times < end).any() else []
     if (times >= end).any():
-        counts = np.fmin(best.future.mean(np.quantile(times[times >= end], [0.5, 1], method="lower") - end), 10 * n)
-        numbers.append(n + 1 + np.array([0, counts[0] / 2, counts[1] / 2, counts[1], 2 * counts[1] + 1, 50 * n]))
+        counts = np.fmin(
+            best.future.mean(np.quantile(times[times >= end], [0.5, 1], method="lower") - end), _NEAR_FUTURE * n
+        )
+        numbers.append(
+            n + 1 + np.array([0, counts[0] / 2, counts[1] / 2, counts[1], 2 * counts[1] + 1, _FAR_FUTURE * n])
+        )
     return np.unique(np.round(np.concatenate(numbers)))
 
 
-def bounds(
+def _bounds(
     fitted: Fitted, question: Question, value: np.ndarray, scores: np.ndarray, seed: tuple[int, ...]
 ) -> np.ndarray:
     """[asking, score]: the bound at each normal score."""
@@ -195,7 +216,7 @@ def bounds(
         reached = np.array([[point.value(quantity, arguments) for point in points] for points in border])
         reached = reached.reshape(-1, len(sizes), len(own))[:, places]  # [point, score, asking]
         if not fitted.chart.facts.limits_on_edges:  # its edges lie at infinity, so "never" shows as a vast value
-            vast = 1e4 * (best.data.end if quantity.crosses else best.data.n_failures)
+            vast = _VAST * (best.data.end if quantity.crosses else best.data.n_failures)
             reached = np.where(
                 (reached > vast) & (arguments.reach_infinity() | bool(quantity.crosses)), np.inf, reached
             )
@@ -205,14 +226,48 @@ def bounds(
     return found
 
 
-def count_cdf(
-    fitted: Fitted, row: int, start: float, width: float, seed: tuple[int, ...]
-) -> Callable[[np.ndarray], np.ndarray]:
+def answer(fitted: Fitted, quantity: Quantity, arguments: Arguments, how: Request, scores: np.ndarray) -> Answer:
+    """A simulated quantity with its bounds. It has no standard error and no gradient."""
+    question = Question.of_each_fit(quantity, arguments)
+    value = values(fitted, question, how.seed)
+    bounds = _bounds(fitted, question, value, scores, how.seed).reshape(*arguments.shape, len(scores))
+    return Answer(
+        value=value.reshape(arguments.shape),
+        stderr=np.full(arguments.shape, np.nan),
+        gradient=np.full((*arguments.shape, len(fitted.model.parameters)), np.nan),
+        bounds=bounds,
+        exact=np.ones(bounds.shape, bool),
+        profiled=np.zeros(len(fitted), bool),
+        simulated=np.ones(len(fitted), bool),
+        replicates=np.zeros((len(fitted), len(bootstrap.STATUSES)), int),
+    )
+
+
+def count_distribution(fitted: Fitted, windows: Window, how: Request) -> CountDistribution:
+    """The predictive distribution of the failures in each window, [fit, asking]."""
+    mean = methods.answer(fitted, INCREMENT, windows, how, scores=np.zeros(0))
+    cdfs = {
+        (row, asking): _count_cdf(fitted, row, windows.take((row, asking)), how.seed)
+        for row, asking in np.ndindex(windows.shape)
+        if fitted.ok[row]
+    }
+
+    def cdf(counts: np.ndarray) -> np.ndarray:
+        chances = np.full(counts.shape, np.nan)
+        for (row, asking), own in cdfs.items():
+            chances[..., row, asking] = own(counts[..., row, asking])
+        return chances
+
+    return CountDistribution(mean, cdf)
+
+
+def _count_cdf(fitted: Fitted, row: int, window: Window, seed: tuple[int, ...]) -> Callable[[np.ndarray], np.ndarray]:
     """The predictive distribution of the failures in a window: chance, mixed over the uncertainty of the parameters."""
     best = _estimate(fitted, row, seed)
+    start, width = float(window.start), float(window.width)
     ahead = start - best.data.end
     _refuse_the_past(fitted, np.array(start), best.data.end)
-    middle = np.fmin(best.future.mean(np.array([ahead, ahead + width])).mean(), 10 * best.data.n_failures)
+    middle = np.fmin(best.future.mean(np.array([ahead, ahead + width])).mean(), _NEAR_FUTURE * best.data.n_failures)
     number = best.data.n_failures + 1 + np.round(middle * (2 if width == np.inf else 1))
     (points,) = _border(best, row, np.array([number]), prediction.SCORES)
     weights = np.exp(-(prediction.SCORES**2) / 2)

@@ -1,0 +1,88 @@
+"""Plain Poisson models: a nonhomogeneous Poisson process with a mean value function m(t).
+
+This is the family of `jaxsrgm.model`, `ode_model` and `parse`, and the default that other families subclass.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._data.container import FailureData
+from ..._inference import methods, prediction, quantities, simulate
+from ..._inference.arguments import Arguments, Time, Window
+from ..._inference.fitted import Fitted
+from ..._inference.methods import Answer, Request
+from ..._inference.quantities import INCREMENT, INTENSITY, Quantity, Question
+from ..._inference.simulation import Simulation
+from ..._likelihood.parameters import Likelihood
+from ..._likelihood.terms import poisson_terms
+from ..._search.chart import Chart
+from ..._search.charts import declared
+from ..._search.charts.lookup import kept_chart, probed_chart
+from ...models._catalogue import CATALOGUE
+from ...models._definition.family import CountDistribution, Family, OneStep, Seed, SomeModel
+from ...models._definition.model import Model
+
+
+class Poisson(Family[SomeModel]):
+    """A family in which everything follows from the mean value function. `Family` describes each method."""
+
+    def likelihood(self, model: SomeModel, data: FailureData) -> Likelihood:
+        return Likelihood(model, data, poisson_terms)
+
+    def chart(self, model: SomeModel) -> Chart:
+        if declared.is_declared(model):
+            return kept_chart(model.formula, declared.chart, model.formula)
+        return probed_chart(model)
+
+    def simulate(
+        self, model: SomeModel, params: dict[str, float], like: FailureData, size: int, seed: Seed
+    ) -> Simulation:
+        return simulate.like(simulate.evaluator(model.along(like), params), like, size, seed)
+
+    def simulate_until(self, model: SomeModel, params: dict[str, float], n: int, size: int, seed: Seed) -> Simulation:
+        return simulate.first_failures(simulate.evaluator(model, params), model.formula.horizon, n, size, seed)
+
+    def replicas(self, fitted: Fitted, row: int, size: int, seed: Seed) -> Simulation:
+        return simulate.like(quantities.fitted_mean(fitted, row), fitted.datasets[row], size, seed)
+
+    def estimates(self, fitted: Fitted, question: Question) -> np.ndarray:
+        return quantities.estimate(fitted, question)
+
+    def answer(
+        self, fitted: Fitted, quantity: Quantity, arguments: Arguments, how: Request, scores: np.ndarray
+    ) -> Answer:
+        return methods.answer_by_formula(fitted, quantity, arguments, how, scores)
+
+    def count_distribution(self, fitted: Fitted, windows: Window, how: Request) -> CountDistribution:
+        mean = methods.answer(fitted, INCREMENT, windows, how, prediction.SCORES)
+        possible_means = prediction.means(mean.bounds)
+        return CountDistribution(mean, lambda counts: prediction.cdf(counts, possible_means))
+
+    def remaining(self, fitted: Fitted) -> Quantity:
+        return INCREMENT
+
+    def expected_per_point(self, fitted: Fitted) -> np.ndarray:
+        data = fitted.datasets[0]
+        rises = np.diff(methods.seen_by(fitted, 0, data.points), prepend=0.0)
+        if data.windows is None:  # a difference of means would lose its digits far in the tail
+            between = Window(data.points[:-1], np.diff(data.points))
+            rises[1:] = methods.estimates(fitted, Question.of_one_fit(INCREMENT, 0, between))
+        return rises
+
+    def one_step(self, fitted: Fitted, rows: np.ndarray, data: FailureData, steps: np.ndarray) -> OneStep:
+        fitted = methods.knowing(fitted, data)
+        start = data.points[steps - 1]
+        stop = data.points[steps]
+        return OneStep(
+            cumulative_hazard=methods.estimates(fitted, Question(INCREMENT, rows, Window(start, stop - start))),
+            hazard=methods.estimates(fitted, Question(INTENSITY, rows, Time(stop))),
+        )
+
+
+class _Plain(Poisson[Model]):
+    is_plain = True
+    catalogue = CATALOGUE
+
+
+FAMILY = _Plain()
