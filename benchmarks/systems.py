@@ -10,10 +10,10 @@ from surpyval import recurrent
 import jaxsrgm as srgm
 
 
-def fleet(size, spread=0.0):
+def fleet(size, deviation=0.0):
     """Power-law systems with about 20 failures each, and ends of their own."""
     rng, systems = np.random.default_rng(0), []
-    for end, scale in zip(rng.uniform(500, 1500, size), np.exp(rng.normal(0, spread, size)), strict=True):
+    for end, scale in zip(rng.uniform(500, 1500, size), np.exp(rng.normal(0, deviation, size)), strict=True):
         times = end * rng.random(1 + rng.poisson(0.3 * scale * end**0.6)) ** (1 / 0.6)
         systems.append(srgm.FailureData.from_times(np.sort(times), end))
     return systems

@@ -50,7 +50,7 @@ def explain(terms: np.ndarray, target: Target, slack: np.ndarray, params: dict[s
         return f"a constant factor: it is {_factor(factor)} times the true value"
     for account, other in target.mistakes.items():
         if (factor := ratio(other.ravel())) is not None and abs(abs(factor) - 1) < 1e-6:
-            return f"it is {'minus ' * (factor < 0)}{account}"
+            return f"it is {'minus ' if factor < 0 else ''}{account}"
     gap, count = exact - hand, terms.shape[1]
     for m in range(count if count > 1 else 0):
         if (change := _solve(terms[:, [m]], gap, slack)) is not None:

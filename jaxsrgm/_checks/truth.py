@@ -37,7 +37,7 @@ class Target(NamedTuple):
     exact: np.ndarray
     size: np.ndarray
     mistakes: dict[str, np.ndarray]
-    # These two are dear to compute, and are asked for only if the formula does not give the exact values.
+    # These two are slow to compute, and are asked for only if the formula does not give the exact values.
     relatives: Callable[[], Iterable[Relative]] = list
     terms: Callable[[], dict[str, np.ndarray]] = dict  # of the exact values, by name, that a formula may have dropped
 

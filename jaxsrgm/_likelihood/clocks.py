@@ -12,7 +12,7 @@ from .process import END
 from .terms import STAND_INS, TIMES, WINDOWS
 
 _TWO = np.array(2)
-_WORTH_REDUCING = 30  # failure times
+_WORTH_REDUCING = 30  # with fewer failure times than this, reducing them takes longer than summing over them
 
 
 def on_clock(data: Pack, clock: str, sufficient: str | None) -> Pack:
@@ -43,9 +43,9 @@ def on_clock(data: Pack, clock: str, sufficient: str | None) -> Pack:
         return data._replace(buffer=times[None], constant=constant)
     pairs = centre.repeat(2)
     if sufficient == "variance":
-        spread = np.sqrt(mean((times - centre.repeat(data.length)) ** 2))
-        pairs[::2] = centre - spread
-        pairs[1::2] = centre + spread
+        deviation = np.sqrt(mean((times - centre.repeat(data.length)) ** 2))
+        pairs[::2] = centre - deviation
+        pairs[1::2] = centre + deviation
     elif sufficient == "geometric":
         shortfall = np.minimum(2 * (mean(np.log(times)) - np.log(centre)), 0.0)
         wider = 1 + np.sqrt(-np.expm1(shortfall))
@@ -55,8 +55,8 @@ def on_clock(data: Pack, clock: str, sufficient: str | None) -> Pack:
 
 
 def _fewer_in_windows(data: Pack, clock: str, sufficient: str) -> Pack:
-    """The same for one data set in windows, such as a fleet. Its two stand-in times stay on the plain clock."""
-    exact = data.buffer[3] == 0
+    """Reduce the failure times of one data set in windows, such as a fleet. Its stand-ins stay on the plain clock."""
+    exact = data.values_of("watched") == 0
     times = data.buffer[0, exact]
     if len(times) < _WORTH_REDUCING:
         return data

@@ -36,7 +36,7 @@ class Terms:
 
 
 class Pack(NamedTuple):
-    """Data sets that have the same terms. But for the buffer, each array has a row for each."""
+    """Data sets that have the same terms. Every array but the buffer has a row for each data set."""
 
     terms: Terms
     buffer: np.ndarray  # [row of a point, point]
@@ -107,9 +107,9 @@ def all_intervals(terms: Terms, datasets: Sequence[FailureData], context: np.nda
 
 
 def intervals_with_failures(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
-    """The same, without the intervals whose count is 0, as those add nothing to the sum."""
+    """A point for each interval whose count is above 0. The others add nothing to the sum."""
     data = all_intervals(terms, datasets, context)
-    kept = data.buffer[2] > 0
+    kept = data.values_of("count") > 0
     length = np.add.reduceat(kept.astype(int), data.offset)
     return data._replace(buffer=data.buffer[:, kept], offset=length.cumsum() - length, length=length)
 
@@ -117,9 +117,10 @@ def intervals_with_failures(terms: Terms, datasets: Sequence[FailureData], conte
 def running_totals(terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
     """A point for each time or interval: its end, the failures by then, and the weight of its square."""
     data = all_intervals(terms, datasets, context)
-    totals = np.cumsum(data.buffer[2]) - (np.cumsum(data.n) - data.n).repeat(data.length)
+    stops, _, counts = data.buffer
+    totals = np.cumsum(counts) - (np.cumsum(data.n) - data.n).repeat(data.length)
     weights = weight_of_squares(data.n, data.length).repeat(data.length)
-    return data._replace(buffer=np.stack([data.buffer[0], totals, weights]), constant=np.zeros(len(data.n)))
+    return data._replace(buffer=np.stack([stops, totals, weights]), constant=np.zeros(len(data.n)))
 
 
 def weight_of_squares(total: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -162,7 +163,7 @@ def _stretches_of(data: FailureData) -> np.ndarray:
 
 
 def _whole_logs(datasets: Sequence[FailureData]) -> tuple[np.ndarray, np.ndarray]:
-    """The same for all at once, where each holds failure times from 0 to its end; and the points of each."""
+    """The stretches of data sets that each hold failure times from 0 to their end, and how many each has."""
     times, first, length = end_to_end(datasets)
     places = first + np.arange(len(first))
     failed = np.ones(len(times) + len(first), bool)

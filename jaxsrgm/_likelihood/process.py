@@ -32,6 +32,8 @@ class Evaluation(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Process(ABC):
+    """What the terms of a likelihood call to get the mean at a point of the coordinates."""
+
     facts: Facts
     evaluation: Evaluation = Evaluation()
 
@@ -44,7 +46,7 @@ class Process(ABC):
         """The mean at the time s T, up to a factor if the process is scaled."""
 
     def curve_at(self, x: Vector, context: Vector) -> Curve:
-        """The same as a function of s. A process may work out once what all times share."""
+        """The curve as a function of s alone. A process may work out once what all times share."""
         return lambda s: self.curve(s, x, context)
 
     @property

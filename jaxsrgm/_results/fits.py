@@ -1,4 +1,4 @@
-"""One model fitted to many data sets, and the verb that makes it."""
+"""One model fitted to many data sets, and the function that makes it."""
 
 from __future__ import annotations
 

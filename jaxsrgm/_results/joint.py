@@ -1,4 +1,4 @@
-"""One model fitted to several systems at once, and the verb that does it."""
+"""One model fitted to several systems at once, and the function that does it."""
 
 from __future__ import annotations
 
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_PROFILED = 20  # systems; each one's profile costs as much as all the systems do
+_MOST_NAMED = 5  # systems, in a message
 _MOST_SHOWN = 12
 
 
@@ -108,8 +109,11 @@ class JointFit(Tabular):
         outcomes = self._fitted.solution.outcome
         worst = int(outcomes.argmax())
         odd = [str(self.keys[row]) for row in np.flatnonzero(outcomes > outcomes.min()).tolist()]
-        whose = f"For {', '.join(odd[:5])}{' and others' * (len(odd) > 5)}: " * bool(odd)
-        return whose + wording.message(self._fitted, worst)
+        message = wording.message(self._fitted, worst)
+        if not odd:
+            return message
+        others = " and others" if len(odd) > _MOST_NAMED else ""
+        return f"For {', '.join(odd[:_MOST_NAMED])}{others}: {message}"
 
     def _named(self, values: np.ndarray) -> dict[str, Numbers]:
         values = values if self.status != "failed" else values * np.nan
@@ -293,7 +297,7 @@ class JointFit(Tabular):
                 method = "delta"
             bounds = np.where(np.isinf(value)[:, None], np.inf, bounds)
         parts = [part.reshape(shape) if shape else part.item() for part in (value, stderr, *bounds.T)]
-        note = "The estimate is infinite: the fitted curves do not level off." * bool(np.isinf(value).any())
+        note = "The estimate is infinite: the fitted curves do not level off." if np.isinf(value).any() else ""
         return Estimate(parts[0], parts[1], parts[2], parts[3], {}, method, level, note=note)
 
     def to_frame(self) -> pd.DataFrame:
@@ -315,7 +319,7 @@ class JointFit(Tabular):
             labels = [f"{name}[{key}]" for key in self.keys] if name in self.separate else [name]
             listed = zip(labels, np.ravel(value).tolist(), np.ravel(error).tolist(), strict=True)
             rows += [list(row) for row in listed][:_MOST_SHOWN]
-        below = ["to_frame() has all the systems." * bool(self.separate and len(self) > _MOST_SHOWN)]
+        below = ["to_frame() has all the systems." if self.separate and len(self) > _MOST_SHOWN else ""]
         below.append(f"log L {number(self.loglik, 6)}, AIC {number(self.aic, 6)}, BIC {number(self.bic, 6)}")
         return above, ["parameter", "estimate", "std. error"], rows, below
 

@@ -16,6 +16,12 @@ from ..models._definition.family import family_of
 from .display import number
 
 _NEGLIGIBLE_START = 0.005  # failures; AIC moves by twice m(0), so this one shows in its second decimal
+_ABSURD_TOTAL = 1000  # times the failures so far; the data then cannot tell the total from infinity
+_FALL = 1e-6  # a mean that falls by less than this share of the failures is level to within rounding
+_WITHIN_FIRST = np.array([1e-3, 0.03, 0.1, 0.3, 0.6, 1.0])  # the shares of the first interval where a dip is looked for
+# A run-off stopped short if this much log-likelihood was still to gain. A known limit supplies the supremum itself,
+# so then only a maximum just inside it is in question, which needs more.
+_SHORT_OF_UNKNOWN_LIMIT, _SHORT_OF_KNOWN_LIMIT = 1e-4, 1e-3
 _OPTIMA = ("maximum of the likelihood", "minimum of the sum of squares")
 _PROCESSES = {
     "constant-rate": "no reliability growth: a constant rate fits as well",
@@ -94,7 +100,7 @@ def message(fitted: Fitted, row: int) -> str:
         parts.append(f"These data cannot tell apart values of {', '.join(loose)}, which have no standard errors.")
     if chart.packer.terms(data := fitted.datasets[row]) is CHECKED_COUNTS and _dips(fitted, row, data.points[0]):
         parts.append("Its mean dips within the first interval, which counts cannot see; use it only from there on.")
-    if outcome == INTERIOR and 1000 * max(fitted.solution.n[row], 1) < (total := _total(fitted, row)) < np.inf:
+    if outcome == INTERIOR and _ABSURD_TOTAL * max(fitted.solution.n[row], 1) < (total := _total(fitted, row)) < np.inf:
         parts.append(
             f"It lies so near an edge that its total of {total:.2g} faults means nothing; use its near forecasts only."
         )
@@ -158,8 +164,8 @@ def _boundary(fitted: Fitted, row: int) -> str:
 
 
 def _dips(fitted: Fitted, row: int, until: float) -> bool:
-    means = methods.seen_by(fitted, row, until * np.array([1e-3, 0.03, 0.1, 0.3, 0.6, 1.0]))
-    return bool((np.diff(means, prepend=0.0) < -1e-6 * fitted.solution.n[row]).any())
+    means = methods.seen_by(fitted, row, until * _WITHIN_FIRST)
+    return bool((np.diff(means, prepend=0.0) < -_FALL * fitted.solution.n[row]).any())
 
 
 def _stopped_short(fitted: Fitted, row: int) -> str | None:
@@ -167,8 +173,8 @@ def _stopped_short(fitted: Fitted, row: int) -> str | None:
     end = fitted.solution.take(row)
     still_to_gain = abs(end.gradient @ end.drift) * max(abs(end.z @ end.drift), 1.0)
     if end.limit >= 0:
-        return "a maximum just inside it is not ruled out" if still_to_gain > 1e-3 else None
-    return "the figures are approximate" if still_to_gain > 1e-4 else None
+        return "a maximum just inside it is not ruled out" if still_to_gain > _SHORT_OF_KNOWN_LIMIT else None
+    return "the figures are approximate" if still_to_gain > _SHORT_OF_UNKNOWN_LIMIT else None
 
 
 def _total(fitted: Fitted, row: int) -> float:

@@ -35,7 +35,8 @@ class LikelihoodRatio:
 
     def __repr__(self) -> str:
         finding = "fits better than" if self.pvalue <= 0.05 else "is not shown to fit better than"
-        least = ", the least that they can show" * (self.pvalue * (self.replicates + 1) < 1.5)
+        is_least = round(self.pvalue * (self.replicates + 1)) <= 1
+        least = ", the least that they can show" if is_least else ""
         return (
             f"{_label(self.richer)} {finding} {_label(self.simpler)} (likelihood ratio {self.statistic:.3g}, "
             f"p = {self.pvalue:.2g} from {self.replicates} simulations{least})."
@@ -59,7 +60,7 @@ def likelihood_ratio(
     """Test a model against a richer one that contains it, or test whether several systems share a parameter.
 
     In this field the simpler model usually lies on a boundary of the richer, where the ratio is not chi-squared. So
-    its law is simulated from the simpler fit, which is right there as well as inside.
+    its distribution is simulated from the simpler fit, which is right there as well as inside.
 
     Parameters
     ----------

@@ -39,16 +39,16 @@ def test_an_exponential_delay_has_a_closed_form():
 
 
 @pytest.mark.parametrize(
-    ("delay", "law"),
+    ("delay", "distribution"),
     [
         ("weibull", lambda scale, shape: stats.weibull_min(shape, scale=scale)),
         ("log-normal", lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu))),
     ],
 )
-def test_other_delays_against_scipys_censored_fit(delay, law):
+def test_other_delays_against_scipys_censored_fit(delay, distribution):
     fit = srgm.fit(with_correction("goel-okumoto", delay=delay), DATA)
     a, b, *own = fit.params.values()
-    fitted = law(*own)
+    fitted = distribution(*own)
     shape, _, scale = fitted.dist.fit(stats.CensoredData(WAITS[DONE], right=WAITS[~DONE]), floc=0)
     assert_allclose(fitted.ppf([0.2, 0.9]), fitted.dist(shape, scale=scale).ppf([0.2, 0.9]), rtol=1e-3)
     delays = fitted.logpdf(WAITS[DONE]).sum() + fitted.logsf(WAITS[~DONE]).sum()

@@ -225,6 +225,8 @@ def test_phase_type(ntds):
     fit = srgm.phase_type(data, 3)
     orders = json.loads(fit.model.name.removeprefix("erlang-mixture").replace("(", "[").replace(")", "]"))
     a, rates = np.reshape(list(fit.params.values()), (2, -1))
-    laws = stats.gamma(orders, scale=1 / rates)
-    assert fit.loglik == pytest.approx(np.log(laws.pdf(data.times[:, None]) @ a).sum() - laws.cdf(data.end) @ a)
+    distributions = stats.gamma(orders, scale=1 / rates)
+    assert fit.loglik == pytest.approx(
+        np.log(distributions.pdf(data.times[:, None]) @ a).sum() - distributions.cdf(data.end) @ a
+    )
     assert sum(orders) <= 3 and fit.loglik > max(srgm.fit(name, data).loglik for name in ("go", "delayed-s-shaped"))

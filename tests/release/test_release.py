@@ -70,9 +70,9 @@ def test_min_cost_closed_form(ntds):
     )
     floor = release.min_cost(fit, **costs, reliability=0.999, mission=30)
     assert floor.time == pytest.approx(np.log(a * -np.expm1(-30 * b) / -np.log(0.999)) / b) and "floor" in floor.message
-    dear = costs | {"test_time": 1.0}
-    assert release.min_cost(fit, **dear).extra == 0
-    assert release.min_cost(fit, **dear, earliest=0).time == pytest.approx(np.log(a * b * 49) / b)
+    expensive = costs | {"test_time": 1.0}
+    assert release.min_cost(fit, **expensive).extra == 0
+    assert release.min_cost(fit, **expensive, earliest=0).time == pytest.approx(np.log(a * b * 49) / b)
     assert release.min_cost(fit, **costs, life=900).time == 900
 
 

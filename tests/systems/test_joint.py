@@ -59,7 +59,7 @@ def test_a_failure_in_a_pause_is_refused():
 
 
 @pytest.mark.parametrize(
-    "verb",
+    "call",
     [
         lambda: srgm.fit("jelinski-moranda", PAUSED),
         lambda: srgm.fit("goel-okumoto", PAUSED, estimator="least-squares"),
@@ -74,9 +74,9 @@ def test_a_failure_in_a_pause_is_refused():
         lambda: srgm.plot.duane(PAUSED),
     ],
 )
-def test_a_verb_that_cannot_honour_windows_says_so(verb):
+def test_a_function_that_cannot_honour_windows_says_so(call):
     with pytest.raises(srgm.DataError, match="window|pause"):
-        verb()
+        call()
 
 
 def test_a_forecast_does_not_take_a_pause_for_quiet():

@@ -28,6 +28,7 @@ from .quantities import CUMULATIVE_HAZARD, HAZARD, Gap
 
 # Past the last fault, a formula such as Jelinski-Moranda's is negative.
 _SIGNED_GAP = CUMULATIVE_HAZARD._replace(domain=Real())
+_SIMULATED = {quantity.name for quantity in (MEAN, INTENSITY, INCREMENT, RISK)}
 _MOST_KEPT = 100  # futures, of a few megabytes each
 # Where a limit lies at infinity, a search stops at a vast but finite number of faults. A count or a wait of so many
 # times the failures or the length of the test then stands for an infinite one.
@@ -39,7 +40,7 @@ _NEAR_FUTURE, _FAR_FUTURE = 10, 50
 
 def is_simulated(quantity: Quantity) -> bool:
     """Whether the quantity depends on the failures, past or to come, and so is no formula of the parameters."""
-    return quantity in (MEAN, INTENSITY, INCREMENT, RISK) or quantity.crosses is not None
+    return quantity.name in _SIMULATED or quantity.crosses is not None
 
 
 class _Point:

@@ -12,12 +12,17 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy  # which loads `special` on first use
 
-_PATHS = 1000
+_PATHS = 1000  # they are stratified, so that their means are far more exact than those of independent draws
 _SINGLY = 200  # so many further gaps are drawn one by one, and later ones in blocks that grow by 6%
 _BLOCK_EDGES = np.concatenate([np.arange(_SINGLY), np.unique(np.round(_SINGLY * 1.06 ** np.arange(190.0)))])
 _LENGTHS = np.geomspace(1e-12, 1e12, 97)  # of a gap, as multiples of T: where its hazard is tabulated
 _AHEAD = np.concatenate([[0.0], np.geomspace(1e-5, 1e3, 105), np.geomspace(2e3, 1e12, 25)])  # multiples of T
-_TINY = 1e-300
+_TINY = 1e-300  # stands for 0, which has no logarithm
+_LEVEL = 1e-9  # a logarithm that changes by less than this between two entries of a table is level
+_ROUNDING = 1e-13  # a rate that changes by less than this share of itself from one gap to the next is constant
+# The rates of later gaps lie on a straight line if they are this near it. That is far above rounding.
+_ON_LINE, _ON_LINE_NEAR_ZERO = 1e-7, 1e-9
+_AS_GOOD_AS_ENDLESS = 1e7  # with more faults left than this, their binomial count is Poisson to seven digits
 
 
 class Present(NamedTuple):
@@ -35,7 +40,7 @@ class GapFuture(Protocol):
         """The expected number of further failures."""
 
     def intensity(self, ahead: np.ndarray) -> np.ndarray:
-        """Its slope."""
+        """The slope of that mean."""
 
     def risk(self, ahead: np.ndarray, mission: np.ndarray) -> np.ndarray:
         """Minus the logarithm of the chance of no failure in a mission that starts then."""
@@ -45,16 +50,19 @@ class GapFuture(Protocol):
 
 
 def future(now: Present, seed: tuple[int, ...]) -> GapFuture:
-    """The closed form, if probing shows that the model has it."""
-    steps = np.array([-1.0, 0, 1, 2, 3, 7, 50, 1000])[:, None]
-    lengths = now.end * np.array([1.0, 0.01])
-    rates = now.cumulative_hazard(*np.broadcast_arrays(lengths, max(now.n, 2) + steps)) / lengths
-    fall = rates[0, 0] - rates[1, 0]
-    line = np.maximum(rates[1, 0] - fall * steps, 0.0)
-    if fall > -1e-13 * rates[1, 0] and np.allclose(np.fmax(rates, 0), line, rtol=1e-7, atol=1e-9 * rates[1, 0]):
-        rate = max(rates[1, 0] - fall * (now.n + 1 - max(now.n, 2)), 0.0)
-        return _Depleting(float(rate), float(fall) if fall > 1e-13 * rates[1, 0] else 0.0)
-    return _Simulated(now, np.random.default_rng([*seed, 5]))
+    """The closed form if probing shows that the model has it, and else a simulation."""
+    latest = max(now.n, 2)
+    steps = np.array([-1.0, 0, 1, 2, 3, 7, 50, 1000])[:, None]  # the gaps that are probed, counted from the latest
+    lengths = now.end * np.array([1.0, 0.01])  # an exponential gap has one rate at both
+    rates = now.cumulative_hazard(*np.broadcast_arrays(lengths, latest + steps)) / lengths
+    rate_before, latest_rate = rates[:2, 0]
+    fall = rate_before - latest_rate
+    line = np.maximum(latest_rate - fall * steps, 0.0)
+    is_linear = np.allclose(np.fmax(rates, 0), line, rtol=_ON_LINE, atol=_ON_LINE_NEAR_ZERO * latest_rate)
+    if not (is_linear and fall > -_ROUNDING * latest_rate):
+        return _Simulated(now, np.random.default_rng([*seed, 5]))
+    next_rate = max(latest_rate - fall * (now.n + 1 - latest), 0.0)
+    return _Depleting(float(next_rate), float(fall) if fall > _ROUNDING * latest_rate else 0.0)
 
 
 class _Depleting(NamedTuple):
@@ -76,7 +84,7 @@ class _Depleting(NamedTuple):
         return -self.rate / self.fall * np.where(ahead == 0, -self.fall * mission, spared) if self.rate else 0 * ahead
 
     def cdf(self, count: float, ahead: float, width: float) -> float:
-        if self.fall * 1e7 < self.rate:
+        if self.fall * _AS_GOOD_AS_ENDLESS < self.rate:
             mean = np.exp(-self.fall * ahead) * self.mean(np.array(width))
             return float(scipy.special.pdtr(count, mean)) if mean < np.inf else 0.0
         chance = np.exp(-self.fall * ahead) * -np.expm1(-self.fall * width)
@@ -101,7 +109,7 @@ class _Simulated:
         paths = np.arange(_PATHS)
         self.ages = self.times[:, None] - self.edges[self.rows, paths] + now.waited * (self.rows == 0)
         self.block_rates = self.sizes[self.rows] / lengths[self.rows, paths]
-        own = np.fmax(now.hazard(np.maximum(self.ages, 1e-12 * now.end), self.numbers[self.rows]), 0.0)
+        own = np.fmax(now.hazard(np.maximum(self.ages, _LENGTHS[0] * now.end), self.numbers[self.rows]), 0.0)
         self.rates = self._known(np.where(self.rows < _SINGLY, own, self.block_rates).mean(axis=1))
         self.means = np.append(0.0, np.cumsum(self._between()))
         self._risks: dict[float, np.ndarray] = {}
@@ -120,12 +128,12 @@ class _Simulated:
             [np.interp(np.log(d), own, np.log(grid), right=np.inf) for d, own in zip(draws, logs, strict=True)]
         )
         lengths[0] = np.maximum(lengths[0] - now.waited, 0.0)
-        # A block's sum has the mean of so many gaps, and the spread of their sum.
+        # A block's sum has the mean of so many gaps, and the variance of their sum.
         blocks = lengths[_SINGLY:]
         sizes = self.sizes[_SINGLY:, None]
         usual = np.minimum(blocks, grid[-1]).mean(axis=1, keepdims=True)
         lengths[_SINGLY:] = np.maximum(sizes * usual + np.sqrt(sizes) * (blocks - usual), blocks)
-        return lengths, logs[:, -1] - logs[:, -2] < 1e-9
+        return lengths, logs[:, -1] - logs[:, -2] < _LEVEL
 
     def _known(self, values: np.ndarray) -> np.ndarray:
         return np.where(self.lost, np.nan, values)
@@ -134,7 +142,7 @@ class _Simulated:
         """The integral of the rate between the times, taking it to follow a power of time."""
         flow = np.maximum(self.rates[1:] * self.times[1:], _TINY)
         growth = np.diff(np.log(flow))
-        average = flow[:-1] * np.where(np.abs(growth) > 1e-9, np.expm1(growth) / growth, 1.0)
+        average = flow[:-1] * np.where(np.abs(growth) > _LEVEL, np.expm1(growth) / growth, 1.0)
         return np.append(self.times[1] * self.rates[:2].mean(), average * np.diff(np.log(self.times[1:])))
 
     def _read(self, values: np.ndarray, ahead: np.ndarray) -> np.ndarray:

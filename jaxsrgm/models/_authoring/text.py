@@ -120,11 +120,8 @@ class Parser:
             kind = str(match.lastgroup)
             text = unicodedata.normalize("NFKC", _SAME.get(match[0], match[0]))
             if kind == "raised":
-                tokens += [
-                    Token("sign", "^", at),
-                    *[Token("sign", "-", at)] * (text[0] == "−"),
-                    Token("number", text.lstrip("−") or "?", at),
-                ]
+                minus = [Token("sign", "-", at)] if text[0] == "−" else []
+                tokens += [Token("sign", "^", at), *minus, Token("number", text.lstrip("−") or "?", at)]
             elif kind != "skip":
                 tokens.append(Token(kind, re.sub(r"[\\{}]", "", text) if kind == "name" else text, at))
             at = match.end()
@@ -140,7 +137,8 @@ class Parser:
     def _split_products(self, tokens: list[Token]) -> list[Token]:
         """Print joins letters, as in e^(-bt). A run of t, e^ and symbols seen elsewhere is a product."""
         runs = {token.text for token in tokens if token.kind == "name"}
-        alone = {"t", *"m" * self.equation, *(run for run in runs if len(run) == 1), *self.declared}
+        variables = ("t", "m") if self.equation else ("t",)
+        alone = {*variables, *(run for run in runs if len(run) == 1), *self.declared}
         alone |= {run[0] for run in runs if len(run) == 2 and run[1] == "t" and not self._is_word(run)}
         parted = []
         for token, after in zip(tokens, [*tokens[1:], tokens[-1]], strict=True):

@@ -87,7 +87,7 @@ class Family(ABC, Generic[SomeModel]):
 
     @abstractmethod
     def chart(self, model: SomeModel) -> Chart:
-        """The same likelihood in the coordinates that are searched. Equal models must get the same object."""
+        """The same likelihood in the coordinates that are searched. Keep it with `kept_chart`."""
 
     def why_not_least_squares(self, model: SomeModel) -> str | None:
         """Why least squares on the running total cannot fit the model, or None if it can."""
