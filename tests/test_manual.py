@@ -1,4 +1,4 @@
-"""The examples in the README, the docs, the docstrings and examples/ all run."""
+"""The examples in the README, the docs, the docstrings and examples/ all run, and print what the pages show."""
 
 import doctest
 import importlib
@@ -7,6 +7,7 @@ import pkgutil
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +21,7 @@ from jaxsrgm._cli import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+HOOKS = runpy.run_path(str(ROOT / "docs/hooks.py"))  # its docstring says how a page shows output
 
 
 @pytest.fixture(autouse=True)
@@ -39,12 +41,42 @@ def write_samples():
     Path("log.csv").write_bytes((ROOT / "tests/inputs/teams/fleet.csv").read_bytes())
 
 
+def check_examples(text):
+    """Run a page's examples in order, and compare what each prints with the output that the page shows for it."""
+    namespace = {"__name__": "page"}
+    checker = doctest.OutputChecker()
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    examples = list(HOOKS["EXAMPLE"].finditer(text))
+    assert sum(found["language"] == "python" for found in examples) == text.count("```python"), "a block would not run"
+    wrong = []
+    for found in examples:
+        printed = HOOKS["run_example"](found, namespace)
+        if found["shown"] is not None and not checker.check_output(found["shown"], printed, flags):
+            wrong.append(f"{found['block']}\nThe page shows:\n{found['shown']}\nBut it prints:\n{printed}")
+    assert not wrong, "\n".join(wrong)
+
+
+def test_shown_output_is_checked():
+    page = "```python\nprint('a  =', 1.25)\n```\n\n```text\n{}\n```\n"
+    check_examples(page.format("a = 1.2..."))
+    with pytest.raises(AssertionError, match="But it prints"):
+        check_examples(page.format("a = 1.3..."))
+
+
+def test_a_tutorial_gets_its_output_and_pictures():
+    block = "```python\nimport matplotlib.pyplot as plt\nplt.title('Found')\nprint(6 * 7)\n```"
+    text, pictures = HOOKS["run_tutorial"]("tutorial-x", f"{block}\n\n```text\n4...\n```\n")
+    assert text == f"{block}\n\n```text\n42\n```\n\n![Found](figures/tutorial-x-1.png)\n"
+    assert pictures["figures/tutorial-x-1.png"].startswith(b"\x89PNG")
+    with pytest.raises(RuntimeError, match="status 2"):
+        HOOKS["run_tutorial"]("tutorial-x", "```console\n$ jaxsrgm models --no-such-flag\n```\n")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
     text = page.read_text(encoding="utf-8")
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {"__name__": "page"})
-    for command in re.findall(r"(?:^\$ |\.venv/bin/)jaxsrgm (.*)", text, re.M):
-        assert main(shlex.split(command)) == 0
+    shutil.copytree(ROOT / "examples", "examples")
+    check_examples(text)
     for command in re.findall(r"^jaxsrgm (analyze \w+\.csv .*)", text, re.M):  # on a user's own file
         write_samples()
         assert main([*shlex.split(command), "--model", "goel-okumoto"]) in (0, 3)
