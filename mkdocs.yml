@@ -13,6 +13,7 @@ theme:
   name: material
   font: false
   features: [navigation.sections, content.code.copy]
+extra_css: [manual.css]  # from docs/hooks.py
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
@@ -35,7 +36,7 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - For a test lead: [reading.md, forecast.md, open-defects.md, systems.md, reports.md]
+  - For a test lead: [tutorial-test-lead.md, reading.md, forecast.md, open-defects.md, systems.md, reports.md]
   - For a researcher:
       [fitting.md, models.md, own-models.md, families.md, choosing.md, intervals.md, release.md, papers.md, checking.md, departures.md]
   - Look up: [reference.md, performance.md, internals.md, changelog.md]

@@ -39,6 +39,11 @@ EXAMPLE = re.compile(
 )
 COMMAND = re.compile(r"(?:^\$ |\.venv/bin/)jaxsrgm (.*)", re.M)
 GATE_NOT_PASSED = 3
+# The theme's column is too narrow for the command's output, which is 100 characters wide.
+STYLE = """
+.md-grid { max-width: 76rem; }
+.md-typeset img[src^="figures/"] { width: 32rem; }
+"""
 
 
 def run_example(example, namespace):
@@ -109,6 +114,7 @@ def on_files(files, config):
     linked = {path for page in ROOT.glob("docs/*.md") for path in OUTSIDE.findall(page.read_text(encoding="utf-8"))}
     for path in sorted(linked):
         files.append(File.generated(config, f"source/{path}.txt", abs_src_path=str(ROOT / path)))
+    files.append(File.generated(config, "manual.css", content=STYLE))
     for page in files.documentation_pages():
         if page.name.startswith("tutorial-"):
             page.content_string, pictures = run_tutorial(page.name, page.content_string)
