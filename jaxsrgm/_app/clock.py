@@ -69,7 +69,8 @@ class Clock:
             parts.append(span(round_number(extra / self.pace, 2), self.calendar.unit or "intervals"))
         if extra and (day := self.date(extra)):
             parts.append(f"until {day:%Y-%m-%d}")
-        return self.length(shown or extra) + suffix + f" ({', '.join(parts)})" * bool(parts)
+        text = self.length(shown or extra) + suffix
+        return f"{text} ({', '.join(parts)})" if parts else text
 
     def moment(self, start: float, stop: float) -> str:
         """A stretch of the past: a week's number, a date, or a time."""

@@ -135,7 +135,8 @@ def load(args: Namespace) -> Project | Groups:
 def title(args: Namespace) -> str:
     """What to call the data."""
     files = ["standard input" if source == "-" else Path(source).name for source in args.source]
-    parts = [files[0] + f" and {len(files) - 1} more" * (len(files) > 1), args.sheet, *(args.group or ())]
+    named = f"{files[0]} and {len(files) - 1} more" if len(files) > 1 else files[0]
+    parts = [named, args.sheet, *(args.group or ())]
     return ", ".join(filter(None, [*parts, args.release and f"release {args.release}"]))
 
 

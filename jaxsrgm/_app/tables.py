@@ -63,7 +63,7 @@ def _group_row(name: str, outlook: Outlook, with_open: bool) -> list[Any]:
     return [
         name,
         data.n_failures,
-        *[outlook.backlog and outlook.backlog.now] * with_open,
+        *([outlook.backlog and outlook.backlog.now] if with_open else []),
         forecast.present(outlook),
         "{} ({})".format(*shown(outlook.failures, True)),
         "{} ({})".format(*shown(outlook.remaining, True)) if bounded else "not bounded",
@@ -86,23 +86,26 @@ def of_groups(column: str, groups: dict[str, Outlook | str]) -> Table:
     header = [
         column,
         "found",
-        *["open"] * with_open,
+        *(["open"] if with_open else []),
         "rate",
         f"in the next {clock.length(first.ahead)}",
         "left in all",
-        "MTBF now" + f", {clock.data.unit}" * bool(clock.data.unit),
+        f"MTBF now, {clock.data.unit}" if clock.data.unit else "MTBF now",
         f"no failure in {clock.length(first.mission)}",
         *(f"90% sure of {t.kind} {t.value:g} after" for t in first.targets if t.kind != "half"),
     ]
     rows = [_group_row(name, outlooks[name], with_open) for name, count in found.items() if count >= FEWEST]
     tiny = ", ".join(f"{name} ({count})" for name, count in found.items() if count < FEWEST)
-    below = [
-        f"Medians, with {100 * first.failures.level:g}% ranges. Each group is forecast alone, so the rows do not add "
-        "up to a forecast of the whole." * bool(rows),
-        clock.describe(),
-        textwrap.fill(f"Too few to tell, with fewer than {FEWEST} failures each: {tiny}.", 120) * bool(tiny),
-        *(f"{name}: {why}" for name, why in groups.items() if isinstance(why, str)),
-    ]
+    below = []
+    if rows:
+        below.append(
+            f"Medians, with {100 * first.failures.level:g}% ranges. Each group is forecast alone, so the rows do not "
+            "add up to a forecast of the whole."
+        )
+    below.append(clock.describe())
+    if tiny:
+        below.append(textwrap.fill(f"Too few to tell, with fewer than {FEWEST} failures each: {tiny}.", 120))
+    below += [f"{name}: {why}" for name, why in groups.items() if isinstance(why, str)]
     return Table(f"Forecasts by {column}", [], header, rows, list(filter(None, below)))
 
 

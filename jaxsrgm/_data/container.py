@@ -483,7 +483,7 @@ class FailureData:
         elif self.windows is not None:
             until += f", from {self.windows[0, 0]:.10g} to {self.windows[0, 1]:.10g} only"
         if self.counts is None:
-            return f"{self.n_failures} failure time{'s' * (self.n_failures != 1)}, {until}"
+            return f"{self.n_failures} failure time{'' if self.n_failures == 1 else 's'}, {until}"
         return f"{self.n_failures} failures in {len(self.points)} intervals, {until}"
 
     def __repr__(self) -> str:
@@ -528,4 +528,4 @@ def refuse_windows(data: FailureData, what: str, why: str) -> None:
 
 def idle_failures(place: str, count: int) -> str:
     """The refusal of failures that came with no effort."""
-    return f"{place} has {count} failure{'s' * (count > 1)} {_IDLE}"
+    return f"{place} has {count} failure{'s' if count > 1 else ''} {_IDLE}"

@@ -98,7 +98,9 @@ class MeanCumulative:
         return pd.DataFrame(columns, pd.Index(self.times, name="time"))
 
     def __repr__(self) -> str:
-        band = f" ({100 * self.level:g}% band {self.lower[-1]:.3g} to {self.upper[-1]:.3g})" * (len(self.datasets) > 1)
+        band = ""
+        if len(self.datasets) > 1:
+            band = f" ({100 * self.level:g}% band {self.lower[-1]:.3g} to {self.upper[-1]:.3g})"
         return f"By the age {self.times[-1]:.6g}, a system has had {self.value[-1]:.3g} failures on average{band}."
 
 

@@ -42,7 +42,7 @@ class Backtest(Tabular):
         """The outcome in words."""
         held = sum(row[-2] for row in self.rows)
         above = sum(row[2] > row[5] for row in self.rows)
-        more = f" In {above}, more failures came than its top." * bool(above)
+        more = f" In {above}, more failures came than its top." if above else ""
         return f"Of {len(self)} forecasts from earlier in this project, the 95% range held in {held}.{more}"
 
     def to_frame(self) -> pd.DataFrame:
@@ -105,7 +105,8 @@ def backtest(
 
     def one(now: float) -> list[list[Any]]:
         later = sorted({snapped(now * (1 + h)) for h in _HORIZONS if now * (1 + h) <= data.end * (1 + 1e-9)} - {now})
-        later = later or data.points[data.points > now][:1].tolist() * (data.counts is not None)
+        if not later and data.counts is not None:  # the intervals are longer than every horizon, so take the next one
+            later = data.points[data.points > now][:1].tolist()
         if not later:
             return []
         coming = forecast(data.until(now), chosen, seed, earlier=as_they_stood(releases, data, now))

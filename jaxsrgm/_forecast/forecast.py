@@ -210,7 +210,8 @@ class Forecast(Tabular):
             The median and the range.
         """
         parts = np.asarray(self.quantile(self._tails(level, ahead), ahead))
-        return self._estimate(parts, level, "The data set no upper bound on it." * bool(np.isinf(parts[2]).any()))
+        note = "The data set no upper bound on it." if np.isinf(parts[2]).any() else ""
+        return self._estimate(parts, level, note)
 
     def remaining(self, level: float = 0.95) -> Estimate:
         """All the failures that will still be reported, if testing and use go on as they did.
@@ -232,7 +233,7 @@ class Forecast(Tabular):
         most = _BOUNDED * max(release.n_failures for release in (self.data, *self.earlier))
         parts[parts > most] = np.inf
         parts[1] = min(parts[1], most)
-        note = "The data do not bound the total; ask for the failures in a stated time." * bool(np.isinf(parts[2]))
+        note = "The data do not bound the total; ask for the failures in a stated time." if np.isinf(parts[2]) else ""
         return self._estimate(parts, level, note)
 
     def intensity(self, level: float = 0.95) -> Estimate:
@@ -461,7 +462,7 @@ class Forecast(Tabular):
         below = [
             present,
             total if left.upper < np.inf else "The data do not bound the total that is left.",
-            f"Defects open now: {data.n_open}; `open` forecasts them." * (data.closed is not None),
+            f"Defects open now: {data.n_open}; `open` forecasts them." if data.closed is not None else "",
             self.message,
             between.note,
         ]

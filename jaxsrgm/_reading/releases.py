@@ -78,7 +78,8 @@ def read_releases(source: Source, by: str | None = None, **options: Unpack[ReadO
 
 def _by_version(table: Table, options: Options, column: str, guessed: bool) -> stages.Builders:
     planned = guessed and not vocabulary.columns([column], "version")
-    table.notes.append(f'Releases from "{column}"' + ", as no column says where each defect was found" * planned + ".")
+    reason = ", as no column says where each defect was found" if planned else ""
+    table.notes.append(f'Releases from "{column}"{reason}.')
     builders = stages.groups(table, options, column, own_origins=True)
     if builders.keys() == {BLANK}:
         raise DataError(f'No defect has a value in "{column}". Name the column of releases with the option `by`.')

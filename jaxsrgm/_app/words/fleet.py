@@ -20,7 +20,8 @@ def answers(fleet: Fleet) -> Answers:
     clock = fleet.clock
     value, lower, upper = ranged(mean.value[-1], mean.lower[-1], mean.upper[-1])
     so_far = f"By the age of {clock.length(mean.times[-1])}, a system has had {value} failures on average"
-    so_far += f"; range {lower} to {upper}" * bool(np.isfinite(mean.stderr[-1]))
+    if np.isfinite(mean.stderr[-1]):
+        so_far += f"; range {lower} to {upper}"
     choice = f"{fit.model.name} fits best of {len(fleet.ranked)}." if len(fleet.ranked) > 1 else f"{fit.model.name}."
     found = [
         ("Mean cumulative", so_far + ". This needs no model."),

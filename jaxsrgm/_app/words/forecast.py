@@ -46,7 +46,7 @@ def headline(outlook: Outlook) -> str:
         "rising": f"The data show no reliability growth now: after falling, the failure rate has risen since {when}.",
     }.get(kind)
     text = found or no_growth_notice(outlook.clock.data) or outlook.trend.message  # type: ignore[union-attr]
-    return text + " This is per unit of test effort." * outlook.clock.by_effort
+    return f"{text} This is per unit of test effort." if outlook.clock.by_effort else text
 
 
 def goal(outlook: Outlook, kind: str, value: float) -> str:
@@ -83,8 +83,9 @@ def wait(clock: Clock, target: Target) -> str:
 def _left(outlook: Outlook) -> str:
     if outlook.remaining.upper < np.inf:
         total = "About {} in all; range {}.".format(*shown(outlook.remaining, True))
-        covers = " That is what will still be reported if testing and use go on as for the earlier releases."
-        return total + covers * bool(outlook.forecast.earlier)
+        if outlook.forecast.earlier:
+            total += " That is what will still be reported if testing and use go on as for the earlier releases."
+        return total
     length = round_number(outlook.clock.data.end, 2)
     value, reach = shown(outlook.forecast.failures(length, outlook.failures.level), True)
     return (
@@ -96,7 +97,7 @@ def _left(outlook: Outlook) -> str:
 def _earlier(outlook: Outlook) -> Answers:
     coming, failures = outlook.forecast, outlook.failures
     if not coming.earlier:
-        return [("Earlier releases", coming.message)] * bool(coming.message)
+        return [("Earlier releases", coming.message)] if coming.message else []
     alone = coming.alone.failures(outlook.ahead, failures.level)
     _, reach = shown(alone, True)
     text = f"{coming.message} From its own data alone, the range of the failures to expect would be {reach}"
@@ -145,8 +146,10 @@ def _doubts(outlook: Outlook) -> str:
         f"Ranges are {100 * outlook.failures.level:g}%. They allow for bursts, drift and the choice of model, "
         "and assume that testing goes on."
     ]
-    doubts += ["There are few failures to forecast from."] * (data.n_failures < 4 * FEWEST)
-    doubts += ["The forecast does not use the covariates."] * bool(data.columns)
+    if data.n_failures < 4 * FEWEST:
+        doubts.append("There are few failures to forecast from.")
+    if data.columns:
+        doubts.append("The forecast does not use the covariates.")
     return " ".join(doubts)
 
 
@@ -170,7 +173,7 @@ def last_answers(outlook: Outlook, change: Answers) -> Answers:
     return [
         ("Reliability", _reliability(outlook)),
         *change,
-        *[("Clock", clock.describe())] * clock.by_effort,
+        *([("Clock", clock.describe())] if clock.by_effort else []),
         ("How sure", _doubts(outlook)),
     ]
 

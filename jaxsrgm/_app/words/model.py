@@ -83,7 +83,8 @@ def model_answers(analysis: Analysis) -> Answers:
             f"{fit.model.name} fits best of {len(ranked)} models by {ranked.criterion.upper()}, with {weight:.0%} "
             "of the weight."
         )
-    choice += f" {fit.caveat}" * bool(fit.caveat)
+    if fit.caveat:
+        choice += f" {fit.caveat}"
     if model.goodness is not None:
         finding = (
             "It does not fit these data well"
@@ -105,11 +106,12 @@ def model_answers(analysis: Analysis) -> Answers:
         f"{percent(r.lower)} to {percent(r.upper)}."
     )
     estimates = (r, model.failures, model.remaining, *(target.wait for target in model.targets))
-    rough = any("approximate" in estimate.note for estimate in estimates if estimate is not None)
+    if any("approximate" in estimate.note for estimate in estimates if estimate is not None):
+        choice += " Some ends of its ranges are approximate."
     return [
-        ("Model", choice + " Some ends of its ranges are approximate." * rough),
+        ("Model", choice),
         *_effects(analysis),
-        *[("Its failures", " ".join(expect))] * bool(expect),
+        *([("Its failures", " ".join(expect))] if expect else []),
         ("Its reliability", chance),
         *(("Its wait", _target(outlook, target)) for target in model.targets),
     ]

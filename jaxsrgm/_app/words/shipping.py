@@ -64,7 +64,9 @@ def _fixes(clock: Clock, effort: Effort) -> str:
         f"To be {100 * effort.chance:g}% sure of the target for open defects, the team must close about {enough} "
         f"{each} until the deadline. Of late it has closed {lately}."
     )
-    return text + " That is enough if it is kept up, and reaches the oldest defects too." * (recent >= needed)
+    if recent >= needed:
+        text += " That is enough if it is kept up, and reaches the oldest defects too."
+    return text
 
 
 def shipping_answers(outlook: Outlook) -> Answers:

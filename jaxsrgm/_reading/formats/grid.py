@@ -199,7 +199,7 @@ def assemble(frame: pd.DataFrame, header: Sequence[Any] | None, notes: list[str]
         frame = frame.iloc[np.delete(np.arange(len(frame)), empty)]
         above = empty - np.arange(len(empty))
         if inside := int(np.sum((above > 0) & (above < len(frame)))):
-            notes = [*notes, f"Skipped {inside} empty row{'s' * (inside > 1)} among the data."]
+            notes = [*notes, f"Skipped {inside} empty row{'s' if inside > 1 else ''} among the data."]
     while len(frame) > 1 and is_footer(last := frame.iloc[-1].tolist(), frame.shape[1]):
         notes, frame = [*notes, footer_note(last)], frame.iloc[:-1]
     if not len(frame):
@@ -267,7 +267,7 @@ def from_grid(rows: list[list[Any]], notes: list[str], wanted: Sequence[str] = (
 def skipped_note(rows: Sequence[Sequence[Any]]) -> list[str]:
     """The note for the rows above the table."""
     titles = sum(bool(_filled(row)) for row in rows)
-    return [f"Skipped {titles} title row{'s' * (titles > 1)}."] if titles else []
+    return [f"Skipped {titles} title row{'s' if titles > 1 else ''}."] if titles else []
 
 
 def from_frame(frame: pd.DataFrame) -> Table:

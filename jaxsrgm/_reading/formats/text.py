@@ -212,7 +212,8 @@ def _parse(
 
     at = records[first].start() if first < len(records) else len(content)
     body, comments = _without_comments(content[at:], separator, width) if b"#" in content else (content[at:], 0)
-    notes += [f"Skipped {comments} comment line{'s' * (comments > 1)}."] * bool(comments)
+    if comments:
+        notes.append(f"Skipped {comments} comment line{'s' if comments > 1 else ''}.")
     if len(body) > 100_000:  # a total below a long column would make all of it text
         line = body[-1000:].rstrip().rpartition(b"\n")[2] or b"0"
         if b'"' not in line and is_footer(last := _split(line.decode(), separator or "\x1f")[0], width):

@@ -132,7 +132,7 @@ class Calendar:
         shared = self._before(rows.testing)
         if self.counted or own == shared:
             skipped = self.opens.min() < shared
-            return shared, self._first_words("the first report" + " that counts" * bool(skipped))
+            return shared, self._first_words("the first report that counts" if skipped else "the first report")
         if own is not None and self.options.where and self._begins_later(table, rows):
             return own, self._first_words("the first selected report, as those begin later than the rest")
         return shared, self._first_words("the first row of any defect or test, selected or not")
@@ -317,7 +317,7 @@ class Calendar:
         late = closes > self.end if exact else opens >= self.end
         for outside, side in ((early, "before `start`"), (late, "after `end`")):
             if lost := int(counts[outside].sum()):
-                table.warn(f"Left out {lost} failure{'s' * (lost > 1)} dated {side}.")
+                table.warn(f"Left out {lost} failure{'s' if lost > 1 else ''} dated {side}.")
         return ~early & ~late
 
     def _edges(self, *parts: np.ndarray) -> np.ndarray:

@@ -280,7 +280,7 @@ def _openings(table: Table, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     if opens[0]:
         table.notes.append(f"Time counts from {opens[0]:.10g}, where the first interval opens.")
     if pauses := [f"from {ends[row]:.10g} to {opens[row + 1]:.10g}" for row in np.flatnonzero(~meets)]:
-        more = f", and in {len(pauses) - 3} more pauses" * (len(pauses) > 3)
+        more = f", and in {len(pauses) - 3} more pauses" if len(pauses) > 3 else ""
         table.notes.append(
             f"The intervals do not meet: nothing was observed {', '.join(pauses[:3])}{more}. Time runs on meanwhile; "
             "if testing stood still, give `widths`."

@@ -34,7 +34,8 @@ def _pieces(cell: Any, parted: bool) -> tuple[Any, ...]:
         if listed and (named := re.findall(r"""['"]name['"]: ?['"]([^'"]*)""", cell)):
             return tuple(named)
         pieces = re.split(r"[,;|\n]", listed[1] if listed else cell) if parted else [cell]
-        return tuple(filter(None, (piece.strip().strip("'\"" * bool(listed)) for piece in pieces)))
+        quotes = "'\"" if listed else ""
+        return tuple(filter(None, (piece.strip().strip(quotes) for piece in pieces)))
     return cell if isinstance(cell, tuple) else (cell,)
 
 
@@ -88,4 +89,6 @@ class Values:
             key=lambda item: -len(item[1]),
         )
         shown = [f"{str(value)[:40]} ({len(run)})" for value, run in groups[:most]]
-        return ", ".join(shown + [f"and {len(groups) - most} more"] * (len(groups) > most))
+        if len(groups) > most:
+            shown.append(f"and {len(groups) - most} more")
+        return ", ".join(shown)

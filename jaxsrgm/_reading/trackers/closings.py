@@ -132,5 +132,5 @@ def _note(table: Table, rows: np.ndarray, what: str) -> None:
     keys = sorted(vocabulary.columns(table.names, "id"), key=lambda j: "key" not in field(table.names[j]))
     first = np.flatnonzero(rows)[:_MOST_NAMED].tolist()
     names = [str(table.frame[keys[0]].iloc[row])[:40] if keys else table.where(row) for row in first]
-    more = f" and {count - len(first)} more" * (count > len(first))
+    more = f" and {count - len(first)} more" if count > len(first) else ""
     table.notes.append(f"{count} defect{'s have' if count > 1 else ' has'} {what}: {', '.join(names)}{more}.")

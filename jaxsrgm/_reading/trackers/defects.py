@@ -238,7 +238,8 @@ def counted(table: Table, kept: np.ndarray, options: Options, by: str | None, us
         if lost := int((kept & rows).sum()):
             notes.append(f"Left out {lost} {what if lost > 1 else re.sub(r's(?= |$)', '', what, count=1)}.")
             kept = kept & ~rows
-    notes += ["The option `all_rows` brings them back; with it, `where` makes your own choice."] * bool(notes)
+    if notes:
+        notes.append("The option `all_rows` brings them back; with it, `where` makes your own choice.")
     if not kept.any() and not outcomes:
         raise DataError(f"No row is left that counts as a failure. {' '.join(notes)}")
     table.notes.extend(notes)

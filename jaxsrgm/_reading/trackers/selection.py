@@ -46,11 +46,13 @@ def matching(table: Table, column: str, given: Any) -> np.ndarray:
 
         found = ~values.any(lambda _: True) if text in ("", BLANK) else values.any(equal) | parted.any(equal)
         rows = rows | found
-        unmatched = unmatched + [repr(wanted)] * (not found.any())
+        if not found.any():
+            unmatched.append(repr(wanted))
     message = f"No row has {' or '.join(unmatched) or 'a value'} in {table.label(table.find(column))}"
     if not rows.any():
         raise DataError(f"{message}. Its values are: {values_of(table, column).listed()}.")
-    table.notes.extend([f"{message}."] * bool(unmatched))
+    if unmatched:
+        table.notes.append(f"{message}.")
     return rows
 
 
