@@ -1,1 +1,1 @@
-"""Compiling, caching and running functions of arrays. It knows no statistics."""
+"""Compiles, caches and runs functions of arrays. Nothing here depends on statistics."""

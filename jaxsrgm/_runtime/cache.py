@@ -1,4 +1,4 @@
-"""Compiled programs on disk. A cache that is damaged, stale or read-only costs time and nothing else."""
+"""Keeps compiled programs on disk. If the cache is damaged, stale or read-only, programs are just compiled again."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ def use_cache(folder: str | os.PathLike[str] | bool = True) -> Path | None:
 
 @functools.cache
 def _fingerprint() -> str:
-    """Everything that compiled code depends on: all this package's source, JAX, its flags and the processor."""
+    """Identifies all that compiled code depends on: this package's source, JAX, its flags and the processor."""
     import jaxlib
 
     digest = hashlib.sha256()
@@ -67,7 +67,11 @@ def _fingerprint() -> str:
 
 
 def _path(recipe: Any, device: Any) -> Path | None:
-    """A program is what its recipe makes of nothing but its arguments, so the pickled recipe is a complete key."""
+    """Returns the file for a program, or None if the cache is off.
+
+    A recipe holds a function and all the arguments from which it builds the program. So the pickled recipe, with the
+    device and the settings, is a complete key.
+    """
     if _folder is None:
         return None
     pickler = pickle.Pickler(key := io.BytesIO())
@@ -78,11 +82,12 @@ def _path(recipe: Any, device: Any) -> Path | None:
 
 
 def _seal(path: Path, payload: bytes) -> bytes:
+    """Returns a file's content: the header, a checksum that also covers the file's name, and the payload."""
     return _HEADER + hashlib.sha256(path.name.encode() + payload).digest() + payload
 
 
 def load(recipe: Any, device: Any) -> Any:
-    """The stored program, or None."""
+    """Returns the stored program, or None if there is none or it cannot be read."""
     with contextlib.suppress(Exception):
         if (path := _path(recipe, device)) is None:
             return None

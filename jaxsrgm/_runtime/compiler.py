@@ -18,7 +18,7 @@ _pauses: list[bool] = []  # for each compilation under way, whether the collecto
 
 @contextmanager
 def _uncollected() -> Iterator[None]:
-    """Pause the cycle collector. Tracing makes so many objects that it would spend a sixth of its time there."""
+    """Pauses Python's garbage collector, which would otherwise take a sixth of the time of tracing."""
     with _lock:
         _pauses.append(_pauses[0] if _pauses else gc.isenabled())
         gc.disable()
@@ -31,13 +31,17 @@ def _uncollected() -> Iterator[None]:
 
 
 def compile_for(function: Callable, shapes: tuple, device: Any, tune: bool) -> Any:
-    """For a CPU, one machine function where XLA can make one. The numbers are the same either way."""
+    """Compiles `function` for float64 arrays of these shapes. The executable returns its result first in a tuple.
+
+    On a CPU, the whole program becomes a single machine function if XLA can make one. That is faster, and gives the
+    same numbers.
+    """
 
     @jax.jit
     def plain(*arrays: Any) -> tuple:
         if len(arrays) == 1:
             return (function(*arrays),)
-        # XLA aborts on such a function if it ignores an argument, so a second result reads each of them.
+        # XLA aborts if a single machine function ignores an argument, so a second result reads each of them.
         return function(*arrays), sum(array.ravel()[0] for array in arrays if array.size)
 
     arguments = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]

@@ -11,11 +11,11 @@ from .progress import progress_bar
 from .remote import Task, perform
 
 Result = TypeVar("Result")
-_IN_FLIGHT = 512
+_IN_FLIGHT = 512  # the most tasks that are submitted at once, so that a long job does not fill the executor's memory
 
 
 def _on_worker(in_batch: bool, work: Callable[[Any], Result], part: Any) -> Result:
-    """A part of a batch may use the worker's own accelerator."""
+    """Runs one part in a worker. If the part belongs to a batch, it may use the worker's own accelerator."""
     with programs.in_batch(in_batch):
         return work(part)
 
@@ -23,7 +23,7 @@ def _on_worker(in_batch: bool, work: Callable[[Any], Result], part: Any) -> Resu
 def distribute(
     work: Callable[[Any], Result], parts: list[Any], executor: Any, label: str, progress: bool | None
 ) -> list[Result]:
-    """`work` on each part, in order."""
+    """Returns `work(part)` for each part, in order. Without an executor, the parts run in this process's threads."""
     with progress_bar(sum(map(len, parts)), label, progress) as advance:
         if executor is None:
             return threads.map_tasks(work, parts, lambda part: advance(len(part)))

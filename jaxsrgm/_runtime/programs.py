@@ -22,6 +22,8 @@ LEAST_BATCH = 256
 
 
 class _Context(threading.local):
+    """The settings of one thread: its device, its signal to stop, and which programs it uses."""
+
     device: Any = None
     stop: threading.Event | None = None
     tuned: bool = False
@@ -33,6 +35,7 @@ _context = _Context()
 
 @contextmanager
 def _setting(name: str, value: bool) -> Iterator[None]:
+    """Changes one of this thread's settings for the length of a `with` block."""
     before = getattr(_context, name)
     setattr(_context, name, value)
     try:
@@ -84,7 +87,7 @@ def in_worker() -> bool:
 
 
 class Program:
-    """A compiled function of float64 arrays."""
+    """A compiled function of float64 arrays. `program` compiles it, and the lock makes that happen only once."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
@@ -94,14 +97,18 @@ class Program:
         if _context.stop is not None and _context.stop.is_set():
             raise CancelledError
         with jax.enable_x64(True):
-            if jax.debug_nans.value or jax.debug_infs.value:  # here NaN marks a refused step, and is no fault
+            if jax.debug_nans.value or jax.debug_infs.value:  # NaN marks a rejected step here, and is not a bug
                 with jax.debug_nans(False), jax.debug_infs(False):
                     return self(*arrays)
             return np.asarray(self.compiled(*arrays)[0])
 
 
 class Owner(Protocol):
-    """What keeps programs. They may be `kept_on_disk` if it pickles to all that they depend on."""
+    """An object that holds compiled programs.
+
+    They may be `kept_on_disk` only if its pickle includes everything that they depend on, because the pickle becomes
+    part of the cache's key.
+    """
 
     @property
     def programs(self) -> dict[tuple, Program]: ...
@@ -111,7 +118,7 @@ class Owner(Protocol):
 
 
 def program(owner: Owner, recipe: tuple, shapes: tuple, tune: bool | None = None) -> Program:
-    """The function that `recipe[0](*recipe[1:])` builds, compiled for this thread's device on first use."""
+    """Returns the function that `recipe[0](*recipe[1:])` builds, compiled for this thread's device on first use."""
     device = devices()[0]
     tune = device.platform != "cpu" or (_context.tuned if tune is None else tune)
     key = (recipe, shapes, tune, device)
@@ -128,7 +135,7 @@ def program(owner: Owner, recipe: tuple, shapes: tuple, tune: bool | None = None
 
 
 class Store:
-    """An owner for programs that belong to nothing else."""
+    """An `Owner` for programs that do not belong to any other object."""
 
     kept_on_disk = False
 

@@ -1,4 +1,4 @@
-"""Signs of progress, which show on a terminal and never in a pipe."""
+"""Progress indicators. By default they appear on a terminal, and never when the output is piped."""
 
 import sys
 import threading
@@ -39,9 +39,9 @@ def working(label: str) -> Iterator[None]:
 
 @contextmanager
 def progress_bar(total: int, label: str, show: bool | None = None) -> Iterator[Callable[[int], object]]:
-    """Yield a function that advances the bar. With `show=None` it appears on a terminal, after a second of work.
+    """Yields a function that advances the bar. With `show=None` it appears on a terminal, after a second of work.
 
-    Work within work that has a bar gets none.
+    Only one bar is shown at a time, so work that is nested in other work with a bar gets none.
     """
     automatic = show is None
     if not (_on_terminal() if automatic else show) or not _showing.acquire(False):

@@ -17,11 +17,15 @@ from typing import Any
 from .._support.unstable import has_started
 
 _FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC, among the flags in Linux's /proc/self/stat
-_helpers: dict[int, tuple[threading.Lock, list[Any]]] = {}  # by owner, as a fork inherits this
+# The subprocess that runs JAX for each forked worker. The key is the worker's process id, as a fork inherits this dict.
+_helpers: dict[int, tuple[threading.Lock, list[Any]]] = {}
 
 
 class Task:
-    """`work(part)`. It travels as bytes, since even unpickling a model may run JAX."""
+    """The call `work(part)`, to be sent to a worker.
+
+    It stays pickled until the worker knows that JAX is safe to use there, because even unpickling a model may run JAX.
+    """
 
     def __init__(self, work: Callable[[Any], Any], part: Any) -> None:
         self.work, self.part = work, part
@@ -34,6 +38,8 @@ class Task:
 
 
 class _Sent:
+    """A `Task` as it arrives in a worker. In a forked worker it is passed on to a new interpreter."""
+
     def __init__(self, payload: bytes, sender: int) -> None:
         self.payload, self.sender = payload, sender
 
@@ -44,7 +50,7 @@ class _Sent:
 
 
 def perform(task: Callable[[], Any]) -> Any:
-    """What an executor is given to run."""
+    """Runs a task. Executors are given this function, because it can be pickled by its name."""
     return task()
 
 
@@ -61,20 +67,22 @@ def _is_any_fork() -> bool:
 
 
 def _note_fork() -> None:
+    """Records, in the child of a fork, whether JAX had started in the parent."""
     global _inherited_jax
     _inherited_jax = has_started()
 
 
-# After a fork that came before this import, there is no telling on which side of it JAX started.
+# If the fork came before this import, JAX may have started before it or after it. Assuming before is the safe choice.
 _inherited_jax = _is_any_fork() and has_started()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
 
 
 def _ask_helper(payload: bytes) -> Any:
+    """Runs a pickled task in a subprocess, which is started on first use and then kept, and returns the result."""
     lock, running = _helpers.setdefault(os.getpid(), (threading.Lock(), []))
     with lock:
-        for _ in range(2):  # one that has died is replaced, once a task
+        for _ in range(2):  # a subprocess that has died is replaced, at most once for each task
             if not running:
                 command = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import serve; serve()"
                 running.append(

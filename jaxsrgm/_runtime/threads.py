@@ -13,7 +13,7 @@ Result = TypeVar("Result")
 
 
 def cores() -> int:
-    """The cores that this process may use."""
+    """Returns the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -23,9 +23,10 @@ def map_tasks(
     done: Callable[[Task], Any] = lambda task: None,
     spare: int = 0,
 ) -> list[Result]:
-    """`work` on each task, in order. Compiled programs release the GIL, so threads use every core.
+    """Returns `work(task)` for each task, in order. Compiled programs release the GIL, so threads use every core.
 
-    A `spare` thread suits tasks that compile: one can trace, which holds the GIL, while the others are in XLA.
+    `spare` adds threads beyond the number of cores. That suits tasks that compile: one thread can trace, which holds
+    the GIL, while the others are in XLA.
 
     An error or Ctrl-C stops the threads at their next program, and is raised here without waiting for them.
     """
@@ -46,7 +47,7 @@ def map_tasks(
     pool = ThreadPoolExecutor(min(len(tasks), max(cores(), len(devices)) + spare), thread_name_prefix="jaxsrgm")
     try:
         for task, future in zip(tasks, [pool.submit(run, i) for i in range(len(tasks))], strict=True):
-            while not wait([future], timeout=0.2).done:  # a wait without a timeout is deaf to Ctrl-C on Windows
+            while not wait([future], timeout=0.2).done:  # on Windows, Ctrl-C cannot interrupt an endless wait
                 pass
             results.append(future.result())
             done(task)

@@ -1,1 +1,1 @@
-"""What every room uses: errors, checks of arguments, and safe writing."""
+"""What every sub-package uses: errors, checks of arguments, types, devices, and JAX's unstable API."""

@@ -23,7 +23,7 @@ MOST_PARTS = 8
 
 
 def bundle(parts: Sequence[ArrayLike]) -> Array:
-    """The parts end to end, as one vector of floats that XLA does not take apart again."""
+    """Flattens and concatenates the parts into one vector of floats, which XLA is kept from splitting again."""
     parts = list(_with_constants_joined(parts))
     if len(parts) > MOST_PARTS:
         return bundle([bundle(group) for group in _groups(parts)])
@@ -31,7 +31,7 @@ def bundle(parts: Sequence[ArrayLike]) -> Array:
 
 
 def _with_constants_joined(parts: Sequence[ArrayLike]) -> Iterator[ArrayLike]:
-    """The same, with each run of plain numbers as one part."""
+    """Yields the parts, with neighbours that are not JAX arrays joined into one NumPy array."""
     for are_arrays, run in itertools.groupby(parts, lambda part: isinstance(part, Array)):
         if are_arrays:
             yield from run
@@ -40,7 +40,7 @@ def _with_constants_joined(parts: Sequence[ArrayLike]) -> Iterator[ArrayLike]:
 
 
 def _groups(parts: Sequence[ArrayLike]) -> list[Sequence[ArrayLike]]:
-    """As few runs of the parts as XLA can fuse, of about equal length."""
+    """Splits the parts into as few groups as possible, of about equal length, that XLA can each fuse."""
     length = math.ceil(len(parts) / math.ceil(len(parts) / MOST_PARTS))
     return [parts[i : i + length] for i in range(0, len(parts), length)]
 

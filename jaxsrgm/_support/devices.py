@@ -18,13 +18,13 @@ def is_cpu(device: Device) -> bool:
 
 
 def for_batches() -> list[Device]:
-    """The device that the user has chosen with `jax.default_device`, or else all those of JAX's default platform."""
+    """Returns the device chosen with `jax.default_device`, or else all devices of JAX's default platform."""
     chosen = jax.default_device.value
     return _of_platform(chosen) if chosen is None or isinstance(chosen, str) else [chosen]
 
 
 def host() -> Device:
-    """The CPU, for all other work. If JAX_PLATFORMS leaves it out, the first device for batches must serve."""
+    """Returns the CPU, which does all work but batches. If JAX_PLATFORMS excludes it, returns the first device."""
     first = for_batches()[0]
     if is_cpu(first):
         return first

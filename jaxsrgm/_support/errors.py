@@ -21,7 +21,7 @@ class PriorWarning(UserWarning):
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
-    """A message for a name that does not exist, with the near ones."""
+    """Returns the error message for a name that does not exist, with suggestions of similar names."""
     choices = list(known)
     lowered = {choice.lower(): choice for choice in choices}
     near = [lowered[match] for match in difflib.get_close_matches(str(name).lower(), lowered, n=3, cutoff=0.55)]
@@ -30,21 +30,24 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
 
 
 def check_level(level: Any, name: str = "level") -> float:
-    """A probability strictly between 0 and 1."""
+    """Returns the value as a float, or raises ValueError unless it is strictly between 0 and 1."""
     if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1 (0.95 for 95%), not {level!r}.")
     return float(level)
 
 
 def check_count(value: Any, name: str, least: int = 1) -> int:
-    """A whole number of at least `least`."""
+    """Returns the value as an int, or raises ValueError unless it is a whole number of at least `least`."""
     if not isinstance(value, numbers.Real) or not float(value).is_integer() or float(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(float(value))
 
 
 def check_amounts(values: Any, name: str, *, positive: bool = False, infinite: bool = False) -> np.ndarray:
-    """Times, rates or costs as a float64 array: none NaN or negative."""
+    """Returns times, rates or costs as a float64 array, or raises ValueError if one is NaN or negative.
+
+    With `positive`, 0 is refused too. Infinity is refused unless `infinite` is set.
+    """
     try:
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):
@@ -58,12 +61,12 @@ def check_amounts(values: Any, name: str, *, positive: bool = False, infinite: b
 
 
 def check_counts(values: Any, name: str) -> np.ndarray:
-    """Whole numbers of 0 or more, as an array of the same shape."""
+    """Returns the values as an array of the same shape, or raises ValueError unless all are whole and 0 or more."""
     return np.reshape([check_count(value, name, 0) for value in np.ravel(values).tolist()], np.shape(values))
 
 
 def check_probabilities(values: Any, name: str) -> np.ndarray:
-    """Probabilities strictly between 0 and 1, as a float64 array."""
+    """Returns the values as a float64 array, or raises ValueError unless all are strictly between 0 and 1."""
     array = check_amounts(values, name, positive=True)
     if (array >= 1).any():
         raise ValueError(f"{name} must lie strictly between 0 and 1 (0.9 for 90%), not {array.max():g}.")

@@ -58,7 +58,7 @@ class Operation(Expression):
         return self.operands[1] if len(self.operands) > 1 else None
 
 
-# Gives an equal operation to evaluate in place of one, or None to keep it.
+# A rule takes an operation, and returns an equivalent one to evaluate in its place, or None to keep the original.
 Rule = Callable[[Operation], Operation | None]
 
 
@@ -71,7 +71,7 @@ class Graph:
     effects: tuple[Expression, ...] = ()  # evaluated in this order though no output needs them, as `jax.debug.print` is
 
     def evaluator(self, rule: Rule = lambda operation: None) -> Callable[..., list[Any]]:
-        """The function from the values of the inputs to those of the outputs, with the rule applied throughout."""
+        """Returns a function that computes the outputs from the inputs, with the rule applied throughout."""
         steps = list(self._steps(rule))
 
         def evaluate(*arguments: Any) -> list[Any]:
@@ -87,11 +87,11 @@ class Graph:
         return evaluate
 
     def operations(self) -> list[Operation]:
-        """Each operation that is needed, after its operands."""
+        """Returns the operations that are needed, each after its operands."""
         return [operation for operation, _ in self._steps(lambda operation: None)]
 
     def _steps(self, rule: Rule) -> Iterator[tuple[Operation, Operation]]:
-        """Each operation that is needed, after its operands, with the one that is evaluated in its place.
+        """Yields each needed operation after its operands, paired with the operation to evaluate in its place.
 
         This is a depth-first search with a stack of its own, as a graph can be deeper than Python's recursion limit.
         """
@@ -110,9 +110,9 @@ class Graph:
                 stack.extend(reversed(chosen[operation].operands))
 
     def argument_in(self, expression: Expression) -> Expression | None:
-        """If the expression is this function of one input, applied to some argument, that argument.
+        """Returns x if the expression is f(x), where f is this graph, which has one input. Otherwise returns None.
 
-        Operations are compared by their names and operands alone, which is enough to tell a function of many steps.
+        Operations are compared only by their names and operands. That is enough to recognise a function of many steps.
         """
         bound: dict[Expression, Expression] = {}
 

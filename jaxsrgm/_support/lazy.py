@@ -1,4 +1,4 @@
-"""A cached property that threads can compute side by side. Python 3.11's holds one lock for all instances."""
+"""A cached property without a lock. Python 3.11's has one lock for all instances, so threads wait for each other."""
 
 import functools
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,7 @@
-"""Everything that is not JAX's stable API. Each use has a fallback, and JAXSRGM_PLAIN_XLA=1 forces that of XLA's."""
+"""Every use of JAX and XLA outside their stable API, each with a fallback in case it stops working.
+
+Setting JAXSRGM_PLAIN_XLA=1 forces the fallback for XLA's options, which is to pass none.
+"""
 
 import math
 import operator
@@ -21,10 +24,10 @@ class Tuning(NamedTuple):
     """How to get the best CPU programs from one version of XLA. The first three are options of its compiler."""
 
     always: dict[str, Any]
-    quick: dict[str, Any]  # more, for a program that should compile soon
-    tuned: dict[str, Any]  # or these, for one that should run fast
+    quick: dict[str, Any]  # added to `always` for a program that should compile quickly
+    tuned: dict[str, Any]  # added to `always` for a program that should run fast
     longest_unoptimised: float  # in lines of StableHLO; a quick program that is longer is optimised all the same
-    vectorises_joint_sums: bool  # whether one reduction of several arrays runs along vectors
+    vectorises_joint_sums: bool  # whether XLA vectorises a single reduction over several arrays
 
 
 _UNOPTIMISED = {"xla_backend_optimization_level": 0}
@@ -35,7 +38,8 @@ TRIED = {
         always={
             "xla_cpu_use_fusion_emitters": False,  # the older emitters compile several times sooner
             "xla_cpu_experimental_ynn_fusion_type": "",  # library calls cannot be part of one machine function
-            # Nor can it hand its loops to threads. The other two passes hide repeated work from its removal.
+            # One machine function cannot hand its loops to threads, so the first of these passes is off. The other two
+            # move operations, and XLA then fails to see which of them are repeated.
             "xla_disable_hlo_passes": "cpu-parallel-task-assigner,reshape-mover,while-loop-invariant-code-motion",
         },
         quick=_UNOPTIMISED,
@@ -70,7 +74,7 @@ _NEEDS_RUNTIME = (
 
 
 def tuning() -> Tuning | None:
-    """That of the installed JAX, or None if XLA's own options may not be used."""
+    """Returns the `Tuning` for the installed version of JAX, or None if XLA's own options may not be used."""
     import jaxlib
 
     version, of_jaxlib = (".".join(package.__version__.split(".")[:2]) for package in (jax, jaxlib))
@@ -91,7 +95,10 @@ def quick_compile_options() -> dict[str, Any] | None:
 
 
 def compile_whole(jitted: Callable, arguments: list, optimise: bool) -> Any:
-    """One machine function for a CPU, or None. By default each kernel is one, and scheduling them dwarfs their work."""
+    """Compiles a program for the CPU as a single machine function, or returns None if that is not possible.
+
+    By default XLA makes a machine function of each kernel, and scheduling those takes far longer than their work.
+    """
     if (known := tuning()) is None:
         return None
     options = known.always | (known.tuned if optimise else known.quick)
@@ -114,14 +121,14 @@ def compile_whole(jitted: Callable, arguments: list, optimise: bool) -> Any:
 
 
 def serialize(compiled: Any) -> tuple:
-    """An executable in a form that pickles. The caller's fallback is to keep nothing."""
+    """Returns an executable in a form that can be pickled. If this fails, the caller does not cache the program."""
     from jax.experimental.serialize_executable import serialize
 
     return serialize(compiled)
 
 
 def deserialize(parts: tuple, device: Any) -> Any:
-    """The inverse of `serialize`. The caller's fallback is to compile."""
+    """Rebuilds an executable from the result of `serialize`. If this fails, the caller compiles the program again."""
     from jax.experimental.serialize_executable import deserialize_and_load
 
     code, inputs, outputs = parts
@@ -142,7 +149,7 @@ def has_started() -> bool:
 
 # Traces.
 
-_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "remat2": "jaxpr"}  # each with the parameter that is its body
+_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "remat2": "jaxpr"}  # the parameter that holds each body
 _OWN_DERIVATIVES = {"custom_jvp_call": "call_jaxpr"}
 CONTROL_FLOW = {"cond": "branches", "scan": "jaxpr", "while": "body_jaxpr"}
 
@@ -153,7 +160,7 @@ class UnreadableTrace(Exception):
 
 @contextmanager
 def _reading() -> Iterator[None]:
-    """Any error in reading a trace that JAX has just made means that its internals have changed."""
+    """Turns any error into `UnreadableTrace`: if a fresh trace cannot be read, JAX's internals have changed."""
     try:
         yield
     except Exception as error:
@@ -161,10 +168,10 @@ def _reading() -> Iterator[None]:
 
 
 def rewritten(function: Callable[..., Any], arguments: Sequence[Any], rule: Rule) -> Callable[..., Any]:
-    """`function` as it is traced now, with the rule applied in it and in the functions, branches and loops it calls.
+    """Traces `function`, and returns it with the rule applied, also in the functions, branches and loops it calls.
 
-    A function with derivatives of its own stays as it is, and so does the condition of a loop. The caller's fallback
-    is the function as it is written.
+    Functions with custom derivatives and the conditions of loops are left as they are. If the trace cannot be read,
+    this raises `UnreadableTrace`, and the caller uses the function as it is written.
     """
     trace = jax.make_jaxpr(lambda *values: function(*values))(*arguments)
     with _reading():
@@ -174,7 +181,7 @@ def rewritten(function: Callable[..., Any], arguments: Sequence[Any], rule: Rule
 
 
 def graph_of(function: Callable[..., Any], arguments: Sequence[Any]) -> Graph:
-    """The graph that a rule would see in `rewritten`."""
+    """Traces `function`, and returns the graph that a rule would see in `rewritten`."""
     trace = jax.make_jaxpr(function)(*arguments)
     with _reading():
         return _Reader(_CALLS, arguments[0].dtype).graph(trace)
@@ -252,7 +259,7 @@ class _Reader:
         return self.known[key]
 
     def _stored(self, array: Expression) -> Expression:
-        """The value of a special function, which XLA would otherwise compute again in each kernel that uses it."""
+        """Makes XLA keep the value of a special function, and not compute it again in each kernel that uses it."""
         return self.known.setdefault(("stored", array), Operation("stored", jax.lax.optimization_barrier, (array,)))
 
     def _results(self, equation: Any, operands: tuple[Expression, ...]) -> list[Expression]:
@@ -277,7 +284,7 @@ class _Reader:
         return [Operation(f"result {i}", operator.itemgetter(i), (operation,), is_real) for i in places]
 
     def _with_rule(self, body: Any, rule: Rule) -> Any:
-        """The jaxpr, or each of a tuple of them, with the rule applied."""
+        """Applies the rule to the body of a loop, or to each of a tuple of branches."""
         if isinstance(body, tuple):
             return tuple(self._with_rule(branch, rule) for branch in body)
         evaluate = _Reader(self.inlined, self.dtype, rule).graph(body).evaluator(rule)

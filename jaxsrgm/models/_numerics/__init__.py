@@ -1,1 +1,1 @@
-"""Numerical helpers, which know nothing of failures."""
+"""Numerical methods that the models are built from. Nothing here depends on failure data."""

@@ -21,7 +21,9 @@ FAR_NODES = (1 - NODES) ** -4
 FAR_WEIGHTS = 4 * WEIGHTS * FAR_NODES / (1 - NODES)
 _POWERS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, np.inf])
 _MULTIPLES = 10.0**_POWERS
-_EVENLY_BEFORE = _POWERS.searchsorted(2 * np.roll(_POWERS, 1)[1:] - _POWERS[1:])[[0, *range(16)]]  # as 8 is for 12, 16
+# For each power, the position of an earlier one that makes three evenly spaced powers with it and its predecessor.
+# For 16, whose predecessor is 12, that is the position of 8.
+_EVENLY_BEFORE = _POWERS.searchsorted(2 * np.roll(_POWERS, 1)[1:] - _POWERS[1:])[[0, *range(16)]]
 CANCELS = 1e-5  # a difference below this share of the mean has lost too many digits
 
 
@@ -31,7 +33,7 @@ def rate(curve: Curve, t: Array) -> Array:
 
 
 def refine(curve: Curve, start: Array, width: Array, below: Array, above: Array) -> Array:
-    """`above - below`, the rise of the curve over a window; where that cancels, the integral of the rate."""
+    """Returns `above - below`, the curve's rise over a window, or the rate's integral if that difference cancels."""
     integral = width * jnp.sum(WEIGHTS * jax.vmap(lambda t: rate(curve, t))(start + width * NODES))
     cancels = (above - below < CANCELS * above) & jnp.isfinite(integral)
     return jnp.where(cancels, integral, above - below)
@@ -44,10 +46,10 @@ def _beyond(curve: Curve, start: Array) -> Array:
 
 
 def at_infinity(curve: Curve, unit: Array) -> Array:
-    """The limit of the curve, read from ever larger multiples of a typical time; inf if it has none.
+    """Returns the curve's limit, or inf if it has none, by evaluating it at ever larger multiples of `unit`.
 
-    Where the curve is lost on the way, as an equation's solution may be, its last rises are summed as a geometric
-    series if they shrink.
+    The curve may stop being finite on the way, as the numerical solution of an equation can. If its last increments
+    shrink, they are then extrapolated as a geometric series.
     """
     means = jax.vmap(curve)(unit * _MULTIPLES)
     steps = jnp.abs(jnp.diff(means)) / means[:-1]
@@ -63,9 +65,12 @@ def at_infinity(curve: Curve, unit: Array) -> Array:
 
 
 def exposure(curve: Curve, t: Array, g: Array, by_quadrature: bool) -> Array:
-    """The cumulative hazard over g, -log(1 - g m) / g, of a curve whose total is 1 / g. At g = 0 it is the curve.
+    """Returns -log(1 - g m) / g, the cumulative hazard divided by g, for a curve m whose total is 1 / g.
 
-    Where 1 - g m cancels it is NaN, unless it is `by_quadrature` and takes that from the integral of the rate.
+    At g = 0 this is the curve itself.
+
+    Late in the curve, 1 - g m loses its digits. The result is NaN there, unless `by_quadrature` is set: then 1 - g m
+    is computed as g times the integral of the rate from t to infinity.
     """
     mean = curve(t)
     deep = g * mean > 1 - CANCELS

@@ -13,15 +13,16 @@ from jax import Array, lax
 
 Rate = Callable[..., Array]  # (t, m, *params)
 
-# The solver's error as a share of m, with a margin of about three: near an equilibrium that stands still, and anywhere.
-RESOLUTION = 1e-12
-_ERROR = 1e-10
-# A solution follows a moving equilibrium only after so many time constants, when its start is forgotten to rounding.
+# Bounds on the solver's error as a share of m, each with a margin of about three.
+RESOLUTION = 1e-12  # near an equilibrium that stands still
+_ERROR = 1e-10  # anywhere
+# After this many time constants, the effect of a solution's initial value is below rounding error. Only from then on
+# is the solution taken to follow a moving equilibrium.
 _FORGOTTEN = 40.0
 
 
 def _stiffness(rate: Rate, t: Array, m: Array, *params: Array) -> Array:
-    """-df/dm: how fast a distance from the equilibrium decays."""
+    """Returns -df/dm, the rate at which a distance from the equilibrium decays."""
     return -jax.jvp(lambda u: rate(t, u, *params), (m,), (jnp.ones_like(m),))[1]
 
 
@@ -45,7 +46,7 @@ def _regime(rate: Rate, t: Array, m: Array, *params: Array) -> tuple[Array, Arra
 
 
 def intensity(rate: Rate, t: Array, m: Array, *params: Array) -> Array:
-    """dm/dt, at the time t of a solution that has the value m there."""
+    """Returns dm/dt at the time t, for a solution that has the value m there."""
     arguments = (t, m, *params)
     rests, follows = _regime(rate, *lax.stop_gradient(arguments))
     # Where the speed is not used it may be NaN, and this keeps that out of `jax.grad`.

@@ -24,20 +24,29 @@ from .equilibrium import RESOLUTION, Rate, intensity
 
 _COUNTS = np.arange(1.0, 8)  # the Euler steps of each column; seven columns give order 7
 _TOLERANCE = 2e-11  # of a step, relative to m; the extrapolation's own rounding is about 1e-12
-_FIRST = 2.0**-40  # the share of t that a local power law covers, as the rate may be 0 or infinite at t = 0
-_LONG = 1e3  # that stretch grows no further with t, or for a far t it would cover the whole of the growth
-_OPENING = 1e-5  # the first step; later ones at most treble t, as a slope may hold a log t that m itself does not show
-_BEYOND = 1e12  # only from this time on may a step go further; before it, that could leap over all of the growth
+# The rate may be 0 or infinite at t = 0, so a local power law gives the solution over this first share of the time.
+_FIRST = 2.0**-40
+# Shares of the time are taken of at most this length. Otherwise, for a very large t, they would cover all the growth.
+_LONG = 1e3
+# The first step, as a share of the time. A later step at most triples t, because a derivative may contain a log t that
+# the error control, which sees only m, would miss.
+_OPENING = 1e-5
+# From this time on, `_LONG` no longer limits a step. Any earlier, a longer step could jump over all the growth.
+_BEYOND = 1e12
 _MOST_STEPS = 600
 _LEAST_DAMPING = 0.5  # where the solution is unstable, this keeps a step from dividing by 0
-_AT_REST = 1e8  # a solution that has stood still until so many times the time of its last move stays there
-_AT_REST_BY_OVERFLOW = 10.0  # this is enough if its rate of detection then overflows, which only holds it faster
+# A solution is taken to be constant for ever once t is this many times the time at which it last changed.
+_AT_REST = 1e8
+# This smaller multiple is enough if the detection rate then overflows, as a larger rate only holds m more firmly.
+_AT_REST_BY_OVERFLOW = 10.0
 Path = tuple[tuple[int, ...], ...]  # for each order of derivative, the parameters that it is taken in
-Jet = Any  # an array; or, for one more order, the pair of a jet and its slopes, which have an axis more in front
+# A jet is a value with its derivatives. At order 0 it is an array. At each higher order it is a pair: the jet of the
+# order below, and that jet's derivatives, which have an extra leading axis for the parameters.
+Jet = Any
 
 
 def _weights(counts: np.ndarray) -> np.ndarray:
-    """Those of Lagrange's polynomial in 1 / count, at 0."""
+    """Returns the weights that extrapolate the columns to a step of length 0, by Lagrange's polynomial in 1 / count."""
     return np.array([np.prod([n / (n - other) for other in counts if other != n]) for n in counts])
 
 
@@ -46,7 +55,7 @@ _ERROR = _BEST - np.append(0.0, _weights(_COUNTS[1:]))
 
 
 def _on_jets(function: Callable[..., Array], order: int) -> Callable[..., Jet]:
-    """The function of jets of that order, by the chain rule."""
+    """Extends a function of arrays to jets of the given order, by the chain rule."""
     if not order:
         return function
     lower = _on_jets(function, order - 1)
@@ -59,7 +68,7 @@ def _on_jets(function: Callable[..., Array], order: int) -> Callable[..., Jet]:
 
 
 def _seed(value: Array, j: int, path: Path) -> Jet:
-    """The jet of parameter j itself."""
+    """Returns the jet of parameter j itself: its derivative in itself is 1, and every other derivative is 0."""
     jet: Jet = value
     for live in path:
         leaves, structure = jax.tree.flatten(jet)
@@ -70,7 +79,7 @@ def _seed(value: Array, j: int, path: Path) -> Jet:
 
 
 def _seeded(rate: Rate, values: Sequence[Array], path: Path) -> tuple[Rate, list[Jet]]:
-    """The rate as a function of the parameters in the path alone, and their jets."""
+    """Returns the rate as a function of only the parameters in the path, and the jets of those parameters."""
     moving = sorted({j for live in path for j in live})
 
     def of_moving(t: Array, m: Array, *moved: Array) -> Array:
@@ -90,13 +99,13 @@ def _where(condition: Array, jet: Jet, other: Jet) -> Jet:
 class _State(NamedTuple):
     t: Array
     m: Jet
-    step: Array  # the length wanted for the next one
+    step: Array  # the length wanted for the next step
     moved: Array  # when m last changed
 
 
 def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _State) -> _State:
-    """The state at `end`, or as far as the solution can be followed."""
-    counts, best, spread = (np.asarray(v, end.dtype) for v in (_COUNTS, _BEST, _ERROR))
+    """Takes adaptive steps, and returns the state at `end`, or at the last time that the solver could reach."""
+    counts, best, error_weights = (np.asarray(v, end.dtype) for v in (_COUNTS, _BEST, _ERROR))
     tolerance = max(_TOLERANCE, 1e4 * float(jnp.finfo(end.dtype).eps))
     least_move = max(RESOLUTION / 10, float(jnp.finfo(end.dtype).eps))  # a smaller share of m is rounding
 
@@ -108,7 +117,7 @@ def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _Stat
         small = h / counts
 
         def euler_step(length: Array, time: Array, m: Array, *params: Array) -> Array:
-            """It is damped by the stiffness at its own time, as a rate of detection may grow a great deal."""
+            """Returns one step's rise. It uses the stiffness at its own time, which may change quickly."""
             value, slope = jax.jvp(lambda u: rate(time, u, *params), (m,), (jnp.ones_like(m),))
             return length * value / jnp.maximum(1 - length * slope, _LEAST_DAMPING)
 
@@ -123,7 +132,7 @@ def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _Stat
         no_rises = jax.tree.map(lambda part: jnp.zeros((*part.shape, len(_COUNTS)), end.dtype), m)
         rises = lax.fori_loop(0, len(_COUNTS), euler, no_rises)  # [..., column]
         after = jax.tree.map(lambda start, columns: start + jnp.sum(best * columns, axis=-1), m, rises)
-        error = jnp.abs(jnp.sum(spread * _value(rises))) / (tolerance * jnp.abs(_value(after)) + 1e-300)
+        error = jnp.abs(jnp.sum(error_weights * _value(rises))) / (tolerance * jnp.abs(_value(after)) + 1e-300)
         good = error <= 1
         factor = jnp.where(error < jnp.inf, jnp.clip(0.8 * (error + 1e-20) ** (-1 / len(_COUNTS)), 0.1, 30), 0.1)
         reached = jnp.where(good, jnp.where(last, end, t + h), t)
@@ -142,7 +151,7 @@ def _advance(rate: Rate, order: int, params: list[Jet], end: Array, state: _Stat
 
 
 def _opening(rate: Rate, order: int, params: list[Jet], end: Array) -> _State:
-    """The state just after time 0."""
+    """Returns the state just after time 0, by treating the rate as a power of t until then."""
     start = _FIRST * jnp.minimum(end, _LONG)
 
     def first_mean(*params: Array) -> Array:
@@ -156,7 +165,10 @@ def _opening(rate: Rate, order: int, params: list[Jet], end: Array) -> _State:
 
 
 def _marcher(rate: Rate, path: Path) -> Callable[..., Jet]:
-    """The jet of m at each of some times. It goes on from each to the next, and starts anew where they fall."""
+    """Returns a function that gives the jet of m at each of an array of times.
+
+    While the times increase, the solution continues from one to the next. Where they decrease, it starts again from 0.
+    """
 
     @jax.jit
     def visit(values: list[Array], carry: tuple[Array, _State], end: Array) -> tuple[tuple[Array, _State], Jet]:
@@ -164,7 +176,7 @@ def _marcher(rate: Rate, path: Path) -> Callable[..., Jet]:
         equation, params = _seeded(rate, values, path)
         onward = (before > 0) & (before <= end)
         lost = jax.tree.map(lambda part: jnp.full_like(part, jnp.nan), state.m)
-        kept = state._replace(m=_where(state.t >= before, state.m, lost))  # where it was lost, it stays so
+        kept = state._replace(m=_where(state.t >= before, state.m, lost))  # after a failure, m stays NaN
         state = _where(onward, kept, _opening(equation, len(path), params, jnp.where(end > 0, end, 1.0)))
         state = _advance(equation, len(path), params, jnp.where(end > 0, end, 0.0), state)
         found = _where((state.t >= end) & (end > 0), state.m, lost)
@@ -180,7 +192,7 @@ def _marcher(rate: Rate, path: Path) -> Callable[..., Jet]:
 
 
 def solver(rate: Rate) -> Callable[..., Array]:
-    """m(t, *params), where `rate(t, m, *params)` is dm/dt. It is NaN where the equation cannot be followed so far."""
+    """Returns the solution m(t, *params) of dm/dt = rate(t, m, *params). It is NaN where the solver cannot reach t."""
 
     @cache
     def jet_along(path: Path) -> Callable[..., Jet]:

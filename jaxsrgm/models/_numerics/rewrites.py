@@ -12,8 +12,8 @@ from ..._support.expressions import Expression, Number, Operation
 from .stable_forms import FORMS, Factor, Form, is_near_one, of_product
 
 _SIGNS = {"add": "+", "sub": "-"}
-# A product is taken apart so many levels deep. That covers published formulas, and bounds the work on one that reuses
-# its parts, as repeated squaring does.
+# A product is taken apart this many levels deep. That covers published formulas, and bounds the work on one that
+# reuses its parts, as repeated squaring does.
 _PRODUCT_DEPTH = 5
 _ONE = Number(1.0)
 _ARITHMETIC: dict[str, Callable[..., Array]] = {
@@ -39,7 +39,7 @@ NdtrFinder = Callable[[Expression], Expression | None]
 
 
 def named_ndtr(expression: Expression) -> Expression | None:
-    """The finder for a graph in which ndtr is one operation of that name."""
+    """The `NdtrFinder` for a graph from `parse`, in which ndtr is a single operation of that name."""
     return expression.first if isinstance(expression, Operation) and expression.name == "ndtr" else None
 
 
@@ -52,7 +52,7 @@ def stabilise(operation: Operation, *, vectorised: bool, find_ndtr: NdtrFinder =
 
 
 def _elementwise(function: Callable[..., Array], *values: Any) -> Array:
-    """A function of scalar floats, on numbers of any kind or on arrays of them."""
+    """Applies a function of scalar floats to numbers of any type, or to each element of arrays."""
     dtype = jnp.result_type(*values, float)
     arrays = [jnp.asarray(value, dtype) for value in values]
     if any(array.ndim for array in arrays):
@@ -78,7 +78,7 @@ def _listed(name: str, *operands: Any) -> Rewrite:
 
 
 def as_difference(operation: Operation) -> Operation:
-    """-x + y as y - x, and x + -1 as x - 1, so that one pattern finds each spelling."""
+    """Rewrites -x + y as y - x, and x + -1 as x - 1, so that one pattern matches every spelling."""
     match operation:
         case Operation("add", Operation("neg", x), y) | Operation("add", y, Operation("neg", x)) if x and y:
             return Operation("sub", jnp.subtract, (y, x))
@@ -146,9 +146,8 @@ def _of_distribution(operation: Operation) -> tuple | None:
             return "1 - sigmoid(x)", x
         case Operation("sub", Operation("logistic", x), Operation("logistic", y)):
             return "sigmoid(x) - sigmoid(y)", x, y
-        case Operation("igamma" | "igammac", shape) if (
-            shape and shape.is_constant
-        ):  # JAX's own then has its derivatives
+        case Operation("igamma" | "igammac", shape) if shape and shape.is_constant:
+            # With a constant shape, JAX's own function has every derivative that is needed.
             return None
         case Operation("igamma", x, y) | Operation("sub", Number(1), Operation("igammac", x, y)):
             return "gammainc(x, y)", x, y
@@ -158,7 +157,10 @@ def _of_distribution(operation: Operation) -> tuple | None:
 
 
 def _excess(value: Expression | None) -> Expression | None:
-    """The value less 1, without that subtraction, if it is 1 + x or a ratio of sums with a term in common."""
+    """Returns an expression for `value - 1` that avoids the subtraction, or None if there is none.
+
+    There is one if the value is 1 + x, or a ratio of sums that have a term in common.
+    """
     match value:
         case Operation("add", Number(1), x) | Operation("add", x, Number(1)):
             return x
@@ -175,7 +177,7 @@ def _excess(value: Expression | None) -> Expression | None:
 
 
 def _splits(total: Expression) -> list[tuple[Expression, Expression | None]]:
-    """The ways to read a value as one term and the rest, which is None if the term is all of it."""
+    """Lists the ways to split a value into one term and the rest. The rest is None if the term is the whole value."""
     if isinstance(total, Operation) and total.name == "add" and total.is_real:
         left, right = total.operands
         return [(total, None), (left, right), (right, left)]
@@ -191,14 +193,18 @@ def _apply(name: str, *operands: Expression) -> Operation:
 
 
 def _may_be_whole(power: Expression | None) -> bool:
-    """Whether a power is a constant that may be whole. JAX's own then has derivatives even where the base is 0."""
+    """Whether an exponent is a constant that may be an integer. JAX's power then has derivatives at a base of 0."""
     if isinstance(power, Number):
         return power.number.is_integer()
     return power is not None and power.is_constant
 
 
 def _of_product(operation: Operation) -> Rewrite | None:
-    """One less a power; or the logarithm or a power of a product with an exponential in it, or a factor near 1."""
+    """Finds the rewrite for a logarithm or a power of a product, or returns None.
+
+    `1 - product^y` is always rewritten. `product^y` and `log(product)` are rewritten only if a factor is an exponential
+    or can be close to 1.
+    """
     match operation:
         case Operation("sub", Number(1), Operation("pow", base, y) as power) if power.is_real and not _may_be_whole(y):
             name, more = "1 - product^y", power.operands[1:]
@@ -215,7 +221,7 @@ def _of_product(operation: Operation) -> Rewrite | None:
 
 
 def _factors(product: Expression | None, power: int, depth: int) -> Iterator[tuple[Factor, Any]]:
-    """Each factor of a product that is raised to a power of 1 or -1, with its operand."""
+    """Yields each factor of `product ** power`, where the power is 1 or -1, together with its operand."""
     if isinstance(product, Operation) and product.is_real and (excess := _excess(product)):
         # Near 1 the factor is exp(log1p(excess)), and elsewhere it is itself.
         yield Factor(power, is_exponent=True), _apply("log1p", _apply("if near one", excess))

@@ -26,6 +26,11 @@ def gauss_legendre(n: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _integral_of(integrand: Function) -> Callable[[Function], Function]:
+    """Returns a decorator for a function that is the integral of `integrand` up to its first argument.
+
+    The derivative in that argument becomes the integrand itself. JAX differentiates the other arguments as usual.
+    """
+
     def define(value: Function) -> Function:
         value = jax.jit(value)
         function = jax.custom_jvp(lambda *args: value(*args))
@@ -48,7 +53,7 @@ def _integral_of(integrand: Function) -> Callable[[Function], Function]:
 
 
 def _shared_slopes(function: Function) -> Function:
-    """A function of one number whose derivatives are taken once, however many directions ask for them."""
+    """Wraps a function of one number, so that each of its derivatives is computed once for all tangent directions."""
     shared = jax.custom_jvp(jax.jit(function))
     slope = functools.cache(lambda: _shared_slopes(derivative))
 
@@ -60,7 +65,7 @@ def _shared_slopes(function: Function) -> Function:
 
 
 def _near_zero(radius: float, series: list[float], closed: Function) -> Function:
-    """A power series inside the radius, a closed form outside."""
+    """Returns a function that is a power series within `radius` of 0, and the closed form elsewhere."""
 
     def value(y: Array) -> Array:
         small = jnp.abs(y) < radius
@@ -81,13 +86,13 @@ _ramp = _near_zero(
 
 
 def exact_log(value: Array) -> Array:
-    """A logarithm whose derivatives never square a tiny value."""
+    """Returns log(value), rescaled inside so that its derivatives never square a tiny value and underflow."""
     size = lax.stop_gradient(jnp.where((value > 0) & (value < jnp.inf), value, 1.0))
     return jnp.log(value * (1 / size)) + jnp.log(size)
 
 
 def ratio(above: Array, below: Array) -> Array:
-    """A quotient that, with its derivatives, never multiplies two tiny values."""
+    """Returns above / below, rescaled inside so that neither it nor its derivatives multiply two tiny values."""
     size = 1 / lax.stop_gradient(below)
     return (above * size) / (below * size)
 
@@ -138,7 +143,7 @@ def saturate(x: Array) -> Array:
 
 @_integral_of(lambda x: jnp.exp(-x))
 def vector_saturate(x: Array) -> Array:
-    """The same without `expm1`, which XLA does not vectorise."""
+    """1 - exp(-x), computed without `expm1`, which XLA does not vectorise."""
     return jnp.where(x == jnp.inf, 1.0, x * _decay(x))
 
 
@@ -173,6 +178,7 @@ def ramp(x: Array, b: Array) -> Array:
 
 
 def _bell_from(start: float) -> Function:
+    """Returns the integral of a Gaussian bell from `start`, by quadrature over the part that is not negligible."""
     nodes, weights = gauss_legendre(48)
 
     def integrand(y: Array, slope: Array, curvature: Array, offset: Array) -> Array:

@@ -1,6 +1,6 @@
 """Better ways to evaluate the operations of a user's formula. `rewrites.py` decides where each is used.
 
-`1 - exp(y)`, `exp(x) - exp(y)` and `log(1 + y)` lose every digit for small x and y, and a search would climb the noise.
+`1 - exp(y)`, `exp(x) - exp(y)` and `log(1 + y)` lose every digit for small x and y, and a search would fit the noise.
 They are replaced by equal expressions that keep their digits. So is the incomplete gamma function, which in JAX has no
 second derivative. The logarithm or a power of a product with exp(y) in it takes y itself, which cannot underflow.
 A ratio near 1, such as b / (b + x), enters a power, a logarithm or a difference from 1 by its distance from 1.
@@ -21,21 +21,24 @@ from jax.scipy.special import erf, erfc
 
 from .special import exact_log, log_gamma, lower_gamma, saturate, upper_gamma, vector_log, vector_log1p, vector_saturate
 
-_NEGLIGIBLE = 700.0  # e-folds
+_NEGLIGIBLE = 700.0  # exp(-700) is negligible beside 1, and does not yet underflow
 # The derivatives of a value below this are flushed to 0 before the value is, so those of a quotient by it are wrong.
 _NEAR_UNDERFLOW = 1e-280
 _ROOT_HALF = math.sqrt(0.5)
 
 
 class Form(NamedTuple):
-    """A function of scalars in two versions. Where one is None, JAX's own operation is as good."""
+    """A stable form of scalars, in a `plain` version and a `vectorised` one for batches.
+
+    `plain` is None where JAX's own operation is just as accurate.
+    """
 
     plain: Callable[..., Array] | None
     vectorised: Callable[..., Array]
 
 
 def _form(function: Callable[..., Array]) -> Form:
-    """The form that needs no other version in a batch."""
+    """Returns a form that uses the same function for single fits and for batches."""
     jitted = jax.jit(function)  # so that it is traced once for all formulas
     return Form(jitted, jitted)
 
@@ -50,7 +53,7 @@ def _gamma(shape: Array, x: Array) -> Array:
 
 
 def _gamma_tail(shape: Array, x: Array) -> Array:
-    """1 - gammainc. Up to a little beyond the mean that is a sizeable number, and the difference loses nothing."""
+    """Returns 1 - gammainc. Only the tail needs its own integral: before it, the difference keeps its digits."""
     start = shape + 0.5
     in_tail = (x > start) & (x < jnp.inf)
     tail = upper_gamma(jnp.where(in_tail, x, start), shape, log_gamma(shape))
@@ -58,7 +61,7 @@ def _gamma_tail(shape: Array, x: Array) -> Array:
 
 
 def _by_saturation(function: Callable[..., Array]) -> Form:
-    """The form of `function(rise, ...)`, where `rise(d)` is 1 - exp(-d)."""
+    """Returns the form of `function(rise, ...)`, where each version supplies its own `rise(d)` = 1 - exp(-d)."""
     return Form(jax.jit(functools.partial(function, saturate)), jax.jit(functools.partial(function, vector_saturate)))
 
 
@@ -77,7 +80,7 @@ def _quotient_slope(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 
 
 def _exp_rise(rise: Callable[[Array], Array], x: Array, y: Array) -> Array:
-    """exp(x) - exp(y), as a share of the larger one."""
+    """Returns exp(x) - exp(y), with the larger exponential factored out so that nothing cancels."""
     larger = jnp.where(x > y, x, y)
     smaller = jnp.where(x > y, y, x)
     distance = jnp.where(larger == -jnp.inf, 0.0, jnp.minimum(larger - smaller, _NEGLIGIBLE))
@@ -85,7 +88,7 @@ def _exp_rise(rise: Callable[[Array], Array], x: Array, y: Array) -> Array:
 
 
 def _erf_rise(lo: Array, hi: Array) -> Array:
-    """erf(hi) - erf(lo). Within one tail, that is a difference of two small numbers."""
+    """Returns erf(hi) - erf(lo). If both are in the same tail, it subtracts their small complements instead."""
     side = jnp.where(lo > 0, 1.0, -1.0)
     in_tail = jnp.minimum(side * lo, side * hi) > 0.5
     return jnp.where(in_tail, side * (erfc(side * lo) - erfc(side * hi)), erf(hi) - erf(lo))
@@ -97,7 +100,10 @@ def _logistic(y: Array) -> Array:
 
 
 def _log_of_power(log: Callable[[Array], Array], base: Array, exponent: Array | float, y: Array) -> tuple[Array, Array]:
-    """(base exp(exponent))^y, as its sign and the logarithm of its size. A whole power takes any base, as in JAX."""
+    """Returns the sign and the log of the absolute value of (base exp(exponent))^y.
+
+    As in JAX, the base may be negative if y is an integer.
+    """
     parity = jax.lax.stop_gradient(y - 2 * jnp.floor(y / 2))
     sign = jnp.where(base < 0, jnp.where(parity == 0, 1.0, jnp.where(parity == 1, -1.0, jnp.nan)), 1.0)
     logarithm = exponent + log(base * jnp.where(base < 0, -1.0, 1.0))
@@ -109,7 +115,7 @@ def _vector_power(x: Array, y: Array) -> Array:
     return sign * jnp.exp(logarithm)
 
 
-# By the expression of x and y that each equals.
+# Each key is the expression in x and y that its form equals.
 FORMS = {
     "1 - exp(x)": _by_saturation(lambda rise, x: rise(-x)),
     "1 - exp(x)/exp(y)": _by_saturation(lambda rise, x, y: rise(y - x)),

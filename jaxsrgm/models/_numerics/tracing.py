@@ -65,7 +65,7 @@ _CONSEQUENCE = (
 
 
 def stabilised(function: Callable[..., Array], arguments: Sequence[Any], vectorised: bool) -> Callable[..., Array]:
-    """A function of scalars as it is traced now, with its stable forms. Any that is lost is warned of."""
+    """Traces a function of scalars, and returns it with its stable forms. Warns if a rewrite no longer applies."""
     dtype = np.dtype(arguments[0].dtype)
     rule = functools.partial(stabilise, vectorised=vectorised, find_ndtr=_ndtr_finder(dtype))
     try:
@@ -86,7 +86,7 @@ def _warn(what: str) -> None:
 
 @functools.cache
 def _ndtr_finder(dtype: np.dtype) -> NdtrFinder:
-    """Knows ndtr by how the installed JAX traces it, whatever that is."""
+    """Returns a finder that recognises ndtr by comparing with the installed JAX's own trace of it."""
     try:
         return unstable.graph_of(special.ndtr, [jax.ShapeDtypeStruct((), dtype)]).argument_in
     except unstable.UnreadableTrace:
