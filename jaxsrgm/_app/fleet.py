@@ -26,7 +26,11 @@ _REPLICATES = 99
 
 @dataclass(frozen=True)
 class Fleet:
-    """`ranked` share every parameter, best first. `fit` is the best, with separate scales if `test` calls for that."""
+    """The analysis of several systems together.
+
+    `ranked` holds fits in which the systems share every parameter, best first. `fit` is the best of them, with a
+    separate scale for each system if `test` calls for that.
+    """
 
     column: str
     clock: Clock  # of the first system, for its unit

@@ -83,7 +83,7 @@ def _effort(coming: Forecast, clock: Clock, target: int, deadline: float, chance
 
 
 def shipping(coming: Forecast, clock: Clock, asked: Asked) -> Shipping | None:
-    """None unless a deadline or a target for open defects was given."""
+    """Judges all the targets together. Returns None unless a deadline or a target for open defects was given."""
     if asked.target_open is None and asked.deadline is None:
         return None
     given = {"open": asked.target_open, "intensity": asked.target_intensity, "reliability": asked.target_reliability}

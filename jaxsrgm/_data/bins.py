@@ -19,7 +19,7 @@ class Bins(NamedTuple):
         return (self.edges[1:] + self.edges[:-1]) / 2
 
     def dispersion(self) -> float:
-        """How many times Poisson's the variance is, judged by how each bin differs from its neighbours; at least 1."""
+        """The ratio of the counts' variance to the Poisson variance, from neighbouring bins. It is at least 1."""
         if len(self.counts) < 5:
             return 1.0
         widths = np.diff(self.edges)

@@ -208,9 +208,9 @@ class FailureData:
             raise DataError(f"There are {len(values)} counts but {len(edges)} interval ends; each count needs one end.")
         if (row := first_row(np.diff(edges, prepend=0.0) <= 0)) is not None:
             before = edges[row - 1] if row else 0.0
-            verb = "goes backwards" if edges[row] < before else "does not advance"
+            problem = "goes backwards" if edges[row] < before else "does not advance"
             raise DataError(
-                f"Row {row + 1}: the time {verb}, from {before:.10g} to {edges[row]:.10g}. Interval ends must rise."
+                f"Row {row + 1}: the time {problem}, from {before:.10g} to {edges[row]:.10g}. Interval ends must rise."
             )
         whole = values.astype(np.int64)
         whole.flags.writeable = False
@@ -400,7 +400,9 @@ class FailureData:
         numpy.ndarray
             The number for each. The failures of an interval are spread evenly over it.
         """
-        return self.points.searchsorted(np.asarray(t), "right") if self.counts is None else self._spread(self.counts, t)
+        if self.counts is None:
+            return self.points.searchsorted(np.asarray(t), "right")
+        return self._running_total(self.counts, t)
 
     def closed_by(self, t: ArrayLike) -> np.ndarray:
         """Count the defects that were closed up to some times.
@@ -421,9 +423,12 @@ class FailureData:
             If the data do not say when defects were closed.
         """
         closed = closings_of(self)
-        return np.sort(closed).searchsorted(np.asarray(t), "right") if self.counts is None else self._spread(closed, t)
+        if self.counts is None:
+            return np.sort(closed).searchsorted(np.asarray(t), "right")
+        return self._running_total(closed, t)
 
-    def _spread(self, counts: np.ndarray, t: ArrayLike) -> np.ndarray:
+    def _running_total(self, counts: np.ndarray, t: ArrayLike) -> np.ndarray:
+        """Returns the sum of the counts up to each time, with each count spread evenly over its interval."""
         totals = counts.cumsum()
         edges = np.column_stack([self.starts, self.points]).ravel()
         return np.interp(np.asarray(t, float), edges, np.column_stack([totals - counts, totals]).ravel())

@@ -91,7 +91,7 @@ class MeanCumulative:
         return np.where(ages <= max(data.end for data in self.datasets), values, np.nan)[()]
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a step."""
+        """A row for each step of the function."""
         import pandas as pd
 
         columns = {name: getattr(self, name) for name in ("value", "stderr", "lower", "upper", "at_risk")}

@@ -106,7 +106,10 @@ def _running(data: FailureData) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _running_over_systems(systems: list[FailureData]) -> tuple[np.ndarray, np.ndarray]:
-    """The same for any systems, at a hundred ages. With no trend, a failure is uniform over its system's windows."""
+    """The running statistic of any systems, at a hundred ages.
+
+    With no trend, a failure is uniform over its system's windows.
+    """
     end = max(data.end for data in systems)
     ages = np.linspace(0, 1, 101)[1:]
     excess = np.zeros(len(ages))

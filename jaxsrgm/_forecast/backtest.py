@@ -46,7 +46,7 @@ class Backtest(Tabular):
         return f"Of {len(self)} forecasts from earlier in this project, the 95% range held in {held}.{more}"
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a forecast: when it was made, how far ahead, what came, its median and 95% range, and what held."""
+        """A row for each forecast: its time, how far ahead, what came, its median and 95% range, and what held."""
         import pandas as pd
 
         return pd.DataFrame(self.rows, columns=_COLUMNS)

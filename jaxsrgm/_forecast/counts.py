@@ -1,4 +1,4 @@
-"""The distribution of a count of failures: a mixture of negative binomial laws, one for each future."""
+"""The distribution of a count of failures: a mixture of negative binomial distributions, one for each future."""
 
 from __future__ import annotations
 
@@ -10,7 +10,11 @@ _VAST = 2.0**53  # a count beyond this is infinite
 
 
 class Mixture:
-    """[asking, law]: the futures' means, pooled with those of the same clumping and nearly the same rank."""
+    """The distribution of the count by each of several times. `means` is [time, future], and `clumps` is [future].
+
+    To keep the mixture small, futures with the same clump size and nearly the same rank are pooled into one component.
+    The attribute `means` is therefore [time, component].
+    """
 
     def __init__(self, means: np.ndarray, clumps: np.ndarray) -> None:
         parts = []
@@ -24,13 +28,13 @@ class Mixture:
         self.means, self.weights, self.clumps = (np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))
 
     def cdf(self, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """The probability of at most so many failures, for each of these askings."""
+        """Returns the probability of at most `counts[i]` failures by the time `rows[i]`, for each i."""
         size = self.means[rows] / self.clumps
         chances = 1 - betainc(counts[:, None] + 1, np.clip(size, 1e-300, 1e30), self.clumps / (1 + self.clumps))
         return np.where(size == 0, 1.0, np.where(size > 1e30, 0.0, chances)) @ self.weights / self.weights.sum()
 
     def quantile(self, rows: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
-        """The least count whose `cdf` reaches each probability."""
+        """Returns the least count whose `cdf` at the time `rows[i]` reaches `probabilities[i]`, for each i."""
         lo = np.full(len(rows), -1.0)
         hi = np.full(len(rows), np.inf)
         order = self.means.argsort(axis=1)[rows]

@@ -1,4 +1,4 @@
-"""What the past says: for each shape and each kind of irregularity, how well it predicted, and where it stands now.
+"""Filters the past data, to score each pair of a shape and a kind of irregularity and to find its present state.
 
 The logarithm of the rate is a shape's, plus a level that drifts, plus a burst that dies away. The failures come singly
 or in clumps. A Kalman filter follows the level and the burst, with Laplace's approximation at each bin's count.
@@ -14,22 +14,19 @@ from scipy.special import gammaln
 
 from .._data.bins import Bins
 
-# Times are logarithms of the project's age. These values need only span what projects do, as the data weigh them.
+# Times are logarithms of the project's age. The data weigh these values, so they need only cover the realistic range.
 _DRIFTS = (0.0, 0.5, 1.1, 2.4)  # the standard deviation of the level's change in unit time
 _BURSTS = ((0.0, 0.1), (0.4, 0.03), (1.0, 0.03), (1.8, 0.03), (0.4, 0.15), (0.9, 0.15), (1.8, 0.15))  # size, duration
 _CLUMPS = (0.0, 1.0, 4.0, 14.0)  # a count's variance is 1 + this times its mean
-_RIPPLES = (
-    0.0,
-    0.02,
-    0.07,
-)  # a regular project's relative noise in a bin, which shows only among thousands of failures
-_HEAD_START = 0.2  # the age of a project when its test begins, or its first moments would be endless
+# The relative noise in a bin of a regular project. It shows only when there are thousands of failures.
+_RIPPLES = (0.0, 0.02, 0.07)
+_HEAD_START = 0.2  # a project's age when its test begins, as a share of T; at age 0 the logarithm would be infinite
 _UNKNOWN_LEVEL = 4.0  # the level's variance before any data
-_SINGLY = 1e-5  # stands for no clumps, so that one formula serves
+_SINGLY = 1e-5  # is added to each clump size, so that the negative binomial formula also serves for Poisson counts
 
 
 class Kinds(NamedTuple):
-    """The kinds of irregularity. A `regular` project follows its shape, with nothing but chance about it."""
+    """The kinds of irregularity, one in each entry of the arrays. A `regular` project neither drifts nor has bursts."""
 
     drift: np.ndarray
     burst: np.ndarray
@@ -39,7 +36,7 @@ class Kinds(NamedTuple):
 
 
 class State(NamedTuple):
-    """[kind, shape]: the predictive log-likelihood, and the means and covariance of the level and the burst."""
+    """The predictive log-likelihood, and the means and covariance of the level and the burst. Each is [kind, shape]."""
 
     loglik: np.ndarray
     level: np.ndarray
@@ -50,7 +47,7 @@ class State(NamedTuple):
 
 
 def kinds(bins: Bins) -> Kinds:
-    """Every combination of the values above."""
+    """Returns the regular kinds, and then every other combination of a drift, a burst and a clump size."""
     rows = [(drift, *burst, clump, 0) for drift, burst, clump in itertools.product(_DRIFTS, _BURSTS, _CLUMPS)]
     regular = [(*rows[0][:3], ripple**2 * bins.counts.mean(), 1) for ripple in _RIPPLES]
     drift, burst, duration, clump, flag = np.array(regular + rows[1:]).T
@@ -58,7 +55,10 @@ def kinds(bins: Bins) -> Kinds:
 
 
 def _observe(count: int, mean: np.ndarray, variance: np.ndarray, clump: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Given a normal law of the log rate and a count: the log rate's mode, the count's curvature, and its log chance.
+    """Updates a normal prior for the log rate with one count, by Laplace's approximation.
+
+    Returns the posterior mode of the log rate, the curvature of the count's negative log-likelihood, and the log of the
+    count's predictive probability.
 
     Each Newton step treats the expected number of clumps among the failures as a Poisson count.
     """

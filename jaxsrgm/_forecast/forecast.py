@@ -1,4 +1,4 @@
-"""The forecast of a real project, and the verb that makes it."""
+"""The forecast of a real project, and the public function that makes it."""
 
 from __future__ import annotations
 
@@ -38,13 +38,14 @@ from .shapes import DEFAULT_MODELS
 
 _FUTURES = 4000
 _ENDED = 1e-3  # a future has run out of failures if its last step, at 10^12 times the test, adds less than this share
-_BOUNDED = 3  # a total is of use if what may be left is at most so many times what has been found
-_STAYS = 0.25  # a target is met once it holds until the test is this much older, as a logarithm
-_DATABLE = 1e4  # test lengths, past which a target is never met
+_BOUNDED = 3  # a number of remaining failures above this many times those found is reported as infinite
+_STAYS = 0.25  # a target counts as met only if it keeps holding while the logarithm of the test's age grows by this
+_DATABLE = 1e4  # a wait of more than this many test lengths is reported as infinite
 _MIDDLES = np.append(0.0, (STEPS.cumsum() - STEPS / 2)[1:])  # the logarithm of the age that each step's rate is for
 
 
 def _plain(array: np.ndarray, shape: tuple) -> Any:
+    """Returns the array in this shape, or a Python number if the shape is ()."""
     return array.reshape(shape) if shape else array.item()
 
 
@@ -120,7 +121,7 @@ class Forecast(Tabular):
         return " ".join(parts)
 
     def _expected(self, ahead: np.ndarray) -> np.ndarray:
-        """[time, future]: the failures expected by each time ahead."""
+        """Returns the failures expected by each time ahead in each future, as [time, future]."""
         extra = ahead / self.data.end
         step = np.minimum((AGES - 1).searchsorted(extra, "right") - 1, len(STEPS) - 1)
         share = np.minimum((extra - (AGES[step] - 1)) / np.diff(AGES)[step], 1.0)[:, None]
@@ -130,6 +131,7 @@ class Forecast(Tabular):
     def _ask(
         self, method: Callable[..., np.ndarray], values: np.ndarray, ahead: ArrayLike, name: str = "ahead"
     ) -> Numbers:
+        """Applies a method of `Mixture` to the values and the times ahead, broadcast together."""
         values, spans = np.broadcast_arrays(values, check_amounts(ahead, name, infinite=True))
         times, rows = np.unique(spans.ravel(), return_inverse=True)
         return _plain(method(Mixture(self._expected(times), self._clumps), rows, values.ravel()), values.shape)
@@ -192,6 +194,7 @@ class Forecast(Tabular):
 
     @staticmethod
     def _tails(level: float, like: ArrayLike = 0.0) -> np.ndarray:
+        """Returns the probabilities of the median and of the two bounds, on an axis in front of those of `like`."""
         return np.reshape([0.5, (1 - check_level(level)) / 2, (1 + level) / 2], (3, *[1] * np.ndim(like)))
 
     def failures(self, ahead: ArrayLike, level: float = 0.95) -> Estimate:
@@ -306,14 +309,14 @@ class Forecast(Tabular):
         return self._wait(risks, -np.log(check_probabilities(target, "target")), probability)
 
     def _mission_risks(self, starts: np.ndarray, mission: float) -> np.ndarray:
-        """[start, future]: minus the logarithm of the reliability of a mission that starts so far ahead."""
+        """Returns minus the log reliability of a mission that begins at each of `starts`, as [start, future]."""
         mission = float(check_amounts(mission, "mission", positive=True))
         edges = (AGES - 1) * self.data.end - starts[:, None]
         overlap = np.minimum(mission, edges[:, 1:]) - np.maximum(edges[:, :-1], 0)
         return np.maximum(overlap, 0.0) @ self._rates * np.log1p(self._clumps) / self._clumps
 
     def _wait(self, paths: np.ndarray, targets: np.ndarray, probability: ArrayLike) -> Numbers:
-        """When a quantile of the paths, [step, future], falls to each target and stays there for a while."""
+        """Returns the time until a quantile of the paths, [step, future], falls to each target and stays there."""
         targets, chances = np.broadcast_arrays(targets, check_probabilities(probability, "probability"))
         ages = _MIDDLES
         onward = (ages >= ages[:, None]) & (ages <= ages[:, None] + _STAYS)

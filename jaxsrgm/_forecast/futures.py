@@ -1,4 +1,4 @@
-"""Futures of the failure rate, which every answer of a forecast is read from, and the steps of time that they take."""
+"""Simulated paths of the failure rate, called futures, and their time steps. Every answer is computed from them."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ class Futures(NamedTuple):
     """Equally likely futures."""
 
     means: np.ndarray  # [step, future]: the failures expected in each step
-    trend: np.ndarray  # the same, before the bursts to come are known
+    trend: np.ndarray  # [step, future]: the failures expected in each step, averaged over the bursts to come
     clumps: np.ndarray  # [future]: a count's variance is 1 + this times its mean
 
     def take(self, chosen: np.ndarray) -> Futures:
-        """Some of the futures."""
+        """Returns the futures at the chosen positions."""
         return Futures(*(part[..., chosen] for part in self))
 
     def joined(self, other: Futures) -> Futures:
-        """These futures, and then the others."""
+        """Returns these futures followed by the others."""
         return Futures(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))

@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-_SCANNED = np.append(0.0, np.geomspace(0.004, 20, 30))  # lengths of the test; a goal not met by the last never is
+# The times that are tried, in lengths of the test. A goal that is not met by the last of them counts as never met.
+_SCANNED = np.append(0.0, np.geomspace(0.004, 20, 30))
 
 
 def first_time(chance: Callable[[float], float], probability: float, end: float) -> float:

@@ -1,4 +1,4 @@
-"""The predictive process of a project alone: futures of its failure rate, drawn from all that its past allows.
+"""Draws futures of a project's failure rate from the posterior given its own data, without earlier releases.
 
 `futures` takes NumPy or `jax.numpy` as `xp`, so that `benchmarks/tune_forecast.py` can differentiate the score
 through it.
@@ -30,15 +30,15 @@ class Constants(NamedTuple):
     regular_odds: float = -2.0  # the prior odds of a project that follows its shape with only chance about it
     trust: float = -1.0  # the normal score of the chance that a shape's fall goes on; a rise never does
     surprise: float = 0.7  # the drift to come that the past has not shown
-    ripple: float = 0.25  # the same, for a regular project
+    ripple: float = 0.25  # the drift to come in a regular project
     upheaval: float = 0.7  # how much the drift to come differs between futures, as a new build may change everything
     carry: float = 0.2  # the share of the past's drift that goes on
 
 
 CONSTANTS = Constants()
 _USUAL_FAILURES = 5.0  # the logarithm of a usual number of failures
-_MATURITY_SPAN = 1.5  # how far from that `maturity` levels off
-_MATURITY_DELAY = 0.25  # the age over which it takes hold
+_MATURITY_SPAN = 1.5  # the distance from that logarithm at which the effect of `maturity` levels off
+_MATURITY_DELAY = 0.25  # the time constant, in log age, with which `maturity` takes effect
 _FALL_RESUMES = 0.8  # the age from which even an untrusted fall goes on, as no back-test reaches further
 
 
@@ -52,7 +52,7 @@ class Past(NamedTuple):
 
 
 class Draws(NamedTuple):
-    """What each future is made from: its kind of irregularity, its present state, its shape, and chance."""
+    """The random inputs of each future: its kind of irregularity, its present state, its shape, and its noise."""
 
     kinds: Kinds  # [future]
     state: State  # [future]
@@ -75,18 +75,18 @@ def study(data: FailureData, models: Sequence[Model]) -> Past:
 
 
 def weigh(constants: Constants, loglik: np.ndarray, regular: np.ndarray) -> np.ndarray:
-    """The logarithm of the posterior weight."""
+    """Returns the log posterior weight, up to a constant, by adding the prior odds of a regular project."""
     return loglik + constants.regular_odds * regular
 
 
 def posterior_weights(past: Past, constants: Constants = CONSTANTS) -> np.ndarray:
-    """[kind, shape]: the posterior probabilities."""
+    """Returns the posterior probability of each pair of a kind and a shape, as [kind, shape]."""
     weights = np.exp(weigh(constants, past.state.loglik, past.kinds.regular[:, None]))
     return weights / weights.sum()
 
 
 def draw(past: Past, weights: np.ndarray, size: int, rng: np.random.Generator, steps: int = len(STEPS)) -> Draws:
-    """Draw in proportion to the weights, [kind, shape]. Futures come in pairs with opposite luck."""
+    """Draws kinds and shapes in proportion to the weights, [kind, shape]. The noise comes in antithetic pairs."""
     pairs = size // 2
     totals = weights.ravel().cumsum()
     places = totals.searchsorted((np.arange(pairs) + 0.5) / pairs * totals[-1]).repeat(2)
@@ -102,7 +102,7 @@ def draw(past: Past, weights: np.ndarray, size: int, rng: np.random.Generator, s
 
 
 def futures(xp: ModuleType, constants: Constants, draws: Draws, n_failures: int) -> Futures:
-    """log rate = the shape + the present level + a drift + bursts that die away."""
+    """Builds futures in which the log rate is the shape, plus the present level, a drift, and bursts that fade."""
     kind = draws.kinds
     drift_shocks, burst_shocks = draws.shocks
     steps = STEPS[: len(drift_shocks), None]  # [step, 1]
@@ -124,18 +124,22 @@ def futures(xp: ModuleType, constants: Constants, draws: Draws, n_failures: int)
 
 
 def _present_state(xp: ModuleType, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-    """[future] twice: the level and the burst, drawn from the filter's joint normal law."""
+    """Draws each future's present level and burst from the filter's joint normal distribution."""
     now = draws.state
-    level_spread = xp.sqrt(now.level_variance)
-    shared = now.covariance / level_spread
+    level_deviation = xp.sqrt(now.level_variance)
+    shared = now.covariance / level_deviation
     own = xp.sqrt(xp.maximum(now.burst_variance - shared**2, 0.0))
-    level = now.level + level_spread * draws.normal[0]
+    level = now.level + level_deviation * draws.normal[0]
     burst = now.burst + shared * draws.normal[0] + own * draws.normal[1]
     return level, burst
 
 
 def _log_shape_ahead(xp: ModuleType, constants: Constants, draws: Draws, n_failures: int) -> np.ndarray:
-    """[step, future]. A regular project follows its shape. Any other goes on from its present rate."""
+    """Returns the log of the failures that the shape expects in each step, as [step, future].
+
+    A regular project follows its shape. Any other continues from its present rate: it never follows a rise of the
+    shape, and follows a fall only as far as that is trusted.
+    """
     count = draws.log_shape.shape[1]
     age = (STEPS.cumsum() - STEPS / 2)[:count, None]
     log_widths = np.log(np.diff(AGES))[:count, None]

@@ -27,29 +27,36 @@ DEFAULT_MODELS = (
     "weibull",
     "log-logistic",
 )
-_ROUNDS, _TRIED = 5, 40  # of the search for the likely shapes; and its points for each coordinate
-_FROM_PRIOR, _FROM_DATA = 10, 7  # shapes kept, for each coordinate
-_LEAST = 1e-15  # of the failures so far: less than this in a bin is rounding
-_MOST = 1e30
+# These four numbers are multiplied by the model's number of coordinates.
+_ROUNDS = 5  # the most rounds of the search for the likely shapes
+_TRIED = 40  # the shapes that each round tries
+_FROM_PRIOR = 10  # the shapes that are kept from the prior
+_FROM_DATA = 7  # the shapes that are kept from where the search ended
+# These two are shares of the failures so far.
+_LEAST = 1e-15  # a smaller share in a bin is rounding error
+_MOST = 1e30  # a curve is capped here, so that it cannot overflow
 
 
 class Shapes(NamedTuple):
-    """Shares of the failures so far, as logarithms: in each bin, and in each step of the future."""
+    """The candidate curves. Each gives the log of its failures in each bin and step, as a share of those so far."""
 
     past: np.ndarray  # [shape, bin]
     future: np.ndarray  # [shape, step]
-    prior: np.ndarray
+    prior: np.ndarray  # [shape]: the logarithm of the prior weight
     model: np.ndarray  # the position of each shape's model
 
 
 @functools.cache
 def _scores(count: int, k: int) -> np.ndarray:
-    """Standard normal points, evenly spread."""
+    """Returns `count` points in k dimensions that cover the standard normal distribution evenly."""
     return ndtri((np.arange(count)[:, None] + 0.5) / count if k == 1 else quasi_random(count, k))
 
 
 def _of_model(model: Model, data: FailureData, bins: Bins, ahead: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Importance sampling: some shapes come from the prior, and some from where these data put the model."""
+    """Returns one model's shapes, as [shape, bin or step], and their log prior weights.
+
+    This is importance sampling: some shapes come from the prior, and some from near the posterior for these data.
+    """
     chart = chart_of(model)
     context = chart.packer.context(model, [data], np.array([data.end]))
     k = chart.space.size

@@ -20,7 +20,7 @@ Moment: TypeAlias = str | float | datetime.date | np.datetime64
 
 
 class ReadOptions(TypedDict, total=False):
-    """The keywords of `read`, for the verbs that take them all."""
+    """The keywords of `read`, for the public functions that take them all."""
 
     sheet: str | int | None
     start: Moment | None
@@ -49,7 +49,7 @@ class ReadOptions(TypedDict, total=False):
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The same, with their defaults."""
+    """The keywords of `read`, with their defaults."""
 
     sheet: str | int | None = None
     start: Moment | None = None
@@ -95,6 +95,6 @@ class Options:
 
     @property
     def named(self) -> list[Column]:
-        """The same, in one list."""
+        """The columns that the user has named, in one list."""
         given = [getattr(self, role) for role in self.columns]
         return [name for names in given for name in (names if isinstance(names, list | tuple) else [names])]

@@ -1,4 +1,4 @@
-"""The verbs that read failure data from files and tables."""
+"""The public functions that read failure data from files and tables."""
 
 from __future__ import annotations
 
@@ -187,7 +187,7 @@ def read_many(source: Source, *, by: str | None = None, **options: Unpack[ReadOp
 
 
 def checked_options(given: Mapping[str, Any]) -> Options:
-    """The keywords of a verb, with a helpful error for one that does not exist."""
+    """Checks a public function's keywords, and raises a helpful error for one that does not exist."""
     known = [field.name for field in dataclasses.fields(Options)]
     for name in given:
         if name not in known:

@@ -28,7 +28,10 @@ def _arrangements(phases: int, longest: int, branches: int) -> Iterator[tuple[in
 
 
 def _table(data: FailureData, phases: int) -> tuple[np.ndarray, np.ndarray]:
-    """[order - 1, mean, point]: the log density of each point under each branch, given a failure by T; and weights."""
+    """Returns each point's log density under each branch, given a failure by T, and the points' weights.
+
+    The densities are [order - 1, mean, point].
+    """
     places = thinned(len(data.points), _MOST_POINTS)
     s = data.points[places] / data.end
     weights = np.diff(data.cumulative[places], prepend=0)
@@ -42,8 +45,13 @@ def _table(data: FailureData, phases: int) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(logs - np.log(gammainc(k, rate)), -600), weights
 
 
-def _climb(table: np.ndarray, weights: np.ndarray, orders: tuple[int, ...]) -> tuple[float, np.ndarray, np.ndarray]:
-    """Expectation-maximisation over the grid of means, from several starts: the best height, shares and places."""
+def _fit_on_grid(
+    table: np.ndarray, weights: np.ndarray, orders: tuple[int, ...]
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Runs expectation-maximisation over the grid of means, from several starts.
+
+    Returns the best log-likelihood, with each branch's share and the position of its mean on the grid.
+    """
     logs = table[np.array(orders) - 1]
     rng = np.random.default_rng(0)
     low, high = _MEANS.searchsorted([0.01, 2.0])
@@ -84,18 +92,19 @@ def phase_type(data: FailureData, phases: int) -> Fit:
     if (phases := check_count(phases, "phases")) > MOST_PHASES:
         raise ValueError(f"phases must be {MOST_PHASES} or fewer, not {phases}.")
     refuse_windows(as_data(data), "the choice of phases", "fit a models.erlang_mixture of your choice instead")
-    room = min(data.n_failures, len(data.points)) // 2
-    if not room:
+    most_branches = min(data.n_failures, len(data.points)) // 2
+    if not most_branches:
         raise DataError("Too few data for a phase-type model: it needs two failures, in two intervals.")
     table, weights = _table(data, phases)
-    climbed = {
-        orders: _climb(table, weights, orders) for orders in _arrangements(phases, phases, min(room, _MOST_BRANCHES))
+    on_grid = {
+        orders: _fit_on_grid(table, weights, orders)
+        for orders in _arrangements(phases, phases, min(most_branches, _MOST_BRANCHES))
     }
-    ranked = sorted(climbed, key=lambda orders: 0.02 * len(orders) - climbed[orders][0])
+    ranked = sorted(on_grid, key=lambda orders: 0.02 * len(orders) - on_grid[orders][0])
     fits: list[Fit] = []
     for orders in ranked[:2]:
-        height, shares, places = climbed[orders]
-        if not fits or (height > climbed[ranked[0]][0] - _CLOSE and len(orders) <= len(ranked[0])):
+        loglik, shares, places = on_grid[orders]
+        if not fits or (loglik > on_grid[ranked[0]][0] - _CLOSE and len(orders) <= len(ranked[0])):
             rates = np.array(orders) / _MEANS[places]
             start = [*(data.n_failures * shares / gammainc(orders, rates)), *(rates / data.end)]
             fits.append(fit(erlang_mixture(orders), data, init=start))

@@ -44,7 +44,7 @@ class Study(Tabular):
         return pd.DataFrame(self._rows).set_index(["data", "model"])
 
     def summary(self) -> pd.DataFrame:
-        """A row a model, in the order of the mean rank on held-out data."""
+        """A row for each model, in the order of the mean rank on held-out data."""
         import pandas as pd
 
         frame, columns = pd.DataFrame(self._rows), []

@@ -55,7 +55,7 @@ def positions(data: FailureData, times: Any) -> Any:
 
 
 def some_of(count: int, most: int = 2000) -> np.ndarray:
-    """As many positions as a picture can show."""
+    """Returns evenly spaced positions, no more of them than a picture can show."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
 
 
@@ -72,7 +72,7 @@ def steps(ax: Axes, data: FailureData) -> None:
 
 
 def shade_pauses(ax: Axes, data: FailureData) -> None:
-    """Grey where nothing was observed."""
+    """Shades in grey the times when nothing was observed."""
     pauses = np.append(0.0, data.observed)[:-1].reshape(-1, 2)
     for place, pause in enumerate(pauses[pauses[:, 1] > pauses[:, 0]][:200]):
         ax.axvspan(*positions(data, pause), color="0.5", alpha=0.15, lw=0, label=None if place else "not observed")

@@ -54,7 +54,7 @@ def _band(ax: Axes, x: Any, estimate: Estimate) -> None:
 
 
 def _curve(ax: Axes, fit: Fit, times: np.ndarray, estimate: Estimate) -> None:
-    """The fitted part solid, the forecast dashed."""
+    """Draws a curve as a solid line over the data, and as a dashed line beyond them."""
     x, end = positions(fit.data, times), fit.data.end
     ax.plot(x[times <= end], estimate.value[times <= end], color=MODEL, label=plain(fit.model.name))
     if times[-1] > end:

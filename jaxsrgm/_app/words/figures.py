@@ -16,7 +16,7 @@ def percent(chance: float) -> str:
 
 
 def simulated(probability: float) -> str:
-    """Simulated futures cannot show that a thing is certain or impossible."""
+    """A probability from simulated futures, as text. It is never 0% or 100%, which a simulation cannot show."""
     return "under 0.2%" if probability <= 0.002 else "over 99.8%" if probability >= 0.998 else percent(probability)
 
 

@@ -168,7 +168,7 @@ def first_answers(outlook: Outlook) -> Answers:
 
 
 def last_answers(outlook: Outlook, change: Answers) -> Answers:
-    """The rest. The usual mission suits the best model's rate, and a `change` is judged against that model."""
+    """The answers that need the fits: the best model sets the usual mission, and a `change` is judged against it."""
     clock = outlook.clock
     return [
         ("Reliability", _reliability(outlook)),

@@ -16,18 +16,22 @@ from ..futures import AGES, STEPS
 from .closing import closing
 
 _AHEAD = AGES - 1  # the edges of the steps, in lengths of the test from now
-_VAST = 1e12  # a mean that no count is drawn beyond
-_SURGE_FADES = 0.5  # in the logarithm of the test's age
-_MOST_SURGE = 2.0  # times the ordinary arrivals, so that a release whose reports have dried up has none
+_VAST = 1e12  # means are capped here, so that Poisson counts can still be drawn
+_SURGE_FADES = 0.5  # the time constant with which a surge fades, in the logarithm of the test's age
+# A surge is at most this many times the ordinary arrivals, so that a release whose reports have dried up has none.
+_MOST_SURGE = 2.0
 
 
 class Constants(NamedTuple):
-    """How a team's future pace differs from its past. Spreads are of logarithms, and rates are per unit of log age."""
+    """How a team's future pace of closing defects differs from its past.
 
-    pace: float = 0.25  # the spread of the pace to come about the recent one
-    drift: float = 0.7  # and of its drift from there
+    Standard deviations are those of logarithms, and rates are per unit of log age.
+    """
+
+    pace: float = 0.25  # the standard deviation of the future pace about the recent one
+    drift: float = 0.7  # the standard deviation of the pace's drift from there
     upheaval: float = 0.6  # how much those two differ between futures
-    old: float = 0.35  # the spread of the pace on the defects that are open now, against that on new ones
+    old: float = 0.35  # the standard deviation of the pace on defects that are open now, relative to that on new ones
     sweeps: float = 0.7  # the rate of sweeps, each of which closes a random share of all that are open
     surges: float = 0.8  # the rate at which a backlog jumps up, as when reports are filed in bulk
 
@@ -36,7 +40,7 @@ CONSTANTS = Constants()
 
 
 class Counts(NamedTuple):
-    """[future] twice."""
+    """The number of defects that are open, and the number that have arrived, in each future."""
 
     open: np.ndarray
     arrived: np.ndarray

@@ -11,18 +11,20 @@ import numpy as np
 
 from ..._data.container import FailureData, closings_of
 
-_BANDS = np.append(0.0, np.geomspace(1e-3, 1.3, 12))  # of age; the hazard is constant within each
+_BANDS = np.append(0.0, np.geomspace(1e-3, 1.3, 12))  # edges of the age bands; each has a constant hazard
 _OLDER = np.geomspace(1.3, 1e13, 41)[1:]  # ages that no defect has reached
 _MEMORY = 0.2  # the time in which the weight of the past falls by the factor e
 _OLD_WEIGHT = 0.03  # what the distant past still counts for
 _STIFFNESS = 40.0  # the penalty on each bend of the log hazard, which draws it towards a power of the age
-_LEVELNESS = 0.5  # and that on its slope
+_LEVELNESS = 0.5  # the penalty on the slope of the log hazard, which draws it towards a constant
 _USUAL_UNEVENNESS = 0.5
-_PERIODS = np.linspace(0, 1, 21)  # in which the pace is compared with the usual one
+_PERIODS = np.linspace(0, 1, 21)  # the edges of the periods in which the pace is compared with the usual one
 _MOST_COHORTS = 24
 
 
 class Closing(NamedTuple):
+    """What the data say about how the team closes defects, and the defects that are open now."""
+
     ages: np.ndarray  # [band + 1]
     cumulative_hazard: np.ndarray  # at those ages
     evidence: float  # the number of closings that it rests on, counting old ones for less
@@ -36,7 +38,7 @@ class Closing(NamedTuple):
 
 
 def closing(data: FailureData) -> Closing:
-    """Learn from each defect's own times where the data have them, and else from counts, with no regard to age."""
+    """Estimates the hazard of closing by age if the data have each defect's times, and else as a constant."""
     closed = closings_of(data)
     if data.counts is None:
         return _by_age(data.points / data.end, closed / data.end)
@@ -46,6 +48,7 @@ def closing(data: FailureData) -> Closing:
 
 
 def _weight(t: np.ndarray) -> np.ndarray:
+    """Returns the weight of what happened at the time t. Recent events count for more."""
     return np.exp((t - 1) / _MEMORY) + _OLD_WEIGHT
 
 
@@ -77,7 +80,7 @@ def _by_age(opened: np.ndarray, closed: np.ndarray) -> Closing:
 
 
 def _smoothed(events: np.ndarray, exposure: np.ndarray) -> np.ndarray:
-    """[band]: the log hazard, by Newton's method on a Poisson likelihood with a penalty on its roughness."""
+    """Returns each band's log hazard, by Newton's method on a Poisson likelihood with a roughness penalty."""
     events = events + 0.5 * exposure / exposure.sum()  # half a closing, so that none at all is a slow pace and not 0
     slopes = np.diff(np.eye(len(events)), axis=0)
     bends = np.diff(slopes, axis=0)
@@ -104,7 +107,10 @@ def _of_counts(data: FailureData, closed: np.ndarray) -> Closing:
 
 
 def _unevenness(closed: np.ndarray, expected: np.ndarray) -> float:
-    """From each period's closings, and what a constant pace would have made of them up to a factor."""
+    """Returns how much the pace varies between periods beyond Poisson noise, relative to a usual team.
+
+    `closed` holds each period's closings, and `expected` is proportional to the closings at a constant pace.
+    """
     expected = expected * closed.sum() / max(expected.sum(), 1e-300)
     beyond_chance = np.minimum(((closed - expected) ** 2 - closed) / np.maximum(expected, 0.5) ** 2, 8)
     weights = np.exp(2 * (_PERIODS[1:] - 1)) * expected / (expected + 3)

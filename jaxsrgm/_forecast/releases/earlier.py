@@ -8,14 +8,14 @@ from dataclasses import replace
 from ..._data.container import SECONDS, FailureData, refuse_windows
 from ..._support.errors import DataError
 
-FEWEST = 5  # failures; with fewer, a forecast is mostly its prior, and an earlier release shows no shape
-_MOST = 30  # earlier releases; older ones would have little weight
+FEWEST = 5  # with fewer failures than this, a forecast is mostly its prior, and an earlier release shows no shape
+_MOST = 30  # only this many earlier releases are used, as older ones would have little weight
 
 Earlier = Iterable[FailureData] | Mapping[str, FailureData] | FailureData | None
 
 
 def listed(earlier: Earlier, data: FailureData) -> list[FailureData]:
-    """The earlier releases, checked, and in the unit of the data."""
+    """Checks the earlier releases, and returns them as a list in the time unit of the data."""
     if isinstance(earlier, Mapping):
         earlier = earlier.values()
     given = [] if earlier is None else [earlier] if isinstance(earlier, FailureData) else list(earlier)
@@ -42,7 +42,7 @@ def _in_unit(release: FailureData, unit: str | None, place: int) -> FailureData:
 
 
 def usable(earlier: list[FailureData]) -> list[FailureData]:
-    """The latest releases that have failures enough to show a shape."""
+    """Returns the latest releases that have enough failures to show a shape."""
     return [release for release in earlier if release.n_failures >= FEWEST][-_MOST:]
 
 

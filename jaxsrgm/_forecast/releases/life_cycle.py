@@ -1,7 +1,7 @@
 """The life cycle of one release: its failure rate rises, holds a plateau, and dies away with a heavy tail.
 
 A release has seven traits, each a logarithm. Arrays of traits are [draw, trait]. Times are in the product's own unit,
-the usual spread of a release's failures, so nothing depends on the unit of the data.
+so nothing depends on the unit of the data. That unit is the usual time from 20% to 80% of a release's failures.
 """
 
 from __future__ import annotations
@@ -14,10 +14,10 @@ from scipy.special import gammaln
 from ..._data.container import FailureData
 
 HEIGHT = 0  # the rate on the plateau
-DURATION = 1  # all the failures over that rate
-RISE = 2  # the failures of the rise over those of the plateau
-FALL = 3  # the same, for the fall
-TAIL = 4  # the power of time by which what is left shrinks, less a half
+DURATION = 1  # the total number of failures divided by that rate
+RISE = 2  # the ratio of the failures during the rise to those on the plateau
+FALL = 3  # the ratio of the failures during the fall to those on the plateau
+TAIL = 4  # the number of failures left shrinks as time ** -(tail + 1/2)
 ONSET = 5  # when the plateau begins. It is free, as a stray report may start the clock months before
 NOISE = 6  # how far a bin's rate strays from the curve, as a coefficient of variation
 TRAITS = 7
@@ -46,7 +46,7 @@ def failure_quantiles(data: FailureData, shares: list[float]) -> np.ndarray:
 
 
 def history(data: FailureData, unit: float) -> History:
-    """Bins that are narrow where most failures came, and wide in a long silence before or after."""
+    """Counts the failures in bins that are narrow where most came, and wide in a long silence before or after."""
     middle = failure_quantiles(data, [0.5])[0]
     knee = 3 * _BIN * unit
     first, last = np.arcsinh([-middle / knee, (data.end - middle) / knee])
@@ -65,7 +65,7 @@ def _shoulder(distance: np.ndarray, power: np.ndarray | float) -> np.ndarray:
 
 
 def left_after(traits: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """[draw, time]: the failures expected after each time."""
+    """Returns the failures expected after each time, as [draw, time]."""
     height, duration, rise_odds, fall_odds, tail, onset, _ = np.exp(traits.T[:, :, None])
     plateau = duration / (1 + rise_odds + fall_odds)
     rise = plateau * rise_odds
@@ -77,13 +77,13 @@ def left_after(traits: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 
 def expected_between(traits: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """[draw, bin]: the failures expected in each bin."""
+    """Returns the failures expected in each bin, as [draw, bin]."""
     left = left_after(traits, edges)
     return np.maximum(left[:, :-1] - left[:, 1:], 1e-14 * left[:, :-1])
 
 
 def loglik(counts: np.ndarray, means: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """[draw]: the negative binomial log-likelihood of the bins, whose variance is mean + (mean exp(noise))²."""
+    """Returns each draw's negative binomial log-likelihood. A bin's variance is mean + (mean exp(noise))²."""
     noise = np.clip(noise, _NOISES[0], _NOISES[-1])
     sizes = np.exp(-2 * _NOISES)[:, None]
     constants = (gammaln(counts + sizes) - gammaln(sizes) - counts * np.log(sizes)).sum(axis=1)

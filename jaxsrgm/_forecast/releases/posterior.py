@@ -1,4 +1,4 @@
-"""The traits that one release's failures leave possible, by adaptive importance sampling."""
+"""The posterior of one release's traits given its failures, by adaptive importance sampling."""
 
 from __future__ import annotations
 
@@ -9,23 +9,23 @@ from scipy.special import gammaln, logsumexp
 
 from .life_cycle import HEIGHT, TRAITS, History, expected_between, loglik
 
-_FREEDOM = 6  # of the Student's t from which traits are proposed
+_FREEDOM = 6  # the degrees of freedom of the Student's t from which traits are proposed
 _MOST_ROUNDS = 14
 _FLATTENINGS = 0.7 ** np.arange(30)[:, None]
 
 
 class Prior(NamedTuple):
-    """Independent Student's t laws for the traits."""
+    """Independent Student's t distributions for the traits."""
 
     centre: np.ndarray  # [trait]
-    spread: np.ndarray  # [trait]
+    scale: np.ndarray  # [trait]
     freedom: float
 
     def log_density(self, traits: np.ndarray) -> np.ndarray:
-        """Of traits whose last axis is the trait."""
+        """Returns the joint log density of the traits, which are on the last axis."""
         half = (self.freedom + 1) / 2
-        constant = gammaln(half) - gammaln(self.freedom / 2) - np.log(self.spread * np.sqrt(np.pi * self.freedom))
-        scores = (traits - self.centre) / self.spread
+        constant = gammaln(half) - gammaln(self.freedom / 2) - np.log(self.scale * np.sqrt(np.pi * self.freedom))
+        scores = (traits - self.centre) / self.scale
         return (constant - half * np.log1p(scores**2 / self.freedom)).sum(axis=-1)
 
 
@@ -35,7 +35,7 @@ class Posterior(NamedTuple):
     log_evidence: float  # up to a constant that depends on the data alone
 
     def resampled(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        """[size, trait]: equally likely traits."""
+        """Returns equally weighted draws, as [size, trait], by systematic resampling."""
         ranks = (np.arange(size) + rng.random()) / size
         return self.traits[np.minimum(self.weights.cumsum().searchsorted(ranks), len(self.weights) - 1)]
 
@@ -43,13 +43,13 @@ class Posterior(NamedTuple):
 def posterior(release: History, prior: Prior, size: int, rng: np.random.Generator) -> Posterior:
     """Move a Student's t towards the posterior in a few rounds, then take `size` weighted draws from it.
 
-    In place of the height it proposes the failures expected so far, which the data pin down whatever the shape.
+    In place of the height it proposes the failures expected so far, which the data determine whatever the shape is.
     """
     centre = prior.centre.copy()
     centre[HEIGHT] = np.log(release.counts.sum())
-    spread = prior.spread.copy()
-    spread[HEIGHT] = 0.4
-    root = np.diag(spread)
+    scale = prior.scale.copy()
+    scale[HEIGHT] = 0.4
+    root = np.diag(scale)
     settled = 0
     for _ in range(_MOST_ROUNDS):
         points, _, log_weights = _propose(release, prior, centre, root, size // 4, rng)
