@@ -66,13 +66,23 @@ def _fingerprint() -> str:
     return repr((digest.hexdigest(), versions, processor, os.environ.get("XLA_FLAGS")))
 
 
+def _jax_keeps_programs() -> bool:
+    """Whether JAX's own persistent cache is on, in which case this one stands aside.
+
+    A program that JAX has loaded from its cache loses its machine code when it is saved again, and would then crash
+    the next process that runs it.
+    """
+    settings = jax.config.values
+    return bool(settings.get("jax_compilation_cache_dir") and settings.get("jax_enable_compilation_cache", True))
+
+
 def _path(recipe: Any, device: Any) -> Path | None:
     """Returns the file for a program, or None if the cache is off.
 
     A recipe holds a function and all the arguments from which it builds the program. So the pickled recipe, with the
     device and the settings, is a complete key.
     """
-    if _folder is None:
+    if _folder is None or _jax_keeps_programs():
         return None
     pickler = pickle.Pickler(key := io.BytesIO())
     pickler.fast = True  # equal recipes give equal bytes, whichever of their parts are the same object

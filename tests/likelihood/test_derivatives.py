@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxsrgm as srgm
-from jaxsrgm._search.charts.declared import COORDINATES
+from jaxsrgm._search.charts.builtin import COORDINATES
 
 TIMES = srgm.FailureData.from_times([0.02, 0.05, 0.11, 0.11, 0.2, 0.31, 0.47, 0.72], end=0.8)
 COUNTS = srgm.FailureData.from_counts([4, 3, 0, 2, 1], [0.1, 0.25, 0.3, 0.55, 0.8])

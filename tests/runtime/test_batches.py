@@ -192,6 +192,17 @@ print(round(srgm.fit("goel-okumoto", srgm.datasets.load("ntds")).loglik, 6), boo
         assert python(code, JAXSRGM_CACHE_DIR=str(folder)) == f"{loglik} True\n"
 
 
+def test_jaxs_own_cache_can_be_on_too(tmp_path):
+    code = """
+import jaxsrgm as srgm
+srgm.use_cache()
+print(round(srgm.fit("constant-rate", srgm.FailureData.from_times([1, 2, 4], end=6)).params["rate"], 9))
+"""
+    of_jax = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    for folder in ("first", "second", "second"):  # the second is filled from JAX's cache, and then read
+        assert python(code, JAXSRGM_CACHE_DIR=str(tmp_path / folder), **of_jax) == "0.5\n"
+
+
 def test_ctrl_c_stops_a_batch_early():
     code = """
 import os, signal, jaxsrgm as srgm

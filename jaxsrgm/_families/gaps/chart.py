@@ -17,11 +17,11 @@ from ..._likelihood.process import END, Vector, Wrapper
 from ..._search.chart import Attempt, Chart, Packer, Starts
 from ..._search.charts import declared
 from ..._search.charts.declared import TRIAL_END, TRIAL_SHARES, DeclaredProcess, DeclaredSpace, Guesses
-from ..._search.charts.gap_coordinates import COORDINATES
 from ..._search.charts.lookup import kept_chart, probed_chart
 from ...models._definition.facts import Facts
 from ...models._definition.formula import Formula
 from ...models._definition.model import Model
+from .coordinates import COORDINATES
 from .likelihood import GAPS, OfGaps
 
 _SMALL_PROGRAM = replace(GAPS, always_tuned=True)

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..._search.charts.builtin.common import CONSTANT_RATE, infinite_total, off_edge
 from ..._support.types import Numbers
 from ...models._definition.coordinates import Coordinates
 from ...models._numerics.special import growth
-from .builtin.common import CONSTANT_RATE, infinite_total, off_edge
 
 
 def _jelinski_moranda() -> Coordinates:
