@@ -159,12 +159,13 @@ def _square(process: Process, z: Vector, context: Vector, n: Array, s: Array, to
     return weight * (mean - total) ** 2
 
 
-def _only_soundness(process: Process, z: Vector, context: Vector, n: Array) -> Array:
+def only_soundness(process: Process, z: Vector, context: Vector, n: Array) -> Array:
+    """A closing term that adds nothing, but keeps a search where the formula is a mean value function."""
     x = z[1:] if process.facts.scaled else z
     return process.penalty(x, context, 0.0) + refusal(process.falls(x, context))
 
 
-SQUARES = Terms(("time", "total", "weight"), points.running_totals, _square, _only_soundness, profiles_scale=False)
+SQUARES = Terms(("time", "total", "weight"), points.running_totals, _square, only_soundness, profiles_scale=False)
 
 
 def poisson_terms(data: FailureData) -> Terms:
