@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from jaxsrgm._models.definition.family import family_names
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import jaxsrgm as srgm
 from jaxsrgm import _families
-from jaxsrgm._models.definition.family import family_names
 
 PACKAGE = Path(srgm.__file__).parent
 MANUAL = Path(__file__).parents[2] / "docs" / "internals.md"

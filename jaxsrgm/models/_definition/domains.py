@@ -2,6 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
 
 from ..._support.errors import ModelError
 
@@ -51,3 +56,17 @@ class Between(Domain):
         if not -math.inf < lo < hi < math.inf:
             raise ModelError(f"Between needs finite limits with lo < hi, not ({lo!r}, {hi!r}).")
         super().__init__(float(lo), float(hi))
+
+
+def from_line(domain: Domain, x: Any, xp: Any = jnp) -> Any:
+    """Map the real line onto the inside of a domain."""
+    if np.isfinite(domain.hi):
+        return domain.lo + (domain.hi - domain.lo) * (jax.nn.sigmoid(x) if xp is jnp else 1 / (1 + np.exp(-x)))
+    return xp.exp(x) if domain.lo == 0 else xp.sinh(x)
+
+
+def to_line(domain: Domain, value: Any) -> Any:
+    """The inverse of `from_line`."""
+    if np.isfinite(domain.hi):
+        return np.log((value - domain.lo) / (domain.hi - value))
+    return np.log(value) if domain.lo == 0 else np.arcsinh(value)
