@@ -2,7 +2,8 @@
 
 The points of all jobs lie end to end in a buffer. A lane is a row of numbers that names a stretch of it, and every loop
 has a run-time length. On a CPU the vectors run along a stretch, and lanes go one after another, so each stays in cache
-and waits for no other. On an accelerator thousands of lanes advance together.
+and waits for no other. On an accelerator thousands of lanes advance together. The loop over the lanes is that of
+`tables.py`.
 """
 
 import functools
@@ -15,7 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._support import unstable
-from . import programs
+from . import programs, tables
 
 SomeArray = TypeVar("SomeArray", np.ndarray, Array)
 OFFSET, LENGTH, LIVE, HEAD = range(4)  # a lane's first columns; LIVE is above 0 in every lane that is in use
@@ -63,18 +64,10 @@ def over_lanes(job: Callable[[Array, Array], Array], shape: Layout, rows: int, s
     def program(both: Array) -> Array:
         buffer, lanes = _parted(both, shape, rows)
 
-        def unfinished(carry: tuple[Array, Array]) -> Array:
-            done, _ = carry
-            return (done < shape.lanes) & (lax.dynamic_slice(lanes, (done, LIVE), (1, 1))[0, 0] > 0)
+        def of_block(block: Array) -> Array:
+            return job(buffer, block[0])[None] if shape.block == 1 else jax.vmap(job, (None, 0))(buffer, block)
 
-        def do_block(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            done, out = carry
-            block = lax.dynamic_slice_in_dim(lanes, done, shape.block, allow_negative_indices=False)
-            found = job(buffer, block[0])[None] if shape.block == 1 else jax.vmap(job, (None, 0))(buffer, block)
-            out = lax.dynamic_update_slice_in_dim(out, found, done, 0, allow_negative_indices=False)
-            return done + shape.block, out
-
-        return lax.while_loop(unfinished, do_block, (jnp.zeros((), int), jnp.zeros((shape.lanes, size))))[1]
+        return tables.map_blocks(of_block, size, lanes, tables.Blocks(axis=0, live=LIVE, size=shape.block))
 
     return program
 
