@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,14 +14,26 @@ from .._search import pointwise
 from .._search.batch import solve_many
 from .._search.charts.lookup import chart_of
 from .._search.kernel import evaluate
-from .._search.outcome import FAINT, FLAT, spectrum
-from .._search.solution import EDGE, RUN_OFF, Solution
+from .._search.solution import EDGE, INTERIOR, RUN_OFF, Solution
 from .._search.surface import Surface
 from .._support.lazy import cached_property
 from ..models._definition.model import Model
+from .covariance import Covariance
+from .extrapolation import limit_in_domain, limit_of_sequence, snap_to_ends
+from .tolerances import CURVES, LIMITS
+
+# The former names, which `quantities.py` still imports from here.
+settle, reach_limit = limit_of_sequence, snap_to_ends
 
 STATUS = np.array(["converged", "boundary", "boundary", "failed", "failed", "failed", "failed"])  # by outcome
-_DEEP = 1e-6  # with less than this share of the failures to come before the last count, its interval needs quadrature
+_SQUARABLE = 1e-150, 1e150  # The squares of numbers in this range neither underflow nor overflow.
+
+
+class _Parameters(NamedTuple):
+    """The parameters of some fits, and their derivatives in the chart's coordinates."""
+
+    values: np.ndarray  # [row, parameter]
+    jacobian: np.ndarray  # [row, parameter, z]
 
 
 class Fitted:
@@ -44,7 +56,7 @@ class Fitted:
 
     @cached_property
     def context(self) -> np.ndarray:
-        """[row, what the chart needs beside its coordinates]."""
+        """What the chart needs beside its coordinates, such as the end of the data, with a row for each fit."""
         return self.chart.packer.context(self.model, self.datasets, self.solution.end)
 
     @cached_property
@@ -79,35 +91,45 @@ class Fitted:
         return Fitted, (self.model, self.datasets, self.solution, self.squares)
 
     def take(self, rows: np.ndarray) -> Fitted:
-        """Some of the rows."""
+        """Returns the fits of some of the rows."""
         return Fitted(self.model, [self.datasets[i] for i in rows.tolist()], self.solution.take(rows), self.squares)
 
     def surfaces(self, rows: np.ndarray) -> list[tuple[np.ndarray, Surface]]:
-        """The likelihood of the given rows, one surface for each kind of data among them."""
+        """Returns the likelihood of the given rows, as one surface for each kind of data among them."""
         return [(some, Surface(self.chart, data)) for some, data in self._packs(rows)]
 
     def _packs(self, rows: np.ndarray) -> list[tuple[np.ndarray, Pack]]:
+        """Groups the rows by their kind of likelihood and their need for quadrature, and packs each group's data."""
         datasets = [self.datasets[i] for i in rows.tolist()]
         terms = [self.chart.packer.terms(data) for data in datasets]
         by_quadrature = self.solution.by_quadrature[rows] > 0
         if counted := [i for i, data in enumerate(datasets) if terms[i].has_intervals and data.counts is not None]:
-            at = rows[counted]
-            before = np.array([datasets[i].points[max(datasets[i].cumulative.argmax() - 1, 0)] for i in counted])
-            times = np.column_stack([before / self.context[at, END], np.ones(len(at))])
-            found, whole = pointwise.curves(self.chart, pointwise.mean, self.solution.z[at], self.context[at], times).T
-            by_quadrature[counted] |= 1 - found / whole < _DEEP
+            by_quadrature[counted] |= self._last_count_cancels(rows[counted], [datasets[i] for i in counted])
         groups: dict[tuple[Terms, bool], list[int]] = {}
         for i, key in enumerate(zip(terms, by_quadrature.tolist(), strict=True)):
             groups.setdefault(key, []).append(i)
         packs = []
-        for (own, integrated), group in groups.items():
-            data = self.chart.packer.pack(self.model, [datasets[i] for i in group], own)
-            packs.append((rows[group], data._replace(by_quadrature=integrated)))
+        for (group_terms, needs_quadrature), group in groups.items():
+            data = self.chart.packer.pack(self.model, [datasets[i] for i in group], group_terms)
+            packs.append((rows[group], data._replace(by_quadrature=needs_quadrature)))
         return packs
 
+    def _last_count_cancels(self, rows: np.ndarray, datasets: Sequence[FailureData]) -> np.ndarray:
+        """Tells where the mean of the last interval with failures is a difference of two nearly equal numbers."""
+        last_start = np.array([data.points[max(int(data.cumulative.argmax()) - 1, 0)] for data in datasets])
+        z, context = self.solution.z[rows], self.context[rows]
+        shares_of_end = np.column_stack([last_start / context[:, END], np.ones(len(rows))])
+        mean_before, mean_at_end = pointwise.curves(self.chart, pointwise.mean, z, context, shares_of_end).T
+        return 1 - mean_before / mean_at_end < CURVES.late_share
+
     def inside(self, z: np.ndarray, distance: float) -> np.ndarray:
-        """z, moved off its edges."""
+        """Moves each z off its edges by this distance."""
         return np.where(self.chart.edges(z), np.abs(z - distance), z)
+
+    def approach(self, z: np.ndarray, drift: np.ndarray) -> np.ndarray:
+        """Returns three points that close in on each boundary point z, as [3, row, z], with the nearest last."""
+        distances = zip(LIMITS.edge_distances, LIMITS.run_off_distances, strict=True)
+        return np.stack([self.inside(z, from_edge) - back * drift for from_edge, back in distances])
 
     @cached_property
     def loglik(self) -> np.ndarray:
@@ -121,83 +143,75 @@ class Fitted:
         return loglik
 
     @cached_property
-    def _spread(self) -> tuple[np.ndarray, np.ndarray]:
-        """A square root of the covariance of z with its edges held, and the directions that the data leave open."""
-        solution = self.solution
-        held = self.chart.edges(solution.z)
-        sizes, axes = spectrum(solution.hessian, held)
-        facts = self.chart.facts
-        least = 1e-13 if facts.limits_on_edges else FLAT if facts.redundant else FAINT
-        drifting = np.abs((axes * solution.drift[:, :, None]).sum(axis=1)) > 0.7
-        flat = (sizes < np.where(solution.outcome == RUN_OFF, FLAT, least)[:, None]) | drifting
-        axes = np.where(held[:, :, None], 0.0, axes)
-        return axes * np.where(flat, 0.0, np.maximum(sizes, 1e-300) ** -0.5)[:, None, :], axes * flat[:, None, :]
+    def _covariance(self) -> Covariance:
+        return Covariance.of_estimates(self.chart, self.solution)
 
     def roots(self, rows: np.ndarray | slice, gradient: np.ndarray) -> np.ndarray:
-        """For gradients in z, [row, ..., z], vectors whose inner products are the quantities' covariances.
+        """Turns gradients in z, [row, ..., z], into vectors whose inner products are the quantities' covariances.
 
-        They are NaN for a quantity that the data cannot pin down, and for least squares.
+        They are NaN for a quantity that the data do not determine, and for least squares.
         """
         if self.squares:
             return np.full(gradient.shape, np.nan)
-        return self._roots(rows, gradient)
-
-    def _roots(self, rows: np.ndarray | slice, gradient: np.ndarray) -> np.ndarray:
-        root, open_axes = (part[rows] for part in self._spread)
-        stack = gradient.reshape(len(gradient), -1, gradient.shape[-1]) if gradient.size else gradient[..., None]
-        roots = np.einsum("rqz,rzw->rqw", stack, root) if gradient.size else stack
-        if open_axes.any():
-            loose = np.abs(stack @ open_axes).max(axis=2) > 0.02 * np.abs(roots).max(axis=2)
-            roots = np.where(loose[..., None], np.nan, roots)
-        return roots.reshape(gradient.shape)
+        return self._covariance.propagate(rows, gradient)
 
     @cached_property
-    def _params(self) -> tuple[np.ndarray, np.ndarray]:
-        z, size = self.solution.z, len(self.chart.facts.names)
-        if not size:
-            return z, np.zeros((len(z), 0, 0))
-        out = pointwise.apply(self.chart, pointwise.params, z, self.context, order=1)
-        out[~self.ok] = np.nan
-        values = out[:, :size]
-        jacobian = out[:, size:].reshape(-1, size, size)
-        if self.boundary.any():
-            rows = np.flatnonzero(self.boundary)
-            path = self.approach(z[rows], self.solution.drift[rows]).reshape(-1, size)
-            near = pointwise.apply(self.chart, pointwise.params, path, np.tile(self.context[rows], (3, 1)), order=1)
-            near = near.reshape(3, len(rows), -1)
-            exact = values[rows]
-            jacobian[rows] = near[2, :, size:].reshape(-1, size, size)
-            limit = settle(*near[:, :, :size])
-            for j, domain in enumerate(self.model.domains.values()):
-                limit[:, j] = reach_limit(limit[:, j], near[:, :, j], domain.lo, domain.hi)
-            values[rows] = np.where(
-                self.solution.drift[rows].any(axis=1, keepdims=True) | np.isnan(exact), limit, exact
-            )
-            lo, hi = np.array([(domain.lo, domain.hi) for domain in self.model.domains.values()]).T
-            at_edge = (values[rows] <= lo) | (values[rows] >= hi) | np.isnan(exact)
-            jacobian[rows] = np.where(at_edge[:, :, None], np.nan, jacobian[rows])
-        return values, jacobian
+    def _parameters(self) -> _Parameters:
+        """The parameters of every row with their Jacobian. On a boundary, both are limits."""
+        z = self.solution.z
+        if not self.chart.facts.names:
+            return _Parameters(z, np.zeros((len(z), 0, 0)))
+        values, jacobian = self._parameters_at(z, self.context)
+        values[~self.ok] = np.nan
+        jacobian[~self.ok] = np.nan
+        if len(rows := np.flatnonzero(self.boundary)):
+            values[rows], jacobian[rows] = self._parameters_on_boundary(rows, values[rows])
+        return _Parameters(values, jacobian)
+
+    def _parameters_at(self, z: np.ndarray, context: np.ndarray) -> _Parameters:
+        size = z.shape[1]
+        table = pointwise.apply(self.chart, pointwise.params, z, context, order=1)
+        return _Parameters(table[:, :size], table[:, size:].reshape(-1, size, size))
+
+    def _parameters_on_boundary(self, rows: np.ndarray, direct_values: np.ndarray) -> _Parameters:
+        """Extrapolates the parameters where the fit ran off, or where their direct values on an edge are NaN."""
+        drift = self.solution.drift[rows]
+        points = self.approach(self.solution.z[rows], drift)
+        steps, count, size = points.shape
+        on_path = self._parameters_at(points.reshape(-1, size), np.tile(self.context[rows], (steps, 1)))
+        paths = on_path.values.reshape(steps, count, size)
+        domains = list(self.model.domains.values())
+        limits = np.column_stack([limit_in_domain(paths[:, :, j], domain) for j, domain in enumerate(domains)])
+
+        ran_off = drift.any(axis=1, keepdims=True)
+        is_undefined = np.isnan(direct_values)
+        values = np.where(ran_off | is_undefined, limits, direct_values)
+        is_at_end = (values <= [domain.lo for domain in domains]) | (values >= [domain.hi for domain in domains])
+        nearest_jacobian = on_path.jacobian[-count:]
+        return _Parameters(values, np.where((is_at_end | is_undefined)[:, :, None], np.nan, nearest_jacobian))
 
     @cached_property
     def params(self) -> np.ndarray:
-        """[row, parameter]; one that runs to an edge of its domain has the value of that edge."""
-        if not len(rows := self.solution.outcome.nonzero()[0]):
+        """The estimates, [row, parameter]. One that runs to an end of its domain has the value of that end."""
+        rows = np.flatnonzero(self.solution.outcome != INTERIOR)  # The search has the right values for the others.
+        if not len(rows):
             return self.solution.params
         values = self.solution.params.copy()
-        few = len(rows) < len(values) and isinstance(self.datasets, list)  # taking simulated ones would make them again
+        # Simulated data sets are not held in a list, and taking some of them would simulate them again.
+        is_worth_taking = len(rows) < len(values) and isinstance(self.datasets, list)
         with np.errstate(all="ignore"):
-            values[rows] = self.take(rows)._params[0] if few else self._params[0][rows]
+            values[rows] = self.take(rows)._parameters.values if is_worth_taking else self._parameters.values[rows]
         return values
 
     @property
     def jacobian(self) -> np.ndarray:
-        """[row, parameter, z]; NaN for a parameter at an edge."""
+        """The derivatives of the parameters, [row, parameter, z]. They are NaN for one at an end of its domain."""
         with np.errstate(all="ignore"):
-            return self._params[1]
+            return self._parameters.jacobian
 
     @cached_property
     def param_roots(self) -> np.ndarray:
-        """[row, parameter, z]: `roots` of the parameters."""
+        """The `roots` of the parameters, [row, parameter, z]."""
         if not self.chart.facts.names:
             return self.jacobian
         with np.errstate(all="ignore"):
@@ -208,34 +222,17 @@ class Fitted:
 
     @cached_property
     def undetermined(self) -> np.ndarray:
-        """[row, parameter]: which can move without changing the likelihood, or the sum of squares."""
+        """Which parameters can move without changing the likelihood or the sum of squares, [row, parameter]."""
         if not self.chart.facts.names:
             return np.zeros((len(self), 0), bool)
         with np.errstate(all="ignore"):
-            return np.isnan(self._roots(slice(None), self.jacobian)).any(axis=2)
-
-    def approach(self, z: np.ndarray, drift: np.ndarray) -> np.ndarray:
-        """[3, row, z]: points that close in on boundary estimates, each much nearer than the one before."""
-        return np.stack([self.inside(z, near) - back * drift for near, back in [(1e-5, 2.0), (1e-7, 1.0), (1e-9, 0.0)]])
+            return np.isnan(self._covariance.propagate(slice(None), self.jacobian)).any(axis=2)
 
 
 def norm(vectors: np.ndarray) -> np.ndarray:
-    """Lengths along the last axis, safe from overflow."""
+    """Returns the lengths along the last axis. The slower `hypot` is used only if a square may have overflowed."""
     lengths = np.sqrt(np.einsum("...i,...i", vectors, vectors))
-    return np.hypot.reduce(vectors, axis=-1, initial=0.0) if ((lengths < 1e-150) | (lengths > 1e150)).any() else lengths
-
-
-def settle(far: np.ndarray, near: np.ndarray, nearest: np.ndarray) -> np.ndarray:
-    """The limit of three values along `Fitted.approach`: infinite if the steps do not shrink, 0 if the values do."""
-    first, second = near - far, nearest - near
-    grows = (first * second > 0) & (np.abs(second) > 0.9 * np.abs(first)) & (np.abs(second) > 0.01 * np.abs(nearest))
-    fades = (np.abs(nearest) < 0.8 * np.abs(near)) & (np.abs(near) < 0.8 * np.abs(far)) & (nearest * far >= 0)
-    fades &= np.abs(nearest * far) < 1.5 * near * near  # by a steady factor, not towards some small value
-    return np.where(fades, 0.0, np.where(grows, np.copysign(np.inf, second), nearest))
-
-
-def reach_limit(limit: np.ndarray, path: Any, lo: float, hi: float) -> np.ndarray:
-    """`settle` for a quantity between two finite ends, either of which it may be closing in on."""
-    for end in (lo, hi) if np.isfinite(hi) else ():
-        limit = np.where(settle(*(values - end for values in path)) == 0, end, limit)
-    return np.clip(limit, lo, hi)
+    smallest, largest = _SQUARABLE
+    if ((lengths < smallest) | (lengths > largest)).any():
+        return np.hypot.reduce(vectors, axis=-1, initial=0.0)
+    return lengths

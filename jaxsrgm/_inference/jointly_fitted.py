@@ -20,7 +20,8 @@ from ..models._definition.model import Model
 from ..models._definition.probing import Unit, structure
 from .fitted import Fitted
 
-_WORTH_TUNING = 1000  # points
+_POINTS_WORTH_TUNING = 1000  # A fleet with more points than this repays the time to compile a tuned program.
+_PSEUDO_COUNT = 0.1  # It is added to each system's failures, so that one with none starts at a finite log-scale.
 
 
 class JointlyFitted(Fitted):
@@ -53,17 +54,22 @@ class JointlyFitted(Fitted):
         return [(rows, Surface(self.chart, fleet.take(np.zeros(len(rows), int))))]
 
     def variance_of_sum(self, gradients: np.ndarray) -> float:
-        """Of a sum over all the systems of quantities with these gradients, [system, z], by the delta method."""
+        """Returns the delta method's variance of a sum over all systems, given each term's gradient, [system, z].
+
+        It has two parts: the variance from each system's own coordinates with the shared ones held, and that from the
+        shared coordinates with the own ones following them.
+        """
         own = self.systems.own
-        hessian = self.solution.hessian
-        parts = self.systems.reduced(self.solution)  # each row's Schur complement is that of the whole
-        moves = np.einsum("sij,sj->si", parts.own_covariance, gradients)
-        shared = ((gradients - np.einsum("sij,sj->si", hessian, moves)) * ~own).sum(axis=0)
-        row = int(self.solution.outcome.argmin())
-        sizes, axes = spectrum(parts.hessian[[row]], own | self.chart.edges(self.solution.z[[row]]))
-        return float(
-            np.sum(gradients * moves) + np.sum((shared @ axes[0]) ** 2 / np.where(sizes[0] > FLAT, sizes[0], np.inf))
-        )
+        reduced = self.systems.reduced(self.solution)  # Each row's Schur complement is that of the whole.
+        own_moves = np.einsum("sij,sj->si", reduced.own_covariance, gradients)
+        own_variance = np.sum(gradients * own_moves)
+
+        total_gradients = gradients - np.einsum("sij,sj->si", self.solution.hessian, own_moves)
+        shared_gradient = (total_gradients * ~own).sum(axis=0)
+        row = int(self.solution.outcome.argmin())  # a system with an interior estimate, if there is one
+        (curvatures,), (axes,) = spectrum(reduced.hessian[[row]], own | self.chart.edges(self.solution.z[[row]]))
+        shared_variance = np.sum((shared_gradient @ axes) ** 2 / np.where(curvatures > FLAT, curvatures, np.inf))
+        return float(own_variance + shared_variance)
 
     def __reduce__(self) -> tuple:
         return JointlyFitted, (self.model, self.datasets, self.solution, self.systems, self.members)
@@ -76,7 +82,7 @@ def solve_jointly(model: Model, datasets: Sequence[FailureData], separate: tuple
     data = WINDOWS.lay_out(WINDOWS, datasets, chart.packer.context(model, datasets, end))
     with np.errstate(all="ignore"):
         pooled = chart.packer.adapted(joint.pooled(data))
-        with programs.tuned(programs.is_tuned() or pooled.length[0] > _WORTH_TUNING):
+        with programs.tuned(programs.is_tuned() or pooled.length[0] > _POINTS_WORTH_TUNING):
             fleet = solve_pack(chart, pooled, model.formula.horizon)
         rows = fleet.take(np.zeros(len(datasets), int))
         systems = joint.Systems(chart, data, own, rows.z.copy())
@@ -90,7 +96,7 @@ def solve_jointly(model: Model, datasets: Sequence[FailureData], separate: tuple
 
 
 def _chart_for(model: Model, separate: tuple[str, ...]) -> tuple[Chart, np.ndarray]:
-    """A chart in which sharing parameters is sharing coordinates, and the coordinates that are not shared."""
+    """Returns a chart in which to share parameters is to share coordinates, and which coordinates are not shared."""
     chart = chart_of(model)
     size = len(model.parameters)
     if not separate or len(separate) == size:
@@ -104,20 +110,28 @@ def _chart_for(model: Model, separate: tuple[str, ...]) -> tuple[Chart, np.ndarr
 
 
 def _starts(model: Model, datasets: Sequence[FailureData], systems: joint.Systems, fleet: Solution) -> np.ndarray:
-    """[start, system, z]: the fleet's estimate; and, unless that will do, others' and the systems' own."""
+    """Returns the starts of the joint search, [start, system, z]. The first is the estimate of the pooled fleet."""
     chart, data = systems.chart, systems.data
-    if chart.facts.scaled:  # a system's level follows its own failures
-        systems.z[:, 0] += np.log((data.n + 0.1) / data.watched() / (data.n.sum() / np.sum(data.watched())))
+    if chart.facts.scaled:  # Each system's scale starts in proportion to its own rate of failures.
+        fleet_rate = data.n.sum() / np.sum(data.watched())
+        systems.z[:, 0] += np.log((data.n + _PSEUDO_COUNT) / data.watched() / fleet_rate)
     starts = [systems.z[None]]
-    only_scale = chart.facts.scaled and systems.own.sum() == 1
-    if not (only_scale and chart.facts.limits_on_edges and chart.space.size <= 1 and fleet.outcome[0] < RUN_OFF):
+    only_scale_is_separate = chart.facts.scaled and systems.own.sum() == 1
+    has_simple_shape = chart.facts.limits_on_edges and chart.space.size <= 1 and fleet.outcome[0] < RUN_OFF
+    if not (only_scale_is_separate and has_simple_shape):
         starts.append(systems.other_starts())
-    if not only_scale:
-        alone = solve(model, datasets)
-        z = systems.z.copy()
-        for row in np.flatnonzero(alone.outcome == INTERIOR).tolist():
-            params = dict(zip(model.parameters, alone.params[row].tolist(), strict=True))
-            z[row, int(chart.facts.scaled) :] = chart.space.locate(params, data.context[row])
-        lower, upper = chart.space.box(z.shape[1])
-        starts.append(np.clip(np.where(systems.own, z, np.median(z, axis=0)), lower, upper)[None])
+    if not only_scale_is_separate:
+        starts.append(_start_from_separate_fits(model, datasets, systems)[None])
     return np.concatenate(starts)
+
+
+def _start_from_separate_fits(model: Model, datasets: Sequence[FailureData], systems: joint.Systems) -> np.ndarray:
+    """Returns each system's own estimate, [system, z], with the median of them all in the shared coordinates."""
+    chart = systems.chart
+    alone = solve(model, datasets)
+    z = systems.z.copy()
+    for row in np.flatnonzero(alone.outcome == INTERIOR).tolist():
+        params = dict(zip(model.parameters, alone.params[row].tolist(), strict=True))
+        z[row, int(chart.facts.scaled) :] = chart.space.locate(params, systems.data.context[row])
+    lower, upper = chart.space.box(z.shape[1])
+    return np.clip(np.where(systems.own, z, np.median(z, axis=0)), lower, upper)

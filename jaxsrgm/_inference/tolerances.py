@@ -152,7 +152,114 @@ class WaitTolerances:
     run_off_jump: float = 6.0
 
 
+@dataclass(frozen=True)
+class LimitTolerances:
+    """How `extrapolation.py` reads the limit of a quantity at a boundary from three points that close in on it."""
+
+    # The distances of the points from an edge. Each is 100 times nearer, and the last still has 7 digits beside an
+    # edge at 1.
+    edge_distances: tuple[float, float, float] = (1e-5, 1e-7, 1e-9)
+    # How far the points lie back along a run-off. Equal steps make a power of a parameter change by equal factors.
+    run_off_distances: tuple[float, float, float] = (2.0, 1.0, 0.0)
+    # A sequence diverges if its second step is more than the first share of its first step, and more than the second
+    # share of its value. A logarithm has equal steps, so the first is just below 1. The second is empirical, and keeps
+    # rounding errors from being taken for steps.
+    diverging_step_ratio: float = 0.9
+    diverging_step_share: float = 0.01
+    # A sequence tends to 0 if each value is below this share of the one before. Along a run-off, exp(-x) gives 0.37 and
+    # exp(-x / 4) gives 0.78. Empirical: nearer to 1, a slow approach to another limit would pass too.
+    vanishing_ratio: float = 0.8
+    # Its second ratio must also be less than this many times its first. The two are equal for a geometric sequence,
+    # while the ratios of one that levels off at a small value rise towards 1. Empirical.
+    vanishing_slowdown: float = 1.5
+
+
+@dataclass(frozen=True)
+class CovarianceTolerances:
+    """Which directions and quantities `covariance.py` regards as not determined by the data."""
+
+    # In a chart with all its limits on edges, less curvature than this is none. Such a chart has no run-offs to be
+    # mistaken for maxima, so this is only a few hundred rounding errors of a Hessian of order 1.
+    exact_chart_curvature: float = 1e-13
+    # An axis of the Hessian is the direction of a run-off if the cosine between them is above this. It is about
+    # 1 / sqrt(2), which two orthogonal axes cannot both exceed.
+    run_off_cosine: float = 0.7
+    # A quantity is undetermined if a unit step in a flat direction changes it by more than this share of its standard
+    # error along any other axis. Empirical: flat directions are not known exactly, so every quantity changes a little.
+    undetermined_share: float = 0.02
+
+
+@dataclass(frozen=True)
+class CurveTolerances:
+    """When `curves.py` and `fitted.py` do not trust the direct value of a formula."""
+
+    # If less than this share of m(T) comes after the start of the last interval with failures, the likelihood is found
+    # by quadrature. The difference of means has lost six digits at the estimate, and an interval's search goes further.
+    late_share: float = 1e-6
+    # Where Simpson's rule is within this share of Lobatto's, Lobatto's error is about the square of this. Their errors
+    # are of the fourth and the eighth order in the width.
+    quadrature_agreement: float = 1e-6
+    # An intensity that is 0 * inf at t = 0 is evaluated at these shares of T. They are so far apart that even a small
+    # power of t shows, and their seventh powers do not underflow.
+    times_near_zero: tuple[float, float] = (1e-20, 1e-40)
+    # If those two values differ by less than this share, which allows for rounding, the limit is finite and not 0.
+    same_intensity: float = 1e-9
+
+
+@dataclass(frozen=True)
+class CrossingTolerances:
+    """How `scan.py` and `crossing.py` find the time from which a quantity stays at or below a target."""
+
+    # A formula that becomes NaN only after this many times the length of the test is taken to have reached its limit.
+    # No decision about testing looks so far ahead.
+    horizon: float = 1e6
+    # An excess over the target that last changed by less than this share of itself has stopped moving. Empirical: it
+    # must be above the errors of a formula, or of an equation's solver.
+    still_moving: float = 1e-6
+    # A peak between two times of the grid is sought in so many rounds of so many intervals. Each round narrows the
+    # bracket 8 times, to 3e-5 of its width in all. The error in the peak's height is about the square of that.
+    peak_rounds: int = 5
+    peak_intervals: int = 16
+    # A crossing's bracket is narrowed by so many bits: all 53 of float64 with 3 to spare, or about four digits.
+    bits: int = 56
+    rough_bits: int = 14
+    # With fewer rows than this, each bracket is cut into this many parts at once. A call then costs about the same
+    # however many points it has, so 4 bits a call are quicker than 1.
+    sections: int = 16
+    # An equation's intensity is probed at these multiples of a time, to see whether it drops to 0 there. Empirical.
+    either_side: tuple[float, float] = (0.995, 1.005)
+    # An intensity that drops to 0 from below this share of m(t) / t does so by rounding, and not by its equation.
+    # Empirical: it must be above the solver's error in the number of faults that are left.
+    unresolved_intensity: float = 1e-8
+    # For a mission shorter than this share of its start, the difference of the intensities at its ends loses six digits
+    # or more. The midpoint rule replaces it, with a relative error of about the square of this.
+    short_mission: float = 1e-6
+
+
+@dataclass(frozen=True)
+class PredictionTolerances:
+    """The limits of the predictive distributions in `prediction.py`, and of Crow's bounds in `crow.py`."""
+
+    # A quantile beyond this count is infinite. Float64 holds every whole number only up to 9e15.
+    largest_count: float = 1e15
+    # The upper end of a quantile's bracket grows by this factor. Any value above 1 gives the same answer.
+    bracket_growth: int = 8
+    # Probabilities are listed up to this normal score, the 99.9th percentile, as the manual promises.
+    listed_score: float = 3.09
+    # A list longer than this is refused. Each entry takes 401 Poisson probabilities, which makes 320 MB in all.
+    longest_list: float = 1e5
+    # The cumulative hazard is capped at this value. It is finite, for interpolation, and exp(-1000) is 0 in float64.
+    largest_hazard: float = 1e3
+    # The error allowed in the logarithm of Crow's factor. It is a few hundred rounding errors.
+    crow_error: float = 1e-13
+
+
 RIDGE = RidgeTolerances()
 STARTS = StartTolerances()
 CONTINUATION = ContinuationTolerances()
 WAITS = WaitTolerances()
+LIMITS = LimitTolerances()
+COVARIANCE = CovarianceTolerances()
+CURVES = CurveTolerances()
+CROSSING = CrossingTolerances()
+PREDICTION = PredictionTolerances()

@@ -1,0 +1,56 @@
+"""The covariance of estimates from the observed information, allowing for edges and for flat directions."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._search.chart import Chart
+from .._search.outcome import FAINT, FLAT, spectrum
+from .._search.solution import RUN_OFF, Solution
+from .tolerances import COVARIANCE, TINY
+
+
+class Covariance(NamedTuple):
+    """The covariance of each fit's z, with the coordinates on an edge held. Both fields are [fit, z, axis].
+
+    Each axis of the Hessian is a column of one field, and that column is 0 in the other.
+    """
+
+    factor: np.ndarray  # The curved axes, each one standard error long. The covariance is `factor @ factor.T`.
+    flat_axes: np.ndarray  # The axes along which the data say nothing, each of length 1.
+
+    @classmethod
+    def of_estimates(cls, chart: Chart, solution: Solution) -> Covariance:
+        """Inverts the Hessian at each estimate."""
+        is_on_edge = chart.edges(solution.z)
+        curvatures, axes = spectrum(solution.hessian, is_on_edge)
+        least_curvature = np.where(solution.outcome == RUN_OFF, FLAT, _least_curvature(chart))
+        cosines_with_drift = np.abs((axes * solution.drift[:, :, None]).sum(axis=1))
+        is_flat = (curvatures < least_curvature[:, None]) | (cosines_with_drift > COVARIANCE.run_off_cosine)
+        axes = np.where(is_on_edge[:, :, None], 0.0, axes)
+        stderrs = np.where(is_flat, 0.0, np.maximum(curvatures, TINY) ** -0.5)
+        return cls(factor=axes * stderrs[:, None, :], flat_axes=axes * is_flat[:, None, :])
+
+    def propagate(self, rows: np.ndarray | slice, gradient: np.ndarray) -> np.ndarray:
+        """Multiplies gradients in z, [row, ..., z], by the factor, which is the delta method.
+
+        The result is NaN for a quantity that changes along a flat axis.
+        """
+        if not gradient.size:
+            return gradient
+        gradients = gradient.reshape(len(gradient), -1, gradient.shape[-1])
+        roots = np.einsum("rqz,rzw->rqw", gradients, self.factor[rows])
+        if (flat_axes := self.flat_axes[rows]).any():
+            change_along_flat = np.abs(gradients @ flat_axes).max(axis=2)
+            is_undetermined = change_along_flat > COVARIANCE.undetermined_share * np.abs(roots).max(axis=2)
+            roots = np.where(is_undetermined[..., None], np.nan, roots)
+        return roots.reshape(gradient.shape)
+
+
+def _least_curvature(chart: Chart) -> float:
+    """Returns the curvature below which a direction at a maximum is flat."""
+    if chart.facts.limits_on_edges:
+        return COVARIANCE.exact_chart_curvature
+    return FLAT if chart.facts.redundant else FAINT
