@@ -2,160 +2,121 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array
 
 from ..._data.container import FailureData
 from ..._likelihood.points import Terms
 from ..._likelihood.process import Evaluation
 from ..._likelihood.terms import poisson_terms
-from ..._runtime import programs, threads
-from ..._search import newton, pointwise
-from ..._search.chart import FAR, Chart
+from ..._runtime import programs, tables, threads
+from ..._search import pointwise
+from ..._search.chart import Chart
 from ..._search.charts.lookup import probed_chart
-from ..._support.errors import ModelError
 from ...models._definition.model import Model
 from . import priors
 from .priors import Priors
+from .tolerances import PRIORS
 
-_NODES, _POINTS = 512, 1024  # in one call
+_NODES_PER_CALL = 512
+_POINTS_PER_CALL = 1024
+_NODES_PER_TASK = 16 * _NODES_PER_CALL  # More nodes than this are shared among threads.
 
 
-def _build(chart: Chart, terms: Terms, by_quadrature: bool) -> Callable[..., Any]:
-    """For each x, the sum of the first `used` data points' terms, and the curve at the end of observation."""
+def _build(chart: Chart, terms: Terms, by_quadrature: bool) -> Callable[[Array, Array, Array], Array]:
+    """Builds the program that gives, for each node, the sum of the data points' terms and the curve at the end.
+
+    All nodes share one data set, so its vectors run along the nodes, where those of `lanes.py` run along the points.
+    """
     process = chart.process.evaluated(Evaluation(by_quadrature, vectorised=True))
-    term = cast(Callable[..., Any], terms.point)
+    minus_term = cast(Callable[..., Array], terms.point)
 
-    def run(x: Any, context: Any, buffer: Any, used: Any) -> Any:
-        def add(i: Any, total: Any) -> Any:
-            return total - jax.vmap(lambda v: term(process, v, context, 1.0, *buffer[:, i]), 1)(x)
+    def program(nodes: Array, context: Array, points: Array) -> Array:
+        x = nodes[:-1]
 
-        level = jax.vmap(lambda v: process.curve(jnp.ones(()), v, context), 1)(x)
-        return jnp.stack([lax.fori_loop(0, used.astype(int), add, jnp.zeros(_NODES)), level])
+        def add_point(total: Array, point: Array, position: Array) -> Array:
+            return total - jax.vmap(lambda node: minus_term(process, node, context, 1.0, *point[:-1, 0]), 1)(x)
 
-    return run
+        level = jax.vmap(lambda node: process.curve(jnp.ones(()), node, context), 1)(x)
+        one_by_one = tables.Blocks(axis=1, live=len(points) - 1, size=1)
+        return jnp.stack([tables.fold(add_point, jnp.zeros(_NODES_PER_CALL), points, one_by_one), level])
+
+    return program
 
 
 class Density:
-    """The log posterior density, up to a constant, of points u, [node, coordinate].
+    """The log posterior density, up to a constant, as a function of points u, [node, coordinate].
 
-    With a conjugate prior on the scale, m(T) given u has a gamma law with the shape `shape`; otherwise `shape` is None
-    and the scale is one of the coordinates.
+    If the scale parameter has a conjugate prior, `gamma` holds its shape and rate, and m(T) given u has a gamma
+    distribution with the shape `shape`. Otherwise both are None, and the scale is one of the coordinates.
     """
 
     def __init__(self, model: Model, data: FailureData, given: dict[str, Any]) -> None:
         self.gamma = priors.conjugate(model, given)
+        self.shape = None if self.gamma is None else data.n_failures + self.gamma.shape
         self.chart = probed_chart(model, scaled=self.gamma is not None, with_edges=False)
-        self.data, self.context = data, self.chart.packer.context(model, [data], np.array([data.end]))[0]
+        self.data = data
+        self.context = self.chart.packer.context(model, [data], np.array([data.end]))[0]
         self.priors = Priors(self.chart, given, self.context)
-        self.shape = None if self.gamma is None else data.n_failures + self.gamma[0]
         self.terms = poisson_terms(data)
-        self.by_quadrature = False
-        self.buffer = (
-            self.chart.packer.pack(model, [data], self.terms).buffer
-            if data.n_failures
-            else np.ones((len(self.terms.rows), 0))
-        )
+        self.by_quadrature = False  # The search for the modes sets this, if differences of the mean cancel.
+        if data.n_failures:
+            points = self.chart.packer.pack(model, [data], self.terms).buffer.T
+        else:
+            points = np.ones((0, len(self.terms.rows)))
+        self.n_points = len(points)
+        self._point_tables = [table for table, _ in tables.padded(_POINTS_PER_CALL, len(points), points)]
+
+    def __call__(self, u: np.ndarray) -> np.ndarray:
+        if len(u) > _NODES_PER_TASK:
+            tasks = np.array_split(u, math.ceil(len(u) / _NODES_PER_TASK))
+            return np.concatenate(threads.map_tasks(self, tasks))
+        with np.errstate(all="ignore"):
+            x, _, log_prior, _ = self.priors.place(u)
+            sum_of_terms, level = self._likelihood_parts(x)
+            closing_term = level if self.gamma is None else self.data.n_failures * np.log(level)
+            value = log_prior + sum_of_terms - closing_term
+            if self.gamma and self.shape and self.gamma.rate:  # What a proper gamma prior adds to the scale's integral.
+                scale = self.scale(x)
+                value += self.gamma.shape * np.log(scale) - self.shape * np.log1p(self.gamma.rate * scale)
+            is_possible = np.isfinite(value) & (level > 0) & (np.abs(x) < PRIORS.largest_coordinate).all(axis=1)
+            return np.where(is_possible, value, -np.inf)
+
+    def _likelihood_parts(self, x: np.ndarray) -> np.ndarray:
+        """Returns two rows with a column for each x: the sum of the data points' terms, and the curve at the end."""
+        recipe = _build, self.chart, self.terms, self.by_quadrature
+        results = []
+        for nodes, used in tables.padded(_NODES_PER_CALL, len(x), x):
+            shapes = nodes.shape, self.context.shape, self._point_tables[0].shape
+            program = programs.program(self.chart, recipe, shapes, tune=True)  # It is small, so tuning it is quick.
+            sum_of_terms = np.zeros(_NODES_PER_CALL)
+            for points in self._point_tables:
+                terms, level = program(nodes, self.context, points)
+                sum_of_terms += terms
+            results.append(np.stack([sum_of_terms, level])[:, :used])
+        return np.concatenate(results, axis=1)
 
     def z(self, x: np.ndarray) -> np.ndarray:
-        """The chart's points with m(T) = 1, if the scale is integrated out."""
+        """Returns the chart's whole points. If the scale is integrated out, they have m(T) = 1."""
         return np.column_stack([np.zeros(len(x)), x]) if self.chart.facts.scaled else x
 
     def contexts(self, count: int) -> np.ndarray:
-        """The chart's environment, for so many nodes."""
+        """Repeats the chart's context for so many nodes."""
         return np.broadcast_to(self.context, (count, len(self.context)))
 
     def scale(self, x: np.ndarray) -> np.ndarray:
-        """The scale parameter at which m(T) = 1."""
+        """Returns the value of the scale parameter at which m(T) = 1."""
         values = pointwise.apply(self.chart, pointwise.params, self.z(x), self.contexts(len(x)))
         return values[:, self.chart.facts.names.index(str(self.chart.space.parameters.scale))]
 
     def rate(self, x: np.ndarray) -> np.ndarray:
-        """The rate of the gamma law of m(T)."""
-        return 1 + self.gamma[1] * self.scale(x) if self.gamma and self.gamma[1] else np.ones(len(x))
-
-    def _terms(self, x: np.ndarray) -> np.ndarray:
-        chart = self.chart
-        height = len(self.buffer)
-        shapes = ((chart.space.size, _NODES), self.context.shape, (height, _POINTS), ())
-        # Always tuned: the program is small, so it compiles quickly even so.
-        run = programs.program(chart, (_build, chart, self.terms, self.by_quadrature), shapes, tune=True)
-        nodes = np.zeros(shapes[0])
-        buffer = np.ones(shapes[2])
-        total = np.zeros(_NODES)
-        nodes[:, : len(x)] = x.T
-        for first in range(0, max(self.buffer.shape[1], 1), _POINTS):
-            part = self.buffer[:, first : first + _POINTS]
-            buffer[:, : part.shape[1]] = part
-            terms, level = run(nodes, self.context, buffer, np.array(part.shape[1], float))
-            total += terms
-        return np.stack([total, level])[:, : len(x)]
-
-    def __call__(self, u: np.ndarray) -> np.ndarray:
-        if len(u) > 16 * _NODES:
-            return np.concatenate(threads.map_tasks(self, np.array_split(u, -(-len(u) // (16 * _NODES)))))
-        with np.errstate(all="ignore"):
-            x, _, value, _ = self.priors.place(u)
-            terms, level = np.concatenate([self._terms(x[i : i + _NODES]) for i in range(0, len(x), _NODES)], axis=1)
-            value = value + terms - (level if self.gamma is None else self.data.n_failures * np.log(level))
-            if self.gamma and self.shape and self.gamma[1]:
-                scale = self.scale(x)
-                value += self.gamma[0] * np.log(scale) - self.shape * np.log1p(self.gamma[1] * scale)
-            return np.where(np.isfinite(value) & (level > 0) & (np.abs(x) < 3 * FAR).all(axis=1), value, -np.inf)
-
-    def _expand(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Minus the density and its derivatives, lanes last; by differences, as SciPy's priors cannot be traced."""
-        k, h = len(u), 5e-4
-        axes = h * np.eye(k)
-        stencil = np.stack([axes[:, None] + axes, axes[:, None] - axes, -axes[:, None] - axes]).reshape(-1, k)
-        plus, cross, minus = -self((u.T + stencil[:, None]).reshape(-1, k)).reshape(3, k, k, -1)
-        gradient = np.einsum("iil->il", plus - minus) / (4 * h)
-        return cross[0, 0], gradient, (plus + minus - cross - cross.transpose(1, 0, 2)) / (4 * h * h)
-
-    def modes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The ends of several climbs, highest first, and a square root of the covariance at the highest."""
-        starts = self.chart.starts.candidates(self.context[:1], np.array([max(self.data.n_failures, 1.0)]))[0]
-        with np.errstate(all="ignore"):
-            starts = np.concatenate([starts, self.priors.towards_priors(starts)])
-            heights = self(starts)
-            if self.terms.may_cancel and not np.isfinite(heights[heights.argmax()]):
-                self.by_quadrature = True
-                heights = self(starts)
-            if not np.isfinite(heights).any():
-                raise ModelError("The data have no finite likelihood anywhere that the priors allow; widen the priors.")
-            state = newton.init(
-                np, starts[np.argsort(-heights)[: 4 * self.chart.space.size**2 : self.chart.space.size]].T
-            )
-            for _ in range(200):
-                if (state.running & ~(state.gain < 1e-4)).any():
-                    state = newton.step(np, state, *self._expand(state.trial), -2 * FAR, 2 * FAR)
-        order = np.argsort(state.value)
-        sizes, axes = np.linalg.eigh(state.hessian[:, :, order[0]])
-        return state.x.T[order], axes / np.sqrt(np.maximum(sizes, 0.5))
-
-    def check_proper(self, mode: np.ndarray) -> None:
-        """Refuse a prior 1/x on a parameter towards whose ends the likelihood does not die away."""
-        for j, name in enumerate(self.chart.space.parameters.shapes):
-            for sign in (-1, 1) if isinstance(self.priors.given.get(name), str) else ():
-                base = mode if not self.chart.facts.centred else np.where(mode < -4, 0.0, np.minimum(mode, 20))
-                far = np.tile(base, (2, 1))
-                far[:, j] = sign * (
-                    max(sign * base[j], 0) * (sign > 0 or not self.chart.facts.centred) + np.array([14.0, 16.0])
-                )
-                near, further = self(far)
-                if np.isfinite(further) and further - near > -0.04:
-                    raise ModelError(improper(name, sign))
-
-
-def improper(name: str, sign: float) -> str:
-    """Why the prior 1/name cannot be used, and what to use."""
-    return (
-        f"The posterior is improper: as {name} tends to {'0' if sign < 0 else 'infinity'} the likelihood does not die "
-        f"away (it tends to that of a simpler process, such as a constant rate), and 1/{name} has infinite mass there. "
-        f"Bound {name} with a proper prior, such as scipy.stats.loguniform(low, high), or leave it to the default."
-    )
+        """Returns the rate of the gamma distribution of m(T)."""
+        if self.gamma and self.gamma.rate:
+            return 1 + self.gamma.rate * self.scale(x)
+        return np.ones(len(x))

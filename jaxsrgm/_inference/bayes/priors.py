@@ -13,15 +13,17 @@ import numpy as np
 from ..._search.chart import Chart
 from ..._search.charts.probed import ProbedSpace
 from ..._support.errors import ModelError
+from ..._support.types import Numbers
 from ...models._definition.domains import Domain
 from ...models._definition.model import Model
-from ...models._definition.probing import Unit, from_line, structure, to_line
+from ...models._definition.probing import from_line, structure, to_line
+from .tolerances import PRIORS
 
 RECIPROCAL = "reciprocal"
 
 
 def checked(model: Model, priors: Any) -> dict[str, Any]:
-    """The user's priors by name, each "reciprocal" or a frozen continuous distribution."""
+    """Checks the user's priors and returns them by name. Each is "reciprocal" or a frozen continuous distribution."""
     if priors is not None and not hasattr(priors, "keys"):
         raise TypeError('priors must be a dict by parameter, such as {"beta": scipy.stats.loguniform(1e-6, 1)}.')
     given = {
@@ -44,116 +46,148 @@ def checked(model: Model, priors: Any) -> dict[str, Any]:
     return given
 
 
-def conjugate(model: Model, priors: dict[str, Any]) -> tuple[float, float] | None:
-    """The shape and the rate of the scale parameter's gamma prior, (0, 0) for 1/scale, or None if it has neither."""
+class Gamma(NamedTuple):
+    """A gamma prior. The prior 1/x is its limit with both numbers 0."""
+
+    shape: float
+    rate: float
+
+
+def conjugate(model: Model, priors: dict[str, Any]) -> Gamma | None:
+    """Returns the prior of the model's scale parameter, or None unless it has one whose prior is conjugate."""
     scales = structure(model.formula).scales
     name = next((name for name in model.parameters if name in scales), None)
     if name is None:
         return None
-    if isinstance(prior := priors.get(name, RECIPROCAL), str):
-        return 0.0, 0.0
-    if (
-        prior.dist.name in ("gamma", "expon", "chi2", "erlang")
-        and prior.support()[0] == 0
-        and scales[name] == (1, False)
-    ):
-        return prior.mean() ** 2 / prior.var(), prior.mean() / prior.var()
+    prior = priors.get(name, RECIPROCAL)
+    if isinstance(prior, str):
+        return Gamma(0.0, 0.0)
+    is_gamma = prior.dist.name in ("gamma", "expon", "chi2", "erlang") and prior.support()[0] == 0
+    multiplies_mean = scales[name].power == 1 and not scales[name].exponential
+    if is_gamma and multiplies_mean:
+        return Gamma(shape=prior.mean() ** 2 / prior.var(), rate=prior.mean() / prior.var())
     return None
 
 
 class Place(NamedTuple):
-    """[node, coordinate] twice: the chart's x and the parameters. `bend` is the log of dx/du, 0 away from a bound."""
+    """What points u stand for. Each field but `log_prior` is [node, coordinate]."""
 
-    x: np.ndarray
-    values: np.ndarray
-    log_prior: np.ndarray
-    bend: np.ndarray
+    x: np.ndarray  # The chart's coordinates.
+    values: np.ndarray  # The parameters.
+    log_prior: np.ndarray  # The log density of the prior in u, up to a constant.
+    bend: np.ndarray  # The logarithm of dx/du. It is 0 far from the ends of a prior's support.
 
 
 class Priors:
-    """The joint prior of the parameters that are integrated numerically: those of `chart.space.parameters.shapes`."""
+    """The joint prior of the parameters that are integrated numerically: those of `chart.space.parameters.shapes`.
+
+    A parameter's unit may depend on an exponent, as that of b does on c in b t^c. So exponents are mapped first, and
+    methods take the parameters that are `known` so far.
+    """
 
     def __init__(self, chart: Chart[ProbedSpace], given: dict[str, Any], context: np.ndarray) -> None:
+        parameters = chart.space.parameters
         self.chart = chart
         self.given = given
+        self.names = parameters.shapes
+        self.domains = parameters.domains
+        self.units = [parameters.units[name] for name in self.names]
         self.log_time = float(np.log(context[0]))
-        self.fixed = dict(zip(chart.space.parameters.fixed, context[1:], strict=True))
-        partners = {unit.partner for unit in chart.space.parameters.units.values()}
-        self.order = sorted(range(chart.space.size), key=lambda j: chart.space.parameters.shapes[j] not in partners)
-        self.widths = np.array(
-            [
-                self._width(name, domain, name in partners)
-                for name, domain in zip(chart.space.parameters.shapes, chart.space.parameters.domains, strict=True)
-            ]
-        )
+        self.fixed = dict(zip(parameters.fixed, context[1:], strict=True))
+        exponents = {unit.partner for unit in parameters.units.values()}
+        self.order = sorted(range(len(self.names)), key=lambda j: self.names[j] not in exponents)
+        # The standard deviation of each prior along its coordinate.
+        self.widths = np.array([self._width(j, name in exponents) for j, name in enumerate(self.names)])
 
-    def _width(self, name: str, domain: Domain, exponent: bool) -> float:
-        """The prior's standard deviation along its coordinate; for the default, a normal law about 0, its choice."""
-        prior = self.given.get(name)
-        if prior is None or isinstance(prior, str):
-            if exponent or np.isfinite(domain.hi) or domain.lo < 0:
-                return 1.5
-            return (3.0 if self.chart.facts.scaled else 6.0) + (0 if self.chart.facts.centred else abs(self.log_time))
-        with np.errstate(all="ignore"):
-            line = to_line(domain, prior.ppf((np.arange(64) + 0.5) / 64))
-        return float(np.std(line[np.isfinite(line)])) if np.isfinite(line).sum() > 1 else 3.0
-
-    def _unit(self, j: int) -> Unit:
-        return self.chart.space.parameters.units[self.chart.space.parameters.shapes[j]]
-
-    def _coordinate(self, j: int, value: Any, others: dict[str, Any]) -> Any:
-        return to_line(self.chart.space.parameters.domains[j], self._unit(j).apply(value, others, -self.log_time, np))
+    def reciprocals(self) -> list[tuple[int, str]]:
+        """Returns the coordinate and the name of each parameter whose prior is 1/x."""
+        return [(j, name) for j, name in enumerate(self.names) if isinstance(self.given.get(name), str)]
 
     def place(self, u: np.ndarray) -> Place:
-        """Map [node, coordinate] to the parameters, with the log prior density in u."""
-        x = u.copy()
+        """Maps points u, [node, coordinate], to the parameters."""
+        x = np.empty_like(u, order="C")
         values = np.empty_like(u)
-        bend = np.zeros_like(u)
-        density = np.zeros(len(u))
+        bend = np.empty_like(u)
+        log_prior = np.zeros(len(u))
         known = dict(self.fixed)
         for j in self.order:
-            name = self.chart.space.parameters.shapes[j]
-            domain = self.chart.space.parameters.domains[j]
-            prior = self.given.get(name)
-            lo = domain.lo
-            hi = domain.hi
-            if prior is not None and not isinstance(prior, str):
-                lo = max(prior.support()[0], lo)
-                hi = min(prior.support()[1], hi)
-                a = self._coordinate(j, lo, known) if lo > domain.lo else -np.inf
-                b = self._coordinate(j, hi, known) if hi < domain.hi else np.inf
-                below = np.logaddexp(0, a - u[:, j])
-                above = np.logaddexp(0, u[:, j] - b)
-                x[:, j] = u[:, j] + below - above
-                bend[:, j] = np.log(-np.expm1(a - b)) - below - above
-            plain = from_line(domain, x[:, j], np)
-            known[name] = values[:, j] = self._unit(j).apply(plain, known, self.log_time, np)
-            if prior is None:
-                density -= (x[:, j] / self.widths[j]) ** 2 / 2
+            x[:, j], bend[:, j] = self._bent_into_support(j, u[:, j], known)
+            unit_free = from_line(self.domains[j], x[:, j], np)
+            values[:, j] = known[self.names[j]] = self.units[j].apply(unit_free, known, self.log_time, np)
+            if self.names[j] not in self.given:
+                log_prior -= (x[:, j] / self.widths[j]) ** 2 / 2
                 continue
-            slope = (
-                (plain - domain.lo) * (domain.hi - plain)
-                if np.isfinite(domain.hi)
-                else plain
-                if domain.lo == 0
-                else np.cosh(x[:, j])
-            )
-            slope = slope * self._unit(j).slope(plain, known, self.log_time)
-            inside = np.clip(
-                values[:, j],
-                lo + 1e-15 * abs(lo) if np.isfinite(lo) else lo,
-                hi - 1e-15 * abs(hi) if np.isfinite(hi) else hi,
-            )
-            density += (
-                (-np.log(inside) if isinstance(prior, str) else prior.logpdf(inside)) + np.log(slope) + bend[:, j]
-            )
-        return Place(x, values, density, bend)
+            unit_slope = self.units[j].slope(unit_free, known, self.log_time)
+            slope = _slope_from_line(self.domains[j], x[:, j], unit_free) * unit_slope
+            log_prior += self._log_given_prior(j, values[:, j]) + np.log(slope) + bend[:, j]
+        return Place(x, values, log_prior, bend)
 
     def towards_priors(self, u: np.ndarray) -> np.ndarray:
-        """The points, with each coordinate that has a distribution for its prior moved to that one's median."""
+        """Moves each coordinate that has a distribution for its prior to the median of that distribution."""
         u = u.copy()
         for j in self.order:
-            if not isinstance(prior := self.given.get(self.chart.space.parameters.shapes[j], RECIPROCAL), str):
-                known = self.fixed | dict(zip(self.chart.space.parameters.shapes, self.place(u).values.T, strict=True))
-                u[:, j] = np.where(np.isfinite(centre := self._coordinate(j, prior.ppf(0.5), known)), centre, u[:, j])
+            if (prior := self._distribution(j)) is not None:
+                known = self.fixed | dict(zip(self.names, self.place(u).values.T, strict=True))
+                median = self._coordinate(j, prior.ppf(0.5), known)
+                u[:, j] = np.where(np.isfinite(median), median, u[:, j])
         return u
+
+    def _distribution(self, j: int) -> Any:
+        """Returns the SciPy distribution that is a coordinate's prior, or None for the default and for 1/x."""
+        prior = self.given.get(self.names[j])
+        return None if isinstance(prior, str) else prior
+
+    def _width(self, j: int, is_exponent: bool) -> float:
+        """Returns the standard deviation of a coordinate's distribution, or else that of the default prior."""
+        domain = self.domains[j]
+        if (prior := self._distribution(j)) is not None:
+            probabilities = (np.arange(PRIORS.quantiles_for_sd) + 0.5) / PRIORS.quantiles_for_sd
+            with np.errstate(all="ignore"):
+                quantiles = to_line(domain, prior.ppf(probabilities))
+            quantiles = quantiles[np.isfinite(quantiles)]
+            return float(np.std(quantiles)) if len(quantiles) > 1 else PRIORS.rate_sd
+        if is_exponent or np.isfinite(domain.hi) or domain.lo < 0:
+            return PRIORS.exponent_sd
+        width = PRIORS.rate_sd if self.chart.facts.scaled else PRIORS.unscaled_sd
+        # If the parameter's unit is not known, its typical value may be off by a factor of T.
+        return width if self.chart.facts.centred else width + abs(self.log_time)
+
+    def _support(self, j: int) -> tuple[float, float]:
+        """Returns the ends of the values that both a parameter's domain and its prior allow."""
+        domain = self.domains[j]
+        if (prior := self._distribution(j)) is None:
+            return domain.lo, domain.hi
+        lo, hi = prior.support()
+        return max(lo, domain.lo), min(hi, domain.hi)
+
+    def _coordinate(self, j: int, value: Numbers, known: dict[str, Numbers]) -> Numbers:
+        """Returns the x of a parameter's value."""
+        return to_line(self.domains[j], self.units[j].apply(value, known, -self.log_time, np))
+
+    def _bent_into_support(self, j: int, u: np.ndarray, known: dict[str, Numbers]) -> tuple[np.ndarray, Numbers]:
+        """Returns x and log dx/du. The map is the identity, with a softplus at each end that the prior cuts off."""
+        if self._distribution(j) is None:
+            return u, 0.0
+        lo, hi = self._support(j)
+        lowest = self._coordinate(j, lo, known) if lo > self.domains[j].lo else -np.inf
+        highest = self._coordinate(j, hi, known) if hi < self.domains[j].hi else np.inf
+        below = np.logaddexp(0, lowest - u)
+        above = np.logaddexp(0, u - highest)
+        return u + below - above, np.log(-np.expm1(lowest - highest)) - below - above
+
+    def _log_given_prior(self, j: int, values: np.ndarray) -> np.ndarray:
+        """Returns the log density of the user's prior at values of its parameter."""
+        lo, hi = self._support(j)
+        if np.isfinite(lo):
+            values = np.maximum(values, lo + PRIORS.support_margin * abs(lo))
+        if np.isfinite(hi):
+            values = np.minimum(values, hi - PRIORS.support_margin * abs(hi))
+        prior = self._distribution(j)
+        return -np.log(values) if prior is None else prior.logpdf(values)
+
+
+def _slope_from_line(domain: Domain, x: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """Returns the derivative of `from_line` at x, where it has this value, up to a constant factor."""
+    if np.isfinite(domain.hi):
+        return (value - domain.lo) * (domain.hi - value)
+    return value if domain.lo == 0 else np.cosh(x)
