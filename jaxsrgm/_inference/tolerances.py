@@ -46,7 +46,8 @@ class RidgeTolerances:
     # With less drop than this, a ridge is still on the plateau on which the estimate ran off.
     plateau_drop: float = 1e-3
     # A coordinate runs off if its share in the unit direction of a run-off is larger than this. The other coordinates
-    # have small shares that are not exactly 0.
+    # have small shares that are not exactly 0. The estimate then counts as a level point of that coordinate's ridge;
+    # without that, bounds of formulas that cannot be traced any further were up to half too small.
     run_off_share: float = 0.1
 
 
@@ -139,11 +140,11 @@ class WaitTolerances:
     # This takes the place of `root_error` for the watched quantity. A wait is read at the point itself, which gets no
     # last Newton step, so the point must be as exact as the wait.
     watched_root_error: float = 1e-7
-    # After so many steps, a bound that still moves is called approximate. Empirical.
+    # After so many steps, a bound that still moves is called approximate. Empirical: more only cost time.
     max_alternations: int = 25
     # If the wait is 0 or longer than the first value, the iteration is started from each of the others in turn.
-    # Empirical: at a very late time the intensity is too small to search from, and at no one time is it sure to be
-    # above the target if it is still rising.
+    # Empirical: at a very late time the intensity is too small to search from. Without the last, a lower bound of 66
+    # tests was found to stay at 4e11.
     longest_useful_wait: float = 100.0
     fallback_waits: tuple[float, ...] = (0.0, 1.0, 30.0)
     # A wait is infinite if it is longer than the first value, and one step moved a coordinate by more than the second.

@@ -25,9 +25,11 @@ def test_known_beta_gives_the_closed_forms():
     post = srgm.posterior(KNOWN, thirty(182.21))
     answers = post.prob_intensity_below(0.03, 277.83), post.time_to_intensity(0.03, 0.9), post.intensity_upper(900, 0.9)
     assert_allclose(answers, [1.687506e-6, 1044.9096, 0.03961421], rtol=3e-7)
-    law = stats.gamma(30, scale=1 / np.log1p(0.008282448 * 182.21))
-    assert_allclose(post.summary().loc["alpha"], [law.mean(), law.std(), *law.ppf([0.5, 0.025, 0.975])], rtol=1e-8)
-    assert stats.kstest(post.draws(2000)["alpha"], law.cdf).pvalue > 0.01
+    exact = stats.gamma(30, scale=1 / np.log1p(0.008282448 * 182.21))
+    assert_allclose(
+        post.summary().loc["alpha"], [exact.mean(), exact.std(), *exact.ppf([0.5, 0.025, 0.975])], rtol=1e-8
+    )
+    assert stats.kstest(post.draws(2000)["alpha"], exact.cdf).pvalue > 0.01
 
 
 def test_bounded_beta_on_ntds(ntds):
@@ -57,10 +59,10 @@ def test_the_papers_prior_is_refused(name, ntds):
 
 
 def test_a_reciprocal_prior_that_is_proper(ntds):
-    """For the power law, beta has a gamma posterior."""
-    row = srgm.posterior("power-law", ntds, priors={"beta": "reciprocal"}).summary().loc["beta"]
-    law = stats.gamma(34, scale=1 / np.log(849 / ntds.times).sum())
-    assert_allclose(row, [law.mean(), law.std(), *law.ppf([0.5, 0.025, 0.975])], rtol=1e-5)
+    """For the power exact, beta has a gamma posterior."""
+    row = srgm.posterior("power-exact", ntds, priors={"beta": "reciprocal"}).summary().loc["beta"]
+    exact = stats.gamma(34, scale=1 / np.log(849 / ntds.times).sum())
+    assert_allclose(row, [exact.mean(), exact.std(), *exact.ppf([0.5, 0.025, 0.975])], rtol=1e-5)
 
 
 @pytest.mark.parametrize("data", ["ntds", "tandem-3"])

@@ -33,11 +33,13 @@ def brute_force(fit, per_unit, guess):
     start = np.log(list(fit.params.values())[1:])
 
     def drop(value):
-        def loss(x):
+        def minus_loglik(x):
             return -loglik(fit.model.name, fit.data, value / per_unit(*np.exp(x)), *np.exp(x))
 
         return (
-            minimize(loss, start, method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-12}).fun + fit.loglik - CUT
+            minimize(minus_loglik, start, method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-12}).fun
+            + fit.loglik
+            - CUT
         )
 
     return [brentq(drop, guess.value, far, rtol=1e-10) for far in (0.8 * guess.lower, 1.2 * guess.upper)]
@@ -65,11 +67,13 @@ def test_a_boundary_fit_allows_for_the_parameter_at_the_edge(flat):
     fit = srgm.fit("goel-okumoto", flat)
 
     def drop(rate):
-        def loss(b):
+        def minus_loglik(b):
             return -loglik("goel-okumoto", flat, rate * np.exp(b * flat.end) / b, b)
 
         return (
-            minimize_scalar(loss, bounds=(1e-9, 1), method="bounded", options={"xatol": 1e-11}).fun + fit.loglik - CUT
+            minimize_scalar(minus_loglik, bounds=(1e-9, 1), method="bounded", options={"xatol": 1e-11}).fun
+            + fit.loglik
+            - CUT
         )
 
     now = fit.intensity(flat.end)

@@ -53,7 +53,7 @@ class ProprietyTolerances:
     # The density is compared at these distances out, factors of about 1e6 and 1e7. Nearer in, the likelihood may not
     # have reached its limit. Further out, a formula may have lost its digits.
     probe_distances: tuple[float, float] = (14.0, 16.0)
-    # The log density must fall by this much between them. A slower fall leaves mass beyond the range of float64.
+    # The log density must fall by this much between them. A slower fall leaves much mass at absurd values.
     least_fall: float = 0.04
     # A mode may itself have run off. So a coordinate below the first value is probed from 0, and one above the second
     # is probed from that value.
