@@ -34,13 +34,14 @@ def padded(capacity: int, count: int, *parts: Numbers) -> Iterator[tuple[np.ndar
     Each part is [entry, some], [entry], or one number for all. The parts lie one below another, and a last row marks
     the live columns. The padding is 1, at which formulas are usually finite. No entries give one table of padding.
     """
-    heights = [np.shape(part)[1] if np.ndim(part) == 2 else 1 for part in parts]
+    arrays = [np.asarray(part) for part in parts]
+    heights = [array.shape[1] if array.ndim == 2 else 1 for array in arrays]
     for first in range(0, max(count, 1), capacity):
         used = min(capacity, count - first)
         table = np.ones((sum(heights) + 1, capacity))
         row = 0
-        for part, height in zip(parts, heights, strict=True):
-            table[row : row + height, :used] = np.asarray(part)[first : first + used].T if np.ndim(part) else part
+        for array, height in zip(arrays, heights, strict=True):
+            table[row : row + height, :used] = array[first : first + used].T if array.ndim else array
             row += height
         table[-1, used:] = 0.0
         yield table, used
