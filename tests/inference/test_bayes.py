@@ -59,8 +59,8 @@ def test_the_papers_prior_is_refused(name, ntds):
 
 
 def test_a_reciprocal_prior_that_is_proper(ntds):
-    """For the power exact, beta has a gamma posterior."""
-    row = srgm.posterior("power-exact", ntds, priors={"beta": "reciprocal"}).summary().loc["beta"]
+    """For the power law, beta has a gamma posterior."""
+    row = srgm.posterior("power-law", ntds, priors={"beta": "reciprocal"}).summary().loc["beta"]
     exact = stats.gamma(34, scale=1 / np.log(849 / ntds.times).sum())
     assert_allclose(row, [exact.mean(), exact.std(), *exact.ppf([0.5, 0.025, 0.975])], rtol=1e-5)
 
