@@ -9,7 +9,6 @@ from .._search.solution import Solution
 from .._support.errors import ModelError
 from ..models._definition.family import family_of
 from .fitted import Fitted
-from .jointly_fitted import JointlyFitted
 from .quantities import Question, estimate
 from .simulation import Simulation
 
@@ -26,7 +25,7 @@ def replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Simu
 
 def refit(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
     """The replicas, each fitted as the original was."""
-    if isinstance(fitted, JointlyFitted):
+    if fitted.is_joint:
         raise ModelError("One system of a joint fit cannot be simulated and refitted alone. Use the profile method.")
     if len(fitted) > 1:
         return _fit_replicas(fitted, row, size, seed)

@@ -10,10 +10,8 @@ from ..models._numerics.calculus import rate
 from . import curves
 from .arguments import IntensityTarget, MissionTarget
 from .quantities import Quantity
-from .scan import GRID, carried_on, last_crossing
+from .scan import last_crossing
 from .tolerances import CROSSING
-
-__all__ = ["GRID", "carried_on", "is_unresolved", "last_crossing", "waiting"]
 
 AnyTarget = IntensityTarget | MissionTarget
 

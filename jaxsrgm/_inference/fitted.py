@@ -19,11 +19,8 @@ from .._search.surface import Surface
 from .._support.lazy import cached_property
 from ..models._definition.model import Model
 from .covariance import Covariance
-from .extrapolation import limit_in_domain, limit_of_sequence, snap_to_ends
+from .extrapolation import limit_in_domain
 from .tolerances import CURVES, LIMITS
-
-# The former names, which `quantities.py` still imports from here.
-settle, reach_limit = limit_of_sequence, snap_to_ends
 
 STATUS = np.array(["converged", "boundary", "boundary", "failed", "failed", "failed", "failed"])  # by outcome
 _SQUARABLE = 1e-150, 1e150  # The squares of numbers in this range neither underflow nor overflow.
@@ -39,6 +36,7 @@ class _Parameters(NamedTuple):
 class Fitted:
     """Row i of `solution` belongs to `datasets[i]`."""
 
+    is_joint = False  # whether the rows are systems that were fitted together
     now = 1.0  # the end of each data set as a share of its T; less only for one system among several
 
     def __init__(self, model: Model, datasets: Sequence[FailureData], solution: Solution, squares: bool) -> None:

@@ -27,6 +27,8 @@ _PSEUDO_COUNT = 0.1  # It is added to each system's failures, so that one with n
 class JointlyFitted(Fitted):
     """Row i is the system `members[i]`. All rows have one T, the latest end of any system."""
 
+    is_joint = True
+
     def __init__(
         self,
         model: Model,

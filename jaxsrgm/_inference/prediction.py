@@ -37,14 +37,8 @@ def cdf(counts: np.ndarray, mixed: np.ndarray) -> np.ndarray:
     return np.where(np.isinf(mixed), 0.0, pdtr(counts[..., None], np.minimum(mixed, HUGE))) @ WEIGHTS
 
 
-def quantiles(mixed: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Returns the smallest count whose probability reaches that of each normal score, [..., score]."""
-    found = least_counts(lambda counts: cdf(counts, mixed), mixed.shape[:-1], scores)
-    return np.where(np.isnan(mixed).any(axis=-1, keepdims=True), np.nan, found)
-
-
 def least_counts(count_cdf: CountCdf, shape: tuple[int, ...], scores: np.ndarray) -> np.ndarray:
-    """Returns the same quantiles for any distribution function of counts that takes arrays of this shape."""
+    """Returns the least count that reaches each normal score, [..., score]. The cdf takes arrays of this shape."""
     from scipy.special import ndtr
 
     return np.stack([_least_count(count_cdf, shape, probability) for probability in ndtr(scores)], axis=-1)

@@ -21,7 +21,8 @@ from .._support.devices import float64_on_host
 from ..models._definition.domains import Domain, NonNegative
 from . import curves
 from .arguments import Arguments, Time, Window
-from .fitted import Fitted, reach_limit, settle
+from .extrapolation import limit_in_domain
+from .fitted import Fitted
 
 _JUST_INSIDE = 1e-9  # a gradient is taken this far from an edge, as on the edge itself it may be 0 times inf
 # `expand(chart, z, context, arguments, order)` gives [row, the value and then its derivatives in z up to that order].
@@ -139,7 +140,7 @@ def value_at(fitted: Fitted, question: Question, z: np.ndarray, drift: np.ndarra
         path = fitted.approach(z[unsure], drift[unsure])
         asked = arguments.take(unsure)
         near = [quantity.expand(fitted.chart, point, context[unsure], asked, 0)[:, 0] for point in path]
-        value[unsure] = reach_limit(settle(*near), near, quantity.domain.lo, quantity.domain.hi)
+        value[unsure] = limit_in_domain(near, quantity.domain)
     return value
 
 

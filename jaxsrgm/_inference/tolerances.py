@@ -109,8 +109,8 @@ class ContinuationTolerances:
     # A quantity is also unbounded if u had risen by this much (a factor of about 400) when it was blocked. Empirical:
     # with less, the finite value of a quantity on an edge could be taken for infinity.
     travel_if_blocked: float = 6.0
-    # The lower bound of a count or a rate is not called 0 until it is below this. For a count, it is far less than one
-    # failure. For a rate it depends on the unit of time, but it only delays the verdict.
+    # A lower bound is not called 0 until it is below this. For a count, it is far less than one failure. For a rate or
+    # another parameter it depends on the unit of time, but it only delays the verdict.
     negligible_value: float = 1e-3
 
     # A direction with less curvature than this is given this much, so that a standard step is at most 2 long.

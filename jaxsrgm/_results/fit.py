@@ -178,7 +178,7 @@ class Fit(Questions, Tabular):
         0.25
         """
         fitted = as_fit(self)._fitted
-        if fitted.squares or type(fitted) is not Fitted:
+        if fitted.squares or fitted.is_joint:
             raise ModelError(
                 "The formula for the bias is that of a maximum-likelihood fit to one data set. For any other estimate, "
                 "measure it by simulation, with jaxsrgm.coverage."

@@ -18,8 +18,8 @@ from .._inference.bayes import parameters
 from .._inference.bayes import priors as prior_rules
 from .._inference.bayes.density import Density
 from .._inference.bayes.nodes import Nodes, integrate
-from .._inference.crossing import last_crossing
 from .._inference.quantities import INCREMENT, INTENSITY
+from .._inference.scan import last_crossing
 from .._inference.simulate import seed_of
 from .._search.refusals import zero_time_refusal
 from .._support.errors import DataError, ModelError, PriorWarning, check_amounts, check_count, check_counts, check_level

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from .._inference import bootstrap, crossing, methods, prediction, quantities
+from .._inference import bootstrap, crossing, methods, prediction, quantities, scan
 from .._inference.arguments import (
     FOR_EVER,
     NOW,
@@ -187,7 +187,7 @@ class Questions:
         from .._inference.crow import factor
 
         fitted = self._fitted
-        plain = type(fitted) is Fitted and all(d.kind == "times" and d.windows is None for d in fitted.datasets)
+        plain = not fitted.is_joint and all(d.kind == "times" and d.windows is None for d in fitted.datasets)
         if fitted.model is not get("power-law") or at is not None or not plain:
             raise ValueError(
                 "Crow's bounds are for the power-law model, on all of one system's failure times, at the end of the "
@@ -234,7 +234,7 @@ class Questions:
             return prediction.means(methods.answer(fitted, ahead, Window(starts, waits), how, prediction.SCORES).bounds)
 
         with np.errstate(all="ignore"):
-            median = crossing.last_crossing(lack, end)
+            median = scan.last_crossing(lack, end)
             waits = np.where(np.isfinite(median), median, end)[:, None] * _WAITS
             # Each wait costs a profile of its own, while one bootstrap serves them all.
             bounds = prediction.wait_quantiles(waits, means_by, how.scores(), how.method == "bootstrap")

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._data.trend import no_growth_notice
-from .._inference import crossing
+from .._inference import crossing, scan
 from .._inference.arguments import Time, Window
 from .._inference.quantities import INCREMENT, INTENSITY, MEAN, RISK
 from .._results.display import number
@@ -98,7 +98,7 @@ def min_cost(
     if reliability is not None:
         most = -np.log(check_level(reliability, "reliability"))
         width = check_amounts(mission, "mission", positive=True)
-        floor += crossing.last_crossing(
+        floor += scan.last_crossing(
             lambda _, extra: fit._values(RISK, Window(start + extra, width), lenient=True) - most, np.array([end])
         )[0]
         if np.isnan(floor):
@@ -117,11 +117,9 @@ def min_cost(
         return result(
             np.inf, "The floor on reliability is never reached in the product's life, so no release meets it."
         )
-    times = np.unique(np.minimum(floor + end * crossing.GRID, life))
+    times = np.unique(np.minimum(floor + end * scan.GRID, life))
     with np.errstate(invalid="ignore"):
-        (excess,), (unknown,) = crossing.carried_on(
-            fit._values(INTENSITY, Time(times), lenient=True)[None] - break_even
-        )
+        (excess,), (unknown,) = scan.carried_on(fit._values(INTENSITY, Time(times), lenient=True)[None] - break_even)
     too_far = ModelError(f"The intensity of {fit.model.name} cannot be computed far enough to tell when to release.")
     if unknown and saving > 0:
         raise too_far

@@ -173,6 +173,18 @@ def test_either_of_two_guards_keeps_a_vast_count_from_falling_to_zero(monkeypatc
     assert fit.remaining(side="lower", level=0.975).lower == 0
 
 
+def test_a_vast_total_has_a_lower_bound_above_zero():
+    fit = fitted("log-normal", 68)
+    total = fit.confint().loc["a"].iloc[0]
+
+    def minus_loglik(x):
+        times = stats.lognorm(np.exp(x[1]), scale=np.exp(x[0]))
+        return total * times.cdf(END) - np.log(total * times.pdf(fit.data.points)).sum()
+
+    least = optimize.minimize(minus_loglik, [9.0, 0.5], method="Nelder-Mead", tol=1e-8).fun
+    assert 2 * (fit.loglik + least) == on_border()
+
+
 def test_a_level_profile_on_the_way_in_from_a_run_off_is_not_unbounded(monkeypatch):
     fit = fitted("yamada-exponential", 11)
     a = fit.confint().loc["a"].iloc[0]

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._inference import bootstrap, crossing, methods, prediction
+from ..._inference import bootstrap, methods, prediction, scan
 from ..._inference.arguments import Arguments, IntensityTarget, MissionTarget, Time, Window
 from ..._inference.fitted import Fitted
 from ..._inference.methods import Answer, Request
@@ -131,7 +131,7 @@ class _Point:
                 return self.future.intensity(extra) - target.level[rows]
             return self.future.risk(extra, target.mission[rows]) - target.level[rows]
 
-        return crossing.last_crossing(excess, np.full(len(target.level), self.data.end))
+        return scan.last_crossing(excess, np.full(len(target.level), self.data.end))
 
 
 def _span(arguments: Any) -> np.ndarray:

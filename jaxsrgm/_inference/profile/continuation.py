@@ -207,13 +207,13 @@ def _has_run_out(origin: Origin, point: ProfilePoint, is_blocked: np.ndarray) ->
 
 
 def _is_still_far_from_zero(problem: Problem, point: ProfilePoint) -> np.ndarray:
-    """Tells which lower bounds of a count or a rate cannot be called 0 yet.
+    """Tells which lower bounds cannot be called 0 yet.
 
     A vast total, such as 1e195, can fall a long way at no cost in likelihood, and still have a positive lower bound.
     """
     is_lower_bound = problem.scale.sign < 0
     is_large = point.u < -np.log(CONTINUATION.negligible_value)  # For such a bound, u is minus the logarithm.
-    return problem.question.quantity.of_curve & is_lower_bound & is_large
+    return is_lower_bound & is_large
 
 
 def _distance(likelihood: Likelihood, z: np.ndarray) -> np.ndarray:
