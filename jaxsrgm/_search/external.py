@@ -1,43 +1,55 @@
 """optax transformations and SciPy's minimisers as alternatives to the default, fed the same exact derivatives.
 
-Both search without bounds, so an edge is reached through a fold: x = y² for x >= 0 and x = sin² y on [0, 1].
+Both search without bounds, in variables y. An edge is reached through a change of variable: x = y² for x >= 0, and
+x = sin² y on [0, 1]. Their objective is minus log L per failure, so that its size does not grow with the data.
 """
 
 import warnings
+from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from .._likelihood.points import Pack
 from .._likelihood.process import Evaluation
 from .._support.devices import float64_on_host
 from .._support.errors import unknown
+from . import kernel
 from .chart import FAR, Chart
-from .kernel import run
-from .search import Minimiser, newton
+from .minimiser import Minimiser, newton
+from .newton import AnyArray
 from .solution import Solution
+from .tolerances import EXTERNAL
 
-_OPTAX_STEPS = 30_000
-# Each method of scipy.optimize.minimize: the order of the derivatives that it takes, and its stopping rules.
-_SCIPY: dict[str, tuple[int, dict[str, Any]]] = {
-    "Nelder-Mead": (0, {"xatol": 1e-10, "fatol": 1e-15, "maxfev": 20_000}),
-    "Powell": (0, {"xtol": 1e-10, "ftol": 1e-15}),
-    "COBYLA": (0, {"tol": 1e-9, "rhobeg": 0.3}),
-    "COBYQA": (0, {"final_tr_radius": 1e-9}),
-    "CG": (1, {"gtol": 1e-11}),
-    "BFGS": (1, {"gtol": 1e-11}),
-    "L-BFGS-B": (1, {"gtol": 1e-11, "ftol": 1e-16}),
-    "TNC": (1, {"gtol": 1e-11, "ftol": 0.0, "xtol": 0.0, "maxfun": 5000}),
-    "SLSQP": (1, {"ftol": 1e-16}),
-    "Newton-CG": (2, {"xtol": 1e-12}),
-    "dogleg": (2, {"gtol": 1e-11}),
-    "trust-ncg": (2, {"gtol": 1e-11}),
-    "trust-krylov": (2, {"gtol": 1e-11}),
-    "trust-exact": (2, {"gtol": 1e-11}),
-    "trust-constr": (2, {"gtol": 1e-11, "xtol": 1e-13}),
+
+class _Method(NamedTuple):
+    order: int  # of the derivatives that it takes
+    options: dict[str, float]  # its stopping rules, which are empirical and near the limits of float64
+
+
+_BY_GRADIENT = {"gtol": EXTERNAL.gradient}
+# The methods of scipy.optimize.minimize.
+_SCIPY = {
+    "Nelder-Mead": _Method(0, {"xatol": 1e-10, "fatol": 1e-15, "maxfev": 20_000}),
+    "Powell": _Method(0, {"xtol": 1e-10, "ftol": 1e-15}),
+    "COBYLA": _Method(0, {"tol": 1e-9, "rhobeg": 0.3}),
+    "COBYQA": _Method(0, {"final_tr_radius": 1e-9}),
+    "CG": _Method(1, _BY_GRADIENT),
+    "BFGS": _Method(1, _BY_GRADIENT),
+    "L-BFGS-B": _Method(1, _BY_GRADIENT | {"ftol": 1e-16}),
+    "TNC": _Method(1, _BY_GRADIENT | {"ftol": 0.0, "xtol": 0.0, "maxfun": EXTERNAL.scipy_steps}),
+    "SLSQP": _Method(1, {"ftol": 1e-16}),
+    "Newton-CG": _Method(2, {"xtol": 1e-12}),
+    "dogleg": _Method(2, _BY_GRADIENT),
+    "trust-ncg": _Method(2, _BY_GRADIENT),
+    "trust-krylov": _Method(2, _BY_GRADIENT),
+    "trust-exact": _Method(2, _BY_GRADIENT),
+    "trust-constr": _Method(2, _BY_GRADIENT | {"xtol": 1e-13}),
 }
 
 
@@ -49,113 +61,181 @@ def minimiser(optimizer: Any) -> Minimiser:
         method = next((name for name in _SCIPY if name.lower() == optimizer.lower()), None)
         if method is None:
             raise ValueError(unknown("optimizer", optimizer, ["newton", *_SCIPY]))
-        return _lane_by_lane(lambda chart, data: _scipy(chart, data, method))
+        return _SciPy(method)
     if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise TypeError(
             "optimizer must be None, the name of a scipy.optimize.minimize method, or an optax transformation such "
             f"as optax.lbfgs(); got {optimizer!r}."
         )
-    return _lane_by_lane(lambda chart, data: _optax(chart, data, optimizer))
+    return _Optax(optimizer)
 
 
-def _fold(xp: Any, chart: Chart, y: Any) -> tuple[Any, Any, Any]:
-    """x, with its first and second derivatives in y."""
+class _Bounded(NamedTuple):
+    """A point x in the box, with the derivatives of each coordinate in its own y."""
+
+    x: AnyArray
+    first: AnyArray
+    second: AnyArray
+
+
+def _bounded(xp: ModuleType, chart: Chart, y: AnyArray) -> _Bounded:
     lower, upper = chart.space.box(len(y))
-    options = zip((xp.sin(y) ** 2, xp.sin(2 * y), 2 * xp.cos(2 * y)), (y * y, 2 * y, 2.0), (y, 1.0, 0.0), strict=True)
-    x, first, second = (xp.where(upper == 1, both, xp.where(lower == 0, one, free)) for both, one, free in options)
-    return xp.clip(x, -FAR, FAR), first, second
-
-
-def _lane_by_lane(prepare: Callable[[Chart, Pack], Callable[[np.ndarray], np.ndarray]]) -> Minimiser:
-    def minimise(chart: Chart, data: Pack, rows: Any, starts: np.ndarray) -> Solution:
-        rows = np.arange(len(data.n))[rows]
-        lower, upper = chart.space.box(starts.shape[1])
-        ends = starts.copy()
-        for row in np.unique(rows) if starts.shape[1] else ():
-            descend = prepare(chart, data.take(np.array([row])))
-            for lane in np.flatnonzero(rows == row):
-                inside = np.clip(starts[lane], lower + 0.01, upper - 0.01)  # a fold has no slope on the edge itself
-                y = np.where(upper == 1, np.arcsin(np.sqrt(inside)), np.where(lower == 0, np.sqrt(inside), inside))
-                ends[lane] = _fold(np, chart, descend(y))[0]
-        return run(chart, data, rows, ends, 1)
-
-    return minimise
-
-
-def _scipy(chart: Chart, data: Pack, method: str) -> Callable[[np.ndarray], np.ndarray]:
-    from scipy.optimize import minimize
-
-    last: dict[bytes, tuple] = {}
-    order, options = _SCIPY[method]
-    base = -data.constant[0] + (
-        data.n[0] * (1 - np.log(data.n[0])) if chart.searched(data.terms) < len(chart.facts.names) else 0
+    with_two_edges = xp.sin(y) ** 2, xp.sin(2 * y), 2 * xp.cos(2 * y)
+    with_one_edge = y * y, 2 * y, 2.0
+    with_no_edge = y, 1.0, 0.0
+    x, first, second = (
+        xp.where(upper == 1, two, xp.where(lower == 0, one, none))
+        for two, one, none in zip(with_two_edges, with_one_edge, with_no_edge, strict=True)
     )
-
-    def expand(y: np.ndarray) -> tuple:
-        if y.tobytes() not in last:
-            x, first, second = _fold(np, chart, y)
-            at = run(chart, data, slice(1), x[None], 1)
-            own = slice(len(chart.facts.names) - len(x), None)
-            value = at.value[0] - base
-            gradient = at.gradient[0, own]
-            hessian = at.hessian[0, own, own]
-            hessian = first[:, None] * hessian * first + np.diag(second * gradient)
-            if method == "dogleg":  # it gives up on a Hessian that is not positive definite
-                sizes, axes = np.linalg.eigh(hessian)
-                hessian = axes * np.maximum(np.abs(sizes), 1e-10) @ axes.T
-            last.clear()
-            last[y.tobytes()] = tuple(part / data.n[0] for part in (min(value, 1e12), first * gradient, hessian))
-        return last[y.tobytes()]
-
-    def descend(y: np.ndarray) -> np.ndarray:
-        jac = (lambda v: expand(v)[1]) if order > 0 else None
-        hess = (lambda v: expand(v)[2]) if order > 1 else None
-        limits = options if method == "TNC" else options | {"maxiter": 5000}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # the end is judged by its own gradient and Hessian
-            return minimize(lambda v: expand(v)[0], y, method=method, jac=jac, hess=hess, options=limits).x
-
-    return descend
+    return _Bounded(xp.clip(x, -FAR, FAR), first, second)
 
 
-def _optax(chart: Chart, data: Pack, optimizer: Any) -> Callable[[np.ndarray], np.ndarray]:
-    import optax
+def _unbounded(chart: Chart, x: np.ndarray) -> np.ndarray:
+    """The y of a start x, which is first moved off the edges."""
+    lower, upper = chart.space.box(len(x))
+    x = np.clip(x, lower + EXTERNAL.start_distance, upper - EXTERNAL.start_distance)
+    return np.where(upper == 1, np.arcsin(np.sqrt(x)), np.where(lower == 0, np.sqrt(x), x))
 
-    transformation = optax.with_extra_args_support(optimizer)
+
+class _LaneByLane(Minimiser):
+    """A minimiser that takes one start at a time, and stops by its own rules."""
+
+    is_fast = False
+    converges_fully = False
+
+    @abstractmethod
+    def prepare(self, chart: Chart, data: Pack) -> Callable[[np.ndarray], np.ndarray]:
+        """For one data set, the function from the y of a start to the y of its end point."""
+
+    def __call__(self, chart: Chart, data: Pack, rows: np.ndarray | slice, starts: np.ndarray) -> Solution:
+        sets = np.arange(len(data.n))[rows]
+        ends = starts.copy()
+        if starts.shape[1]:
+            for row in np.unique(sets):
+                minimise = self.prepare(chart, data.take(np.array([row])))
+                for lane in np.flatnonzero(sets == row):
+                    ends[lane] = _bounded(np, chart, minimise(_unbounded(chart, starts[lane]))).x
+        return kernel.run(chart, data, sets, ends, steps=1)
+
+
+class _SciPy(_LaneByLane):
+    def __init__(self, method: str) -> None:
+        self.method = method
+
+    def prepare(self, chart: Chart, data: Pack) -> Callable[[np.ndarray], np.ndarray]:
+        from scipy.optimize import minimize
+
+        order, options = _SCIPY[self.method]
+        if self.method != "TNC":  # TNC counts evaluations, and has no such option
+            options = options | {"maxiter": EXTERNAL.scipy_steps}
+        latest: dict[bytes, kernel.Expansion] = {}  # SciPy asks for the value and the derivatives in separate calls
+
+        def at(y: np.ndarray) -> kernel.Expansion:
+            if y.tobytes() not in latest:
+                latest.clear()
+                latest[y.tobytes()] = self._expansion(chart, data, y)
+            return latest[y.tobytes()]
+
+        def minimise(start: np.ndarray) -> np.ndarray:
+            jac = (lambda y: at(y).gradient) if order >= 1 else None
+            hess = (lambda y: at(y).hessian) if order >= 2 else None
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", RuntimeWarning)  # the end point is judged by its own derivatives
+                return minimize(lambda y: at(y).value, start, method=self.method, jac=jac, hess=hess, options=options).x
+
+        return minimise
+
+    def _expansion(self, chart: Chart, data: Pack, y: np.ndarray) -> kernel.Expansion:
+        """The objective and its derivatives in y, by the chain rule from those in x."""
+        x, first, second = _bounded(np, chart, y)
+        at_x = kernel.run(chart, data, slice(1), x[None], steps=1)
+        _, (gradient,), (hessian,) = at_x.last_coordinates(len(x))
+        hessian = first[:, None] * hessian * first + np.diag(second * gradient)
+        if self.method == "dogleg":  # it gives up on a Hessian that is not positive definite
+            curvatures, axes = np.linalg.eigh(hessian)
+            hessian = axes * np.maximum(np.abs(curvatures), EXTERNAL.least_curvature) @ axes.T
+
+        # Terms that no parameter changes are left out, because some of SciPy's tolerances are relative to the value.
+        n = data.n[0]
+        of_best_scale = n * (1 - np.log(n)) if len(x) < at_x.size else 0
+        value = min(at_x.value[0] - (of_best_scale - data.constant[0]), EXTERNAL.largest_value)
+        return kernel.Expansion(value / n, first * gradient / n, hessian / n)
+
+
+class _OptaxState(NamedTuple):
+    y: Array
+    inner: Any  # the state of the transformation
+    best_y: Array
+    best_value: Array | float
+    best_slope: Array | float  # the largest entry of the gradient at `best_y`
+    steps: Array | int
+
+
+class _Optax(_LaneByLane):
+    def __init__(self, transformation: Any) -> None:
+        self.transformation = transformation
+
+    def prepare(self, chart: Chart, data: Pack) -> Callable[[np.ndarray], np.ndarray]:
+        import optax
+
+        transformation = optax.with_extra_args_support(self.transformation)
+        objective = _objective_in_jax(chart, data)
+
+        def advance(state: _OptaxState) -> _OptaxState:
+            value, gradient = jax.value_and_grad(objective)(state.y)
+            slope = jnp.abs(gradient).max()
+            is_lower = value < state.best_value - EXTERNAL.rounding
+            is_as_low = value < state.best_value + EXTERNAL.rounding
+            is_best = is_lower | (is_as_low & (slope < state.best_slope))
+            updates, inner = transformation.update(
+                gradient, state.inner, state.y, value=value, grad=gradient, value_fn=objective
+            )
+            return _OptaxState(
+                y=optax.apply_updates(state.y, updates),
+                inner=inner,
+                best_y=jnp.where(is_best, state.y, state.best_y),
+                best_value=jnp.where(is_best, value, state.best_value),
+                best_slope=jnp.where(is_best, slope, state.best_slope),
+                steps=state.steps + 1,
+            )
+
+        def is_unfinished(state: _OptaxState) -> Array:
+            may_go_on = (state.steps < EXTERNAL.optax_steps) & jnp.isfinite(state.y).all()
+            return may_go_on & (state.best_slope > EXTERNAL.gradient)
+
+        @jax.jit
+        def loop(y: Array) -> Array:
+            first = _OptaxState(y, transformation.init(y), best_y=y, best_value=jnp.inf, best_slope=jnp.inf, steps=0)
+            return jax.lax.while_loop(is_unfinished, advance, first).best_y
+
+        def minimise(start: np.ndarray) -> np.ndarray:
+            with float64_on_host():
+                return np.asarray(loop(start))
+
+        return minimise
+
+
+def _objective_in_jax(chart: Chart, data: Pack) -> Callable[[Array], Array]:
+    """The objective of one data set as a function of y. It is infinite where the likelihood cannot be computed."""
     context = data.context[0]
     n = data.n[0]
     process = chart.process.evaluated(Evaluation(data.by_quadrature))
 
-    def forward(y: Any) -> Any:
-        x = _fold(jnp, chart, y)[0]
+    def value_at(y: Array) -> Array:
+        x = _bounded(jnp, chart, y).x
         value = data.terms.closing(process, x, jnp.asarray(context), n) / n
         if (term := data.terms.point) is not None:
             terms = jax.vmap(lambda point: term(process, x, jnp.asarray(context), n, *point), 1)
             value += terms(data.buffer).sum() / n
         return jnp.where(jnp.isfinite(value), value, jnp.inf)
 
-    # Line searches differentiate backwards, where a formula's unused branches could leak NaN; hand them the slope.
-    objective = jax.custom_jvp(forward)
-    objective.defjvp(lambda primals, tangents: (forward(*primals), jax.jacfwd(forward)(*primals) @ tangents[0]))
+    # Line searches differentiate in reverse mode, where the unused branches of a formula could leak NaN. So they are
+    # given the gradient from forward mode.
+    objective = jax.custom_jvp(value_at)
 
-    def advance(carry: tuple) -> tuple:
-        y, state, best, lowest, slope, count = carry
-        value, gradient = jax.value_and_grad(objective)(y)
-        steepness = jnp.abs(gradient).max()
-        better = (value < lowest - 1e-14) | ((value < lowest + 1e-14) & (steepness < slope))
-        best, lowest, slope = (jnp.where(better, *pair) for pair in ((y, best), (value, lowest), (steepness, slope)))
-        updates, state = transformation.update(gradient, state, y, value=value, grad=gradient, value_fn=objective)
-        return optax.apply_updates(y, updates), state, best, lowest, slope, count + 1
+    @objective.defjvp
+    def with_tangent(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        (y,), (direction,) = primals, tangents
+        return value_at(y), jax.jacfwd(value_at)(y) @ direction
 
-    def unfinished(carry: tuple) -> Any:
-        return (carry[4] > 1e-11) & (carry[5] < _OPTAX_STEPS) & jnp.isfinite(carry[0]).all()
-
-    @jax.jit
-    def loop(y: Any) -> Any:
-        return jax.lax.while_loop(unfinished, advance, (y, transformation.init(y), y, jnp.inf, jnp.inf, 0))[2]
-
-    def descend(y: np.ndarray) -> np.ndarray:
-        with float64_on_host():
-            return np.asarray(loop(y))
-
-    return descend
+    return objective

@@ -14,26 +14,30 @@ import numpy as np
 from .._likelihood.points import Pack
 from . import kernel, newton
 from .chart import Chart, scatter
-from .outcome import FLAT, judge, spectrum
+from .curvature import spectrum
+from .outcome import classify
 from .solution import UNJUDGED, Solution
 from .surface import Surface
-
-_STEPS = 200
-_CANDIDATES = 16  # that are screened, for a likelihood that may have several maxima
-_SEARCHED = 3
+from .tolerances import END_POINT, STARTS, STEPS
 
 
 def pooled(data: Pack) -> Pack:
     """The systems as one data set, for a model that they share whole. Equal stretches of time become one point."""
-    stop, start, counts, watched = data.buffer
-    stretch = watched > 0
-    spans, places = np.unique(start[stretch] + 1j * stop[stretch], return_inverse=True)
-    merged = [spans.imag, spans.real, np.bincount(places, counts[stretch]), np.bincount(places, watched[stretch])]
-    buffer = np.hstack([merged, data.buffer.compress(~stretch, axis=1)])
+    is_stretch = data.values_of("watched") > 0  # the other points are failure times
+    stop, start, counts, watched = data.buffer.compress(is_stretch, axis=1)
+    spans, span_of_each = np.unique(start + 1j * stop, return_inverse=True)  # complex numbers sort as pairs
+    stretches = [spans.imag, spans.real, np.bincount(span_of_each, counts), np.bincount(span_of_each, watched)]
+    buffer = np.hstack([stretches, data.buffer.compress(~is_stretch, axis=1)])
     n = data.n.sum(keepdims=True)
-    sizes = np.zeros(1, int), np.array([buffer.shape[1]])
     return Pack(
-        data.terms, buffer, *sizes, n, data.context[:1], data.constant.sum(keepdims=True), data.centre @ data.n / n
+        terms=data.terms,
+        buffer=buffer,
+        offset=np.zeros(1, int),
+        length=np.array([buffer.shape[1]]),
+        n=n,
+        context=data.context[:1],
+        constant=data.constant.sum(keepdims=True),
+        centre=data.centre @ data.n / n,
     )
 
 
@@ -44,6 +48,10 @@ class Reduced(NamedTuple):
     gradient: np.ndarray  # in z, and 0 along a system's own coordinates
     hessian: np.ndarray  # the same
     own_covariance: np.ndarray  # the inverse of the Hessian within the own coordinates
+
+    def summed(self, axis: int) -> kernel.Expansion:
+        """The sum over the systems, which lie along this axis."""
+        return kernel.Expansion(self.value.sum(axis), self.gradient.sum(axis), self.hessian.sum(axis))
 
 
 class Systems:
@@ -56,64 +64,72 @@ class Systems:
         self.z = z
 
     def given(self, points: np.ndarray, warm: np.ndarray | None = None) -> Solution:
-        """[point, system]: each system's best own coordinates, given the shared ones of each point."""
+        """[point, system]: each system's best own coordinates, given the shared ones of each point.
+
+        The searches start from `warm`, [point, system, z], or else from where the systems stand.
+        """
         count, size = self.z.shape
         starts = np.where(self.own, self.z if warm is None else warm, points[:, None]).swapaxes(0, 1)
         held = int((1 << np.flatnonzero(~self.own)).sum())
         rows = np.arange(count).repeat(len(points))
-        ends = kernel.run(self.chart, self.data, rows, starts.reshape(-1, size), _STEPS, held)
-        return Solution(ends.table.reshape(count, len(points), -1).swapaxes(0, 1), size)
+        ends = kernel.run(self.chart, self.data, rows, starts.reshape(-1, size), STEPS.joint, held)
+        return Solution(ends.grouped(len(points)).table.swapaxes(0, 1), size)
 
     def reduced(self, ends: Solution) -> Reduced:
         """With the own coordinates at their best, and of covariance C, the Hessian in the shared ones is H - H C H."""
         size = ends.size
         hessian = ends.hessian.reshape(-1, size, size)
-        still = ~self.own | self.chart.edges(ends.z.reshape(-1, size))
-        sizes, axes = spectrum(hessian, still)
-        axes = np.where(still[:, :, None], 0.0, axes)
-        covariance = (axes / np.where(sizes > FLAT, sizes, np.inf)[:, None, :]) @ axes.swapaxes(1, 2)
+        held = ~self.own | self.chart.edges(ends.z.reshape(-1, size))
+        curvatures, axes = spectrum(hessian, held)
+        axes = np.where(held[:, :, None], 0.0, axes)
+        curvatures = np.where(curvatures > END_POINT.flat_curvature, curvatures, np.inf)  # flat axes are left out
+        covariance = (axes / curvatures[:, None, :]) @ axes.swapaxes(1, 2)
         schur = (hessian - hessian @ covariance @ hessian) * np.outer(~self.own, ~self.own)
         shape = ends.hessian.shape
         return Reduced(ends.value, ends.gradient * ~self.own, schur.reshape(shape), covariance.reshape(shape))
 
     def search(self, starts: np.ndarray) -> Solution:
-        """Fit all together from each of the starts, [start, system, z], and keep the best.
+        """Fit all together from each of the starts, [start, system, z], and move the systems to the best.
 
         Each system's row has the whole log-likelihood, and its derivatives with the other systems at their best.
         """
         warm = starts.copy()
         lowest = np.full(len(starts), np.inf)
 
-        def objective(lanes: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        def objective(lanes: np.ndarray, points: np.ndarray) -> kernel.Expansion:
             ends = self.given(points, warm[lanes])
-            value, gradient, hessian = (part.sum(axis=1) for part in self.reduced(ends)[:3])
-            better = value < lowest[lanes]
-            lowest[lanes[better]] = value[better]
-            warm[lanes[better]] = ends.z[better]
-            return value, gradient, hessian
+            total = self.reduced(ends).summed(axis=1)
+            is_lower = total.value < lowest[lanes]
+            lowest[lanes[is_lower]] = total.value[is_lower]
+            warm[lanes[is_lower]] = ends.z[is_lower]
+            return total
 
-        first = starts[:, 0]
+        first = starts[:, 0]  # the shared coordinates are the same in every system, and the own ones are held here
         lower, upper = (np.where(self.own, first, limit) for limit in self.chart.space.box(len(self.own)))
-        state = newton.minimise(objective, first, lower, upper, _STEPS)
+        state = newton.minimise(objective, first, lower, upper, STEPS.joint)
         best = int(np.nan_to_num(state.value, nan=np.inf).argmin())
         ends = self.given(state.x.T[[best]], warm[[best]]).take(0)
-        rows = Solution(ends.table.copy(), ends.size)
+
         parts = self.reduced(ends)
-        rows.value[:] = ends.value.sum()
-        rows.gradient[:] += parts.gradient.sum(axis=0) - parts.gradient
-        rows.hessian[:] += parts.hessian.sum(axis=0) - parts.hessian
-        rows.outcome[:] = UNJUDGED
-        judge(self.chart, rows, starts[best])
-        self.z = rows.z.copy()
-        return rows
+        total = parts.summed(axis=0)
+        whole = ends.replace(
+            outcome=UNJUDGED,
+            value=total.value,
+            gradient=ends.gradient + (total.gradient - parts.gradient),
+            hessian=ends.hessian + (total.hessian - parts.hessian),
+        )
+        whole = classify(self.chart, whole, starts[best])
+        self.z = whole.z.copy()
+        return whole
 
     def other_starts(self) -> np.ndarray:
-        """[start, system, z]: the likeliest of some shapes from far and wide, each with the systems' present levels."""
-        x = scatter(self.chart, pooled(self.data))[0, :_CANDIDATES]
+        """[start, system, z]: the likeliest of some widely scattered shapes, with the systems' present scales."""
+        x = scatter(self.chart, pooled(self.data))[0, : STARTS.joint_candidates]
         starts = np.repeat(self.z[None], len(x), axis=0)
         starts[:, :, len(self.own) - x.shape[1] :] = x[:, None]
         ends = self.given(starts[:, 0], starts)
-        return ends.z[np.argsort(ends.value.sum(axis=1))[:_SEARCHED]]
+        order = np.argsort(ends.value.sum(axis=1))
+        return ends.z[order[: STARTS.joint_searched]]
 
 
 class JointSurface(Surface):
@@ -129,17 +145,16 @@ class JointSurface(Surface):
         own = super().evaluate(members, z)
         if not len(rows):
             return own
-        parts = self.systems.reduced(self.systems.given(z))[:3]
-        for part in parts:
+        parts = self.systems.reduced(self.systems.given(z))
+        for part in (parts.value, parts.gradient, parts.hessian):
             part[np.arange(len(rows)), members] = 0.0
-        return kernel.Expansion(*(mine + others.sum(axis=1) for mine, others in zip(own, parts, strict=True)))
+        others = parts.summed(axis=1)
+        return kernel.Expansion(own.value + others.value, own.gradient + others.gradient, own.hessian + others.hessian)
 
     def best_holding(self, rows: np.ndarray, z: np.ndarray, j: int) -> Solution:
-        lower, upper = (np.where(np.arange(z.shape[1]) == j, z, limit) for limit in self.chart.space.box(z.shape[1]))
+        count, size = z.shape
+        is_held = np.arange(size) == j
+        lower, upper = (np.where(is_held, z, limit) for limit in self.chart.space.box(size))
         state = newton.minimise(lambda lanes, points: self.evaluate(rows[lanes], points), z, lower, upper)
-        ends = Solution.blank(len(z), z.shape[1])
-        ends.value[:] = state.value
-        ends.z[:] = state.x.T
-        ends.gradient[:] = state.gradient.T
-        ends.hessian[:] = state.hessian.T
-        return ends
+        blank = Solution.blank(count, size)
+        return blank.replace(value=state.value, z=state.x.T, gradient=state.gradient.T, hessian=state.hessian.T)

@@ -1,4 +1,7 @@
-"""The compiled solver: Newton's method on a likelihood's terms, for many lanes. A lane is a data set with a start."""
+"""The compiled solver: Newton's method on a likelihood's terms, for many lanes. A lane is a data set with a start.
+
+`run` writes each lane as one row of numbers, and `build` makes the program that turns it into a row of a `Solution`.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,6 +20,7 @@ from .._support import bundles
 from . import newton
 from .chart import Chart
 from .solution import INTERIOR, SCALARS, UNJUDGED, Solution
+from .tolerances import END_POINT
 
 # A lane is one row of numbers. After the columns that locate its points come these, then its start, then its context.
 MOST_STEPS = lanes.LIVE
@@ -25,11 +29,7 @@ CONSTANT = FAILURES + 1
 HELD = CONSTANT + 1  # its bit j keeps coordinate j at its start
 START = HELD + 1
 
-_SHORT_CONTEXT = 16  # so many numbers stay in registers
-# A lane needs no closer verdict if it is this far inside the box, this curved, and this level: it can then gain 2e-7.
-_INSIDE = 1e-6
-_CURVED = 1e-3
-_LEVEL = 7e-6
+_SHORT_CONTEXT = 16  # a context of at most so many numbers is passed as scalars, which stay in registers
 
 
 class Expansion(NamedTuple):
@@ -41,23 +41,23 @@ class Expansion(NamedTuple):
 
 
 def run(chart: Chart, data: Pack, rows: np.ndarray | slice, starts: np.ndarray, steps: int, held: int = 0) -> Solution:
-    """Minimise from `starts`, [lane, coordinate], on the data sets `rows`, which must not fall.
+    """Minimise from `starts`, [lane, coordinate], on the data sets `rows`, which must be in ascending order.
 
-    One step only evaluates.
+    The first step evaluates the start, so `steps=1` does only that. Bit j of `held` keeps coordinate j at its start.
     """
     size = len(chart.facts.names)
     if not len(starts):
         return Solution.blank(0, size)
-    context = START + starts.shape[1]
-    table = np.empty((len(starts), context + data.context.shape[1]))
+    first_of_context = START + starts.shape[1]
+    table = np.empty((len(starts), first_of_context + data.context.shape[1]))
     table[:, lanes.OFFSET] = data.offset[rows]
     table[:, lanes.LENGTH] = data.length[rows]
     table[:, MOST_STEPS] = steps
     table[:, FAILURES] = data.n[rows]
     table[:, CONSTANT] = data.constant[rows]
     table[:, HELD] = held
-    table[:, START:context] = starts
-    table[:, context:] = data.context[rows]
+    table[:, START:first_of_context] = starts
+    table[:, first_of_context:] = data.context[rows]
     terms = data.terms
     recipe = build, chart, terms, data.by_quadrature
     return Solution(lanes.run(chart, recipe, terms.width, data.buffer, table, terms.always_tuned), size)
@@ -66,14 +66,16 @@ def run(chart: Chart, data: Pack, rows: np.ndarray | slice, starts: np.ndarray, 
 def evaluate(chart: Chart, data: Pack, rows: np.ndarray, z: np.ndarray) -> Expansion:
     """The likelihood at points z, [lane, coordinate], whose scale need not be the best."""
     profiled = z.shape[1] - chart.searched(data.terms)
-    best = run(chart, data, rows, z[:, profiled:], 1)
-    at = Expansion(best.value, best.gradient, best.hessian)
-    if profiled:  # in z[0] = log m(T), minus log L is m(T) - n z[0] and a part that is free of it
-        mean = np.exp(z[:, 0])
-        at.value[:] += mean - best.n - best.n * (z[:, 0] - best.z[:, 0])
-        at.gradient[:, 0] = mean - best.n
-        at.hessian[:, 0, 0] = mean
-    return at
+    best = run(chart, data, rows, z[:, profiled:], steps=1)
+    expansion = Expansion(best.value, best.gradient, best.hessian)
+    if profiled:
+        # The first coordinate is log m(T). Minus log L is m(T) - n log m(T), plus a part that does not depend on it.
+        log_mean = z[:, 0]
+        mean = np.exp(log_mean)
+        expansion.value[:] += mean - best.n - best.n * (log_mean - best.z[:, 0])
+        expansion.gradient[:, 0] = mean - best.n
+        expansion.hessian[:, 0, 0] = mean
+    return expansion
 
 
 def build(chart: Chart, terms: Terms, by_quadrature: bool, layout: lanes.Layout) -> Callable[[Array], Array]:
@@ -134,17 +136,18 @@ def _objective(
     size = len(x)
     value = sums[0]
     gradient = sums[1 : 1 + size]
-    triangle = sums[1 + size :]
+    triangle = sums[1 + size :]  # the lower triangle of the Hessian, row by row
     hessian = [triangle[max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] for i in range(size) for j in range(size)]
     return value, gradient, jnp.array(hessian, float).reshape(size, size)
 
 
 def _as_found(state: newton.State) -> tuple[Array, Array, Array, Array]:
+    """The value, z, the gradient and the Hessian, where all of z was searched."""
     return state.value, state.x, state.gradient, state.hessian
 
 
 def _with_scale(state: newton.State, n: Array) -> tuple[Array, Array, Array, Array]:
-    """The same, with log m(T) put first. At its best m(T) = n, where it has no slope and the curvature n."""
+    """The same, with log m(T) put before x. At its best m(T) = n, where it has no slope and the curvature n."""
     value = state.value + n - n * jnp.log(n)
     z = jnp.append(jnp.log(n), state.x)
     gradient = jnp.append(0.0, state.gradient)
@@ -157,14 +160,17 @@ _step = jax.jit(partial(newton.step, jnp))  # traced once for all models
 
 @jax.jit
 def _is_plain_minimum(state: newton.State, lower: Array, upper: Array) -> Array:
-    """A quick test that settles most lanes of one or two coordinates. `outcome.judge` settles the rest."""
+    """Whether a lane is so clearly at an interior minimum that `outcome.classify` can skip it, which saves time.
+
+    The test of the curvature is Sylvester's criterion. It is written for up to two coordinates, and fails for more.
+    """
     size = len(state.x)
-    excess = state.hessian - _CURVED * np.eye(size)
+    excess = state.hessian - END_POINT.plain_curvature * np.eye(size)
     curved: Array | bool = size < 3
     if size in (1, 2):
         curved = excess[0, 0] > 0
     if size == 2:
         curved &= excess[0, 0] * excess[1, 1] > excess[0, 1] ** 2
-    inside = (state.x > lower + _INSIDE) & (state.x < upper - _INSIDE)
-    level = jnp.abs(state.gradient) < _LEVEL
+    inside = (state.x > lower + END_POINT.plain_distance) & (state.x < upper - END_POINT.plain_distance)
+    level = jnp.abs(state.gradient) < END_POINT.plain_slope
     return jnp.isfinite(state.value) & jnp.all(inside & level) & curved

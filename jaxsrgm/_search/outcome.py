@@ -1,138 +1,174 @@
-"""Judging where a lane ended: at a maximum, on an edge, on its way to infinity, or nowhere."""
+"""Classifying the end point of a search from its gradient and its Hessian alone.
 
-from typing import NamedTuple, Self
+A small gradient does not prove a maximum, because the likelihood also levels off on the way to a limit at infinity.
+Low curvature does not prove such a run-off either, because a true maximum can be very flat. The two differ in Newton's
+next step: near a maximum it shrinks to nothing, and on the way to infinity it keeps its length.
+
+`_classified` lists the outcomes in the order in which they are tried, and `_Tests` defines each test.
+"""
+
+from __future__ import annotations
 
 import numpy as np
 
-from .._likelihood.points import Pack
-from .._likelihood.terms import TIMES
-from . import pointwise
+from .._support.lazy import cached_property
 from .chart import FAR, Chart
-from .solution import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED, Solution
+from .curvature import components, projection, spectrum
+from .solution import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED, UNJUDGED, Solution, with_last
+from .tolerances import END_POINT, TINY
 
-FLAT = 1e-5  # less curvature than this, over an e-fold of a parameter, is none
-_TOUCHES = 1e-7  # a point that is this near an edge, in distance and in log-likelihood, lies on it
-_PULL = 1e-6  # unless the slope draws it inwards by more than rounding
-_SETTLED, _ROUNDING = 2e-7, 1e-12  # what a Newton step may still gain at a maximum, and more for each unit of log L
-_HALTED = 2e-3  # rounding can stop a run-off with this much left to gain, and as little curvature
-_GONE = 2.0  # a flat direction is a run-off once the point is so many e-folds along it
-_EARLY, _WIDTH, _TOWERS = 3, 0.25, 2.5  # at so many first failures, a peak this narrow and this high is a spike
-_RISING = 1e-4  # a slope that is left at FAR means that the likelihood has no bound
-GENTLE = 0.3  # in a formula too simple to close into a step, only this much does; a spike has a slope of 1
-# Near a maximum Newton's steps shrink to nothing, however flat it is. On the way to infinity they keep their length.
-_ARRIVED = 2e-4  # as a share of the largest coordinate
-FAINT = 1e-7  # less curvature than this may be rounding
+FLAT = END_POINT.flat_curvature
+FAINT = END_POINT.noise_curvature
 
 
-def spectrum(hessian: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvalues, in no order, and eigenvectors of Hessians with unit rows for their `held` coordinates."""
-    k = hessian.shape[-1]
-    matrix = np.where(held[:, :, None] | held[:, None, :] | ~np.isfinite(hessian), np.eye(k), hessian)
-    if k == 1:
-        return matrix[:, :, 0], np.ones_like(matrix)
-    if k > 3 or len(matrix) < 64 or (k == 3 and matrix[:, 0, 1:].any()):
-        return np.linalg.eigh(matrix)
-    # LAPACK takes a microsecond for each tiny matrix. One rotation makes these diagonal.
-    a = matrix[:, -2, -2]
-    b = matrix[:, -1, -2]
-    c = matrix[:, -1, -1]
-    with np.errstate(all="ignore"):
-        ratio = (c - a) / (2 * b)
-        slope = np.where(b == 0, 0.0, np.copysign(1, ratio) / (np.abs(ratio) + np.hypot(1, ratio)))
-    sizes, axes = matrix[:, 0].copy("K"), np.zeros_like(matrix)
-    sizes[:, -2] = a - slope * b
-    sizes[:, -1] = c + slope * b
-    axes[:, 0, 0] = 1.0
-    axes[:, -2, -2] = axes[:, -1, -1] = cosine = (1 + slope * slope) ** -0.5
-    axes[:, -2, -1] = slope * cosine
-    axes[:, -1, -2] = -slope * cosine
-    return sizes, axes
+def classify(chart: Chart, ends: Solution, starts: np.ndarray, converged_fully: bool = True) -> Solution:
+    """The end points with an outcome in each unjudged row, and with the direction of each run-off.
 
-
-class _Lie(NamedTuple):
-    """The lie of the likelihood where searches ended. Each field is [end, coordinate], or [end, axis]."""
-
-    x: np.ndarray  # moved onto the ends of the box that it touches
-    gradient: np.ndarray
-    held: np.ndarray  # by the box
-    curvature: np.ndarray  # along the Hessian's axes
-    slope: np.ndarray  # along the same
-    axes: np.ndarray  # [end, coordinate, axis]
-
-    @classmethod
-    def at(cls, chart: Chart, ends: Solution, first: int) -> Self:
-        """In the coordinates from `first` on."""
-        x = ends.z[:, first:]
-        gradient = ends.gradient[:, first:]
-        lower, upper = chart.space.box(x.shape[1])
-        reach = _TOUCHES / np.maximum(np.abs(gradient), 1.0)
-        low = (x - lower <= reach) & (gradient > -_PULL)
-        high = (upper - x <= reach) & (gradient < _PULL)
-        held = low | high
-        curvature, axes = spectrum(ends.hessian[:, first:, first:], held)
-        slope = (np.where(held, 0.0, gradient)[:, :, None] * axes).sum(axis=1)
-        return cls(np.where(low, lower, np.where(high, upper, x)), gradient, held, curvature, slope, axes)
-
-    def steps_on(self, least_curvature: float) -> np.ndarray:
-        """Where Newton's next step would still be of some length."""
-        size = np.abs(self.x).max(axis=1, keepdims=True, initial=1.0)
-        return (np.abs(self.slope) > _ARRIVED * size * np.maximum(self.curvature, least_curvature)).any(axis=1)
-
-    def part_along(self, chosen: np.ndarray, vector: np.ndarray) -> np.ndarray:
-        """The part of each vector that lies along the chosen axes."""
-        lengths = chosen * (np.where(self.held, 0.0, vector)[:, :, None] * self.axes).sum(axis=1)
-        return (self.axes * lengths[:, None, :]).sum(axis=2)
-
-
-def judge(chart: Chart, ends: Solution, start: np.ndarray, by_newton: bool = True) -> None:
-    """Give each unjudged row its outcome and drift, from its gradient and Hessian alone.
-
-    Other optimisers stop sooner than Newton's method, so the length of the step that they leave tells nothing.
+    `starts` is [row, searched coordinate]. `converged_fully` is the minimiser's `converges_fully`.
     """
-    if not len(rows := ends.outcome.nonzero()[0]):
-        return
-    facts = chart.facts
-    some = ends.take(rows)
-    finite = np.isfinite(some.value)
-    if not start.shape[1]:
-        ends.outcome[rows] = np.where(finite, INTERIOR, STUCK)
-        return
-    first = ends.size - start.shape[1]
-    lie = _Lie.at(chart, some, first)
-    ends.z[rows, first:] = lie.x
-    at_infinity = not facts.limits_on_edges
-    steps_tell = at_infinity and by_newton and not facts.redundant
-
-    least = lie.curvature.min(axis=1)
-    gain = (lie.slope**2 / np.maximum(np.abs(lie.curvature), FLAT)).sum(axis=1)
-    far = np.abs(lie.x) >= FAR
-    walled = (far & lie.held & (np.abs(lie.gradient) > _PULL)).any(axis=1) & at_infinity  # the box ends, not the rise
-    settled = finite & ~walled & (gain < _SETTLED + _ROUNDING * np.abs(some.value)) & (least > -FLAT)
-    ends.outcome[rows] = outcome = np.where(settled, np.where(lie.held.any(axis=1), EDGE, INTERIOR), STUCK)
-    if (settled & (least >= (_HALTED if steps_tell else FLAT))).all() and not far.any():
-        return
-
-    halted = finite & ~walled & ~settled & (gain < _HALTED) & (least > -_HALTED) & at_infinity
-    under_way = settled & (least < _HALTED) & lie.steps_on(FLAT) & steps_tell
-    arrived = settled & (least > FAINT) & ~lie.steps_on(FAINT) & steps_tell
-    flat = np.abs(lie.curvature) < np.where(halted | under_way, _HALTED, FLAT)[:, None]
-    drift = lie.part_along(flat, lie.x if facts.centred else lie.x - start[rows]) + np.where(far, lie.x, 0.0)
-    distance = np.linalg.norm(drift, axis=1)
-    gone = under_way | ((settled | halted) & (distance > _GONE))
-    runs = gone & ~arrived & ((flat.sum(axis=1) > facts.redundant) | far.any(axis=1))
-    rising = GENTLE if at_infinity and not facts.can_spike else _RISING
-    unbounded = finite & (far & (np.abs(lie.gradient) > rising)).any(axis=1)
-    ends.outcome[rows] = outcome = np.where(unbounded, UNBOUNDED, np.where(runs, RUN_OFF, outcome))
-    ends.drift[rows, first:] = drift * (((outcome >= RUN_OFF) & finite) / np.maximum(distance, 1e-300))[:, None]
+    if not np.count_nonzero(ends.outcome):  # INTERIOR is 0, so the compiled solver has accepted every row
+        return ends
+    rows = np.flatnonzero(ends.outcome == UNJUDGED)
+    if len(rows) == len(starts):
+        return _classified(chart, ends, starts, converged_fully)
+    return ends.replace_rows(rows, _classified(chart, ends.take(rows), starts[rows], converged_fully))
 
 
-def mark_spikes(chart: Chart, data: Pack, ends: Solution, count: int) -> None:
-    """Disqualify ends, `count` a data set, whose intensity at an early failure towers over that on both sides of it."""
-    if not chart.facts.can_spike or data.terms is not TIMES or not len(rows := np.flatnonzero(ends.outcome <= RUN_OFF)):
-        return
-    sets = rows // count
-    places = data.offset[sets, None] + np.minimum(np.arange(_EARLY), data.length[sets, None] - 1)
-    shares = (data.buffer[0, places, None] * [1 - _WIDTH, 1, 1 + _WIDTH]).reshape(len(rows), -1)
-    rates = pointwise.curves(chart, pointwise.intensity, ends.z[rows], data.context[sets], shares)
-    before, at, after = np.moveaxis(rates.reshape(len(rows), -1, 3), 2, 0)
-    ends.outcome[rows[(at > _TOWERS * np.maximum(before, after)).any(axis=1)]] = UNBOUNDED
+def judge(chart: Chart, ends: Solution, starts: np.ndarray) -> None:
+    """`classify`, written into `ends`. The search itself does not use this."""
+    ends.table[:] = classify(chart, ends, starts).table
+
+
+def _classified(chart: Chart, ends: Solution, starts: np.ndarray, converged_fully: bool) -> Solution:
+    if not starts.shape[1]:  # the scale is the only parameter, and its best value has a closed form
+        return ends.replace(outcome=np.where(ends.is_finite, INTERIOR, STUCK))
+    tests = _Tests(chart, ends, starts, converged_fully)
+    z = with_last(ends.z, tests.x)
+    maximum = np.where(tests.held.any(axis=1), EDGE, INTERIOR)
+    if tests.are_all_clear_maxima():  # the tests below would find nothing, and they take time
+        return ends.replace(outcome=maximum, z=z)
+
+    outcome = np.select(
+        [tests.is_unbounded(), tests.is_running_off(), tests.is_stationary],
+        [UNBOUNDED, RUN_OFF, maximum],
+        default=STUCK,
+    )
+    has_direction = ends.is_finite & (outcome != maximum)
+    direction = tests.drift * (has_direction / np.maximum(tests.distance, TINY))[:, None]
+    return ends.replace(outcome=outcome, z=z, drift=with_last(ends.drift, direction))
+
+
+class _Tests:
+    """The tests of some end points, in the coordinates that were searched. Each test gives a flag for each row."""
+
+    def __init__(self, chart: Chart, ends: Solution, starts: np.ndarray, converged_fully: bool) -> None:
+        self.facts = chart.facts
+        self.ends = ends
+        self.starts = starts
+        self.has_limits_at_infinity = not chart.facts.limits_on_edges
+        # Redundant parameters leave a level ridge, along which the length of a step means nothing.
+        self.step_is_evidence = self.has_limits_at_infinity and converged_fully and not chart.facts.redundant
+
+        # These are [row, coordinate]. The box holds a coordinate that touches it, unless the slope points inwards.
+        x, self.gradient, hessian = ends.last_coordinates(starts.shape[1])
+        lower, upper = chart.space.box(starts.shape[1])
+        touching = END_POINT.edge_distance / np.maximum(np.abs(self.gradient), 1.0)
+        at_lower = (x - lower <= touching) & (self.gradient > -END_POINT.noise_slope)
+        at_upper = (upper - x <= touching) & (self.gradient < END_POINT.noise_slope)
+        self.held = at_lower | at_upper
+        self.x = np.where(at_lower, lower, np.where(at_upper, upper, x))
+        self.is_far = np.abs(self.x) >= FAR
+
+        # These are [row, axis], where the axes are the Hessian's eigenvectors.
+        self.curvature, self.axes = spectrum(hessian, self.held)
+        self.slope = components(self.gradient, self.axes, self.held)
+
+        # These are [row]. The decrement is twice the gain that a Newton step predicts.
+        self.least_curvature = self.curvature.min(axis=1)
+        self.decrement = (self.slope**2 / np.maximum(np.abs(self.curvature), END_POINT.flat_curvature)).sum(axis=1)
+
+    # Is it a maximum?
+
+    @cached_property
+    def is_stationary(self) -> np.ndarray:
+        """A Newton step would gain nothing, and the point is no saddle."""
+        negligible = END_POINT.stationary_decrement + END_POINT.relative_rounding * np.abs(self.ends.value)
+        is_no_saddle = self.least_curvature > -END_POINT.flat_curvature
+        return self.ends.is_finite & ~self.is_cut_off & (self.decrement < negligible) & is_no_saddle
+
+    @cached_property
+    def is_cut_off(self) -> np.ndarray:
+        """The search stopped only because the box ends, at a place where the likelihood still rises."""
+        still_rises = np.abs(self.gradient) > END_POINT.noise_slope
+        return (self.is_far & self.held & still_rises).any(axis=1) & self.has_limits_at_infinity
+
+    def are_all_clear_maxima(self) -> bool:
+        """Every point is stationary, has no flat direction, and is not at the far end of the box."""
+        enough = END_POINT.halted_curvature if self.step_is_evidence else END_POINT.flat_curvature
+        return bool((self.is_stationary & (self.least_curvature >= enough)).all() and not self.is_far.any())
+
+    # Is the likelihood unbounded?
+
+    def is_unbounded(self) -> np.ndarray:
+        """The likelihood still rises steeply at the far end of the box."""
+        may_be_slow_run_off = self.has_limits_at_infinity and not self.facts.can_spike
+        steep = END_POINT.spike_slope if may_be_slow_run_off else END_POINT.unbounded_slope
+        return self.ends.is_finite & (self.is_far & (np.abs(self.gradient) > steep)).any(axis=1)
+
+    # Is it a run-off?
+
+    def is_running_off(self) -> np.ndarray:
+        """The search was moving outwards along a flat direction, and has not come to a maximum there."""
+        has_gone_far = (self.is_stationary | self.is_halted) & (self.distance > END_POINT.run_off_distance)
+        return (self.is_still_moving | has_gone_far) & self.has_way_out() & ~self.is_flat_maximum()
+
+    @cached_property
+    def is_still_moving(self) -> np.ndarray:
+        """There is nothing left to gain and little curvature, yet Newton's next step has not shrunk."""
+        is_nearly_flat = self.least_curvature < END_POINT.halted_curvature
+        takes_step = self._next_step_is_long(END_POINT.flat_curvature)
+        return self.is_stationary & is_nearly_flat & takes_step & self.step_is_evidence
+
+    @cached_property
+    def is_halted(self) -> np.ndarray:
+        """The point is not stationary, but so nearly that rounding error may have stopped a run-off there."""
+        has_little_to_gain = self.decrement < END_POINT.halted_decrement
+        is_nearly_stationary = has_little_to_gain & (self.least_curvature > -END_POINT.halted_curvature)
+        is_short = self.ends.is_finite & ~self.is_cut_off & ~self.is_stationary
+        return is_short & is_nearly_stationary & self.has_limits_at_infinity
+
+    def is_flat_maximum(self) -> np.ndarray:
+        """The curvature is more than rounding error, and Newton's next step has shrunk to nothing."""
+        is_curved = self.least_curvature > END_POINT.noise_curvature
+        takes_step = self._next_step_is_long(END_POINT.noise_curvature)
+        return self.is_stationary & is_curved & ~takes_step & self.step_is_evidence
+
+    def has_way_out(self) -> np.ndarray:
+        """More axes are flat than redundant parameters explain, or the point has reached the far end of the box."""
+        return (self.flat_axes.sum(axis=1) > self.facts.redundant) | self.is_far.any(axis=1)
+
+    # What those tests measure.
+
+    @cached_property
+    def flat_axes(self) -> np.ndarray:
+        """[row, axis]. A run-off that stopped early has more curvature left than one that went all the way."""
+        stopped_early = self.is_halted | self.is_still_moving
+        most = np.where(stopped_early, END_POINT.halted_curvature, END_POINT.flat_curvature)
+        return np.abs(self.curvature) < most[:, None]
+
+    @cached_property
+    def drift(self) -> np.ndarray:
+        """[row, coordinate]: how far the point has moved along its flat axes, and to the far end of the box."""
+        # The origin is a typical point only in a centred chart. In any other, the start has to stand for one.
+        moved = self.x if self.facts.centred else self.x - self.starts
+        return projection(moved, self.axes, self.held, self.flat_axes) + np.where(self.is_far, self.x, 0.0)
+
+    @cached_property
+    def distance(self) -> np.ndarray:
+        """The length of the drift."""
+        return np.linalg.norm(self.drift, axis=1)
+
+    def _next_step_is_long(self, least_curvature: float) -> np.ndarray:
+        """Along each axis the step is slope / curvature, where a curvature counts as at least `least_curvature`."""
+        short_step = END_POINT.vanishing_step * np.abs(self.x).max(axis=1, keepdims=True, initial=1.0)
+        return (np.abs(self.slope) > short_step * np.maximum(self.curvature, least_curvature)).any(axis=1)

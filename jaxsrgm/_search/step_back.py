@@ -1,11 +1,15 @@
 """Before a fit is said to lie on a boundary: does any step back inside gain something?
 
-A search can overshoot a maximum onto the plateau beyond it, or meet an edge with another hill behind it. Neither shows
-in the slope where it ended. So each coordinate that lies far out is held at a ladder of values further in, and the rest
-are fitted: that is its profile likelihood. Where the profile is higher, or rises inwards, the search goes on.
+A search can overshoot a maximum onto the plateau beyond it, or meet an edge while a higher maximum lies further in.
+Neither shows in the slope where it ended. So each coordinate that lies far out or on an edge is held at a series of
+values further in, and the rest are fitted: that is its profile likelihood. Where the profile is higher, or rises
+inwards, the search goes on.
 """
 
 from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,37 +17,55 @@ from .._likelihood.points import Pack
 from . import kernel
 from .chart import Chart
 from .solution import Solution
+from .tolerances import STEP_BACK, STEPS
 
-_FAR_OUT = 2.0
-_SHARES = np.array([0.8, 0.55, 0.35, 0.2, 0.08, -0.1])  # of a coordinate that is far out
-_FROM_EDGE = np.array([0.15, 0.5, 1.0, 1.7, 2.6, 4.0])  # for one that is on an edge
-_STEPS = 40
-_GAIN = 1e-7  # of log-likelihood, or of its slope; less is rounding
+# The values at which a coordinate is held. One that is far out is held at these shares of its value.
+_SHARES = np.array([0.8, 0.55, 0.35, 0.2, 0.08, -0.1])
+# One that is on an edge is held at these distances from it. For a box from 0 to 1 they are divided by _SHRINK.
+_FROM_EDGE = np.array([0.15, 0.5, 1.0, 1.7, 2.6, 4.0])
+_SHRINK = 5
 
 
-def promising_starts(chart: Chart, data: Pack, ends: Solution) -> tuple[np.ndarray, np.ndarray]:
-    """For searches that ended on a boundary: which data sets to search again, and the points to start from."""
+class NewStarts(NamedTuple):
+    sets: np.ndarray  # [start]: its data set
+    points: np.ndarray  # [start, searched coordinate]
+
+
+def starts_inside(chart: Chart, data: Pack, ends: Solution) -> Iterator[NewStarts]:
+    """The promising points inside each data set's end point, in rounds that give a data set at most one start."""
+    if not chart.space.size:
+        return
+    by_coordinate = [_promising_on_profile(chart, data, ends, j) for j in range(chart.space.size)]
+    sets = np.concatenate([starts.sets for starts in by_coordinate])
+    points = np.concatenate([starts.points for starts in by_coordinate])
+    while len(sets):
+        distinct, first = np.unique(sets, return_index=True)
+        yield NewStarts(distinct, points[first])
+        sets = np.delete(sets, first)
+        points = np.delete(points, first, axis=0)
+
+
+def _promising_on_profile(chart: Chart, data: Pack, ends: Solution, j: int) -> NewStarts:
+    """The points on the profile of x[j] that are higher than the end point, or at which the profile rises inwards."""
+    space = chart.space
     searched = chart.searched(data.terms)
-    points = ends.z[:, ends.size - searched :]
-    level = searched - chart.space.size
-    on_edge = chart.space.on_edge(points[:, level:])
-    sets, starts = [], []
-    for j in range(level, searched):
-        edge = on_edge[:, j - level]
-        rows = np.flatnonzero(edge | (np.abs(points[:, j]) > _FAR_OUT)).repeat(len(_SHARES))
-        if not len(rows):
-            continue
-        place = np.arange(len(rows)) % len(_SHARES)
-        held = points[rows]
-        outer = held[:, j].copy()
-        from_edge = np.abs(outer - _FROM_EDGE[place] / (5 if chart.space.upper[j - level] == 1 else 1))
-        held[:, j] = np.where(edge[rows], from_edge, outer * _SHARES[place])
-        held[:, j] = np.maximum(held[:, j], chart.space.lower[j - level])
-        profile = kernel.run(chart, data, rows, held, _STEPS, held=1 << j)
-        inward_slope = -profile.gradient[:, ends.size - searched + j] * np.sign(held[:, j] - outer)
-        promising = (profile.value < ends.value[rows] - _GAIN) | (inward_slope > _GAIN)
-        sets.append(rows[promising])
-        starts.append(profile.z[promising, ends.size - searched :])
-    if not sets:
-        return np.zeros(0, int), points[:0]
-    return np.concatenate(sets), np.concatenate(starts)
+    column = searched - space.size + j  # of x[j] among the searched coordinates
+    x = ends.last_coordinates(space.size).point
+    on_edge = space.on_edge(x)[:, j]
+    rows = np.flatnonzero(on_edge | (np.abs(x[:, j]) > STEP_BACK.far_coordinate))
+
+    outer = x[rows, j, None]
+    from_edge = np.abs(outer - _FROM_EDGE / (_SHRINK if space.upper[j] == 1 else 1))
+    inner = np.where(on_edge[rows, None], from_edge, outer * _SHARES)  # [row, held value]
+    inner = np.maximum(inner, space.lower[j])
+    inwards = np.sign(inner - outer).ravel()
+
+    sets = rows.repeat(len(_SHARES))
+    starts = ends.last_coordinates(searched).point[sets]
+    starts[:, column] = inner.ravel()
+    profile = kernel.run(chart, data, sets, starts, STEPS.step_back, held=1 << column)
+    reached = profile.last_coordinates(searched)
+    is_higher = profile.value < ends.value[sets] - STEP_BACK.least_gain
+    rises_inwards = -reached.gradient[:, column] * inwards > STEP_BACK.least_slope
+    is_promising = is_higher | rises_inwards
+    return NewStarts(sets[is_promising], reached.point[is_promising])

@@ -13,82 +13,82 @@ import numpy as np
 from .._likelihood.points import Pack
 from . import kernel
 from .chart import Chart
-from .outcome import judge
-from .solution import INTERIOR, STUCK, Solution
+from .outcome import classify
+from .solution import STUCK, Solution
+from .tolerances import STEPS, WALL
 
-_CLEARANCE = 1e-3  # e-folds from a wall: far beyond where a search stops, and enough for sound second derivatives
-_CLOSEST = 1e-6  # e-folds: at this distance the curve is its limit to six digits, and rounding has left it ten
-# Beside a pole, a first step of the clearance changes a parameter's logarithm so many times as much as a second does.
-# Steady growth has a ratio of 1, and a search that stopped within 1e-5 of a pole has one of more than 6.
-_POLE = 3.0
-_LEAST_CHANGE = 0.25  # in the first of those steps; an ordinary parameter's logarithm changes by a thousandth
-_STEEP = 1e-3  # an end with more slope than this was taken for a maximum only because rounding made it very curved
-_STEPS = 60  # Newton's steps along a wall or away from it, where there is an ordinary maximum
+_SIDES = np.array([1, -1])
 
 
-def follow_walls(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray) -> None:
-    """Replace each end that lies at a wall by the best point along it, or by a maximum that is reached from there.
+def follow_walls(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray) -> Solution:
+    """Replace each end point that lies at a wall by the best point along it, or by a maximum reached from there.
 
-    `sets` gives the data set of each end.
+    `sets` gives the data set of each end point.
     """
-    is_suspect = (ends.outcome == STUCK) | ((ends.outcome == INTERIOR) & _is_steep(ends))
-    rows = np.flatnonzero(is_suspect & np.isfinite(ends.value))
+    is_suspect = (ends.outcome == STUCK) | (ends.is_interior & _is_steep(ends))
+    suspects = np.flatnonzero(is_suspect & ends.is_finite)
     searched = chart.searched(data.terms)
     for j in range(searched - chart.space.size, searched):
-        if not len(rows):
-            return
-        away = _away_from_wall(chart, data, ends.take(rows), sets[rows], j)
-        walled = rows[away != 0]
-        rows = rows[away == 0]
-        if len(walled):
-            followed = _follow(chart, data, ends.take(walled), sets[walled], j, away[away != 0])
-            is_finite = np.isfinite(followed.value)
-            ends.table[walled[is_finite]] = followed.table[is_finite]
+        if not len(suspects):
+            break
+        away = _away_from_wall(chart, data, ends.take(suspects), sets[suspects], j)
+        at_wall = away != 0
+        rows = suspects[at_wall]
+        if len(rows):
+            followed = _follow(chart, data, ends.take(rows), sets[rows], j, away[at_wall])
+            ends = ends.replace_rows(rows[followed.is_finite], followed.take(followed.is_finite))
+        suspects = suspects[~at_wall]
+    return ends
 
 
 def _is_steep(ends: Solution) -> np.ndarray:
-    return np.abs(ends.gradient).max(axis=1) > _STEEP
-
-
-def _follow(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray, j: int, away: np.ndarray) -> Solution:
-    """Search on from ends at a wall across coordinate j."""
-    first = ends.size - chart.searched(data.terms)
-
-    def held_at(distance: float, others: Solution) -> Solution:
-        starts = others.z[:, first:].copy()
-        starts[:, j] = ends.z[:, first + j] + away * distance
-        return kernel.run(chart, data, sets, starts, _STEPS, held=1 << j)
-
-    along = held_at(_CLEARANCE, ends)
-    followed = kernel.run(chart, data, sets, along.z[:, first:], _STEPS)
-    judge(chart, followed, along.z[:, first:])
-    is_maximum = (followed.outcome == INTERIOR) & ~_is_steep(followed)
-    rises_to_wall = (along.gradient[:, first + j] * away > 0) & ~is_maximum
-
-    closest = held_at(_CLOSEST, along)
-    is_sound = rises_to_wall & np.isfinite(closest.value)
-    followed.table[is_sound] = closest.table[is_sound]
-    followed.outcome[rises_to_wall] = STUCK  # until `limits.py` finds the process that it is nearing
-    followed.drift[rises_to_wall] = 0.0
-    followed.at_wall[:] = rises_to_wall
-    return followed
+    return np.abs(ends.gradient).max(axis=1) > WALL.suspect_slope
 
 
 def _away_from_wall(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray, j: int) -> np.ndarray:
-    """For each end, the direction in coordinate j that leads away from a wall: 1 or -1, or 0 if there is none.
+    """For each end point, the direction in coordinate j that leads away from a wall: 1 or -1, or 0 if there is none.
 
     A search that runs off may also be blocked on one side, by underflow. Only at a wall does the scale have a pole.
     """
-    searched = chart.searched(data.terms)
-    offsets = _CLEARANCE * np.array([[1, 2], [-1, -2]])  # [side, step]
-    points = ends.z[:, ends.size - searched :].repeat(offsets.size, axis=0)
+    offsets = WALL.clearance * np.outer(_SIDES, [1, 2])  # [side, step]
+    points = ends.last_coordinates(chart.searched(data.terms)).point.repeat(offsets.size, axis=0)
     points[:, j] += np.tile(offsets.ravel(), len(sets))
-    beside = kernel.run(chart, data, sets.repeat(offsets.size), points, 1)
+    beside = kernel.run(chart, data, sets.repeat(offsets.size), points, steps=1)
+    one_step = beside.take(slice(0, None, 2)).grouped(len(_SIDES))  # [end point, side]
+    two_steps = beside.take(slice(1, None, 2)).grouped(len(_SIDES))
 
-    is_open = np.isfinite(beside.value).reshape(-1, *offsets.shape)[:, :, 0]
-    logs = np.log(np.abs(beside.params)).reshape(len(sets), *offsets.shape, -1)  # [end, side, step, parameter]
-    first_change = np.abs(logs[:, :, 0] - np.log(np.abs(ends.params))[:, None])
-    second_change = np.abs(logs[:, :, 1] - logs[:, :, 0])
-    has_pole = (first_change > np.maximum(_LEAST_CHANGE, _POLE * second_change)).any(axis=2)
-    leads_away = is_open & ~is_open[:, ::-1] & has_pole
-    return leads_away @ np.array([1, -1])
+    first_change = np.abs(_log_params(one_step) - _log_params(ends)[:, None])  # [end point, side, parameter]
+    second_change = np.abs(_log_params(two_steps) - _log_params(one_step))
+    has_pole = (first_change > np.maximum(WALL.pole_change, WALL.pole_ratio * second_change)).any(axis=2)
+    other_side_is_blocked = ~one_step.is_finite[:, ::-1]
+    leads_away = one_step.is_finite & other_side_is_blocked & has_pole
+    return leads_away @ _SIDES
+
+
+def _log_params(points: Solution) -> np.ndarray:
+    return np.log(np.abs(points.params))
+
+
+def _follow(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray, j: int, away: np.ndarray) -> Solution:
+    """Search on from end points at a wall across coordinate j."""
+    searched = chart.searched(data.terms)
+    wall = ends.last_coordinates(searched).point[:, j]
+
+    def best_at(distance: float, near: Solution) -> Solution:
+        """The best points at this distance from the wall, searched from the other coordinates of `near`."""
+        starts = near.last_coordinates(searched).point.copy()
+        starts[:, j] = wall + away * distance
+        return kernel.run(chart, data, sets, starts, STEPS.along_wall, held=1 << j)
+
+    along = best_at(WALL.clearance, ends)
+    starts, gradient, _ = along.last_coordinates(searched)
+    released = classify(chart, kernel.run(chart, data, sets, starts, STEPS.along_wall), starts)
+    is_maximum = released.is_interior & ~_is_steep(released)
+    rises_to_wall = (gradient[:, j] * away > 0) & ~is_maximum
+
+    closest = best_at(WALL.closest, along)
+    rows = np.flatnonzero(rises_to_wall & closest.is_finite)
+    followed = released.replace_rows(rows, closest.take(rows))
+    # Such a point counts as STUCK until `limits.py` finds the process that it is nearing.
+    rows = np.flatnonzero(rises_to_wall)
+    return followed.replace_rows(rows, followed.take(rows).replace(outcome=STUCK, drift=0.0, at_wall=True))

@@ -1,7 +1,14 @@
-"""The chart of any formula: logarithms of its parameters, made free of the unit of time by probing it."""
+"""The chart of any formula: logarithms of its parameters, made free of the unit of time by probing it.
+
+`models/_definition/probing.py` finds which parameter only scales the mean, and how each of the others changes with the
+unit of time. The scale is then left out, and each other parameter is expressed in the unit in which T is 1. Its
+coordinate is its logarithm, or whatever else maps its domain onto the whole line. For a parameter p that may be 0, it
+is log(1 + p), so that p = 0 is an edge.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import jax
@@ -19,15 +26,13 @@ from ...models._definition.formula import Formula
 from ...models._definition.probing import Scale, Unit, confounded, divides_by_difference, from_line, structure, to_line
 from ...models._numerics.calculus import Curve, at_infinity
 from ..chart import EXPONENTS, FAR, RATES, Chart, Packer, Space
-from .probed_starts import BINS, ProbedStarts
+from ..tolerances import FORMULA, STARTS
+from .probed_starts import BINS, FIXED, ProbedStarts
 
-_WATCHED = np.append(1e-6, BINS)  # the shares of T at which a formula that can fall must not
-_SPRING = 1e6  # so stiff that m(0) stays above about -1e-6, and no stiffer, or Newton's steps would stall
-# A scale parameter that is raised to a small power can have its best value far beyond FAR. Its cube must stay finite.
-_FURTHEST = 200.0
-_PROBES = np.outer([1.0, 0.213, 0.0137], 1 - np.array([1e-6, 1.1e-5, 2.3e-5, 3.7e-5]))  # [place, neighbour]
-_UNDERFLOW = 1e-280  # below this, a mean's derivatives lose their digits
-_NOISE = 2e-9  # of the mean: times n, about what a fit's log-likelihood may be off by
+_CHECKED_SHARES = np.append(1e-6, BINS)  # of T: the times at which a formula that can fall must not
+# [place, neighbour]: the shares of T at which rounding error is measured. At each of three places there are four times,
+# so close together that the trapezoid rule gives the rise between them to within rounding error.
+_NOISE_SHARES = np.outer([1.0, 0.213, 0.0137], 1 - np.array([1e-6, 1.1e-5, 2.3e-5, 3.7e-5]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +53,11 @@ class Parameters:
         return {unit.partner for unit in self.units.values()}
 
     def at(self, x: Vector, context: Vector, log_size: Array | float, log_time: Array | None) -> dict[str, Array]:
-        """All of them, with the scale factor set to exp(log_size), for a unit of time of exp(-log_time) T."""
-        values = {name: context[1 + j] for j, name in enumerate(self.fixed)}
+        """All the parameters by name, with the factor that scales the mean set to exp(log_size).
+
+        They are for the unit of time in which T is exp(log_time), or in which T is 1 if `log_time` is None.
+        """
+        values = {name: context[FIXED.start + j] for j, name in enumerate(self.fixed)}
         for j, (name, domain) in enumerate(zip(self.shapes, self.domains, strict=True)):
             values[name] = jnp.expm1(x[j]) if domain.closed else from_line(domain, x[j])
         if self.scale and self.scale_rule:
@@ -63,16 +71,22 @@ class Parameters:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ProbedProcess(Process):
+    """The formula as a function of the coordinates, with guards that keep a search where it can be trusted."""
+
     formula: Formula
     parameters: Parameters
 
     def curve(self, s: Array, x: Vector, context: Vector, *index: Array) -> Array:
-        time, log_time = (s, None) if self.parameters.unit_free else (s * context[END], jnp.log(context[END]))
-        values = self.parameters.at(x, context, 0.0, log_time)
+        if self.parameters.unit_free:
+            time = s
+            values = self.parameters.at(x, context, 0.0, None)
+        else:
+            time = s * context[END]
+            values = self.parameters.at(x, context, 0.0, jnp.log(context[END]))
         return self.formula(time, values, *index, vectorised=self.evaluation.vectorised)
 
     def hazard(self, s: Array, i: Array, x: Vector, context: Vector) -> Array:
-        """For a gap model."""
+        """For a gap model, the cumulative hazard of the i-th gap at the length s T."""
         return self.curve(s, x, context, i)
 
     def penalty(self, x: Vector, context: Vector, scale: Array | float) -> Array | float:
@@ -81,21 +95,21 @@ class ProbedProcess(Process):
         held = [lax.stop_gradient(value) for value in x]
         penalty = refusal(_is_noise(lambda s: self.curve(s, held, context)))
         if self.facts.jumps_at_zero:
-            # A mean that starts below 0 would make m(T) small at no cost, so m(0) >= 0 is kept by a stiff spring.
+            # A mean that starts below 0 would make m(T) small at no cost, so a quadratic penalty keeps m(0) >= 0.
             start = self.curve(jnp.zeros(()), x, context) * scale
-            penalty += _SPRING * jnp.where(start < 0, start, 0.0) ** 2
+            penalty += FORMULA.negative_start_penalty * jnp.where(start < 0, start, 0.0) ** 2
         return penalty
 
     def falls(self, x: Vector, context: Vector) -> Array | bool:
         if self.formula.form != "mean" or not structure(self.formula).falls:
             return False
         held = [lax.stop_gradient(value) for value in x]
-        means = jax.vmap(lambda s: self.curve(s, held, context))(jnp.asarray(_WATCHED))
-        return jnp.any(jnp.diff(means) < -1e-9 * means[-1])
+        means = jax.vmap(lambda s: self.curve(s, held, context))(jnp.asarray(_CHECKED_SHARES))
+        return jnp.any(jnp.diff(means) < -FORMULA.largest_relative_fall * means[-1])
 
 
 class _MayFall(Packer):
-    """That of a formula which falls at some parameters."""
+    """Packs counts so that the likelihood also checks the curve, for a formula that falls at some parameters."""
 
     def terms(self, data: FailureData) -> Terms:
         terms = super().terms(data)
@@ -103,21 +117,27 @@ class _MayFall(Packer):
 
 
 def _is_noise(curve: Curve) -> Array:
-    """Whether rounding has eaten a formula, as in 1 - exp(-1e-12); a search would climb the noise."""
-    found = jax.vmap(lambda s: jax.jvp(curve, (s,), (jnp.ones(()),)))(jnp.asarray(_PROBES.ravel()))
-    means, rates = (part.reshape(_PROBES.shape) for part in found)
-    rises = np.diff(_PROBES) * (rates[:, 1:] + rates[:, :-1]) / 2
-    level = means[0, 0]
-    return jnp.any(jnp.abs(jnp.diff(means) - rises) > _NOISE * level) | (level < _UNDERFLOW)
+    """Whether the curve has lost its digits, as 1 - exp(-1e-12) has. A search would find false maxima in that noise.
+
+    Over a very short time the mean must rise by the integral of its own derivative. Any difference is rounding error.
+    """
+    with_rates = jax.vmap(lambda s: jax.jvp(curve, (s,), (jnp.ones(()),)))(jnp.asarray(_NOISE_SHARES.ravel()))
+    means, rates = (part.reshape(_NOISE_SHARES.shape) for part in with_rates)
+    rises = np.diff(_NOISE_SHARES) * (rates[:, 1:] + rates[:, :-1]) / 2
+    mean_at_end = means[0, 0]
+    is_rough = jnp.any(jnp.abs(jnp.diff(means) - rises) > FORMULA.noise * mean_at_end)
+    return is_rough | (mean_at_end < FORMULA.least_mean)
 
 
 class ProbedSpace(Space):
+    """One coordinate for each parameter other than the scale."""
+
     def __init__(self, process: ProbedProcess) -> None:
         self.process = process
         self.parameters = process.parameters
         closed = np.array([domain.closed for domain in self.parameters.domains], bool)
         positive = np.array([(domain.lo, domain.hi) == (0, np.inf) for domain in self.parameters.domains], bool)
-        upper = np.where(positive & ~closed, _FURTHEST, FAR)
+        upper = np.where(positive & ~closed, FORMULA.largest_log, FAR)
         super().__init__(np.where(closed, 0.0, -upper), upper)
 
     def params(self, z: Array, context: Vector) -> Array:
@@ -134,54 +154,76 @@ class ProbedSpace(Space):
         return at_infinity(curve, jnp.ones(()))
 
     def locate(self, params: dict[str, float], context: np.ndarray) -> np.ndarray:
-        own = self.parameters
-        known = params | dict(zip(own.fixed, context[1:], strict=False))
-        plain = [float(own.units[name].apply(known[name], known, -np.log(context[END]), np)) for name in own.shapes]
-        return np.array([np.log1p(v) if d.closed else to_line(d, v) for d, v in zip(own.domains, plain, strict=True)])
+        parameters = self.parameters
+        known = params | dict(zip(parameters.fixed, context[FIXED], strict=False))
+        x = []
+        for name, domain in zip(parameters.shapes, parameters.domains, strict=True):
+            unit_free = float(parameters.units[name].apply(known[name], known, -np.log(context[END]), np))
+            x.append(np.log1p(unit_free) if domain.closed else to_line(domain, unit_free))
+        return np.array(x)
 
     def typical(self, scores: np.ndarray, end: float) -> np.ndarray:
-        usual = [EXPONENTS if name in self.parameters.exponents else RATES for name in self.parameters.shapes]
-        centre, size = np.array(usual).reshape(-1, 2).T
-        unknown_unit = 0 if self.process.facts.centred else 1 + abs(np.log(end)) / 1.5
-        return self.within(centre + scores * (size + unknown_unit))
+        priors = [EXPONENTS if name in self.parameters.exponents else RATES for name in self.parameters.shapes]
+        centre, deviation = np.array(priors).reshape(-1, 2).T
+        if not self.process.facts.centred:  # a parameter may then carry a factor of T or 1 / T: 1.5 deviations cover it
+            deviation = deviation + (1 + abs(np.log(end)) / 1.5)
+        return self.within(centre + scores * deviation)
 
 
 def chart(
     formula: Formula, fixed: tuple[str, ...], scaled: bool, with_edges: bool, free_of_unit: bool
 ) -> Chart[ProbedSpace]:
-    """Unless `scaled`, the scale gets a coordinate too; without edges, a parameter that may be 0 only nears that.
+    """The chart of a formula in which the parameters named in `fixed` are held.
 
+    Unless `scaled`, the scale gets a coordinate too. Unless `with_edges`, a parameter that may be 0 only nears that.
     A chart that is not `free_of_unit` takes the parameters as they are, so that each depends on its coordinate alone.
     """
     found = structure(formula)
     names = tuple(name for name in formula.domains if name not in fixed)
     scale = next((name for name in names if name in found.scales), None) if scaled else None
     shapes = tuple(name for name in names if name != scale)
-    # As vanishing parameters near 0 together, the scale grows to match. Only their logarithms can follow that.
-    opened = shapes if not with_edges else found.vanishing if scale else ()
-    given = formula.domains
-    domains = tuple(Domain(given[name].lo, given[name].hi) if name in opened else given[name] for name in shapes)
+    domains = _domains(formula, shapes, bool(scale), with_edges)
     units = found.units if free_of_unit else dict.fromkeys(found.units, Unit())
     centred = found.unit_free and free_of_unit
-    unit_free = centred and all(units[name] == Unit() for name in fixed)
-    parameters = Parameters(fixed, scale, found.scales[scale] if scale else None, shapes, domains, units, unit_free)
-    redundant, tied = confounded(formula, names)
+    parameters = Parameters(
+        fixed=fixed,
+        scale=scale,
+        scale_rule=found.scales[scale] if scale else None,
+        shapes=shapes,
+        domains=domains,
+        units=units,
+        unit_free=centred and all(units[name] == Unit() for name in fixed),
+    )
+    redundant, confounded_names = confounded(formula, names)
     facts = Facts(
         names,
         scaled=bool(scale),
         jumps_at_zero=found.jumps_at_zero,
         allows_zero=found.allows_zero,
         centred=centred,
-        can_spike=len(shapes) > 2,
+        can_spike=len(shapes) > 2,  # a spike needs a place and a width, beside a shape for the other failures
         divides_by_difference=divides_by_difference(formula),
         is_equation=formula.form == "equation",
         redundant=redundant,
-        confounded=tied,
+        confounded=confounded_names,
         builtin=formula.builtin,
     )
     process = ProbedProcess(facts=facts, formula=formula, parameters=parameters)
     space = ProbedSpace(process)
+    ranges = [STARTS.exponent_range if name in parameters.exponents else STARTS.parameter_range for name in shapes]
+    unbounded = [np.isinf(domain.hi) for domain in domains]
+    starts = ProbedStarts(facts, space, np.array(ranges), np.array(unbounded), parameters.unit_free)
     packer = _MayFall() if found.falls and formula.form == "mean" else Packer()
-    reach = np.array([2.0 if name in parameters.exponents else 6.0 for name in shapes])
-    unbounded = np.array([np.isinf(domain.hi) for domain in domains])
-    return Chart(facts, process, space, ProbedStarts(facts, space, reach, unbounded, unit_free), packer)
+    return Chart(facts, process, space, starts, packer)
+
+
+def _domains(formula: Formula, shapes: tuple[str, ...], has_scale: bool, with_edges: bool) -> tuple[Domain, ...]:
+    """The domain in which each parameter is searched. One that is to have no edge at 0 is made open there."""
+    without_edge: Collection[str] = ()
+    if not with_edges:
+        without_edge = shapes
+    elif has_scale:
+        # As vanishing parameters near 0 together, the scale grows to match. Only their logarithms can follow that.
+        without_edge = structure(formula).vanishing
+    given = formula.domains
+    return tuple(Domain(given[name].lo, given[name].hi) if name in without_edge else given[name] for name in shapes)

@@ -1,4 +1,12 @@
-"""Where to start for a formula of which nothing is declared: at the likeliest of a table of its shapes, or all over."""
+"""Where to start the search for a formula of which nothing is declared.
+
+Such a formula may have several maxima, and no starting values come with it. In general, candidates are scattered over
+the box and the likeliest are searched from. That takes dozens of evaluations for each data set.
+
+A formula with one or two coordinates has a quicker way. Its shapes do not depend on the unit of time, so they are
+tabulated once. The data are binned, which gives the likelihood of every shape by one product of matrices, and the
+search starts from the best. More starts follow only where there is a sign of another maximum.
+"""
 
 from __future__ import annotations
 
@@ -7,137 +15,190 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._likelihood.points import Pack
+from ..._likelihood.process import END
 from ..._likelihood.terms import CHECKED_COUNTS, COUNTS, TIMES
 from ...models._definition.facts import Facts
 from ...models._definition.probing import quasi_random
 from .. import pointwise
 from ..chart import FEW, Attempt, Chart, Space, Starts, scatter
-from ..solution import INTERIOR, RUN_OFF, Found, Solution
+from ..solution import Found, Solution
+from ..tolerances import FORMULA, STARTS
 
 # The bins of the table of shapes, as shares of T. They crowd towards 0, where steep curves differ.
 BINS = np.array([0.003, 0.01, 0.03, 0.07, 0.13, 0.22, 0.35, 0.5, 0.67, 0.84, 1.0])
-_FEWEST_INTERVALS = 10  # with fewer, spreading counts over the bins distorts them
-_RIVAL = 3.0  # a tabled shape within this much log-likelihood of the best could, unbinned, be better
-_ELSEWHERE = 25.0  # if the parabola at the maximum says that it is this much worse, it lies on another hill
+FIXED = slice(END + 1, None)  # the part of a context that holds the fixed parameters
+
+_MOST_TABULATED = 2  # coordinates; with more, a table would be too coarse to say where to start
+_RADII = np.array([1.5, 3.0, 6.0])  # candidates take turns to lie within each of these distances of the origin
+# Where the unit of a parameter is not known, a candidate multiplies it by one of these powers of T, and of n.
+_POWERS_OF_END = np.array([-2.0, -1, -1, 0, 0, 0, 1])
+_POWERS_OF_FAILURES = np.array([-1.0, 0, 0, 1, 1])
 # Data sets in one product of matrices. A larger one starts BLAS's own threads, which then spin on the batch's cores.
 _BLOCK = 64
-_SEARCHED = (1, 3, 6, 12, 24)  # of the candidates, by the number of coordinates
 
 
 class _Table(NamedTuple):
     x: np.ndarray  # [shape, coordinate]
-    logs: np.ndarray  # [bin, shape]: the log of each bin's share of the failures
+    log_shares: np.ndarray  # [bin, shape]: the logarithm of each bin's share of the failures
     distances: np.ndarray  # [shape, shape]
-    falls: bool
+    falls: bool  # whether any of the curves decreases
 
 
 class ProbedStarts(Starts):
-    """`reach` is how far out each coordinate is tried, and `unbounded` marks those whose parameter has no upper end."""
+    """`ranges` is how far out each coordinate is tried. `unbounded` marks those whose parameter has no upper bound."""
 
-    def __init__(self, facts: Facts, space: Space, reach: np.ndarray, unbounded: np.ndarray, unit_free: bool) -> None:
+    def __init__(self, facts: Facts, space: Space, ranges: np.ndarray, unbounded: np.ndarray, unit_free: bool) -> None:
         self.facts = facts
         self.space = space
-        self.reach = reach
+        self.ranges = ranges
         self.unbounded = unbounded
-        # The built-in formulas that come here, those of imperfect debugging, are known to have several maxima.
-        self.has_table = facts.scaled and unit_free and space.size < 3 and not facts.builtin
+        is_small = space.size <= _MOST_TABULATED
+        # The small built-in formulas that come here, those of imperfect debugging, are known to have several maxima.
+        self.has_several_maxima = facts.builtin if is_small else facts.redundant > 0
+        self.has_table = is_small and facts.scaled and unit_free and not self.has_several_maxima
         self._tables: dict[bytes, _Table] = {}  # by the values of the fixed parameters
-
-    def candidates(self, end: np.ndarray, n: np.ndarray, count: int = 0) -> np.ndarray:
-        size = self.space.size
-        usual = 24 * 2 ** max(size - 1, 0) * (1 if self.facts.centred else 4) * (1 if self.facts.scaled else 2)
-        count = count or min(usual, 512)
-        position, of_time, of_failures = np.split(quasi_random(count, 3 * size), 3, axis=1)
-        reach = np.minimum(np.array([1.5, 3.0, 6.0])[np.arange(count) % 3, None], self.reach)
-        x = np.broadcast_to(reach * (2 * position - 1), (len(end), count, size))
-        if not self.facts.centred:  # any parameter may be a rate, a time or a pure number
-            powers = np.array([-2.0, -1, -1, 0, 0, 0, 1])[(of_time * 7).astype(int)]
-            x = x + np.log(end)[:, None, None] * powers * self.unbounded
-        if not self.facts.scaled:  # and any may carry the number of failures
-            powers = np.array([-1.0, 0, 0, 1, 1])[(of_failures * 5).astype(int)]
-            x = x + np.log(n)[:, None, None] * powers * self.unbounded
-        return self.space.within(x)
 
     def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Attempt]:
         size = self.space.size
         if not size:
-            return [Attempt(lambda _, some: np.empty((len(some.n), 1, 0)))]
+            return [Attempt(_no_coordinates)]
         if not thorough:
-            return [Attempt(scatter, 2)]
-        tabled = self.has_table and data.terms in (TIMES, COUNTS, CHECKED_COUNTS)
-        several_maxima = self.facts.builtin if size < 3 else self.facts.redundant > 0
+            return [Attempt(scatter, STARTS.searched_if_costly)]
+        searched = STARTS.searched_by_size[min(size, len(STARTS.searched_by_size) - 1)]
+        if not self.has_table or data.terms not in (TIMES, COUNTS, CHECKED_COUNTS):
+            return [Attempt(scatter, searched), Attempt(_outermost, None, self._is_unsettled)]
 
-        def rivals(some: Pack, found: Found) -> np.ndarray:
-            worst_trusted = np.where(tabled & (some.n >= FEW), RUN_OFF, INTERIOR)
-            return (found.best.apart > 0) | (found.best.outcome > worst_trusted) | several_maxima
-
-        widest = Attempt(lambda own, some: scatter(own, some)[:, 2::3][:, : 16 * size], None, rivals)
-        if not tabled:
-            return [Attempt(scatter, _SEARCHED[min(size, 4)]), widest]
         table, scores = self._scores(chart, data)
+
+        def likeliest(chart: Chart, data: Pack) -> np.ndarray:
+            return table.x[scores.argmax(axis=1), None]
+
+        def may_have_other_maximum(data: Pack, found: Found) -> np.ndarray:
+            return ~found.best.is_estimate | _leaves_likely_shape_unexplained(table, scores, found.best)
+
         return [
-            Attempt(lambda *_: table.x[scores.argmax(axis=1), None]),
-            Attempt(self._farthest, None, lambda _, found: _may_have_rival(table, scores, found.best)),
-            Attempt(scatter, _SEARCHED[size], _needs_many_starts),
-            widest,
+            Attempt(likeliest),
+            Attempt(self._farthest_likely, None, may_have_other_maximum),
+            Attempt(scatter, searched, _table_is_not_enough),
+            Attempt(_outermost, None, _is_unsettled_after_table),
         ]
 
+    def _is_unsettled(self, data: Pack, found: Found) -> np.ndarray:
+        """The starts found no interior maximum, or more than one, or the formula is of a kind that has several."""
+        return ~found.best.is_interior | (found.best.apart > 0) | self.has_several_maxima
+
+    def candidates(self, end: np.ndarray, n: np.ndarray) -> np.ndarray:
+        count = STARTS.candidates * 2 ** max(self.space.size - 1, 0)
+        if not self.facts.centred:  # the candidates must also cover the powers of T
+            count *= 4
+        if not self.facts.scaled:  # and those of n
+            count *= 2
+        return self._scattered(end, n, min(count, STARTS.most_candidates))
+
+    def _scattered(self, end: np.ndarray, n: np.ndarray, count: int) -> np.ndarray:
+        """[data set, candidate, x]: quasi-random points about the origin."""
+        size = self.space.size
+        position, for_end, for_failures = np.split(quasi_random(count, 3 * size), 3, axis=1)
+        radius = np.minimum(np.resize(_RADII, count)[:, None], self.ranges)
+        x = np.broadcast_to(radius * (2 * position - 1), (len(end), count, size))
+        if not self.facts.centred:  # any parameter may be a rate, a time or a pure number
+            x = x + np.log(end)[:, None, None] * _picked(_POWERS_OF_END, for_end) * self.unbounded
+        if not self.facts.scaled:  # and any may carry the number of failures
+            x = x + np.log(n)[:, None, None] * _picked(_POWERS_OF_FAILURES, for_failures) * self.unbounded
+        return self.space.within(x)
+
     def may_fall(self, context: np.ndarray) -> bool:
-        table = self._tables.get(context[1:].tobytes())
+        table = self._tables.get(context[FIXED].tobytes())
         return not self.facts.builtin and (table is None or table.falls)
 
-    def _table(self, chart: Chart, context: np.ndarray) -> _Table:
-        """A few hundred shapes of the formula. As they are free of the unit, one table serves all data."""
-        if (key := context[1:].tobytes()) not in self._tables:
-            x = self.candidates(np.ones(1), np.ones(1), 48 * 4 ** (self.space.size - 1))[0]
-            z = np.column_stack([np.zeros(len(x)), x])
-            contexts = np.tile(np.append(1.0, context[1:]), (len(x), 1))
-            shares = np.diff(pointwise.curves(chart, pointwise.mean, z, contexts, BINS), prepend=0.0)
-            finite = np.isfinite(shares).all(axis=1)
-            usable = finite | (not finite.any())
-            logs = np.log(np.fmax(shares[usable], 1e-16)).T.astype(np.float32)
-            distances = np.linalg.norm(x[usable, None] - x[usable], axis=2).astype(np.float32)
-            self._tables[key] = _Table(x[usable], logs, distances, bool((shares < -1e-9).any()))
-        return self._tables[key]
+    def _farthest_likely(self, chart: Chart, data: Pack) -> np.ndarray:
+        """Of the likely shapes, the one that is farthest from the likeliest. The second best always counts."""
+        table, scores = self._scores(chart, data)
+        second_best = np.partition(scores, -2)[:, -2]
+        is_likely = scores >= np.minimum(scores.max(axis=1) - STARTS.likely_shape_gap, second_best)[:, None]
+        distances = table.distances[scores.argmax(axis=1)]
+        return table.x[(distances * is_likely).argmax(axis=1), None]
 
     def _scores(self, chart: Chart, data: Pack) -> tuple[_Table, np.ndarray]:
-        """[data set, shape]: the log-likelihood of the binned data, which is one product of matrices."""
-        # Each data set is moved along by 2, so that one search of the whole buffer bins them all.
-        moves = 2.0 * np.arange(len(data.n))
-        shift = moves.repeat(data.length)
-        wanted = moves[:, None] + BINS
-        if data.terms is TIMES:
-            found = (data.buffer[0] + shift).searchsorted(wanted, "right")
-        else:
-            totals = data.buffer[2].cumsum()
-            edges = (data.buffer[1::-1] + shift).T.ravel()
-            found = np.interp(wanted, edges, np.c_[totals - data.buffer[2], totals].ravel())
-        table = self._table(chart, data.context[0])
-        counts = np.diff(found.ravel(), prepend=0).reshape(found.shape)
-        blocks = np.split(counts.astype(np.float32), range(_BLOCK, len(counts), _BLOCK))
-        return table, np.concatenate([block @ table.logs for block in blocks])
+        """The table, and [data set, shape]: the log-likelihood of the binned data."""
+        fixed = data.context[0, FIXED]
+        if fixed.tobytes() not in self._tables:
+            self._tables[fixed.tobytes()] = self._tabulate(chart, fixed)
+        table = self._tables[fixed.tobytes()]
+        counts = _binned(data).astype(np.float32)
+        blocks = np.split(counts, range(_BLOCK, len(counts), _BLOCK))
+        return table, np.concatenate([block @ table.log_shares for block in blocks])
 
-    def _farthest(self, chart: Chart, data: Pack) -> np.ndarray:
-        """Of the likely shapes, the one that is farthest from the likeliest."""
-        table, scores = self._scores(chart, data)
-        likely = scores >= np.minimum(scores.max(axis=1) - _RIVAL, np.partition(scores, -2)[:, -2])[:, None]
-        return table.x[(table.distances[scores.argmax(axis=1)] * likely).argmax(axis=1), None]
+    def _tabulate(self, chart: Chart, fixed: np.ndarray) -> _Table:
+        """Shapes of the formula with T = 1 and m(T) = 1. They are free of the unit, so one table serves all data."""
+        count = STARTS.table_shapes * 4 ** (self.space.size - 1)
+        (x,) = self._scattered(np.ones(1), np.ones(1), count)
+        z = np.column_stack([np.zeros(count), x])
+        contexts = np.tile(np.append(1.0, fixed), (count, 1))
+        shares = np.diff(pointwise.curves(chart, pointwise.mean, z, contexts, BINS), prepend=0.0)
+        is_finite = np.isfinite(shares).all(axis=1)
+        usable = is_finite | (not is_finite.any())
+        return _Table(
+            x=x[usable],
+            log_shares=np.log(np.fmax(shares[usable], STARTS.least_share)).T.astype(np.float32),
+            distances=np.linalg.norm(x[usable, None] - x[usable], axis=2).astype(np.float32),
+            falls=bool((shares < -FORMULA.largest_relative_fall).any()),
+        )
 
 
-def _may_have_rival(table: _Table, scores: np.ndarray, best: Solution) -> np.ndarray:
-    """Which searches ended at no estimate, or so far from some likely shape that it may lie on another hill.
+def _picked(options: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    """One of the options for each number between 0 and 1."""
+    return options[(uniform * len(options)).astype(int)]
 
-    A hill on the way back from a run-off does not show here; `step_back.py` looks for that.
+
+def _binned(data: Pack) -> np.ndarray:
+    """[data set, bin]: the failures in each of BINS. A count is shared among bins in proportion to time."""
+    # Times lie between 0 and 1. Each data set is moved along by 2, so that one search of the buffer bins them all.
+    shifts = 2.0 * np.arange(len(data.n))
+    shift_of_point = shifts.repeat(data.length)
+    bin_ends = shifts[:, None] + BINS
+    if data.terms is TIMES:
+        totals = (data.values_of("time") + shift_of_point).searchsorted(bin_ends, "right")
+    else:
+        counts = data.values_of("count")
+        by_stop = counts.cumsum()
+        times = np.column_stack([data.values_of("start"), data.values_of("stop")]) + shift_of_point[:, None]
+        totals = np.interp(bin_ends, times.ravel(), np.column_stack([by_stop - counts, by_stop]).ravel())
+    return np.diff(totals.ravel(), prepend=0).reshape(totals.shape)
+
+
+def _no_coordinates(chart: Chart, data: Pack) -> np.ndarray:
+    return np.empty((len(data.n), 1, 0))
+
+
+def _outermost(chart: Chart, data: Pack) -> np.ndarray:
+    """The candidates that have the largest of the radii. They are not screened, as a poor start may lead far."""
+    outermost = scatter(chart, data)[:, len(_RADII) - 1 :: len(_RADII)]
+    return outermost[:, : STARTS.unscreened_per_coordinate * chart.space.size]
+
+
+def _leaves_likely_shape_unexplained(table: _Table, scores: np.ndarray, best: Solution) -> np.ndarray:
+    """Some shape is likely although the Hessian at the estimate says it is not, so it may lie near another maximum.
+
+    A maximum on the way back from a run-off does not show here; `step_back.py` looks for that.
     """
-    sets, near = np.divmod(np.flatnonzero(scores > scores.max(axis=1, keepdims=True) - _RIVAL), len(table.x))
-    step = table.x[near] - best.z[sets, 1:]
-    worse = np.einsum("ni,nij,nj->n", step, best.hessian[sets, 1:, 1:], step) / 2
-    doubt = best.outcome > RUN_OFF
-    doubt[sets[worse > _ELSEWHERE]] = True
-    return doubt
+    is_likely = scores > scores.max(axis=1, keepdims=True) - STARTS.likely_shape_gap
+    sets, shapes = np.divmod(np.flatnonzero(is_likely), len(table.x))
+    x, _, hessian = best.last_coordinates(table.x.shape[1])
+    step = table.x[shapes] - x[sets]
+    predicted_gap = np.einsum("ni,nij,nj->n", step, hessian[sets], step) / 2
+    is_unexplained = np.zeros(len(scores), bool)
+    is_unexplained[sets[predicted_gap > STARTS.other_maximum_gap]] = True
+    return is_unexplained
 
 
-def _needs_many_starts(data: Pack, found: Found) -> np.ndarray:
-    """A start or two will do for plenty of data, if they agree on an estimate."""
-    unsettled = (found.highest.outcome > RUN_OFF) | (found.best.apart > 0)
-    return unsettled | (data.n < FEW) | (data.length < _FEWEST_INTERVALS)
+def _table_is_not_enough(data: Pack, found: Found) -> np.ndarray:
+    """A start or two from the table will do only for plenty of data, and only if they agree on an estimate."""
+    is_sparse = (data.n < FEW) | (data.length < STARTS.fewest_intervals)
+    return is_sparse | ~found.highest.is_estimate | (found.best.apart > 0)
+
+
+def _is_unsettled_after_table(data: Pack, found: Found) -> np.ndarray:
+    """The starts found several maxima, or none that is trusted. With plenty of data, a boundary is trusted too."""
+    is_trusted = np.where(data.n >= FEW, found.best.is_estimate, found.best.is_interior)
+    return ~is_trusted | (found.best.apart > 0)

@@ -1,0 +1,48 @@
+"""Choosing among the end points that a data set's starts have led to."""
+
+import numpy as np
+
+from .solution import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED, Found, Solution
+from .tolerances import RANKING
+
+# By outcome: what is added to minus log L to break ties.
+_PENALTIES = np.zeros(STUCK + 1)
+_PENALTIES[EDGE] = 0.0
+_PENALTIES[INTERIOR] = RANKING.interior_penalty
+_PENALTIES[RUN_OFF] = RANKING.run_off_penalty
+_PENALTIES[[UNBOUNDED, STUCK]] = RANKING.failure_penalty
+
+
+def choose(ends: Solution) -> Found:
+    """The best estimate and the highest end point of each data set, from end points that are [data set, start]."""
+    sets = np.arange(len(ends.table))
+    is_estimate = ends.is_estimate
+    penalised = ends.value + _PENALTIES[ends.outcome.astype(int)]
+    highest = penalised.argmin(axis=1)
+    best_estimate = np.where(is_estimate, penalised, np.inf).argmin(axis=1)
+    best = ends.take((sets, np.where(is_estimate.any(axis=1), best_estimate, highest)))
+
+    # `take` has made a copy, so the tally of the starts can be written into it.
+    is_same = np.abs(ends.value - best.value[:, None]) < RANKING.same_maximum
+    best.agree[:] = (ends.agree * is_same).sum(axis=1)
+    best.apart[:] = ((is_estimate & ~is_same) | (ends.apart > 0)).any(axis=1)
+    return Found(best, ends.take((sets, highest)))
+
+
+def merge(found: Found, rows: np.ndarray, more: Found) -> Found:
+    """What was found, combined with what another round found for the data sets `rows`."""
+    bests = [found.best.table[rows], more.best.table]
+    highests = [found.highest.table[rows], more.highest.table]
+    ends = Solution(np.stack(bests + highests, axis=1), more.best.size)
+    ends.agree[:, len(bests) :] = 0.0  # the starts behind these are already counted in the best end points
+    chosen = choose(ends)
+    return Found(found.best.replace_rows(rows, chosen.best), found.highest.replace_rows(rows, chosen.highest))
+
+
+def note_passed_over(found: Found) -> Found:
+    """Set `passed_over` where some end point that is no estimate is higher than the best one, so the user is told."""
+    best, highest = found
+    is_passed_over = highest.value < best.value - RANKING.same_maximum
+    if (is_passed_over == best.passed_over).all():
+        return found
+    return Found(best.replace(passed_over=is_passed_over), highest)
