@@ -21,15 +21,15 @@ def accept_halted(chart: Chart, best: Solution, highest: Solution) -> Solution:
     stuck = highest.take(rows)
     rivals = best.take(rows)
     run_offs = stuck.replace(outcome=RUN_OFF, drift=outward_direction(chart, stuck), apart=rivals.apart)
-    was_running_off = _is_far_out_on_gentle_slope(run_offs) | _is_on_plateau(chart, run_offs)
+    was_running_off = _is_far_out_on_gentle_slope(run_offs) | _is_on_plateau(run_offs)
     is_better = ~rivals.is_estimate | (stuck.value < rivals.value - HALTED.better_gap)
     is_accepted = was_running_off & is_better
     return best.replace_rows(rows[is_accepted], run_offs.take(is_accepted))
 
 
-def refuse_outdone(chart: Chart, best: Solution, highest: Solution) -> Solution:
+def refuse_outdone(best: Solution, highest: Solution) -> Solution:
     """Make the fit fail where it is a run-off, and a search got stuck well above it at ordinary parameters."""
-    is_ordinary = largest_coordinate(chart, highest) < HALTED.ordinary_coordinate
+    is_ordinary = largest_coordinate(highest) < HALTED.ordinary_coordinate
     is_well_above = highest.value < best.value - HALTED.refuting_gap
     rows = np.flatnonzero((best.outcome == RUN_OFF) & (highest.outcome == STUCK) & is_ordinary & is_well_above)
     return best.replace_rows(rows, highest.take(rows))
@@ -43,15 +43,15 @@ def _is_far_out_on_gentle_slope(ends: Solution) -> np.ndarray:
     return is_far_out & (slope < END_POINT.spike_slope)
 
 
-def _is_on_plateau(chart: Chart, ends: Solution) -> np.ndarray:
+def _is_on_plateau(ends: Solution) -> np.ndarray:
     """The point is some way out, and the likelihood is nearly level in every direction."""
     is_level = np.abs(ends.gradient).max(axis=1) < HALTED.level_slope
-    return is_level & (largest_coordinate(chart, ends) > HALTED.level_coordinate)
+    return is_level & (largest_coordinate(ends) > HALTED.level_coordinate)
 
 
-def largest_coordinate(chart: Chart, ends: Solution) -> np.ndarray:
-    """How far out each end point lies: its largest coordinate in absolute value, leaving out the scale."""
-    return np.abs(ends.last_coordinates(chart.space.size).point).max(axis=1, initial=0)
+def largest_coordinate(ends: Solution) -> np.ndarray:
+    """How far out each end point lies. The first coordinate is left out, as in most charts it is the scale."""
+    return np.abs(ends.z[:, 1:]).max(axis=1, initial=0)
 
 
 def outward_direction(chart: Chart, ends: Solution) -> np.ndarray:

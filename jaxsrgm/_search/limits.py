@@ -47,14 +47,15 @@ def limit_chart(index: int) -> Chart:
 
 
 def name_limits(chart: Chart, data: Pack, found: Found, horizon: float, minimiser: Minimiser) -> Solution:
-    """The best end points, with the limit and the supremum of each run-off that matches a known process.
+    """The best end points, with the limit and the supremum of each run-off that matches a known process."""
+    best = _with_limits(chart, data, found, found.best, found.best.outcome == RUN_OFF, horizon)
+    if minimiser.converges_fully:
+        best = _name_failures(chart, data, best, found.highest, horizon)
+    return best
 
-    A highest end point that is no estimate may be a run-off that rounding error halted. If it matches, it is one.
-    """
-    best, highest = found
-    best = _with_limits(chart, data, found, best, best.outcome == RUN_OFF, horizon)
-    if not minimiser.converges_fully:
-        return best
+
+def _name_failures(chart: Chart, data: Pack, best: Solution, highest: Solution, horizon: float) -> Solution:
+    """A highest end point that is no estimate may be a run-off that rounding error halted. If it matches, it is one."""
     is_higher = highest.value < best.value - LIMIT.unreached_gain
     may_be_halted = ~highest.is_estimate & (is_higher | ~best.has_limit)
     return _with_limits(chart, data, Found(best, highest), highest, may_be_halted, horizon)
@@ -68,7 +69,7 @@ def _with_limits(
     if not len(rows):
         return found.best
     ends = ends.take(rows)
-    attainable = _attainable(chart, ends, found.best.take(rows))
+    attainable = _attainable(ends, found.best.take(rows))
     limits = _nearest_limits(chart, data.take(rows), ends, attainable, horizon)
 
     rows = rows[limits.has_limit]
@@ -83,14 +84,14 @@ class _Range(NamedTuple):
     most: np.ndarray
 
 
-def _attainable(chart: Chart, ends: Solution, best: Solution) -> _Range:
+def _attainable(ends: Solution, best: Solution) -> _Range:
     """The log-likelihoods that the limit of each end point can have, if it is to replace `best`."""
     # The limit cannot be lower than the end point, or than an estimate that it replaces.
     rounding = LIMIT.rounding + LIMIT.rounding_per_failure * ends.n
     reached = ends.loglik - rounding - np.where(ends.is_estimate, 0.0, LIMIT.unreached_gain)
     to_beat = np.where(best.is_estimate, best.loglik - rounding, -np.inf)
     # Nor can it be higher than the slope at the end point allows.
-    distance = LIMIT.remaining_distance_ratio * largest_coordinate(chart, ends)
+    distance = LIMIT.remaining_distance_ratio * largest_coordinate(ends)
     distance = np.maximum(LIMIT.least_remaining_distance, distance)
     slope = np.minimum(np.abs(ends.gradient).max(axis=1), LIMIT.steepest_slope)
     return _Range(least=np.fmax(reached, to_beat), most=ends.loglik + LIMIT.unreached_gain + distance * slope)

@@ -14,7 +14,7 @@ import numpy as np
 from .._support.lazy import cached_property
 from .chart import FAR, Chart
 from .curvature import components, projection, spectrum
-from .solution import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED, UNJUDGED, Solution, with_last
+from .solution import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED, Solution, with_last
 from .tolerances import END_POINT, TINY
 
 FLAT = END_POINT.flat_curvature
@@ -26,9 +26,9 @@ def classify(chart: Chart, ends: Solution, starts: np.ndarray, converged_fully: 
 
     `starts` is [row, searched coordinate]. `converged_fully` is the minimiser's `converges_fully`.
     """
-    if not np.count_nonzero(ends.outcome):  # INTERIOR is 0, so the compiled solver has accepted every row
+    (rows,) = ends.outcome.nonzero()  # a minimiser leaves each row either UNJUDGED or INTERIOR, which is 0
+    if not len(rows):
         return ends
-    rows = np.flatnonzero(ends.outcome == UNJUDGED)
     if len(rows) == len(starts):
         return _classified(chart, ends, starts, converged_fully)
     return ends.replace_rows(rows, _classified(chart, ends.take(rows), starts[rows], converged_fully))

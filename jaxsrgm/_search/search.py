@@ -114,7 +114,7 @@ def conclude(
             # A search that got stuck far out, on a gentle slope, is a run-off that rounding error halted.
             best = accept_halted(chart, best, highest)
             # One that got stuck at ordinary parameters, well above a run-off, shows that to be no supremum.
-            best = refuse_outdone(chart, best, highest)
+            best = refuse_outdone(best, highest)
 
     # Equal failure times have no maximum, and a curve that decreases is no mean value function.
     if data.terms is STAND_INS and chart.space.size == 2:
