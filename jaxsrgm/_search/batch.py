@@ -20,7 +20,7 @@ from .solve import solve
 _MOST_SETS = 2048
 _MOST_POINTS = 2**18
 _FEWEST_SETS = 32  # a batch is not cut finer than this just to occupy every core
-_WORTH_TUNING = 1e5  # a batch with more points than this repays the time to compile a tuned program
+_POINTS_WORTH_TUNING = 1e5  # a batch with more points than this repays the time to compile a tuned program
 
 
 def cut(datasets: Any) -> list[Sequence[FailureData]]:
@@ -77,6 +77,6 @@ def solve_many(
     chart_of(model)  # a function that is no model is refused here, once
     if tuned is None:
         middle = len(datasets) // 2
-        tuned = programs.is_tuned() or len(datasets) * len(datasets[middle].points) > _WORTH_TUNING
+        tuned = programs.is_tuned() or len(datasets) * len(datasets[middle].points) > _POINTS_WORTH_TUNING
     solve_part = partial(_solve_part, model, squares, tuned, likely)
     return Solution.joined(distribute(solve_part, cut(datasets), executor, model.name, progress))

@@ -184,8 +184,8 @@ class _Optax(_LaneByLane):
         def advance(state: _OptaxState) -> _OptaxState:
             value, gradient = jax.value_and_grad(objective)(state.y)
             slope = jnp.abs(gradient).max()
-            is_lower = value < state.best_value - EXTERNAL.rounding
-            is_as_low = value < state.best_value + EXTERNAL.rounding
+            is_lower = value < state.best_value - EXTERNAL.equal_values
+            is_as_low = value < state.best_value + EXTERNAL.equal_values
             is_best = is_lower | (is_as_low & (slope < state.best_slope))
             updates, inner = transformation.update(
                 gradient, state.inner, state.y, value=value, grad=gradient, value_fn=objective

@@ -37,7 +37,7 @@ LIMITS = (
     "delayed-s-shaped",
     "linear-rate",
 )
-_SHARES = np.array([0.02, 0.1, 0.3, 0.6, 1.0, 1.5])  # of T: the times at which curves are compared
+_COMPARED_SHARES = np.array([0.02, 0.1, 0.3, 0.6, 1.0, 1.5])  # of T: the times at which curves are compared
 _TABULATED_SHAPES = 401  # so many curves of each process are tabulated for screening
 
 
@@ -65,7 +65,8 @@ def _with_limits(
     chart: Chart, data: Pack, found: Found, ends: Solution, is_chosen: np.ndarray, horizon: float
 ) -> Solution:
     """`found.best`, with the chosen ones of `ends` in its place wherever they have a limit."""
-    rows = np.flatnonzero(is_chosen & ends.is_finite & (np.abs(ends.z).max(axis=1, initial=0) > LIMIT.least_coordinate))
+    has_moved_out = np.abs(ends.z).max(axis=1, initial=0) > LIMIT.least_coordinate
+    rows = np.flatnonzero(is_chosen & ends.is_finite & has_moved_out)
     if not len(rows):
         return found.best
     ends = ends.take(rows)
@@ -87,7 +88,7 @@ class _Range(NamedTuple):
 def _attainable(ends: Solution, best: Solution) -> _Range:
     """The log-likelihoods that the limit of each end point can have, if it is to replace `best`."""
     # The limit cannot be lower than the end point, or than an estimate that it replaces.
-    rounding = LIMIT.rounding + LIMIT.rounding_per_failure * ends.n
+    rounding = LIMIT.loglik_rounding + LIMIT.rounding_per_failure * ends.n
     reached = ends.loglik - rounding - np.where(ends.is_estimate, 0.0, LIMIT.unreached_gain)
     to_beat = np.where(best.is_estimate, best.loglik - rounding, -np.inf)
     # Nor can it be higher than the slope at the end point allows.
@@ -102,13 +103,14 @@ def _nearest_limits(chart: Chart, data: Pack, ends: Solution, attainable: _Range
 
     The result holds only `value` and the fields of the limit. Where no process matches, `has_limit` is false.
     """
-    means = pointwise.curves(chart, pointwise.mean, ends.z, data.context, _SHARES)
+    means = pointwise.curves(chart, pointwise.mean, ends.z, data.context, _COMPARED_SHARES)
     limits = Solution.blank(len(means), size=0)
     least_mismatch = np.full(len(means), LIMIT.largest_mismatch)
     for index in range(len(LIMITS)):
         process = limit_chart(index)
         rows = np.flatnonzero(least_mismatch > LIMIT.exact_mismatch)
-        if not len(rows) or len(process.facts.names) > len(chart.facts.names):
+        is_more_general = len(process.facts.names) > len(chart.facts.names)  # then it cannot be a limit
+        if not len(rows) or is_more_general:
             continue
         rows = rows[_may_resemble(process, means[rows])]  # this spares compiling the search of most processes
         if not len(rows):
@@ -133,20 +135,20 @@ def _fit_and_compare(process: Chart, data: Pack, means: np.ndarray, horizon: flo
     # Beside a formula's own least squares, those of a limit are so quick that tuning its programs would never repay.
     with programs.tuned(programs.is_tuned() and data.terms is not SQUARES):
         fit = search(process, data).best
-        fitted_means = pointwise.curves(process, pointwise.mean, fit.z, data.context, _SHARES)
-    weights = np.where(_SHARES > 1, LIMIT.forecast_weight, 1.0)
+        fitted_means = pointwise.curves(process, pointwise.mean, fit.z, data.context, _COMPARED_SHARES)
+    weights = np.where(_COMPARED_SHARES > 1, LIMIT.forecast_weight, 1.0)
     mismatches = weights * np.abs(fitted_means - means) / (fitted_means + LIMIT.mean_offset * data.n[:, None])
-    is_comparable = (_SHARES * end <= horizon) & (means != 0)  # a mean of 0 is an underflow
-    return fit, np.where(is_comparable, mismatches, 0).max(axis=1)
+    formula_holds = _COMPARED_SHARES * end <= horizon
+    return fit, np.where(formula_holds, mismatches, 0).max(axis=1)
 
 
 def _may_resemble(process: Chart, means: np.ndarray) -> np.ndarray:
     """Which curves, [row, time], are not plainly unlike the process's tabulated curve that has the same sum."""
-    shapes = means[:, _SHARES < 1] / means[:, _SHARES == 1]
+    shapes = means[:, _COMPARED_SHARES < 1] / means[:, _COMPARED_SHARES == 1]
     table = _tabulated_shapes(process)
     nearest = np.column_stack([np.interp(shapes.sum(axis=1), table.sum(axis=1), column) for column in table.T])
     is_unlike = np.abs(nearest - shapes) > LIMIT.screening_mismatch * (nearest + LIMIT.mean_offset)
-    return ~(is_unlike & (shapes != 0)).any(axis=1)
+    return ~is_unlike.any(axis=1)
 
 
 @functools.cache
@@ -157,7 +159,9 @@ def _tabulated_shapes(process: Chart) -> np.ndarray:
     x = np.unique(np.clip(grid[:, None].repeat(space.size, axis=1), space.lower, space.upper), axis=0)
     z = np.column_stack([np.zeros(len(x)), x])
     with programs.tuned(False), programs.in_batch(False):
-        shapes = pointwise.curves(process, pointwise.mean, z, np.ones((len(z), 1)), _SHARES[_SHARES < 1])
+        shapes = pointwise.curves(
+            process, pointwise.mean, z, np.ones((len(z), 1)), _COMPARED_SHARES[_COMPARED_SHARES < 1]
+        )
     shapes = shapes[np.isfinite(shapes).all(axis=1)]
     return shapes[shapes.sum(axis=1).argsort()]
 

@@ -92,7 +92,7 @@ class _Tests:
     @cached_property
     def is_stationary(self) -> np.ndarray:
         """A Newton step would gain nothing, and the point is no saddle."""
-        negligible = END_POINT.stationary_decrement + END_POINT.relative_rounding * np.abs(self.ends.value)
+        negligible = END_POINT.stationary_decrement + END_POINT.decrement_per_loglik * np.abs(self.ends.value)
         is_no_saddle = self.least_curvature > -END_POINT.flat_curvature
         return self.ends.is_finite & ~self.is_cut_off & (self.decrement < negligible) & is_no_saddle
 

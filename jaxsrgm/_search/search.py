@@ -83,7 +83,7 @@ def search(
         starts = np.concatenate([init[:, None], starts], axis=1)
 
     found = descend(chart, data, starts, minimiser)
-    # A likelihood with sufficient statistics is concave, so INTERIOR, which is 0, is its only maximum.
+    # A likelihood with sufficient statistics is concave, so if every outcome is INTERIOR (0), nothing is higher.
     if data.terms is STAND_INS and not np.count_nonzero(found.highest.outcome):
         return found
     # Each later round names the data sets that may have a higher maximum elsewhere.
@@ -94,8 +94,7 @@ def search(
         found = _retry_by_quadrature(chart, data, found, starts[:, 0], minimiser)
     # A search that ended on a boundary, or got stuck, may have passed a maximum on its way.
     if has_limits_at_infinity and starts_are_cheap and likely is None:
-        found = _step_back(chart, data, found, found.best, ~found.best.is_interior)
-        found = _step_back(chart, data, found, found.highest, ~found.highest.is_estimate)
+        found = _step_back(chart, data, found)
     return note_passed_over(found)
 
 
@@ -113,7 +112,7 @@ def conclude(
         if minimiser.converges_fully:
             # A search that got stuck far out, on a gentle slope, is a run-off that rounding error halted.
             best = accept_halted(chart, best, highest)
-            # One that got stuck at ordinary parameters, well above a run-off, shows that to be no supremum.
+            # One that got stuck at ordinary parameters, well above a run-off, proves that it is not the supremum.
             best = refuse_outdone(best, highest)
 
     # Equal failure times have no maximum, and a curve that decreases is no mean value function.
@@ -151,12 +150,13 @@ def _retry_by_quadrature(chart: Chart, data: Pack, found: Found, start: np.ndarr
     return merge(found, rows, search(chart, data.take(rows)._replace(by_quadrature=True), init, minimiser))
 
 
-def _step_back(chart: Chart, data: Pack, found: Found, ends: Solution, is_challenged: np.ndarray) -> Found:
-    """Search again from the promising points that lie further inside than the challenged end points."""
-    rows = np.flatnonzero(is_challenged & ends.is_finite & (ends.outcome != UNBOUNDED))
+def _step_back(chart: Chart, data: Pack, found: Found) -> Found:
+    """Where the best end point is on a boundary or is stuck, search again from promising points further inside."""
+    best = found.best
+    rows = np.flatnonzero(~best.is_interior & (best.outcome != UNBOUNDED) & best.is_finite)
     if not len(rows):
         return found
-    for some, starts in starts_inside(chart, data.take(rows), ends.take(rows)):
+    for some, starts in starts_inside(chart, data.take(rows), best.take(rows)):
         found = merge(found, rows[some], descend(chart, data.take(rows[some]), starts[:, None]))
     return found
 

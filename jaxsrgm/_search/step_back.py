@@ -19,11 +19,11 @@ from .chart import Chart
 from .solution import Solution
 from .tolerances import STEP_BACK, STEPS
 
-# The values at which a coordinate is held. One that is far out is held at these shares of its value.
-_SHARES = np.array([0.8, 0.55, 0.35, 0.2, 0.08, -0.1])
-# One that is on an edge is held at these distances from it. For a box from 0 to 1 they are divided by _SHRINK.
+# The values at which a coordinate is held. One that is far out is held at these fractions of its value.
+_FRACTIONS = np.array([0.8, 0.55, 0.35, 0.2, 0.08, -0.1])
+# One that is on an edge is held at these distances from it.
 _FROM_EDGE = np.array([0.15, 0.5, 1.0, 1.7, 2.6, 4.0])
-_SHRINK = 5
+_UNIT_BOX_DIVISOR = 5  # in a box from 0 to 1, those distances are divided by this so that they fit
 
 
 class NewStarts(NamedTuple):
@@ -55,12 +55,12 @@ def _promising_on_profile(chart: Chart, data: Pack, ends: Solution, j: int) -> N
     rows = np.flatnonzero(on_edge | (np.abs(x[:, j]) > STEP_BACK.far_coordinate))
 
     outer = x[rows, j, None]
-    from_edge = np.abs(outer - _FROM_EDGE / (_SHRINK if space.upper[j] == 1 else 1))
-    inner = np.where(on_edge[rows, None], from_edge, outer * _SHARES)  # [row, held value]
+    from_edge = np.abs(outer - _FROM_EDGE / (_UNIT_BOX_DIVISOR if space.upper[j] == 1 else 1))
+    inner = np.where(on_edge[rows, None], from_edge, outer * _FRACTIONS)  # [row, held value]
     inner = np.maximum(inner, space.lower[j])
     inwards = np.sign(inner - outer).ravel()
 
-    sets = rows.repeat(len(_SHARES))
+    sets = rows.repeat(len(_FRACTIONS))
     starts = ends.last_coordinates(searched).point[sets]
     starts[:, column] = inner.ravel()
     profile = kernel.run(chart, data, sets, starts, STEPS.step_back, held=1 << column)

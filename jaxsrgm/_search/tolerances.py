@@ -8,7 +8,7 @@ The search works in coordinates that do not depend on the unit of time, so most 
   corresponds to a standard error of 1 / sqrt(c).
 
 A value that is called empirical has no derivation. After changing one, run `benchmarks/twins.py` with both estimators,
-`benchmarks/hard.py` and `tests/search`.
+`benchmarks/hard.py` and `tests/search`, where `test_heuristics.py` shows what goes wrong when a rule is switched off.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class NewtonTolerances:
     """How Newton's method damps its steps and when it stops. A step is at most about 1 / damping long."""
 
     first_damping: float = 0.6
-    """The first step is at most 1.7 long. Empirical: longer steps jump over maxima, and shorter ones take time."""
+    """The first step is at most 1.7 long. Empirical."""
     least_damping: float = 0.02
     """No step is longer than 50, which is nearly the distance from the centre of the box to its ends."""
     damping_factor: float = 4.0
@@ -80,7 +80,7 @@ class EndPointTolerances:
     """
 
     flat_curvature: float = 1e-5
-    """A direction with less curvature is flat. Its standard error is over 300, which is wider than most boxes."""
+    """A direction with less curvature is flat. Its standard error is over 300, so the data say nothing about it."""
     noise_curvature: float = 1e-7
     """A smaller curvature may be rounding error, so it is no evidence of a maximum. Empirical."""
     edge_distance: float = 1e-7
@@ -89,14 +89,14 @@ class EndPointTolerances:
     """A smaller slope at an end of the box may be rounding error, so its sign is ignored. Empirical."""
     stationary_decrement: float = 2e-7
     """A point with a smaller decrement is stationary. It is within 5e-4 standard errors of the maximum."""
-    relative_rounding: float = 1e-12
+    decrement_per_loglik: float = 1e-12
     """The share of |log L| that is added to that, as the rounding error of a sum grows with the sum. Empirical."""
     halted_decrement: float = 2e-3
-    """Rounding error can halt a run-off with so much left. Empirical: with less, such fits fail."""
+    """Rounding error can halt a run-off with so much left. Empirical: without it, a few are called converged."""
     halted_curvature: float = 2e-3
     """The curvature that such a run-off may have. Where log L nears its limit as exp(-x), it equals the decrement."""
     run_off_distance: float = 2.0
-    """A point so far along a flat direction is running off. Empirical: nearer ones may lie on a level ridge."""
+    """A point so far along a flat direction is running off. Empirical: without it, most are called converged."""
     vanishing_step: float = 2e-4
     """A Newton step below this share of the largest coordinate has shrunk to nothing. Empirical."""
     unbounded_slope: float = 1e-4
@@ -129,7 +129,10 @@ class RankingTolerances:
 
 @dataclass(frozen=True)
 class StartTolerances:
-    """How many starts a search gets, and when it gets more. All are empirical, and trade time for missed maxima."""
+    """How many starts a search gets, and when it gets more. Most values are empirical.
+
+    With fewer starts a search is quicker, and misses more maxima.
+    """
 
     searched_by_size: tuple[int, ...] = (1, 3, 6, 12, 24)
     """How many of the screened candidates are searched from, for 0, 1, 2, 3 and more coordinates."""
@@ -204,7 +207,7 @@ class StepBackTolerances:
     """When `step_back.py` looks inside a boundary, and searches on from there."""
 
     far_coordinate: float = 2.0
-    """A coordinate beyond this is profiled. It is the least distance at which a point counts as a run-off."""
+    """A coordinate beyond this is profiled. It equals `EndPointTolerances.run_off_distance`."""
     least_gain: float = 1e-7
     """A profile must be higher by this much, since less may be rounding error. Empirical."""
     least_slope: float = 1e-7
@@ -227,8 +230,9 @@ class LimitTolerances:
     forecast_weight: float = 0.25
     """The weight of a mismatch after the end of observation, where no data hold the curves together. Empirical."""
     least_coordinate: float = 2.0
-    """An end point with no coordinate beyond this is near no limit."""
-    rounding: float = 1e-6
+    """An end point with no coordinate beyond this is near no limit. Empirical. The scale, log n, counts as one, so this
+    matters only for a formula without a scale, or for fewer than 8 failures."""
+    loglik_rounding: float = 1e-6
     """A limit may fit worse than the end point by this much, which is rounding error. Empirical."""
     rounding_per_failure: float = 1e-8
     """That allowance grows with the data. It is five times `FormulaTolerances.noise`."""
@@ -245,18 +249,21 @@ class LimitTolerances:
 
 @dataclass(frozen=True)
 class HaltedTolerances:
-    """How `halted.py` reads a search that got stuck. All are empirical. Stricter values make more fits fail."""
+    """How `halted.py` reads a search that got stuck. All are empirical.
+
+    If fewer are accepted as run-offs, some fits fail, and others report a supremum that is too low.
+    """
 
     flat_curvature_when_stuck: float = 0.05
     """Directions with less curvature may be part of the run-off. The Hessian is noisy there, so this is generous."""
     gentle_distance: float = 8.0
-    """A point that does not rise as steeply as a spike was running off if it is so far along those directions,"""
+    """A point on a gentle slope was running off only if it is so far along those directions."""
     gentle_coordinate: float = 12.0
-    """and if one of its coordinates is beyond this."""
+    """One of its coordinates must also be beyond this, which is a factor of 160,000."""
     level_slope: float = 0.02
-    """A point with less slope in every coordinate was running off"""
+    """A point with less slope in every coordinate lies on a plateau."""
     level_coordinate: float = 3.0
-    """as soon as one coordinate other than the scale is beyond this."""
+    """Such a point was running off if a coordinate other than the scale is beyond this, which is a factor of 20."""
     better_gap: float = 1e-4
     """Such a run-off replaces an estimate only if it is higher by this much."""
     ordinary_coordinate: float = 6.0
@@ -306,7 +313,7 @@ class ExternalTolerances:
 
     gradient: float = 1e-11
     """They stop below this slope. It is strict so that their end points pass the tests of `outcome.py`."""
-    rounding: float = 1e-14
+    equal_values: float = 1e-14
     """Values that differ by less are equal within rounding error, and the one with less slope is kept."""
     start_distance: float = 0.01
     """A start is moved so far inside the box, since on an edge the transformed problem has no slope."""

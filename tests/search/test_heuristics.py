@@ -210,10 +210,10 @@ def test_a_wall_is_followed(with_and_without):
     """As b nears 1, this curve nears Goel-Okumoto's, and beyond that it falls."""
     data = srgm.FailureData.from_counts([30, 14, 9, 7, 6, 4, 4, 3, 3, 2])
     fit, without = with_and_without(skip(search, "follow_walls", 2), srgm.fit, GOMPERTZ, data)
-    assert fit.loglik == pytest.approx(srgm.fit("goel-okumoto", data).loglik, abs=1e-9)
-    assert fit.status == "boundary" and np.isfinite(fit.params["c"])
-    print(fit.params, fit.message, without.params, without.message, without.loglik - fit.loglik)
-    assert (without.status, without.params) != (fit.status, pytest.approx(fit.params, rel=1e-3))
+    limit = srgm.fit("goel-okumoto", data)
+    assert fit.status == "boundary" and fit.loglik == pytest.approx(limit.loglik, abs=1e-9)
+    decay = pytest.approx(np.exp(-limit.params["b"]), rel=1e-4)
+    assert fit.params["c"] == decay and without.params["c"] != decay
 
 
 def test_a_maximum_where_the_formula_is_0_over_0(with_and_without):
@@ -245,7 +245,7 @@ def test_the_user_is_told_of_a_spike(with_and_without):
 def test_equal_times_have_no_maximum(with_and_without):
     data = srgm.FailureData.from_times([2, 2, 2, 2.0000001], 5)
     fit, without = with_and_without(skip(search, "reject_tied_times", 1), srgm.fit, "log-normal", data)
-    assert fit.status == "failed" and "spike" in fit.message and "spike" not in without.message
+    assert fit.status == "failed" and "has no maximum" in fit.message and "has no maximum" not in without.message
 
 
 def test_a_curve_that_falls_between_the_failures_is_refused(with_and_without):

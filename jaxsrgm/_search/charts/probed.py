@@ -29,7 +29,7 @@ from ..chart import EXPONENTS, FAR, RATES, Chart, Packer, Space
 from ..tolerances import FORMULA, STARTS
 from .probed_starts import BINS, FIXED, ProbedStarts
 
-_CHECKED_SHARES = np.append(1e-6, BINS)  # of T: the times at which a formula that can fall must not
+_GUARDED_SHARES = np.append(1e-6, BINS)  # of T: the times at which a formula that can fall must not
 # [place, neighbour]: the shares of T at which rounding error is measured. At each of three places there are four times,
 # so close together that the trapezoid rule gives the rise between them to within rounding error.
 _NOISE_SHARES = np.outer([1.0, 0.213, 0.0137], 1 - np.array([1e-6, 1.1e-5, 2.3e-5, 3.7e-5]))
@@ -104,7 +104,7 @@ class ProbedProcess(Process):
         if self.formula.form != "mean" or not structure(self.formula).falls:
             return False
         held = [lax.stop_gradient(value) for value in x]
-        means = jax.vmap(lambda s: self.curve(s, held, context))(jnp.asarray(_CHECKED_SHARES))
+        means = jax.vmap(lambda s: self.curve(s, held, context))(jnp.asarray(_GUARDED_SHARES))
         return jnp.any(jnp.diff(means) < -FORMULA.largest_relative_fall * means[-1])
 
 

@@ -172,7 +172,7 @@ def _no_coordinates(chart: Chart, data: Pack) -> np.ndarray:
 
 
 def _outermost(chart: Chart, data: Pack) -> np.ndarray:
-    """The candidates that have the largest of the radii. They are not screened, as a poor start may lead far."""
+    """The candidates that have the largest of the radii. They are searched from without being screened."""
     outermost = scatter(chart, data)[:, len(_RADII) - 1 :: len(_RADII)]
     return outermost[:, : STARTS.unscreened_per_coordinate * chart.space.size]
 
