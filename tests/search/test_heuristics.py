@@ -3,6 +3,8 @@
 The first part fits real data. It uses few formulas, because each takes seconds to compile. The second part gives the
 tests of an end point likelihoods whose derivatives are known in closed form. On real data those tests decide only where
 rounding error does too, and that differs between versions of JAX.
+
+The interpolation across a point where the formula is 0/0 is switched off in test_singular.py, which has its formula.
 """
 
 from dataclasses import replace
@@ -206,25 +208,19 @@ def test_the_total_of_such_a_search_is_infinite(switch, with_and_without):
     assert total == np.inf and without < np.inf
 
 
-def test_a_wall_is_followed(with_and_without):
+@pytest.mark.parametrize(
+    "switch",
+    [skip(search, "follow_walls", 2), retune(walls, "WALL", closest=tolerances.WALL.clearance)],
+    ids=["along it", "up to it"],
+)
+def test_a_wall_is_followed(switch, with_and_without):
     """As b nears 1, this curve nears Goel-Okumoto's, and beyond that it falls."""
     data = srgm.FailureData.from_counts([30, 14, 9, 7, 6, 4, 4, 3, 3, 2])
-    fit, without = with_and_without(skip(search, "follow_walls", 2), srgm.fit, GOMPERTZ, data)
+    fit, without = with_and_without(switch, srgm.fit, GOMPERTZ, data)
     limit = srgm.fit("goel-okumoto", data)
     assert fit.status == "boundary" and fit.loglik == pytest.approx(limit.loglik, abs=1e-9)
-    decay = pytest.approx(np.exp(-limit.params["b"]), rel=1e-4)
+    decay = pytest.approx(np.exp(-limit.params["b"]), rel=1e-5)
     assert fit.params["c"] == decay and without.params["c"] != decay
-
-
-def test_a_maximum_where_the_formula_is_0_over_0(with_and_without):
-    """At b = c this is the delayed S-shaped model, whose standard error of the total it must then have."""
-    model = srgm.models.parse("a*(1 - (b*exp(-c*t) - c*exp(-b*t))/(b - c))")
-    sets = list(srgm.simulate("delayed-s-shaped", [200, 0.4], end=15.0, size=20, seed=1))
-    fits, without = with_and_without(skip(search, "cross_singular_points", 2), srgm.fit_many, model, sets)
-    equal = np.isclose(fits.params["b"], fits.params["c"], rtol=1e-3)
-    wanted = pytest.approx(srgm.fit_many("delayed-s-shaped", sets).stderr["a"][equal], rel=1e-4)
-    assert fits.stderr["a"][equal] == wanted
-    assert without.stderr["b"][equal] != pytest.approx(fits.stderr["b"][equal], rel=0.05)
 
 
 def test_a_spike_is_no_estimate(with_and_without):

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxsrgm as srgm
+from jaxsrgm._search import search
 from jaxsrgm.models._definition.probing import divides_by_difference
 
 ROY = "a*alpha*(1 - exp(-b*t)) - a*b/(b - beta)*(exp(-beta*t) - exp(-b*t))"
@@ -28,9 +29,10 @@ def test_roy_mahapatra_and_dey_in_any_unit(corpus):
         assert fit.status == "converged" and fit.loglik == pytest.approx(-best.fun, abs=1e-7)
 
 
-def test_two_stages_with_equal_rates_are_the_delayed_s_shape():
+def test_two_stages_with_equal_rates_are_the_delayed_s_shape(monkeypatch):
     sets = list(srgm.simulate("delayed-s-shaped", [200, 0.4], end=15.0, size=100, seed=1))
-    ours, twins = srgm.fit_many(srgm.models.parse(TWO_STAGES), sets), srgm.fit_many("delayed-s-shaped", sets)
+    model = srgm.models.parse(TWO_STAGES)
+    ours, twins = srgm.fit_many(model, sets), srgm.fit_many("delayed-s-shaped", sets)
     equal = np.isclose(ours.params["b"], ours.params["c"], rtol=1e-3)
     assert equal.sum() > 30 and (ours.status == "converged").all()
     assert_allclose(ours.loglik[equal], twins.loglik[equal], rtol=0, atol=1e-8)
@@ -45,6 +47,10 @@ def test_two_stages_with_equal_rates_are_the_delayed_s_shape():
         variance = 0.01**2 / (2 * (twins.loglik[i] - loglik))
         wanted = np.sqrt(twins.stderr["b"][i] ** 2 + rate**2 * variance / 4)
         assert ours.stderr["b"][i] == pytest.approx(wanted, rel=0.01)
+
+    # Without the interpolation, those standard errors come from a Hessian that is rounding error.
+    monkeypatch.setattr(search, "cross_singular_points", lambda chart, data, ends, sets: ends)
+    assert srgm.fit_many(model, sets).stderr["b"][equal] != pytest.approx(ours.stderr["b"][equal], rel=0.05)
 
 
 @pytest.mark.parametrize(
