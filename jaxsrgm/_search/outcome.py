@@ -11,27 +11,35 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._likelihood.points import Pack
 from .._support.lazy import cached_property
 from .chart import FAR, Chart
 from .curvature import components, projection, spectrum
-from .solution import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED, Solution, with_last
+from .minimiser import Minimiser
+from .solution import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED, UNJUDGED, Solution, with_last
 from .tolerances import END_POINT, TINY
 
 FLAT = END_POINT.flat_curvature
 FAINT = END_POINT.noise_curvature
 
 
-def classify(chart: Chart, ends: Solution, starts: np.ndarray, converged_fully: bool = True) -> Solution:
-    """The end points with an outcome in each unjudged row, and with the direction of each run-off.
-
-    `starts` is [row, searched coordinate]. `converged_fully` is the minimiser's `converges_fully`.
-    """
+def minimise_and_classify(
+    chart: Chart, data: Pack, sets: np.ndarray | slice, starts: np.ndarray, minimiser: Minimiser
+) -> Solution:
+    """The classified end points of searches from `starts`, [lane, searched coordinate], on the data sets `sets`."""
+    ends = minimiser(chart, data, sets, starts)
     (rows,) = ends.outcome.nonzero()  # a minimiser leaves each row either UNJUDGED or INTERIOR, which is 0
+    if len(rows):  # the table is new, so the outcomes are written into it, which spares a large batch a copy
+        ends.table[rows] = _classified(chart, ends.take(rows), starts[rows], minimiser.converges_fully).table
+    return ends
+
+
+def classify(chart: Chart, ends: Solution, starts: np.ndarray) -> Solution:
+    """End points of Newton's method, with an outcome in each unjudged row and the direction of each run-off."""
+    rows = np.flatnonzero(ends.outcome == UNJUDGED)
     if not len(rows):
         return ends
-    if len(rows) == len(starts):
-        return _classified(chart, ends, starts, converged_fully)
-    return ends.replace_rows(rows, _classified(chart, ends.take(rows), starts[rows], converged_fully))
+    return ends.replace_rows(rows, _classified(chart, ends.take(rows), starts[rows], converged_fully=True))
 
 
 def judge(chart: Chart, ends: Solution, starts: np.ndarray) -> None:

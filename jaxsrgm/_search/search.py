@@ -27,7 +27,7 @@ from .chart import Attempt, Chart
 from .degenerate import reject_falling, reject_spikes, reject_tied_times
 from .halted import accept_halted, refuse_outdone
 from .minimiser import Minimiser, newton
-from .outcome import classify
+from .outcome import minimise_and_classify
 from .ranking import choose, merge, note_passed_over
 from .rounds import from_estimates, starts_of, with_scale
 from .singular import cross_singular_points
@@ -45,10 +45,10 @@ def descend(chart: Chart, data: Pack, starts: np.ndarray, minimiser: Minimiser =
     starts = with_scale(chart, data, starts)
     set_count, start_count, size = starts.shape
     starts = starts.reshape(set_count * start_count, size)
-    ends = minimiser(chart, data, slice(None) if start_count == 1 else _set_of_each(data, start_count), starts)
+    sets = slice(None) if start_count == 1 else _set_of_each(data, start_count)
 
-    # The gradient and the Hessian say whether it is a maximum, an edge, a run-off, or none of those.
-    ends = classify(chart, ends, starts, minimiser.converges_fully)
+    # The gradient and the Hessian say whether an end point is a maximum, an edge, a run-off, or none of those.
+    ends = minimise_and_classify(chart, data, sets, starts, minimiser)
     # They are rounding error where the formula is 0/0, and where it stops being a mean value function.
     if facts.divides_by_difference and minimiser.converges_fully:
         ends = cross_singular_points(chart, data, ends, _set_of_each(data, start_count))
