@@ -21,6 +21,14 @@ from ._inference.simulate import simulate as simulate
 from ._likelihood.parameters import information as information
 from ._likelihood.parameters import loglik as loglik
 from ._likelihood.parameters import score as score
+from ._models.authoring.decorators import model as model
+from ._models.authoring.decorators import ode_model as ode_model
+from ._models.definition.coordinates import Coordinates as Coordinates
+from ._models.definition.domains import Between as Between
+from ._models.definition.domains import NonNegative as NonNegative
+from ._models.definition.domains import Positive as Positive
+from ._models.definition.domains import Real as Real
+from ._models.definition.model import Model as Model
 from ._reading.read import read as read
 from ._reading.read import read_many as read_many
 from ._reading.releases import read_releases as read_releases
@@ -48,11 +56,3 @@ from ._support.errors import DataError as DataError
 from ._support.errors import ModelError as ModelError
 from ._support.errors import PriorWarning as PriorWarning
 from ._version import __version__ as __version__
-from .models._authoring.decorators import model as model
-from .models._authoring.decorators import ode_model as ode_model
-from .models._definition.coordinates import Coordinates as Coordinates
-from .models._definition.domains import Between as Between
-from .models._definition.domains import NonNegative as NonNegative
-from .models._definition.domains import Positive as Positive
-from .models._definition.domains import Real as Real
-from .models._definition.model import Model as Model

@@ -154,8 +154,8 @@ def test_million_fits_in_small():
 
 def test_the_reference_is_complete_and_explains_every_argument():
     listed = re.findall(r"^::: jaxsrgm\.(\S+)", (ROOT / "docs/reference.md").read_text(encoding="utf-8"), re.M)
-    rooms = {"": srgm, **{f"{name}.": getattr(srgm, name) for name in ("datasets", "models", "plot", "release")}}
-    public = {prefix + name: getattr(room, name) for prefix, room in rooms.items() for name in room.__all__}
+    modules = {"": srgm, **{f"{name}.": getattr(srgm, name) for name in ("datasets", "models", "plot", "release")}}
+    public = {prefix + name: getattr(module, name) for prefix, module in modules.items() for name in module.__all__}
     assert [name for name, thing in public.items() if callable(thing) and name not in listed] == []
     methods = {
         f"{name}.{key}": member

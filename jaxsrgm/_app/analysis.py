@@ -14,6 +14,9 @@ from .._data.bins import binned
 from .._data.container import FailureData
 from .._data.phase import step_gains
 from .._forecast.backtest import Backtest, backtest
+from .._models.definition.family import family_of
+from .._models.definition.model import Model
+from .._models.lookup import resolve
 from .._results.estimate import Estimate
 from .._results.fit import Fit, as_fit, fit
 from .._runtime import threads
@@ -23,9 +26,6 @@ from .._selection.compare import DEFAULT_MODELS, Comparison, compare
 from .._selection.covariates import DEFAULT_MODELS as COVARIATE_MODELS
 from .._selection.covariates import select_covariates
 from .._support.errors import DataError
-from ..models._definition.family import family_of
-from ..models._definition.model import Model
-from ..models._lookup import resolve
 from .outlook import Outlook, if_possible, usual_mission
 from .questions import Asked
 

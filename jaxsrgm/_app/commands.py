@@ -19,7 +19,7 @@ from .arguments import with_flags
 from .clock import Clock
 
 if TYPE_CHECKING:
-    from ..models._definition.model import Model
+    from .._models.definition.model import Model
     from .questions import Asked
 
 Show = Callable[[str], None]
@@ -28,8 +28,8 @@ GATE_CLOSED = 3  # the exit status
 
 def list_models(_: Namespace, show: Show) -> int:
     """The catalogue, with formulas and aliases."""
-    from ..models._definition.family import family_named
-    from ..models._lookup import catalogues
+    from .._models.definition.family import family_named
+    from .._models.lookup import catalogues
 
     blocks = []
     for family, catalogue in catalogues().items():

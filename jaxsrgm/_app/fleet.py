@@ -7,14 +7,14 @@ from functools import partial
 
 from .._data.systems import MeanCumulative, mean_cumulative
 from .._data.trend import Trend, laplace
+from .._models.definition.probing import structure
+from .._models.lookup import get
 from .._results.display import round_number
 from .._results.estimate import Estimate
 from .._results.joint import JointFit, fit_joint
 from .._runtime import threads
 from .._selection.nested import LikelihoodRatio, likelihood_ratio
 from .._support.errors import DataError, ModelError
-from ..models._definition.probing import structure
-from ..models._lookup import get
 from .clock import Clock
 from .loading import Groups
 from .outlook import if_possible

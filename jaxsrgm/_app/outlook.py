@@ -15,12 +15,12 @@ from .._data.phase import Phase, phase
 from .._data.trend import Trend, laplace
 from .._forecast.forecast import Forecast, forecast
 from .._forecast.shapes import DEFAULT_MODELS
+from .._models.definition.model import Model
+from .._models.lookup import get
 from .._results.display import round_number
 from .._results.estimate import Estimate
 from .._runtime import threads
 from .._support.errors import DataError, ModelError
-from ..models._definition.model import Model
-from ..models._lookup import get
 from .clock import Clock
 from .questions import Asked
 from .shipping import Movement, Shipping, movement, shipping

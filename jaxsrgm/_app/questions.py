@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models._definition.model import Model
+from .._models.definition.model import Model
 
 
 @dataclass(frozen=True)

@@ -21,9 +21,9 @@ from .. import plot
 from .._checks.diagnostics import prequential
 from .._data.trend import box_plot
 from .._forecast.releases.earlier import FEWEST
+from .._models.definition.family import family_of
 from .._results.display import html_table
 from .._version import __version__
-from ..models._definition.family import family_of
 from . import tables
 from .analysis import MOST_FOR_REFITS, Analysis
 from .fleet import Fleet

@@ -17,6 +17,10 @@ from .._inference.fitted import STATUS, Fitted
 from .._inference.methods import Request
 from .._inference.simulate import design, evaluator, simulate
 from .._inference.simulation import Simulation
+from .._models.definition.family import family_of
+from .._models.definition.model import Model
+from .._models.lookup import resolve
+from .._models.numerics.calculus import at_infinity
 from .._results.display import Layout, Tabular, number
 from .._results.fit import by_squares
 from .._results.fits import Fits
@@ -26,10 +30,6 @@ from .._search.solve import solve
 from .._support.devices import float64_on_host
 from .._support.errors import ModelError, check_amounts, check_count, unknown
 from .._support.types import Covariates, Params, Workers
-from ..models._definition.family import family_of
-from ..models._definition.model import Model
-from ..models._lookup import resolve
-from ..models._numerics.calculus import at_infinity
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,12 +11,12 @@ import numpy as np
 
 from .._data.container import FailureData, as_data
 from .._inference.simulate import seed_of
+from .._models.definition.model import Model
+from .._models.lookup import resolve
 from .._results.display import Layout, Tabular, number
 from .._support.devices import float64_on_host
 from .._support.errors import check_amounts, check_count
 from .._support.types import HandFormula, Params
-from ..models._definition.model import Model
-from ..models._lookup import resolve
 from . import formulas
 from .causes import explain
 from .truth import Target, Truth

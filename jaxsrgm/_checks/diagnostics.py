@@ -14,12 +14,12 @@ from .._inference.fitted import Fitted
 from .._inference.quantities import INCREMENT, MEAN, Quantity, Question
 from .._inference.simulate import seed_of
 from .._likelihood.points import log_factorials
+from .._models.definition.family import family_of
+from .._models.definition.model import Model
+from .._models.lookup import resolve
 from .._results.display import number
 from .._results.fit import Fit, as_fit, by_squares, fit
 from .._support.errors import DataError, check_count, check_level
-from ..models._definition.family import family_of
-from ..models._definition.model import Model
-from ..models._lookup import resolve
 
 
 def _at(fitted: Fitted, quantity: Quantity, rows: np.ndarray, arguments: Arguments) -> np.ndarray:

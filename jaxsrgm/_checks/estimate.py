@@ -16,11 +16,11 @@ from .._data.container import FailureData, as_data
 from .._likelihood.expected import Curve
 from .._likelihood.parameters import checked_derivatives, derivatives
 from .._likelihood.points import weight_of_squares
+from .._models.definition.model import Model, base_formula, other_convention
+from .._models.lookup import resolve
 from .._results.display import Layout, Tabular, number
 from .._results.fit import ESTIMATORS, Fit, as_fit, by_squares, fit
 from .._support.errors import DataError, ModelError, check_count
-from ..models._definition.model import Model, base_formula, other_convention
-from ..models._lookup import resolve
 
 _CLEARLY = 1e-3  # more log-likelihood than a search that has converged can lack
 _NEGLIGIBLE = 1e-6  # a loss of log-likelihood that moves no estimate by more than 0.0015 standard errors

@@ -15,11 +15,11 @@ from .._data.container import FailureData
 from .._likelihood import expected
 from .._likelihood.expected import Curve, Expansion
 from .._likelihood.parameters import derivatives
+from .._models.definition.family import family_of
+from .._models.definition.model import Model, base_formula, other_convention
+from .._models.definition.probing import structure
 from .._support.errors import ModelError
 from .._support.lazy import cached_property
-from ..models._definition.family import family_of
-from ..models._definition.model import Model, base_formula, other_convention
-from ..models._definition.probing import structure
 
 Place = tuple[int, ...]  # the parameters that the log-likelihood is differentiated in: none, one or two
 _NAMES = ("log-likelihood", "score", "Hessian")  # by the length of the place

@@ -10,16 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._inference.simulate import seed_of
+from .._models.authoring.text import parse
+from .._models.definition.domains import from_line, to_line
+from .._models.definition.family import family_of
+from .._models.definition.model import Model
+from .._models.lookup import known, resolve
+from .._models.numerics.calculus import rate
 from .._results.display import Layout, number
 from .._support.devices import float64_on_host
 from .._support.errors import ModelError, check_count
 from .._support.types import Params
-from ..models._authoring.text import parse
-from ..models._definition.family import family_of
-from ..models._definition.model import Model
-from ..models._definition.probing import from_line, to_line
-from ..models._lookup import known, resolve
-from ..models._numerics.calculus import rate
 from .derivatives import DerivativeReport, Finding
 
 _TOLERANCE = 1e-8  # relative to the two sides, beside the formula's own rounding

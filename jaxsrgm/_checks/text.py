@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from .._models.authoring.operations import FUNCTIONS, Function, Tree
+from .._models.authoring.text import LONGEST, Parser, Token, spelled_out
 from .._support.errors import ModelError, unknown
-from ..models._authoring.operations import FUNCTIONS, Function, Tree
-from ..models._authoring.text import LONGEST, Parser, Token, spelled_out
 
 COLUMNS = ("t", "time", "times", "x", "s", "k", "counts", "y")
 _SCALARS = ("n", "T", "t", "i", "mission", "after")

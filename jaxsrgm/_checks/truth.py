@@ -14,17 +14,17 @@ from .._data.container import FailureData
 from .._likelihood.expected import Expansion
 from .._likelihood.parameters import derivatives
 from .._likelihood.points import log_factorials
+from .._models.definition.family import family_of
+from .._models.definition.model import Model, base_formula
 from .._search import pointwise
-from .._search.chart import Attempt, scatter
+from .._search.chart import Round, scatter
 from .._search.charts.lookup import chart_of, probed_chart
 from .._search.refusals import refusal
-from .._search.search import starts_of
+from .._search.rounds import starts_of
 from .._search.solution import INTERIOR
 from .._search.solve import solve
 from .._support.devices import float64_on_host
 from .._support.errors import DataError, ModelError
-from ..models._definition.family import family_of
-from ..models._definition.model import Model, base_formula
 from .relatives import Relative, Relatives
 
 # The exact values of an equation come from a solver, whose error is up to so many times that of a formula.
@@ -56,7 +56,7 @@ def _centre(model: Model, data: FailureData, around: Any) -> np.ndarray:
         x = chart.space.locate(dict(zip(chart.facts.names, found.params[0], strict=True)), context[0])
         if np.isfinite(x).all() and (not chart.facts.centred or x.min() > -4):
             return np.concatenate([level, x])
-    candidates = starts_of(Attempt(scatter, 24), chart, chart.packer.pack(model, [data], chart.packer.terms(data)))[0]
+    candidates = starts_of(Round(scatter, 24), chart, chart.packer.pack(model, [data], chart.packer.terms(data)))[0]
     tame = (np.abs(candidates) < 2).all(axis=1) | (not chart.facts.centred)
     return np.concatenate([level, candidates[tame.argmax()]])
 

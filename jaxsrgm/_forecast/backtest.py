@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._data.container import SECONDS, FailureData, refuse_windows
+from .._models.definition.model import Model
 from .._results.display import Layout, Tabular
 from .._runtime import threads
 from .._support.errors import DataError
-from ..models._definition.model import Model
 from .forecast import chosen_models, forecast
 from .releases.earlier import FEWEST, Earlier, as_they_stood, listed
 

@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 
 from .._data.container import FailureData, as_data, closings_of, refuse_windows
 from .._inference.simulate import seed_of
+from .._models.definition.family import family_of
+from .._models.definition.model import Model
+from .._models.lookup import resolve
 from .._results.display import Layout, Tabular, ranged, round_number, span
 from .._results.estimate import Estimate
 from .._support.errors import (
@@ -24,9 +27,6 @@ from .._support.errors import (
 )
 from .._support.lazy import cached_property
 from .._support.types import Numbers
-from ..models._definition.family import family_of
-from ..models._definition.model import Model
-from ..models._lookup import resolve
 from . import process
 from .backlog.backlog import Backlog
 from .counts import Mixture

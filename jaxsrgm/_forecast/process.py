@@ -14,7 +14,7 @@ import numpy as np
 
 from .._data.bins import binned
 from .._data.container import FailureData
-from ..models._definition.model import Model
+from .._models.definition.model import Model
 from .filter import Kinds, State, follow, kinds
 from .futures import AGES, STEPS, Futures
 from .shapes import Shapes, shapes

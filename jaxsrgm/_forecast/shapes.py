@@ -11,12 +11,12 @@ from scipy.special import logsumexp, ndtri
 
 from .._data.bins import Bins
 from .._data.container import FailureData
+from .._models.definition.model import Model
+from .._models.numerics.sequences import quasi_random
 from .._runtime import threads
 from .._search import pointwise
 from .._search.charts.lookup import chart_of
 from .._support.errors import ModelError
-from ..models._definition.model import Model
-from ..models._definition.probing import quasi_random
 
 DEFAULT_MODELS = (
     "constant-rate",

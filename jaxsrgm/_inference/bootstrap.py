@@ -4,10 +4,10 @@ from statistics import NormalDist
 
 import numpy as np
 
+from .._models.definition.family import family_of
 from .._search.batch import solve_many
 from .._search.solution import Solution
 from .._support.errors import ModelError
-from ..models._definition.family import family_of
 from .fitted import Fitted
 from .quantities import Question, estimate
 from .simulation import Simulation

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._search.chart import Chart
-from .._search.outcome import FAINT, FLAT, spectrum
+from .._search.curvature import spectrum
 from .._search.solution import RUN_OFF, Solution
+from .._search.tolerances import END_POINT
 from .tolerances import COVARIANCE, TINY
 
 
@@ -26,7 +27,7 @@ class Covariance(NamedTuple):
         """Inverts the Hessian at each estimate."""
         is_on_edge = chart.edges(solution.z)
         curvatures, axes = spectrum(solution.hessian, is_on_edge)
-        least_curvature = np.where(solution.outcome == RUN_OFF, FLAT, _least_curvature(chart))
+        least_curvature = np.where(solution.outcome == RUN_OFF, END_POINT.flat_curvature, _least_curvature(chart))
         cosines_with_drift = np.abs((axes * solution.drift[:, :, None]).sum(axis=1))
         is_flat = (curvatures < least_curvature[:, None]) | (cosines_with_drift > COVARIANCE.run_off_cosine)
         axes = np.where(is_on_edge[:, :, None], 0.0, axes)
@@ -53,4 +54,4 @@ def _least_curvature(chart: Chart) -> float:
     """Returns the curvature below which a direction at a maximum is flat."""
     if chart.facts.limits_on_edges:
         return COVARIANCE.exact_chart_curvature
-    return FLAT if chart.facts.redundant else FAINT
+    return END_POINT.flat_curvature if chart.facts.redundant else END_POINT.noise_curvature

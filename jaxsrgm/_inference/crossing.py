@@ -4,9 +4,9 @@ import numpy as np
 from jax import Array
 
 from .._likelihood.process import END
+from .._models.numerics.calculus import rate
 from .._search import pointwise
 from .._search.chart import Chart
-from ..models._numerics.calculus import rate
 from . import curves
 from .arguments import IntensityTarget, MissionTarget
 from .quantities import Quantity

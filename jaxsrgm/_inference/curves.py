@@ -6,10 +6,10 @@ and so are its derivatives, so it needs no program of its own.
 
 import numpy as np
 
+from .._models.numerics.calculus import CANCELS, FAR_NODES, FAR_WEIGHTS, NODES, WEIGHTS
 from .._search import pointwise
 from .._search.chart import Chart
 from .._support.types import Numbers
-from ..models._numerics.calculus import CANCELS, FAR_NODES, FAR_WEIGHTS, NODES, WEIGHTS
 from .tolerances import CURVES
 
 # Lobatto's rule of five points on [0, 1], and Simpson's on three of the same.

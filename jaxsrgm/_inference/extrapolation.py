@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..models._definition.domains import Domain
+from .._models.definition.domains import Domain
 from .tolerances import LIMITS
 
 Path = np.ndarray | Sequence[np.ndarray]  # three arrays of values, with those nearest to the boundary last

@@ -10,14 +10,14 @@ import numpy as np
 from .._data.container import FailureData
 from .._likelihood.points import Pack, Terms
 from .._likelihood.process import END
+from .._models.definition.model import Model
 from .._search import pointwise
 from .._search.batch import solve_many
 from .._search.charts.lookup import chart_of
 from .._search.kernel import evaluate
-from .._search.solution import EDGE, INTERIOR, RUN_OFF, Solution
+from .._search.solution import INTERIOR, Solution
 from .._search.surface import Surface
 from .._support.lazy import cached_property
-from ..models._definition.model import Model
 from .covariance import Covariance
 from .extrapolation import limit_in_domain
 from .tolerances import CURVES, LIMITS
@@ -60,12 +60,12 @@ class Fitted:
     @cached_property
     def ok(self) -> np.ndarray:
         """Which rows hold an estimate."""
-        return self.solution.outcome <= RUN_OFF
+        return self.solution.is_estimate
 
     @cached_property
     def boundary(self) -> np.ndarray:
         """Which estimates lie on a boundary."""
-        return self.ok & (self.solution.outcome >= EDGE)
+        return self.ok & ~self.solution.is_interior
 
     @property
     def status(self) -> np.ndarray:

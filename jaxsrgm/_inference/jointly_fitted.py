@@ -8,16 +8,17 @@ import numpy as np
 
 from .._data.container import FailureData
 from .._likelihood.terms import WINDOWS
+from .._models.definition.model import Model
+from .._models.definition.probing import Unit, structure
 from .._runtime import programs
 from .._search import joint
 from .._search.chart import Chart
 from .._search.charts.lookup import chart_of, probed_chart
-from .._search.outcome import FLAT, spectrum
-from .._search.solution import INTERIOR, RUN_OFF, Solution
+from .._search.curvature import spectrum
+from .._search.solution import INTERIOR, Solution
 from .._search.solve import solve, solve_pack
 from .._search.surface import Surface
-from ..models._definition.model import Model
-from ..models._definition.probing import Unit, structure
+from .._search.tolerances import END_POINT
 from .fitted import Fitted
 
 _POINTS_WORTH_TUNING = 1000  # A fleet with more points than this repays the time to compile a tuned program.
@@ -70,7 +71,9 @@ class JointlyFitted(Fitted):
         shared_gradient = (total_gradients * ~own).sum(axis=0)
         row = int(self.solution.outcome.argmin())  # a system with an interior estimate, if there is one
         (curvatures,), (axes,) = spectrum(reduced.hessian[[row]], own | self.chart.edges(self.solution.z[[row]]))
-        shared_variance = np.sum((shared_gradient @ axes) ** 2 / np.where(curvatures > FLAT, curvatures, np.inf))
+        shared_variance = np.sum(
+            (shared_gradient @ axes) ** 2 / np.where(curvatures > END_POINT.flat_curvature, curvatures, np.inf)
+        )
         return float(own_variance + shared_variance)
 
     def __reduce__(self) -> tuple:
@@ -91,7 +94,7 @@ def solve_jointly(model: Model, datasets: Sequence[FailureData], separate: tuple
         if separate:
             starts = _starts(model, datasets, systems, fleet)
             rows = systems.search(starts)
-            if rows.outcome.max() > RUN_OFF:  # a difference may have cancelled
+            if not rows.is_estimate.all():  # a difference may have cancelled
                 systems.data = data._replace(by_quadrature=True)
                 rows = systems.search(starts)
     return JointlyFitted(model, datasets, rows, systems, np.arange(len(datasets)))
@@ -119,7 +122,7 @@ def _starts(model: Model, datasets: Sequence[FailureData], systems: joint.System
         systems.z[:, 0] += np.log((data.n + _PSEUDO_COUNT) / data.watched() / fleet_rate)
     starts = [systems.z[None]]
     only_scale_is_separate = chart.facts.scaled and systems.own.sum() == 1
-    has_simple_shape = chart.facts.limits_on_edges and chart.space.size <= 1 and fleet.outcome[0] < RUN_OFF
+    has_simple_shape = chart.facts.limits_on_edges and chart.space.size <= 1 and fleet.is_attained[0]
     if not (only_scale_is_separate and has_simple_shape):
         starts.append(systems.other_starts())
     if not only_scale_is_separate:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.container import FailureData
+from .._models.definition.domains import Domain
+from .._models.definition.family import family_of
 from .._runtime import programs, threads
 from .._runtime.progress import progress_bar
 from .._support.errors import check_count, check_level, unknown
-from ..models._definition.domains import Domain
-from ..models._definition.family import family_of
 from . import bootstrap, profile, quantities
 from .arguments import Arguments, Time
 from .fitted import Fitted, norm

@@ -12,13 +12,13 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from .._likelihood.process import END
+from .._models.definition.domains import Domain, NonNegative
 from .._runtime import programs
 from .._search import pointwise
 from .._search.chart import Chart
 from .._search.limits import limit_chart
 from .._search.pointwise import Function
 from .._support.devices import float64_on_host
-from ..models._definition.domains import Domain, NonNegative
 from . import curves
 from .arguments import Arguments, Time, Window
 from .extrapolation import limit_in_domain

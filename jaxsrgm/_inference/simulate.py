@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 
 from .._data.columns import covariate_columns
 from .._data.container import FailureData
+from .._models.definition.family import family_of
+from .._models.definition.formula import Formula
+from .._models.definition.model import Model
+from .._models.lookup import resolve
 from .._runtime import columns
 from .._support.errors import DataError, ModelError, check_amounts, check_count
 from .._support.types import Covariates, Params
-from ..models._definition.family import family_of
-from ..models._definition.formula import Formula
-from ..models._definition.model import Model
-from ..models._lookup import resolve
 from .simulation import Simulation, StoppedAtFailure
 
 MOST_FAILURES = 1e8  # expected failure times in one data set; more would take gigabytes

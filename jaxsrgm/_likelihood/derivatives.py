@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from ..models._numerics.special import vector_log
+from .._models.numerics.special import vector_log
 
 
 def expansion(function: Callable[[Any], Any], x: Any, order: int = 2) -> tuple:

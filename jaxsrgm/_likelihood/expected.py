@@ -19,11 +19,11 @@ import numpy as np
 from jax import Array
 
 from .._data.container import FailureData
+from .._models.definition.family import family_of
+from .._models.definition.model import Model
+from .._models.numerics.special import gauss_legendre
 from .._support.devices import float64_on_host
 from .._support.errors import ModelError
-from ..models._definition.family import family_of
-from ..models._definition.model import Model
-from ..models._numerics.special import gauss_legendre
 from .derivatives import expansion
 
 _CHUNK = 256  # times in one call

@@ -12,15 +12,15 @@ import numpy as np
 from jax import Array
 
 from .._data.container import FailureData, as_data
+from .._models.definition.facts import Facts
+from .._models.definition.family import family_of
+from .._models.definition.model import Model, warn_of_float32
+from .._models.lookup import get, resolve
+from .._models.numerics.special import exact_log
 from .._support.devices import float64_on_host
 from .._support.errors import DataError, unknown
 from .._support.types import Params
 from .._support.unstable import quick_compile_options
-from ..models._definition.facts import Facts
-from ..models._definition.family import family_of
-from ..models._definition.model import Model, warn_of_float32
-from ..models._lookup import get, resolve
-from ..models._numerics.special import exact_log
 from . import expected
 from .derivatives import expansion
 from .points import Terms

@@ -14,9 +14,9 @@ from typing import NamedTuple, Self, TypeAlias
 import jax.numpy as jnp
 from jax import Array
 
-from ..models._definition.facts import Facts
-from ..models._numerics.calculus import Curve
-from ..models._numerics.special import ratio
+from .._models.definition.facts import Facts
+from .._models.numerics.calculus import Curve
+from .._models.numerics.special import ratio
 from .derivatives import quick_log
 
 END = 0  # the position of T in every context

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._data.container import FailureData
-from ..models._numerics.calculus import Curve, rate, refine
+from .._models.numerics.calculus import Curve, rate, refine
 from . import points
 from .points import Terms
 from .process import END, Process, Vector

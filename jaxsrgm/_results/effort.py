@@ -13,13 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.container import FailureData, as_data, refuse_windows
+from .._models.authoring.text import parse
+from .._models.definition.family import family_of
+from .._models.definition.model import Model
+from .._models.lookup import get
 from .._search.refusals import refusal
 from .._support.devices import float64_on_host
 from .._support.errors import DataError, ModelError, check_amounts
 from .._support.types import Numbers
-from ..models import get, parse
-from ..models._definition.family import family_of
-from ..models._definition.model import Model
 from .display import Layout, Tabular, number
 from .finite import finite_values
 from .fit import Fit, fit

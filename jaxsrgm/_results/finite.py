@@ -8,8 +8,8 @@ import numpy as np
 
 from .._inference.fitted import Fitted
 from .._inference.simulate import evaluator
+from .._models.definition.family import family_of
 from .._search import pointwise
-from ..models._definition.family import family_of
 
 if TYPE_CHECKING:
     from .fit import Fit

@@ -16,16 +16,16 @@ from .._inference.arguments import Element, Time
 from .._inference.fitted import STATUS, Fitted, norm
 from .._likelihood import expected
 from .._likelihood import parameters as _likelihood
+from .._models.definition.model import Model
+from .._models.lookup import known, resolve
 from .._search.charts.lookup import chart_of
+from .._search.minimiser import newton
 from .._search.refusals import refusal
-from .._search.search import newton
 from .._search.solution import EDGE, REFUSED
 from .._search.solve import solve
 from .._support.errors import DataError, ModelError, check_amounts, check_count, unknown
 from .._support.lazy import cached_property
 from .._support.types import Covariates, Numbers, Params
-from ..models._definition.model import Model
-from ..models._lookup import known, resolve
 from . import wording
 from .criteria import NAMES, Criteria, of_curve
 from .display import Layout, Tabular, number
@@ -305,7 +305,7 @@ class Fit(Questions, Tabular):
         model = self._fitted.model
         name = wording.limit_name(self._fitted, 0)
         limit = known(name) if name else None
-        if limit and self._fitted.solution.limit[0] < 0:  # the name is that of the base's limit
+        if limit and not self._fitted.solution.has_limit[0]:  # the name is that of the base's limit
             limit = model._around(limit)
         if limit is None and self._fitted.solution.outcome[0] == EDGE:
             edges = wording.at_edges(self._fitted, 0)

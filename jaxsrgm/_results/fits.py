@@ -12,12 +12,12 @@ from .._data.container import FailureData
 from .._data.systems import Datasets
 from .._inference.fitted import Fitted, norm
 from .._inference.simulation import Simulation
+from .._models.definition.model import Model
+from .._models.lookup import resolve
 from .._runtime import programs
 from .._support.errors import DataError
 from .._support.lazy import cached_property
 from .._support.types import Workers
-from ..models._definition.model import Model
-from ..models._lookup import resolve
 from . import wording
 from .display import Layout, Tabular
 from .fit import Fit, by_squares, information_criteria

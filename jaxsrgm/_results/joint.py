@@ -15,13 +15,13 @@ from .._inference.arguments import NOW, Arguments, Time, Window, for_each_fit
 from .._inference.fitted import STATUS, norm
 from .._inference.jointly_fitted import JointlyFitted, solve_jointly
 from .._inference.quantities import Quantity, Question
+from .._models.definition.family import require_plain
+from .._models.definition.model import Model
+from .._models.lookup import resolve
 from .._search.refusals import zero_time_refusal
 from .._support.errors import DataError, ModelError, check_amounts, unknown
 from .._support.lazy import cached_property
 from .._support.types import Numbers
-from ..models._definition.family import require_plain
-from ..models._definition.model import Model
-from ..models._lookup import resolve
 from . import wording
 from .display import Layout, Tabular, number
 from .estimate import Estimate

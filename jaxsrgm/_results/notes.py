@@ -5,7 +5,7 @@ import numpy as np
 from .._inference.fitted import Fitted
 from .._inference.methods import Answer, Request
 from .._inference.quantities import Quantity
-from ..models._definition.family import family_of
+from .._models.definition.family import family_of
 
 
 def notes_on(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -> list[str]:

@@ -21,12 +21,12 @@ from .._inference.bayes.nodes import Nodes, integrate
 from .._inference.quantities import INCREMENT, INTENSITY
 from .._inference.scan import last_crossing
 from .._inference.simulate import seed_of
+from .._models.definition.family import family_of
+from .._models.definition.model import Model
+from .._models.lookup import resolve
 from .._search.refusals import zero_time_refusal
 from .._support.errors import DataError, ModelError, PriorWarning, check_amounts, check_count, check_counts, check_level
 from .._support.types import Distribution, Numbers
-from ..models._definition.family import family_of
-from ..models._definition.model import Model
-from ..models._lookup import resolve
 from .display import Layout, Tabular
 from .questions import window
 

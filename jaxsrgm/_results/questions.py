@@ -27,10 +27,10 @@ from .._inference.arguments import (
 from .._inference.fitted import Fitted
 from .._inference.methods import Answer, Request
 from .._inference.quantities import Quantity
+from .._models.definition.domains import Domain, Real
+from .._models.definition.family import Family, family_of
+from .._models.lookup import get
 from .._support.errors import ModelError, check_amounts
-from ..models._definition.domains import Domain, Real
-from ..models._definition.family import Family, family_of
-from ..models._lookup import get
 from .estimate import Estimate
 from .notes import notes_on
 

@@ -9,10 +9,10 @@ from .._inference.arguments import Time, Window
 from .._inference.fitted import Fitted
 from .._likelihood.process import END
 from .._likelihood.terms import CHECKED_COUNTS
+from .._models.definition.family import family_of
 from .._search.limits import LIMITS
 from .._search.refusals import refusal
 from .._search.solution import EDGE, FALLS, INTERIOR, REFUSED, RUN_OFF, STUCK, UNBOUNDED
-from ..models._definition.family import family_of
 from .display import number
 
 _NEGLIGIBLE_START = 0.005  # failures; AIC moves by twice m(0), so this one shows in its second decimal
@@ -63,7 +63,7 @@ def at_edges(fitted: Fitted, row: int) -> dict[str, float]:
 def limit_name(fitted: Fitted, row: int) -> str | None:
     """The built-in model that is the limit of a boundary fit, or of its base, where there is one."""
     solution, model = fitted.solution, fitted.model
-    if solution.limit[row] >= 0:
+    if solution.has_limit[row]:
         return LIMITS[int(solution.limit[row])]
     if solution.outcome[row] != EDGE:
         return None
@@ -84,7 +84,7 @@ def message(fitted: Fitted, row: int) -> str:
         return (
             "The likelihood still rises at parameters too extreme to compute with: the counts lie in too few intervals."
         )
-    if outcome > RUN_OFF:
+    if not fitted.ok[row]:
         return _FAILURES[outcome]
     parts = [found(fitted) if outcome == INTERIOR else _boundary(fitted, row)]
     if chart.facts.confounded:
@@ -106,7 +106,11 @@ def message(fitted: Fitted, row: int) -> str:
         )
     if outcome == RUN_OFF and (doubt := _stopped_short(fitted, row)):
         parts.append(f"Rounding in the formula stopped the search short of that limit, so {doubt}.")
-    if fitted.solution.apart[row] and fitted.solution.agree[row] < 2 and not chart.facts.limits_on_edges:
+    if (
+        fitted.solution.has_other_maximum[row]
+        and fitted.solution.agreeing_starts[row] < 2
+        and not chart.facts.limits_on_edges
+    ):
         parts.append(
             "The search is not sure: it met several maxima, and this one only once. Try `init` to look for "
             "a higher one."
@@ -151,7 +155,7 @@ def found(fitted: Fitted) -> str:
 def _boundary(fitted: Fitted, row: int) -> str:
     name = limit_name(fitted, row)
     where = ", ".join(f"{key} = {number(value)}" for key, value in at_edges(fitted, row).items())
-    if name == "cox-lewis" and fitted.solution.limit[row] >= 0 and fitted.solution.limit_z[row, 1] < 0:
+    if name == "cox-lewis" and fitted.solution.has_limit[row] and fitted.solution.limit_z[row, 1] < 0:
         name = "goel-okumoto"
     words = family_of(fitted.model).describe_limit(name, lambda: _total(fitted, row) == np.inf)
     if words is None and name:
@@ -172,7 +176,7 @@ def _stopped_short(fitted: Fitted, row: int) -> str | None:
     """What is in doubt, if the likelihood still rose where a run-off ended."""
     end = fitted.solution.take(row)
     still_to_gain = abs(end.gradient @ end.drift) * max(abs(end.z @ end.drift), 1.0)
-    if end.limit >= 0:
+    if end.has_limit:
         return "a maximum just inside it is not ruled out" if still_to_gain > _SHORT_OF_KNOWN_LIMIT else None
     return "the figures are approximate" if still_to_gain > _SHORT_OF_UNKNOWN_LIMIT else None
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._data.container import FailureData, as_data
+from .._models.definition.model import Model
 from .._runtime import programs, threads
 from .._runtime.executors import distribute
-from ..models._definition.model import Model
 from .charts.lookup import chart_of
 from .minimiser import newton
 from .solution import Solution

@@ -27,9 +27,9 @@ from .._data.container import FailureData
 from .._likelihood.points import Pack, Terms
 from .._likelihood.process import END, Process, Vector
 from .._likelihood.terms import poisson_terms
-from ..models._definition.facts import Facts
-from ..models._definition.model import Model
-from ..models._numerics.special import ratio
+from .._models.definition.facts import Facts
+from .._models.definition.model import Model
+from .._models.numerics.special import ratio
 from .solution import Found
 
 if TYPE_CHECKING:
@@ -45,8 +45,11 @@ class Typical(NamedTuple):
 
 RATES = Typical(centre=0.5, deviation=1.3)  # a rate times T; 95% lie between about 0.1 and 20
 EXPONENTS = Typical(centre=0.2, deviation=0.55)  # a power of time; 95% lie between about 0.4 and 3.6
-FAR = 60.0  # the search stops this many e-folds from the unit-free value 1
-FEW = 60  # with fewer failures than this, a likelihood that is not concave gets every start
+# A search stops so many e-folds from the unit-free value 1. That is a factor of 1e26, far beyond what data can tell
+# from infinity, and its sixth power is still finite.
+FAR = 60.0
+# With fewer failures than this, a likelihood that is not concave often has several maxima, and gets every start.
+FEW_FAILURES = 60
 _MANY_COORDINATES = 3  # from so many beside the scale, no table of shapes can say where to start
 
 
@@ -97,15 +100,12 @@ class Space(ABC):
         return ((x <= self.lower) & (self.lower == 0)) | ((x >= self.upper) & (self.upper == 1))
 
 
-class Attempt(NamedTuple):
-    """One round of a search, for the data sets that `doubts` marks after the rounds before; the first is for all.
+class Round(NamedTuple):
+    """One round of a search. The first is for all the data sets, and each later one only for those that need it."""
 
-    `starts` gives [data set, start, x]. With `keep`, they are only evaluated, and so many of the best are searched.
-    """
-
-    starts: Callable[[Chart, Pack], np.ndarray]
-    keep: int | None = None
-    doubts: Callable[[Pack, Found], np.ndarray] | None = None
+    starts: Callable[[Chart, Pack], np.ndarray]  # [data set, start, x]
+    keep: int | None = None  # if it is given, the starts are only evaluated, and so many of the best are searched from
+    needed_for: Callable[[Pack, Found], np.ndarray] | None = None  # [data set], given what was found so far
 
 
 class Starts(ABC):
@@ -116,7 +116,7 @@ class Starts(ABC):
         """Points from far and wide, [data set, candidate, x]."""
 
     @abstractmethod
-    def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Attempt]:
+    def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Round]:
         """The rounds of a search. One that is not `thorough` is for an optimiser for which each start takes long."""
 
     def may_fall(self, context: np.ndarray) -> bool:
@@ -124,8 +124,13 @@ class Starts(ABC):
         return False
 
 
+def is_unattained(data: Pack, found: Found) -> np.ndarray:
+    """A `Round.needed_for`: where the highest end point so far is neither an interior maximum nor one on an edge."""
+    return ~found.highest.is_attained
+
+
 def scatter(chart: Chart, data: Pack) -> np.ndarray:
-    """A chart's candidates, as the starts of an attempt."""
+    """A chart's candidates, as the starts of a round."""
     return chart.starts.candidates(data.context[:, END], data.n)
 
 

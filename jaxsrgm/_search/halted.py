@@ -20,7 +20,9 @@ def accept_halted(chart: Chart, best: Solution, highest: Solution) -> Solution:
         return best
     stuck = highest.take(rows)
     rivals = best.take(rows)
-    run_offs = stuck.replace(outcome=RUN_OFF, drift=outward_direction(chart, stuck), apart=rivals.apart)
+    run_offs = stuck.replace(
+        outcome=RUN_OFF, drift=outward_direction(chart, stuck), has_other_maximum=rivals.has_other_maximum
+    )
     was_running_off = _is_far_out_on_gentle_slope(run_offs) | _is_on_plateau(run_offs)
     is_better = ~rivals.is_estimate | (stuck.value < rivals.value - HALTED.better_gap)
     is_accepted = was_running_off & is_better

@@ -14,8 +14,8 @@ import numpy as np
 from .._likelihood.points import Pack
 from .._likelihood.process import END
 from .._likelihood.terms import SQUARES
+from .._models.lookup import get
 from .._runtime import programs
-from ..models._lookup import get
 from . import pointwise
 from .chart import FAR, Chart
 from .charts.lookup import chart_of

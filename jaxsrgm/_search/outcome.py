@@ -19,9 +19,6 @@ from .minimiser import Minimiser
 from .solution import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED, UNJUDGED, Solution, with_last
 from .tolerances import END_POINT, TINY
 
-FLAT = END_POINT.flat_curvature
-FAINT = END_POINT.noise_curvature
-
 
 def minimise_and_classify(
     chart: Chart, data: Pack, sets: np.ndarray | slice, starts: np.ndarray, minimiser: Minimiser
@@ -40,11 +37,6 @@ def classify(chart: Chart, ends: Solution, starts: np.ndarray) -> Solution:
     if not len(rows):
         return ends
     return ends.replace_rows(rows, _classified(chart, ends.take(rows), starts[rows], converged_fully=True))
-
-
-def judge(chart: Chart, ends: Solution, starts: np.ndarray) -> None:
-    """`classify`, written into `ends`. The search itself does not use this."""
-    ends.table[:] = classify(chart, ends, starts).table
 
 
 def _classified(chart: Chart, ends: Solution, starts: np.ndarray, converged_fully: bool) -> Solution:

@@ -9,9 +9,9 @@ from jax import Array
 
 from .._likelihood.derivatives import expansion
 from .._likelihood.process import END, Evaluation
+from .._models.numerics.calculus import rate
 from .._runtime import columns, programs
 from .._support.types import Numbers
-from ..models._numerics.calculus import rate
 from .chart import Chart
 
 # `function(chart, z, context, *arguments)` gives a number or a vector, and each argument is one number. A function of

@@ -24,8 +24,8 @@ def choose(ends: Solution) -> Found:
 
     # `take` has made a copy, so the tally of the starts can be written into it.
     is_same = np.abs(ends.value - best.value[:, None]) < RANKING.same_maximum
-    best.agree[:] = (ends.agree * is_same).sum(axis=1)
-    best.apart[:] = ((is_estimate & ~is_same) | (ends.apart > 0)).any(axis=1)
+    best.agreeing_starts[:] = (ends.agreeing_starts * is_same).sum(axis=1)
+    best.has_other_maximum[:] = ((is_estimate & ~is_same) | (ends.has_other_maximum > 0)).any(axis=1)
     return Found(best, ends.take((sets, highest)))
 
 
@@ -34,7 +34,7 @@ def merge(found: Found, rows: np.ndarray, more: Found) -> Found:
     bests = [found.best.table[rows], more.best.table]
     highests = [found.highest.table[rows], more.highest.table]
     ends = Solution(np.stack(bests + highests, axis=1), more.best.size)
-    ends.agree[:, len(bests) :] = 0.0  # the starts behind these are already counted in the best end points
+    ends.agreeing_starts[:, len(bests) :] = 0.0  # the starts behind these are already counted in the best end points
     chosen = choose(ends)
     return Found(found.best.replace_rows(rows, chosen.best), found.highest.replace_rows(rows, chosen.highest))
 

@@ -1,8 +1,8 @@
 """Why a model cannot be fitted to some data at all."""
 
 from .._data.container import FailureData
-from ..models._definition.family import family_of
-from ..models._definition.model import Model
+from .._models.definition.family import family_of
+from .._models.definition.model import Model
 from .charts.lookup import chart_of
 
 

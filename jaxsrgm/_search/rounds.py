@@ -1,27 +1,27 @@
-"""The starts of each round of a search. A chart plans the rounds, and each one is an `Attempt`."""
+"""The starts of each round of a search. A chart plans the rounds, and each one is a `Round`."""
 
 import numpy as np
 
 from .._likelihood.points import Pack
 from . import kernel
-from .chart import Attempt, Chart
+from .chart import Chart, Round
 from .solution import Found, Solution
 from .tolerances import STARTS
 
 _RANK_STRIDE = 3  # for variety, the second half of the screened starts takes every third candidate
 
 
-def starts_of(attempt: Attempt, chart: Chart, data: Pack) -> np.ndarray:
-    """[data set, start, x]: all of an attempt's points, or as many of the better ones as it asks to `keep`."""
-    points = attempt.starts(chart, data)
-    if not attempt.keep or not chart.space.size:
+def starts_of(round_: Round, chart: Chart, data: Pack) -> np.ndarray:
+    """[data set, start, x]: all of a round's points, or as many of the better ones as it asks to `keep`."""
+    points = round_.starts(chart, data)
+    if not round_.keep or not chart.space.size:
         return points
     sets, count, _ = points.shape
     lanes = with_scale(chart, data, points).reshape(sets * count, -1)
     values = kernel.run(chart, data, np.arange(sets).repeat(count), lanes, steps=1).value.reshape(sets, count)
     order = np.argsort(values, axis=1, kind="stable")
     last_finite = np.maximum(np.isfinite(values).sum(axis=1, keepdims=True) - 1, 0)
-    chosen = np.take_along_axis(order, np.minimum(_kept_ranks(attempt.keep), last_finite), axis=1)
+    chosen = np.take_along_axis(order, np.minimum(_kept_ranks(round_.keep), last_finite), axis=1)
     return np.take_along_axis(points, chosen[:, :, None], axis=1)
 
 
@@ -39,7 +39,7 @@ def with_scale(chart: Chart, data: Pack, starts: np.ndarray) -> np.ndarray:
     return np.concatenate([np.broadcast_to(log_mean[:, None, None], (*starts.shape[:2], 1)), starts], axis=2)
 
 
-def from_estimates(chart: Chart, estimates: Solution, plan: list[Attempt]) -> list[Attempt]:
+def from_estimates(chart: Chart, estimates: Solution, plan: list[Round]) -> list[Round]:
     """Rounds that start from the estimates of similar data. The `plan` follows only where they lead to no estimate.
 
     Estimates on a boundary get a round of their own, because a search seldom leaves the plateau on which they lie.
@@ -48,14 +48,14 @@ def from_estimates(chart: Chart, estimates: Solution, plan: list[Attempt]) -> li
     is_interior = estimates.is_interior
     groups = [(x[is_interior], STARTS.from_interior_estimates), (x[~is_interior], STARTS.from_boundary_estimates)]
     rounds = [_from_points(points, keep) for points, keep in groups if len(points)]
-    return rounds + [attempt._replace(doubts=_has_no_estimate) for attempt in plan]
+    return rounds + [round_._replace(needed_for=_has_no_estimate) for round_ in plan]
 
 
-def _from_points(points: np.ndarray, keep: int) -> Attempt:
+def _from_points(points: np.ndarray, keep: int) -> Round:
     def starts(chart: Chart, data: Pack) -> np.ndarray:
         return np.broadcast_to(points, (len(data.n), *points.shape))
 
-    return Attempt(starts, keep, _has_failures)
+    return Round(starts, keep, _has_failures)
 
 
 def _has_failures(data: Pack, found: Found) -> np.ndarray:

@@ -23,7 +23,7 @@ import numpy as np
 
 from .._likelihood.points import Pack
 from .._likelihood.terms import STAND_INS, TIMES
-from .chart import Attempt, Chart
+from .chart import Chart, Round
 from .degenerate import reject_falling, reject_spikes, reject_tied_times
 from .halted import accept_halted, refuse_outdone
 from .minimiser import Minimiser, newton
@@ -87,8 +87,8 @@ def search(
     if data.terms is STAND_INS and not np.count_nonzero(found.highest.outcome):
         return found
     # Each later round names the data sets that may have a higher maximum elsewhere.
-    for attempt in later_rounds:
-        found = _run_round(chart, data, found, attempt, minimiser)
+    for round_ in later_rounds:
+        found = _run_round(chart, data, found, round_, minimiser)
     # A search may have failed only because the mean of an interval, which is a difference, lost its digits.
     if data.terms.may_cancel and not data.by_quadrature:
         found = _retry_by_quadrature(chart, data, found, starts[:, 0], minimiser)
@@ -126,15 +126,15 @@ def conclude(
 # The steps of `search`. Each searches some of the data sets again, and keeps the better result.
 
 
-def _run_round(chart: Chart, data: Pack, found: Found, attempt: Attempt, minimiser: Minimiser) -> Found:
-    """Search from the attempt's starts, for the data sets that it names."""
-    if attempt.doubts is None:
+def _run_round(chart: Chart, data: Pack, found: Found, round_: Round, minimiser: Minimiser) -> Found:
+    """Search from the round's starts, for the data sets that it names."""
+    if round_.needed_for is None:
         return found
-    (rows,) = attempt.doubts(data, found).nonzero()
+    (rows,) = round_.needed_for(data, found).nonzero()
     if not len(rows):
         return found
     some = data if len(rows) == len(data.n) else data.take(rows)
-    return merge(found, rows, descend(chart, some, starts_of(attempt, chart, some), minimiser))
+    return merge(found, rows, descend(chart, some, starts_of(round_, chart, some), minimiser))
 
 
 def _retry_by_quadrature(chart: Chart, data: Pack, found: Found, start: np.ndarray, minimiser: Minimiser) -> Found:

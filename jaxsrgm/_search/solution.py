@@ -32,8 +32,8 @@ SCALARS = {
     "passed_over": 0.0,
     "by_quadrature": 0.0,
     "at_wall": 0.0,
-    "agree": 1.0,
-    "apart": 0.0,
+    "agreeing_starts": 1.0,
+    "has_other_maximum": 0.0,
 }
 VECTORS = ("z", "drift", "gradient", "params")
 
@@ -81,8 +81,8 @@ class Solution:
     passed_over = _Field()  # whether the likelihood is higher on a path that leads to no maximum
     by_quadrature = _Field()  # whether the likelihood needed quadrature
     at_wall = _Field()  # whether the likelihood rises to where the formula stops being a mean value function
-    agree = _Field()  # how many starts ended at this maximum
-    apart = _Field()  # whether some start ended at another maximum
+    agreeing_starts = _Field()  # how many starts ended at this maximum
+    has_other_maximum = _Field()  # whether some start ended at another maximum
     z = _Field()
     gradient = _Field()
     params = _Field()

@@ -9,8 +9,8 @@ import numpy as np
 from .._data.container import FailureData
 from .._likelihood.points import Pack, Terms
 from .._likelihood.terms import SQUARES
+from .._models.definition.model import Model
 from .._runtime import programs
-from ..models._definition.model import Model
 from .chart import Chart
 from .charts.lookup import chart_of
 from .limits import name_limits

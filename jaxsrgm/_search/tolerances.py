@@ -136,8 +136,10 @@ class StartTolerances:
 
     searched_by_size: tuple[int, ...] = (1, 3, 6, 12, 24)
     """How many of the screened candidates are searched from, for 0, 1, 2, 3 and more coordinates."""
+    searched_if_declared: int = 4
+    """The same for a model whose declared guesses have failed, and for the parameters that a family adds to a model."""
     searched_if_costly: int = 2
-    """The same where each start is costly: for an external optimiser, or with quadrature."""
+    """How many are searched from where each start is costly: for an external optimiser, or with quadrature."""
     candidates: int = 24
     """How many candidates one coordinate gets. Each further coordinate doubles that."""
     most_candidates: int = 512

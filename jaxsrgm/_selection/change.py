@@ -17,19 +17,19 @@ from .._inference.fitted import Fitted
 from .._inference.simulate import seed_of
 from .._likelihood.process import END
 from .._likelihood.terms import SQUARES
+from .._models.definition.model import Model
+from .._models.lookup import resolve
 from .._results.display import Layout, number
 from .._results.estimate import Estimate
 from .._results.fit import Fit, as_fit, by_squares, fit
 from .._runtime import programs, threads
 from .._search.charts.lookup import chart_of
-from .._search.outcome import judge
-from .._search.search import newton
-from .._search.solution import RUN_OFF, Solution
+from .._search.minimiser import newton
+from .._search.outcome import minimise_and_classify
+from .._search.solution import Solution
 from .._search.solve import solve, solve_pack
 from .._support.errors import DataError, check_amounts, check_count, check_level
 from .._support.lazy import cached_property
-from ..models._definition.model import Model
-from ..models._lookup import resolve
 
 _COARSE = 48  # times that get a whole search; the others start from their neighbour's end
 _ALL = 3000  # with more times than this, only the promising stretches are searched closely
@@ -60,15 +60,14 @@ def _solve_at(
     with np.errstate(all="ignore"), programs.tuned():
         if starts is None:
             return solve_pack(chart, data)
-        judge(chart, ends := newton(chart, data, slice(None), starts), starts)
-        if len(lost := np.flatnonzero(ends.outcome > RUN_OFF)):
-            ends.table[lost] = solve_pack(chart, data.take(lost)).table
-        return ends
+        ends = minimise_and_classify(chart, data, slice(None), starts, newton)
+        failed = np.flatnonzero(~ends.is_estimate)
+        return ends.replace_rows(failed, solve_pack(chart, data.take(failed))) if len(failed) else ends
 
 
 def _heights(ends: Solution) -> np.ndarray:
     """The log-likelihood of each end, or minus its weighted sum of squares; -inf where it is no estimate."""
-    return np.where(ends.outcome <= RUN_OFF, ends.loglik, -np.inf)
+    return np.where(ends.is_estimate, ends.loglik, -np.inf)
 
 
 def _best_times(plain: Fitted, sets: Sequence[FailureData], times: Sequence[np.ndarray]) -> np.ndarray:

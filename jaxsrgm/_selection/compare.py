@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import models as catalogue
 from .._checks.diagnostics import holdout, prequential
 from .._data.container import FailureData, as_data
 from .._data.trend import no_growth_notice
 from .._inference import prediction
 from .._inference.arguments import NOW, Arguments, Time, Window
 from .._inference.quantities import INCREMENT, INTENSITY, MEAN, NEXT_INCREMENT, RISK, Quantity
+from .._models import lookup as catalogue
+from .._models.definition.family import family_of
+from .._models.definition.model import Model
+from .._models.lookup import Models, known
 from .._results import wording
 from .._results.criteria import NAMES, badness, spelled
 from .._results.display import Layout, Tabular, number
@@ -29,9 +32,6 @@ from .._runtime import threads
 from .._runtime.progress import progress_bar
 from .._support.errors import DataError, ModelError, check_amounts, check_count, check_level, unknown
 from .._support.lazy import cached_property
-from ..models._definition.family import family_of
-from ..models._definition.model import Model
-from ..models._lookup import Models, known
 
 if TYPE_CHECKING:
     import pandas as pd

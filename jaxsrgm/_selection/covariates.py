@@ -7,8 +7,8 @@ from itertools import combinations
 
 from .._data.container import FailureData, as_data
 from .._families.covariates.model import with_covariates
+from .._models.definition.model import Model
 from .._support.errors import DataError
-from ..models._definition.model import Model
 from .compare import Comparison, compare, labelled
 
 DEFAULT_MODELS = ("goel-okumoto", "rayleigh", "weibull")  # a constant, a rising and a free hazard

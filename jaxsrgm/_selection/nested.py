@@ -11,13 +11,12 @@ from .._inference import bootstrap
 from .._inference.fitted import Fitted
 from .._inference.jointly_fitted import solve_jointly
 from .._inference.simulate import seed_of
+from .._models.definition.family import family_of
+from .._models.definition.model import Model
 from .._results.fit import Fit, as_fit, fit
 from .._results.joint import JointFit, SystemFit
 from .._runtime.progress import progress_bar
-from .._search.solution import RUN_OFF
 from .._support.errors import DataError, ModelError, check_count
-from ..models._definition.family import family_of
-from ..models._definition.model import Model
 
 _ROUNDING = 1e-4  # of a log-likelihood: ratios that differ by less are tied, as all those on a boundary are
 _STRAYS = 0.05  # the share of simulated sets on which the simpler model may win, as a search can fall short
@@ -136,7 +135,7 @@ def _simulated_gains(null: Fit | JointFit, full: Fit | JointFit, size: int, seed
         if not any(data.n_failures for data in systems):
             return np.nan
         found = solve_jointly(like._fitted.model, systems, like.separate).solution
-        return found.loglik[0] if found.outcome.max() <= RUN_OFF else np.nan
+        return found.loglik[0] if found.is_estimate.all() else np.nan
 
     each = [bootstrap.replicas(null._fitted, row, size, (*seed, row)) for row in range(len(null))]
     gains = []

@@ -9,9 +9,9 @@ from scipy.special import gammainc, gammaincc, gammaln, logsumexp, xlogy
 
 from .._data.bins import thinned
 from .._data.container import FailureData, as_data, refuse_windows
+from .._models.erlang import erlang_mixture
 from .._results.fit import Fit, fit
 from .._support.errors import DataError, check_count
-from ..models._erlang import erlang_mixture
 
 MOST_PHASES = 20
 _MEANS = np.geomspace(3e-4, 300, 280)  # of a branch, as shares of T; a shorter one would be a spike on one failure

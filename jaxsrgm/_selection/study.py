@@ -10,13 +10,13 @@ import numpy as np
 from .._checks.diagnostics import held_out, kept_points
 from .._data.container import FailureData, as_data
 from .._data.systems import Datasets
+from .._models.lookup import Models
 from .._results.criteria import badness, spelled
 from .._results.display import Layout, Tabular
 from .._results.fit import ESTIMATORS, by_squares
 from .._results.fits import fit_many
 from .._results.publish import as_latex, as_markdown
 from .._support.errors import DataError, check_level
-from ..models._lookup import Models
 from .compare import labelled
 
 if TYPE_CHECKING:

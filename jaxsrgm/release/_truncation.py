@@ -13,10 +13,10 @@ from .._data.trend import no_growth_notice
 from .._inference import methods, quantities
 from .._inference.arguments import Window
 from .._inference.fitted import Fitted
+from .._models.definition.model import Model
+from .._models.lookup import resolve
 from .._results.display import Layout, Tabular, number
 from .._support.errors import DataError, check_amounts, check_count
-from ..models._definition.model import Model
-from ..models._lookup import resolve
 from ._moments import exposure, moments
 
 if TYPE_CHECKING:

@@ -31,7 +31,7 @@ def test_it_does_so_by_least_squares():
 @pytest.mark.parametrize(
     ("form", "question"),
     [
-        ("weibull, scale", "time_to_intensity"),  # at a late time, the estimate's intensity is too small to climb from
+        ("weibull, scale", "time_to_intensity"),  # at a late time, the estimate's intensity is too small to search from
         ("inflection S", "time_to_intensity"),  # a limit that never meets the target lies within the region
         ("log-logistic, survival", "expected"),  # near the limit, the formula is noise
         ("truncated Gumbel of maxima", "remaining"),  # the ridge to the limit is curved
@@ -74,9 +74,9 @@ def test_a_vast_total_has_a_lower_bound():
     assert remaining.value > 1e100
 
     def minus_loglik(shape):
-        law = stats.lognorm(np.exp(shape[1]), scale=data.end * np.exp(shape[0]))
-        total = remaining.lower / law.sf(data.end)
-        return total * law.cdf(data.end) - np.log(total * law.pdf(data.points)).sum()
+        distribution = stats.lognorm(np.exp(shape[1]), scale=data.end * np.exp(shape[0]))
+        total = remaining.lower / distribution.sf(data.end)
+        return total * distribution.cdf(data.end) - np.log(total * distribution.pdf(data.points)).sum()
 
     best = optimize.minimize(minus_loglik, [2.0, 1.0], method="Nelder-Mead", options={"fatol": 1e-9})
     assert 2 * (fit.loglik + best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-4)

@@ -55,8 +55,11 @@ def test_the_filter_against_quadrature():
     kinds = filter.Kinds(*np.array([[0, 0], [0, 0], [0.1, 0.1], [1e-5, 2.0]]), np.array([True, False]))
     levels = np.linspace(-3, 3, 2001)
     means = 58 / 6 * np.exp(levels)[:, None]
-    laws = stats.poisson(means), stats.nbinom(means / 2, 1 / 3)
-    truth = [np.log(law.pmf(bins.counts).prod(axis=1) @ stats.norm(0, 2).pdf(levels) * 0.003) for law in laws]
+    distributions = stats.poisson(means), stats.nbinom(means / 2, 1 / 3)
+    truth = [
+        np.log(distribution.pmf(bins.counts).prod(axis=1) @ stats.norm(0, 2).pdf(levels) * 0.003)
+        for distribution in distributions
+    ]
     assert_allclose(filter.follow(bins, np.log(np.full((1, 6), 1 / 6)), kinds).loglik[:, 0], truth, atol=0.2)
 
 

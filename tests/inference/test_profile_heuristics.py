@@ -186,15 +186,15 @@ def test_a_vast_total_has_a_lower_bound_above_zero():
 
 
 def test_a_level_profile_on_the_way_in_from_a_run_off_is_not_unbounded(monkeypatch):
-    fit = fitted("yamada-exponential", 11)
-    a = fit.confint().loc["a"].iloc[0]
+    fit = fitted("yamada-exponential", 13)
+    b = fit.confint().loc["b"].iloc[1]
 
-    def mean(t, b, alpha):
+    def mean(t, a, alpha):
         return a * b * (np.exp(alpha * t) - np.exp(-b * t)) / (alpha + b)
 
-    assert deviance(fit, mean, (1 / END, 1 / END), (10 / END, 1 / END)) == on_border()
+    assert deviance(fit, mean, (50, 1 / END), (10, 3 / END)) == on_border()
     monkeypatch.setattr(*always(continuation, "_heads_for_limit", True))
-    assert fit.confint().loc["a"].iloc[0] == 0
+    assert fit.confint().loc["b"].iloc[1] == np.inf
 
 
 def inflection_deviance(fit, b):

@@ -16,9 +16,9 @@ from numpy.testing import assert_allclose
 
 import jaxsrgm as srgm
 from jaxsrgm import Positive, Real
+from jaxsrgm._models.numerics import stable_forms, tracing
+from jaxsrgm._models.numerics.special import log_gamma
 from jaxsrgm._support import unstable
-from jaxsrgm.models._numerics import stable_forms, tracing
-from jaxsrgm.models._numerics.special import log_gamma
 
 
 def sigmoid(y):

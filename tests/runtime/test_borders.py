@@ -13,9 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxsrgm as srgm
+from jaxsrgm._models.definition import formula, pickling
 from jaxsrgm._runtime import cache
 from jaxsrgm._support import bundles, unstable
-from jaxsrgm.models._definition import formula, pickling
 
 
 def script(folder, code, **env):
@@ -111,9 +111,6 @@ def test_bytecode_from_another_python_is_refused(ntds, monkeypatch):
     fit = srgm.fit(srgm.model(a=srgm.Positive())(lambda t, a: a * t), ntds)
     with pytest.raises(srgm.ModelError, match="bytecode from Python 3.0.1"):
         pickle.loads(pickled_elsewhere(fit, monkeypatch, bytecode=b"old", python="3.0.1"))
-    _, (payload, _) = fit.model.formula.__reduce__()
-    with pytest.raises(srgm.ModelError, match="version was not recorded"):
-        formula._unpickle(payload)  # as 0.3.1 wrote it
     built_in = srgm.fit("goel-okumoto", ntds)
     assert pickle.loads(pickled_elsewhere(built_in, monkeypatch, bytecode=b"old")).params == built_in.params
 

@@ -37,4 +37,4 @@ def test_a_higher_path_that_is_no_estimate_is_named():
     """The likelihood rises as the onset sharpens into a step at the first failure."""
     model = srgm.models.parse("a*(1 - ((1 + alpha)*exp(-b*t)/(1 + alpha*exp(-b*t)))^(c/b))")
     fit = srgm.fit(model, data := srgm.datasets.load("sys2"))
-    assert fit.loglik >= srgm.fit("goel-okumoto", data).loglik - 1e-6 and "climbs higher" in fit.message
+    assert fit.loglik >= srgm.fit("goel-okumoto", data).loglik - 1e-6 and "rises higher" in fit.message

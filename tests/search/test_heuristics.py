@@ -124,7 +124,7 @@ YAMADA_CASES = {
         (probed_starts, "_leaves_likely_shape_unexplained", _unexplained_nowhere),
     ),
     "scattered starts after the table": (bursts(297), never(probed_starts, "_table_is_not_enough")),
-    "those starts for few failures": (bursts(282), (probed_starts, "FEW", 0)),
+    "those starts for few failures": (bursts(282), (probed_starts, "FEW_FAILURES", 0)),
     "those starts for few intervals": (six_counts(4), retune(probed_starts, "STARTS", fewest_intervals=0)),
     "variety among the screened starts": (six_counts(4), (rounds, "_kept_ranks", np.arange)),
     "the outermost starts after the table": (steady(83), never(probed_starts, "_is_unsettled_after_table")),

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import jaxsrgm as srgm
+from jaxsrgm._models.definition.probing import divides_by_difference
 from jaxsrgm._search import search
-from jaxsrgm.models._definition.probing import divides_by_difference
 
 ROY = "a*alpha*(1 - exp(-b*t)) - a*b/(b - beta)*(exp(-beta*t) - exp(-b*t))"
 TWO_STAGES = "a*(1 - (b*exp(-c*t) - c*exp(-b*t))/(b - c))"

@@ -21,14 +21,11 @@ from ..._data.container import FailureData
 from ..._likelihood.parameters import InParameters, Likelihood
 from ..._likelihood.points import Pack, Terms
 from ..._likelihood.process import END, Vector, Wrapper
-from ..._search.chart import FAR, Attempt, Chart, Packer, Space, Starts, scatter
+from ..._models.definition.derived import Derived
+from ..._models.definition.domains import Domain, from_line, to_line
+from ..._search.chart import FAR, Chart, Packer, Round, Space, Starts, is_unattained, scatter
 from ..._search.charts.lookup import chart_of, kept_chart
-from ..._search.solution import EDGE
-from ...models._definition.derived import Derived
-from ...models._definition.domains import Domain
-from ...models._definition.probing import from_line, to_line
-
-_SEARCHED = 4  # of the candidates from far and wide, so many of the best are searched from
+from ..._search.tolerances import STARTS
 
 
 class Extension(ABC):
@@ -51,9 +48,9 @@ class Extension(ABC):
         """The added parameters after all times are multiplied by a factor. By default they are pure numbers."""
         return values
 
-    def first_attempt(self, base: Chart) -> Attempt:
+    def first_round(self, base: Chart) -> Round:
         """The first round of a search. By default it starts from the best few of many candidates."""
-        return Attempt(scatter, _SEARCHED)
+        return Round(scatter, keep=STARTS.searched_if_declared)
 
     def coordinates(self, values: Sequence[Any]) -> np.ndarray:
         """[..., added parameter]: the coordinates of some values."""
@@ -134,9 +131,9 @@ class _Starts(Starts):
         added = self.extension.coordinates(self.extension.candidates(x.shape[1]))
         return np.concatenate([x, np.broadcast_to(added, (len(x), *added.shape))], axis=2)
 
-    def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Attempt]:
-        first = self.extension.first_attempt(self.base)
-        wide = Attempt(scatter, _SEARCHED, lambda _, found: found.highest.outcome > EDGE)
+    def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Round]:
+        first = self.extension.first_round(self.base)
+        wide = Round(scatter, keep=STARTS.searched_if_declared, needed_for=is_unattained)
         return [first, wide] if thorough else [first]
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 
 from ..._data.container import FailureData
-from ...models._definition.derived import Derived
-from ...models._numerics.calculus import at_infinity, exposure, scaled_curve
+from ..._models.definition.derived import Derived
+from ..._models.numerics.calculus import at_infinity, exposure, scaled_curve
 
 
 class ProportionalHazards(Derived):

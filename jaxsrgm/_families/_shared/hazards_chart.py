@@ -18,11 +18,12 @@ from jax import Array, lax
 from ..._likelihood.points import Pack
 from ..._likelihood.process import Vector, Wrapper
 from ..._likelihood.terms import COUNTS
-from ..._search.chart import FAR, Attempt, Chart, Space, Starts, scatter
-from ..._search.solution import EDGE, INTERIOR
-from ...models._definition.probing import quasi_random
-from ...models._numerics.calculus import Curve, exposure, scaled_curve
-from ...models._numerics.special import decay
+from ..._models.numerics.calculus import Curve, exposure, scaled_curve
+from ..._models.numerics.sequences import quasi_random
+from ..._models.numerics.special import decay
+from ..._search.chart import FAR, Chart, Round, Space, Starts, scatter
+from ..._search.solution import Found
+from ..._search.tolerances import STARTS
 
 _INSIDE = 1e-10  # on an edge the total is infinite, so its reciprocal is differentiated this far from it
 _CANDIDATE_SLOPE = 1.5  # the candidates' effects lie within this of 0: a factor of 90 over a covariate's range
@@ -189,17 +190,16 @@ class HazardsStarts(Starts):
             x, 2 * _CANDIDATE_SLOPE * quasi_random(x.shape[1], self.effects + 2)[:, 2:] - _CANDIDATE_SLOPE
         )
 
-    def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Attempt]:
+    def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Round]:
         """The base's first starts with no effects; then, unless those suffice, the best of many with some."""
         base = self.base
         first = base.starts.plan(base, data._replace(terms=COUNTS), False)[0]
-        plain = Attempt(
-            lambda _, some: self._with_effects(first.starts(base, some)), first.keep and 1 + base.space.size
-        )
-        trusted = EDGE if base.facts.limits_on_edges else INTERIOR
-        wide = Attempt(
-            scatter,
-            4 + 2 * base.space.size,
-            lambda _, found: (found.highest.outcome > trusted) | (not self.one_maximum),
-        )
+        plain = Round(lambda _, some: self._with_effects(first.starts(base, some)), first.keep and 1 + base.space.size)
+        keep = STARTS.searched_if_declared + 2 * base.space.size
+        wide = Round(scatter, keep=keep, needed_for=self._may_have_missed)
         return [plain, wide] if thorough else [plain]
+
+    def _may_have_missed(self, data: Pack, found: Found) -> np.ndarray:
+        highest = found.highest
+        is_trusted = highest.is_attained if self.base.facts.limits_on_edges else highest.is_interior
+        return ~(is_trusted & self.one_maximum)

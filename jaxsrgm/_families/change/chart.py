@@ -11,8 +11,8 @@ import numpy as np
 from ..._data.container import FailureData
 from ..._likelihood.points import Terms
 from ..._likelihood.terms import COUNTS, TIMES
+from ..._models.definition.model import Model
 from ..._search.chart import Chart, Packer
-from ...models._definition.model import Model
 from .._shared.hazards_chart import HazardsProcess, HazardsSpace, HazardsStarts, Schedule
 from .model import BEFORE_AND_AFTER, Changed
 

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...models._definition.domains import Positive
-from ...models._definition.model import Model
+from ..._models.definition.domains import Positive
+from ..._models.definition.model import Model
 from .._shared.hazards import ProportionalHazards
 
 BEFORE_AND_AFTER = np.array([[0.0, 1.0]])  # the change, as the one covariate of two intervals

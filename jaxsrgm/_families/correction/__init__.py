@@ -14,8 +14,8 @@ from ..._inference.quantities import fitted_mean
 from ..._inference.simulate import evaluator
 from ..._inference.simulation import Simulation
 from ..._likelihood.parameters import Likelihood
+from ..._models.definition.family import Seed
 from ..._search.chart import Chart
-from ...models._definition.family import Seed
 from ..poisson import Poisson
 from .extension import DelayExtension
 from .model import Corrected

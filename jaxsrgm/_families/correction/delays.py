@@ -11,9 +11,9 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import log_ndtr
 
-from ...models._definition.domains import Domain, Positive, Real
-from ...models._numerics.calculus import Curve, rate
-from ...models._numerics.special import gauss_legendre
+from ..._models.definition.domains import Domain, Positive, Real
+from ..._models.numerics.calculus import Curve, rate
+from ..._models.numerics.special import gauss_legendre
 
 
 @dataclass(frozen=True, eq=False)

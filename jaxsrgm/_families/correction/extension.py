@@ -13,9 +13,9 @@ import numpy as np
 from ..._data.container import FailureData
 from ..._likelihood.points import Pack, Terms
 from ..._likelihood.terms import COUNTS, TIMES, poisson_terms
-from ..._search.chart import Attempt, Chart
+from ..._models.definition.domains import Domain
+from ..._search.chart import Chart, Round
 from ..._search.search import search
-from ...models._definition.domains import Domain
 from .._shared.extension import Extension
 from .delays import Delay
 from .likelihood import CORRECTED_COUNTS, CORRECTED_TIMES
@@ -44,8 +44,8 @@ class DelayExtension(Extension):
     def stretched(self, xp: ModuleType, factor: Any, *values: Any) -> tuple:
         return self.delay.stretched(xp, factor, *values)
 
-    def first_attempt(self, base: Chart) -> Attempt:
-        return Attempt(partial(self._from_detection, base))
+    def first_round(self, base: Chart) -> Round:
+        return Round(partial(self._from_detection, base))
 
     def _from_detection(self, base: Chart, chart: Chart, data: Pack) -> np.ndarray:
         """The likelihood is that of detection times that of the delays, so start where the first is highest."""

@@ -18,7 +18,7 @@ from ..._likelihood import points
 from ..._likelihood.points import Pack, Terms
 from ..._likelihood.process import END, Process, Vector
 from ..._likelihood.terms import expected_failures, failure_time, rise
-from ...models._numerics.special import log_gamma
+from ..._models.numerics.special import log_gamma
 from .._shared.extension import Extended
 from .delays import COARSE, Delay, spared_by_lateness
 

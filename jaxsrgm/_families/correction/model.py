@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from jax import Array
 
 from ..._data.container import FailureData
+from ..._models.definition.derived import Derived
+from ..._models.definition.model import Model
+from ..._models.lookup import get, plain_spelling
 from ..._support.errors import ModelError, unknown
-from ...models._definition.derived import Derived
-from ...models._definition.model import Model
-from ...models._lookup import get, plain_spelling
 from .delays import DELAYS, Delay
 
 

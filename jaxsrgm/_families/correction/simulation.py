@@ -8,7 +8,7 @@ import numpy as np
 from ..._data.container import FailureData
 from ..._inference.simulate import from_curve
 from ..._inference.simulation import Simulation
-from ...models._definition.family import Seed
+from ..._models.definition.family import Seed
 from .delays import Delay
 
 

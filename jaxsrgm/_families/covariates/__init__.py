@@ -13,11 +13,11 @@ from ..._data.container import FailureData
 from ..._inference.fitted import Fitted
 from ..._inference.methods import knowing
 from ..._inference.quantities import Quantity
+from ..._models.definition.family import Plan
 from ..._search.chart import Chart
 from ..._search.charts.lookup import chart_of, kept_chart
 from ..._support import types
 from ..._support.errors import DataError, check_amounts
-from ...models._definition.family import Plan
 from .._shared import hazards
 from ..poisson import Poisson
 from .chart import with_effects

@@ -14,8 +14,8 @@ from ..._data.container import FailureData
 from ..._likelihood.points import Pack, Terms, all_intervals
 from ..._likelihood.process import Vector
 from ..._likelihood.terms import of_level, refusal
+from ..._models.definition.model import Model
 from ..._search.chart import Chart, Packer
-from ...models._definition.model import Model
 from .._shared.hazards_chart import HazardsProcess, HazardsSpace, HazardsStarts, Schedule
 from .model import WithCovariates
 

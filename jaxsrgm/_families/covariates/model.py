@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 
 from ..._data.container import FailureData
+from ..._models.definition.domains import Real
+from ..._models.definition.model import Model
+from ..._models.lookup import get
 from ..._support.errors import ModelError
-from ...models._definition.domains import Real
-from ...models._definition.model import Model
-from ...models._lookup import get
 from .._shared.hazards import ProportionalHazards
 
 _CONSTANT = 1e-12  # a covariate that varies by less than this share of its size varies only by rounding

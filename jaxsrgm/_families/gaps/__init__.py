@@ -18,9 +18,9 @@ from ..._inference.quantities import INCREMENT, Quantity, Question, estimate
 from ..._inference.simulate import evaluator
 from ..._inference.simulation import Simulation
 from ..._likelihood.parameters import Likelihood
+from ..._models.definition.family import CountDistribution, Family, OneStep, Seed
+from ..._models.definition.model import Model
 from ..._search.chart import Chart
-from ...models._definition.family import CountDistribution, Family, OneStep, Seed
-from ...models._definition.model import Model
 from . import answers, chart, simulation
 from .catalogue import CATALOGUE
 from .likelihood import GAPS, HazardInParameters

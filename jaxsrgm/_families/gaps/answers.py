@@ -20,9 +20,9 @@ from ..._inference.fitted import Fitted
 from ..._inference.methods import Answer, Request
 from ..._inference.profile import Region
 from ..._inference.quantities import INCREMENT, INTENSITY, MEAN, RISK, Quantity, Question
+from ..._models.definition.domains import Real
+from ..._models.definition.family import CountDistribution
 from ..._support.errors import ModelError
-from ...models._definition.domains import Real
-from ...models._definition.family import CountDistribution
 from .futures import GapFuture, Present, future
 from .quantities import CUMULATIVE_HAZARD, HAZARD, Gap
 

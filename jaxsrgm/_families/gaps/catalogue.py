@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from ...models._definition.catalogue import Catalogue
-from ...models._definition.domains import NonNegative, Positive, Real
+from ..._models.definition.catalogue import Catalogue
+from ..._models.definition.domains import NonNegative, Positive, Real
 from .model import gap_model
 
 CATALOGUE = Catalogue(gap_model)

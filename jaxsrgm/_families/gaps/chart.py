@@ -14,13 +14,13 @@ from jax import Array
 from ..._data.container import FailureData
 from ..._likelihood.points import Pack, Terms
 from ..._likelihood.process import END, Vector, Wrapper
-from ..._search.chart import Attempt, Chart, Packer, Starts
+from ..._models.definition.facts import Facts
+from ..._models.definition.formula import Formula
+from ..._models.definition.model import Model
+from ..._search.chart import Chart, Packer, Round, Starts
 from ..._search.charts import declared
 from ..._search.charts.declared import TRIAL_END, TRIAL_SHARES, DeclaredProcess, DeclaredSpace, Guesses
 from ..._search.charts.lookup import kept_chart, probed_chart
-from ...models._definition.facts import Facts
-from ...models._definition.formula import Formula
-from ...models._definition.model import Model
 from .coordinates import COORDINATES
 from .likelihood import GAPS, OfGaps
 
@@ -100,7 +100,7 @@ class _GapStarts(Starts):
         near = (np.arange(x.shape[1])[:, None] // 3 >> np.arange(space.size) & 1) > 0
         return np.concatenate([x, np.where(near & (space.lower < 0), np.tanh(x) * 3 / n[:, None, None], x)], axis=1)
 
-    def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Attempt]:
+    def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Round]:
         return self.base.starts.plan(chart, data, thorough)
 
 

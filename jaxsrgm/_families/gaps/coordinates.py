@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..._models.definition.coordinates import Coordinates
+from ..._models.numerics.special import growth
 from ..._search.charts.builtin.common import CONSTANT_RATE, infinite_total, off_edge
 from ..._support.types import Numbers
-from ...models._definition.coordinates import Coordinates
-from ...models._numerics.special import growth
 
 
 def _jelinski_moranda() -> Coordinates:

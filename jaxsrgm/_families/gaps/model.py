@@ -9,11 +9,11 @@ import jax
 from numpy.typing import ArrayLike
 
 from ..._data.container import FailureData
+from ..._models.authoring.decorators import declaring
+from ..._models.definition.domains import Domain
+from ..._models.definition.model import Model
 from ..._support.errors import ModelError
 from ..._support.types import Params
-from ...models._authoring.decorators import declaring
-from ...models._definition.domains import Domain
-from ...models._definition.model import Model
 
 
 class GapModel(Model):

@@ -9,8 +9,8 @@ from jax import Array
 from ..._inference.arguments import Arguments
 from ..._inference.quantities import Quantity, by_autodiff
 from ..._likelihood.process import END
+from ..._models.numerics.calculus import rate
 from ..._search.chart import Chart
-from ...models._numerics.calculus import rate
 from .chart import State
 from .likelihood import OfGaps
 

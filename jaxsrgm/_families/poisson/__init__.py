@@ -16,12 +16,12 @@ from ..._inference.quantities import INCREMENT, INTENSITY, Quantity, Question
 from ..._inference.simulation import Simulation
 from ..._likelihood.parameters import Likelihood
 from ..._likelihood.terms import poisson_terms
+from ..._models.catalogue import CATALOGUE
+from ..._models.definition.family import CountDistribution, Family, OneStep, Seed, SomeModel
+from ..._models.definition.model import Model
 from ..._search.chart import Chart
 from ..._search.charts import declared
 from ..._search.charts.lookup import kept_chart, probed_chart
-from ...models._catalogue import CATALOGUE
-from ...models._definition.family import CountDistribution, Family, OneStep, Seed, SomeModel
-from ...models._definition.model import Model
 
 
 class Poisson(Family[SomeModel]):

@@ -15,11 +15,11 @@ from ..._data.container import FailureData
 from ..._likelihood.points import Terms
 from ..._likelihood.process import Evaluation
 from ..._likelihood.terms import poisson_terms
+from ..._models.definition.model import Model
 from ..._runtime import programs, tables, threads
 from ..._search import pointwise
 from ..._search.chart import Chart
 from ..._search.charts.lookup import probed_chart
-from ...models._definition.model import Model
 from . import priors
 from .priors import Priors
 from .tolerances import PRIORS

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import digamma, gammainc, gammaln, ndtr, polygamma
 
-from ...models._definition.probing import to_line
+from ..._models.definition.domains import to_line
 from ..tolerances import LARGEST_EXPONENT, TINY
 from .density import Density
 from .lattice import Lattice

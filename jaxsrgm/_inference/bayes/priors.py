@@ -10,13 +10,13 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ..._models.definition.domains import Domain, from_line, to_line
+from ..._models.definition.model import Model
+from ..._models.definition.probing import structure
 from ..._search.chart import Chart
 from ..._search.charts.probed import ProbedSpace
 from ..._support.errors import ModelError
 from ..._support.types import Numbers
-from ...models._definition.domains import Domain
-from ...models._definition.model import Model
-from ...models._definition.probing import from_line, structure, to_line
 from .tolerances import PRIORS
 
 RECIPROCAL = "reciprocal"

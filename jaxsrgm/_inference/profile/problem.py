@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ..._models.definition.domains import Domain
 from ..._search.kernel import Expansion
 from ..._search.surface import Surface
-from ...models._definition.domains import Domain
 from ..fitted import Fitted
 from ..quantities import Quantity, Question
 

@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._search.outcome import FLAT, spectrum
+from ..._search.curvature import spectrum
 from ..._search.solution import Solution
+from ..._search.tolerances import END_POINT
 from ..fitted import norm
 from ..tolerances import RIDGE
 from .problem import Likelihood, Points
@@ -144,7 +145,7 @@ def _tangent(likelihood: Likelihood, side: Side, point: Solution) -> np.ndarray:
     curvatures, axes = spectrum(point.hessian[:, first:, first:], is_fixed)
     column = np.where(is_fixed, 0.0, point.hessian[:, first:, side.coordinate])
     column_on_axes = (column[:, :, None] * axes).sum(axis=1)
-    move_on_axes = np.where(curvatures > FLAT, column_on_axes / curvatures, 0.0)
+    move_on_axes = np.where(curvatures > END_POINT.flat_curvature, column_on_axes / curvatures, 0.0)
     move = np.zeros(point.z.shape)
     move[:, first:] = -(axes * move_on_axes[:, None, :]).sum(axis=2)
     return side.sign * np.where(is_held, 1.0, np.nan_to_num(move, posinf=0.0, neginf=0.0))

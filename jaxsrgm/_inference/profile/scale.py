@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models._definition.domains import Domain
+from ..._models.definition.domains import Domain
 
 
 class Transformed(NamedTuple):

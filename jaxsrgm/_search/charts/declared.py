@@ -16,17 +16,18 @@ from ..._likelihood.clocks import mean_times, on_clock
 from ..._likelihood.points import Pack, Terms
 from ..._likelihood.process import END, Process, Vector
 from ..._likelihood.terms import TIMES
+from ..._models.definition.coordinates import Coordinates
+from ..._models.definition.facts import Facts
+from ..._models.definition.formula import Formula
+from ..._models.definition.model import Model
+from ..._models.numerics.calculus import at_infinity, rate
+from ..._models.numerics.sequences import quasi_random
 from ..._support.devices import float64_on_host
 from ..._support.errors import ModelError
 from ..._support.lazy import cached_property
-from ...models._definition.coordinates import Coordinates
-from ...models._definition.facts import Facts
-from ...models._definition.formula import Formula
-from ...models._definition.model import Model
-from ...models._definition.probing import quasi_random
-from ...models._numerics.calculus import at_infinity, rate
-from ..chart import EXPONENTS, FAR, FEW, RATES, Attempt, Chart, Packer, Space, Starts, scatter
-from ..solution import EDGE, INTERIOR, Found
+from ..chart import EXPONENTS, FAR, FEW_FAILURES, RATES, Chart, Packer, Round, Space, Starts, is_unattained, scatter
+from ..solution import Found
+from ..tolerances import STARTS
 from .builtin import COORDINATES, simplest
 
 # So many candidates are tried when the guesses fail. They crowd towards 0, where most maxima are, and reach this far.
@@ -34,6 +35,7 @@ _CANDIDATES = 64
 _CANDIDATE_REACH = 20
 # The mean failure time, as a share of T, is kept within these. Beyond them the rate that it implies overflows.
 _EARLIEST, _LATEST = 1e-12, 0.995
+_CORRECTED = (1e-3, 0.99)  # where the inverse Langevin function is corrected; nearer 0 that cancels, nearer 1 overflows
 # Declared coordinates are checked against their formula on these times, as shares of this T. Any others would do.
 TRIAL_END = 7.0
 TRIAL_SHARES = np.array([0.04, 0.13, 0.3, 0.45, 0.9])
@@ -171,8 +173,7 @@ def _exponential_rate(mean: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             for _ in range(2):
                 half = half * first / roughly(1 / np.tanh(half) - 1 / half)
-        # That correction cancels near 0, and overflows near 1.
-        half = np.where((abs(y) > 1e-3) & (abs(y) < 0.99), half, first)
+        half = np.where((abs(y) > _CORRECTED[0]) & (abs(y) < _CORRECTED[1]), half, first)
     return 2 * half
 
 
@@ -195,27 +196,29 @@ class Guesses(Starts):
         )
         return np.broadcast_to(cube, (len(end), *cube.shape))
 
-    def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Attempt]:
+    def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Round]:
         return self.plans[not data.terms.has_intervals and data.terms.profiles_scale, thorough]
 
-    def _plan(self, first: int, thorough: bool) -> list[Attempt]:
-        def irregular(data: Pack, found: Found) -> np.ndarray:
-            if self.space.given.sufficient:
-                return found.best.outcome > EDGE
-            return (found.best.outcome > INTERIOR) | (data.n < FEW)
-
-        attempts = [Attempt(lambda _, data: self._guesses(data.centre, slice(first)))]
+    def _plan(self, first: int, thorough: bool) -> list[Round]:
+        """So many guesses for all the data sets; the other guesses where those may not do; and then many candidates."""
+        rounds = [Round(lambda _, data: self._guesses(data.centre, slice(first)))]
         if first < self.count:
-            attempts.append(Attempt(lambda _, data: self._guesses(data.centre, slice(first, None)), None, irregular))
-        if thorough and self.space.size:
-            # Windows can hide most of a curve, and then the mean failure time says little about it.
-            attempts.append(
-                Attempt(scatter, 4, lambda data, found: (found.highest.outcome > EDGE) | self._hidden(data))
+            rounds.append(
+                Round(lambda _, data: self._guesses(data.centre, slice(first, None)), needed_for=self._may_have_missed)
             )
-        return attempts
+        if thorough and self.space.size:
+            rounds.append(Round(scatter, keep=STARTS.searched_if_declared, needed_for=self._guesses_have_failed))
+        return rounds
 
-    def _hidden(self, data: Pack) -> bool:
-        return data.terms.has_windows and self.space.size > 1
+    def _may_have_missed(self, data: Pack, found: Found) -> np.ndarray:
+        if self.space.given.sufficient:  # the likelihood is concave, so any maximum is the only one
+            return ~found.best.is_attained
+        return ~found.best.is_interior | (data.n < FEW_FAILURES)
+
+    def _guesses_have_failed(self, data: Pack, found: Found) -> np.ndarray:
+        # Windows can hide most of a curve, and then the mean failure time says little about it.
+        is_hidden = data.terms.has_windows and self.space.size > 1
+        return is_unattained(data, found) | is_hidden
 
     def _guesses(self, centre: np.ndarray, which: slice) -> np.ndarray:
         """[data set, start, x], from each data set's mean failure time as a share of T."""

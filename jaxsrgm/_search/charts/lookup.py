@@ -4,9 +4,9 @@ from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import TypeVar
 
-from ...models._definition.family import family_of
-from ...models._definition.formula import Formula
-from ...models._definition.model import Model
+from ..._models.definition.family import family_of
+from ..._models.definition.formula import Formula
+from ..._models.definition.model import Model
 from ..chart import Chart
 from . import probed
 

@@ -1,6 +1,6 @@
 """The chart of any formula: logarithms of its parameters, made free of the unit of time by probing it.
 
-`models/_definition/probing.py` finds which parameter only scales the mean, and how each of the others changes with the
+`_models/definition/probing.py` finds which parameter only scales the mean, and how each of the others changes with the
 unit of time. The scale is then left out, and each other parameter is expressed in the unit in which T is 1. Its
 coordinate is its logarithm, or whatever else maps its domain onto the whole line. For a parameter p that may be 0, it
 is log(1 + p), so that p = 0 is an edge.
@@ -20,11 +20,11 @@ from ..._data.container import FailureData
 from ..._likelihood.points import Terms
 from ..._likelihood.process import END, Process, Vector
 from ..._likelihood.terms import CHECKED_COUNTS, COUNTS, refusal
-from ...models._definition.domains import Domain
-from ...models._definition.facts import Facts
-from ...models._definition.formula import Formula
-from ...models._definition.probing import Scale, Unit, confounded, divides_by_difference, from_line, structure, to_line
-from ...models._numerics.calculus import Curve, at_infinity
+from ..._models.definition.domains import Domain, from_line, to_line
+from ..._models.definition.facts import Facts
+from ..._models.definition.formula import Formula
+from ..._models.definition.probing import Scale, Unit, confounded, divides_by_difference, structure
+from ..._models.numerics.calculus import Curve, at_infinity
 from ..chart import EXPONENTS, FAR, RATES, Chart, Packer, Space
 from ..tolerances import FORMULA, STARTS
 from .probed_starts import BINS, FIXED, ProbedStarts

@@ -17,10 +17,10 @@ import numpy as np
 from ..._likelihood.points import Pack
 from ..._likelihood.process import END
 from ..._likelihood.terms import CHECKED_COUNTS, COUNTS, TIMES
-from ...models._definition.facts import Facts
-from ...models._definition.probing import quasi_random
+from ..._models.definition.facts import Facts
+from ..._models.numerics.sequences import quasi_random
 from .. import pointwise
-from ..chart import FEW, Attempt, Chart, Space, Starts, scatter
+from ..chart import FEW_FAILURES, Chart, Round, Space, Starts, scatter
 from ..solution import Found, Solution
 from ..tolerances import FORMULA, STARTS
 
@@ -58,15 +58,15 @@ class ProbedStarts(Starts):
         self.has_table = is_small and facts.scaled and unit_free and not self.has_several_maxima
         self._tables: dict[bytes, _Table] = {}  # by the values of the fixed parameters
 
-    def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Attempt]:
+    def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Round]:
         size = self.space.size
         if not size:
-            return [Attempt(_no_coordinates)]
+            return [Round(_no_coordinates)]
         if not thorough:
-            return [Attempt(scatter, STARTS.searched_if_costly)]
+            return [Round(scatter, STARTS.searched_if_costly)]
         searched = STARTS.searched_by_size[min(size, len(STARTS.searched_by_size) - 1)]
         if not self.has_table or data.terms not in (TIMES, COUNTS, CHECKED_COUNTS):
-            return [Attempt(scatter, searched), Attempt(_outermost, None, self._is_unsettled)]
+            return [Round(scatter, searched), Round(_outermost, None, self._is_unsettled)]
 
         table, scores = self._scores(chart, data)
 
@@ -77,15 +77,15 @@ class ProbedStarts(Starts):
             return ~found.best.is_estimate | _leaves_likely_shape_unexplained(table, scores, found.best)
 
         return [
-            Attempt(likeliest),
-            Attempt(self._farthest_likely, None, may_have_other_maximum),
-            Attempt(scatter, searched, _table_is_not_enough),
-            Attempt(_outermost, None, _is_unsettled_after_table),
+            Round(likeliest),
+            Round(self._farthest_likely, None, may_have_other_maximum),
+            Round(scatter, searched, _table_is_not_enough),
+            Round(_outermost, None, _is_unsettled_after_table),
         ]
 
     def _is_unsettled(self, data: Pack, found: Found) -> np.ndarray:
         """The starts found no interior maximum, or more than one, or the formula is of a kind that has several."""
-        return ~found.best.is_interior | (found.best.apart > 0) | self.has_several_maxima
+        return ~found.best.is_interior | (found.best.has_other_maximum > 0) | self.has_several_maxima
 
     def candidates(self, end: np.ndarray, n: np.ndarray) -> np.ndarray:
         count = STARTS.candidates * 2 ** max(self.space.size - 1, 0)
@@ -194,11 +194,11 @@ def _leaves_likely_shape_unexplained(table: _Table, scores: np.ndarray, best: So
 
 def _table_is_not_enough(data: Pack, found: Found) -> np.ndarray:
     """A start or two from the table will do only for plenty of data, and only if they agree on an estimate."""
-    is_sparse = (data.n < FEW) | (data.length < STARTS.fewest_intervals)
-    return is_sparse | ~found.highest.is_estimate | (found.best.apart > 0)
+    is_sparse = (data.n < FEW_FAILURES) | (data.length < STARTS.fewest_intervals)
+    return is_sparse | ~found.highest.is_estimate | (found.best.has_other_maximum > 0)
 
 
 def _is_unsettled_after_table(data: Pack, found: Found) -> np.ndarray:
     """The starts found several maxima, or none that is trusted. With plenty of data, a boundary is trusted too."""
-    is_trusted = np.where(data.n >= FEW, found.best.is_estimate, found.best.is_interior)
-    return ~is_trusted | (found.best.apart > 0)
+    is_trusted = np.where(data.n >= FEW_FAILURES, found.best.is_estimate, found.best.is_interior)
+    return ~is_trusted | (found.best.has_other_maximum > 0)

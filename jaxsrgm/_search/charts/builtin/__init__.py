@@ -19,7 +19,7 @@ the mean failure time as a share of T, and `fitted_rate`, the rate of the curve 
 on [0, 1]. `fitted_rate` is negative if failures speed up. Guesses need only be rough.
 
 Each function in this package's modules builds the `Coordinates` of one model. In its docstring, the first formula is
-the model as `models/_catalogue.py` has it. The shapes are built from `models/_numerics/special.py`, whose functions
+the model as `_models/catalogue.py` has it. The shapes are built from `_models/numerics/special.py`, whose functions
 keep accurate derivatives on the edges, where the formulas as written are 0/0. The tests check each shape against its
 model's formula.
 """

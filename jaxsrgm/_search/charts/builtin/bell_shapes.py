@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ...._models.definition.coordinates import Coordinates
+from ...._models.numerics.special import bell, half_bell, log_gamma, lower_gamma
 from ...._support.types import Numbers
-from ....models._definition.coordinates import Coordinates
-from ....models._numerics.special import bell, half_bell, log_gamma, lower_gamma
 from .common import COX_LEWIS, POWER_LAW, off_edge
 
 

@@ -6,9 +6,9 @@ explains the notation.
 
 from jax import Array
 
+from ...._models.definition.coordinates import Coordinates
+from ...._models.numerics.special import decay, growth
 from ...._support.types import Numbers
-from ....models._definition.coordinates import Coordinates
-from ....models._numerics.special import decay, growth
 from .common import (
     CONSTANT_RATE,
     GOEL_OKUMOTO,

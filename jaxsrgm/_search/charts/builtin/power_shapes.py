@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...._models.definition.coordinates import Coordinates
+from ...._models.numerics.special import decay, hyperbola
 from ...._support.types import Numbers
-from ....models._definition.coordinates import Coordinates
-from ....models._numerics.special import decay, hyperbola
 from .common import POWER_LAW, infinite_total, off_edge
 
 

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ...._models.definition.coordinates import Coordinates
+from ...._models.numerics.special import decay
 from ...._support.types import Numbers
-from ....models._definition.coordinates import Coordinates
-from ....models._numerics.special import decay
 from .common import CONSTANT_RATE, COX_LEWIS, GOEL_OKUMOTO, off_edge
 
 # exp(600) is still far from overflowing, and a hazard of that size has long since found every fault.

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
+from ...._models.definition.coordinates import Coordinates
+from ...._models.numerics.special import decay, growth, ramp
 from ...._support.types import Numbers
-from ....models._definition.coordinates import Coordinates
-from ....models._numerics.special import decay, growth, ramp
 from .common import CONSTANT_RATE, QUADRATIC, infinite_total, off_edge, rayleigh_hazard
 
 

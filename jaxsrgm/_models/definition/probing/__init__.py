@@ -16,8 +16,6 @@ import numpy as np
 
 from ...._support.devices import float64_on_host
 from ...._support.errors import ModelError
-from ..._numerics.sequences import quasi_random
-from ..domains import from_line, to_line
 from ..formula import Formula
 from .divisors import divides_by_difference
 from .probes import AT_ZERO, COUNT, EARLY, LAST_EARLY, Probes, points_within, valid_probes
@@ -25,17 +23,7 @@ from .redundancy import Evidence, find_redundancy, measured, with_distinct
 from .scales import Scale, find_scales
 from .units import Unit, find_units
 
-__all__ = [
-    "Scale",
-    "Structure",
-    "Unit",
-    "confounded",
-    "divides_by_difference",
-    "from_line",
-    "quasi_random",
-    "structure",
-    "to_line",
-]
+__all__ = ["Scale", "Structure", "Unit", "confounded", "divides_by_difference", "structure"]
 
 _JUMP = 1e-12  # an m(0) above this share of the mean at the end of the test is no rounding error
 _STARTING_RATE = 1e-9  # nor is an intensity at time 0 above this share of its peak

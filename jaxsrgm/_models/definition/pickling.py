@@ -33,14 +33,13 @@ def dumps(value: Any) -> bytes:
     return cloudpickle.dumps(value)
 
 
-def loads(payload: bytes, origin: Origin | None) -> Any:
-    """The inverse of `dumps`. Releases up to 0.3.1 recorded no origin."""
+def loads(payload: bytes, origin: Origin) -> Any:
+    """The inverse of `dumps`. It refuses bytecode from another version of Python."""
     here = Origin.here()
-    if _MARK_OF_BYTECODE in payload and (origin is None or origin.bytecode != here.bytecode):
-        source = f"Python {origin.python}" if origin else "a Python whose version was not recorded"
+    if _MARK_OF_BYTECODE in payload and origin.bytecode != here.bytecode:
         raise ModelError(
-            f"This pickle holds a model's function as bytecode from {source}, which is not safe to run on Python "
-            f"{here.python}. Load it where it was made, or define the model here and fit it again. Since 0.4.0, a "
-            "model from jaxsrgm.models.parse is pickled as its text, and loads on any Python."
+            f"This pickle holds a model's function as bytecode from Python {origin.python}, which is not safe to run "
+            f"on Python {here.python}. Load it where it was made, or define the model here and fit it again. A model "
+            "from jaxsrgm.models.parse is pickled as its text, and loads on any Python."
         )
     return pickle.loads(payload)

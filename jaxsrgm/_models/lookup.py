@@ -7,10 +7,10 @@ import re
 from collections.abc import Iterable, Mapping
 
 from .._support.errors import ModelError, unknown
-from ._catalogue import CATALOGUE, LIMITS_ONLY
-from ._definition.catalogue import Catalogue
-from ._definition.family import family_named, family_names
-from ._definition.model import Model
+from .catalogue import CATALOGUE, LIMITS_ONLY
+from .definition.catalogue import Catalogue
+from .definition.family import family_named, family_names
+from .definition.model import Model
 
 # Some models or their names; or a mapping from labels to them; or "all".
 Models = Iterable[Model | str] | Mapping[str, Model | str] | str

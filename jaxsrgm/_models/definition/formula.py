@@ -17,9 +17,9 @@ from ..._support.devices import float64_on_host
 from ..._support.errors import ModelError
 from ..._support.expressions import Graph
 from ..._support.unstable import UnreadableTrace, graph_of
-from .._numerics.ode_solver import solver
-from .._numerics.rewrites import stabilise
-from .._numerics.tracing import stabilised
+from ..numerics.ode_solver import solver
+from ..numerics.rewrites import stabilise
+from ..numerics.tracing import stabilised
 from . import pickling
 from .captured import snapshot
 from .coordinates import Coordinates
@@ -214,7 +214,7 @@ class Formula:
 
 
 @functools.lru_cache(maxsize=64)
-def _unpickle(payload: bytes, origin: pickling.Origin | None = None) -> Formula:
+def _unpickle(payload: bytes, origin: pickling.Origin) -> Formula:
     """Equal payloads give one Formula, so a worker compiles a model once however many tasks bring it."""
     parts, text = pickling.loads(payload, origin)
     if "function" not in parts:
@@ -224,7 +224,7 @@ def _unpickle(payload: bytes, origin: pickling.Origin | None = None) -> Formula:
     if isinstance(formula.function, Symbolic):
         return formula.pinned()
     if text is not None and (formula := formula.pinned())._pinned_text() != text:
-        if origin and origin.jax != jax.__version__:
+        if origin.jax != jax.__version__:
             raise ModelError(
                 f"The model {formula.name!r} was pickled with JAX {origin.jax}, and JAX {jax.__version__} does not "
                 "trace it to the same program. Use the same version of JAX on both sides, or fit the model again here."

@@ -2,7 +2,7 @@
 
 from ...._support.expressions import Expression
 from ...._support.unstable import CONTROL_FLOW
-from ..._numerics.rewrites import as_difference
+from ...numerics.rewrites import as_difference
 from ..formula import Formula
 
 

@@ -6,10 +6,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import ndtr
 
-from ._authoring.decorators import model
-from ._definition.catalogue import Catalogue
-from ._definition.domains import NonNegative, Positive, Real
-from ._numerics.special import decay, half_bell, hyperbola, log_gamma, lower_gamma, ramp, saturate
+from .authoring.decorators import model
+from .definition.catalogue import Catalogue
+from .definition.domains import NonNegative, Positive, Real
+from .numerics.special import decay, half_bell, hyperbola, log_gamma, lower_gamma, ramp, saturate
 
 CATALOGUE = Catalogue(model)
 LIMITS_ONLY = Catalogue(model)  # processes that arise only as limits, and are not listed

@@ -12,11 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._support.errors import check_count
-from ._definition.coordinates import Coordinates
-from ._definition.domains import Domain, Positive
-from ._definition.formula import Formula
-from ._definition.model import Model
-from ._numerics.special import erlang
+from .definition.coordinates import Coordinates
+from .definition.domains import Domain, Positive
+from .definition.formula import Formula
+from .definition.model import Model
+from .numerics.special import erlang
 
 
 def erlang_mixture(orders: Iterable[int]) -> Model:

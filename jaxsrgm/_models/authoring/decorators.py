@@ -9,9 +9,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..._support.errors import ModelError, unknown
-from .._definition.domains import Domain
-from .._definition.formula import Formula
-from .._definition.model import Model
+from ..definition.domains import Domain
+from ..definition.formula import Formula
+from ..definition.model import Model
 
 
 def model(*positional: object, **domains: Domain) -> Callable[[Callable[..., ArrayLike]], Model]:

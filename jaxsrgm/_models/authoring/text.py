@@ -13,10 +13,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..._support.errors import ModelError, unknown
-from .._definition.domains import Domain, Positive
-from .._definition.family import family_of
-from .._definition.formula import Formula, Symbolic
-from .._definition.model import Model
+from ..definition.domains import Domain, Positive
+from ..definition.family import family_of
+from ..definition.formula import Formula, Symbolic
+from ..definition.model import Model
 from .operations import FUNCTIONS, Function, Tree, graph_of_tree
 
 LONGEST, DEEPEST, MOST_PARAMETERS = 2000, 30, 12

@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from ..._data.container import FailureData
 from ..._support.errors import DataError, ModelError, check_amounts, unknown
 from ..._support.types import Params
-from .._numerics.calculus import rate, refine
+from ..numerics.calculus import rate, refine
 from .coordinates import Coordinates
 from .family import family_of
 from .formula import Formula

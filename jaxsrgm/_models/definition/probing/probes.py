@@ -16,8 +16,8 @@ from jax import Array, lax
 
 from ...._support.errors import ModelError
 from ...._support.unstable import quick_compile_options
-from ..._numerics.calculus import rate
-from ..._numerics.sequences import quasi_random
+from ...numerics.calculus import rate
+from ...numerics.sequences import quasi_random
 from ..domains import from_line
 from ..formula import Formula
 

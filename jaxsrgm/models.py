@@ -1,0 +1,9 @@
+"""Models: the catalogue, and ways to make more."""
+
+from ._families.correction.model import with_correction
+from ._families.covariates.model import with_covariates
+from ._models.authoring.text import parse
+from ._models.erlang import erlang_mixture
+from ._models.lookup import aliases, get, names
+
+__all__ = ["aliases", "erlang_mixture", "get", "names", "parse", "with_correction", "with_covariates"]
