@@ -1,5 +1,6 @@
 """Shared fixtures. The public corpus and its reference optima live beside the checkout, in ../shared."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -16,6 +17,8 @@ settings.register_profile("quick", max_examples=25, deadline=None, derandomize=T
                           suppress_health_check=list(HealthCheck))  # fmt: skip
 settings.load_profile("quick")
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers of pytest -n, which fill the cores already
+gc.set_threshold(200_000, 20, 20)  # compiled programs pile up over a run, and each full collection visits them all
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -213,7 +213,7 @@ class Forecast(Tabular):
             The median and the range.
         """
         parts = np.asarray(self.quantile(self._tails(level, ahead), ahead))
-        note = "The data set no upper bound on it." if np.isinf(parts[2]).any() else ""
+        note = "The data give no upper bound on it." if np.isinf(parts[2]).any() else ""
         return self._estimate(parts, level, note)
 
     def remaining(self, level: float = 0.95) -> Estimate:

@@ -224,10 +224,16 @@ def design(model: Model, ends: Any, covariates: Any) -> FailureData | None:
     if ends is None and covariates is None:
         if model.covariates:
             raise ValueError(f"To simulate {model.name}, give the `covariates` of each interval.")
+        _check_kind(model, FailureData.from_times([], min(1.0, model.formula.horizon / 2), closed=[]))
         return None
     columns = {} if covariates is None else covariate_columns(covariates)
     count = np.size(ends) if ends is not None else max(map(len, columns.values()), default=0)
     empty = FailureData.from_counts(np.zeros(count), ends, covariates=columns, closed=np.zeros(count))
+    _check_kind(model, empty)
+    return empty
+
+
+def _check_kind(model: Model, empty: FailureData) -> None:
+    """Refuse to simulate a kind of data that the model has no likelihood on. A plain model has one on any kind."""
     if not family_of(model).is_plain and (reason := model.unfit_for(empty)):
         raise DataError(reason)
-    return empty

@@ -38,14 +38,14 @@ def notes_on(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -
     if quantity.crosses and (met := answer.value == 0).any():
         notes.append(f"The target is already met, and stays met{of(met)}.")
     if how.side != "lower" and (free := np.isinf(bounds[..., -1]) & ~endless).any():
-        notes.append(f"The data set no upper bound on it{of(free)}.")
+        notes.append(f"The data give no upper bound on it{of(free)}.")
     if (
         how.side != "upper"
         and not quantity.of_curve
         and (free := bounds[..., 0] <= domain.lo).any()
         and how.method != "wald"
     ):
-        notes.append(f"The data set no lower bound on it above {domain.lo:g}{of(free)}.")
+        notes.append(f"The data give no lower bound on it above {domain.lo:g}{of(free)}.")
     if how.method == "wald" and (outside := (bounds < domain.lo) | (bounds > domain.hi)).any():
         notes.append(f"The symmetric interval passes the values that are possible{of(outside)}; the default does not.")
     if answer.profiled.any():

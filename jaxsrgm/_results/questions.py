@@ -227,7 +227,7 @@ class Questions:
         ahead = quantities.NEXT_INCREMENT
 
         def lack(rows: np.ndarray, waits: np.ndarray) -> np.ndarray:
-            return np.log(2) - quantities.estimate(fitted, quantities.Question(ahead, rows, Window(end[rows], waits)))
+            return np.log(2) - methods.estimates(fitted, quantities.Question(ahead, rows, Window(end[rows], waits)))
 
         def means_by(waits: np.ndarray) -> np.ndarray:
             starts = np.broadcast_to(end[:, None], waits.shape)

@@ -27,10 +27,10 @@ _PROCESSES = {
     "constant-rate": "no reliability growth: a constant rate fits as well",
     "quadratic": "no reliability growth: an intensity that rises in proportion to time fits as well",
     "linear-rate": "no reliability growth: an intensity that rises along a straight line fits as well",
-    "power-law": "the power law (power-law) fits as well, so the data set no limit on the total number of faults",
-    "musa-okumoto": "musa-okumoto fits as well, so the data set no limit on the total number of faults",
+    "power-law": "the power law (power-law) fits as well, so the data give no limit on the total number of faults",
+    "musa-okumoto": "musa-okumoto fits as well, so the data give no limit on the total number of faults",
     "cox-lewis": "no reliability growth: an exponentially rising intensity (cox-lewis) fits as well",
-    "endless-branch": "the faults of one branch show no sign of running out, so the data set no limit on the total",
+    "endless-branch": "the faults of one branch show no sign of running out, so the data give no limit on the total",
 }
 # The simpler built-in model that remains when these parameters are 0.
 _NESTED = {

@@ -160,7 +160,7 @@ _step = jax.jit(partial(newton.step, jnp))  # traced once for all models
 
 @jax.jit
 def _is_plain_minimum(state: newton.State, lower: Array, upper: Array) -> Array:
-    """Whether a lane is so clearly at an interior minimum that `outcome.classify` can skip it, which saves time.
+    """Whether a lane is so clearly at an interior minimum that `outcome.py` can skip it, which saves time.
 
     The test of the curvature is Sylvester's criterion. It is written for up to two coordinates, and fails for more.
     """

@@ -10,7 +10,7 @@ import numpy as np
 from .._support.types import Numbers
 
 # The outcomes, and the status that each gives a fit. Ask about them through the properties of `Solution`.
-UNJUDGED = -1  # `outcome.classify` has yet to see it
+UNJUDGED = -1  # `outcome.py` has yet to see it
 INTERIOR = 0  # converged: a maximum inside the box
 EDGE = 1  # boundary: a maximum on an edge of the box
 RUN_OFF = 2  # boundary: the likelihood rises to a finite supremum that no point of the box attains

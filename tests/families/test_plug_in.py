@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from jaxsrgm._models.definition.family import family_names
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import jaxsrgm as srgm
 from jaxsrgm import _families
+from jaxsrgm._models.definition.family import family_names, family_of
 
 PACKAGE = Path(srgm.__file__).parent
 MANUAL = Path(__file__).parents[2] / "docs" / "internals.md"
@@ -56,6 +56,33 @@ def test_it_is_fixed_pickled_and_refused_as_other_families_are(model):
     assert pickle.loads(pickle.dumps(model.fix(b=0.08))).parameters == ("a", "background")
     with pytest.raises(srgm.ModelError, match="plain Poisson model"):
         srgm.models.with_correction(model)
+
+
+def test_a_family_without_poisson_counts_refuses_what_would_assume_them(model, monkeypatch):
+    fit = srgm.fit(model, srgm.simulate(model, TRUTH, end=100.0)[0])
+    expected = fit.expected(100, 110, method="delta").value
+    monkeypatch.setattr(family_of(model), "has_poisson_counts", False)
+    assert fit.expected(100, 110, method="delta").value == expected
+    for ask in (
+        lambda: fit.reliability(1),
+        lambda: fit.reliability(1, after=200),
+        lambda: fit.time_to_reliability(0.5, 1),
+        lambda: fit.predict(100, 110),
+        lambda: fit.count_probabilities(100, 110),
+        lambda: fit.mean(110, method="bootstrap"),
+        lambda: fit.residuals("exponential"),
+        lambda: srgm.simulate(model, TRUTH, end=100.0),
+        lambda: srgm.simulate(model, TRUTH, n_failures=5),
+        fit.next_failure,
+    ):
+        with pytest.raises(srgm.ModelError, match="not Poisson"):
+            ask()
+
+
+def test_simulation_refuses_data_that_a_family_cannot_be_fitted_to(model, monkeypatch):
+    monkeypatch.setattr(type(model), "unfit_for", lambda _, data: "It needs counts." if data.counts is None else None)
+    with pytest.raises(srgm.DataError, match="needs counts"):
+        srgm.simulate(model, TRUTH, end=100.0)
 
 
 def test_shared_code_never_asks_which_family_it_has():

@@ -20,9 +20,9 @@ The numbers are places in `SETS`, fitted as a batch.
 import functools
 from dataclasses import replace
 
+import forms
 import numpy as np
 import pytest
-from battery import forms
 from scipy import optimize, stats
 
 import jaxsrgm as srgm

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxsrgm as srgm
-from jaxsrgm._models.definition import formula, pickling
+from jaxsrgm._models.definition import pickling
 from jaxsrgm._runtime import cache
 from jaxsrgm._support import bundles, unstable
 

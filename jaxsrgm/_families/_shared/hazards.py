@@ -51,7 +51,7 @@ class ProportionalHazards(Derived):
 def describe_limit(name: str | None, is_endless: Callable[[], bool], suffix: str, constant_rate: str) -> str | None:
     """`Family.describe_limit`, given the words for the family and for its version of the constant rate."""
     if name == "constant-rate":
-        return f"{constant_rate} as well, so the data set no limit on the total"
+        return f"{constant_rate} as well, so the data give no limit on the total"
     if name:
         return f"{name} with {suffix} fits as well"
     return "a Poisson regression, whose failures never run out, fits as well" if is_endless() else None

@@ -38,6 +38,7 @@ class Gaps(Family[Model]):
 
     has_mean = False
     has_poisson_likelihood = False
+    has_poisson_counts = False
     catalogue = CATALOGUE
     formula_symbol = "H(x, i)"
     formula_meaning = "the cumulative hazard of the i-th gap x"

@@ -22,6 +22,10 @@ from ..._models.definition.model import Model
 from ..._search.chart import Chart
 from ..._search.charts import declared
 from ..._search.charts.lookup import kept_chart, probed_chart
+from ..._support.errors import ModelError
+
+# These are minus the logarithm of a probability of no failure. That is a rise of the mean only for Poisson counts.
+_OF_RELIABILITY = {quantities.RISK.name, quantities.NEXT_INCREMENT.name}
 
 
 class Poisson(Family[SomeModel]):
@@ -38,23 +42,29 @@ class Poisson(Family[SomeModel]):
     def simulate(
         self, model: SomeModel, params: dict[str, float], like: FailureData, size: int, seed: Seed
     ) -> Simulation:
+        self._require_poisson_counts(model, "simulate data")
         return simulate.like(simulate.evaluator(model.along(like), params), like, size, seed)
 
     def simulate_until(self, model: SomeModel, params: dict[str, float], n: int, size: int, seed: Seed) -> Simulation:
+        self._require_poisson_counts(model, "simulate data")
         return simulate.first_failures(simulate.evaluator(model, params), model.formula.horizon, n, size, seed)
 
     def replicas(self, fitted: Fitted, row: int, size: int, seed: Seed) -> Simulation:
+        self._require_poisson_counts(fitted.model, "simulate data")
         return simulate.like(quantities.fitted_mean(fitted, row), fitted.datasets[row], size, seed)
 
     def estimates(self, fitted: Fitted, question: Question) -> np.ndarray:
+        self._check_quantity(fitted.model, question.quantity)
         return quantities.estimate(fitted, question)
 
     def answer(
         self, fitted: Fitted, quantity: Quantity, arguments: Arguments, how: Request, scores: np.ndarray
     ) -> Answer:
+        self._check_quantity(fitted.model, quantity)
         return methods.answer_by_formula(fitted, quantity, arguments, how, scores)
 
     def count_distribution(self, fitted: Fitted, windows: Window, how: Request) -> CountDistribution:
+        self._require_poisson_counts(fitted.model, "predict a count")
         mean = methods.answer(fitted, INCREMENT, windows, how, prediction.SCORES)
         possible_means = prediction.means(mean.bounds)
         return CountDistribution(mean, lambda counts: prediction.cdf(counts, possible_means))
@@ -63,6 +73,7 @@ class Poisson(Family[SomeModel]):
         return INCREMENT
 
     def expected_per_point(self, fitted: Fitted) -> np.ndarray:
+        self._require_poisson_counts(fitted.model, "compute these residuals")
         data = fitted.datasets[0]
         rises = np.diff(methods.seen_by(fitted, 0, data.points), prepend=0.0)
         if data.windows is None:  # a difference of means would lose its digits far in the tail
@@ -71,6 +82,7 @@ class Poisson(Family[SomeModel]):
         return rises
 
     def one_step(self, fitted: Fitted, rows: np.ndarray, data: FailureData, steps: np.ndarray) -> OneStep:
+        self._require_poisson_counts(fitted.model, "score one-step predictions")
         fitted = methods.knowing(fitted, data)
         start = data.points[steps - 1]
         stop = data.points[steps]
@@ -78,6 +90,14 @@ class Poisson(Family[SomeModel]):
             cumulative_hazard=methods.estimates(fitted, Question(INCREMENT, rows, Window(start, stop - start))),
             hazard=methods.estimates(fitted, Question(INTENSITY, rows, Time(stop))),
         )
+
+    def _check_quantity(self, model: Model, quantity: Quantity) -> None:
+        if (quantity.crosses or quantity).name in _OF_RELIABILITY:
+            self._require_poisson_counts(model, "compute the probability of no failure")
+
+    def _require_poisson_counts(self, model: Model, action: str) -> None:
+        if not self.has_poisson_counts:
+            raise ModelError(f"The failures of {model.name} are not Poisson, and its family has no way to {action}.")
 
 
 class _Plain(Poisson[Model]):

@@ -22,11 +22,14 @@ A bound is *infinite* (or 0, or another end of the quantity's domain) in three c
 
 A bound is *approximate*, and its estimate gets a note, in three cases:
 
-- The continuation did not converge. The bound is then the nearest value that was seen outside the region, if there is
-  one, so that the interval errs on the wide side (`continuation.EndPoints`).
+- The continuation could not start, or did not converge. The bound is then the nearest value that was seen outside the
+  region, if there is one, so that the interval errs on the wide side (`continuation.EndPoints`).
 - It lies on a ridge that could not be traced to its limit, so the true bound may lie further out
   (`extremes._is_cut_short`).
 - For a waiting time, the iteration did not converge (`waits.extreme_waits`).
+
+A bound is exact without being on the border of the region if the quantity can go no further, as on an edge of the
+chart (`continuation._is_blocked`).
 
 All steps work on many fits and many bounds at once. Their thresholds are in `../tolerances.py`.
 """

@@ -70,6 +70,9 @@ class Family(ABC, Generic[SomeModel]):
     """They have a mean value function m(t), which does not depend on the failures so far."""
     has_poisson_likelihood: bool = True
     """Their likelihood is that of a Poisson process with that mean, so its expected information has a formula."""
+    has_poisson_counts: bool = True
+    """Their failures in any stretch of time have a Poisson distribution. If this is False, a subclass of `Poisson`
+    refuses to simulate, and refuses every question that needs more than the mean, until it overrides that method."""
     is_plain: bool = False
     """They are nothing but that process. Only such a model can be the base of another, or be fitted jointly."""
     explains: str = "the failures"

@@ -1,6 +1,6 @@
 """The chart of any formula: logarithms of its parameters, made free of the unit of time by probing it.
 
-`_models/definition/probing.py` finds which parameter only scales the mean, and how each of the others changes with the
+`_models/definition/probing/` finds which parameter only scales the mean, and how each of the others changes with the
 unit of time. The scale is then left out, and each other parameter is expressed in the unit in which T is 1. Its
 coordinate is its logarithm, or whatever else maps its domain onto the whole line. For a parameter p that may be 0, it
 is log(1 + p), so that p = 0 is an edge.
