@@ -16,7 +16,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from .._support import unstable
+from .._support import processor, unstable
 from .._support.files import write_whole
 
 _HEADER = b"jaxsrgm compiled program, format 1\n"
@@ -59,11 +59,9 @@ def _fingerprint() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
         digest.update(path.read_bytes())
-    processor = platform.machine() + platform.node()
-    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as info:
-        processor = next(line for line in info if line.startswith(("flags", "Features")))
+    machine = processor.features() or platform.machine() + platform.node()
     versions = (jax.__version__, jaxlib.__version__, np.__version__, platform.python_version())
-    return repr((digest.hexdigest(), versions, processor, os.environ.get("XLA_FLAGS")))
+    return repr((digest.hexdigest(), versions, machine, os.environ.get("XLA_FLAGS")))
 
 
 def _jax_keeps_programs() -> bool:

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from . import processor
 from .expressions import Constant, Expression, Graph, Number, Operation, Rule
 
 # XLA's options.
@@ -51,7 +52,7 @@ TRIED = {
         always={},
         # These two passes add kernels, and the time to compile is in proportion to their number.
         quick=_UNOPTIMISED | {"xla_disable_hlo_passes": "while-loop-invariant-code-motion,tree_reduction_rewriter"},
-        tuned=_OPTIMISED,
+        tuned=_OPTIMISED | {"xla_cpu_prefer_vector_width": processor.vector_bits(processor.features())},
         # Optimising adds a third to the time to compile, and makes a program 3 to 6 times as fast. Those of the usual
         # built-in models are shorter than this and run for milliseconds. Longer ones repay it in their first fit.
         longest_unoptimised=3000,

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import jaxsrgm as srgm
 from jaxsrgm._models.definition import pickling
 from jaxsrgm._runtime import cache
-from jaxsrgm._support import bundles, unstable
+from jaxsrgm._support import bundles, processor, unstable
 
 
 def script(folder, code, **env):
@@ -129,6 +129,11 @@ def test_the_cache_forgets_what_was_used_longest_ago(tmp_path, monkeypatch):
     cache.store("newest", device, compiled)
     kept = {cache._path(name, device) for name in ("newest", "newer", "oldest but used")}
     assert set(tmp_path.iterdir()) == {own, *kept}
+
+
+def test_vectors_are_no_wider_than_the_processors():
+    assert processor.vector_bits(["sse2", "avx2"]) == 256
+    assert processor.vector_bits(["sse2", "avx2", "avx512f"]) == processor.vector_bits(None) == 512
 
 
 def test_this_version_of_jax_compiles_a_program_whole():
