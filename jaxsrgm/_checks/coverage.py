@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._inference import methods as intervals
 from .._inference.arguments import FOR_EVER
+from .._inference.bootstrap import STATUSES
 from .._inference.fitted import STATUS, Fitted
 from .._inference.methods import Request
 from .._inference.simulate import design, evaluator, simulate
@@ -251,5 +252,5 @@ def coverage(
         figures = share, np.sqrt(share * (1 - share) / len(value)), *misses, width, np.mean((lower < lo) | (upper > hi))
         rows.append([name, how.method, *map(float, figures)])
     bias = [_errors(name, truth[name], found) for name, found in estimates.items()]
-    statuses = {name: int(np.sum(status == name)) for name in ("converged", "boundary", "failed")}
+    statuses = {name: int(np.sum(status == name)) for name in STATUSES}
     return Coverage(model.name, level, mission, statuses, truth, rows, bias)

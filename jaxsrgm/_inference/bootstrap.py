@@ -77,5 +77,6 @@ def bounds(
             value[chosen, j] = filled[rank - 1 if score < 0 else size - rank]
         if again.ok.sum() > 1:
             stderr[chosen] = np.where(np.isinf(draws).any(axis=0), np.inf, draws[again.ok].std(axis=0, ddof=1))
-        tally[row] = [again.tally()[status] for status in STATUSES]
+        counts = again.tally()
+        tally[row] = [counts[status] for status in STATUSES]
     return value, stderr, tally

@@ -10,7 +10,8 @@ from .._search.chart import Chart
 from .._search.curvature import spectrum
 from .._search.solution import RUN_OFF, Solution
 from .._search.tolerances import END_POINT
-from .tolerances import COVARIANCE, TINY
+from .._support.floats import TINY
+from .tolerances import COVARIANCE
 
 
 class Covariance(NamedTuple):

@@ -13,6 +13,7 @@ from .._models.definition.family import family_of
 from .._runtime import programs, threads
 from .._runtime.progress import progress_bar
 from .._support.errors import check_count, check_level, unknown
+from .._support.floats import TINY
 from . import bootstrap, profile, quantities
 from .arguments import Arguments, Time
 from .fitted import Fitted, norm
@@ -183,7 +184,7 @@ def _inverse(fitted: Fitted) -> np.ndarray:
     jacobian = np.where(fitted.chart.edges(fitted.solution.z)[:, None, :], 0.0, fitted.jacobian)
     lost = ~np.array(np.isfinite(jacobian).all(axis=2))
     jacobian = np.where(lost[:, :, None], 0.0, jacobian)
-    sizes = np.abs(jacobian).max(axis=2, initial=np.finfo(float).tiny)
+    sizes = np.abs(jacobian).max(axis=2, initial=TINY)
     inverse = np.linalg.pinv(jacobian / sizes[:, :, None], rcond=_SINGULAR) / sizes[:, None, :]
     return np.where(lost[:, None, :], np.nan, inverse)
 

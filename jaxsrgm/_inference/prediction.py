@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .tolerances import HUGE, PREDICTION, TINY
+from .._support.floats import TINY
+from .tolerances import HUGE, PREDICTION
 
 # The bounds of the mean are found at SCORES, and interpolated to the fine scores. Only 6e-5 of the mass lies beyond.
 SCORES = np.linspace(-4, 4, 17)

@@ -19,6 +19,7 @@ from .._models.definition.model import Model
 from .._models.lookup import resolve
 from .._runtime import columns
 from .._support.errors import DataError, ModelError, check_amounts, check_count
+from .._support.floats import TINY
 from .._support.types import Covariates, Params
 from .simulation import Simulation, StoppedAtFailure
 
@@ -58,7 +59,7 @@ def _refined(
     """A table of the mean, with each step cut until a straight line is close enough."""
     for _ in range(_MOST_REFINEMENTS):
         midway = mean((times[1:] + times[:-1]) / 2)
-        excess = np.abs(midway - (means[1:] + means[:-1]) / 2) / (_TABLE_ERROR * means[-1] + np.finfo(float).tiny)
+        excess = np.abs(midway - (means[1:] + means[:-1]) / 2) / (_TABLE_ERROR * means[-1] + TINY)
         if not (excess > 4).any():  # the error falls as the square of the step, so no step needs even halving
             break
         pieces = np.clip(np.ceil(np.sqrt(np.nan_to_num(excess))), 1, _MOST_PIECES).astype(int)

@@ -9,8 +9,7 @@ The thresholds of posteriors are in `bayes/tolerances.py`.
 
 from dataclasses import dataclass
 
-# These keep a division, a logarithm or an exponential finite. Float64 spans about 1e-308 to 1e308, which is exp(709.8).
-TINY = 1e-300
+# These keep a value or an exponential finite. The largest float64 is about 1e308, which is exp(709.8).
 HUGE = 1e300
 LARGEST_EXPONENT = 700
 

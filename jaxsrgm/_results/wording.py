@@ -1,7 +1,5 @@
 """The outcome of a fit, in words."""
 
-import re
-
 import numpy as np
 
 from .._inference import methods, quantities
@@ -10,6 +8,7 @@ from .._inference.fitted import Fitted
 from .._likelihood.process import END
 from .._likelihood.terms import CHECKED_COUNTS
 from .._models.definition.family import family_of
+from .._models.lookup import plain_spelling
 from .._search.limits import LIMITS
 from .._search.refusals import refusal
 from .._search.solution import EDGE, FALLS, INTERIOR, REFUSED, RUN_OFF, STUCK, UNBOUNDED
@@ -141,7 +140,7 @@ def notable_start(fitted: Fitted, row: int) -> float:
 
 def of_name(asked: object, squares: bool) -> str:
     """What to tell someone who asked for a model by a name that may promise another method."""
-    if not isinstance(asked, str) or re.sub(r"[\W_]", "", asked.lower()) != "duane":
+    if not isinstance(asked, str) or plain_spelling(asked) != "duane":
         return ""
     method = "least squares on the running total" if squares else "Crow's maximum-likelihood fit"
     return f"This is the power law by {method}, not Duane's regression of the log cumulative MTBF on log time."

@@ -7,10 +7,11 @@ run-off after all. If it lies at ordinary parameters, it proves that a lower run
 
 import numpy as np
 
+from .._support.floats import TINY
 from .chart import Chart
 from .curvature import projection, spectrum
 from .solution import RUN_OFF, STUCK, Solution
-from .tolerances import END_POINT, HALTED, TINY
+from .tolerances import END_POINT, HALTED
 
 
 def accept_halted(chart: Chart, best: Solution, highest: Solution) -> Solution:

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .tolerances import NEWTON, STEPS, TINY
+from .._support.floats import TINY
+from .tolerances import NEWTON, STEPS
 
 AnyArray: TypeAlias = Any  # an array of NumPy or of JAX, whichever `xp` is
 

@@ -12,12 +12,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._likelihood.points import Pack
+from .._support.floats import TINY
 from .._support.lazy import cached_property
 from .chart import FAR, Chart
 from .curvature import components, projection, spectrum
 from .minimiser import Minimiser
 from .solution import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED, UNJUDGED, Solution, with_last
-from .tolerances import END_POINT, TINY
+from .tolerances import END_POINT
 
 
 def minimise_and_classify(

@@ -13,9 +13,6 @@ A value that is called empirical has no derivation. After changing one, run `ben
 
 from dataclasses import dataclass
 
-# Keeps a divisor or the argument of a square root from being 0. It is near the smallest normal float64, 2e-308.
-TINY = 1e-300
-
 
 @dataclass(frozen=True)
 class NewtonTolerances:

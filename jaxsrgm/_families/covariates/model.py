@@ -13,11 +13,11 @@ from ..._models.definition.domains import Real
 from ..._models.definition.model import Model
 from ..._models.lookup import get
 from ..._support.errors import ModelError
+from ..._support.floats import TINY
 from .._shared.hazards import ProportionalHazards
 
 _CONSTANT = 1e-12  # a covariate that varies by less than this share of its size varies only by rounding
 _COLLINEAR = 1e-7  # the share of a covariate's variation that those before it may leave unexplained
-_TINY = 1e-300  # keeps a column of zeros from being divided by 0
 
 
 class _Useless(NamedTuple):
@@ -30,11 +30,11 @@ class _Useless(NamedTuple):
 def _useless(columns: np.ndarray) -> _Useless:
     """From covariates that are [data set, covariate, interval], by Gram-Schmidt orthogonalisation."""
     _, n_covariates, n_intervals = columns.shape
-    left = columns / np.maximum(np.abs(columns).max(axis=2, keepdims=True), _TINY)
+    left = columns / np.maximum(np.abs(columns).max(axis=2, keepdims=True), TINY)
     left -= left.mean(axis=2, keepdims=True)
     sizes = np.linalg.norm(left, axis=2)
     for j in range(n_covariates - 1):
-        axis = left[:, j, None] / np.maximum(np.linalg.norm(left[:, j, None], axis=2, keepdims=True), _TINY)
+        axis = left[:, j, None] / np.maximum(np.linalg.norm(left[:, j, None], axis=2, keepdims=True), TINY)
         left[:, j + 1 :] -= (left[:, j + 1 :] * axis).sum(axis=2, keepdims=True) * axis
     # With too few intervals any covariate is collinear, and the refusal should name the true cause.
     enough_intervals = np.arange(1, n_covariates + 1) < n_intervals

@@ -12,12 +12,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy  # which loads `special` on first use
 
+from ..._support.floats import TINY
+
 _PATHS = 1000  # they are stratified, so that their means are far more exact than those of independent draws
 _SINGLY = 200  # so many further gaps are drawn one by one, and later ones in blocks that grow by 6%
 _BLOCK_EDGES = np.concatenate([np.arange(_SINGLY), np.unique(np.round(_SINGLY * 1.06 ** np.arange(190.0)))])
 _LENGTHS = np.geomspace(1e-12, 1e12, 97)  # of a gap, as multiples of T: where its hazard is tabulated
 _AHEAD = np.concatenate([[0.0], np.geomspace(1e-5, 1e3, 105), np.geomspace(2e3, 1e12, 25)])  # multiples of T
-_TINY = 1e-300  # stands for 0, which has no logarithm
 _LEVEL = 1e-9  # a logarithm that changes by less than this between two entries of a table is level
 _ROUNDING = 1e-13  # a rate that changes by less than this share of itself from one gap to the next is constant
 # The rates of later gaps lie on a straight line if they are this near it. That is far above rounding.
@@ -123,7 +124,7 @@ class _Simulated:
         draws = -np.log1p(-(strata + rng.random(strata.shape)) / _PATHS)
         if now.waited:
             draws[0] += now.cumulative_hazard(np.array([now.waited]), self.numbers[:1])
-        logs = np.log(np.maximum.accumulate(np.maximum(tables, _TINY), axis=1))
+        logs = np.log(np.maximum.accumulate(np.maximum(tables, TINY), axis=1))
         lengths = np.exp(
             [np.interp(np.log(d), own, np.log(grid), right=np.inf) for d, own in zip(draws, logs, strict=True)]
         )
@@ -140,20 +141,20 @@ class _Simulated:
 
     def _between(self) -> np.ndarray:
         """The integral of the rate between the times, taking it to follow a power of time."""
-        flow = np.maximum(self.rates[1:] * self.times[1:], _TINY)
+        flow = np.maximum(self.rates[1:] * self.times[1:], TINY)
         growth = np.diff(np.log(flow))
         average = flow[:-1] * np.where(np.abs(growth) > _LEVEL, np.expm1(growth) / growth, 1.0)
         return np.append(self.times[1] * self.rates[:2].mean(), average * np.diff(np.log(self.times[1:])))
 
     def _read(self, values: np.ndarray, ahead: np.ndarray) -> np.ndarray:
         logs = np.interp(
-            np.log(np.maximum(ahead, _TINY)),
+            np.log(np.maximum(ahead, TINY)),
             np.log(self.times[1:]),
-            np.log(np.maximum(values[1:], _TINY)),
+            np.log(np.maximum(values[1:], TINY)),
             right=np.nan,
         )
         early = np.interp(ahead, self.times[:2], values[:2])
-        return np.where(ahead < self.times[1], early, np.where(logs < np.log(2 * _TINY), 0.0, np.exp(logs)))
+        return np.where(ahead < self.times[1], early, np.where(logs < np.log(2 * TINY), 0.0, np.exp(logs)))
 
     def _counts(self, ahead: float) -> np.ndarray:
         """[path]: the failures by then."""
@@ -163,7 +164,7 @@ class _Simulated:
             return np.where(np.isinf(self.edges[-1]) & self.runs_out[rows], _BLOCK_EDGES[rows], np.inf)
         start = self.edges[rows, paths]
         stop = self.edges[rows + 1, paths]
-        within = np.floor(self.sizes[rows] * (ahead - start) / np.maximum(stop - start, _TINY))
+        within = np.floor(self.sizes[rows] * (ahead - start) / np.maximum(stop - start, TINY))
         return np.where(ahead > stop, np.inf, _BLOCK_EDGES[rows] + within)
 
     def mean(self, ahead: np.ndarray) -> np.ndarray:

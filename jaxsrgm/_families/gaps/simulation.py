@@ -9,13 +9,13 @@ from ..._inference.simulate import MOST_FAILURES
 from ..._inference.simulation import Listed, Simulation
 from ..._models.definition.family import Seed
 from ..._support.errors import ModelError
+from ..._support.floats import TINY
 
 Hazard = Callable[[np.ndarray, float], np.ndarray]  # the cumulative hazard at some lengths of the gap with a number
 
 _MOST_GAPS = 100_000  # each takes a table of its own
 _LOG_SHARES = np.linspace(-32, 0, 1024)  # of `end`: the lengths at which a gap's hazard is tabulated
 _ANY_LENGTH = np.arange(-70, 70, 1 / 32)  # the same as logarithms of time itself, for a test that has no `end`
-_NO_HAZARD = 1e-300  # stands for 0, which has no logarithm
 
 
 def _one_gap(hazard: Hazard, number: int, log_lengths: np.ndarray, size: int, seed: Seed) -> np.ndarray:
@@ -24,7 +24,7 @@ def _one_gap(hazard: Hazard, number: int, log_lengths: np.ndarray, size: int, se
     spent = hazard(np.exp(log_lengths), float(number))
     if np.isnan(spent).any():
         raise ModelError(f"At these parameters the hazard of gap {number} is NaN.")
-    log_spent = np.log(np.maximum.accumulate(np.maximum(spent, _NO_HAZARD)))
+    log_spent = np.log(np.maximum.accumulate(np.maximum(spent, TINY)))
     return np.exp(np.interp(np.log(draws), log_spent, log_lengths, right=np.inf))  # beyond the table, none comes
 
 

@@ -9,7 +9,8 @@ from scipy.optimize import brentq
 from scipy.special import digamma, gammainc, gammaln, ndtr, polygamma
 
 from ..._models.definition.domains import to_line
-from ..tolerances import LARGEST_EXPONENT, TINY
+from ..._support.floats import TINY
+from ..tolerances import LARGEST_EXPONENT
 from .density import Density
 from .lattice import Lattice
 from .nodes import Nodes

@@ -72,12 +72,13 @@ def _probe(formula: Formula) -> Structure:
     has_digits = (valid.values.mean[:, EARLY] > _SMALLEST_MEAN).all(axis=1)
     probes = valid.take(has_digits & np.isfinite(valid.values.gradient[:, EARLY]).all(axis=(1, 2)))
     elasticities = probes.values.elasticities(probes.points)
+    jumps_at_zero = _jumps_at_zero(valid)
     found = Structure(
         scales={},
         units=dict.fromkeys(formula.domains, Unit()),
         unit_free=False,
-        jumps_at_zero=_jumps_at_zero(valid),
-        allows_zero=_jumps_at_zero(valid) or _has_starting_rate(valid),
+        jumps_at_zero=jumps_at_zero,
+        allows_zero=jumps_at_zero or _has_starting_rate(valid),
         vanishing=_vanishing(formula, valid),
         falls=valid.others_fall,
         evidence=Evidence(elasticities, np.zeros(probes.points.shape)),

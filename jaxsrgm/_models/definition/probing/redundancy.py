@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._support.floats import TINY
 from .probes import Probes
 
 # With each column of the elasticities scaled to length 1, a singular value is 0 if it is below the first of these plus
@@ -15,7 +16,6 @@ _ABOVE_NOISE = 10.0
 _NOISE_STEP = 3e-5
 _MOVES = 1e-5  # a parameter with a smaller part in such a direction has it only by rounding
 _DISTINCT = 1e-4  # with no singular value below this, a probe plainly tells all the parameters apart
-_TINY = 1e-300  # keeps a column of zeros from being divided by 0
 
 
 class Evidence(NamedTuple):
@@ -31,7 +31,7 @@ class Redundancy(NamedTuple):
 
 
 def _normalised(elasticities: np.ndarray) -> np.ndarray:
-    return elasticities / np.maximum(np.linalg.norm(elasticities, axis=1, keepdims=True), _TINY)
+    return elasticities / np.maximum(np.linalg.norm(elasticities, axis=1, keepdims=True), TINY)
 
 
 def find_redundancy(evidence: Evidence) -> Redundancy:
@@ -58,7 +58,7 @@ def measured(probes: Probes, points: np.ndarray, elasticities: np.ndarray, facto
         return probes.at(moved, factor).elasticities(moved) if steps else elasticities
 
     errors = np.diff([moved_by(steps) for steps in range(-2, 3)], 4, axis=0)[0]
-    lengths = np.maximum(np.linalg.norm(elasticities, axis=1), _TINY)
+    lengths = np.maximum(np.linalg.norm(elasticities, axis=1), TINY)
     return Evidence(elasticities, np.nan_to_num(np.linalg.norm(errors, axis=1) / lengths, nan=1.0))
 
 
