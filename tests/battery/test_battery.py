@@ -25,6 +25,7 @@ CASES = [
 ]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("case", CASES, ids=str)
 def test_case(case):
     assert case in battery.cases()

@@ -16,6 +16,7 @@ def test_every_built_in_model_has_an_equation():
     assert {*equations.EQUATIONS, *equations.WITHOUT_EQUATION} == set(srgm.models.names())
 
 
+@pytest.mark.sweep
 def test_a_rate_of_detection_that_grows_answers_every_question_as_its_twin_does():
     assert equations.faults("linear-failure-rate", WEEKS, "delta") == []
     fit = srgm.fit(equations.model("linear-failure-rate"), WEEKS)

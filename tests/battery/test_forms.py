@@ -11,6 +11,7 @@ from jaxsrgm._search import limits
 SETS = forms.datasets(170)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "form",
     [
@@ -24,10 +25,12 @@ def test_a_form_agrees_with_its_twin(form):
     assert forms.faults(form, SETS) == []
 
 
+@pytest.mark.sweep
 def test_it_does_so_by_least_squares():
     assert forms.faults("lomax", SETS[:60], "least-squares") == []
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("form", "question"),
     [
@@ -57,6 +60,7 @@ def test_a_bound_that_the_formula_cannot_reach_is_approximate():
     assert "approximate" in ours.note and ours.upper == pytest.approx(limit.upper, rel=0.02)
 
 
+@pytest.mark.sweep
 def test_a_bound_at_which_the_formula_fails_on_a_slope_is_approximate():
     """This form loses its digits while its likelihood still falls, well short of the Cox-Lewis limit and its bound."""
     data = forms.datasets(1, seed=4)[0]
@@ -82,6 +86,7 @@ def test_a_vast_total_has_a_lower_bound():
     assert 2 * (fit.loglik + best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-4)
 
 
+@pytest.mark.sweep
 def test_a_maximum_beyond_the_range_of_a_parameter_is_warned_of():
     """In (t/m)^-k with a small k, the best m can be exp(100), which is reached, or exp(500), which is not."""
     faults = forms.faults("frechet, power", SETS)

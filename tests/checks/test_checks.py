@@ -131,6 +131,7 @@ def slip(terms, symbols, rng):
     return terms
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", MEANS)
 def test_mutation(name, ntds):
     model, rng = srgm.models.get(name), random.Random(name)

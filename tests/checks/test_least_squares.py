@@ -80,6 +80,7 @@ def test_both_estimators_find_the_limit_and_the_parameters_that_cannot_be_told_a
     assert_allclose(fit.curve(data.points), limit.curve(data.points), rtol=1e-5)
 
 
+@pytest.mark.sweep
 def test_replicas_that_start_from_others_reach_what_a_whole_search_does():
     fit = srgm.fit(CHANG, WEEKS, **SQUARES)
     again = bootstrap.refit(fit._fitted, 0, 120, (0,))

@@ -92,12 +92,14 @@ def test_second_derivatives_that_do_not_pass(argument, formula, cause, ntds):
     assert not finding.ok and cause in finding.cause
 
 
+@pytest.mark.sweep
 def test_an_equation_is_allowed_its_solver_s_error(ntds):
     score = {"a": "n/a - 1.00001*(1 - exp(-b*T))", "b": "n/b - sum(x) - n*T/(exp(b*T) - 1)"}
     report = srgm.check_derivatives(parse("dm/dt = b*(a - m)"), ntds, score=score, mean_gradient={"b": "a t e^(-bt)"})
     assert [finding.verdict for finding in report] == ["right", "wrong", "another quantity"]
 
 
+@pytest.mark.sweep
 def test_the_other_convention(ntds):
     data = ntds.head(26)
     whole, from_zero = "n/a - b^(c^T)", "n/a - b^(c^T) + b"

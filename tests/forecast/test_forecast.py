@@ -72,6 +72,7 @@ def test_units_and_seeds(ntds, tandem):
     assert not np.array_equal(srgm.forecast(ntds, seed=1).sample(849), srgm.forecast(ntds).sample(849))
 
 
+@pytest.mark.sweep
 def test_ranges_hold_on_bursty_and_drifting_projects():
     rng, edges, held = np.random.default_rng(0), np.linspace(0, 2, 201), []
     for drift, clump in [(1.2, 0.01), (0.0, 4.0), (0.8, 2.0)] * 20:
@@ -86,6 +87,7 @@ def test_ranges_hold_on_bursty_and_drifting_projects():
     assert 0.92 <= wide < 1 and 0.75 <= narrow <= 0.92
 
 
+@pytest.mark.sweep
 def test_the_real_projects_of_one_source():
     spec = importlib.util.spec_from_file_location("scorer", shared("backtest.py"))
     spec.loader.exec_module(scorer := importlib.util.module_from_spec(spec))

@@ -81,6 +81,7 @@ def test_a_boundary_fit_allows_for_the_parameter_at_the_edge(flat):
     assert now.lower < 0.8 * fit.limit.intensity(flat.end).lower
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("name", "data"),
     [("goel-okumoto", "kim-kim-2016"), ("linear-failure-rate", "kim-2019"), ("log-logistic", "tandem-1")],

@@ -56,6 +56,7 @@ def test_the_bias_of_the_power_law(ntds):
         assert fit.bias()["beta"] == pytest.approx(factor * fit.params["beta"] / data.n_failures, rel=1e-9)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("model", "params", "design"),
     [

@@ -38,6 +38,7 @@ def test_an_exponential_delay_has_a_closed_form():
         assert 2 * DONE.sum() * (np.log(rate / end) - 1 + end / rate) == pytest.approx(3.841459, abs=1e-4)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("delay", "distribution"),
     [
@@ -57,6 +58,7 @@ def test_other_delays_against_scipys_censored_fit(delay, distribution):
     assert fit.open(50, method="delta").value == pytest.approx(float(exact), rel=1e-6)
 
 
+@pytest.mark.sweep
 def test_counts_are_a_markov_chain():
     """In each interval the open defects close by a binomial draw, and the new ones too, each with its own chance."""
     found, closed = [9, 7, 4, 3], [3, 6, 6, 4]

@@ -32,6 +32,7 @@ def geometric(x, i, D, k):
     return D * k ** (i - 1) * x
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("hazard", "base"),
     [("geometric", "goel-okumoto"), ("discrete-weibull-2", "rayleigh"), ("negative-binomial-2", negative_binomial)],
@@ -77,6 +78,7 @@ def test_the_limit_is_a_poisson_regression():
     assert "Poisson regression" in fit.message
 
 
+@pytest.mark.sweep
 def test_a_limit_with_no_total_never_levels_off():
     """After the change, the mean of the limit rises as a power of time, for ever."""
     data = srgm.FailureData.from_counts([2, 2, 3, 3, 4, 4, 9, 10, 12, 13, 15, 18])
@@ -173,6 +175,7 @@ def test_gap_boundaries_are_named():
     ) and "every fault has been found" in spent.message
 
 
+@pytest.mark.sweep
 def test_gap_models_simulate_cover_and_compare(ntds):
     sets = srgm.simulate(geometric, [2.0, 0.9], end=1000.0, size=2000)
     assert stats.kstest([data.gaps[4] * 2 * 0.9**4 for data in sets], "expon").pvalue > 0.01
@@ -196,6 +199,7 @@ def test_gap_models_simulate_cover_and_compare(ntds):
         )
 
 
+@pytest.mark.sweep
 def test_covariate_intervals_cover():
     truth, model = {"a": 200.0, "b": 0.04, "beta_E": 0.2}, with_covariates("goel-okumoto", "E")
     study = srgm.coverage(model, truth, covariates=WORK, methods="profile", quantities=["beta_E", "b"], size=1000)

@@ -396,6 +396,7 @@ def test_silence_after_a_release_or_among_severe_defects_is_real(column):
     assert data.date(data.end).date().isoformat() == "2025-01-15"
 
 
+@pytest.mark.sweep
 def test_no_sentence_holds_inf_and_no_library_warns(tmp_path):
     for name in ("burst-on-last-day.csv", "four-years.csv"):
         command = [sys.executable, "-m", "jaxsrgm", "analyze", GUESSES / name, "--model", "goel-okumoto"]

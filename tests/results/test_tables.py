@@ -43,6 +43,7 @@ def test_a_maximum_near_that_limit():
     assert (fit.status, fit.loglik) == (twin.status, pytest.approx(twin.loglik, abs=1e-7))
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("estimator", ["likelihood", "least-squares"])
 def test_searches_that_meet_that_limit_go_on_along_it(estimator):
     """Half of these data are Goel-Okumoto's, and the rest nearly so. Many starts meet b = 1 far from the maximum."""
@@ -130,6 +131,7 @@ def test_effort_in_two_stages(unit):
     assert_allclose(list(srgm.fit(model, data).params.values()), list(on_its_clock.params.values()), rtol=1e-6)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("unit", [1.0, 3600.0])
 def test_an_effort_curve_that_starts_above_zero(unit):
     """At ordinary values of r this formula is level, which must not pass for being free of the unit of time."""

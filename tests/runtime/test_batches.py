@@ -102,6 +102,7 @@ def test_executors(kind):
         )
 
 
+@pytest.mark.sweep
 def test_dask_cluster_that_loses_a_worker(monkeypatch):
     from distributed import Client, LocalCluster
 

@@ -45,6 +45,7 @@ def test_covariates_with_their_running_totals():
     assert fit.status == "converged" and fit.loglik > -best.fun - 1e-5
 
 
+@pytest.mark.sweep
 def test_two_published_models(corpus):
     roy = srgm.models.parse("a*alpha*(1 - exp(-b*t)) - a*b/(b - beta)*(exp(-beta*t) - exp(-b*t))")
     assert srgm.fit(roy, corpus["DATA14"]).loglik > -236.426
@@ -82,6 +83,7 @@ def test_what_cannot_be_computed_is_refused(ntds):
             ask()
 
 
+@pytest.mark.sweep
 def test_the_least_wait_at_a_boundary_is_found_from_far_out():
     data = srgm.FailureData.from_counts(
         [2, 2, 2, 2, 3, 2, 3, 3, 3, 4, 4, 4, 4, 5, 5, 6, 6, 6, 7, 7], np.linspace(0.05, 1, 20)

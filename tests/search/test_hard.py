@@ -19,6 +19,7 @@ FORMULAS = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("label", FORMULAS)
 def test_the_best_known_maximum_is_reached(label):
     model = srgm.models.parse(FORMULAS[label])
@@ -33,6 +34,7 @@ def test_a_mean_that_would_start_below_0_gains_nothing(ntds):
         assert fit.model.mean(0.0, fit.params) > -1e-6
 
 
+@pytest.mark.sweep
 def test_a_higher_path_that_is_no_estimate_is_named():
     """The likelihood rises as the onset sharpens into a step at the first failure."""
     model = srgm.models.parse("a*(1 - ((1 + alpha)*exp(-b*t)/(1 + alpha*exp(-b*t)))^(c/b))")

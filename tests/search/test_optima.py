@@ -78,6 +78,7 @@ NAIVE = {
 }
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", NAIVE)
 def test_naive_formulas_reach_the_reference(name, corpus, optima):
     for row in optima[optima.model == name].itertuples():
@@ -148,6 +149,7 @@ def test_functions_that_are_no_mean_value_function(function, advice, ntds):
         srgm.fit(srgm.model(a=P)(function), ntds)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     ("name", "nested"),
     [
