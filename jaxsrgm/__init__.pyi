@@ -1,6 +1,7 @@
 from . import datasets as datasets
 from . import models as models
 from . import plot as plot
+from . import pure as pure
 from . import release as release
 from ._checks.coverage import coverage as coverage
 from ._checks.derivatives import check_derivatives as check_derivatives

@@ -12,6 +12,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import matplotlib.pyplot as plt
 import pytest
 from numpy.testing import assert_allclose
@@ -29,6 +30,7 @@ def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield
     plt.close("all")
+    jax.config.update("jax_enable_x64", False)  # an example may have switched it on
 
 
 def write_samples():
@@ -147,6 +149,13 @@ def test_other_examples(name, words, capsys):
     assert [word for word in words if word not in printed] == []
 
 
+def test_earlier_releases_bound_the_total_in_numpyro():
+    found = example("hierarchical")
+    assert found["young"].n_failures < found["lower"] < found["upper"] < found["alone"].upper
+    first = srgm.fit("goel-okumoto", found["finished"][0])  # which has enough data to outweigh its prior
+    assert abs(found["draws"]["a"][:, 0].mean() - first.params["a"]) < first.stderr["a"]
+
+
 def test_million_fits_in_small():
     done = subprocess.run([sys.executable, ROOT / "examples/million_fits.py", "3000"], capture_output=True, text=True)
     assert "3,000 fits" in done.stdout, done.stderr
@@ -154,7 +163,8 @@ def test_million_fits_in_small():
 
 def test_the_reference_is_complete_and_explains_every_argument():
     listed = re.findall(r"^::: jaxsrgm\.(\S+)", (ROOT / "docs/reference.md").read_text(encoding="utf-8"), re.M)
-    modules = {"": srgm, **{f"{name}.": getattr(srgm, name) for name in ("datasets", "models", "plot", "release")}}
+    submodules = ("datasets", "models", "plot", "pure", "release")
+    modules = {"": srgm, **{f"{name}.": getattr(srgm, name) for name in submodules}}
     public = {prefix + name: getattr(module, name) for prefix, module in modules.items() for name in module.__all__}
     assert [name for name, thing in public.items() if callable(thing) and name not in listed] == []
     methods = {

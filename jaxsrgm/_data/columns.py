@@ -1,10 +1,17 @@
 """Checking the columns of numbers that failure data are made of. Each refusal names the row and the cause."""
 
+import math
+import numbers
 from typing import Any
 
 import numpy as np
 
 from .._support.errors import DataError
+
+CANNOT_BE_TRACED = (
+    "FailureData holds known numbers, so it cannot take part in jit, vmap or grad. Use jaxsrgm.pure.Times or "
+    "jaxsrgm.pure.Counts, with the functions of jaxsrgm.pure; pure.stack converts data sets."
+)
 
 
 def covariate_columns(frame: Any, rows: int | None = None) -> dict[str, np.ndarray]:
@@ -35,6 +42,7 @@ def column_of(values: Any, what: str, least: float = 0.0, *, blanks: bool = Fals
     try:
         raw = np.asarray(values if hasattr(values, "__len__") or np.isscalar(values) else list(values))
     except (TypeError, ValueError):
+        _refuse_traced(values)
         raise DataError(f"Expected one flat list of numbers, a {what} in each row.") from None
     if raw.ndim != 1:
         raise DataError(f"Expected one flat list of numbers, a {what} in each row, but the shape is {raw.shape}.")
@@ -64,9 +72,29 @@ def checked_end(times: np.ndarray, end: float | None) -> float:
     try:
         end = float(end)
     except (TypeError, ValueError):
+        _refuse_traced(end)
         raise DataError(f"`end` must be a number, not {end!r}.") from None
     if len(times) and end < times[-1]:
         raise DataError(f"`end` ({end:.10g}) is before the last failure (row {len(times)}, at {times[-1]:.10g}).")
     if not 0 < end < np.inf:
         raise DataError(f"Observation must end at a finite time after 0, but `end` is {end:g}.")
     return end
+
+
+def checked_ship_time(shipped: Any) -> float | None:
+    """The time of shipping, which may be before time 0 or after the end."""
+    if shipped is None:
+        return None
+    if isinstance(shipped, bool) or not isinstance(shipped, numbers.Real) or not math.isfinite(shipped):
+        raise DataError(
+            f"`shipped` must be a finite number, on the same clock as the failures, not {shipped!r}. For dates, use "
+            "read_releases."
+        )
+    return float(shipped)
+
+
+def _refuse_traced(values: object) -> None:
+    from .._support.traces import is_traced  # reading a file does not otherwise need JAX
+
+    if is_traced(values):
+        raise DataError(CANNOT_BE_TRACED) from None

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.errors import DataError, check_amounts, check_count
 from .closings import closing_counts, closing_times, reopened_after
-from .columns import checked_end, column_of, covariate_columns, first_row
+from .columns import CANNOT_BE_TRACED, checked_end, checked_ship_time, column_of, covariate_columns, first_row
 from .windows import check_within, checked_windows, cut_at, observed_intervals
 
 if TYPE_CHECKING:
@@ -52,6 +52,8 @@ class FailureData:
         When each defect was closed, NaN while it is open; for counts, the number closed in each interval.
     windows : numpy.ndarray or None
         The (start, stop) of each stretch that was observed; None if all the time until `end` was.
+    shipped : float or None
+        When the release shipped, or is planned to, on the same clock as the failures.
 
     Examples
     --------
@@ -75,6 +77,7 @@ class FailureData:
     windows: np.ndarray | None = None
     # Reports that have a day but no time become daily counts. This keeps each one's own [opened, closed] beside them.
     reports: np.ndarray | None = None
+    shipped: float | None = None
 
     @classmethod
     def from_times(
@@ -85,6 +88,7 @@ class FailureData:
         unit: str | None = None,
         closed: ArrayLike | None = None,
         windows: ArrayLike | None = None,
+        shipped: float | None = None,
     ) -> FailureData:
         """Make data from failure times.
 
@@ -100,6 +104,9 @@ class FailureData:
             When each defect was closed, and NaN for an open one. One that closed after `end` counts as open.
         windows
             The (start, stop) pairs within which failures would have been seen, if the log starts late or pauses.
+        shipped
+            When the release shipped, on the same clock. It is after the end of observation if it is planned, and
+            negative if it came before time 0.
 
         Returns
         -------
@@ -123,7 +130,9 @@ class FailureData:
             end = watched[-1, 1] if end is None else end
         end = checked_end(values, end)
         closings = None if closed is None else closing_times(closed, values, end)
-        return cls("times", values, None, end, len(values), unit, closed=closings, windows=cut_at(watched, end))
+        watched = cut_at(watched, end)
+        shipped = checked_ship_time(shipped)
+        return cls("times", values, None, end, len(values), unit, closed=closings, windows=watched, shipped=shipped)
 
     @classmethod
     def from_gaps(cls, gaps: ArrayLike, end: float | None = None, *, unit: str | None = None) -> FailureData:
@@ -165,6 +174,7 @@ class FailureData:
         covariates: pd.DataFrame | Mapping[str, ArrayLike] | None = None,
         closed: ArrayLike | None = None,
         windows: ArrayLike | None = None,
+        shipped: float | None = None,
     ) -> FailureData:
         """Make data from the number of failures in each interval.
 
@@ -185,6 +195,9 @@ class FailureData:
         windows
             The (start, stop) pairs within which failures would have been seen. Each count is that of the part of its
             interval that lies in a window, and an interval that lies in none drops out.
+        shipped
+            When the release shipped, on the same clock. It is after the end of observation if it is planned, and
+            negative if it came before time 0.
 
         Returns
         -------
@@ -219,7 +232,7 @@ class FailureData:
             raise DataError(f"There are {len(whole)} counts but {len(spent)} efforts; each interval needs one.")
         columns = {} if covariates is None else covariate_columns(covariates, len(whole))
         fixes = None if closed is None else closing_counts(closed, whole)
-        data = cls("counts", edges, whole, float(edges[-1]), int(whole.sum()), unit)
+        data = cls("counts", edges, whole, float(edges[-1]), int(whole.sum()), unit, shipped=checked_ship_time(shipped))
         if spent is not None or columns or fixes is not None:
             data = replace(data, effort=spent, columns=columns, closed=fixes)
         if windows is None:
@@ -255,7 +268,7 @@ class FailureData:
         Returns
         -------
         FailureData
-            Counts whose intervals end at the running total of the effort.
+            Counts whose intervals end at the running total of the effort. They have no dates, and no ship date.
 
         Raises
         ------
@@ -385,6 +398,7 @@ class FailureData:
             closed=closed,
             windows=cut_at(self.windows, end),
             reports=None if self.reports is None else reopened_after(self.reports[:, :n], end),
+            shipped=self.shipped,
         )
 
     def found_by(self, t: ArrayLike) -> np.ndarray:
@@ -458,6 +472,7 @@ class FailureData:
             closed=self.closed * factor if self.closed is not None and self.counts is None else self.closed,
             windows=None if self.windows is None else self.windows * factor,
             reports=None if self.reports is None else self.reports * factor,
+            shipped=None if self.shipped is None else self.shipped * factor,
         )
 
     def date(self, t: float) -> datetime | None:
@@ -491,6 +506,14 @@ class FailureData:
             return f"{self.n_failures} failure time{'' if self.n_failures == 1 else 's'}, {until}"
         return f"{self.n_failures} failures in {len(self.points)} intervals, {until}"
 
+    @property
+    def __jax_array__(self) -> NoReturn:
+        """JAX looks for this on an argument that is no array, so its error can say what to use instead."""
+        raise DataError(CANNOT_BE_TRACED)  # JAX would replace the message of a TypeError
+
+    def __dir__(self) -> list[str]:
+        return [name for name in object.__dir__(self) if name != "__jax_array__"]  # for tools that read them all
+
     def __repr__(self) -> str:
         return "\n  ".join([f"<FailureData: {self.describe()}>", *self.notes])
 
@@ -510,7 +533,8 @@ def as_data(data: object) -> FailureData:
     if not isinstance(data, FailureData):
         raise TypeError(
             f"Expected FailureData, got {type(data).__name__}. Build it with FailureData.from_times, from_gaps or "
-            "from_counts, jaxsrgm.read or jaxsrgm.datasets.load. The model comes before the data in every call."
+            "from_counts, jaxsrgm.read or jaxsrgm.datasets.load. The model comes before the data in every call. "
+            "Times and Counts are for jaxsrgm.pure and fit_many."
         )
     return data
 

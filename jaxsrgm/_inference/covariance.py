@@ -11,6 +11,7 @@ from .._search.curvature import spectrum
 from .._search.solution import RUN_OFF, Solution
 from .._search.tolerances import END_POINT
 from .._support.floats import TINY
+from .._support.traces import AnyArray, namespace
 from .tolerances import COVARIANCE
 
 
@@ -26,13 +27,14 @@ class Covariance(NamedTuple):
     @classmethod
     def of_estimates(cls, chart: Chart, solution: Solution) -> Covariance:
         """Inverts the Hessian at each estimate."""
+        xp = namespace(solution.table)
         is_on_edge = chart.edges(solution.z)
         curvatures, axes = spectrum(solution.hessian, is_on_edge)
-        least_curvature = np.where(solution.outcome == RUN_OFF, END_POINT.flat_curvature, _least_curvature(chart))
-        cosines_with_drift = np.abs((axes * solution.drift[:, :, None]).sum(axis=1))
+        least_curvature = xp.where(solution.outcome == RUN_OFF, END_POINT.flat_curvature, _least_curvature(chart))
+        cosines_with_drift = xp.abs((axes * solution.drift[:, :, None]).sum(axis=1))
         is_flat = (curvatures < least_curvature[:, None]) | (cosines_with_drift > COVARIANCE.run_off_cosine)
-        axes = np.where(is_on_edge[:, :, None], 0.0, axes)
-        stderrs = np.where(is_flat, 0.0, np.maximum(curvatures, TINY) ** -0.5)
+        axes = xp.where(is_on_edge[:, :, None], 0.0, axes)
+        stderrs = xp.where(is_flat, 0.0, xp.maximum(curvatures, TINY) ** -0.5)
         return cls(factor=axes * stderrs[:, None, :], flat_axes=axes * is_flat[:, None, :])
 
     def propagate(self, rows: np.ndarray | slice, gradient: np.ndarray) -> np.ndarray:
@@ -45,10 +47,13 @@ class Covariance(NamedTuple):
         gradients = gradient.reshape(len(gradient), -1, gradient.shape[-1])
         roots = np.einsum("rqz,rzw->rqw", gradients, self.factor[rows])
         if (flat_axes := self.flat_axes[rows]).any():
-            change_along_flat = np.abs(gradients @ flat_axes).max(axis=2)
-            is_undetermined = change_along_flat > COVARIANCE.undetermined_share * np.abs(roots).max(axis=2)
-            roots = np.where(is_undetermined[..., None], np.nan, roots)
+            roots = np.where(is_undetermined(roots, gradients @ flat_axes)[..., None], np.nan, roots)
         return roots.reshape(gradient.shape)
+
+
+def is_undetermined(along_curved: AnyArray, along_flat: AnyArray) -> AnyArray:
+    """Whether a quantity changes along a flat axis, given its gradient times each field of a `Covariance`."""
+    return abs(along_flat).max(axis=-1) > COVARIANCE.undetermined_share * abs(along_curved).max(axis=-1)
 
 
 def _least_curvature(chart: Chart) -> float:

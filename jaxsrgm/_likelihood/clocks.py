@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._data.container import FailureData
+from .._support.traces import namespace
 from .points import Pack, end_to_end
 from .process import END
 from .terms import STAND_INS, TIMES, WINDOWS
@@ -24,33 +25,38 @@ def on_clock(data: Pack, clock: str, sufficient: str | None) -> Pack:
         return _fewer_in_windows(data, clock, sufficient)
     if data.terms is not TIMES or (clock == "plain" and not sufficient):
         return data
+    xp = namespace(data.buffer)
 
     def mean(values: np.ndarray) -> np.ndarray:
+        if data.in_use is not None:
+            return xp.where(data.in_use, values, 0.0).sum() / data.n
         return np.add.reduceat(values, data.offset) / data.n
 
     times = data.buffer[0]
     centre = data.centre
     constant = data.constant  # it takes up the Jacobian of the clock
     if clock == "log":
-        times = np.log(times)
+        times = xp.log(times)
         centre = mean(times)
         constant = constant - data.n * centre
     elif clock == "square":
-        constant = constant + data.n * mean(np.log(2 * times))
+        constant = constant + data.n * mean(xp.log(2 * times))
         times = times * times
         centre = mean(times)
     if not sufficient:
         return data._replace(buffer=times[None], constant=constant)
-    pairs = centre.repeat(2)
+    first = second = centre
     if sufficient == "variance":
-        deviation = np.sqrt(mean((times - centre.repeat(data.length)) ** 2))
-        pairs[::2] = centre - deviation
-        pairs[1::2] = centre + deviation
+        centre_of_point = centre if len(centre) == 1 else centre.repeat(data.length)
+        deviation = xp.sqrt(mean((times - centre_of_point) ** 2))
+        first = centre - deviation
+        second = centre + deviation
     elif sufficient == "geometric":
-        shortfall = np.minimum(2 * (mean(np.log(times)) - np.log(centre)), 0.0)
-        wider = 1 + np.sqrt(-np.expm1(shortfall))
-        pairs[::2] = centre * np.exp(shortfall) / wider
-        pairs[1::2] = centre * wider
+        shortfall = xp.minimum(2 * (mean(xp.log(times)) - xp.log(centre)), 0.0)
+        wider = 1 + xp.sqrt(-xp.expm1(shortfall))
+        first = centre * xp.exp(shortfall) / wider
+        second = centre * wider
+    pairs = xp.array([first, second]).T.ravel()
     return _stand_ins(pairs, data.n, data.context, constant, data.centre)
 
 

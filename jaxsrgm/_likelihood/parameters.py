@@ -12,9 +12,10 @@ import numpy as np
 from jax import Array
 
 from .._data.container import FailureData, as_data
+from .._data.padded import Counts, Times
 from .._models.definition.facts import Facts
 from .._models.definition.family import family_of
-from .._models.definition.model import Model, warn_of_float32
+from .._models.definition.model import Model
 from .._models.lookup import get, resolve
 from .._models.numerics.special import exact_log
 from .._support.devices import float64_on_host
@@ -47,7 +48,7 @@ class InParameters(Process):
         return exact_log(value)
 
 
-class _Padded(NamedTuple):
+class Points(NamedTuple):
     """One data set, as the arrays that a compiled likelihood takes."""
 
     points: Any  # [row of a point, point]
@@ -55,7 +56,7 @@ class _Padded(NamedTuple):
     end: Any
 
 
-def _padded(terms: Terms, data: FailureData) -> tuple[_Padded, float]:
+def _padded(terms: Terms, data: FailureData) -> tuple[Points, float]:
     """The data set's points, and the part of its log-likelihood that no parameter changes."""
     if data.n_failures or data.windows is not None:
         packed = terms.lay_out(terms, [data], np.array([[data.end]]))
@@ -68,7 +69,7 @@ def _padded(terms: Terms, data: FailureData) -> tuple[_Padded, float]:
     while size < points.shape[1]:
         size *= _PADDING_GROWTH
     points = np.pad(points, ((0, 0), (0, size - points.shape[1])), "edge")
-    return _Padded(points, 1.0 * (np.arange(size) < used), np.float64(data.end)), constant
+    return Points(points, 1.0 * (np.arange(size) < used), np.float64(data.end)), constant
 
 
 def _has_zero(data: FailureData) -> bool:
@@ -80,7 +81,7 @@ def _check_fit(model: Model, data: FailureData) -> None:
         raise DataError(reason)
 
 
-def _sum_of_terms(terms: Terms, process: Process, params: Any, data: _Padded) -> Array:
+def sum_of_terms(terms: Terms, process: Process, params: Any, data: Points) -> Array:
     """The log-likelihood, less its constant."""
     term = cast(Callable[..., Array], terms.point)
     context = [data.end]
@@ -111,11 +112,14 @@ class Likelihood:
         self.process = process(facts=facts, evaluation=Evaluation(by_quadrature=not is_costly), model=self.model)
 
     def at(self, params: Params) -> Array:
-        """The value, as a pure function in the caller's precision."""
-        values = self.model.by_name(params) | self.model.fixed
-        warn_of_float32(values.values())
-        data = _Padded(*(jnp.asarray(part, jnp.result_type(float)) for part in self.data))
-        return _sum_of_terms(self.terms, self.process, values, data) + self.constant
+        """The value, as a pure function in the caller's precision. It is broadcast over arrays of parameters."""
+        values = self.model.as_arrays(params)
+        data = Points(*(jnp.asarray(part, float) for part in self.data))
+
+        def at_one_point(*scalars: Array) -> Array:
+            return sum_of_terms(self.terms, self.process, dict(zip(values, scalars, strict=True)), data)
+
+        return jnp.vectorize(at_one_point)(*values.values()) + self.constant
 
     def derivatives(self, params: dict[str, float]) -> tuple[float, np.ndarray, np.ndarray]:
         """The value, the gradient and the Hessian in float64."""
@@ -129,9 +133,9 @@ class Likelihood:
         terms, process = self.terms, self.process
         names = (*self.model.parameters, *self.model.fixed)
 
-        def expand(free: Array, fixed: Array, data: _Padded) -> tuple:
+        def expand(free: Array, fixed: Array, data: Points) -> tuple:
             def value(free: Array) -> Array:
-                return _sum_of_terms(terms, process, dict(zip(names, (*free, *fixed), strict=True)), data)
+                return sum_of_terms(terms, process, dict(zip(names, (*free, *fixed), strict=True)), data)
 
             return expansion(value, free) if len(free) else (value(free), free, jnp.zeros((0, 0)))
 
@@ -142,7 +146,7 @@ class Likelihood:
         return jitted[key]
 
 
-def loglik(model: Model | str, data: FailureData, params: Params) -> jax.Array:
+def loglik(model: Model | str, data: FailureData | Times | Counts, params: Params) -> jax.Array:
     """The log-likelihood, as a pure function of `params` in the caller's precision; `model.loglik` is the same.
 
     Parameters

@@ -47,6 +47,7 @@ class Pack(NamedTuple):
     constant: np.ndarray  # the part of the log-likelihood that no parameter changes
     centre: np.ndarray  # the mean failure time
     by_quadrature: bool = False
+    in_use: np.ndarray | None = None  # [point], only in the pack of one traced data set: False where it is padding
 
     def values_of(self, name: str) -> np.ndarray:
         """[point]: one of the numbers that make a point, by its name in `Terms.rows`."""

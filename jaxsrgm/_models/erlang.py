@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._support.errors import check_count
+from .._support.traces import namespace
 from .definition.coordinates import Coordinates
 from .definition.domains import Domain, Positive
 from .definition.formula import Formula
@@ -74,10 +75,13 @@ def _mixture(orders: tuple[int, ...]) -> Model:
         return *faults(size, *values), *(r / T for r in values[count - 1 :])
 
     def from_params(T: Any, *params: Any) -> tuple:
-        from scipy.special import gammainc
+        import jax.scipy.special
+        import scipy.special
 
-        rates = T * np.array(params[count:])
-        found = np.array(params[:count]) * gammainc(orders, rates)
+        xp = namespace(T)
+        special = scipy.special if xp is np else jax.scipy.special
+        rates = T * xp.array(params[count:])
+        found = xp.array(params[:count]) * special.gammainc(xp.array(orders, float), rates)
         return *(found[1:] / found[0]), *rates
 
     def guesses(_: Any, centre: Any) -> list[tuple]:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from .._support.errors import ModelError, unknown
+from .._support.traces import is_traced
 from .catalogue import CATALOGUE, LIMITS_ONLY
 from .definition.catalogue import Catalogue
 from .definition.family import family_named, family_names
@@ -119,4 +120,7 @@ def known(name: str) -> Model | None:
 
 def resolve(model: str | Model) -> Model:
     """The model, pinned, which is what every public function works on."""
-    return get(model).pinned()
+    model = get(model)
+    if model.fixed and is_traced(model.fixed):
+        raise ModelError(f"A fixed parameter of {model.name} is traced. Inside a trace, use jaxsrgm.pure.")
+    return model.pinned()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from .._data.container import FailureData
+from .._data.padded import Counts, Times, as_container, unstack
 from .._data.systems import Datasets
 from .._inference.fitted import Fitted, norm
 from .._inference.simulation import Simulation
@@ -172,7 +173,7 @@ class Fits(Questions, Tabular):
 
 def fit_many(
     model: Model | str,
-    datasets: Datasets,
+    datasets: Datasets | Times | Counts,
     *,
     executor: Workers | None = None,
     estimator: str = "likelihood",
@@ -188,7 +189,7 @@ def fit_many(
     model
         A model, or the name of a built-in one.
     datasets
-        A sequence or a mapping of data sets.
+        A sequence or a mapping of data sets, or a batch of `pure.Times` or `pure.Counts`.
     executor
         A `concurrent.futures.Executor` or a Dask client. The output of `simulate` is then made on the workers.
     estimator
@@ -218,9 +219,11 @@ def fit_many(
     keys = None
     if isinstance(datasets, FailureData):
         raise TypeError("fit_many takes a sequence or a mapping of data sets; for one data set, use fit.")
+    if isinstance(datasets, Times | Counts):
+        datasets = unstack(datasets)
     if isinstance(datasets, Mapping):
         keys, datasets = list(datasets), list(datasets.values())
-    sets = datasets if isinstance(datasets, Simulation) else list(datasets)
+    sets = datasets if isinstance(datasets, Simulation) else list(map(as_container, datasets))
     if not len(sets):
         raise DataError("There is nothing to fit: the batch holds no data sets.")
     with programs.in_batch(len(sets) >= programs.LEAST_BATCH):

@@ -30,7 +30,8 @@ from .._likelihood.terms import poisson_terms
 from .._models.definition.facts import Facts
 from .._models.definition.model import Model
 from .._models.numerics.special import ratio
-from .solution import Found
+from .._support.traces import namespace, unshared
+from .solution import Found, with_last
 
 if TYPE_CHECKING:
     from .._runtime.programs import Program
@@ -79,7 +80,8 @@ class Space(ABC):
 
     def within(self, x: np.ndarray) -> np.ndarray:
         """Points of the whole line, bent into the box."""
-        return np.clip(np.where(self.lower == 0, np.logaddexp(0, x), x), self.lower, self.upper)
+        xp = namespace(x)
+        return xp.clip(xp.where(self.lower == 0, xp.logaddexp(0, x), x), *self.box(self.size))
 
     def limit_at(self, x: np.ndarray) -> str | None:
         """The name of the process at a point on an edge, if it is declared."""
@@ -92,12 +94,13 @@ class Space(ABC):
     def box(self, size: int) -> tuple[np.ndarray, np.ndarray]:
         """The limits of a point with so many coordinates: of x, or of z."""
         if size == self.size:
-            return self.lower, self.upper
+            return unshared(self.lower), unshared(self.upper)
         return np.append(-FAR, self.lower), np.append(FAR, self.upper)
 
     def on_edge(self, x: np.ndarray) -> np.ndarray:
         """Which coordinates lie on an edge that the model, or its limit, attains."""
-        return ((x <= self.lower) & (self.lower == 0)) | ((x >= self.upper) & (self.upper == 1))
+        lower, upper = self.box(self.size)
+        return ((x <= lower) & (lower == 0)) | ((x >= upper) & (upper == 1))
 
 
 class Round(NamedTuple):
@@ -109,7 +112,7 @@ class Round(NamedTuple):
 
 
 class Starts(ABC):
-    """Where the searches of a chart start."""
+    """Where the searches of a chart start. The plan of a plain model must also work on traced data."""
 
     @abstractmethod
     def candidates(self, end: np.ndarray, n: np.ndarray) -> np.ndarray:
@@ -199,9 +202,7 @@ class Chart(Generic[SomeSpace]):
     def edges(self, z: np.ndarray) -> np.ndarray:
         """[point, coordinate]: which coordinates of each z lie on an edge."""
         level = int(self.facts.scaled)
-        edges = np.zeros_like(z, bool)
-        edges[:, level:] = self.space.on_edge(z[:, level:])
-        return edges
+        return with_last(namespace(z).zeros_like(z, bool), self.space.on_edge(z[:, level:]))
 
     def __reduce__(self) -> tuple:
         """A chart pickles as its recipe, which is what keys its programs on disk."""

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .._support.traces import namespace
+
 # LAPACK takes a microsecond for each tiny matrix. From so many matrices on, one rotation of them all is quicker.
 _WORTH_ROTATING = 64
 
@@ -11,11 +13,14 @@ def spectrum(hessian: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndar
 
     The entries of a `held` coordinate, and those that are not finite, are first replaced by those of the unit matrix.
     """
+    xp = namespace(hessian)
     size = hessian.shape[-1]
-    is_replaced = held[:, :, None] | held[:, None, :] | ~np.isfinite(hessian)
-    matrix = np.where(is_replaced, np.eye(size), hessian)
+    is_replaced = held[:, :, None] | held[:, None, :] | ~xp.isfinite(hessian)
+    matrix = xp.where(is_replaced, xp.eye(size), hessian)
     if size == 1:
-        return matrix[:, :, 0], np.ones_like(matrix)
+        return matrix[:, :, 0], xp.ones_like(matrix)
+    if xp is not np:
+        return xp.linalg.eigh(matrix)
     # Of three coordinates the first is often a profiled scale, which is not coupled to the other two.
     couples_only_two = size == 2 or (size == 3 and not matrix[:, 0, 1:].any())
     if couples_only_two and len(matrix) >= _WORTH_ROTATING:
@@ -47,7 +52,7 @@ def _by_one_rotation(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def components(vectors: np.ndarray, axes: np.ndarray, held: np.ndarray) -> np.ndarray:
     """[row, axis]: the component of each vector along each axis, leaving out its `held` coordinates."""
-    return (np.where(held, 0.0, vectors)[:, :, None] * axes).sum(axis=1)
+    return (namespace(vectors).where(held, 0.0, vectors)[:, :, None] * axes).sum(axis=1)
 
 
 def projection(vectors: np.ndarray, axes: np.ndarray, held: np.ndarray, chosen: np.ndarray) -> np.ndarray:

@@ -19,10 +19,10 @@ from .._likelihood.points import Pack
 from .._likelihood.process import Evaluation
 from .._support.devices import float64_on_host
 from .._support.errors import unknown
+from .._support.traces import AnyArray
 from . import kernel
 from .chart import FAR, Chart
 from .minimiser import Minimiser, newton
-from .newton import AnyArray
 from .solution import Solution
 from .tolerances import EXTERNAL
 

@@ -1,6 +1,7 @@
 """The compiled solver: Newton's method on a likelihood's terms, for many lanes. A lane is a data set with a start.
 
 `run` writes each lane as one row of numbers, and `build` makes the program that turns it into a row of a `Solution`.
+`descend` is the solver itself, which `traced.py` also calls.
 """
 
 from collections.abc import Callable
@@ -38,6 +39,39 @@ class Expansion(NamedTuple):
     value: np.ndarray
     gradient: np.ndarray
     hessian: np.ndarray
+
+
+class Objective(NamedTuple):
+    """Minus the log-likelihood of one data set, inside a program."""
+
+    process: Process
+    terms: Terms
+    context: Vector
+    n: Array  # the number of failures
+    constant: Array  # the part of the log-likelihood that no parameter changes
+    add_points: Callable[[Callable[[Array], list[Array]], Array], Array]  # as `lanes.add_points`, over its own points
+
+    def expansion(self, x: Array) -> tuple[Array, Array, Array]:
+        """The closing term plus the sum over the points, with its gradient and its Hessian at x."""
+        sums = self._sums(lambda function: entries(function, list(x)))
+        size = len(x)
+        value = sums[0]
+        gradient = sums[1 : 1 + size]
+        triangle = sums[1 + size :]  # the lower triangle of the Hessian, row by row
+        hessian = [triangle[max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] for i in range(size) for j in range(size)]
+        return value, gradient, jnp.array(hessian, float).reshape(size, size)
+
+    def value(self, x: Array) -> Array:
+        """The same sum, without its derivatives."""
+        return self._sums(lambda function: [function(list(x))])[0]
+
+    def _sums(self, evaluate: Callable[[Callable[[Vector], Array]], list[Array]]) -> Array:
+        """The sums over all the terms of what `evaluate` gives for each, as a function of x."""
+        process, context, n = self.process, self.context, self.n
+        sums = bundles.bundle(evaluate(lambda x: self.terms.closing(process, x, context, n)))
+        if (term := self.terms.point) is None:
+            return sums
+        return self.add_points(lambda point: evaluate(lambda x: term(process, x, context, n, *point)), sums)
 
 
 def run(chart: Chart, data: Pack, rows: np.ndarray | slice, starts: np.ndarray, steps: int, held: int = 0) -> Solution:
@@ -81,7 +115,6 @@ def evaluate(chart: Chart, data: Pack, rows: np.ndarray, z: np.ndarray) -> Expan
 def build(chart: Chart, terms: Terms, by_quadrature: bool, layout: lanes.Layout) -> Callable[[Array], Array]:
     """The program. It gives each lane a row of a `Solution`."""
     process = chart.process.evaluated(Evaluation(by_quadrature, layout.tuned))
-    size = len(chart.facts.names)
     searched = chart.searched(terms)
 
     def solve(buffer: Array, lane: Array) -> Array:
@@ -91,54 +124,42 @@ def build(chart: Chart, terms: Terms, by_quadrature: bool, layout: lanes.Layout)
             context = list(context)
         held = lane[HELD].astype(np.int32) & (1 << np.arange(searched, dtype=np.int32)) > 0
         lower, upper = jnp.where(held, start, np.array(chart.space.box(searched)))
+        add_points = partial(lanes.add_points, buffer=buffer, lane=lane, shape=layout)
+        objective = Objective(process, terms, context, lane[FAILURES], lane[CONSTANT], add_points)
+        return descend(chart, objective, start, lower, upper, lane[MOST_STEPS])
 
-        def unfinished(carry: tuple[newton.State, float]) -> Array:
-            state, steps = carry
-            return state.running & (steps < lane[MOST_STEPS])
-
-        def advance(carry: tuple[newton.State, float]) -> tuple[newton.State, float]:
-            state, steps = carry
-            expansion = _objective(process, terms, state.trial, context, buffer, lane, layout)
-            return _step(state, *expansion, lower, upper), steps + 1
-
-        first = newton.init(jnp, jnp.clip(start, lower, upper))
-        last, _ = bundles.while_loop(unfinished, advance, (first, 0.0))
-
-        n = lane[FAILURES]
-        value, z, gradient, hessian = _with_scale(last, n) if size > searched else _as_found(last)
-        scalars: dict[str, Any] = SCALARS | {
-            "value": value - lane[CONSTANT],
-            "outcome": jnp.where(_is_plain_minimum(last, lower, upper), INTERIOR, UNJUDGED),
-            "end": context[END],
-            "n": n,
-            "by_quadrature": by_quadrature,
-        }
-        drift = jnp.zeros(size)
-        params = chart.space.params(z, context)
-        head = bundles.bundle(list(scalars.values()))
-        return bundles.bundle([head, z, drift, gradient, bundles.bundle([params]), hessian])
-
-    return lanes.over_lanes(solve, layout, len(terms.rows), Solution.width(size))
+    return lanes.over_lanes(solve, layout, len(terms.rows), Solution.width(len(chart.facts.names)))
 
 
-def _objective(
-    process: Process, terms: Terms, x: Array, context: Vector, buffer: Array, lane: Array, layout: lanes.Layout
-) -> tuple[Array, Array, Array]:
-    """The closing term plus the sum over the lane's points, with its gradient and its Hessian at x."""
-    n = lane[FAILURES]
-    sums = bundles.bundle(entries(lambda v: terms.closing(process, v, context, n), list(x)))
-    if (term := terms.point) is not None:
+def descend(
+    chart: Chart, objective: Objective, start: Array, lower: Array, upper: Array, most_steps: Array | int
+) -> Array:
+    """Takes Newton steps within a box, and returns the end point as a row of a `Solution`."""
 
-        def of_point(point: Array) -> list[Array]:
-            return entries(lambda v: term(process, v, context, n, *point), list(x))
+    def unfinished(carry: tuple[newton.State, float]) -> Array:
+        state, steps = carry
+        return state.running & (steps < most_steps)
 
-        sums = lanes.add_points(of_point, sums, buffer, lane, layout)
-    size = len(x)
-    value = sums[0]
-    gradient = sums[1 : 1 + size]
-    triangle = sums[1 + size :]  # the lower triangle of the Hessian, row by row
-    hessian = [triangle[max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] for i in range(size) for j in range(size)]
-    return value, gradient, jnp.array(hessian, float).reshape(size, size)
+    def advance(carry: tuple[newton.State, float]) -> tuple[newton.State, float]:
+        state, steps = carry
+        return _step(state, *objective.expansion(state.trial), lower, upper), steps + 1
+
+    first = newton.init(jnp, jnp.clip(start, lower, upper))
+    last, _ = bundles.while_loop(unfinished, advance, (first, 0.0))
+
+    size = len(chart.facts.names)
+    value, z, gradient, hessian = _with_scale(last, objective.n) if size > len(start) else _as_found(last)
+    scalars: dict[str, Any] = SCALARS | {
+        "value": value - objective.constant,
+        "outcome": jnp.where(_is_plain_minimum(last, lower, upper), INTERIOR, UNJUDGED),
+        "end": objective.context[END],
+        "n": objective.n,
+        "by_quadrature": objective.process.evaluation.by_quadrature,
+    }
+    drift = jnp.zeros(size)
+    params = chart.space.params(z, objective.context)
+    head = bundles.bundle(list(scalars.values()))
+    return bundles.bundle([head, z, drift, gradient, bundles.bundle([params]), hessian])
 
 
 def _as_found(state: newton.State) -> tuple[Array, Array, Array, Array]:

@@ -30,8 +30,12 @@ class _CompiledNewton(Minimiser):
     converges_fully = True
 
     def __call__(self, chart: Chart, data: Pack, rows: np.ndarray | slice, starts: np.ndarray) -> Solution:
-        steps = STEPS.with_edges if chart.facts.limits_on_edges else STEPS.with_run_offs
-        return kernel.run(chart, data, rows, starts, steps)
+        return kernel.run(chart, data, rows, starts, most_steps(chart))
+
+
+def most_steps(chart: Chart) -> int:
+    """How many Newton steps a search from one start may take."""
+    return STEPS.with_edges if chart.facts.limits_on_edges else STEPS.with_run_offs
 
 
 newton: Minimiser = _CompiledNewton()

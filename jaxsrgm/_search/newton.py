@@ -11,14 +11,13 @@ coordinates are written out in Python, so that in a compiled program they are sc
 
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from .._support.floats import TINY
+from .._support.floats import TINY, coarseness
+from .._support.traces import AnyArray
 from .tolerances import NEWTON, STEPS
-
-AnyArray: TypeAlias = Any  # an array of NumPy or of JAX, whichever `xp` is
 
 
 class State(NamedTuple):
@@ -68,7 +67,7 @@ def step(
     # Take the trial if it is lower. Close to the minimum, take it even if rounding error makes it a little higher.
     is_finite = xp.isfinite(value + sum(gradient[i] for i in range(k)) + sum(hessian[i, j] for i, j in pairs))
     fall = state.value - value
-    small_gain = NEWTON.small_gain + NEWTON.relative_rounding * xp.abs(value)
+    small_gain = NEWTON.small_gain + NEWTON.relative_rounding * coarseness(value.dtype) * xp.abs(value)
     was_close = (state.gain < small_gain) & (state.damping < NEWTON.trusted_damping)
     is_taken = state.running & is_finite & (fall > xp.where(was_close, -NEWTON.tolerated_loss * small_gain, 0.0))
     x = xp.where(is_taken, state.trial, state.x)

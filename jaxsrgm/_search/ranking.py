@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._support.traces import namespace, unshared
 from .solution import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED, Found, Solution
 from .tolerances import RANKING
 
@@ -15,17 +16,18 @@ _PENALTIES[[UNBOUNDED, STUCK]] = RANKING.failure_penalty
 
 def choose(ends: Solution) -> Found:
     """The best estimate and the highest end point of each data set, from end points that are [data set, start]."""
+    xp = namespace(ends.table)
     sets = np.arange(len(ends.table))
     is_estimate = ends.is_estimate
-    penalised = ends.value + _PENALTIES[ends.outcome.astype(int)]
+    penalised = ends.value + xp.asarray(unshared(_PENALTIES))[ends.outcome.astype(int)]
     highest = penalised.argmin(axis=1)
-    best_estimate = np.where(is_estimate, penalised, np.inf).argmin(axis=1)
-    best = ends.take((sets, np.where(is_estimate.any(axis=1), best_estimate, highest)))
+    best_estimate = xp.where(is_estimate, penalised, np.inf).argmin(axis=1)
+    best = ends.take((sets, xp.where(is_estimate.any(axis=1), best_estimate, highest)))
 
-    # `take` has made a copy, so the tally of the starts can be written into it.
-    is_same = np.abs(ends.value - best.value[:, None]) < RANKING.same_maximum
-    best.agreeing_starts[:] = (ends.agreeing_starts * is_same).sum(axis=1)
-    best.has_other_maximum[:] = ((is_estimate & ~is_same) | (ends.has_other_maximum > 0)).any(axis=1)
+    is_same = xp.abs(ends.value - best.value[:, None]) < RANKING.same_maximum
+    agreeing_starts = (ends.agreeing_starts * is_same).sum(axis=1)
+    has_other_maximum = ((is_estimate & ~is_same) | (ends.has_other_maximum > 0)).any(axis=1)
+    best = best.replace(agreeing_starts=agreeing_starts, has_other_maximum=has_other_maximum)
     return Found(best, ends.take((sets, highest)))
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._likelihood.points import Pack
+from .._support.traces import AnyArray, namespace
 from . import kernel
 from .chart import Chart, Round
 from .solution import Found, Solution
@@ -19,10 +20,16 @@ def starts_of(round_: Round, chart: Chart, data: Pack) -> np.ndarray:
     sets, count, _ = points.shape
     lanes = with_scale(chart, data, points).reshape(sets * count, -1)
     values = kernel.run(chart, data, np.arange(sets).repeat(count), lanes, steps=1).value.reshape(sets, count)
-    order = np.argsort(values, axis=1, kind="stable")
-    last_finite = np.maximum(np.isfinite(values).sum(axis=1, keepdims=True) - 1, 0)
-    chosen = np.take_along_axis(order, np.minimum(_kept_ranks(round_.keep), last_finite), axis=1)
-    return np.take_along_axis(points, chosen[:, :, None], axis=1)
+    return screened(points, values, round_.keep)
+
+
+def screened(points: AnyArray, values: AnyArray, keep: int) -> AnyArray:
+    """So many of the better points, [data set, point, x], given minus the log-likelihood at each."""
+    xp = namespace(values)
+    order = xp.argsort(values, axis=1, stable=True)
+    last_finite = xp.maximum(xp.isfinite(values).sum(axis=1, keepdims=True) - 1, 0)
+    chosen = xp.take_along_axis(order, xp.minimum(_kept_ranks(keep), last_finite), axis=1)
+    return xp.take_along_axis(points, chosen[:, :, None], axis=1)
 
 
 def _kept_ranks(keep: int) -> np.ndarray:

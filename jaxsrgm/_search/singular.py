@@ -7,11 +7,13 @@ is wrong. A short way off on either side the derivatives are sound, so they are 
 
 from __future__ import annotations
 
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from .._likelihood.points import Pack
+from .._support.traces import AnyArray, namespace
 from . import kernel, newton
 from .chart import Chart
 from .kernel import Expansion
@@ -42,18 +44,22 @@ def cross_singular_points(chart: Chart, data: Pack, ends: Solution, sets: np.nda
     return ends.replace_rows(rows[is_maximum], found.take(is_maximum))
 
 
-class _Sides(NamedTuple):
+class Sides(NamedTuple):
     """The likelihood on the two sides of some points."""
 
     offset: np.ndarray  # [point, coordinate]
     before: Expansion  # at each point less its offset
     after: Expansion  # at each point plus its offset
 
+    @property
+    def xp(self) -> ModuleType:
+        return namespace(self.offset)
+
     def interpolated(self) -> Expansion:
         """The likelihood at the points themselves. The value and the gradient are those of Hermite's cubic."""
         offset, before, after = self
         slope_change = ((after.gradient - before.gradient) * offset).sum(axis=1)
-        curvature_change = np.einsum("nij,nj->ni", after.hessian - before.hessian, offset)
+        curvature_change = self.xp.einsum("nij,nj->ni", after.hessian - before.hessian, offset)
         return Expansion(
             value=(before.value + after.value) / 2 - slope_change / 4,
             gradient=(before.gradient + after.gradient) / 2 - curvature_change / 4,
@@ -62,29 +68,41 @@ class _Sides(NamedTuple):
 
     def error(self) -> np.ndarray:
         """The error of each interpolated Hessian, judged by how well it explains the change in the gradient."""
-        explained = np.einsum("nij,nj->ni", self.interpolated().hessian, self.offset)
+        explained = self.xp.einsum("nij,nj->ni", self.interpolated().hessian, self.offset)
         unexplained = (self.after.gradient - self.before.gradient) / 2 - explained
-        return np.linalg.norm(unexplained, axis=1) / np.linalg.norm(self.offset, axis=1)
+        return self.xp.linalg.norm(unexplained, axis=1) / self.xp.linalg.norm(self.offset, axis=1)
+
+    def tolerated_error(self) -> np.ndarray:
+        """The error of a Hessian that would still leave the standard errors right."""
+        hessian = self.xp.nan_to_num(self.interpolated().hessian, posinf=0.0, neginf=0.0)
+        return SINGULAR.largest_error * self.xp.linalg.eigvalsh(hessian).min(axis=1)
 
     def are_sound(self) -> np.ndarray:
         """Where the interpolated Hessian is surely that of a maximum of the likelihood."""
-        hessian = np.nan_to_num(self.interpolated().hessian, posinf=0.0, neginf=0.0)
-        least_curvature = np.linalg.eigvalsh(hessian).min(axis=1)
-        return self.error() < SINGULAR.largest_error * least_curvature
+        return self.error() < self.tolerated_error()
+
+    def distance_from(self, hessian: np.ndarray) -> np.ndarray:
+        """How far a Hessian that was computed at the points themselves is from the interpolated one."""
+        return self.xp.linalg.norm(hessian - self.interpolated().hessian, axis=(1, 2))
 
     def contradict(self, hessian: np.ndarray) -> np.ndarray:
-        """Where a Hessian that was computed at the points themselves is noise."""
-        difference = np.linalg.norm(hessian - self.interpolated().hessian, axis=(1, 2))
-        return self.are_sound() & (difference > SINGULAR.noise_ratio * self.error())
+        """Where such a Hessian is noise."""
+        return self.are_sound() & (self.distance_from(hessian) > SINGULAR.noise_ratio * self.error())
 
 
-def _sides(chart: Chart, data: Pack, sets: np.ndarray, x: np.ndarray) -> _Sides:
-    """Evaluate beside each x. Each coordinate moves by a different amount, so that no two that are equal stay so."""
+def offsets(chart: Chart, x: AnyArray) -> AnyArray:
+    """The step to each side of each x. Each coordinate has its own, so that no two that are equal stay so."""
     size = x.shape[1]
     lower, upper = chart.space.box(size)
     steps = SINGULAR.offset * np.arange(1, size + 1) * (-1) ** np.arange(size)
     stays_in_box = (x - lower > np.abs(steps)) & (upper - x > np.abs(steps))
-    offset = np.where(stays_in_box, steps, 0.0)
+    return namespace(x).where(stays_in_box, steps, 0.0)
+
+
+def _sides(chart: Chart, data: Pack, sets: np.ndarray, x: np.ndarray) -> Sides:
+    """Evaluate beside each x."""
+    size = x.shape[1]
+    offset = offsets(chart, x)
     points = np.stack([x - offset, x + offset], axis=1).reshape(-1, size)
     both = kernel.run(chart, data, sets.repeat(2), points, steps=1)
 
@@ -92,7 +110,7 @@ def _sides(chart: Chart, data: Pack, sets: np.ndarray, x: np.ndarray) -> _Sides:
         _, gradient, hessian = side.last_coordinates(size)
         return Expansion(side.value, gradient, hessian)
 
-    return _Sides(offset, expansion(both.take(slice(0, None, 2))), expansion(both.take(slice(1, None, 2))))
+    return Sides(offset, expansion(both.take(slice(0, None, 2))), expansion(both.take(slice(1, None, 2))))
 
 
 def _minimise_across(chart: Chart, data: Pack, sets: np.ndarray, starts: np.ndarray) -> Solution:

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
 
+import jax
 import numpy as np
 
+from .._support.traces import AnyArray, namespace
 from .._support.types import Numbers
 
 # The outcomes, and the status that each gives a fit. Ask about them through the properties of `Solution`.
@@ -47,11 +49,14 @@ class _Field:
         self.is_scalar = name in SCALARS
         self.position = [*SCALARS].index(name) if name in SCALARS else VECTORS.index(name)
 
-    def __get__(self, solution: Solution, owner: type | None = None) -> np.ndarray:
+    def columns(self, size: int) -> int | slice:
         if self.is_scalar:
-            return solution.table[..., self.position]
-        first = len(SCALARS) + self.position * solution.size
-        return solution.table[..., first : first + solution.size]
+            return self.position
+        first = len(SCALARS) + self.position * size
+        return slice(first, first + size)
+
+    def __get__(self, solution: Solution, owner: type | None = None) -> np.ndarray:
+        return solution.table[..., self.position if self.is_scalar else self.columns(solution.size)]
 
 
 class SomeCoordinates(NamedTuple):
@@ -62,11 +67,12 @@ class SomeCoordinates(NamedTuple):
     hessian: np.ndarray  # [row, coordinate, coordinate]
 
 
+@jax.tree_util.register_pytree_node_class
 class Solution:
     """End points z of `size` coordinates, as the rows of `table`. A flag is stored as 0 or 1.
 
     Each field is a view of the table. The search never writes to a solution that it was given: it calls `replace`,
-    `replace_rows` or `with_outcome`, which return the changed one.
+    `replace_rows` or `with_outcome`, which return the changed one. Inside a trace the table is an array of JAX.
     """
 
     __slots__ = ("size", "table")
@@ -88,9 +94,16 @@ class Solution:
     params = _Field()
     drift = _Field()  # the unit direction of a run-off, or 0
 
-    def __init__(self, table: np.ndarray, size: int) -> None:
+    def __init__(self, table: AnyArray, size: int) -> None:
         self.table = table
         self.size = size
+
+    def tree_flatten(self) -> tuple[list[AnyArray], int]:
+        return [self.table], self.size
+
+    @classmethod
+    def tree_unflatten(cls, size: int, tables: list[AnyArray]) -> Solution:
+        return cls(tables[0], size)
 
     @staticmethod
     def width(size: int) -> int:
@@ -140,7 +153,7 @@ class Solution:
     @property
     def is_finite(self) -> np.ndarray:
         """Whether the likelihood could be computed at the end point."""
-        return np.isfinite(self.value)
+        return namespace(self.table).isfinite(self.value)
 
     @property
     def is_interior(self) -> np.ndarray:
@@ -172,8 +185,13 @@ class Solution:
         """The same rows as [group, member], where each group is so many consecutive rows."""
         return Solution(self.table.reshape(-1, count, self.table.shape[-1]), self.size)
 
-    def replace(self, **fields: Numbers) -> Solution:
+    def replace(self, **fields: Numbers | jax.Array) -> Solution:
         """A copy in which the named fields have new values."""
+        if namespace(self.table) is not np:
+            table = self.table
+            for name, values in fields.items():
+                table = table.at[..., vars(Solution)[name].columns(self.size)].set(values)
+            return Solution(table, self.size)
         changed = Solution(self.table.copy(), self.size)
         for name, values in fields.items():
             getattr(changed, name)[...] = values
@@ -192,11 +210,14 @@ class Solution:
         return self.replace_rows(rows, self.take(rows).replace(outcome=outcome))
 
 
-def with_last(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
+def with_last(whole: AnyArray, part: AnyArray) -> np.ndarray:
     """A copy of vectors or matrices, [row, ...], with `part` in place of their last coordinates."""
     last = slice(whole.shape[1] - part.shape[1], None)
+    place = slice(None), *[last] * (whole.ndim - 1)
+    if namespace(whole) is not np:
+        return whole.at[place].set(part)
     changed = whole.copy()
-    changed[:, *[last] * (whole.ndim - 1)] = part
+    changed[place] = part
     return changed
 
 

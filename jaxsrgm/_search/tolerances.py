@@ -101,6 +101,10 @@ class EndPointTolerances:
     spike_slope: float = 0.3
     """The same for a formula that is too simple to form a step. A spike has a slope of 1, and a slow run-off less."""
 
+    least_roundings: float = 1e3
+    """`traced.py` trusts a maximum only if its curvature is so many rounding errors for each failure. In float64 that
+    is far below `noise_curvature`. In float32 it keeps the noise on a run-off from passing for a maximum."""
+
     plain_curvature: float = 1e-3
     """The compiled solver accepts a maximum by itself if it is this curved, a hundred times `flat_curvature`."""
     plain_slope: float = 7e-6
@@ -302,6 +306,8 @@ class FormulaTolerances:
     """A point is refused if its curve stays below this, because the derivatives then begin to underflow."""
     largest_relative_fall: float = 1e-9
     """A curve falls if it loses more than this share of m(T). Less is put down to rounding error. Empirical."""
+    fewest_roundings: float = 100.0
+    """Neither of those two shares is less than so many rounding errors, or `pure.fit` in float32 would refuse all."""
     negative_start_penalty: float = 1e6
     """The weight of m(0)² where m(0) < 0. It keeps m(0) above about -1e-6. With more, Newton's steps would stall."""
 

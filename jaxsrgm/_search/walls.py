@@ -25,7 +25,7 @@ def follow_walls(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray) -> 
 
     `sets` gives the data set of each end point.
     """
-    is_suspect = (ends.outcome == STUCK) | (ends.is_interior & _is_steep(ends))
+    is_suspect = (ends.outcome == STUCK) | (ends.is_interior & is_steep(ends))
     suspects = np.flatnonzero(is_suspect & ends.is_finite)
     searched = chart.searched(data.terms)
     for j in range(searched - chart.space.size, searched):
@@ -41,8 +41,9 @@ def follow_walls(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray) -> 
     return ends
 
 
-def _is_steep(ends: Solution) -> np.ndarray:
-    return np.abs(ends.gradient).max(axis=1) > WALL.suspect_slope
+def is_steep(ends: Solution) -> np.ndarray:
+    """Whether a point has so much slope that only rounding error can have made it look like a maximum."""
+    return abs(ends.gradient).max(axis=1) > WALL.suspect_slope
 
 
 def _away_from_wall(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray, j: int) -> np.ndarray:
@@ -83,7 +84,7 @@ def _follow(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray, j: int, 
     along = best_at(WALL.clearance, ends)
     starts, gradient, _ = along.last_coordinates(searched)
     released = classify(chart, kernel.run(chart, data, sets, starts, STEPS.along_wall), starts)
-    is_maximum = released.is_interior & ~_is_steep(released)
+    is_maximum = released.is_interior & ~is_steep(released)
     rises_to_wall = (gradient[:, j] * away > 0) & ~is_maximum
 
     closest = best_at(WALL.closest, along)

@@ -6,14 +6,17 @@ This is the family of `jaxsrgm.model`, `ode_model` and `parse`, and the default 
 from __future__ import annotations
 
 import numpy as np
+from jax import Array
 
 from ..._data.container import FailureData
+from ..._data.padded import Counts, Times
 from ..._inference import methods, prediction, quantities, simulate
 from ..._inference.arguments import Arguments, Time, Window
 from ..._inference.fitted import Fitted
 from ..._inference.methods import Answer, Request
 from ..._inference.quantities import INCREMENT, INTENSITY, Quantity, Question
 from ..._inference.simulation import Simulation
+from ..._likelihood import padded
 from ..._likelihood.parameters import Likelihood
 from ..._likelihood.terms import poisson_terms
 from ..._models.catalogue import CATALOGUE
@@ -23,6 +26,7 @@ from ..._search.chart import Chart
 from ..._search.charts import declared
 from ..._search.charts.lookup import kept_chart, probed_chart
 from ..._support.errors import ModelError
+from ..._support.types import Params
 
 # These are minus the logarithm of a probability of no failure. That is a rise of the mean only for Poisson counts.
 _OF_RELIABILITY = {quantities.RISK.name, quantities.NEXT_INCREMENT.name}
@@ -33,6 +37,9 @@ class Poisson(Family[SomeModel]):
 
     def likelihood(self, model: SomeModel, data: FailureData) -> Likelihood:
         return Likelihood(model, data, poisson_terms)
+
+    def padded_loglik(self, model: SomeModel, data: Times | Counts, params: Params) -> Array:
+        return padded.loglik(model, data, params)
 
     def chart(self, model: SomeModel) -> Chart:
         if declared.is_declared(model):

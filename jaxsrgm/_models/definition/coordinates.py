@@ -33,7 +33,8 @@ class Coordinates:
     to_params
         `to_params(size, T, *values)` returns the model's parameters as a tuple, in their order. It is written in JAX.
     from_params
-        `from_params(T, *params)` returns the values as a tuple.
+        `from_params(T, *params)` returns the values as a tuple. If it needs more than arithmetic, write it in JAX, so
+        that `pure.fit` can take an `init`.
     guesses
         `guesses(b, centre)` returns a list of starting points, each a tuple of values. `centre` is the mean failure
         time as a share of T, and `b` is the rate of the curve 1 - exp(-b s) that has this mean; it is negative if

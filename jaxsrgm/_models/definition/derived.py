@@ -10,6 +10,7 @@ from jax import Array
 
 from ..._data.container import FailureData
 from ..._support.errors import ModelError
+from ..._support.traces import is_traced
 from .domains import Domain
 from .family import require_plain
 from .formula import Formula
@@ -30,6 +31,8 @@ class Derived(Model, ABC):
 
     def __init__(self, base: Model, suffix: str, added: Mapping[str, Domain]) -> None:
         require_plain(base, self._needs)
+        if is_traced(base.fixed):
+            raise ModelError(f"{self._needs} known values for the fixed parameters of {base.name}.")
         if taken := added.keys() & base.formula.domains.keys():
             raise ModelError(f"{base.name} already has a parameter named {taken.pop()}; rename it.")
         self.base = base

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..._support.errors import ModelError
+from ..._support.traces import AnyArray, namespace
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Domain:
     closed: bool = False
 
     def __contains__(self, value: float) -> bool:
-        return self.lo < value < self.hi or (self.closed and value == self.lo)
+        return bool(is_legal(self, value))
 
     def __repr__(self) -> str:
         if math.isfinite(self.hi):
@@ -67,6 +68,12 @@ def from_line(domain: Domain, x: Any, xp: Any = jnp) -> Any:
 
 def to_line(domain: Domain, value: Any) -> Any:
     """The inverse of `from_line`."""
+    xp = namespace(value)
     if np.isfinite(domain.hi):
-        return np.log((value - domain.lo) / (domain.hi - value))
-    return np.log(value) if domain.lo == 0 else np.arcsinh(value)
+        return xp.log((value - domain.lo) / (domain.hi - value))
+    return xp.log(value) if domain.lo == 0 else xp.arcsinh(value)
+
+
+def is_legal(domain: Domain, values: AnyArray) -> AnyArray:
+    """Whether each of the values, which may be traced, lies in the domain."""
+    return ((domain.lo < values) & (values < domain.hi)) | (domain.closed & (values == domain.lo))

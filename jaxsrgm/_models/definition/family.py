@@ -17,12 +17,14 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from jax import Array
 from numpy.typing import ArrayLike
 
 from ..._support.errors import ModelError
 
 if TYPE_CHECKING:
     from ..._data.container import FailureData
+    from ..._data.padded import Counts, Times
     from ..._inference.arguments import Arguments, Window
     from ..._inference.fitted import Fitted
     from ..._inference.methods import Answer, Request
@@ -30,7 +32,7 @@ if TYPE_CHECKING:
     from ..._inference.simulation import Simulation
     from ..._likelihood.parameters import Likelihood
     from ..._search.chart import Chart
-    from ..._support.types import Covariates
+    from ..._support.types import Covariates, Params
     from .catalogue import Catalogue
     from .model import Model
 
@@ -87,6 +89,10 @@ class Family(ABC, Generic[SomeModel]):
     @abstractmethod
     def likelihood(self, model: SomeModel, data: FailureData) -> Likelihood:
         """The log-likelihood as a function of the model's own parameters, for `loglik`, `score` and `information`."""
+
+    def padded_loglik(self, model: SomeModel, data: Times | Counts, params: Params) -> Array:
+        """The log-likelihood of data that may be traced."""
+        raise ModelError(f"{model.name} is no Poisson model, so its likelihood takes FailureData only.")
 
     @abstractmethod
     def chart(self, model: SomeModel) -> Chart:

@@ -16,6 +16,7 @@ import numpy as np
 from ..._support.devices import float64_on_host
 from ..._support.errors import ModelError
 from ..._support.expressions import Graph
+from ..._support.traces import outside_traces
 from ..._support.unstable import UnreadableTrace, graph_of
 from ..numerics.ode_solver import solver
 from ..numerics.rewrites import stabilise
@@ -181,12 +182,25 @@ class Formula:
             if pin is None:
                 pin = self.cache.pin = Pin(None, "", self._with_traces())
             return pin.formula
+        try:
+            return self._pinned_to_present_values()
+        except (jax.errors.TracerArrayConversionError, jax.errors.UnexpectedTracerError) as error:
+            raise self._reads_tracer() from error
+
+    def _reads_tracer(self) -> ModelError:
+        return ModelError(
+            f"The model {self.name!r} reads a traced value from outside itself. Make that value a parameter, hold it "
+            "with fix(), and use jaxsrgm.pure."
+        )
+
+    def _pinned_to_present_values(self) -> Formula:
+        pin = self.cache.pin
         captured, helpers = snapshot(self.function, self.settings)
         if pin is not None and captured is not None and captured == pin.captured:
             return pin.formula
         for helper in helpers:
             helper.clear_cache()
-        text = self._text()
+        text = outside_traces(self._text)
         if pin is not None and text == pin.text:
             formula = pin.formula
         else:

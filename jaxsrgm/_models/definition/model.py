@@ -18,9 +18,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._data.container import FailureData
+from ..._data.padded import Counts, Times
 from ..._support.errors import DataError, ModelError, check_amounts, unknown
+from ..._support.traces import is_traced, sharded_by_xla
 from ..._support.types import Params
-from ..numerics.calculus import rate, refine
+from ..numerics.calculus import rate, refine, settling
 from .coordinates import Coordinates
 from .family import family_of
 from .formula import Formula
@@ -46,7 +48,7 @@ class Model:
         self._changed = changed
         self.given = self  # of a pinned model, the one that the user holds
         shown = {**self.fixed, **{name: formula.settings[name] for name in changed}}
-        held = ", ".join(f"{k}={v:.10g}" if isinstance(v, float) else f"{k}={v!r}" for k, v in shown.items())
+        held = ", ".join(f"{name}={_shown(value)}" for name, value in shown.items())
         self.name = f"{formula.name}({held})" if held else formula.name
         self.__doc__ = inspect.getdoc(formula.function) or Model.__doc__
 
@@ -61,7 +63,7 @@ class Model:
         Parameters
         ----------
         **values
-            The value of each.
+            The value of each. That of a parameter may be traced, for the pure methods and for `jaxsrgm.pure`.
 
         Returns
         -------
@@ -84,8 +86,13 @@ class Model:
         settings = self.settings
         for name, value in values.items():
             if name in formula.domains:
-                fixed[name] = self._legal(name, value)
+                fixed[name] = self._held(name, value)
             elif name in settings:
+                if is_traced(value):
+                    raise ModelError(
+                        f"{name!r} is a setting of {self.name}, which must be known before tracing. Make it a "
+                        "parameter, and then hold it with fix()."
+                    )
                 settings[name] = value
             else:
                 raise ModelError(unknown(f"parameter of {self.name}", name, [*formula.domains, *settings]))
@@ -270,7 +277,8 @@ class Model:
         jax.Array
             The mean, broadcast over times and parameters.
         """
-        return self._over(self._mean, params, t)
+        # A traced time is taken to be finite, or a formula that calls this method would compile several times slower.
+        return self._over(self._endless_mean if _is_known_infinite(t) else self._mean, params, t)
 
     def intensity(self, t: ArrayLike, params: Params) -> jax.Array:
         """The failure intensity, the derivative of m in t.
@@ -325,9 +333,10 @@ class Model:
         jax.Array
             The rise of the mean.
         """
-        return self._over(self._increment, params, start, width)
+        may_be_infinite = is_traced(width) or _is_known_infinite(width)
+        return self._over(self._endless_increment if may_be_infinite else self._increment, params, start, width)
 
-    def loglik(self, params: Params, data: FailureData) -> jax.Array:
+    def loglik(self, params: Params, data: FailureData | Times | Counts) -> jax.Array:
         """The log-likelihood of the data; for counts it includes the factorials.
 
         Parameters
@@ -335,18 +344,20 @@ class Model:
         params
             The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
         data
-            The failures.
+            The failures. To pass them through `jit`, `vmap` or `grad`, give `pure.Times` or `pure.Counts`.
 
         Returns
         -------
         jax.Array
-            The log-likelihood.
+            The log-likelihood, broadcast over parameters and over a batch of data.
 
         Raises
         ------
         DataError
             If the model has none on such data.
         """
+        if isinstance(data, Times | Counts):
+            return family_of(self).padded_loglik(self, data, params)
         return family_of(self).likelihood(self, data).at(params)
 
     def check_horizon(self, data: FailureData) -> None:
@@ -428,8 +439,53 @@ class Model:
         """
         return {name: self._legal(name, value) for name, value in self.by_name(params, partial=partial).items()}
 
+    def as_arrays(self, params: Params, *, partial: bool = False) -> dict[str, jax.Array]:
+        """The parameters and then the fixed values, as arrays of JAX. They may be traced.
+
+        Parameters
+        ----------
+        params
+            The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+        partial
+            Whether some may be missing.
+
+        Returns
+        -------
+        dict[str, jax.Array]
+            A dict by name.
+
+        Raises
+        ------
+        ModelError
+            If a name is unknown or missing, a value is no number, or the shapes cannot be broadcast together.
+        """
+        given = self.by_name(params, partial=partial) | self.fixed
+        warn_of_float32(given.values())
+        arrays = {}
+        for name, value in given.items():
+            try:
+                arrays[name] = jnp.asarray(value, float)
+            except (TypeError, ValueError):
+                raise ModelError(f"The parameter {name} of {self.name} must be a number, not {value!r}.") from None
+        try:
+            np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        except ValueError:
+            shapes = ", ".join(f"{name} is {array.shape}" for name, array in arrays.items())
+            raise ModelError(f"The shapes of the parameters cannot be broadcast together: {shapes}.") from None
+        return arrays
+
+    def _held(self, name: str, value: Any) -> Any:
+        """A value for `fix`. Of a traced one, only the shape can be checked."""
+        if not is_traced(value):
+            return self._legal(name, value)
+        if jnp.ndim(value):
+            raise ModelError(f"The parameter {name} of {self.name} must be one number. Use jax.vmap for many.")
+        return value
+
     def _legal(self, name: str, value: Any) -> float:
         domain = self.formula.domains[name]
+        if is_traced(value):
+            raise ModelError(f"The parameter {name} of {self.name} is traced. Inside a trace, use jaxsrgm.pure.")
         try:
             number = float(value)
         except (TypeError, ValueError):
@@ -440,15 +496,14 @@ class Model:
 
     def _over(self, method: Callable[..., Any], params: Any, *times: Any) -> jax.Array:
         """Apply a method of scalars to arrays of times and parameters, broadcast together."""
-        dtype = jnp.result_type(float)
-        values = {**self.by_name(params), **self.fixed}
-        warn_of_float32((*values.values(), *times))
-        arrays = [jnp.asarray(value, dtype) for value in (*times, *values.values())]
+        values = self.as_arrays(params)
+        warn_of_float32(times)
+        arrays = [*(jnp.asarray(time, float) for time in times), *values.values()]
 
         def scalar(*args: Any) -> Any:
             return method(*args[: len(times)], dict(zip(values, args[len(times) :], strict=True)))
 
-        return jnp.vectorize(scalar)(*arrays)
+        return jnp.vectorize(sharded_by_xla(scalar))(*arrays)
 
     def _mean(self, t: jax.Array, params: dict[str, jax.Array]) -> jax.Array:
         # A mean of 0 at time 0 has no slope in the parameters, but 0 * log(0) in a formula would make that NaN.
@@ -470,8 +525,43 @@ class Model:
         rise = refine(lambda t: self.formula(t, params), inside, width, below, above)
         return jnp.where(width > 0, rise, above - below)
 
+    def _endless_mean(self, t: jax.Array, params: dict[str, jax.Array]) -> jax.Array:
+        """`_mean`, where t may be infinite. An infinite total has the derivative 0."""
+        held = jax.lax.stop_gradient(params)
+        is_endless = t == jnp.inf
+        limit, settled_by = settling(lambda u: self._mean(u, held), is_endless)
+        has_limit = is_endless & jnp.isfinite(limit)
+        stand_in = jnp.where(has_limit, settled_by, min(1.0, self.formula.horizon) / 2)
+        mean = self._mean(jnp.where(is_endless, stand_in, t), params)
+        return _with_value(jnp.where(is_endless & ~has_limit, 0.0, mean), jnp.where(is_endless, limit, mean))
+
+    def _endless_increment(self, start: jax.Array, width: jax.Array, params: dict[str, jax.Array]) -> jax.Array:
+        """`_increment`, where the width may be infinite."""
+        is_endless = width == jnp.inf
+        rest = self._endless_mean(jnp.where(is_endless, jnp.inf, start), params) - self._mean(start, params)
+        return jnp.where(is_endless, rest, self._increment(start, jnp.where(is_endless, 0.0, width), params))
+
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(f'{name} {domain!r}' for name, domain in self.domains.items())}>"
+
+
+def _is_known_infinite(times: Any) -> bool:
+    return not is_traced(times) and bool(np.isinf(np.asarray(times, float)).any())
+
+
+@jax.custom_jvp
+def _with_value(differentiated: jax.Array, value: jax.Array) -> jax.Array:
+    """The value, with the derivatives of the first argument."""
+    return value
+
+
+_with_value.defjvp(lambda primals, tangents: (_with_value(*primals), tangents[0]))
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "<traced>" if is_traced(value) else repr(value)
 
 
 def base_formula(model: Model) -> Formula:
@@ -498,7 +588,7 @@ def warn_of_float32(values: Iterable[Any]) -> None:
 @functools.cache
 def _warn_once() -> None:
     warnings.warn(
-        "A model method was called in float32, which is too coarse for likelihoods. Make the arrays and the call "
-        "inside `with jax.enable_x64(True):`. Fits, scores and intervals use float64 by themselves.",
+        "A pure function was called in float32, which is too coarse for likelihoods. Make the arrays and the call "
+        "inside `with jax.enable_x64(True):`. The rest of jaxsrgm, such as jaxsrgm.fit, uses float64 by itself.",
         stacklevel=5,
     )

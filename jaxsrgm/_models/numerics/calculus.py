@@ -6,8 +6,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
+from ..._support.traces import unshared
 from .special import decay, gauss_legendre, growth
 
 Curve = Callable[[Any], Any]
@@ -25,6 +26,8 @@ _MULTIPLES = 10.0**_POWERS
 # For 16, whose predecessor is 12, that is the position of 8.
 _EVENLY_BEFORE = _POWERS.searchsorted(2 * np.roll(_POWERS, 1)[1:] - _POWERS[1:])[[0, *range(16)]]
 CANCELS = 1e-5  # a difference below this share of the mean has lost too many digits
+_SETTLED = 1e-12  # a curve has settled once it is within this share of its limit, which its rounding error allows
+_SETTLING_STEPS = 16  # of bisection in log t. They find the time when it settles to within 2%, so it cannot overflow.
 
 
 def rate(curve: Curve, t: Array) -> Array:
@@ -34,7 +37,8 @@ def rate(curve: Curve, t: Array) -> Array:
 
 def refine(curve: Curve, start: Array, width: Array, below: Array, above: Array) -> Array:
     """Returns `above - below`, the curve's rise over a window, or the rate's integral if that difference cancels."""
-    integral = width * jnp.sum(WEIGHTS * jax.vmap(lambda t: rate(curve, t))(start + width * NODES))
+    rates = jax.vmap(lambda t: rate(curve, t))(start + width * unshared(NODES))
+    integral = width * jnp.sum(unshared(WEIGHTS) * rates)
     cancels = (above - below < CANCELS * above) & jnp.isfinite(integral)
     return jnp.where(cancels, integral, above - below)
 
@@ -51,17 +55,46 @@ def at_infinity(curve: Curve, unit: Array) -> Array:
     The curve may stop being finite on the way, as the numerical solution of an equation can. If its last increments
     shrink, they are then extrapolated as a geometric series.
     """
-    means = jax.vmap(curve)(unit * _MULTIPLES)
+    means = jax.vmap(curve)(unit * unshared(_MULTIPLES))
     steps = jnp.abs(jnp.diff(means)) / means[:-1]
     settled = steps <= 1e-13
     last = jnp.maximum(jnp.sum(jnp.cumprod(jnp.isfinite(means))) - 1, 1)  # before an overflow
     late = means[last] - means[last - 1]
-    early = means[last - 1] - means[jnp.asarray(_EVENLY_BEFORE)[last]]
+    early = means[last - 1] - means[jnp.asarray(unshared(_EVENLY_BEFORE))[last]]
     shrinks = (late > 0) & (late < 0.9 * early)
     rest = jnp.where(shrinks, late, 0.0) ** 2 / jnp.where(shrinks, early - late, 1.0)
     slow = jnp.where(shrinks, means[last] + rest, jnp.inf)
     slow = jnp.where(jnp.isfinite(means[-1]) & (means[-1] >= means[last]), means[-1], slow)
     return jnp.where(settled.any(), means[jnp.argmax(settled)], jnp.where(steps[last - 1] < 1e-7, means[last], slow))
+
+
+def settling(curve: Curve, is_needed: Array) -> tuple[Array, Array]:
+    """Returns the curve's limit, and an early time by which it has settled there; that is NaN if there is none.
+
+    The derivatives of the limit are those at that time, where a formula would give 0 * inf at infinity. Nothing is
+    computed unless `is_needed`, even under `vmap`.
+    """
+    precision = jnp.finfo(jnp.result_type(float))
+    reach = jnp.asarray(np.log(precision.max) - 1, float)
+    settled_share = 1 - max(_SETTLED, 16 * float(precision.eps))
+
+    def find_limit(_: tuple[Array, Array]) -> tuple[Array, Array]:
+        written = curve(jnp.full_like(reach, jnp.inf))
+        return jnp.zeros_like(is_needed), jnp.where(jnp.isnan(written), at_infinity(curve, jnp.ones(())), written)
+
+    _, limit = lax.while_loop(lambda carry: carry[0], find_limit, (is_needed, jnp.zeros_like(reach)))
+
+    def bisect(carry: tuple[int, Array, Array, Array]) -> tuple[int, Array, Array, Array]:
+        steps, earlier, later, settled_by = carry
+        middle = (earlier + later) / 2
+        mean = curve(jnp.exp(middle))
+        is_early = mean < settled_share * limit  # a mean of NaN has overflowed, so it counts as late
+        settled_by = jnp.where(mean >= settled_share * limit, jnp.exp(middle), settled_by)
+        return steps + 1, jnp.where(is_early, middle, earlier), jnp.where(is_early, later, middle), settled_by
+
+    first = 0, -reach, reach, jnp.full_like(reach, jnp.nan)
+    *_, settled_by = lax.while_loop(lambda carry: is_needed & (carry[0] < _SETTLING_STEPS), bisect, first)
+    return limit, settled_by
 
 
 def exposure(curve: Curve, t: Array, g: Array, by_quadrature: bool) -> Array:

@@ -15,6 +15,8 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from ..._support.traces import unshared
+
 Function = Callable[..., Any]
 _DEPTH = 45.0  # an integrand is followed until it has fallen by exp(-_DEPTH)
 
@@ -192,7 +194,8 @@ def _bell_from(start: float) -> Function:
         reach = 2 * _DEPTH / (fall + jnp.sqrt(fall**2 + 2 * _DEPTH * q))
         lo = jnp.maximum(start, peak - reach)
         hi = jnp.where(x < peak + reach, x, peak + reach)
-        return (hi - lo) * jnp.sum(weights * integrand(lo + (hi - lo) * nodes, slope, curvature, offset))
+        heights = integrand(lo + (hi - lo) * unshared(nodes), slope, curvature, offset)
+        return (hi - lo) * jnp.sum(unshared(weights) * heights)
 
     return bell
 
@@ -216,7 +219,7 @@ def lower_gamma(x: Array, shape: Array, rate: Array, offset: Array) -> Array:
     """The integral of u^(shape - 1) exp(-rate u - offset) from 0: a series up to 1 / rate, then quadrature in log u."""
     a, r = lax.stop_gradient((shape, rate + 1e-300))
     split = jnp.where(x * r < 1, x, 1 / r)
-    series = jnp.sum(_SERIES * jnp.exp(_ORDERS * jnp.log(rate * split + 1e-30)) / (shape + _ORDERS))
+    series = jnp.sum(unshared(_SERIES) * jnp.exp(_ORDERS * jnp.log(rate * split + 1e-30)) / (shape + _ORDERS))
     top = (a + jnp.sqrt(2 * _DEPTH * a) + _DEPTH) / r
     hi = jnp.log(jnp.where(x < top, x, top))
     peak = lax.stop_gradient(jnp.minimum(x, a / r))
@@ -224,8 +227,8 @@ def lower_gamma(x: Array, shape: Array, rate: Array, offset: Array) -> Array:
     for _ in range(3):  # Newton's method from above, on how far below the peak the integrand has died away
         reach -= (a * reach + r * peak * jnp.expm1(-reach) - _DEPTH) / (a - r * peak * jnp.exp(-reach))
     lo = jnp.where(jnp.log(split) > jnp.log(peak) - reach, jnp.log(split), jnp.log(peak) - reach)
-    y = lo + (hi - lo) * _GAMMA_NODES
-    rest = (hi - lo) * jnp.sum(_GAMMA_WEIGHTS * jnp.exp(shape * y - rate * jnp.exp(y) - offset))
+    y = lo + (hi - lo) * unshared(_GAMMA_NODES)
+    rest = (hi - lo) * jnp.sum(unshared(_GAMMA_WEIGHTS) * jnp.exp(shape * y - rate * jnp.exp(y) - offset))
     return jnp.where(x > 0, jnp.exp(shape * jnp.log(split) - offset) * series + rest, 0.0)
 
 
@@ -236,8 +239,8 @@ def upper_gamma(x: Array, shape: Array, offset: Array) -> Array:
     least_fall = jnp.minimum(1 - (a - 1) / start, 1.0)  # of the integrand's logarithm, for each unit of u
     reach = jnp.minimum(_DEPTH / least_fall, jnp.sqrt(2 * _DEPTH * a) + _DEPTH)
     width = jnp.log1p(reach / start)
-    y = jnp.log(x) + width * _GAMMA_NODES
-    return width * jnp.sum(_GAMMA_WEIGHTS * jnp.exp(shape * y - jnp.exp(y) - offset))
+    y = jnp.log(x) + width * unshared(_GAMMA_NODES)
+    return width * jnp.sum(unshared(_GAMMA_WEIGHTS) * jnp.exp(shape * y - jnp.exp(y) - offset))
 
 
 @functools.cache
@@ -248,7 +251,7 @@ def _erlang_unit(order: int) -> Function:
     @jax.custom_jvp
     def unit(y: Array) -> Array:
         reach = 1 / jnp.maximum(y / (order + math.sqrt(2 * _DEPTH * order) + _DEPTH), 1.0)
-        return reach**order * jnp.sum(weights * nodes ** (order - 1) * jnp.exp(-y * reach * nodes))
+        return reach**order * jnp.sum(weights * nodes ** (order - 1) * jnp.exp(-y * reach * unshared(nodes)))
 
     unit.defjvp(lambda primals, tangents: (unit(*primals), -_erlang_unit(order + 1)(*primals) * tangents[0]))
     return unit

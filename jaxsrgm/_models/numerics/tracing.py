@@ -18,6 +18,7 @@ from jax.scipy import special
 
 from ..._support import unstable
 from ..._support.expressions import Expression, Operation
+from .reverse_mode import by_reverse_mode, needs_reverse_mode
 from .rewrites import NdtrFinder, find_rewrite, stabilise
 
 # For each rewrite, a function that it must apply to, as a user would write it.
@@ -66,6 +67,11 @@ _CONSEQUENCE = (
 
 def stabilised(function: Callable[..., Array], arguments: Sequence[Any], vectorised: bool) -> Callable[..., Array]:
     """Traces a function of scalars, and returns it with its stable forms. Warns if a rewrite no longer applies."""
+    rewritten = _rewritten(function, arguments, vectorised)
+    return by_reverse_mode(rewritten) if needs_reverse_mode(rewritten, arguments) else rewritten
+
+
+def _rewritten(function: Callable[..., Array], arguments: Sequence[Any], vectorised: bool) -> Callable[..., Array]:
     dtype = np.dtype(arguments[0].dtype)
     rule = functools.partial(stabilise, vectorised=vectorised, find_ndtr=_ndtr_finder(dtype))
     try:

@@ -25,6 +25,7 @@ from ..._models.numerics.sequences import quasi_random
 from ..._support.devices import float64_on_host
 from ..._support.errors import ModelError
 from ..._support.lazy import cached_property
+from ..._support.traces import AnyArray, namespace
 from ..chart import EXPONENTS, FAR, FEW_FAILURES, RATES, Chart, Packer, Round, Space, Starts, is_unattained, scatter
 from ..solution import Found
 from ..tolerances import STARTS
@@ -35,6 +36,8 @@ _CANDIDATES = 64
 _CANDIDATE_REACH = 20
 # The mean failure time, as a share of T, is kept within these. Beyond them the rate that it implies overflows.
 _EARLIEST, _LATEST = 1e-12, 0.995
+# The logits of the mean failure times at which guesses are tabulated. They span that range in steps of 0.065.
+_TABULATED_LOGITS = np.linspace(np.log(_EARLIEST), np.log(_LATEST / (1 - _LATEST)), 512)
 _CORRECTED = (1e-3, 0.99)  # where the inverse Langevin function is corrected; nearer 0 that cancels, nearer 1 overflows
 # Declared coordinates are checked against their formula on these times, as shares of this T. Any others would do.
 TRIAL_END = 7.0
@@ -48,7 +51,7 @@ class _Axis(NamedTuple):
     lower: float
     upper: float
     value: Callable[[Any], Array]  # at a coordinate
-    coordinate: Callable[[Any], np.ndarray]  # of a value
+    coordinate: Callable[[Any], np.ndarray]  # of a value, in NumPy or in JAX
     typical: Callable[[np.ndarray], np.ndarray]  # the coordinate at a standard normal score
 
 
@@ -74,10 +77,14 @@ def _unchanged(value: Any) -> Any:
     return value
 
 
+def _elementwise(name: str) -> Callable[[AnyArray], AnyArray]:
+    return lambda value: getattr(namespace(value), name)(value)
+
+
 _AXES = {
-    "edge": _Axis(0.0, FAR, value=jnp.expm1, coordinate=np.log1p, typical=_typical_edge),
-    "log": _Axis(-FAR, FAR, value=jnp.exp, coordinate=np.log, typical=_typical_log),
-    "real": _Axis(-FAR, FAR, value=jnp.sinh, coordinate=np.arcsinh, typical=_typical_real),
+    "edge": _Axis(0.0, FAR, value=jnp.expm1, coordinate=_elementwise("log1p"), typical=_typical_edge),
+    "log": _Axis(-FAR, FAR, value=jnp.exp, coordinate=_elementwise("log"), typical=_typical_log),
+    "real": _Axis(-FAR, FAR, value=jnp.sinh, coordinate=_elementwise("arcsinh"), typical=_typical_real),
     "share": _Axis(0.0, 1.0, value=_unchanged, coordinate=_unchanged, typical=_typical_share),
 }
 
@@ -144,8 +151,10 @@ class DeclaredSpace(Space):
 
     def located(self, params: dict[str, float], *known: float) -> np.ndarray:
         """The x of given parameters, where `from_params` takes the `known` numbers before them."""
-        values = self.given.from_params(*known, *(np.float64(params[name]) for name in self.process.facts.names))
-        return np.array([axis.coordinate(value) for axis, value in zip(self.process.axes, values, strict=True)])
+        xp = namespace(*known)
+        numbers = xp.array([params[name] for name in self.process.facts.names], float)
+        values = self.given.from_params(*known, *numbers)
+        return xp.array([axis.coordinate(value) for axis, value in zip(self.process.axes, values, strict=True)])
 
     def typical(self, scores: np.ndarray, end: float) -> np.ndarray:
         columns = [axis.typical(scores[:, j]) for j, axis in enumerate(self.process.axes)]
@@ -222,6 +231,8 @@ class Guesses(Starts):
 
     def _guesses(self, centre: np.ndarray, which: slice) -> np.ndarray:
         """[data set, start, x], from each data set's mean failure time as a share of T."""
+        if namespace(centre) is not np:
+            return self._interpolated_guesses(centre, which)
         count = len(centre)
         # Arithmetic on a scalar is ten times as fast.
         mean: Any = (
@@ -235,6 +246,17 @@ class Guesses(Starts):
             for j, value in enumerate(guess):
                 x[:, i, j] = self.space.process.axes[j].coordinate(value)
         return x
+
+    def _interpolated_guesses(self, centre: AnyArray, which: slice) -> AnyArray:
+        """The same for traced data. Guesses are written in NumPy, so they are read from a table of its results."""
+        with np.errstate(all="ignore"):
+            table = jnp.asarray(self._guesses(1 / (1 + np.exp(-_TABULATED_LOGITS)), which))
+        first, second = _TABULATED_LOGITS[:2]
+        logit = jnp.log(centre / (1 - centre))
+        place = jnp.clip((logit - first) / (second - first), 0, len(table) - 1)
+        below = jnp.minimum(place.astype(int), len(table) - 2)
+        weight = (place - below)[:, None, None]
+        return (1 - weight) * table[below] + weight * table[below + 1]
 
 
 class _OnClock(Packer):

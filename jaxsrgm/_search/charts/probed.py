@@ -25,6 +25,7 @@ from ..._models.definition.facts import Facts
 from ..._models.definition.formula import Formula
 from ..._models.definition.probing import Scale, Unit, confounded, divides_by_difference, structure
 from ..._models.numerics.calculus import Curve, at_infinity
+from ..._support.traces import namespace
 from ..chart import EXPONENTS, FAR, RATES, Chart, Packer, Space
 from ..tolerances import FORMULA, STARTS
 from .probed_starts import BINS, FIXED, ProbedStarts
@@ -105,7 +106,8 @@ class ProbedProcess(Process):
             return False
         held = [lax.stop_gradient(value) for value in x]
         means = jax.vmap(lambda s: self.curve(s, held, context))(jnp.asarray(_GUARDED_SHARES))
-        return jnp.any(jnp.diff(means) < -FORMULA.largest_relative_fall * means[-1])
+        allowed = max(FORMULA.largest_relative_fall, FORMULA.fewest_roundings * float(jnp.finfo(means.dtype).eps))
+        return jnp.any(jnp.diff(means) < -allowed * means[-1])
 
 
 class _MayFall(Packer):
@@ -125,7 +127,8 @@ def _is_noise(curve: Curve) -> Array:
     means, rates = (part.reshape(_NOISE_SHARES.shape) for part in with_rates)
     rises = np.diff(_NOISE_SHARES) * (rates[:, 1:] + rates[:, :-1]) / 2
     mean_at_end = means[0, 0]
-    is_rough = jnp.any(jnp.abs(jnp.diff(means) - rises) > FORMULA.noise * mean_at_end)
+    allowed = max(FORMULA.noise, FORMULA.fewest_roundings * float(jnp.finfo(means.dtype).eps))
+    is_rough = jnp.any(jnp.abs(jnp.diff(means) - rises) > allowed * mean_at_end)
     return is_rough | (mean_at_end < FORMULA.least_mean)
 
 
@@ -154,13 +157,14 @@ class ProbedSpace(Space):
         return at_infinity(curve, jnp.ones(()))
 
     def locate(self, params: dict[str, float], context: np.ndarray) -> np.ndarray:
+        xp = namespace(context)
         parameters = self.parameters
         known = params | dict(zip(parameters.fixed, context[FIXED], strict=False))
         x = []
         for name, domain in zip(parameters.shapes, parameters.domains, strict=True):
-            unit_free = float(parameters.units[name].apply(known[name], known, -np.log(context[END]), np))
-            x.append(np.log1p(unit_free) if domain.closed else to_line(domain, unit_free))
-        return np.array(x)
+            unit_free = xp.asarray(parameters.units[name].apply(known[name], known, -xp.log(context[END]), xp), float)
+            x.append(xp.log1p(unit_free) if domain.closed else to_line(domain, unit_free))
+        return xp.array(x)
 
     def typical(self, scores: np.ndarray, end: float) -> np.ndarray:
         priors = [EXPONENTS if name in self.parameters.exponents else RATES for name in self.parameters.shapes]

@@ -19,6 +19,7 @@ from ..._likelihood.process import END
 from ..._likelihood.terms import CHECKED_COUNTS, COUNTS, TIMES
 from ..._models.definition.facts import Facts
 from ..._models.numerics.sequences import quasi_random
+from ..._support.traces import AnyArray, namespace, outside_traces, unshared
 from .. import pointwise
 from ..chart import FEW_FAILURES, Chart, Round, Space, Starts, scatter
 from ..solution import Found, Solution
@@ -65,13 +66,15 @@ class ProbedStarts(Starts):
         if not thorough:
             return [Round(scatter, STARTS.searched_if_costly)]
         searched = STARTS.searched_by_size[min(size, len(STARTS.searched_by_size) - 1)]
-        if not self.has_table or data.terms not in (TIMES, COUNTS, CHECKED_COUNTS):
+        xp = namespace(data.context)
+        can_tabulate = self.has_table and (xp is np or not data.context[:, FIXED].size)  # their values must be known
+        if not can_tabulate or data.terms not in (TIMES, COUNTS, CHECKED_COUNTS):
             return [Round(scatter, searched), Round(_outermost, None, self._is_unsettled)]
 
         table, scores = self._scores(chart, data)
 
         def likeliest(chart: Chart, data: Pack) -> np.ndarray:
-            return table.x[scores.argmax(axis=1), None]
+            return xp.asarray(unshared(table.x))[scores.argmax(axis=1), None]
 
         def may_have_other_maximum(data: Pack, found: Found) -> np.ndarray:
             return ~found.best.is_estimate | _leaves_likely_shape_unexplained(table, scores, found.best)
@@ -97,14 +100,15 @@ class ProbedStarts(Starts):
 
     def _scattered(self, end: np.ndarray, n: np.ndarray, count: int) -> np.ndarray:
         """[data set, candidate, x]: quasi-random points about the origin."""
+        xp = namespace(end)
         size = self.space.size
         position, for_end, for_failures = np.split(quasi_random(count, 3 * size), 3, axis=1)
         radius = np.minimum(np.resize(_RADII, count)[:, None], self.ranges)
         x = np.broadcast_to(radius * (2 * position - 1), (len(end), count, size))
         if not self.facts.centred:  # any parameter may be a rate, a time or a pure number
-            x = x + np.log(end)[:, None, None] * _picked(_POWERS_OF_END, for_end) * self.unbounded
+            x = x + xp.log(end)[:, None, None] * _picked(_POWERS_OF_END, for_end) * self.unbounded
         if not self.facts.scaled:  # and any may carry the number of failures
-            x = x + np.log(n)[:, None, None] * _picked(_POWERS_OF_FAILURES, for_failures) * self.unbounded
+            x = x + xp.log(n)[:, None, None] * _picked(_POWERS_OF_FAILURES, for_failures) * self.unbounded
         return self.space.within(x)
 
     def may_fall(self, context: np.ndarray) -> bool:
@@ -114,20 +118,26 @@ class ProbedStarts(Starts):
     def _farthest_likely(self, chart: Chart, data: Pack) -> np.ndarray:
         """Of the likely shapes, the one that is farthest from the likeliest. The second best always counts."""
         table, scores = self._scores(chart, data)
-        second_best = np.partition(scores, -2)[:, -2]
-        is_likely = scores >= np.minimum(scores.max(axis=1) - STARTS.likely_shape_gap, second_best)[:, None]
-        distances = table.distances[scores.argmax(axis=1)]
-        return table.x[(distances * is_likely).argmax(axis=1), None]
+        xp = namespace(scores)
+        second_best = xp.partition(scores, scores.shape[1] - 2)[:, -2]
+        is_likely = scores >= xp.minimum(scores.max(axis=1) - STARTS.likely_shape_gap, second_best)[:, None]
+        distances = xp.asarray(unshared(table.distances))[scores.argmax(axis=1)]
+        return xp.asarray(unshared(table.x))[(distances * is_likely).argmax(axis=1), None]
 
     def _scores(self, chart: Chart, data: Pack) -> tuple[_Table, np.ndarray]:
         """The table, and [data set, shape]: the log-likelihood of the binned data."""
-        fixed = data.context[0, FIXED]
-        if fixed.tobytes() not in self._tables:
-            self._tables[fixed.tobytes()] = self._tabulate(chart, fixed)
-        table = self._tables[fixed.tobytes()]
+        if namespace(data.context) is not np:
+            table = outside_traces(lambda: self._table(chart, np.empty(0)))
+            return table, (_binned_in_trace(data)[:, :, None] * table.log_shares).sum(axis=1)
+        table = self._table(chart, data.context[0, FIXED])
         counts = _binned(data).astype(np.float32)
         blocks = np.split(counts, range(_BLOCK, len(counts), _BLOCK))
         return table, np.concatenate([block @ table.log_shares for block in blocks])
+
+    def _table(self, chart: Chart, fixed: np.ndarray) -> _Table:
+        if fixed.tobytes() not in self._tables:
+            self._tables[fixed.tobytes()] = self._tabulate(chart, fixed)
+        return self._tables[fixed.tobytes()]
 
     def _tabulate(self, chart: Chart, fixed: np.ndarray) -> _Table:
         """Shapes of the formula with T = 1 and m(T) = 1. They are free of the unit, so one table serves all data."""
@@ -167,6 +177,18 @@ def _binned(data: Pack) -> np.ndarray:
     return np.diff(totals.ravel(), prepend=0).reshape(totals.shape)
 
 
+def _binned_in_trace(data: Pack) -> AnyArray:
+    """The same for the one data set of a traced pack, whose points may be in any order."""
+    xp = namespace(data.buffer)
+    if data.terms is TIMES:
+        by_bin_end = data.values_of("time") <= BINS[:, None]
+    else:
+        start, stop = data.values_of("start"), data.values_of("stop")
+        by_bin_end = data.values_of("count") * xp.clip((BINS[:, None] - start) / (stop - start), 0, 1)
+    totals = xp.where(data.in_use, by_bin_end, 0.0).sum(axis=1)
+    return xp.diff(totals, prepend=0.0)[None]
+
+
 def _no_coordinates(chart: Chart, data: Pack) -> np.ndarray:
     return np.empty((len(data.n), 1, 0))
 
@@ -183,8 +205,12 @@ def _leaves_likely_shape_unexplained(table: _Table, scores: np.ndarray, best: So
     A maximum on the way back from a run-off does not show here; `step_back.py` looks for that.
     """
     is_likely = scores > scores.max(axis=1, keepdims=True) - STARTS.likely_shape_gap
-    sets, shapes = np.divmod(np.flatnonzero(is_likely), len(table.x))
     x, _, hessian = best.last_coordinates(table.x.shape[1])
+    if namespace(scores) is not np:  # a trace cannot pick out the few likely shapes, so it tests them all
+        steps = unshared(table.x) - x[:, None]
+        predicted_gaps = (steps[..., None] * hessian[:, None] * steps[..., None, :]).sum(axis=(2, 3)) / 2
+        return (is_likely & (predicted_gaps > STARTS.other_maximum_gap)).any(axis=1)
+    sets, shapes = np.divmod(np.flatnonzero(is_likely), len(table.x))
     step = table.x[shapes] - x[sets]
     predicted_gap = np.einsum("ni,nij,nj->n", step, hessian[sets], step) / 2
     is_unexplained = np.zeros(len(scores), bool)
@@ -200,5 +226,5 @@ def _table_is_not_enough(data: Pack, found: Found) -> np.ndarray:
 
 def _is_unsettled_after_table(data: Pack, found: Found) -> np.ndarray:
     """The starts found several maxima, or none that is trusted. With plenty of data, a boundary is trusted too."""
-    is_trusted = np.where(data.n >= FEW_FAILURES, found.best.is_estimate, found.best.is_interior)
+    is_trusted = found.best.is_interior | (found.best.is_estimate & (data.n >= FEW_FAILURES))
     return ~is_trusted | (found.best.has_other_maximum > 0)

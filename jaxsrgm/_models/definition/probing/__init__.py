@@ -16,6 +16,7 @@ import numpy as np
 
 from ...._support.devices import float64_on_host
 from ...._support.errors import ModelError
+from ...._support.traces import outside_traces
 from ..formula import Formula
 from .divisors import divides_by_difference
 from .probes import AT_ZERO, COUNT, EARLY, LAST_EARLY, Probes, points_within, valid_probes
@@ -48,15 +49,19 @@ class Structure(NamedTuple):
 def structure(formula: Formula) -> Structure:
     """Probe a formula once; raise ModelError if it is not a mean value function."""
     if formula.cache.structure is None:
-        with float64_on_host(), np.errstate(all="ignore"):
-            try:
-                formula.cache.structure = _probe(formula)
-            except NotImplementedError as error:
-                raise ModelError(
-                    f"The model {formula.name!r} calls a function that JAX cannot differentiate twice ({error}). Write "
-                    "it another way."
-                ) from error
+        formula.cache.structure = outside_traces(lambda: _probe_on_host(formula))
     return formula.cache.structure
+
+
+def _probe_on_host(formula: Formula) -> Structure:
+    with float64_on_host(), np.errstate(all="ignore"):
+        try:
+            return _probe(formula)
+        except NotImplementedError as error:
+            raise ModelError(
+                f"The model {formula.name!r} calls a function that JAX cannot differentiate twice ({error}). Write it "
+                "another way."
+            ) from error
 
 
 def confounded(formula: Formula, free: tuple[str, ...]) -> tuple[int, tuple[str, ...]]:

@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from ...._models.definition.coordinates import Coordinates
 from ...._models.numerics.special import bell, half_bell, log_gamma, lower_gamma
+from ...._support.traces import namespace
 from ...._support.types import Numbers
 from .common import COX_LEWIS, POWER_LAW, off_edge
 
@@ -88,7 +89,7 @@ def log_normal() -> Coordinates:
         return size * area, slope / curvature + jnp.log(T), curvature**-0.5
 
     def from_params(T: float, a: float, mu: float, sigma: float) -> tuple:
-        return (mu - np.log(T)) / sigma**2, sigma**-2
+        return (mu - namespace(T).log(T)) / sigma**2, sigma**-2
 
     def guesses(fitted_rate: Numbers, mean_time: Numbers) -> list[tuple]:
         return [

@@ -9,6 +9,7 @@ from jax import Array
 
 from ...._models.definition.coordinates import Coordinates
 from ...._models.numerics.special import decay, hyperbola
+from ...._support.traces import namespace
 from ...._support.types import Numbers
 from .common import POWER_LAW, infinite_total, off_edge
 
@@ -141,7 +142,8 @@ def log_gumbel_max() -> Coordinates:
         return a, location, 1 / bend
 
     def from_params(T: float, a: float, location: float, scale: float) -> tuple:
-        return np.exp((location - np.log(T)) / scale) / scale, 1 / scale
+        xp = namespace(T)
+        return xp.exp((location - xp.log(T)) / scale) / scale, 1 / scale
 
     def guesses(fitted_rate: Numbers, mean_time: Numbers) -> list[tuple]:
         return [

@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from ...._models.definition.coordinates import Coordinates
 from ...._models.numerics.special import decay
+from ...._support.traces import namespace
 from ...._support.types import Numbers
 from .common import CONSTANT_RATE, COX_LEWIS, GOEL_OKUMOTO, off_edge
 
@@ -59,7 +60,8 @@ def inflection_s_shaped() -> Coordinates:
     def from_params(T: float, a: float, b: float, c: float) -> tuple:
         p = b * T / (1 + c)
         q = b * T * c / (1 + c)
-        return p * (np.expm1(q) / q if q else 1.0), q
+        xp = namespace(T)
+        return p * xp.where(q > 0, xp.expm1(q) / xp.where(q > 0, q, 1.0), 1.0), q
 
     return Coordinates(
         axes="edge edge",
@@ -98,7 +100,7 @@ def truncated_gumbel_max() -> Coordinates:
         return a, location, T / fading
 
     def from_params(T: float, a: float, location: float, scale: float) -> tuple:
-        return np.exp(location / scale) * T / scale, T / scale
+        return namespace(T).exp(location / scale) * T / scale, T / scale
 
     def guesses(fitted_rate: Numbers, mean_time: Numbers) -> list[tuple]:
         return [
@@ -141,7 +143,8 @@ def truncated_gumbel_min() -> Coordinates:
         return size / hazard, T * jnp.log(hazard / jnp.expm1(growth)) / growth, T / growth
 
     def from_params(T: float, a: float, location: float, scale: float) -> tuple:
-        return np.exp(location / scale) * np.expm1(T / scale), T / scale
+        xp = namespace(T)
+        return xp.exp(location / scale) * xp.expm1(T / scale), T / scale
 
     def guesses(fitted_rate: Numbers, mean_time: Numbers) -> list[tuple]:
         on_goel_okumoto_edge = (off_edge(fitted_rate), 0.0)

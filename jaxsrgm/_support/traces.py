@@ -1,0 +1,63 @@
+"""Code that runs both on known numbers and inside a JAX trace, such as that of `jit`, `vmap` or `grad`."""
+
+import contextvars
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from types import ModuleType
+from typing import Any, TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import NamedSharding, PartitionSpec, auto_axes
+
+AnyArray: TypeAlias = Any  # an array of NumPy or of JAX
+Result = TypeVar("Result")
+
+
+def namespace(*arrays: object) -> ModuleType:
+    """Returns `jax.numpy` if any of the arrays is JAX's, and otherwise NumPy. By convention the result is named xp."""
+    for array in arrays:
+        if type(array) is not np.ndarray and isinstance(array, jax.Array):  # the first test is ten times as quick
+            return jnp
+    return np
+
+
+def is_traced(values: object) -> bool:
+    """Whether any number in a pytree is a tracer, whose value is not known yet."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def unshared(constant: AnyArray) -> AnyArray:
+    """A long-lived NumPy array, for use in a trace that may be in float32.
+
+    JAX remembers the type that it first gave to such an array. So if one array met traces of both precisions, the
+    second trace would fail. Those in float32 therefore get a copy.
+    """
+    return constant if jax.dtypes.canonicalize_dtype(float) == np.float64 else constant.copy()
+
+
+def outside_traces(function: Callable[[], Result]) -> Result:
+    """Calls a function that needs known numbers, even if the caller is being traced.
+
+    A trace, a mesh and a precision all belong to one thread, so the function is called in a new one.
+    """
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(contextvars.copy_context().run, function).result()
+
+
+def sharded_by_xla(function: Callable[..., Result]) -> Callable[..., Result]:
+    """The same function of one data set, for which XLA chooses the sharding even if the caller's mesh is explicit.
+
+    Otherwise `vmap` cannot shard the constants in it, as they belong to no mesh.
+    """
+
+    def call(*arguments: Any) -> Result:
+        for leaf in jax.tree.leaves(arguments):
+            mesh = jax.typeof(leaf).sharding.mesh
+            if mesh.explicit_axes:
+                whole = NamedSharding(mesh, PartitionSpec())  # `vmap` restores the sharding of its own axis
+                return auto_axes(function, axes=mesh.explicit_axes, out_sharding=whole)(*arguments)
+        return function(*arguments)
+
+    return call

@@ -1,0 +1,142 @@
+"""Simulating failure times, by inverting the mean value function at the arrivals of a Poisson process of rate 1."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from .._data.padded import Times
+from .._models.definition.domains import is_legal
+from .._models.definition.formula import Formula
+from .._models.definition.model import Model, warn_of_float32
+from .._search import degenerate
+from .._support.errors import DataError, ModelError, check_amounts, check_count
+from .._support.traces import is_traced, sharded_by_xla
+from .._support.types import Params
+from ._model import resolve
+
+# Newton's method takes under ten steps on a smooth curve. After so many it is circling a kink, and bisection goes on.
+_NEWTON_STEPS = 24
+_BISECTIONS = 64  # enough to narrow the logarithm of any float64 down to its rounding error
+_ROUNDINGS = 16  # a time is found when its mean, or the step to the next time, is within so many rounding errors
+
+
+def simulate(model: Model | str, params: Params, key: jax.Array, *, end: ArrayLike, capacity: int) -> Times:
+    """Draw the failure times of one test. Use `jax.vmap` over keys to draw many.
+
+    Parameters
+    ----------
+    model
+        A Poisson model, or the name of a built-in one.
+    params
+        The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+    key
+        A key of `jax.random`.
+    end
+        When observation stops.
+    capacity
+        The length of the arrays, which must be known before tracing. Choose it well above the mean at `end`.
+
+    Returns
+    -------
+    Times
+        The times in rising order, followed by padding. If more than `capacity` failures were drawn, `overflowed` is
+        true and `end` is NaN, so the likelihood is NaN and a fit does not converge.
+
+    Raises
+    ------
+    ModelError
+        If a parameter is outside its domain, or the mean falls or is not finite. Inside a trace that cannot be
+        checked, and the result then has no failures and an `end` of NaN.
+    """
+    model = resolve(model)
+    values = model.as_arrays(params)
+    warn_of_float32([end])
+    if is_traced(capacity):
+        raise ValueError("capacity is the length of an array, so it must be a static argument of a jitted function.")
+    capacity = check_count(capacity, "capacity")
+    for name, value in (values | {"end": end}).items():
+        if jnp.ndim(value):  # type: ignore[arg-type]
+            raise ModelError(f"simulate draws one data set, so {name} must be one number. Use jax.vmap to draw many.")
+    model.checked({name: values[name] for name in model.parameters if not is_traced(values[name])}, partial=True)
+    if not is_traced(end) and check_amounts(end, "end", positive=True) > model.formula.horizon:
+        raise DataError(f"The {model.name} model holds only for times below {model.formula.horizon:g}.")
+
+    data, is_sound = sharded_by_xla(partial(_simulate, model.formula, capacity))(values, key, jnp.asarray(end, float))
+    if not is_traced(is_sound) and not is_sound:
+        raise ModelError(f"At these parameters the mean of {model.name} falls, or is not finite, before `end`.")
+    return data
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _simulate(formula: Formula, capacity: int, values: dict[str, Array], key: Array, end: Array) -> tuple[Times, Array]:
+    """The data, and whether the model is a mean value function at these values of its parameters."""
+    mean = jax.vmap(lambda t: formula(t, values))
+    held = lax.stop_gradient(values)
+    means = Model(formula).mean(lax.stop_gradient(end) * np.append(0.0, degenerate.CHECKED_SHARES), held)
+    jump, total = means[0], means[-1]
+    are_legal = jnp.array([is_legal(domain, held[name]) for name, domain in formula.domains.items()], bool)
+    rises = jnp.isfinite(means).all() & ~degenerate.falls(means[None], total[None])[0]
+    is_sound = are_legal.all() & rises & (end > 0) & (end <= formula.horizon)
+
+    # One more arrival is drawn than there is room for, which shows whether the capacity was enough.
+    arrivals = jnp.cumsum(jax.random.exponential(key, (capacity + 1,), end.dtype))
+    has_arrived = (arrivals <= total) & is_sound
+    mask = has_arrived[:-1]
+    has_overflowed = has_arrived[-1]
+
+    is_after_zero = mask & (arrivals[:-1] > jump)
+    times = _inverse(mean, jnp.where(is_after_zero, arrivals[:-1], total), lax.stop_gradient(end), total)
+    times = jnp.where(is_after_zero, times, jnp.where(mask, 0.0, end))
+    return Times(times, jnp.where(is_sound & ~has_overflowed, end, jnp.nan), mask), is_sound
+
+
+class _Bracket(NamedTuple):
+    """The logarithms of some times, as shares of the end: a guess, and two between which the true one lies."""
+
+    guess: Array
+    lower: Array
+    upper: Array
+    is_found: Array
+    steps: Array | int
+
+
+def _inverse(mean: Callable[[Array], Array], targets: Array, end: Array, total: Array) -> Array:
+    """The times at which the mean reaches the targets, with their derivatives. It reaches `total` at `end`.
+
+    Newton's method works on log m against log t, where a power law is a straight line and other curves are near one.
+    """
+    precision = jnp.finfo(targets.dtype)
+    tolerance = _ROUNDINGS * precision.eps
+
+    def is_unfinished(state: _Bracket) -> Array:
+        return ~state.is_found.all() & (state.steps < _NEWTON_STEPS + _BISECTIONS)
+
+    def advance(state: _Bracket) -> _Bracket:
+        guess = state.guess
+        excess, slope = jax.jvp(lambda u: jnp.log(mean(end * jnp.exp(u)) / targets), (guess,), (jnp.ones_like(guess),))
+        lower = jnp.where(excess > 0, state.lower, guess)
+        upper = jnp.where(excess > 0, guess, state.upper)
+        newton = guess - excess / slope
+        is_usable = (lower <= newton) & (newton <= upper) & (state.steps < _NEWTON_STEPS)
+        proposal = jnp.where(is_usable, newton, (lower + upper) / 2)
+        is_found = state.is_found | (abs(excess) < tolerance) | (abs(proposal - guess) < tolerance * abs(guess))
+        return _Bracket(jnp.where(is_found, guess, proposal), lower, upper, is_found, state.steps + 1)
+
+    def solve(_: object, __: Array) -> Array:
+        earliest = jnp.full_like(targets, np.log(precision.tiny))
+        first = _Bracket(jnp.log(targets / total), earliest, jnp.zeros_like(targets), ~(targets < total), 0)
+        return end * jnp.exp(jnp.where(targets < total, lax.while_loop(is_unfinished, advance, first).guess, 0.0))
+
+    def divide_by_intensity(linear: Callable[[Array], Array], change: Array) -> Array:
+        intensity = linear(jnp.ones_like(change))
+        return change / jnp.where(intensity > 0, intensity, 1.0)  # it is 0 only for padding
+
+    return lax.custom_root(lambda times: mean(times) - targets, jnp.zeros_like(targets), solve, divide_by_intensity)
