@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import Literal, Unpack
 
 import numpy as np
 
 from .._data.container import SECONDS, FailureData
-from .._support.errors import DataError
+from .._support.errors import DataError, check_count
 from . import stages
 from .formats import sources
 from .layouts import wide
@@ -18,12 +18,22 @@ from .names.values import BLANK
 from .names.words import natural_order
 from .options import Options, ReadOptions, Source
 from .read import DataSets, by_column, checked_options, collected, whole_table
-from .table import Table
+from .ship_dates import lists
+from .ship_dates.lists import ShipDates
+from .ship_dates.matching import add_ship_dates, in_order_of_shipping
+from .table import ShipDate, Table
 
 _UNDER_WAY = 10  # the report that dates a release, as the first is often a stray
 
 
-def read_releases(source: Source, by: str | None = None, **options: Unpack[ReadOptions]) -> DataSets:
+def read_releases(
+    source: Source,
+    by: str | None = None,
+    *,
+    shipped: ShipDates | Literal[False] | None = None,
+    level: int | None = None,
+    **options: Unpack[ReadOptions],
+) -> DataSets:
     """Read the failures of each release of a product, for `forecast(..., earlier=...)`.
 
     Each release's time starts with its own first report, and all are observed until the end of the export. A table
@@ -36,19 +46,26 @@ def read_releases(source: Source, by: str | None = None, **options: Unpack[ReadO
     by
         The column that names the releases. By default it is that of the affected version or, failing that, of the
         target version or milestone. A report with several versions counts in each.
+    shipped
+        The ship dates, past or planned: a mapping by name, a table of versions and dates, or the output of `git tag`
+        with dates. For data with no dates, give times on each release's own clock. The dates in Jira's JSON are used
+        for the other releases, unless this is False. A name that matches no release gives a warning.
+    level
+        How many numbers of a version make a release. With 2, the versions 3.3.1 and 3.3.2 both count as 3.3.
     **options
         The options of `read`.
 
     Returns
     -------
     dict
-        Each release's `FailureData` by its name, oldest first. Dated releases are in the order of their tenth reports,
-        or of their middle ones if they have few. The attribute `refused` says why any could not be read.
+        Each release's `FailureData` by its name, oldest first. Those with ship dates are in the order of the dates.
+        Others are placed by their tenth reports, or by their middle ones if they have few. The attribute `refused` says
+        why any could not be read.
 
     Raises
     ------
     DataError
-        If no column names releases, or none can be read.
+        If no column names releases, if none can be read, or if the ship dates cannot.
 
     Examples
     --------
@@ -57,30 +74,46 @@ def read_releases(source: Source, by: str | None = None, **options: Unpack[ReadO
     ['Alpha', 'Beta']
     """
     given = checked_options(options)
+    level = None if level is None else check_count(level, "level")
+    dates = [] if shipped is None or shipped is False else lists.read(shipped, given)
+    releases, exported = _releases(source, by, given, level)
+    add_ship_dates(releases, dates, [] if shipped is False else list(exported), level)
+    return _ordered(releases, in_order_of_shipping(releases))
+
+
+def _releases(
+    source: Source, by: str | None, given: Options, level: int | None
+) -> tuple[DataSets, tuple[ShipDate, ...]]:
+    """The releases, and the ship dates that the export holds."""
     found = sources.tables(source, given, by)
-    if len(found) > 1 and by is None:
-        return collected({sheet: partial(whole_table, make, given) for sheet, make in found.items()})
-    if len(found) > 1:
+    if len(found) > 1 and by is not None:
         raise DataError(
             f"The workbook has several sheets. Choose one with the option `sheet`: {', '.join(map(str, found))}."
         )
-    table = next(iter(found.values()))()
-    column = by or stages.version_column(table)
-    if column is not None:
-        return _oldest_first(collected(_by_version(table, given, column, by is None)))
+    table = next(iter(found.values()))() if len(found) == 1 else None
+    if table is not None and (column := by or stages.version_column(table)) is not None:
+        return _oldest_first(collected(_by_version(table, given, column, by is None, level))), table.ship_dates
+    if level is not None:
+        raise DataError("Versions can be joined only if one column names the version of each row. Name it with `by`.")
+    if table is None:
+        return collected({sheet: partial(whole_table, make, given) for sheet, make in found.items()}), ()
     if parts := wide.each(table, given):
-        return collected(by_column(parts))
+        return collected(by_column(parts)), ()
     raise DataError(
         f"No column names releases, among {', '.join(map(table.label, range(min(len(table.names), 12))))}. Export the "
         "affected version too, or name its column with the option `by`."
     )
 
 
-def _by_version(table: Table, options: Options, column: str, guessed: bool) -> stages.Builders:
+def _by_version(table: Table, options: Options, column: str, guessed: bool, level: int | None) -> stages.Builders:
     planned = guessed and not vocabulary.columns([column], "version")
     reason = ", as no column says where each defect was found" if planned else ""
     table.notes.append(f'Releases from "{column}"{reason}.')
-    builders = stages.groups(table, options, column, own_origins=True)
+    if level is not None:
+        table.notes.append(
+            f"Versions that share their first {'number' if level == 1 else f'{level} numbers'} count as one release."
+        )
+    builders = stages.groups(table, options, column, own_origins=True, level=level)
     if builders.keys() == {BLANK}:
         raise DataError(f'No defect has a value in "{column}". Name the column of releases with the option `by`.')
     note: tuple[str, ...] = ()
@@ -104,6 +137,10 @@ def _oldest_first(releases: DataSets) -> DataSets:
         age = data.points[np.searchsorted(data.cumulative, rank)] if rank else 0.0
         return (age - data.end) * SECONDS[str(data.unit)], natural_order(name)
 
-    for name in sorted(releases, key=under_way):
+    return _ordered(releases, sorted(releases, key=under_way))
+
+
+def _ordered(releases: DataSets, names: list[str]) -> DataSets:
+    for name in names:
         releases[name] = releases.pop(name)
     return releases

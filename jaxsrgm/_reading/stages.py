@@ -17,6 +17,7 @@ from .layouts.calendar_time import Calendar
 from .layouts.columns import Columns
 from .names import vocabulary
 from .names.values import BLANK
+from .names.versions import as_text, lines_of
 from .options import Options
 from .table import Table
 from .trackers import completeness, defects, history, selection
@@ -26,8 +27,13 @@ Builders = dict[Hashable, Callable[[], FailureData]]
 Rows = np.ndarray | slice
 
 
-def groups(table: Table, options: Options, by: str | None, own_origins: bool = False) -> Builders:
-    """A way to build each group's data; without `by`, the whole table's, under None."""
+def groups(
+    table: Table, options: Options, by: str | None, own_origins: bool = False, level: int | None = None
+) -> Builders:
+    """A way to build each group's data; without `by`, the whole table's, under None.
+
+    With a `level`, the groups are versions, and those that share so many numbers are joined.
+    """
     table = blocks.stacked(table, options)
     table = durations.as_numbers(table, options.unit)
     table = units.as_numbers(table, options, set(selection.named_columns(table, options, by)))
@@ -59,7 +65,17 @@ def groups(table: Table, options: Options, by: str | None, own_origins: bool = F
             part.warn("No failure was read. If the file holds some, their column may be missing or not recognised.")
         return replace(data, notes=tuple(dict.fromkeys(part.notes)))
 
-    return {key: partial(build, own) for key, own in _parted(table, kept, by).items()}
+    parts = _parted(table, kept, by)
+    return {key: partial(build, own) for key, own in (parts if level is None else _by_line(parts, level)).items()}
+
+
+def _by_line(versions: dict[Hashable, Rows], level: int) -> dict[Hashable, Rows]:
+    """The rows of each line. A report that names several of its versions counts once."""
+    lines = lines_of(map(as_text, versions), level)
+    joined: dict[Hashable, list[np.ndarray]] = {}
+    for name, rows in versions.items():
+        joined.setdefault(lines[as_text(name)], []).append(np.asarray(rows))
+    return {line: np.unique(np.concatenate(parts)) for line, parts in joined.items()}
 
 
 def _with_line(message: str, table: Table) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -14,6 +14,14 @@ from .names.words import field
 
 MOST_ROWS, MOST_BYTES = 10_000_000, 2 * 2**30
 HEAD = 300  # rows that are looked at to find the layout
+
+
+class ShipDate(NamedTuple):
+    """When a release shipped or will ship: a date, or a time on the release's own clock."""
+
+    name: str
+    when: pd.Timestamp | float
+    is_planned: bool = False  # whether its source says that it has not been released
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class Table:
     replies: tuple[Any, ...] = ()  # what each page of an API says of itself
     epoch: str = "1899-12-30"  # a workbook's day 0
     units: dict[int, str] = dataclasses.field(default_factory=dict)  # of the columns that were written as h:mm:ss
+    ship_dates: tuple[ShipDate, ...] = ()  # those that the export itself holds
 
     def warn(self, message: str) -> None:
         """Add a note that the reader must not miss."""

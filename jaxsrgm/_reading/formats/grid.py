@@ -232,7 +232,9 @@ def joined(tables: Sequence[Table]) -> Table:
     notes = [f"{len(tables)} files, read as one.", *(note for table in tables for note in table.notes)]
     replies = tuple(reply for table in tables for reply in table.replies)
     names = [name for name, _ in places]
-    return replace(tables[0], frame=frame, names=names, notes=notes, numbered=False, paged=True, replies=replies)
+    ship_dates = {date.name: date for table in tables for date in table.ship_dates}
+    whole = replace(tables[0], frame=frame, names=names, notes=notes, numbered=False, paged=True, replies=replies)
+    return replace(whole, ship_dates=tuple(ship_dates.values()))
 
 
 def footer_note(row: Sequence[Any]) -> str:

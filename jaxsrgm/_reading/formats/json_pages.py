@@ -14,7 +14,7 @@ from ..._support.errors import DataError
 from ..names import vocabulary
 from ..names.values import as_cell
 from ..names.words import field
-from ..table import Empty, Table, check_size
+from ..table import Empty, ShipDate, Table, check_size
 from .grid import assemble, from_frame, from_grid
 
 _OPENING = re.compile(rb"\s*(?:(?://|```)[^\n]*\n\s*)*(?=[\[{])")  # comments, or a pasted Markdown fence
@@ -161,7 +161,25 @@ def table(documents: list[Any], wanted: list[str]) -> Table:
         raise DataError("The JSON list mixes records, lists and single values.")
     result = from_frame(frame)
     notes = ["JSON." if len(pages) == 1 else f"JSON, in {len(pages)} pages.", *result.notes]
-    return replace(result, notes=notes, end=said.get("end"), paged=True, replies=replies)
+    ship_dates = _ship_dates(items)
+    return replace(result, notes=notes, end=said.get("end"), paged=True, replies=replies, ship_dates=ship_dates)
+
+
+def _ship_dates(items: list[Any]) -> tuple[ShipDate, ...]:
+    """Jira describes each version that an issue names, with its date and whether it has been released."""
+    versions = {}
+    for item in items:
+        fields = item.get("fields", item) if isinstance(item, dict) else None
+        for key in ("versions", "fixVersions") if isinstance(fields, dict) else ():
+            listed = fields.get(key)  # type: ignore[union-attr]
+            for version in listed if isinstance(listed, list) else ():
+                if isinstance(version, dict) and isinstance(version.get("releaseDate"), str):
+                    versions[str(version.get("name"))] = version
+    found = [
+        ShipDate(name, pd.to_datetime(v["releaseDate"], format="ISO8601", errors="coerce"), v.get("released") is False)
+        for name, v in versions.items()
+    ]
+    return tuple(date for date in found if date.when is not pd.NaT)
 
 
 def missing(replies: tuple[Reply, ...], count: int) -> str | None:

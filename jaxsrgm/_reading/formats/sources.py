@@ -27,7 +27,7 @@ def tables(source: Source, options: Options, by: str | None) -> Tables:
         return _as_one([tables(part, options, by) for part in source])
     if isinstance(source, pd.DataFrame | pd.Series):
         return _only(partial(from_frame, pd.DataFrame(source)), options)
-    contents, others = archives.unpacked(_content(source))
+    contents, others = archives.unpacked(content_of(source))
     found = _as_one([_of_file(content, options, by) for content in contents])
     return {sheet: partial(_beside, make, others) for sheet, make in found.items()} if others else found
 
@@ -95,7 +95,8 @@ def _together(makers: list[Callable[[], Table]]) -> Table:
     return replace(whole, replies=(*whole.replies, *replies))
 
 
-def _content(source: Any) -> bytes:
+def content_of(source: Any) -> bytes:
+    """The bytes of a path, of an open file, or of standard input for "-"."""
     if isinstance(source, str) and source == "-":
         source = getattr(sys.stdin, "buffer", sys.stdin)
     if hasattr(source, "read"):
@@ -112,4 +113,4 @@ def _content(source: Any) -> bytes:
     path = Path(source).expanduser()
     check_size(size=path.stat().st_size)
     with path.open("rb") as file:
-        return file.read() if path.is_file() else _content(file)
+        return file.read() if path.is_file() else content_of(file)

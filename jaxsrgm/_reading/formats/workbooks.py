@@ -20,9 +20,36 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
+def _opened(content: bytes) -> Any:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if content.startswith(b"PK"):
+            check_size(size=sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()))
+        return CalamineWorkbook.from_filelike(io.BytesIO(content))
+    except (CalamineError, zipfile.BadZipFile) as error:
+        if re.search(rb"word/document|ppt/presentation|opendocument\.(text|presentation)", content):
+            raise DataError(
+                "The file is a text document or slides. Copy its table to a workbook or a CSV file."
+            ) from None
+        raise DataError(
+            f"The file is not a workbook that can be opened; it may be damaged or locked ({error})."
+        ) from None
+
+
+def first_grid(content: bytes) -> list[list[Any]]:
+    """The cells of a workbook's first sheet, as they are."""
+    from python_calamine import CalamineError
+
+    try:
+        return _opened(content).get_sheet_by_index(0).to_python(skip_empty_area=False)
+    except CalamineError as error:
+        raise DataError(f"The first sheet could not be read: {error}") from None
+
+
 def sheets(content: bytes, sheet: str | int | None, wanted: list[str]) -> dict[str | None, Callable[[], Table]]:
     """A way to get the table of each sheet that holds one, or of the chosen sheet."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError
 
     def page(name: str) -> Any:
         try:
@@ -42,18 +69,7 @@ def sheets(content: bytes, sheet: str | int | None, wanted: list[str]) -> dict[s
         ]
         return from_grid(rows, [f'Sheet "{name}" of the workbook.{bare}'], wanted, epoch=epoch)
 
-    try:
-        if content.startswith(b"PK"):
-            check_size(size=sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()))
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    except (CalamineError, zipfile.BadZipFile) as error:
-        if re.search(rb"word/document|ppt/presentation|opendocument\.(text|presentation)", content):
-            raise DataError(
-                "The file is a text document or slides. Copy its table to a workbook or a CSV file."
-            ) from None
-        raise DataError(
-            f"The file is not a workbook that can be opened; it may be damaged or locked ({error})."
-        ) from None
+    book = _opened(content)
     names = book.sheet_names
     if sheet is not None:
         chosen = [name for name in names if name == sheet] or [

@@ -1,0 +1,106 @@
+"""Giving each release its ship date, and putting the releases in the order of those dates."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+
+import pandas as pd
+
+from ..._data.container import SECONDS, FailureData
+from ..._support.errors import DataError
+from ..names.versions import line_of, matching, version
+from ..table import ShipDate
+
+NOTE = "Its ship date is"  # how the note on it begins
+_MOST_NAMED = 8  # names in one message
+# A number this many times the length of the data is no time on their clock. It is more likely a date, such as 20240317.
+_FURTHEST = 10
+
+
+def ship_time(data: FailureData, when: pd.Timestamp | float, name: str) -> float:
+    """A ship date as a time on the clock of a release. A date with no time of day means the start of that day."""
+    if not isinstance(when, pd.Timestamp):
+        if data.origin is not None and abs(when) > _FURTHEST * max(data.end, 1000):
+            raise DataError(
+                f"The ship date of {name} is the number {when:.10g}. Write it as a date, such as 2025-02-03."
+            )
+        return when
+    if data.origin is None:
+        raise DataError(
+            f"The ship date of {name} is a date, but its failures have none. Give it as a number, which is the time "
+            "from the start of that release's test."
+        )
+    origin = pd.Timestamp(data.origin)
+    if when.tzinfo is None or origin.tzinfo is None:
+        when = when.tz_localize(None).tz_localize(origin.tzinfo, ambiguous=True, nonexistent="shift_forward")
+    return (when - origin).total_seconds() / SECONDS[str(data.unit)]
+
+
+def _listed(names: Iterable[str]) -> str:
+    names = list(dict.fromkeys(names))
+    more = f", and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def _by_release(dates: list[ShipDate], releases: list[str], level: int | None) -> dict[str | None, list[ShipDate]]:
+    """The dates that belong to each release. Those that belong to none are under None."""
+    found: dict[str | None, list[ShipDate]] = {}
+    known: dict[str, ShipDate] = {}
+    for date in dates:
+        if known.setdefault(date.name, date).when != date.when:
+            raise DataError(f"{date.name} has two ship dates: {known[date.name].when} and {date.when}.")
+        release = matching(date.name if level is None else line_of(date.name, level), releases)
+        is_candidate = level is not None and bool(version(date.name).stage) and release not in (None, date.name)
+        if not is_candidate:  # a line does not ship with its betas and release candidates
+            found.setdefault(release, []).append(date)
+    return found
+
+
+def _dated(name: str, data: FailureData, dates: list[ShipDate], source: str) -> tuple[FailureData, str]:
+    """The release with the earliest of its dates, and a warning about that date if it needs one."""
+    first = min(dates, key=lambda date: ship_time(data, date.when, name))
+    time = ship_time(data, first.when, name)
+    shown = f"{first.when:%Y-%m-%d}" if isinstance(first.when, pd.Timestamp) else f"{first.when:g}"
+    if first.is_planned and time < data.end:
+        return data, f"{name} was due on {shown}, but is marked as not released. So it has no ship date."
+    warning = ""
+    if version(first.name).value != version(name).value:
+        warning = f"{name} has the ship date of {first.name}, as no earlier version of its line has one."
+    note = f"{NOTE} {shown}, from {source}."
+    return replace(data, shipped=time, notes=(*data.notes, note)), warning
+
+
+def add_ship_dates(
+    releases: dict[str, FailureData], given: list[ShipDate], exported: list[ShipDate], level: int | None
+) -> None:
+    """Gives the releases the dates of the user or else those of the export, and warns of any that do not fit."""
+    of_user = _by_release(given, list(releases), level)
+    of_export = _by_release(exported, list(releases), level)
+    remarks = []
+    if unmatched := of_user.get(None):
+        remarks.append(
+            f"These ship dates match no release, and are not used: {_listed(date.name for date in unmatched)}. The "
+            f"releases are {_listed(reversed(releases))}."
+        )
+    for name, data in releases.items():
+        if dates := of_user.get(name) or of_export.get(name):
+            source = "the option `shipped`" if name in of_user else "the export"
+            releases[name], remark = _dated(name, data, dates, source)
+            remarks += filter(None, [remark])
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=3)
+    for name, data in releases.items():
+        releases[name] = replace(data, notes=(*data.notes, *remarks))
+
+
+def in_order_of_shipping(releases: dict[str, FailureData]) -> list[str]:
+    """The names, with those that have ship dates in the order of the dates. The others keep their places."""
+    moments = {
+        name: pd.Timestamp(data.origin).timestamp() + data.shipped * SECONDS[str(data.unit)]
+        for name, data in releases.items()
+        if data.shipped is not None and data.origin is not None
+    }
+    by_date = iter(sorted(moments, key=lambda name: round(moments[name])))
+    return [next(by_date) if name in moments else name for name in releases]
