@@ -27,7 +27,7 @@ def left_out():
             if now not in forecasts:
                 forecasts[now] = srgm.forecast(srgm.FailureData.from_times(opened, end=now, closed=closed))
             coming = forecasts[now]
-            backlog = Backlog(coming.data, coming._expected, coming._clumps, (0,), constants)
+            backlog = Backlog(coming.data, coming._paths.expected, coming._paths.clumps, (0,), constants)
             return [backlog.quantile(scorer.QUANTILES, ahead) for ahead in aheads]
 
         return scorer.run(scorer.trackers(), forecaster)

@@ -9,8 +9,9 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "shared"))
 import backtest as scorer  # noqa: E402
 import backtest_backlog as backlog_scorer  # noqa: E402
 import backtest_releases as release_scorer  # noqa: E402
+import backtest_shipping as shipping_scorer  # noqa: E402
 
-__all__ = ["backlog_scorer", "release_scorer", "scorer", "simulated"]
+__all__ = ["backlog_scorer", "release_scorer", "scorer", "shipping_scorer", "simulated"]
 
 
 def simulated(label, failures, size, drift=0.0, clump=0.0, seed=0):

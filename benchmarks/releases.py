@@ -1,6 +1,7 @@
-"""Forecasts of a release with and without the earlier ones: on real products, on simulated ones, and their speed."""
+"""Forecasts of a release on simulated products, and their speed. shipping.py has the back-test on real ones."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,26 +9,6 @@ from common import row, seconds
 from corpus import release_scorer as scorer
 
 import jaxsrgm as srgm
-
-SPAN = 270  # days that a release must have been followed after a cut, for what came to stand for all that was left
-
-
-def real():
-    for forecaster in (scorer.alone, scorer.with_earlier):
-        print(forecaster.__name__, scorer.summary(scorer.run(scorer.products(), forecaster)), sep="\n")
-
-
-def totals():
-    rows = []
-    for product, (releases, exported) in scorer.products().items():
-        for name, now, days, earlier, _ in scorer.cases(releases, exported):
-            before = [scorer.failure_data(other, now) for other in earlier]
-            left = srgm.forecast(scorer.failure_data(days, now), earlier=before).remaining()
-            came = (releases[name] > now).sum()
-            if now + SPAN <= exported or (product == "firefox" and exported - releases[name][9] > 200):
-                rows.append((product, left.upper < np.inf, came < left.lower, came > left.upper))
-    table = pd.DataFrame(rows, columns=["product", "bounded", "below", "above"])
-    print(table.groupby("product").agg(["size", "sum"]))
 
 
 def release(rng, size, length):
@@ -70,9 +51,12 @@ def speed():
     earlier = [release(rng, 100, 60)[0](end) for end in range(2000, 100, -95)]
     data = release(rng, 100, 60)[0](60)
     row(f"{len(earlier)} earlier releases", seconds(lambda: srgm.forecast(data, earlier=earlier).failures([30, 270])))
+    earlier = [replace(one, shipped=one.times[len(one.times) // 3]) for one in earlier]
+    data = replace(data, shipped=data.end + 30)
+    row("with ship dates", seconds(lambda: srgm.forecast(data, earlier=earlier).field.quantile(0.9, [30, 270])))
 
 
 if __name__ == "__main__":
-    for part in (real, totals, simulated, speed):
+    for part in (simulated, speed):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -9,6 +9,13 @@ _STRATA = ndtr(np.linspace(-3.3, 3.3, 45))  # futures are pooled between these r
 _VAST = 2.0**53  # a count beyond this is infinite
 
 
+def count_cdf(counts: np.ndarray, means: np.ndarray, clumps: np.ndarray) -> np.ndarray:
+    """The negative binomial probability of at most so many failures. The variance is `means * (1 + clumps)`."""
+    size = means / clumps
+    chances = 1 - betainc(counts + 1, np.clip(size, 1e-300, 1e30), clumps / (1 + clumps))
+    return np.where(size == 0, 1.0, np.where(size > 1e30, 0.0, chances))
+
+
 class Mixture:
     """The distribution of the count by each of several times. `means` is [time, future], and `clumps` is [future].
 
@@ -29,9 +36,7 @@ class Mixture:
 
     def cdf(self, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Returns the probability of at most `counts[i]` failures by the time `rows[i]`, for each i."""
-        size = self.means[rows] / self.clumps
-        chances = 1 - betainc(counts[:, None] + 1, np.clip(size, 1e-300, 1e30), self.clumps / (1 + self.clumps))
-        return np.where(size == 0, 1.0, np.where(size > 1e30, 0.0, chances)) @ self.weights / self.weights.sum()
+        return count_cdf(counts[:, None], self.means[rows], self.clumps) @ self.weights / self.weights.sum()
 
     def quantile(self, rows: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
         """Returns the least count whose `cdf` at the time `rows[i]` reaches `probabilities[i]`, for each i."""

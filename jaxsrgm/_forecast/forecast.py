@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,25 +27,23 @@ from .._support.errors import (
 from .._support.lazy import cached_property
 from .._support.types import Numbers
 from . import process
+from .answers import plain
 from .backlog.backlog import Backlog
 from .counts import Mixture
-from .futures import AGES, STEPS
+from .field import Field, chance_in_each_future
+from .futures import AGES, STEPS, Paths
 from .goals import first_time
-from .releases.earlier import FEWEST, Earlier, listed, usable
+from .releases.earlier import FEWEST, Earlier, dated, listed, usable
 from .releases.futures import learn
+from .releases.pooling import line_up, pooled
 from .shapes import DEFAULT_MODELS
 
 _FUTURES = 4000
-_ENDED = 1e-3  # a future has run out of failures if its last step, at 10^12 times the test, adds less than this share
 _BOUNDED = 3  # a number of remaining failures above this many times those found is reported as infinite
 _STAYS = 0.25  # a target counts as met only if it keeps holding while the logarithm of the test's age grows by this
 _DATABLE = 1e4  # a wait of more than this many test lengths is reported as infinite
 _MIDDLES = np.append(0.0, (STEPS.cumsum() - STEPS / 2)[1:])  # the logarithm of the age that each step's rate is for
-
-
-def _plain(array: np.ndarray, shape: tuple) -> Any:
-    """Returns the array in this shape, or a Python number if the shape is ()."""
-    return array.reshape(shape) if shape else array.item()
+_NOTHING = "There is nothing to forecast from: the data hold no failures."
 
 
 class Forecast(Tabular):
@@ -73,7 +70,7 @@ class Forecast(Tabular):
         self,
         data: FailureData,
         models: Sequence[Model],
-        past: process.Past,
+        past: process.Past | None,
         seed: tuple[int, ...],
         earlier: Sequence[FailureData] = (),
         constants: process.Constants = process.CONSTANTS,
@@ -82,32 +79,42 @@ class Forecast(Tabular):
         self.earlier = usable(list(earlier))
         self.unlike: float | None = None
         self._seed = seed
-        self._left_out = sum(release.n_failures < FEWEST for release in earlier)
+        self._dated = [] if data.shipped is None else dated(earlier)
+        used = {id(release) for release in self._dated}
+        self._left_out = sum(release.n_failures < FEWEST and id(release) not in used for release in earlier)
         self._remake = partial(Forecast, data, models, past, seed, constants=constants)
+        self.steady = np.nan
+        self.weights: dict[str, float] = {}
+        paths = None if past is None else self._ignoring_ship_date(models, past, constants)
+        if data.shipped is not None:
+            by_ship_date = line_up(data, earlier, _FUTURES, np.random.default_rng([*seed, 5]))
+            paths = pooled(by_ship_date, paths, data.n_failures)
+        assert paths is not None
+        self._paths = paths
+
+    def _ignoring_ship_date(self, models: Sequence[Model], past: process.Past, constants: process.Constants) -> Paths:
+        """Draws the futures from the release's own reports and the earlier ones' life cycles, and notes the weights."""
         weights = process.posterior_weights(past, constants)
         self.steady = float(weights[past.kinds.regular].sum())
-        self.weights: dict[str, float] = {}
         for model, share in zip(models, np.bincount(past.shapes.model, weights.sum(axis=0)).tolist(), strict=True):
             self.weights[model.name] = self.weights.get(model.name, 0.0) + share
-        draws = process.draw(past, weights, _FUTURES, np.random.default_rng([*seed, 0]))
+        draws = process.draw(past, weights, _FUTURES, np.random.default_rng([*self._seed, 0]))
         with np.errstate(over="ignore", under="ignore"):
             futures = process.futures(np, constants, draws, past.n_failures)
             if self.earlier:
-                futures, self.unlike = learn(data, self.earlier, futures, np.random.default_rng([*seed, 2]))
-        self._clumps = futures.clumps
-        self._rates = futures.trend / (np.diff(AGES)[:, None] * data.end)  # [step, future]
-        self._means = np.vstack([np.zeros(_FUTURES), futures.means.cumsum(axis=0)])  # by the end of each step
-        endless = futures.means[-1] > _ENDED * self._means[-1]
-        self._onward = np.where(endless, futures.means[-1] / (AGES[-1] - AGES[-2]), 0.0)  # the rate past the last step
+                futures, self.unlike = learn(self.data, self.earlier, futures, np.random.default_rng([*self._seed, 2]))
+        return Paths(futures, self.data.end)
 
     @cached_property
     def alone(self) -> Forecast:
-        """The forecast of the same data without the earlier releases."""
-        return self._remake() if self.earlier else self
+        """The forecast of the same data without the earlier releases. It raises `DataError` if there is no failure."""
+        if not self.data.n_failures:
+            raise DataError(_NOTHING)
+        return self._remake() if self.earlier or self._dated else self
 
     @property
     def message(self) -> str:
-        """What the earlier releases add, in words; empty if none were given."""
+        """What the earlier releases add, in words; empty if there are none, and no ship date."""
         count = len(self.earlier)
         others, them = (f"the {count} earlier releases", "them") if count > 1 else ("the earlier release", "it")
         parts = []
@@ -115,18 +122,15 @@ class Forecast(Tabular):
             parts.append(f"This release is unlike {others}, so its own data outweigh {them}.")
         elif self.unlike is not None:
             parts.append(f"The forecast draws on how {others} went; so far this one is like {them}.")
+        if self._dated:
+            count = len(self._dated)
+            parts.append(f"It uses the ship date, and what shipping did to {count} earlier release{'s' * (count > 1)}.")
+        elif self.data.shipped is not None:
+            parts.append("No earlier release has a ship date, so what shipping does is taken from other products.")
         if self._left_out:
             were = "releases were" if self._left_out > 1 else "release was"
             parts.append(f"With fewer than {FEWEST} failures, {self._left_out} earlier {were} left out.")
         return " ".join(parts)
-
-    def _expected(self, ahead: np.ndarray) -> np.ndarray:
-        """Returns the failures expected by each time ahead in each future, as [time, future]."""
-        extra = ahead / self.data.end
-        step = np.minimum((AGES - 1).searchsorted(extra, "right") - 1, len(STEPS) - 1)
-        share = np.minimum((extra - (AGES[step] - 1)) / np.diff(AGES)[step], 1.0)[:, None]
-        beyond = np.where(self._onward > 0, np.maximum(extra - AGES[-1], 0.0)[:, None], 0.0) * self._onward
-        return (1 - share) * self._means[step] + share * self._means[step + 1] + beyond
 
     def _ask(
         self, method: Callable[..., np.ndarray], values: np.ndarray, ahead: ArrayLike, name: str = "ahead"
@@ -134,7 +138,8 @@ class Forecast(Tabular):
         """Applies a method of `Mixture` to the values and the times ahead, broadcast together."""
         values, spans = np.broadcast_arrays(values, check_amounts(ahead, name, infinite=True))
         times, rows = np.unique(spans.ravel(), return_inverse=True)
-        return _plain(method(Mixture(self._expected(times), self._clumps), rows, values.ravel()), values.shape)
+        counts = Mixture(self._paths.expected(times), self._paths.clumps)
+        return plain(method(counts, rows, values.ravel()), values.shape)
 
     def quantile(self, q: ArrayLike, ahead: ArrayLike) -> Numbers:
         """The number of further failures that is not exceeded with a probability.
@@ -186,7 +191,7 @@ class Forecast(Tabular):
         return self._ask(Mixture.cdf, np.zeros(()), mission, "mission")
 
     def _estimate(self, parts: np.ndarray, level: float, note: str = "") -> Estimate:
-        value, lower, upper = (_plain(part, part.shape) for part in parts)
+        value, lower, upper = (plain(part, part.shape) for part in parts)
         if self.data.n_failures < FEWEST:
             basis = "the earlier releases" if self.earlier else "the prior"
             note = f"{note} With fewer than {FEWEST} failures, this rests mostly on {basis}.".strip()
@@ -252,7 +257,7 @@ class Forecast(Tabular):
         Estimate
             The median and the range.
         """
-        return self._estimate(np.quantile(self._rates[0], self._tails(level)), level)
+        return self._estimate(np.quantile(self._paths.rates[0], self._tails(level)), level)
 
     def mtbf(self, level: float = 0.95) -> Estimate:
         """The present mean time between failures.
@@ -268,7 +273,7 @@ class Forecast(Tabular):
             The median and the range.
         """
         with np.errstate(divide="ignore", over="ignore"):
-            return self._estimate(1 / np.quantile(self._rates[0], self._tails(level))[[0, 2, 1]], level)
+            return self._estimate(1 / np.quantile(self._paths.rates[0], self._tails(level))[[0, 2, 1]], level)
 
     def time_to_intensity(self, target: ArrayLike, probability: ArrayLike = 0.9) -> Numbers:
         """The extra test time until the failure rate has fallen to a target.
@@ -285,7 +290,7 @@ class Forecast(Tabular):
         float or numpy.ndarray
             The time from the end of the data; inf if the target never becomes so probable.
         """
-        return self._wait(self._rates, check_amounts(target, "target", positive=True), probability)
+        return self._wait(self._paths.rates, check_amounts(target, "target", positive=True), probability)
 
     def time_to_reliability(self, target: ArrayLike, mission: float, probability: ArrayLike = 0.9) -> Numbers:
         """The extra test time until a mission has a chance of no failure.
@@ -305,15 +310,15 @@ class Forecast(Tabular):
             The time from the end of the data; inf if the target never becomes so probable.
         """
         starts = np.append(1.0, np.sqrt(AGES[1:] * AGES[:-1])[1:])
-        risks = self._mission_risks((starts - 1) * self.data.end, mission)
+        risks = self._mission_risks((starts - 1) * self._paths.scale, mission)
         return self._wait(risks, -np.log(check_probabilities(target, "target")), probability)
 
     def _mission_risks(self, starts: np.ndarray, mission: float) -> np.ndarray:
         """Returns minus the log reliability of a mission that begins at each of `starts`, as [start, future]."""
         mission = float(check_amounts(mission, "mission", positive=True))
-        edges = (AGES - 1) * self.data.end - starts[:, None]
+        edges = (AGES - 1) * self._paths.scale - starts[:, None]
         overlap = np.minimum(mission, edges[:, 1:]) - np.maximum(edges[:, :-1], 0)
-        return np.maximum(overlap, 0.0) @ self._rates * np.log1p(self._clumps) / self._clumps
+        return np.maximum(overlap, 0.0) @ self._paths.rates * np.log1p(self._paths.clumps) / self._paths.clumps
 
     def _wait(self, paths: np.ndarray, targets: np.ndarray, probability: ArrayLike) -> Numbers:
         """Returns the time until a quantile of the paths, [step, future], falls to each target and stays there."""
@@ -332,14 +337,26 @@ class Forecast(Tabular):
             i = met[0]
             waits.append(np.interp(0.0, [excess[i], excess[i - 1]], np.expm1([ages[i], ages[i - 1]])))
         found = np.array(waits)
-        return _plain(np.where(found > _DATABLE, np.inf, found) * self.data.end, targets.shape)
+        return plain(np.where(found > _DATABLE, np.inf, found) * self._paths.scale, targets.shape)
+
+    @cached_property
+    def field(self) -> Field:
+        """The reports in the first time after shipping. It raises `DataError` if the data have no ship date."""
+        if self.data.shipped is None:
+            raise DataError(
+                "This release has no ship date. Give one, past or planned, with the option `shipped` of read_releases, "
+                "from_times or from_counts."
+            )
+        return Field(self.data, self._paths)
 
     @cached_property
     def open(self) -> Backlog:
         """The number of open defects, now and in the future. It raises `DataError` if the data have no closings."""
         closings_of(self.data)
+        if not self.data.n_failures:
+            raise DataError("The release has no defects yet, so nothing shows how fast they will be closed.")
         refuse_windows(self.data, "a forecast of open defects", "those found in a pause are missing from the backlog")
-        return Backlog(self.data, self._expected, self._clumps, self._seed)
+        return Backlog(self.data, self._paths.expected, self._paths.clumps, self._seed)
 
     def time_to_open(self, target: ArrayLike, probability: ArrayLike = 0.9) -> Numbers:
         """The time until at most so many defects are open.
@@ -366,10 +383,10 @@ class Forecast(Tabular):
             check_counts(target, "target"), check_probabilities(probability, "probability")
         )
         waits = [
-            first_time(partial(self.prob_of_targets, open=most), chance, self.data.end)
+            first_time(partial(self.prob_of_targets, open=most), chance, max(self.data.end, self._paths.scale))
             for most, chance in zip(targets.ravel().tolist(), chances.ravel().tolist(), strict=True)
         ]
-        return _plain(np.array(waits), targets.shape)
+        return plain(np.array(waits), targets.shape)
 
     def prob_of_targets(
         self,
@@ -379,6 +396,8 @@ class Forecast(Tabular):
         intensity: float | None = None,
         reliability: float | None = None,
         mission: float | None = None,
+        field: int | None = None,
+        within: float | None = None,
     ) -> float:
         """The probability that several targets all hold at one time, such as a deadline.
 
@@ -394,6 +413,10 @@ class Forecast(Tabular):
             The least chance of no failure in a `mission` that starts then.
         mission
             The length of that mission.
+        field
+            The most reports that may come in the first `within` after shipping. This does not depend on `ahead`.
+        within
+            The length of that time.
 
         Returns
         -------
@@ -405,9 +428,9 @@ class Forecast(Tabular):
         if open is not None:
             met &= self.open.counts(ahead).open <= check_count(open, "open", 0)
         if intensity is not None:
-            place = float(np.interp(np.log1p(ahead / self.data.end), _MIDDLES, np.arange(len(_MIDDLES))))
+            place = float(np.interp(np.log1p(ahead / self._paths.scale), _MIDDLES, np.arange(len(_MIDDLES))))
             step = min(int(place), len(_MIDDLES) - 2)
-            rates = self._rates[step] ** (step + 1 - place) * self._rates[step + 1] ** (place - step)
+            rates = self._paths.rates[step] ** (step + 1 - place) * self._paths.rates[step + 1] ** (place - step)
             met &= rates <= check_amounts(intensity, "intensity", positive=True)
         if reliability is not None:
             if mission is None:
@@ -415,7 +438,12 @@ class Forecast(Tabular):
             met &= self._mission_risks(np.array([ahead]), mission)[0] <= -np.log(
                 check_level(reliability, "reliability")
             )
-        return float(met.mean())
+        if field is None:
+            return float(met.mean())
+        if within is None:
+            raise ValueError("A target for `field` needs `within`, the time after shipping in which reports count.")
+        within = float(check_amounts(within, "within", infinite=True))
+        return float(np.mean(met * chance_in_each_future(self.field, check_count(field, "field", 0), within)))
 
     def sample(self, ahead: ArrayLike, size: int = 1000) -> np.ndarray:
         """Draw paths of the running count of further failures.
@@ -437,8 +465,8 @@ class Forecast(Tabular):
         times, places = np.unique(spans.ravel(), return_inverse=True)
         rng = np.random.default_rng([*self._seed, 1])
         chosen = np.resize(rng.permutation(_FUTURES), size)
-        rises = np.diff(self._expected(times)[:, chosen], axis=0, prepend=0.0)
-        clumps = self._clumps[chosen]
+        rises = np.diff(self._paths.expected(times)[:, chosen], axis=0, prepend=0.0)
+        clumps = self._paths.clumps[chosen]
         counts = rng.poisson(np.minimum(rng.gamma(np.maximum(rises, 0.0) / clumps, clumps), 1e15))
         return counts.cumsum(axis=0)[places].T.reshape(size, *spans.shape)
 
@@ -446,7 +474,7 @@ class Forecast(Tabular):
         data = self.data
         left = self.remaining()
         between = self.mtbf()
-        aheads = np.array([round_number(share * data.end) for share in (0.1, 0.25, 1.0)])
+        aheads = np.array([round_number(share * max(data.end, self._paths.scale)) for share in (0.1, 0.25, 1.0)])
         table = np.asarray(self.quantile([0.5, 0.1, 0.9, 0.025, 0.975], aheads[:, None]))
         rows = [
             [
@@ -466,6 +494,7 @@ class Forecast(Tabular):
             present,
             total if left.upper < np.inf else "The data do not bound the total that is left.",
             f"Defects open now: {data.n_open}; `open` forecasts them." if data.closed is not None else "",
+            "`field` forecasts the reports after shipping." if data.shipped is not None else "",
             self.message,
             between.note,
         ]
@@ -475,7 +504,7 @@ class Forecast(Tabular):
 def chosen_models(models: Iterable[Model | str] | Model | str | None, data: FailureData) -> list[Model]:
     """The models whose shapes a forecast of these data may take."""
     if not as_data(data).n_failures:
-        raise DataError("There is nothing to forecast from: the data hold no failures.")
+        raise DataError(_NOTHING)
     given = DEFAULT_MODELS if models is None else [models] if isinstance(models, str | Model) else models
     if not (chosen := [resolve(model) for model in given]):
         raise ValueError("A forecast needs at least one model for its shapes.")
@@ -500,7 +529,8 @@ def forecast(
     Parameters
     ----------
     data
-        The failures so far.
+        The failures so far. If they have a ship date, every answer uses it, and `Forecast.field` gives the reports
+        after it. They may then hold no failures yet, provided that earlier releases have ship dates too.
     models
         The shapes that the rate may follow, which may hold your own. The default is seven common ones.
     seed
@@ -516,7 +546,7 @@ def forecast(
     Raises
     ------
     DataError
-        If the data hold no failures, or an earlier release is in a unit that cannot be converted.
+        If there are no failures to forecast from, or an earlier release is in a unit that cannot be converted.
     ModelError
         If one of `models` is no plain Poisson model.
 
@@ -531,6 +561,10 @@ def forecast(
     >>> coming.lower <= 4 <= coming.upper
     True
     """
+    releases = listed(earlier, as_data(data))
+    if data.shipped is not None:
+        refuse_windows(data, "a forecast with a ship date", "it needs the whole life of the release")
+        if not data.n_failures and usable(dated(releases)):
+            return Forecast(data, [], None, seed_of(seed), releases)
     chosen = chosen_models(models, data)
-    releases = listed(earlier, data)
     return Forecast(data, chosen, process.study(data, chosen), seed_of(seed), releases)

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._data.container import FailureData
-from ..._results.display import Layout, Tabular, round_number, span
+from ..._results.display import Layout, Tabular, round_number
 from ..._support.errors import check_amounts, check_counts, check_probabilities
 from ..._support.types import Numbers
+from ..answers import count_row, plain
 from ..futures import AGES, STEPS
 from .closing import closing
 
@@ -137,7 +138,7 @@ class Backlog(Tabular):
         values, times = np.broadcast_arrays(values, check_amounts(ahead, "ahead", infinite=True))
         pairs = zip(values.ravel().tolist(), times.ravel().tolist(), strict=True)
         answers = np.array([question(self.counts(t).open, value) for value, t in pairs], float)
-        return answers.reshape(values.shape) if values.ndim else answers.item()
+        return plain(answers, values.shape)
 
     def quantile(self, q: ArrayLike, ahead: ArrayLike) -> Numbers:
         """The number of open defects that is not exceeded with a probability.
@@ -174,10 +175,6 @@ class Backlog(Tabular):
         return self._ask(lambda n, most: float(np.mean(n <= most)), check_counts(k, "k"), ahead)
 
     def layout(self) -> Layout:
-        rows: list[list[str | float]] = []
-        for share in (0.1, 0.25, 1.0):
-            ahead = round_number(share * self._data.end)
-            median, *ends = np.ravel(self.quantile([0.5, 0.1, 0.9, 0.025, 0.975], ahead))
-            ranges = [f"{lower:,.0f} to {upper:,.0f}" for lower, upper in (ends[:2], ends[2:])]
-            rows.append([span(ahead, self._data.unit), f"{median:,.0f}", *ranges])
+        aheads = [round_number(share * self._data.end) for share in (0.1, 0.25, 1.0)]
+        rows = [count_row(self.quantile, ahead, self._data.unit) for ahead in aheads]
         return [f"Defects open now: {self.now}"], ["after", "open", "80% range", "95% range"], rows, []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from ..._data.container import SECONDS, FailureData, refuse_windows
@@ -10,6 +10,7 @@ from ..._support.errors import DataError
 
 FEWEST = 5  # with fewer failures than this, a forecast is mostly its prior, and an earlier release shows no shape
 _MOST = 30  # only this many earlier releases are used, as older ones would have little weight
+_MOST_DATED = 12  # and so many ship dates. The time to use them grows as the cube of their number.
 
 Earlier = Iterable[FailureData] | Mapping[str, FailureData] | FailureData | None
 
@@ -41,9 +42,14 @@ def _in_unit(release: FailureData, unit: str | None, place: int) -> FailureData:
     return replace(release.rescale(SECONDS[release.unit] / SECONDS[unit], unit=unit), origin=release.origin)
 
 
-def usable(earlier: list[FailureData]) -> list[FailureData]:
+def usable(earlier: Sequence[FailureData]) -> list[FailureData]:
     """Returns the latest releases that have enough failures to show a shape."""
     return [release for release in earlier if release.n_failures >= FEWEST][-_MOST:]
+
+
+def dated(earlier: Sequence[FailureData]) -> list[FailureData]:
+    """Returns the latest releases that have ship dates. Even one with few failures shows how small a release can be."""
+    return [release for release in earlier if release.shipped is not None][-_MOST_DATED:]
 
 
 def as_they_stood(earlier: list[FailureData], data: FailureData, now: float) -> list[FailureData]:

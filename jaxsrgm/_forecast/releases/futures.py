@@ -39,7 +39,7 @@ def learn(data: FailureData, earlier: Sequence[FailureData], alone: Futures, rng
     The release may be like the earlier ones; or have their shape, but another size and pace; or have nothing in common
     with them. Where it is unlike them, some futures are taken from `alone`, which assumes no life cycle.
     """
-    unit = _time_unit(earlier)
+    unit = time_unit(earlier)
     present = history(data, unit)
     before = [history(release, unit) for release in earlier]
     usual = next_release(before, rng)
@@ -55,7 +55,7 @@ def learn(data: FailureData, earlier: Sequence[FailureData], alone: Futures, rng
     return Comparison(cycles.joined(alone.take(rng.permutation(size)[: len(replaced)])), float(apart.mean()))
 
 
-def _time_unit(earlier: Sequence[FailureData]) -> float:
+def time_unit(earlier: Sequence[FailureData]) -> float:
     """Returns the product's own unit of time: the median time from 20% to 80% of a release's failures."""
     durations = [np.ptp(failure_quantiles(release, [0.2, 0.8])) or release.end / 100 for release in earlier]
     return float(np.median(durations))

@@ -1,0 +1,208 @@
+"""The rate of reports as a function of the time since shipping, learnt from releases lined up at their ship dates.
+
+The logarithm of a release's rate is a Gaussian process, which is the sum of three parts:
+
+- the usual profile of any product, which rises towards the ship date, jumps there, and dies away;
+- the product's own departure from that profile, which changes slowly from one release to the next;
+- the release's own departure from its product's profile.
+
+The counts in bins are Poisson. So the present release learns from the earlier ones what shipping does, and from its own
+reports, if it has any, how large it is. Times are in the product's unit, as in `life_cycle.py`.
+
+The mean and the covariance take NumPy or `jax.numpy` as `xp`, so that `benchmarks/shipping.py` can fit the constants.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.special import softmax
+
+from ..._data.container import FailureData
+
+
+class Constants(NamedTuple):
+    """The prior, fitted to real products.
+
+    A position is asinh(time since shipping / 0.15), so it is 0 at shipping and 2.6 one unit later. A distance is the
+    difference of two positions.
+    """
+
+    # The usual log rate, less that just after shipping:
+    long_before: float = -11.4  # at the position -5
+    before: float = -2.77  # at -2.5
+    just_before: float = -0.59  # at 0
+    after: float = -0.54  # at 2
+    long_after: float = -9.08  # at 6, from where it falls on at the same slope
+    # The product's departure from that:
+    product_spread: float = 1.55  # its standard deviation
+    product_reach: float = 5.24  # the distance in which its correlation falls by a factor of e
+    memory: float = 9.52  # the number of releases in which it does so
+    # A release's own departure:
+    spread_before: float = 1.36  # its standard deviation before shipping
+    spread_after: float = 0.75  # and after
+    reach: float = 2.54  # the distance in which its correlation falls by a factor of e
+    gap: float = 0.33  # the distance that shipping adds, in both departures
+    own_size: float = 0.0  # the standard deviation of a shift in the last release's log rate. It is not fitted
+
+
+CONSTANTS = Constants()
+
+# Bins are evenly spaced in position, so they are narrow near the ship date, and widen away from it.
+_KNEE = 0.15
+_POSITIONS = np.arange(-10, 61) / 2  # the edges of the bins, from 11 units before shipping to all but for ever
+_TIMES = _KNEE * np.sinh(_POSITIONS)
+MIDDLES = (_POSITIONS[1:] + _POSITIONS[:-1]) / 2
+_SIZE_VARIANCE = 25.0  # of the product's log rate as a whole: wide enough to leave it to the data
+# Products differ in how alike their releases are, and in how fast they change. Each pair of these factors on the
+# constants is one kind of product, and the data weigh the kinds.
+_SPREAD_FACTORS = (0.35, 0.6, 1.0, 1.4)
+_MEMORY_FACTORS = (0.6, 2.5, 10.0)
+# The last release may also be of quite another size, as a major one is after several patches.
+_OTHER_SIZE = 2.0  # its `own_size` then
+_OTHER_SIZE_ODDS = 0.05  # the prior odds of that, about as in `futures.py`
+_SIZE_SHOWS = -2.5  # the position from which that is allowed. Before it, many reports more likely mean a long wait
+
+_MOST_ITERATIONS = 80
+_LONGEST_RISE = 1.5  # of a log rate in one iteration. Newton's method overshoots a count from below.
+_DAMPING = 0.6  # the share of the change in a variance that is taken, or the variances of empty bins would oscillate
+_SETTLED = 0.02  # a change in a log rate that no forecast would show
+
+
+class Bins(NamedTuple):
+    """The bins in which the releases have been observed. Each field is [bin]."""
+
+    release: np.ndarray  # 0 for the last, 1 for the one before it, and so on
+    position: np.ndarray
+    counts: np.ndarray
+    exposure: np.ndarray  # the time for which it was observed
+
+
+def observed_bins(releases: Sequence[FailureData], unit: float) -> Bins:
+    """Counts the reports of releases that have ship dates. The time before a release's first report had none."""
+    parts = []
+    for number, release in enumerate(releases):
+        assert release.shipped is not None
+        edges = np.minimum(release.shipped + unit * _TIMES, release.end)
+        counts = np.diff(release.found_by(edges))
+        exposure = np.diff(edges) / unit
+        parts.append(
+            np.array([np.full(len(counts), len(releases) - 1 - number), MIDDLES, counts, exposure])[:, exposure > 0]
+        )
+    return Bins(*np.hstack(parts))
+
+
+def prior_mean(xp: ModuleType, constants: Constants, position: np.ndarray) -> np.ndarray:
+    """The usual log rate."""
+    c = constants
+    before = xp.interp(position, xp.array([-5, -2.5, 0]), xp.array([c.long_before, c.before, c.just_before]))
+    after = xp.interp(position, xp.array([0.0, 2.0]), xp.array([0.0, c.after]))
+    fall = (c.long_after - c.after) / 4 * xp.maximum(position - 2, 0)
+    return xp.where(position < 0, before, after + fall)
+
+
+def prior_covariance(xp: ModuleType, constants: Constants, rows: Bins, columns: Bins) -> np.ndarray:
+    """The covariance of the log rates in two sets of bins."""
+    c = constants
+    is_across_shipping = (rows.position > 0)[:, None] != (columns.position > 0)
+    distance = abs(rows.position[:, None] - columns.position) + c.gap * is_across_shipping
+    releases_apart = abs(rows.release[:, None] - columns.release)
+    of_product = c.product_spread**2 * xp.exp(-releases_apart / c.memory - distance / c.product_reach)
+
+    spreads = [xp.where(bins.position < 0, c.spread_before, c.spread_after) for bins in (rows, columns)]
+    of_release = (releases_apart == 0) * xp.outer(*spreads) * xp.exp(-distance / c.reach)
+    of_last = c.own_size**2 * xp.outer(rows.release == 0, columns.release == 0)
+    return _SIZE_VARIANCE + of_product + of_release + of_last
+
+
+class Approximation(NamedTuple):
+    """The normal distribution that is nearest to the posterior of the log rates.
+
+    It is the posterior that would follow if each bin had shown its log rate with a normal error (Opper and Archambeau
+    2009). All the fields but the last two are [bin].
+    """
+
+    mean: np.ndarray  # of the log rate less its prior mean
+    variance: np.ndarray
+    shown: np.ndarray  # the value that the bin would have shown for that
+    precision: np.ndarray  # of its error
+    factor: np.ndarray  # the Cholesky factor of the covariance of those values, each in units of its error
+    log_evidence: float  # a lower bound, up to a constant that depends on the data alone
+
+
+def approximate(constants: Constants, bins: Bins, start: Approximation | None = None) -> Approximation:
+    """Variational inference, by Newton steps for the means and a fixed-point iteration for the variances."""
+    offset = prior_mean(np, constants, bins.position) + np.log(bins.exposure)
+    covariance = prior_covariance(np, constants, bins, bins)
+    mean, variance = (np.log(bins.counts + 0.5) - offset, np.zeros(len(offset))) if start is None else start[:2]
+    for _ in range(_MOST_ITERATIONS):
+        precision = np.exp(offset + mean + variance / 2)  # which is also the expected count
+        shown = mean + bins.counts / precision - 1
+        root = np.sqrt(precision)
+        factor = cholesky(np.eye(len(root)) + root[:, None] * covariance * root, lower=True, check_finite=False)
+        weights = root * cho_solve((factor, True), root * shown, check_finite=False)
+        explained = solve_triangular(factor, root[:, None] * covariance, lower=True, check_finite=False)
+        new_mean = (covariance * weights).sum(axis=1)  # `@` would wake NumPy's threads, which then slow SciPy's
+        new_variance = covariance.diagonal() - (explained**2).sum(axis=0)
+        change = max(np.abs(new_mean - mean).max(), np.abs(new_variance - variance).max())
+        mean = np.minimum(new_mean, mean + _LONGEST_RISE)
+        variance = variance + _DAMPING * (new_variance - variance)
+        if change < _SETTLED:
+            break
+    loglik = bins.counts @ (offset + new_mean) - np.exp(offset + new_mean + new_variance / 2).sum()
+    divergence = (weights @ new_mean - precision @ new_variance) / 2 + np.log(factor.diagonal()).sum()
+    return Approximation(mean, variance, shown, precision, factor, float(loglik - divergence))
+
+
+def log_rates(
+    releases: Sequence[FailureData], unit: float, size: int, rng: np.random.Generator, constants: Constants
+) -> np.ndarray:
+    """Draws the last release's log rate in every bin from its posterior, as [bin, draw]."""
+    bins = observed_bins(releases, unit)
+    has_shown_size = (bins.position[bins.release == 0] > _SIZE_SHOWS).any()
+    own_sizes = (0.0, _OTHER_SIZE) if has_shown_size else (0.0,)
+    kinds = [
+        constants._replace(
+            spread_before=spread * constants.spread_before,
+            spread_after=spread * constants.spread_after,
+            memory=memory * constants.memory,
+            own_size=own_size,
+        )
+        for spread, memory, own_size in itertools.product(_SPREAD_FACTORS, _MEMORY_FACTORS, own_sizes)
+    ]
+    posteriors: list[Approximation] = []
+    for kind in kinds:
+        posteriors.append(approximate(kind, bins, posteriors[-1] if posteriors else None))
+    prior_odds = [_OTHER_SIZE_ODDS if kind.own_size else 1.0 for kind in kinds]
+    chances = softmax(np.log(prior_odds) + [posterior.log_evidence for posterior in posteriors])
+    sizes = np.diff(np.round(size * chances.cumsum()), prepend=0).astype(int)
+
+    nothing = np.zeros(len(MIDDLES))
+    wanted = Bins(nothing, MIDDLES, nothing, nothing)
+    parts = zip(kinds, posteriors, sizes, strict=True)
+    return np.hstack([_draw(kind, posterior, bins, wanted, n, rng) for kind, posterior, n in parts if n])
+
+
+def _draw(
+    constants: Constants, posterior: Approximation, bins: Bins, wanted: Bins, size: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The usual prediction of a Gaussian process, from the values that the bins would have shown."""
+    root = np.sqrt(posterior.precision)
+    between = root[:, None] * prior_covariance(np, constants, bins, wanted)
+    explained = solve_triangular(posterior.factor, between, lower=True)
+    scores = solve_triangular(posterior.factor, root * posterior.shown, lower=True)
+    mean = prior_mean(np, constants, wanted.position) + scores @ explained
+    variances, axes = np.linalg.eigh(prior_covariance(np, constants, wanted, wanted) - explained.T @ explained)
+    square_root = axes * np.sqrt(np.maximum(variances, 0.0)) @ axes.T
+    return mean[:, None] + square_root @ rng.standard_normal((len(mean), size))
+
+
+def expected_between(log_rate: np.ndarray, start: float, stops: np.ndarray) -> np.ndarray:
+    """Returns the reports expected from one time since shipping to each of several, as [stop, draw]."""
+    overlap = np.minimum(stops[:, None], _TIMES[1:]) - np.maximum(start, _TIMES[:-1])
+    return np.maximum(overlap, 0.0) @ np.exp(log_rate)
