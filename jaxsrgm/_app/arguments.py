@@ -138,12 +138,31 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--target-open", metavar="N", type=_count, help="say how long until at most this many defects are open")
     add(
+        "--target-field",
+        metavar="N",
+        type=_count,
+        help="say how probable it is that at most this many defects are reported after shipping",
+    )
+    add("--within", metavar="T", type=positive, help="for how long after shipping reports count (default: 90 days)")
+    add(
         "--deadline",
         metavar="DATE",
         help="say how probable it is that all the targets hold then; for undated data, a time from the start",
     )
     add("--gate", metavar="P", type=share, help="exit with status 3 unless that probability is at least P")
     add("--release", metavar="NAME", help="forecast this release from its own data and the releases before it")
+    add("--shipped", metavar="FILE", help="the releases' ship dates: a table, or the output of git tag with dates")
+    add(
+        "--ship-on",
+        metavar="DATE",
+        help="this release's ship date, which is also the default deadline; for undated data, a time from the start",
+    )
+    add(
+        "--version-level",
+        metavar="N",
+        type=_count,
+        help="join versions that share N numbers: with 2, 3.3.1 counts as 3.3 (default: if --release needs it)",
+    )
     add("--joint", action="store_true", help="fit the groups of --by together, as systems in one likelihood")
     add("--level", type=share, default=0.95, help="the level of the intervals (default: 0.95)")
     add("--method", choices=["profile", "delta", "wald", "bootstrap"], help="the kind of interval (default: profile)")

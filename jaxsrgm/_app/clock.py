@@ -112,6 +112,10 @@ def clock_of(data: FailureData, keep_calendar: bool, planned: float | None) -> C
         if planned is not None:
             raise ValueError("--planned-effort needs the effort clock: a column of effort, and no --calendar.")
         return Clock(data, data)
+    if data.shipped is not None:
+        raise ValueError(
+            "A ship date needs the calendar as the clock, and these data have test effort. Add --calendar."
+        )
     worked = data.by_effort()
     first = min(max(len(data.points) - _RECENT, 0), np.flatnonzero(data.effort)[-1])
     recent = data.effort[first:].sum() / (data.end - np.append(0.0, data.points)[first])

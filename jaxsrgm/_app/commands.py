@@ -68,19 +68,26 @@ def _models(args: Namespace) -> list[Model | str] | None:
 
 def _check(args: Namespace) -> None:
     all_groups = args.by is not None and not args.group and args.release is None
-    targets = args.target_open, args.target_intensity, args.target_reliability
+    targets = args.target_open, args.target_field, args.target_intensity, args.target_reliability
     if args.group is not None and args.by is None:
         raise ValueError("--group needs --by, the column that holds the groups.")
     if args.release is not None and (args.group or args.joint):
         raise ValueError("--release does not go with --group or --joint. To keep some rows only, use --where.")
     if args.joint and not all_groups:
         raise ValueError("--joint needs --by, the column that names the systems, and no --group.")
-    if args.joint and targets != (None,) * 3:
+    if args.joint and targets != (None,) * 4:
         raise ValueError("--joint takes no targets. Name one system with --group, and leave out --joint.")
-    if args.gate is not None and args.deadline is None:
-        raise ValueError("--gate needs --deadline, the time by which the targets must be met.")
-    if args.deadline is not None and targets == (None,) * 3:
-        raise ValueError("--deadline needs a target: --target-open, --target-intensity or --target-reliability.")
+    if args.release is None and (args.shipped is not None or args.version_level is not None):
+        raise ValueError("--shipped and --version-level need --release. For one data set's ship date, use --ship-on.")
+    if all_groups and (args.ship_on, args.target_field, args.within) != (None,) * 3:
+        raise ValueError("--ship-on, --target-field and --within are for one data set. Name a group with --group.")
+    if args.gate is not None and (args.deadline, args.ship_on, args.shipped, args.target_field) == (None,) * 4:
+        raise ValueError("--gate needs --deadline, the time by which the targets must be met, or a ship date.")
+    if (args.deadline is not None or args.gate is not None) and targets == (None,) * 4:
+        raise ValueError(
+            f"{'--gate' if args.deadline is None else '--deadline'} needs a target: --target-open, --target-field, "
+            "--target-intensity or --target-reliability."
+        )
     if all_groups and (args.deadline is not None or args.target_open is not None):
         raise ValueError("--target-open and --deadline are for one data set. Name a group with --group.")
     if args.target_reliability is not None and not args.mission:
@@ -92,7 +99,8 @@ def _check(args: Namespace) -> None:
     if args.report is not None:
         if (page := Path(args.report)).is_dir() or not page.absolute().parent.is_dir():
             raise ValueError(f"The report cannot be written to {args.report}: give a file in a folder that exists.")
-        if page.is_file() and any(os.path.exists(source) and page.samefile(source) for source in args.source):
+        inputs = [*args.source, *filter(None, [args.shipped])]
+        if page.is_file() and any(os.path.exists(source) and page.samefile(source) for source in inputs):
             raise ValueError("The report would replace the data file. Give it another name.")
 
 

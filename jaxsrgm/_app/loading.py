@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import os
 import re
 import warnings
@@ -64,7 +65,7 @@ def _bundled(args: Namespace, options: dict[str, Any]) -> Project:
     if name not in (known := [*datasets.names(), *products()]):
         raise DataError(f"There is no such file. {unknown('data set', args.source[0], known)}")
     if name in products():
-        if args.by or options:
+        if args.by or options or args.shipped or args.version_level:
             raise ValueError("The options for reading a file do not apply to a bundled data set.")
         if args.release is None:
             raise ValueError(f"{name} has several releases. Name one with --release: {', '.join(products()[name])}.")
@@ -76,7 +77,7 @@ def _bundled(args: Namespace, options: dict[str, Any]) -> Project:
         raise ValueError("The options for reading a file do not apply to a bundled data set.")
     if options:
         data = replace(data, end=FailureData.from_times(data.points, options["end"]).end)
-    return Project(_clock(data, args), {})
+    return _alone(data, args)
 
 
 def _chosen(named: Mapping[str, FailureData | str], wanted: str, what: str) -> tuple[str, FailureData]:
@@ -91,34 +92,82 @@ def _chosen(named: Mapping[str, FailureData | str], wanted: str, what: str) -> t
 
 def _release(releases: dict[str, FailureData], refused: dict[str, str], args: Namespace) -> Project:
     name, data = _chosen(releases | refused, args.release, "release")
-    before = list(releases)[: list(releases).index(name)]
+    data = _with_ship_on(data, args)
+    order = list(releases)
+    if args.ship_on is not None:
+        from .._reading.ship_dates.matching import in_order_of_shipping
+
+        order = in_order_of_shipping(releases | {name: data})
+    before = order[: order.index(name)]
     notes = [f"Release {key} could not be read, and is left out. {why}" for key, why in refused.items()]
     if not before:
         notes.append("No release came before this one, so it is forecast from its own data alone.")
     data = replace(data, notes=(*data.notes, *notes))
-    return Project(
-        _clock(data, args), {key: _clock(releases[key], args).data for key in before if releases[key].n_failures}
-    )
+    earlier = {key: _clock(releases[key], args).data for key in before if releases[key].n_failures}
+    return Project(_clock(data, args), earlier)
+
+
+def _with_ship_on(data: FailureData, args: Namespace) -> FailureData:
+    """The data with the ship date of --ship-on, which replaces any other."""
+    if args.ship_on is None:
+        return data
+    from .._reading.options import Options
+    from .._reading.ship_dates.lists import moment
+    from .._reading.ship_dates.matching import NOTE, ship_time
+
+    when = moment(args.ship_on, "ship_on", Options(dayfirst=args.dayfirst))
+    if isinstance(when, float) and data.origin is not None:
+        raise ValueError(f"The data have dates, so give --ship-on as a date such as 2025-09-01, not {args.ship_on!r}.")
+    shipped = ship_time(data, when, "this release")
+    notes = [note for note in data.notes if not note.startswith(NOTE)]
+    return replace(data, shipped=shipped, notes=(*notes, f"{NOTE} {args.ship_on}, from the option `ship_on`."))
+
+
+def _alone(data: FailureData, args: Namespace) -> Project:
+    return Project(_clock(_with_ship_on(data, args), args), {})
+
+
+def _read_release(args: Namespace, options: dict[str, Any]) -> Project:
+    """The named release. If that is a line, such as 3.4, and the file has only its versions, they are joined."""
+    from .._reading.formats.sources import content_of
+    from .._reading.names.versions import line_of, version
+    from .._reading.releases import read_releases
+
+    piped = content_of("-") if "-" in (*args.source, args.shipped) else b""  # which can be read only once
+    if "-" in args.source and args.shipped == "-":
+        raise ValueError("Standard input can hold the failures or the ship dates, but not both.")
+
+    def read(level: int | None) -> tuple[dict[str, FailureData], dict[str, str]]:
+        *sources, shipped = (io.BytesIO(piped) if name == "-" else name for name in (*args.source, args.shipped))
+        found = read_releases(sources, args.by, shipped=shipped, level=level, **options)
+        return {str(key): data for key, data in found.items()}, {str(key): why for key, why in found.refused.items()}
+
+    releases, refused = read(args.version_level)
+    names = [name.casefold() for name in (*releases, *refused)]
+    wanted = args.release.casefold()
+    level = len(version(wanted).numbers)
+    if args.version_level is None and wanted not in names and level and wanted in (line_of(n, level) for n in names):
+        releases, refused = read(level)
+        why = f"The versions were joined because none is named {args.release}."
+        releases = {name: replace(data, notes=(*data.notes, why)) for name, data in releases.items()}
+    return _release(releases, refused, args)
 
 
 def _read(args: Namespace, options: dict[str, Any]) -> Project | Groups:
     from .._reading.read import read, read_many
-    from .._reading.releases import read_releases
 
     if args.release is not None:
-        releases = read_releases(args.source, args.by, **options)
-        refused = {str(key): why for key, why in releases.refused.items()}
-        return _release({str(key): data for key, data in releases.items()}, refused, args)
+        return _read_release(args, options)
     if args.by is None:
-        return Project(_clock(read(args.source, **options), args), {})
+        return _alone(read(args.source, **options), args)
     if len(args.group or ()) > 1:
         joined = options | {"where": options.get("where", {}) | {args.by: args.group}}
-        return Project(_clock(read(args.source, **joined), args), {})
+        return _alone(read(args.source, **joined), args)
     groups = read_many(args.source, by=args.by, **options)
     named = {str(key): value for key, value in (groups | groups.refused).items()}
     if args.group is None:
         return {name: data if isinstance(data, str) else _clock(data, args) for name, data in named.items()}
-    return Project(_clock(_chosen(named, args.group[0], "group")[1], args), {})
+    return _alone(_chosen(named, args.group[0], "group")[1], args)
 
 
 def load(args: Namespace) -> Project | Groups:

@@ -22,6 +22,7 @@ from .._results.estimate import Estimate
 from .._runtime import threads
 from .._support.errors import DataError, ModelError
 from .clock import Clock
+from .field import InField, in_field
 from .questions import Asked
 from .shipping import Movement, Shipping, movement, shipping
 
@@ -57,6 +58,8 @@ class Outlook:
     targets: list[Target]
     backlog: Movement | None
     shipping: Shipping | None
+    is_release: bool
+    field: InField | None
 
     @property
     def reliability(self) -> float:
@@ -91,6 +94,7 @@ def look_ahead(name: str, clock: Clock, earlier: dict[str, FailureData], asked: 
     mission = np.nan if asked.mission is None else asked.mission
     ahead = asked.ahead or round_number(data.end / 10)
     rate = coming.intensity(asked.level)
+    field = in_field(coming, earlier, asked)
 
     def waits(kind: str, value: float) -> list[float]:
         if kind == "reliability":
@@ -113,7 +117,9 @@ def look_ahead(name: str, clock: Clock, earlier: dict[str, FailureData], asked: 
         mtbf=coming.mtbf(asked.level),
         targets=[Target(kind, value, waits(kind, value)) for kind, value in asked.goals(rate.value).items()],
         backlog=if_possible(lambda: movement(coming, clock, ahead, asked.level)),
-        shipping=shipping(coming, clock, asked),
+        shipping=shipping(coming, clock, asked, field),
+        is_release=asked.release is not None,
+        field=field,
     )
 
 

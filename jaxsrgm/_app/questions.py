@@ -21,7 +21,12 @@ class Asked:
     target_intensity: float | None
     target_reliability: float | None
     target_open: int | None
+    target_field: int | None
+    within: float | None
     deadline: str | None
+    release: str | None
+    shipped: str | None
+    ship_on: str | None
     gate: float | None
     level: float
     method: str | None
@@ -30,6 +35,6 @@ class Asked:
         """The targets for the failure rate, by kind. With no target at all, the goal is to halve the present rate."""
         given = {"intensity": self.target_intensity, "reliability": self.target_reliability}
         goals = {kind: value for kind, value in given.items() if value is not None}
-        if goals or self.target_open is not None:
+        if goals or self.target_open is not None or self.target_field is not None:
             return goals
         return {"half": rate / 2} if 0 < rate < np.inf else {}

@@ -13,6 +13,7 @@ from .fleet import Fleet
 from .outlook import CHANCES, Outlook
 from .words import fleet as fleet_words
 from .words import forecast
+from .words.headline import headline, is_growing
 from .words.model import forecast_answers, model_answers
 
 FORMAT_VERSION = 1
@@ -56,17 +57,24 @@ def _shipping(outlook: Outlook) -> dict[str, Any] | None:
     if (ship := outlook.shipping) is None:
         return None
     week = outlook.clock.week
+    waits = {0.5: ship.even, 0.9: ship.sure}
 
     def moment(extra: float) -> dict[str, Any]:
         return {"extra_time": extra, "date": _date(outlook, extra)}
 
     return {
         "targets": ship.goals,
-        "waits": [{"probability": 0.5, **moment(ship.even)}, {"probability": 0.9, **moment(ship.sure)}],
+        "waits": [{"probability": p, **moment(wait)} for p, wait in waits.items() if ship.timed_goals],
         "deadline": None if ship.deadline is None else moment(ship.deadline),
         "fixes": ship.effort and ship.effort._asdict() | {"needed_per_week": week and week * ship.effort.needed},
         **_pick(ship, "probability", "gate", "passed"),
     }
+
+
+def _field(outlook: Outlook) -> dict[str, Any] | None:
+    if (field := outlook.field) is None:
+        return None
+    return field._asdict() | {"date": _date(outlook, field.lead), "earlier": [one._asdict() for one in field.earlier]}
 
 
 def _outlook(outlook: Outlook) -> dict[str, Any]:
@@ -87,13 +95,14 @@ def _outlook(outlook: Outlook) -> dict[str, Any]:
         | {"start_date": clock.calendar.origin and clock.calendar.origin.isoformat(), "end_date": _date(outlook, 0.0)}
         | {"clock": "effort" if clock.by_effort else "time", "pace": clock.pace},
         "trend": outlook.trend and _pick(outlook.trend, "statistic", "pvalue", "verdict"),
-        "present": {"growing": forecast.is_growing(outlook), "phase": phase.kind, "since": phase.stop or None},
+        "present": {"growing": is_growing(outlook), "phase": phase.kind, "since": phase.stop or None},
         "forecast": _pick(outlook, "ahead", "failures", "remaining", "mission", "reliability", "intensity", "mtbf")
         | _pick(outlook.forecast, "steady", "weights")
         | {"targets": targets},
         "earlier": _earlier(outlook),
         "open": outlook.backlog and outlook.backlog._asdict(),
         "shipping": _shipping(outlook),
+        "field": _field(outlook),
     }
 
 
@@ -112,7 +121,7 @@ def as_json(analysis: Analysis) -> str:
     figures = ("status", "message", "loglik", "aic", "aicc", "bic", "mse", "r2")
     answers = [*forecast_answers(analysis), *model_answers(analysis)]
     document = {
-        "verdict": [forecast.headline(outlook), *(f"{topic}: {text}" for topic, text in answers)],
+        "verdict": [headline(outlook).text, *(f"{topic}: {text}" for topic, text in answers)],
         **_outlook(outlook),
         "change": change
         and {"at": change.when(outlook.failures.level), "factor": change.params["change"], "pvalue": change.p_value},
@@ -142,7 +151,7 @@ def groups_as_json(column: str, groups: dict[str, Outlook | str]) -> str:
     rows = [
         {"group": name, "error": found}
         if isinstance(found, str)
-        else {"group": name, "verdict": [forecast.headline(found)], **_outlook(found)}
+        else {"group": name, "verdict": [headline(found).text], **_outlook(found)}
         for name, found in groups.items()
     ]
     return _document({"by": column, "groups": rows})

@@ -24,12 +24,14 @@ from .._forecast.releases.earlier import FEWEST
 from .._models.definition.family import family_of
 from .._results.display import html_table
 from .._version import __version__
+from ..plot._releases import lines_up_at_shipping
 from . import tables
 from .analysis import MOST_FOR_REFITS, Analysis
 from .fleet import Fleet
 from .outlook import Outlook
 from .words import fleet as fleet_words
 from .words import forecast, model
+from .words.headline import headline
 
 _MOST_FANS = 12
 
@@ -61,7 +63,8 @@ def _picture(draw: Callable[[Axes], object], caption: str, wide: bool = False) -
 
 
 def _fan(outlook: Outlook, caption: str, wide: bool, change: float | None = None) -> Picture:
-    reach = max(outlook.ahead, outlook.clock.data.end / 2)
+    field = outlook.field
+    reach = max(outlook.ahead, outlook.clock.data.end / 2, field.lead + field.within if field else 0.0)
     level = outlook.failures.level
     return _picture(
         lambda ax: plot.forecast(outlook.forecast, ax, ahead=reach, level=level, change=change), caption, wide
@@ -77,7 +80,8 @@ def _forecast_pictures(analysis: Analysis) -> list[Picture]:
     pictures = [_fan(outlook, caption, True, None if analysis.change is None else analysis.change.at)]
     if coming.earlier:
         names = forecast.earlier_names(outlook)
-        caption = "This release over the earlier ones, lined up by age, and its range with them and without."
+        lined_up = "at their ship dates" if lines_up_at_shipping(coming) else "by age"
+        caption = f"This release over the earlier ones, lined up {lined_up}, and its range with them and without."
         pictures.append(_picture(lambda ax: plot.releases(coming, ax, names=names, level=level), caption, True))
     if outlook.backlog is not None:
         deadline = ship and ship.deadline
@@ -134,11 +138,12 @@ def as_html(analysis: Analysis) -> str:
     return _page(
         "project",
         name=outlook.name,
-        growing=forecast.is_growing(outlook),
-        headline=forecast.headline(outlook),
+        headline=headline(outlook),
         forecast=model.forecast_answers(analysis),
         fans=_forecast_pictures(analysis),
         earlier=bool(outlook.forecast.earlier),
+        field=tables.of_field(outlook),
+        shipped=outlook.field is not None,
         backlog=outlook.backlog is not None,
         paused=fit.data.windows is not None,
         backtest=past and tables.Table("", *past.layout()),
@@ -157,8 +162,7 @@ def groups_as_html(name: str, column: str, groups: dict[str, Outlook | str], not
     outlooks = {group: found for group, found in groups.items() if isinstance(found, Outlook)}
     largest = [group for group, outlook in outlooks.items() if outlook.clock.data.n_failures >= FEWEST][:_MOST_FANS]
     fans = [
-        _fan(outlooks[group], f"{group}. {forecast.headline(outlooks[group])}", False)
-        for group in tables.in_order(largest)
+        _fan(outlooks[group], f"{group}. {headline(outlooks[group]).text}", False) for group in tables.in_order(largest)
     ]
     return _page("groups", name=name, groups=tables.of_groups(column, groups), fans=fans, notes=notes)
 

@@ -12,6 +12,7 @@ from .._forecast.forecast import Forecast
 from .._forecast.goals import first_time
 from .._results.display import round_number
 from .clock import Clock
+from .field import InField
 from .questions import Asked
 
 SURE = 0.9  # the probability that counts as making it, unless the gate sets another
@@ -42,13 +43,18 @@ class Shipping(NamedTuple):
     """All the targets together. Times count from the end of the data."""
 
     goals: dict[str, Any]  # the keywords of `Forecast.prob_of_targets`
-    even: float  # when they are as likely as not to hold
+    even: float  # when those that depend on the time are as likely as not to hold
     sure: float  # and when that is 90% sure
     deadline: float | None = None
     probability: float | None = None  # that they hold at the deadline
     without_open: float | None = None  # that all but the target for open defects do
     effort: Effort | None = None  # if the target for open defects is likely to be missed
     gate: float | None = None
+
+    @property
+    def timed_goals(self) -> dict[str, Any]:
+        """The goals that depend on the time, which are all but the target for the field."""
+        return {kind: value for kind, value in self.goals.items() if kind not in ("field", "within")}
 
     @property
     def passed(self) -> bool | None:
@@ -82,20 +88,39 @@ def _effort(coming: Forecast, clock: Clock, target: int, deadline: float, chance
     return Effort(chance, float(coming.open.now + arriving - target) / deadline, closed / stretch)
 
 
-def shipping(coming: Forecast, clock: Clock, asked: Asked) -> Shipping | None:
-    """Judges all the targets together. Returns None unless a deadline or a target for open defects was given."""
-    if asked.target_open is None and asked.deadline is None:
-        return None
+def _deadline(clock: Clock, asked: Asked, field: InField | None) -> float | None:
+    """The time until the targets must hold. If the user speaks of shipping, it is by default the planned ship date."""
+    if asked.deadline is not None:
+        return clock.until(asked.deadline)
+    if field is not None and field.target is not None:
+        return max(field.lead, 0.0)
+    one_day = (clock.week or 0.0) / 7  # a ship date is the start of its day, and the data may end later on that day
+    if field is not None and field.lead >= -one_day and (asked.ship_on or asked.shipped):
+        return max(field.lead, 0.0)
+    if asked.gate is not None:
+        raise ValueError("--gate needs --deadline, as this release has no ship date ahead.")
+    return None
+
+
+def shipping(coming: Forecast, clock: Clock, asked: Asked, field: InField | None) -> Shipping | None:
+    """Judges all the targets together. Returns None unless they have a deadline, or one is for open defects."""
     given = {"open": asked.target_open, "intensity": asked.target_intensity, "reliability": asked.target_reliability}
     goals: dict[str, Any] = {kind: value for kind, value in given.items() if value is not None}
+    deadline = _deadline(clock, asked, field) if goals or asked.target_field is not None else None
+    if asked.target_open is None and deadline is None:
+        return None
     if "reliability" in goals:
         goals["mission"] = asked.mission
-    chance_at: Callable[..., float] = partial(coming.prob_of_targets, **goals)
-    even, sure = (first_time(chance_at, chance, clock.data.end) for chance in (0.5, SURE))
+
+    # The waits leave out the target for the field. The data cannot show what shipping later would do to it.
+    longest = max(clock.data.end, field.lead if field else 0.0)
+    even, sure = (first_time(partial(coming.prob_of_targets, **goals), chance, longest) for chance in (0.5, SURE))
+    if field is not None and field.target is not None:
+        goals |= {"field": field.target, "within": field.within}
     found = Shipping(goals, even, sure)
-    if asked.deadline is None:
+    if deadline is None:
         return found
-    deadline = clock.until(asked.deadline)
+    chance_at: Callable[..., float] = partial(coming.prob_of_targets, **goals)
     found = found._replace(deadline=deadline, probability=chance_at(deadline), gate=asked.gate)
     if asked.target_open is None:
         return found

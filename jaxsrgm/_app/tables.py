@@ -131,3 +131,26 @@ def of_fleet(fleet: Fleet) -> list[Table]:
         ),
         Table("The joint fit", *fleet.fit.layout()),
     ]
+
+
+def of_field(outlook: Outlook) -> Table | None:
+    """What each earlier release had in the field, above this one's forecast; None if none has a ship date."""
+    if (field := outlook.field) is None or not field.earlier:
+        return None
+    rows: list[list[Any]] = [
+        [one.name, one.date or "", f"{one.before:,}", f"{one.reports:,}" + " so far" * (not one.is_complete)]
+        for one in field.earlier
+    ]
+    day = outlook.clock.date(field.lead)
+    coming = "about {} (range {} to {})".format(*ranged(field.median, field.lower, field.upper, whole=True))
+    before = f"{field.before:,}" + " so far" * (field.lead > 0)
+    rows.append(
+        ["this release", f"{day:%Y-%m-%d}" if day else "", before, f"{field.so_far:,}" if field.is_over else coming]
+    )
+    header = [
+        "release",
+        "ship date",
+        "reports before it",
+        f"in the first {outlook.clock.length(field.within)} after it",
+    ]
+    return Table("Reports after shipping", [], header, rows, [])

@@ -12,6 +12,7 @@ from .outlook import Outlook
 from .words import fleet as fleet_words
 from .words import forecast, model
 from .words.figures import Answers
+from .words.headline import headline
 
 _WIDTH = 100
 
@@ -37,7 +38,7 @@ def _data(lines: list[str]) -> str:
 
 def first_part(outlook: Outlook) -> str:
     """The forecast, which is ready first."""
-    return f"{textwrap.fill(forecast.headline(outlook), _WIDTH)}\n\n{_topics(forecast.first_answers(outlook))}"
+    return f"{textwrap.fill(headline(outlook).text, _WIDTH)}\n\n{_topics(forecast.first_answers(outlook))}"
 
 
 def second_part(analysis: Analysis) -> str:

@@ -32,7 +32,7 @@ def forecast(
     ax
         The axes to draw on; by default new ones.
     ahead
-        How far the fan reaches from the end of the data; by default half the test.
+        How far the fan reaches from the end of the data. By default that is half the test, or past a planned ship date.
     level
         The probability of the outer fan.
     change
@@ -46,7 +46,9 @@ def forecast(
     if not isinstance(coming, Forecast):
         raise TypeError("plot.forecast takes the result of jaxsrgm.forecast(data).")
     data, tail = coming.data, (1 - check_level(level)) / 2
-    ahead = data.end / 2 if ahead is None else float(check_amounts(ahead, "ahead", positive=True))
+    if ahead is None:
+        ahead = max(data.end / 2, 0.0 if data.shipped is None else 2 * (data.shipped - data.end))
+    ahead = float(check_amounts(ahead, "ahead", positive=True))
     ax = over_time(ax, data, "Failures found, and those to come", "failures")
     times = ahead * np.linspace(0, 1, 21)
     fan = data.n_failures + np.asarray(coming.quantile(np.array([tail, 0.25, 0.5, 0.75, 1 - tail])[:, None], times))
@@ -57,9 +59,11 @@ def forecast(
         ax.fill_between(
             x, fan[lower], np.minimum(fan[upper], 1e300), color=MODEL, alpha=shade, lw=0, label=f"{share:g}% range"
         )
+    if data.shipped is not None and 0 <= data.shipped <= data.end + ahead:
+        ax.axvline(positions(data, np.array([data.shipped]))[0], color=INK, ls="-.", lw=0.8, label="ship date")
     if change is not None:
         mark_change(ax, data, change)
-    ax.set_ylim(0, 1.05 * min(fan[4, -1], 3 * fan[2, -1]))
+    ax.set_ylim(0, 1.05 * max(min(fan[4, -1], 3 * fan[2, -1]), 1.0))
     ax.legend(loc="upper left")
     return ax
 

@@ -2,27 +2,23 @@
 
 import numpy as np
 
-from ..._data.trend import no_growth_notice
 from ..._forecast.releases.earlier import FEWEST
 from ..._results.display import ranged, round_number
 from ..arguments import with_flags
 from ..clock import Clock
 from ..outlook import Outlook, Target
+from .field import field_answers
 from .figures import DATABLE, Answers, percent, shown
+from .headline import growth, has_fallen, headline
 from .shipping import backlog_answers, shipping_answers
-
-
-def is_growing(outlook: Outlook) -> bool:
-    """Whether failures are becoming rarer now."""
-    overall = outlook.trend is not None and outlook.trend.verdict == "growth"
-    falling = outlook.phase.kind == "peaked" or (outlook.phase.kind == "none" and overall)
-    return falling and outlook.clock.data.n_failures >= FEWEST
 
 
 def present(outlook: Outlook) -> str:
     """What the rate is doing, in a few words."""
     if outlook.clock.data.n_failures < 2 * FEWEST:
         return "too few to tell"
+    if has_fallen(outlook):
+        return "falling"
     kind = outlook.phase.kind
     when = outlook.clock.moment(*outlook.phase[1:])
     overall = {"growth": "falling", "decay": "rising"}.get(
@@ -31,22 +27,6 @@ def present(outlook: Outlook) -> str:
     return {"peaked": f"falling since {when}", "level": f"level since {when}", "rising": f"rising since {when}"}.get(
         kind, overall
     )
-
-
-def headline(outlook: Outlook) -> str:
-    """Whether reliability is growing now."""
-    if outlook.clock.data.n_failures < FEWEST:
-        return f"The data show no reliability growth: with fewer than {FEWEST} failures, there are too few to tell."
-    kind = outlook.phase.kind
-    when = outlook.clock.moment(*outlook.phase[1:])
-    inside = "at" if when.endswith("test") else "" if when.startswith("about") else "in"
-    found = {
-        "peaked": f"Reliability is growing now: failures peaked {f'{inside} {when}'.strip()} and have fallen since.",
-        "level": f"The data show no reliability growth now: the failure rate has been level since {when}.",
-        "rising": f"The data show no reliability growth now: after falling, the failure rate has risen since {when}.",
-    }.get(kind)
-    text = found or no_growth_notice(outlook.clock.data) or outlook.trend.message  # type: ignore[union-attr]
-    return f"{text} This is per unit of test effort." if outlook.clock.by_effort else text
 
 
 def goal(outlook: Outlook, kind: str, value: float) -> str:
@@ -97,7 +77,7 @@ def _left(outlook: Outlook) -> str:
 def _earlier(outlook: Outlook) -> Answers:
     coming, failures = outlook.forecast, outlook.failures
     if not coming.earlier:
-        return [("Earlier releases", coming.message)] if coming.message else []
+        return [("Earlier releases", coming.message)] if coming.message and outlook.earlier else []
     alone = coming.alone.failures(outlook.ahead, failures.level)
     _, reach = shown(alone, True)
     text = f"{coming.message} From its own data alone, the range of the failures to expect would be {reach}"
@@ -148,6 +128,8 @@ def _doubts(outlook: Outlook) -> str:
     ]
     if data.n_failures < 4 * FEWEST:
         doubts.append("There are few failures to forecast from.")
+    if outlook.field is not None and outlook.field.lead > 0:
+        doubts.append("The forecast takes the ship date as fixed, and cannot show what another date would do.")
     if data.columns:
         doubts.append("The forecast does not use the covariates.")
     return " ".join(doubts)
@@ -157,12 +139,15 @@ def first_answers(outlook: Outlook) -> Answers:
     """What will happen, as far as that is known before any model is fitted."""
     clock = outlook.clock
     count, reach = shown(outlook.failures, True)
+    trend = growth(outlook)
     return [
+        *([] if trend == headline(outlook).text else [("Trend", trend)]),
         ("Failures to expect", f"About {count} in the next {clock.ahead(outlook.ahead)}; range {reach}."),
         ("Failures left", _left(outlook)),
         *_earlier(outlook),
         *(("How much longer", f"{goal(outlook, t.kind, t.value)}, {wait(clock, t)}.") for t in outlook.targets),
         *backlog_answers(outlook),
+        *field_answers(outlook),
         *shipping_answers(outlook),
     ]
 

@@ -1,6 +1,7 @@
 """The open defects and the date to ship, in words."""
 
 import math
+from typing import Any
 
 from ..._results.display import number, round_number
 from ..clock import Clock
@@ -24,8 +25,8 @@ def backlog_answers(outlook: Outlook) -> Answers:
     return [("Open defects", text.replace("1 are", "1 is", backlog.now == 1))]
 
 
-def _goals(clock: Clock, ship: Shipping) -> str:
-    goals = ship.goals
+def described(clock: Clock, goals: dict[str, Any]) -> str:
+    """The targets, which are keywords of `Forecast.prob_of_targets`."""
     parts = []
     if "open" in goals:
         parts.append(f"at most {goals['open']:,} open" if goals["open"] else "no open defects")
@@ -33,13 +34,23 @@ def _goals(clock: Clock, ship: Shipping) -> str:
         parts.append(f"a failure rate of at most {clock.rate(goals['intensity'])}")
     if "reliability" in goals:
         parts.append(f"a {100 * goals['reliability']:g}% chance of no failure in {clock.length(goals['mission'])}")
+    if "field" in goals:
+        reports = f"at most {goals['field']:,} report{'s' * (goals['field'] > 1)}" if goals["field"] else "no reports"
+        parts.append(f"{reports} in the first {clock.length(goals['within'])} after shipping")
     return " and ".join(parts)
 
 
-def _when(clock: Clock, extra: float) -> str:
+def when(clock: Clock, extra: float) -> str:
+    """A time from the end of the data, by which something holds."""
     if not extra:
         return "now"
     return f"by {day:%Y-%m-%d}" if (day := clock.date(extra)) else f"in {clock.ahead(round_number(extra, 2))}"
+
+
+def at_deadline(clock: Clock, deadline: float) -> str:
+    """The day of the deadline, or the time until it."""
+    day = clock.date(deadline)
+    return f"on {day:%Y-%m-%d}" if day else f"at the deadline, in {clock.ahead(deadline)}"
 
 
 def _dates(clock: Clock, ship: Shipping) -> str:
@@ -48,10 +59,10 @@ def _dates(clock: Clock, ship: Shipping) -> str:
         return "That holds now."
     if ship.even > latest:
         return "At the present pace, no date can be given by which that is as likely as not."
-    even = f"That is as likely as not {_when(clock, ship.even)}"
+    even = f"That is as likely as not {when(clock, ship.even)}"
     if ship.sure > latest:
         return f"{even}, but no date can be given by which it is 90% sure."
-    return f"{even}, and 90% sure {_when(clock, ship.sure)}."
+    return f"{even}, and 90% sure {when(clock, ship.sure)}."
 
 
 def _fixes(clock: Clock, effort: Effort) -> str:
@@ -74,15 +85,19 @@ def shipping_answers(outlook: Outlook) -> Answers:
     if (ship := outlook.shipping) is None:
         return []
     clock = outlook.clock
-    answers = [("When to ship", f"The target is {_goals(clock, ship)}. {_dates(clock, ship)}")]
+    answers = []
+    if ship.timed_goals:
+        answers.append(("When to ship", f"The target is {described(clock, ship.timed_goals)}. {_dates(clock, ship)}"))
     if ship.deadline is None or ship.probability is None:
         return answers
-    day = clock.date(ship.deadline)
-    when = f"on {day:%Y-%m-%d}" if day else f"at the deadline, in {clock.ahead(ship.deadline)},"
-    text = f"The chance that it holds {when} is {simulated(ship.probability)}."
-    if ship.without_open is not None and ship.without_open < 0.998:
-        text += f" However many defects are fixed, it can be no more than {simulated(ship.without_open)}."
-    answers.append(("Deadline", text))
+    if ship.timed_goals:
+        both = ", together with the target for the field," if "field" in ship.goals else ""
+        at = at_deadline(clock, ship.deadline)
+        at += "," if "," in at and not both else ""
+        text = f"The chance that it holds {at}{both} is {simulated(ship.probability)}."
+        if ship.without_open is not None and ship.without_open < 0.998:
+            text += f" However many defects are fixed, it can be no more than {simulated(ship.without_open)}."
+        answers.append(("Deadline", text))
     if ship.effort is not None:
         answers.append(("Fixes needed", _fixes(clock, ship.effort)))
     if ship.gate is not None:

@@ -1,0 +1,94 @@
+"""The reports that a release will have after it ships, beside those that the earlier releases had."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.container import SECONDS, FailureData
+from .._forecast.field import found_in_field
+from .._forecast.forecast import Forecast
+from .._forecast.releases.earlier import dated
+from .._results.display import round_number
+from .questions import Asked
+
+_USUAL_DAYS = 90  # the middle one of the spans that were back-tested
+
+
+class Precedent(NamedTuple):
+    """What an earlier release had. If it `is_complete`, it has been in the field for all of that time."""
+
+    name: str
+    date: str | None
+    before: int
+    reports: int
+    is_complete: bool
+
+
+class InField(NamedTuple):
+    """The reports in the first `within` after shipping. `lead` is the time until shipping, negative if that is past."""
+
+    lead: float
+    within: float
+    before: int  # the reports until now, or until shipping if that is past
+    so_far: int
+    median: float
+    lower: float
+    upper: float
+    target: int | None
+    probability: float | None
+    earlier: list[Precedent]
+
+    @property
+    def is_over(self) -> bool:
+        """Whether all of that time has passed, so that the number is known."""
+        return self.lead + self.within <= 0
+
+
+def _precedent(name: str, release: FailureData, within: float) -> Precedent:
+    assert release.shipped is not None
+    day = release.date(release.shipped)
+    return Precedent(
+        name=name,
+        date=f"{day:%Y-%m-%d}" if day else None,
+        before=round(float(release.found_by(release.shipped))),
+        reports=int(found_in_field(release, within)),
+        is_complete=release.shipped + within <= release.end,
+    )
+
+
+def _within(data: FailureData, asked: Asked) -> float:
+    if asked.within is not None:
+        return asked.within
+    if data.unit in SECONDS:
+        return round(_USUAL_DAYS * SECONDS["days"] / SECONDS[str(data.unit)])
+    if asked.target_field is not None:
+        raise ValueError("--target-field needs --within, the time after shipping in which reports count.")
+    return round_number(data.end / 4)
+
+
+def in_field(coming: Forecast, earlier: dict[str, FailureData], asked: Asked) -> InField | None:
+    """Returns None if the release has no ship date."""
+    data = coming.data
+    if data.shipped is None:
+        if asked.target_field is not None or asked.within is not None:
+            raise ValueError("--target-field and --within need this release's ship date. Give it with --ship-on.")
+        return None
+    within = _within(data, asked)
+    tail = (1 - asked.level) / 2
+    median, lower, upper = np.ravel(coming.field.quantile([0.5, tail, 1 - tail], within)).tolist()
+    target = asked.target_field
+    used = {id(release) for release in dated(list(earlier.values()))}
+    return InField(
+        lead=data.shipped - data.end,
+        within=within,
+        before=round(float(data.found_by(data.shipped))),
+        so_far=int(found_in_field(data, within)),
+        median=median,
+        lower=lower,
+        upper=upper,
+        target=target,
+        probability=None if target is None else coming.prob_of_targets(0.0, field=target, within=within),
+        earlier=[_precedent(name, release, within) for name, release in earlier.items() if id(release) in used],
+    )
