@@ -22,6 +22,15 @@ from .container import FailureData
 Numbers: TypeAlias = Array | np.ndarray
 
 
+def _one_array(values: Any, name: str) -> AnyArray:
+    try:
+        return jnp.array(values) if is_traced(values) else np.asarray(values)
+    except ValueError:
+        raise DataError(
+            f"The rows of `{name}` differ in length. Make one data set of each, and pad them with pure.stack."
+        ) from None
+
+
 class _Pytree:
     """Makes each field of a dataclass a leaf. A list or a pandas column becomes one array."""
 
@@ -30,7 +39,7 @@ class _Pytree:
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if isinstance(value, list | tuple | range) or hasattr(value, "to_numpy"):
-                vars(self)[name] = jnp.array(value) if is_traced(value) else np.asarray(value)
+                vars(self)[name] = _one_array(value, name)
 
     def _flatten(self) -> tuple[list[tuple[Any, Any]], None]:
         return [(jax.tree_util.GetAttrKey(name), value) for name, value in vars(self).items()], None
@@ -64,7 +73,7 @@ class Times(_Pytree):
     def overflowed(self) -> Numbers:
         """Whether `simulate` drew more failures than its capacity. It marks such a data set with an `end` of NaN."""
         xp = namespace(self.end, self.mask)
-        is_full = True if self.mask is None else xp.all(self.mask, axis=-1)
+        is_full = self.mask is not None and xp.all(self.mask, axis=-1)  # a simulation always has a mask
         return xp.isnan(self.end) & is_full
 
 
@@ -103,7 +112,7 @@ def stack(datasets: Iterable[FailureData | Times | Counts] | Mapping[str, Failur
     Returns
     -------
     Times or Counts
-        The batch, in the same order. Its arrays are NumPy's in float64, unless some of the data were JAX's.
+        The batch, in the same order. Its arrays are NumPy's, unless some of the data were JAX's.
 
     Raises
     ------
@@ -198,7 +207,8 @@ def checked(data: object) -> PaddedData:
     padded = _as_arrays(data)
     if is_traced(padded):
         return padded
-    for fault in _faults(jax.tree.map(np.asarray, padded)):
+    may_be_simulated = isinstance(data, Times) and data.mask is not None
+    for fault in _faults(jax.tree.map(np.asarray, padded), allows_overflow=may_be_simulated):
         if fault.is_at.any():
             index = ", ".join(map(str, np.argwhere(fault.is_at)[0]))
             place = f", at index [{index}]" if index else ""
@@ -208,8 +218,7 @@ def checked(data: object) -> PaddedData:
 
 def is_valid(data: PaddedData) -> Array:
     """Whether one data set, as `checked` returns it, has a likelihood. One that overflowed has none."""
-    has_fault = jnp.array([fault.is_at.any() for fault in _faults(data)])
-    return ~has_fault.any() & ~jnp.isnan(end_of(data))
+    return ~jnp.array([fault.is_at.any() for fault in _faults(data, allows_overflow=False)]).any()
 
 
 class _Fault(NamedTuple):
@@ -217,7 +226,7 @@ class _Fault(NamedTuple):
     is_at: AnyArray  # for each data set, or for each entry
 
 
-def _faults(data: Any) -> Iterator[_Fault]:
+def _faults(data: Any, *, allows_overflow: bool) -> Iterator[_Fault]:
     xp = namespace(data.mask)
 
     def is_amount(values: AnyArray) -> AnyArray:
@@ -229,7 +238,7 @@ def _faults(data: Any) -> Iterator[_Fault]:
         yield _Fault("An interval does not end after it starts", data.mask & (data.ends <= starts_of(data)))
         return
     yield _Fault("A failure time is negative, infinite or NaN", data.mask & ~is_amount(data.times))
-    yield _Fault("`end` is negative, infinite or NaN", ~is_amount(data.end) & ~data.overflowed)
+    yield _Fault("`end` is negative, infinite or NaN", ~is_amount(data.end) & ~(data.overflowed & allows_overflow))
     yield _Fault("A failure time is after `end`", data.mask & (data.times > data.end[..., None]))
     yield _Fault("There are failures, but `end` is 0", (data.end == 0) & data.mask.any(axis=-1))
 

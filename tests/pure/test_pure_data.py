@@ -39,6 +39,7 @@ def test_they_are_pytrees_of_whatever_jax_puts_in_them():
     [
         (pure.Times([1, -2], 5), r"negative, infinite or NaN, at index \[1\]"),
         (pure.Times([1, 7], 5), "after `end`"),
+        (pure.Times([1, 2], np.nan), "`end` is negative, infinite or NaN"),
         (pure.Times([[1, 2]] * 3, [5, 5]), "shapes of the data do not agree"),
         (pure.Times([1, 2], 5, [True]), "shapes of the data do not agree"),
         (pure.Times(["a"], 5), "real numbers"),
@@ -50,6 +51,11 @@ def test_they_are_pytrees_of_whatever_jax_puts_in_them():
 def test_known_data_are_checked(data, words):
     with pytest.raises(srgm.DataError, match=words):
         pure.loglik(MODEL, data, PARAMS)
+
+
+def test_rows_of_different_lengths_are_sent_to_stack():
+    with pytest.raises(srgm.DataError, match="rows of `times` differ in length.*pure.stack"):
+        pure.Times([[1, 2], [3]], [5, 4])
 
 
 def test_only_one_kind_is_stacked(ntds, tandem):
@@ -68,7 +74,7 @@ def test_fit_many_takes_them(ntds, flat, tandem):
     singles = [pure.Times(ntds.times[::-1], ntds.end), flat, pure.Counts(tandem.counts, tandem.ends)]
     assert_allclose(srgm.fit_many(MODEL, singles).loglik, expected)
     with pytest.raises(srgm.DataError, match="Position 1 .* larger capacity"):
-        srgm.fit_many(MODEL, pure.Times([[1, 2], [1, 2]], [5, np.nan]))
+        srgm.fit_many(MODEL, pure.Times([[1, 2], [1, 2]], [5, np.nan], [True, True]))
 
 
 def reads_a_tracer(power):
