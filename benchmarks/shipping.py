@@ -9,6 +9,7 @@ import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from unittest.mock import patch
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the processes fill the cores already
 
@@ -22,13 +23,14 @@ from scipy.optimize import minimize
 import jaxsrgm as srgm
 from jaxsrgm._forecast.field import Field
 from jaxsrgm._forecast.releases import aligned, pooling
-from jaxsrgm._forecast.releases.earlier import usable
+from jaxsrgm._forecast.releases.earlier import FEWEST, usable
 from jaxsrgm._forecast.releases.futures import time_unit
 
 PRODUCTS = scorer.products()
 GRID = (0.5, 0.6, 0.75, 1.0)  # of `narrowing`
 MEANS = 5  # the first constants of the prior are log rates. The others are positive, and are fitted as logarithms.
 START = np.array([-7, -3, -0.5, -0.7, -8, *np.log([1, 4, 5, 1, 1, 2, 1])])
+YOUNG_LEADS = (0, 30, 90, 180)  # days before shipping
 SPAN = 270  # days that a release must have been followed after a cut, for what came to stand for all that was left
 
 
@@ -39,7 +41,7 @@ def family(product):
 
 
 def failure_data(release, now):
-    origin = np.floor(release.days[0])
+    origin = np.floor(release.days[0]) if len(release.days) else now - 1
     shipped = release.shipped - origin if release.shipped else None
     return srgm.FailureData.from_times(np.maximum(release.days - origin, 1e-3), end=now - origin, shipped=shipped)
 
@@ -77,7 +79,7 @@ def fitted_prior(left_out):
         value, gradient = ((point - START) ** 2).sum() / 8, (point - START) / 4
         for weight, bins in tables:
             found = aligned.approximate(prior, bins)
-            shown = found.shown + aligned.prior_mean(np, prior, bins.position)
+            shown = found.pseudo_observations + aligned.prior_mean(np, prior, bins.position)
             value -= weight * found.log_evidence
             gradient += weight * np.asarray(slope(point, bins, shown, found.precision))
         return value, gradient
@@ -127,6 +129,24 @@ def scored(product, prior):
     return pd.concat([part for part in rows if len(part)]), totals
 
 
+def scored_young(product, prior, narrowing):
+    """The scorer's rows for the releases that it leaves out for having too few reports, and for longer waits."""
+    constants = pooling.Constants(narrowing, prior)
+
+    def forecaster(now, release, earlier, withins):
+        data = failure_data(release, now)
+        before = [failure_data(one, now) for one in earlier if len(one.days)]
+        undated = srgm.forecast(replace(data, shipped=None), earlier=before)._paths if data.n_failures else None
+        first = pooling.line_up(data, before, 4000, np.random.default_rng(0), constants)
+        paths = pooling.pooled(first, undated, data.n_failures, constants)
+        return Field(data, paths).quantile(scorer.QUANTILES, np.c_[withins])
+
+    with patch.multiple(scorer, FEWEST=0, LEADS=YOUNG_LEADS):
+        cases = [case for case in scorer.field_cases(*PRODUCTS[product]) if len(case[2].days) < FEWEST]
+    with patch.object(scorer, "field_cases", return_value=cases):
+        return scorer.run_field({product: PRODUCTS[product]}, forecaster)
+
+
 def best_narrowing(rows):
     """The value at which the ranges in the field hold most nearly as often as they should."""
     in_field = rows[rows.in_field & rows.name.isin(map(str, GRID))]
@@ -157,3 +177,11 @@ if __name__ == "__main__":
         print(f"\nA release, {label}", scorer.summary(release).to_string(), sep="\n")
     upper, came = np.array([total for _, totals in parts for total in totals]).T
     print(f"\nOf {len(came)} totals, {np.isfinite(upper).sum()} had a bound, and {(came > upper).sum()} exceeded it.")
+
+    young = [
+        scored_young(name, priors[family(name)], float(chosen[family(name)]))
+        for name in PRODUCTS
+        if family(name) in dated
+    ]
+    table = scorer.summary(pd.concat([part for part in young if len(part)]))
+    print("\nIn the field, with too few reports for the scorer", table.to_string(), sep="\n")

@@ -59,10 +59,10 @@ class OneModel:
 
 @dataclass(frozen=True)
 class Analysis:
-    """`change` is a clear change in the rate, if there is one."""
+    """`change` is a clear change in the rate, if there is one. A release with no reports yet has no `model`."""
 
     outlook: Outlook
-    model: OneModel
+    model: OneModel | None
     past: Backtest | None
     change: ChangePoint | None
 
@@ -123,7 +123,7 @@ def ranking(data: FailureData, asked: Asked) -> Comparison:
 
 def refuse_early(data: FailureData, asked: Asked) -> None:
     """Raise now, before any part is printed, if the one model that was asked for cannot be fitted."""
-    if (only := _only_model(data, asked)) and (reason := refusal(resolve(only), data)):
+    if data.n_failures and (only := _only_model(data, asked)) and (reason := refusal(resolve(only), data)):
         raise DataError(reason)
 
 
@@ -135,12 +135,16 @@ def _only_model(data: FailureData, asked: Asked) -> Model | str | None:
 def analyze(outlook: Outlook, asked: Asked, look_back: bool) -> Analysis:
     """Add the best single model to a forecast, and if `look_back`, try the forecast on the data's own past."""
     data = outlook.clock.data
+    if not data.n_failures:
+        mission = outlook.ahead if asked.mission is None else asked.mission
+        return Analysis(replace(outlook, mission=mission), None, None, None)
     if only := _only_model(data, asked):
         ranked, best = None, as_fit(fit(only, data))
     else:
         ranked = ranking(data, asked)
         best = ranked.best
-    mission = usual_mission(float(best.rate(data.end)), data.end) if asked.mission is None else asked.mission
+    usual = usual_mission(float(best.rate(data.end)), outlook.clock.life)
+    mission = usual if asked.mission is None else asked.mission
     earlier = list(outlook.earlier.values())
     work: list[Callable[[], Any]] = [
         *_questions(best, asked, mission, outlook.ahead),

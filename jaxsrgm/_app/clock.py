@@ -27,6 +27,11 @@ class Clock:
         """Whether effort is the clock."""
         return self.pace is not None
 
+    @property
+    def life(self) -> float:
+        """The length of the test, counted until a planned ship date. Other times are long or short relative to it."""
+        return max(self.data.end, self.data.shipped or 0.0)
+
     def date(self, extra: float) -> datetime | None:
         """The date so much later than the end of the data."""
         return self.calendar.date(self.calendar.end + extra / (self.pace or 1.0))

@@ -81,7 +81,7 @@ def _check(args: Namespace) -> None:
         raise ValueError("--shipped and --version-level need --release. For one data set's ship date, use --ship-on.")
     if all_groups and (args.ship_on, args.target_field, args.within) != (None,) * 3:
         raise ValueError("--ship-on, --target-field and --within are for one data set. Name a group with --group.")
-    if args.gate is not None and (args.deadline, args.ship_on, args.shipped, args.target_field) == (None,) * 4:
+    if args.gate is not None and (args.deadline, args.ship_on, args.release, args.target_field) == (None,) * 4:
         raise ValueError("--gate needs --deadline, the time by which the targets must be met, or a ship date.")
     if (args.deadline is not None or args.gate is not None) and targets == (None,) * 4:
         raise ValueError(

@@ -9,15 +9,16 @@ import numpy as np
 from .._data.container import SECONDS, FailureData
 from .._forecast.field import found_in_field
 from .._forecast.forecast import Forecast
-from .._forecast.releases.earlier import dated
+from .._forecast.releases.earlier import dated, observed_from
 from .._results.display import round_number
+from .clock import Clock
 from .questions import Asked
 
 _USUAL_DAYS = 90  # the middle one of the spans that were back-tested
 
 
 class Precedent(NamedTuple):
-    """What an earlier release had. If it `is_complete`, it has been in the field for all of that time."""
+    """What an earlier release had. If it `is_complete`, the data cover all of that time in the field."""
 
     name: str
     date: str | None
@@ -46,7 +47,7 @@ class InField(NamedTuple):
         return self.lead + self.within <= 0
 
 
-def _precedent(name: str, release: FailureData, within: float) -> Precedent:
+def _precedent(name: str, release: FailureData, within: float, start: float) -> Precedent:
     assert release.shipped is not None
     day = release.date(release.shipped)
     return Precedent(
@@ -54,32 +55,38 @@ def _precedent(name: str, release: FailureData, within: float) -> Precedent:
         date=f"{day:%Y-%m-%d}" if day else None,
         before=round(float(release.found_by(release.shipped))),
         reports=int(found_in_field(release, within)),
-        is_complete=release.shipped + within <= release.end,
+        is_complete=start <= release.shipped and release.shipped + within <= release.end,
     )
 
 
-def _within(data: FailureData, asked: Asked) -> float:
+def _within(clock: Clock, asked: Asked) -> float:
+    data = clock.data
     if asked.within is not None:
         return asked.within
     if data.unit in SECONDS:
         return round(_USUAL_DAYS * SECONDS["days"] / SECONDS[str(data.unit)])
     if asked.target_field is not None:
         raise ValueError("--target-field needs --within, the time after shipping in which reports count.")
-    return round_number(data.end / 4)
+    return round_number(clock.life / 4)
 
 
-def in_field(coming: Forecast, earlier: dict[str, FailureData], asked: Asked) -> InField | None:
+def in_field(coming: Forecast, clock: Clock, earlier: dict[str, FailureData], asked: Asked) -> InField | None:
     """Returns None if the release has no ship date."""
     data = coming.data
     if data.shipped is None:
         if asked.target_field is not None or asked.within is not None:
             raise ValueError("--target-field and --within need this release's ship date. Give it with --ship-on.")
         return None
-    within = _within(data, asked)
+    within = _within(clock, asked)
     tail = (1 - asked.level) / 2
     median, lower, upper = np.ravel(coming.field.quantile([0.5, tail, 1 - tail], within)).tolist()
     target = asked.target_field
     used = {id(release) for release in dated(list(earlier.values()))}
+    precedents = [
+        _precedent(name, release, within, observed_from(release, [*earlier.values(), data]))
+        for name, release in earlier.items()
+        if id(release) in used
+    ]
     return InField(
         lead=data.shipped - data.end,
         within=within,
@@ -90,5 +97,5 @@ def in_field(coming: Forecast, earlier: dict[str, FailureData], asked: Asked) ->
         upper=upper,
         target=target,
         probability=None if target is None else coming.prob_of_targets(0.0, field=target, within=within),
-        earlier=[_precedent(name, release, within) for name, release in earlier.items() if id(release) in used],
+        earlier=precedents,
     )

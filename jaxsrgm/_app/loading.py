@@ -80,18 +80,19 @@ def _bundled(args: Namespace, options: dict[str, Any]) -> Project:
     return _alone(data, args)
 
 
-def _chosen(named: Mapping[str, FailureData | str], wanted: str, what: str) -> tuple[str, FailureData]:
+def _chosen(named: Mapping[str, FailureData | str], wanted: str, what: str, hint: str = "") -> tuple[str, FailureData]:
     """The name and the data of the group or the release that is meant, whatever its case."""
     name = wanted if wanted in named else {key.casefold(): key for key in named}.get(wanted.casefold())
     if name is None:
-        raise DataError(f"There is no {what} {wanted!r}. Name one with --{what}: {', '.join(named)}.")
+        raise DataError(f"There is no {what} {wanted!r}. Name one with --{what}: {', '.join(named)}.{hint}")
     if isinstance(found := named[name], str):
         raise DataError(found)
     return name, found
 
 
 def _release(releases: dict[str, FailureData], refused: dict[str, str], args: Namespace) -> Project:
-    name, data = _chosen(releases | refused, args.release, "release")
+    hint = " If it has no reports yet, list it in the file of --shipped." if args.ship_on or args.shipped else ""
+    name, data = _chosen(releases | refused, args.release, "release", hint)
     data = _with_ship_on(data, args)
     order = list(releases)
     if args.ship_on is not None:
@@ -131,7 +132,8 @@ def _read_release(args: Namespace, options: dict[str, Any]) -> Project:
     """The named release. If that is a line, such as 3.4, and the file has only its versions, they are joined."""
     from .._reading.formats.sources import content_of
     from .._reading.names.versions import line_of, version
-    from .._reading.releases import read_releases
+    from .._reading.read import checked_options
+    from .._reading.releases import dated_releases
 
     piped = content_of("-") if "-" in (*args.source, args.shipped) else b""  # which can be read only once
     if "-" in args.source and args.shipped == "-":
@@ -139,14 +141,16 @@ def _read_release(args: Namespace, options: dict[str, Any]) -> Project:
 
     def read(level: int | None) -> tuple[dict[str, FailureData], dict[str, str]]:
         *sources, shipped = (io.BytesIO(piped) if name == "-" else name for name in (*args.source, args.shipped))
-        found = read_releases(sources, args.by, shipped=shipped, level=level, **options)
+        found = dated_releases(sources, args.by, checked_options(options), shipped, level, args.release)
         return {str(key): data for key, data in found.items()}, {str(key): why for key, why in found.refused.items()}
 
     releases, refused = read(args.version_level)
     names = [name.casefold() for name in (*releases, *refused)]
+    reported = [name.casefold() for name, data in releases.items() if data.n_failures]
     wanted = args.release.casefold()
     level = len(version(wanted).numbers)
-    if args.version_level is None and wanted not in names and level and wanted in (line_of(n, level) for n in names):
+    is_line = level > 0 and wanted not in reported and wanted in (line_of(name, level) for name in names)
+    if args.version_level is None and is_line and any(len(version(name).numbers) > level for name in names):
         releases, refused = read(level)
         why = f"The versions were joined because none is named {args.release}."
         releases = {name: replace(data, notes=(*data.notes, why)) for name, data in releases.items()}

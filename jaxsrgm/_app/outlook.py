@@ -92,9 +92,9 @@ def look_ahead(name: str, clock: Clock, earlier: dict[str, FailureData], asked: 
     data = clock.data
     shapes, coming = _forecast(data, list(earlier.values()), asked.formulas)
     mission = np.nan if asked.mission is None else asked.mission
-    ahead = asked.ahead or round_number(data.end / 10)
+    ahead = asked.ahead or round_number(clock.life / 10)
     rate = coming.intensity(asked.level)
-    field = in_field(coming, earlier, asked)
+    field = in_field(coming, clock, earlier, asked)
 
     def waits(kind: str, value: float) -> list[float]:
         if kind == "reliability":

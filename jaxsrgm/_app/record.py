@@ -8,9 +8,9 @@ import numpy as np
 
 from .._results.estimate import Estimate
 from .._version import __version__
-from .analysis import Analysis
+from .analysis import Analysis, OneModel
 from .fleet import Fleet
-from .outlook import CHANCES, Outlook
+from .outlook import CHANCES, Outlook, if_possible
 from .words import fleet as fleet_words
 from .words import forecast
 from .words.headline import headline, is_growing
@@ -45,10 +45,11 @@ def _date(outlook: Outlook, extra: float) -> str | None:
 def _earlier(outlook: Outlook) -> dict[str, Any] | None:
     if not outlook.earlier:
         return None
+    coming = outlook.forecast
     return {
         "releases": list(outlook.earlier),
-        "unlike": outlook.forecast.unlike,
-        "failures_alone": outlook.forecast.alone.failures(outlook.ahead, outlook.failures.level),
+        "unlike": coming.unlike,
+        "failures_alone": if_possible(lambda: coming.alone.failures(outlook.ahead, outlook.failures.level)),
         "narrowed": forecast.narrowed(outlook),
     }
 
@@ -112,19 +113,13 @@ def _document(content: dict[str, Any]) -> str:
     )
 
 
-def as_json(analysis: Analysis) -> str:
-    """The document that `--json` prints."""
-    outlook = analysis.outlook
-    model = analysis.model
-    change = analysis.change
+def _one_model(outlook: Outlook, model: OneModel | None) -> dict[str, Any]:
+    estimates = ("reliability", "intensity", "expected", "failures", "remaining")
+    if model is None:
+        return dict.fromkeys(("comparison", "fit", "goodness_of_fit", *estimates)) | {"targets": []}
     fit, ranked = model.fit, model.comparison
     figures = ("status", "message", "loglik", "aic", "aicc", "bic", "mse", "r2")
-    answers = [*forecast_answers(analysis), *model_answers(analysis)]
-    document = {
-        "verdict": [headline(outlook).text, *(f"{topic}: {text}" for topic, text in answers)],
-        **_outlook(outlook),
-        "change": change
-        and {"at": change.when(outlook.failures.level), "factor": change.params["change"], "pvalue": change.p_value},
+    return {
         "comparison": None
         if ranked is None
         else {
@@ -136,12 +131,26 @@ def as_json(analysis: Analysis) -> str:
         },
         "fit": {"model": fit.model.name, **_pick(fit, "params", "stderr", *figures)},
         "goodness_of_fit": model.goodness and _pick(model.goodness, "statistic", "pvalue", "replicates"),
-        **_pick(outlook, "mission", "ahead"),
-        **_pick(model, "reliability", "intensity", "expected", "failures", "remaining"),
+        **_pick(model, *estimates),
         "targets": [
             {"kind": t.kind, "target": t.value, "extra_time": t.wait, "date": _date(outlook, t.wait.value)}
             for t in model.targets
         ],
+    }
+
+
+def as_json(analysis: Analysis) -> str:
+    """The document that `--json` prints."""
+    outlook = analysis.outlook
+    change = analysis.change
+    answers = [*forecast_answers(analysis), *model_answers(analysis)]
+    document = {
+        "verdict": [headline(outlook).text, *(f"{topic}: {text}" for topic, text in answers)],
+        **_outlook(outlook),
+        "change": change
+        and {"at": change.when(outlook.failures.level), "factor": change.params["change"], "pvalue": change.p_value},
+        **_pick(outlook, "mission", "ahead"),
+        **_one_model(outlook, analysis.model),
     }
     return _document(document)
 

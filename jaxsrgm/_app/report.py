@@ -26,7 +26,7 @@ from .._results.display import html_table
 from .._version import __version__
 from ..plot._releases import lines_up_at_shipping
 from . import tables
-from .analysis import MOST_FOR_REFITS, Analysis
+from .analysis import MOST_FOR_REFITS, Analysis, OneModel
 from .fleet import Fleet
 from .outlook import Outlook
 from .words import fleet as fleet_words
@@ -81,7 +81,8 @@ def _forecast_pictures(analysis: Analysis) -> list[Picture]:
     if coming.earlier:
         names = forecast.earlier_names(outlook)
         lined_up = "at their ship dates" if lines_up_at_shipping(coming) else "by age"
-        caption = f"This release over the earlier ones, lined up {lined_up}, and its range with them and without."
+        caption = f"This release over the earlier ones, lined up {lined_up}, and its range"
+        caption += " with them and without." if coming.data.n_failures else "."
         pictures.append(_picture(lambda ax: plot.releases(coming, ax, names=names, level=level), caption, True))
     if outlook.backlog is not None:
         deadline = ship and ship.deadline
@@ -93,10 +94,10 @@ def _forecast_pictures(analysis: Analysis) -> list[Picture]:
     return pictures
 
 
-def _model_pictures(analysis: Analysis) -> list[Picture]:
-    fit = analysis.model.fit
-    ranked = analysis.model.comparison
-    r = analysis.model.reliability
+def _model_pictures(best: OneModel) -> list[Picture]:
+    fit = best.fit
+    ranked = best.comparison
+    r = best.reliability
     how: Any = {"level": r.level, "method": r.method}
     drawings: dict[str, Callable[[Axes], object]] = {}
     caption = "How fast failures are being found, with the model's curve. A falling one is reliability growth."
@@ -115,6 +116,18 @@ def _model_pictures(analysis: Analysis) -> list[Picture]:
     return [_picture(draw, caption) for caption, draw in drawings.items()]
 
 
+def _model_section(analysis: Analysis, best: OneModel) -> dict[str, Any]:
+    """What the page says of the best single model."""
+    formula = str(best.fit.model.__doc__).splitlines()[0]
+    return {
+        "answers": model.model_answers(analysis),
+        "figures": _model_pictures(best),
+        "tables": tables.of_model(analysis.outlook, best),
+        "formula": f"{formula}, {family_of(best.fit.model).formula_meaning}",
+        "method": best.reliability.method,
+    }
+
+
 def _page(template: str, **content: Any) -> str:
     loader = jinja2.FileSystemLoader(Path(__file__).parent / "pages")
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
@@ -131,10 +144,9 @@ def _page(template: str, **content: Any) -> str:
 def as_html(analysis: Analysis) -> str:
     """The page of one data set."""
     outlook = analysis.outlook
-    fit = analysis.model.fit
+    data = outlook.clock.data
     past = analysis.past
     check = "Forecasts made from the data as they stood at earlier times. Each bar stands at the time that it was for."
-    subject = family_of(fit.model).formula_meaning
     return _page(
         "project",
         name=outlook.name,
@@ -145,15 +157,11 @@ def as_html(analysis: Analysis) -> str:
         field=tables.of_field(outlook),
         shipped=outlook.field is not None,
         backlog=outlook.backlog is not None,
-        paused=fit.data.windows is not None,
+        paused=data.windows is not None,
         backtest=past and tables.Table("", *past.layout()),
         checks=past and [_picture(lambda ax: plot.backtest(past, ax), check, True)],
-        model=model.model_answers(analysis),
-        figures=_model_pictures(analysis),
-        tables=tables.of_model(analysis),
-        notes=[*forecast.provenance(outlook), repr(box_plot(fit.data))],
-        formula=f"{str(fit.model.__doc__).splitlines()[0]}, {subject}",
-        method=analysis.model.reliability.method,
+        model=analysis.model and _model_section(analysis, analysis.model),
+        notes=[*forecast.provenance(outlook), *([repr(box_plot(data))] if data.n_failures else [])],
     )
 
 

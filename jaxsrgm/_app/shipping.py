@@ -95,7 +95,7 @@ def _deadline(clock: Clock, asked: Asked, field: InField | None) -> float | None
     if field is not None and field.target is not None:
         return max(field.lead, 0.0)
     one_day = (clock.week or 0.0) / 7  # a ship date is the start of its day, and the data may end later on that day
-    if field is not None and field.lead >= -one_day and (asked.ship_on or asked.shipped):
+    if field is not None and field.lead >= -one_day and (asked.ship_on or asked.shipped or asked.gate is not None):
         return max(field.lead, 0.0)
     if asked.gate is not None:
         raise ValueError("--gate needs --deadline, as this release has no ship date ahead.")
@@ -113,8 +113,7 @@ def shipping(coming: Forecast, clock: Clock, asked: Asked, field: InField | None
         goals["mission"] = asked.mission
 
     # The waits leave out the target for the field. The data cannot show what shipping later would do to it.
-    longest = max(clock.data.end, field.lead if field else 0.0)
-    even, sure = (first_time(partial(coming.prob_of_targets, **goals), chance, longest) for chance in (0.5, SURE))
+    even, sure = (first_time(partial(coming.prob_of_targets, **goals), chance, clock.life) for chance in (0.5, SURE))
     if field is not None and field.target is not None:
         goals |= {"field": field.target, "within": field.within}
     found = Shipping(goals, even, sure)

@@ -10,7 +10,7 @@ from .._data.trend import no_growth_notice
 from .._forecast.releases.earlier import FEWEST
 from .._reading.names.words import natural_order
 from .._results.display import number, ranged, round_number
-from .analysis import Analysis
+from .analysis import OneModel
 from .fleet import Fleet
 from .outlook import Outlook
 from .words import forecast
@@ -27,9 +27,8 @@ class Table(NamedTuple):
     below: list[str]
 
 
-def of_model(analysis: Analysis) -> list[Table]:
+def of_model(outlook: Outlook, model: OneModel) -> list[Table]:
     """The ranking, the best fit and its estimates."""
-    outlook, model = analysis.outlook, analysis.model
     notice, tables = no_growth_notice(model.fit.data), []
     for title, result in (("The models compared", model.comparison), ("The fitted model", model.fit)):
         if result is not None:
@@ -138,12 +137,17 @@ def of_field(outlook: Outlook) -> Table | None:
     if (field := outlook.field) is None or not field.earlier:
         return None
     rows: list[list[Any]] = [
-        [one.name, one.date or "", f"{one.before:,}", f"{one.reports:,}" + " so far" * (not one.is_complete)]
+        [
+            one.name,
+            one.date or "",
+            f"{one.before:,}",
+            f"{one.reports:,}" if one.is_complete else f"at least {one.reports:,}",
+        ]
         for one in field.earlier
     ]
     day = outlook.clock.date(field.lead)
     coming = "about {} (range {} to {})".format(*ranged(field.median, field.lower, field.upper, whole=True))
-    before = f"{field.before:,}" + " so far" * (field.lead > 0)
+    before = f"{field.before:,} so far" if field.lead > 0 else f"{field.before:,}"
     rows.append(
         ["this release", f"{day:%Y-%m-%d}" if day else "", before, f"{field.so_far:,}" if field.is_over else coming]
     )

@@ -46,13 +46,16 @@ def second_part(analysis: Analysis) -> str:
     blocks = [
         _topics(forecast.last_answers(analysis.outlook, model.change_answers(analysis))),
         _data(forecast.provenance(analysis.outlook)),
-        (
-            "If one model is true\nAll below assumes one model. On real projects its ranges are too narrow; plan "
-            "by those above."
-        ),
-        _topics(model.model_answers(analysis)),
-        *(block for table in tables.of_model(analysis) for block in _table(table)),
     ]
+    if analysis.model is not None:
+        blocks += [
+            (
+                "If one model is true\nAll below assumes one model. On real projects its ranges are too narrow; plan "
+                "by those above."
+            ),
+            _topics(model.model_answers(analysis)),
+            *(block for table in tables.of_model(analysis.outlook, analysis.model) for block in _table(table)),
+        ]
     return "\n\n".join(filter(None, blocks))
 
 

@@ -29,11 +29,12 @@ from .._support.types import Numbers
 from . import process
 from .answers import plain
 from .backlog.backlog import Backlog
+from .backlog.closing import n_closed
 from .counts import Mixture
 from .field import Field, chance_in_each_future
 from .futures import AGES, STEPS, Paths
 from .goals import first_time
-from .releases.earlier import FEWEST, Earlier, dated, listed, usable
+from .releases.earlier import FEWEST, Earlier, dated, have_shipped, listed, usable
 from .releases.futures import learn
 from .releases.pooling import line_up, pooled
 from .shapes import DEFAULT_MODELS
@@ -122,11 +123,12 @@ class Forecast(Tabular):
             parts.append(f"This release is unlike {others}, so its own data outweigh {them}.")
         elif self.unlike is not None:
             parts.append(f"The forecast draws on how {others} went; so far this one is like {them}.")
-        if self._dated:
-            count = len(self._dated)
-            parts.append(f"It uses the ship date, and what shipping did to {count} earlier release{'s' * (count > 1)}.")
+        if count := len(have_shipped(self._dated)):
+            subject = "It" if parts else "The forecast"
+            releases = f"{count} earlier releases" if count > 1 else "one earlier release"
+            parts.append(f"{subject} uses the ship date, and what shipping did to {releases}.")
         elif self.data.shipped is not None:
-            parts.append("No earlier release has a ship date, so what shipping does is taken from other products.")
+            parts.append("No earlier release has a past ship date, so what shipping does is taken from other products.")
         if self._left_out:
             were = "releases were" if self._left_out > 1 else "release was"
             parts.append(f"With fewer than {FEWEST} failures, {self._left_out} earlier {were} left out.")
@@ -352,11 +354,12 @@ class Forecast(Tabular):
     @cached_property
     def open(self) -> Backlog:
         """The number of open defects, now and in the future. It raises `DataError` if the data have no closings."""
-        closings_of(self.data)
-        if not self.data.n_failures:
-            raise DataError("The release has no defects yet, so nothing shows how fast they will be closed.")
+        if self.data.n_failures:
+            closings_of(self.data)
+        elif not any(map(n_closed, self.earlier)):
+            raise DataError("The release has no defects yet, and no earlier one shows how fast they will be closed.")
         refuse_windows(self.data, "a forecast of open defects", "those found in a pause are missing from the backlog")
-        return Backlog(self.data, self._paths.expected, self._paths.clumps, self._seed)
+        return Backlog(self.data, self._paths.expected, self._paths.clumps, self._seed, earlier=self.earlier)
 
     def time_to_open(self, target: ArrayLike, probability: ArrayLike = 0.9) -> Numbers:
         """The time until at most so many defects are open.
@@ -564,7 +567,11 @@ def forecast(
     releases = listed(earlier, as_data(data))
     if data.shipped is not None:
         refuse_windows(data, "a forecast with a ship date", "it needs the whole life of the release")
-        if not data.n_failures and usable(dated(releases)):
+        if not data.n_failures:
+            if not usable(dated(releases)):
+                raise DataError(
+                    f"{_NOTHING} Give earlier releases that have ship dates, and {FEWEST} failures or more."
+                )
             return Forecast(data, [], None, seed_of(seed), releases)
     chosen = chosen_models(models, data)
     return Forecast(data, chosen, process.study(data, chosen), seed_of(seed), releases)

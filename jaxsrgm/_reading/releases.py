@@ -20,8 +20,8 @@ from .options import Options, ReadOptions, Source
 from .read import DataSets, by_column, checked_options, collected, whole_table
 from .ship_dates import lists
 from .ship_dates.lists import ShipDates
-from .ship_dates.matching import add_ship_dates, in_order_of_shipping
-from .table import ShipDate, Table
+from .ship_dates.matching import add_ship_dates, add_unreported, in_order_of_shipping
+from .table import Table
 
 _UNDER_WAY = 10  # the report that dates a release, as the first is often a stray
 
@@ -73,18 +73,30 @@ def read_releases(
     >>> list(read_releases(io.StringIO("Week,Alpha,Beta\\n1,9,7\\n2,4,5\\n3,1,")))
     ['Alpha', 'Beta']
     """
-    given = checked_options(options)
+    return dated_releases(source, by, checked_options(options), shipped, level)
+
+
+def dated_releases(
+    source: Source,
+    by: str | None,
+    options: Options,
+    shipped: ShipDates | Literal[False] | None,
+    level: int | None,
+    wanted: str | None = None,
+) -> DataSets:
+    """As `read_releases`. The release that is `wanted` need have no reports, if it has a ship date."""
     level = None if level is None else check_count(level, "level")
-    dates = [] if shipped is None or shipped is False else lists.read(shipped, given)
-    releases, exported = _releases(source, by, given, level)
-    add_ship_dates(releases, dates, [] if shipped is False else list(exported), level)
+    dates = [] if shipped is None or shipped is False else lists.read(shipped, options)
+    releases, table = _releases(source, by, options, level)
+    exported = [] if shipped is False or table is None else list(table.ship_dates)
+    if wanted is not None and table is not None:
+        add_unreported(releases, wanted, dates + exported, table.notes)
+    add_ship_dates(releases, dates, exported, level)
     return _ordered(releases, in_order_of_shipping(releases))
 
 
-def _releases(
-    source: Source, by: str | None, given: Options, level: int | None
-) -> tuple[DataSets, tuple[ShipDate, ...]]:
-    """The releases, and the ship dates that the export holds."""
+def _releases(source: Source, by: str | None, given: Options, level: int | None) -> tuple[DataSets, Table | None]:
+    """The releases; and the export, if they are the values of one of its columns."""
     found = sources.tables(source, given, by)
     if len(found) > 1 and by is not None:
         raise DataError(
@@ -92,13 +104,13 @@ def _releases(
         )
     table = next(iter(found.values()))() if len(found) == 1 else None
     if table is not None and (column := by or stages.version_column(table)) is not None:
-        return _oldest_first(collected(_by_version(table, given, column, by is None, level))), table.ship_dates
+        return _oldest_first(collected(_by_version(table, given, column, by is None, level))), table
     if level is not None:
         raise DataError("Versions can be joined only if one column names the version of each row. Name it with `by`.")
     if table is None:
-        return collected({sheet: partial(whole_table, make, given) for sheet, make in found.items()}), ()
+        return collected({sheet: partial(whole_table, make, given) for sheet, make in found.items()}), None
     if parts := wide.each(table, given):
-        return collected(by_column(parts)), ()
+        return collected(by_column(parts)), None
     raise DataError(
         f"No column names releases, among {', '.join(map(table.label, range(min(len(table.names), 12))))}. Export the "
         "affected version too, or name its column with the option `by`."

@@ -143,7 +143,8 @@ def backlog(
     times = ahead * np.linspace(0, 1, 16) ** 1.5
     still_open, arrived = np.array([coming.open.counts(t) for t in times.tolist()]).swapaxes(0, 1)  # [time, future]
     past = np.linspace(0, data.end, 600) if data.counts is None else np.append(0.0, data.points)
-    found, closed = data.found_by(past), data.closed_by(past)
+    found = data.found_by(past)
+    closed = data.closed_by(past) if data.n_failures else found
     lines = {
         "found": (INK, found, data.n_failures + arrived),
         "closed": (MODEL, closed, data.n_failures + arrived - still_open),

@@ -59,6 +59,23 @@ def test_a_release_that_shipped_long_ago(capsys):
     assert re.search("Trend +Reliability is growing now", text)
 
 
+def test_a_release_with_no_reports_yet(capsys, tmp_path):
+    with open("versions.csv", "a") as file:
+        file.write("4.0.0,2025-11-03\n4.1.0,2026-04-01\n")
+    flags = "--shipped versions.csv --target-field 300 --target-open 100 --gate 0.8"
+    status, text = run(capsys, f"export.csv --release 4.1 {flags} --json --report r.html")
+    found = json.loads(text)
+    assert status == 0 and found["data"]["n_failures"] == 0 and found["fit"] is None
+    assert found["field"]["date"].startswith("2026-04-01") and found["field"]["lower"] < 76 < found["field"]["upper"]
+    assert found["earlier"]["releases"] == list(SHIP_DATES)
+    page = (tmp_path / "r.html").read_text()
+    assert "has no reports yet" in page and "If one model is true" not in page and "figure is left out" not in page
+
+    usual = json.loads(run(capsys, f"export.csv --release 4.0 {flags} --json")[1])
+    assert usual["data"]["n_failures"] > 0 and usual.keys() == found.keys()
+    assert "has no reports yet" in run(capsys, f"export.csv --release 4.1 {flags}")[1]
+
+
 def test_the_gate_works_on_the_day_of_shipping(capsys):
     assert run(capsys, "export.csv --release 4.0 --ship-on 2025-10-08 --target-open 50 --gate 0.8")[0] == 0
 
@@ -83,7 +100,11 @@ def test_an_s_shaped_release_is_growing(capsys):
 @pytest.mark.parametrize(
     ("flags", "opening", "is_green"),
     [
-        ("--target-intensity 0.02 --deadline 20", "The target will probably be missed: its chance is", False),
+        (
+            "--target-intensity 0.02 --deadline 20",
+            "The target will probably be missed: the chance of meeting it is",
+            False,
+        ),
         ("--target-intensity 5 --deadline 30", "The target will very probably be met", True),
         ("--target-intensity 0.2", "The target, a failure rate of at most 0.2 per week, is not met yet.", False),
     ],
@@ -103,6 +124,7 @@ def test_a_target_leads_although_reliability_is_growing(flags, opening, is_green
         ("export.csv --release 3.9 --shipped versions.csv --target-open 5 --gate 0.5", "--gate needs --deadline"),
         ("export.csv --release 4.0 --shipped versions.csv --report versions.csv", "would replace"),
         ("export.csv --release 4.0 --ship-on 30", "give --ship-on as a date"),
+        ("export.csv --release 4.1 --ship-on 2026-04-01", "list it in the file of --shipped"),
         ("ntds --ship-on 2025-01-01", "its failures have none"),
         ("sys2 --ship-on 2e5 --target-field 3", "needs --within"),
     ],

@@ -6,12 +6,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxsrgm as srgm
+from jaxsrgm._forecast.backlog.backlog import Backlog
 
 
 def team(seed, times):
     """Each defect is closed after an exponential time with a mean of 20."""
     closed = times + np.random.default_rng(seed).exponential(20, len(times))
     return srgm.FailureData.from_times(times, 300, closed=np.where(closed <= 300, closed, np.nan))
+
+
+def as_counts(data):
+    edges = np.linspace(0, data.end, 31)
+    counts, closed = (np.diff(by(edges)) for by in (data.found_by, data.closed_by))
+    return srgm.FailureData.from_counts(counts, edges[1:], closed=closed)
 
 
 STEADY = team(0, np.sort(np.random.default_rng(1).uniform(0, 300, 1500)))
@@ -42,9 +49,7 @@ def test_a_steady_team_keeps_littles_backlog():
 
 
 def test_counts_give_about_what_times_do():
-    edges = np.arange(0, 301, 10)
-    counts, closed = (np.histogram(times[times <= 300], edges)[0] for times in (STEADY.times, STEADY.closed))
-    backlog = srgm.forecast(srgm.FailureData.from_counts(counts, edges[1:], closed=closed)).open
+    backlog = srgm.forecast(as_counts(STEADY)).open
     assert backlog.now == STEADY.n_open and backlog.quantile(0.5, 40) == pytest.approx(100, rel=0.35)
 
 
@@ -69,3 +74,30 @@ def test_a_backlog_does_not_grow_once_reports_have_dried_up():
 def test_without_closings_there_is_no_backlog(ntds):
     with pytest.raises(srgm.DataError, match="closed"):
         srgm.forecast(ntds).time_to_open(3)
+
+
+def only_those_open_now(data, earlier=()):
+    """The backlog if nothing more is reported."""
+    return Backlog(data, lambda ahead: np.zeros((len(ahead), 1000)), np.ones(1000), (0,), earlier=earlier)
+
+
+@pytest.mark.parametrize(("own", "earlier"), [(False, False), (True, False), (False, True)])
+def test_a_young_release_is_closed_at_the_pace_of_an_earlier_one(own, earlier):
+    young = srgm.FailureData.from_times(np.linspace(0.01, 1, 100), closed=np.full(100, np.nan))
+    backlog = only_those_open_now(as_counts(young) if own else young, [as_counts(STEADY) if earlier else STEADY])
+    assert backlog.quantile(0.5, 20) == pytest.approx(100 / np.e, rel=0.2)
+    assert "taken from an earlier release" in str(backlog)
+
+
+@pytest.mark.parametrize(("closings", "borrows"), [(19, True), (20, False)])
+def test_enough_closings_of_its_own(closings, borrows):
+    times = np.arange(1.0, 31)
+    data = srgm.FailureData.from_times(times, 40, closed=np.where(times <= closings, times + 1, np.nan))
+    assert bool(only_those_open_now(data, [STEADY]).message) == borrows
+
+
+@pytest.mark.parametrize("is_counted", [False, True])
+def test_a_report_from_the_last_minute_does_not_close_within_minutes(is_counted):
+    data = srgm.FailureData.from_times([100.0], closed=[np.nan])
+    backlog = only_those_open_now(as_counts(data) if is_counted else data)
+    assert backlog.prob_at_most(0, ahead=3) < 0.3 and "may be too narrow" in backlog.message

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -9,13 +10,14 @@ from conftest import shared
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from products import FALL, product, seen
+from products import FALL, product, seen, since_shipping
 from scipy import stats
 from scipy.integrate import quad
 
 import jaxsrgm as srgm
 from jaxsrgm._forecast.releases import aligned
 
+pytestmark = pytest.mark.filterwarnings("error:The fit of the releases")
 CHANCES = [0.025, 0.5, 0.975]
 
 
@@ -54,9 +56,43 @@ def test_open_defects_rise_after_shipping():
     assert in_a_month == pytest.approx(true_mean(30, 600) - true_mean(20, 600), rel=0.4)  # those of the last ten days
 
 
-@pytest.mark.parametrize("reports", [0, 1, 3])
-def test_a_release_with_few_reports_or_none(reports):
-    _, earlier, _ = product(np.random.default_rng(2), before=4)
+def test_open_defects_of_a_release_with_no_reports(planned):
+    nothing = srgm.FailureData.from_times([], end=1, shipped=31)
+    with pytest.raises(srgm.DataError, match="no earlier one shows how fast"):
+        srgm.forecast(nothing, earlier=planned.earlier[-1:]).open  # noqa: B018
+    earlier = [
+        srgm.FailureData.from_times(one.times, one.end, closed=one.times + 10, shipped=one.shipped)
+        for one in planned.earlier
+    ]
+    in_a_month = srgm.forecast(nothing, earlier=earlier).open.quantile(0.5, 60)
+    assert in_a_month == pytest.approx(true_mean(30) - true_mean(20), rel=0.4)
+
+
+def test_the_time_before_an_export_began_is_not_taken_for_a_time_without_reports():
+    """The export starts 100 days after the only earlier release shipped."""
+    today = datetime(2025, 1, 1)
+    times = since_shipping(np.random.default_rng(5), after=1200)
+    late = srgm.FailureData.from_times(times[(times > 100) & (times < 300)] - 100, end=200, shipped=-100, unit="days")
+    nothing = srgm.FailureData.from_times([], end=1, shipped=31, unit="days")
+    late, nothing = (replace(one, origin=today - timedelta(one.end)) for one in (late, nothing))
+    lower, _, upper = srgm.forecast(nothing, earlier=[late]).field.quantile(CHANCES, 90)
+    assert lower < true_mean(90, 1200) < upper
+
+
+def test_an_earlier_release_that_is_only_planned_shows_nothing_of_shipping(planned):
+    coming = srgm.forecast(replace(planned.data, shipped=planned.data.shipped + 9), earlier=[planned.data])
+    assert "No earlier release has a past ship date" in coming.message
+
+
+def test_a_fit_that_has_not_converged_says_so(planned, monkeypatch):
+    monkeypatch.setattr(aligned, "_MOST_ITERATIONS", 1)
+    with pytest.warns(UserWarning, match="did not converge"):
+        srgm.forecast(planned.data)
+
+
+@pytest.mark.parametrize(("reports", "before"), [(0, 4), (1, 4), (3, 4), (0, 400)])
+def test_a_release_with_few_reports_or_none(reports, before):
+    _, earlier, _ = product(np.random.default_rng(2), before=before)
     data = srgm.FailureData.from_times([0.1, 0.5, 0.9][:reports], end=1.0, shipped=61.0, unit="days")
     coming = srgm.forecast(data, earlier=earlier)
     lower, _, upper = coming.field.quantile(CHANCES, 90)

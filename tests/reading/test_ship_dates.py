@@ -32,6 +32,8 @@ FILES = {
     "excel": "\ufeffReleases\r\n\r\nStart date;Name;Release date\r\n"
     "01.01.2025;3.9;20.03.2025\r\n;3.10;15.02.2025\r\n;4.0;\r\n",
     "tabs": "Shipped\tRelease\n03/20/2025\t3.9\n02/15/2025\t3.10\n",
+    "flags": "Version,Released,Date\n3.9,1,2025-03-20\n3.10,1,2025-02-15\n",
+    "numbers shipped": "Version,Shipped,Release date\n3.9,40,2025-03-20\n3.10,12,2025-02-15\n",
     "markdown": "| Version | Date |\n| --- | --- |\n| 3.9 | 20 Mar 2025 |\n| 3.10 | 15 Feb 2025 |\n",
     "spaces": "version shipped\n3.9 2025-03-20\n3.10 2025-02-15\n",
     "spaces and words": "3.9 20 Mar 2025\n3.10 15 Feb 2025\n4.0 TBD\n",
@@ -107,9 +109,26 @@ def test_jiras_own_dates():
         assert srgm.read_releases(jira(False))["3.10"].shipped is None
 
 
-def test_an_overdue_plan_in_a_table_is_no_ship_date():
+@pytest.mark.parametrize(
+    "mark", ["Released,No", "Shipped,0", "Status,Not released", "Status,In Progress", "State,open"]
+)
+def test_an_overdue_plan_in_a_table_is_no_ship_date(mark):
+    header, cell = mark.split(",")
     with pytest.warns(UserWarning, match="marked as not released"):
-        assert srgm.read_releases(export(), shipped="Name,Released,Date\n3.9,No,2025-02-01\n")["3.9"].shipped is None
+        releases = srgm.read_releases(export(), shipped=f"Name,{header},Date\n3.9,{cell},2025-02-01\n")
+    assert releases["3.9"].shipped is None
+
+
+def test_a_line_ships_with_a_later_version_if_the_first_never_did():
+    versions = "Name,Released,Date\n3.9.0,No,2025-02-01\n3.9.1,Yes,2025-03-20\n"
+    with pytest.warns(UserWarning, match="3.9 has the ship date of 3.9.1"):
+        assert srgm.read_releases(export(), shipped=versions, level=2)["3.9"].shipped == EXPECTED["3.9"]
+
+
+def test_an_export_that_starts_long_after_a_ship_date_is_remarked_on():
+    """The first report is on 10 January."""
+    with pytest.warns(UserWarning, match="shipped long before the first report in the export: 3.9\\. "):
+        srgm.read_releases(export(), shipped={"3.9": "2024-12-10", "3.10": "2024-12-12"})
 
 
 def test_lines():
@@ -163,6 +182,7 @@ def test_undated_data_take_times():
         ("v3.9\nv3.10\n", "No column holds ship dates.*git tag --format"),
         ("3.9\t2025-01-01\t2025-03-20\n", "Several columns hold dates"),
         ("Version,Start date,Release date\n3.9,2025-01-01,\n", "No column holds ship dates"),
+        ("Version,Released\n3.9,1\n3.10,0\n", "No column holds ship dates"),
         ("\n", "No column holds ship dates"),
         ({"3.9": "later"}, "`3.9` must be a date"),
         ({"3.9": 20250320}, "Write it as a date"),

@@ -32,7 +32,8 @@ def field_answers(outlook: Outlook) -> Answers:
     if field.probability is not None and not field.is_over:
         text += f" The chance of at most {field.target:,} is {simulated(field.probability)}."
     if complete := [release for release in field.earlier if release.is_complete][-_MOST_NAMED:]:
-        text += f" In as long a time, {', '.join(f'{one.name} had {one.reports:,}' for one in complete)}."
+        counts = ", ".join(f"{one.name} had {one.reports:,}" for one in complete)
+        text += f" In the same time after shipping, {counts}."
     elif not field.earlier:
         text += " The earlier releases' ship dates, from --shipped, would make this forecast surer."
     return [("After shipping", text)]

@@ -48,9 +48,9 @@ def wait(clock: Clock, target: Target) -> str:
     odds = (
         f"test for about {clock.ahead(even, texts[0], ' more')}" if even else "no more testing is likely to be needed"
     )
-    if sure <= DATABLE * clock.data.end:
+    if sure <= DATABLE * clock.life:
         return f"{odds}; to be 90% sure, for {clock.ahead(sure, texts[2])}"
-    if even > clock.data.end:
+    if even > clock.life:
         return "the test may have to go on without end: the data cannot say when the target will be met"
     odds = (
         f"the odds are even after {clock.ahead(even, texts[0])}"
@@ -66,23 +66,26 @@ def _left(outlook: Outlook) -> str:
         if outlook.forecast.earlier:
             total += " That is what will still be reported if testing and use go on as for the earlier releases."
         return total
-    length = round_number(outlook.clock.data.end, 2)
+    clock = outlook.clock
+    length = round_number(clock.life, 2)
     value, reach = shown(outlook.forecast.failures(length, outlook.failures.level), True)
+    aside = " as long again as the test so far," if clock.life == clock.data.end else ""
     return (
-        f"The data do not bound the total. In the next {outlook.clock.ahead(length)}, as long again as the test so "
-        f"far, expect about {value}; range {reach}."
+        f"The data do not bound the total. In the next {clock.ahead(length)},{aside} expect about {value}; range "
+        f"{reach}."
     )
 
 
 def _earlier(outlook: Outlook) -> Answers:
     coming, failures = outlook.forecast, outlook.failures
-    if not coming.earlier:
+    if not coming.earlier or not coming.data.n_failures:
         return [("Earlier releases", coming.message)] if coming.message and outlook.earlier else []
     alone = coming.alone.failures(outlook.ahead, failures.level)
     _, reach = shown(alone, True)
     text = f"{coming.message} From its own data alone, the range of the failures to expect would be {reach}"
     if (share := narrowed(outlook)) is not None and abs(share) >= 0.05:
-        text += f": they {'narrow' if share > 0 else 'widen'} it by {abs(share):.0%}".replace("100%", "over 99%")
+        change = f"narrow it by {share:.0%}".replace("100%", "over 99%") if share > 0 else f"widen it by {-share:.0%}"
+        text += f": they {change}"
     if outlook.remaining.upper < coming.alone.remaining(failures.level).upper == np.inf:
         text += ". Without them the total left would have no bound"
     return [("Earlier releases", text + ".")]
@@ -96,6 +99,8 @@ def earlier_names(outlook: Outlook) -> list[str]:
 
 def narrowed(outlook: Outlook) -> float | None:
     """The share of the range of the failures to expect that the earlier releases take away."""
+    if not outlook.clock.data.n_failures:
+        return None
     used = outlook.failures
     alone = outlook.forecast.alone.failures(outlook.ahead, used.level)
     return 1 - (used.upper - used.lower) / (alone.upper - alone.lower) if alone.lower < alone.upper < np.inf else None
@@ -103,7 +108,7 @@ def narrowed(outlook: Outlook) -> float | None:
 
 def between_failures(outlook: Outlook) -> tuple[str, str]:
     """The MTBF and its range; a time beyond the length of the test is not worth a figure."""
-    mtbf, end = outlook.mtbf, outlook.clock.data.end
+    mtbf, end = outlook.mtbf, outlook.clock.life
     if mtbf.upper <= 2 * end:
         return shown(mtbf)
     least = f"at least {round_number(mtbf.lower, 2):,g}" if mtbf.lower <= end else ""

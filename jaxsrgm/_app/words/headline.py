@@ -12,9 +12,8 @@ from .figures import DATABLE, simulated
 from .shipping import at_deadline, described, when
 
 _EVEN = 0.5
-_FALLEN_LEVEL = (
-    0.9  # the rate has fallen if its range at this level lies below the mean rate so far: a one-sided 5% test
-)
+# The rate has fallen if its range at this level lies below the mean rate so far. That is a one-sided 5% test.
+_FALLEN_LEVEL = 0.9
 
 
 class Headline(NamedTuple):
@@ -55,7 +54,7 @@ def _by_deadline(outlook: Outlook, ship: Shipping, deadline: float, probability:
         verdict = "The target is likelier than not to be met"
     else:
         verdict = "The target will probably be missed"
-    verdict += f": its chance is {simulated(probability)}"
+    verdict += f": the chance of meeting it is {simulated(probability)}"
     if ship.passed is not None:
         is_as_expected = ship.passed == (probability >= _EVEN)
         verdict += f", {'and' if is_as_expected else 'but'} the gate is {'passed' if ship.passed else 'not passed'}"
@@ -76,7 +75,7 @@ def _without_deadline(outlook: Outlook, goals: dict[str, float], even: float, su
     target = f"The target, {described(clock, goals)},"
     if not sure:
         return Headline(f"{target} is met now.", True)
-    if even > DATABLE * clock.data.end:
+    if even > DATABLE * clock.life:
         return Headline(f"{target} is not met, and the data cannot say when it will be.", False)
     if not even:
         return Headline(f"{target} is likelier than not to be met now, but that is not yet 90% sure.", False)
@@ -111,6 +110,8 @@ def is_growing(outlook: Outlook) -> bool:
 def growth(outlook: Outlook) -> str:
     """Whether reliability is growing now."""
     clock, data = outlook.clock, outlook.clock.data
+    if not data.n_failures:
+        return "The release has no reports yet, so the forecast rests on the earlier releases."
     if data.n_failures < FEWEST:
         return f"The data show no reliability growth: with fewer than {FEWEST} failures, there are too few to tell."
     since = clock.moment(*outlook.phase[1:])

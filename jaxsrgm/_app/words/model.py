@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._results.display import ranged, round_number
 from ..._results.estimate import Estimate
+from ..._results.fit import Fit
 from ..analysis import Analysis, ModelTarget
 from ..clock import Clock
 from ..outlook import Outlook
@@ -53,8 +54,7 @@ def _model_wait(clock: Clock, wait: Estimate) -> str:
     return f"{answer}; {reach}"
 
 
-def _effects(analysis: Analysis) -> Answers:
-    fit = analysis.model.fit
+def _effects(fit: Fit) -> Answers:
     if not fit.data.columns:
         return []
     effects = []
@@ -72,6 +72,8 @@ def _effects(analysis: Analysis) -> Answers:
 def model_answers(analysis: Analysis) -> Answers:
     """What follows if the best model is true. On real projects such ranges are too narrow."""
     outlook, model = analysis.outlook, analysis.model
+    if model is None:
+        return []
     clock = outlook.clock
     fit = model.fit
     ranked = model.comparison
@@ -110,7 +112,7 @@ def model_answers(analysis: Analysis) -> Answers:
         choice += " Some ends of its ranges are approximate."
     return [
         ("Model", choice),
-        *_effects(analysis),
+        *_effects(fit),
         *([("Its failures", " ".join(expect))] if expect else []),
         ("Its reliability", chance),
         *(("Its wait", _target(outlook, target)) for target in model.targets),
@@ -126,5 +128,5 @@ def forecast_answers(analysis: Analysis) -> Answers:
     """All that is said before the part on one model. With nothing to wait for, reliability precedes the targets."""
     first = first_answers(analysis.outlook)
     reliability, *last = last_answers(analysis.outlook, change_answers(analysis))
-    counts = sum(topic in ("Failures to expect", "Failures left", "Earlier releases") for topic, _ in first)
+    counts = sum(topic in ("Trend", "Failures to expect", "Failures left", "Earlier releases") for topic, _ in first)
     return [*first[:counts], reliability, *first[counts:], *last]

@@ -17,11 +17,17 @@ def backlog_answers(outlook: Outlook) -> Answers:
     clock = outlook.clock
     change = backlog.found - backlog.closed
     moved = f"{'up' if change > 0 else 'down'} by {abs(change):,}" if change else "unchanged"
+    expected = (
+        f"In {clock.length(backlog.ahead)}, expect about {backlog.median:,.0f}; range {backlog.lower:,.0f} to "
+        f"{backlog.upper:,.0f}."
+    )
     text = (
         f"{backlog.now:,} are open now, {moved} in the last {clock.length(backlog.stretch)} ({backlog.found:,} found, "
-        f"{backlog.closed:,} closed). In {clock.length(backlog.ahead)}, expect about {backlog.median:,.0f}; range "
-        f"{backlog.lower:,.0f} to {backlog.upper:,.0f}."
+        f"{backlog.closed:,} closed). {expected}"
     )
+    if not clock.data.n_failures:
+        text = f"None is open now. {expected}"
+    text = f"{text} {outlook.forecast.open.message}".strip()
     return [("Open defects", text.replace("1 are", "1 is", backlog.now == 1))]
 
 
@@ -54,7 +60,7 @@ def at_deadline(clock: Clock, deadline: float) -> str:
 
 
 def _dates(clock: Clock, ship: Shipping) -> str:
-    latest = DATABLE * clock.data.end
+    latest = DATABLE * clock.life
     if not ship.sure:
         return "That holds now."
     if ship.even > latest:
@@ -73,8 +79,10 @@ def _fixes(clock: Clock, effort: Effort) -> str:
     lately = f"{recent:,.0f}" if recent >= 10 else number(recent, 2)
     text = (
         f"To be {100 * effort.chance:g}% sure of the target for open defects, the team must close about {enough} "
-        f"{each} until the deadline. Of late it has closed {lately}."
+        f"{each} until the deadline."
     )
+    if clock.data.n_failures:
+        text += f" Of late it has closed {lately}."
     if recent >= needed:
         text += " That is enough if it is kept up, and reaches the oldest defects too."
     return text

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from ..._support.errors import check_amounts, check_counts, check_probabilities
 from ..._support.types import Numbers
 from ..answers import count_row, plain
 from ..futures import AGES, STEPS
-from .closing import closing
+from ..releases.earlier import FEWEST
+from .closing import best_record, closing, cohorts, n_closed
 
 _AHEAD = AGES - 1  # the edges of the steps, in lengths of the test from now
 _VAST = 1e12  # means are capped here, so that Poisson counts can still be drawn
@@ -47,6 +48,15 @@ class Counts(NamedTuple):
     arrived: np.ndarray
 
 
+def _basis(data: FailureData, record: FailureData) -> str:
+    parts = []
+    if record is not data:
+        parts.append("The pace of closing is taken from an earlier release, as this one has too few closings.")
+    if n_closed(record) < FEWEST:
+        parts.append(f"With fewer than {FEWEST} closings to learn from, the range may be too narrow.")
+    return " ".join(parts)
+
+
 class Backlog(Tabular):
     """The number of defects that are open, now and in the future. It is the attribute `open` of a `Forecast`.
 
@@ -56,6 +66,8 @@ class Backlog(Tabular):
     ----------
     now : int
         The number that are open at the end of the data.
+    message : str
+        What the pace of closing rests on, if few of these defects have been closed; otherwise empty.
     """
 
     def __init__(
@@ -65,9 +77,14 @@ class Backlog(Tabular):
         clumps: np.ndarray,
         seed: tuple[int, ...],
         constants: Constants = CONSTANTS,
+        earlier: Sequence[FailureData] = (),
     ) -> None:
-        self._team = team = closing(data)
-        self.now = int(team.cohort_sizes.sum())
+        record = best_record(data, earlier)
+        self._team = team = closing(record)
+        self._length = record.end  # the team's times and ages are shares of this
+        self._cohorts = cohorts(data)
+        self.now = int(self._cohorts.sizes.sum())
+        self.message = _basis(data, record)
         self._data = data
         self._expected = expected
         self._clumps = clumps
@@ -105,7 +122,7 @@ class Backlog(Tabular):
             if len(self._counts_by_time) > 500:
                 self._counts_by_time.clear()
             with np.errstate(over="ignore", under="ignore"):
-                self._counts_by_time[ahead] = self._draw(min(ahead / self._data.end, _AHEAD[-1]))
+                self._counts_by_time[ahead] = self._draw(min(ahead / self._length, _AHEAD[-1]))
         return self._counts_by_time[ahead]
 
     def _draw(self, ahead: float) -> Counts:
@@ -114,14 +131,14 @@ class Backlog(Tabular):
         edges = np.minimum(_AHEAD, ahead)  # [step + 1]
         passed = np.diff(edges) / np.diff(_AHEAD)  # the share of each step
 
-        spent = np.diff(team.spent(team.cohort_ages[:, None] + edges))  # [cohort, step]
+        spent = np.diff(team.spent(self._cohorts.ages[:, None] / self._length + edges))  # [cohort, step]
         old_survival = np.exp(-spent @ self._old_pace - passed @ self._sweeps)  # [cohort, future]
-        old = rng.binomial(team.cohort_sizes[:, None], old_survival).sum(axis=0)
+        old = rng.binomial(self._cohorts.sizes[:, None], old_survival).sum(axis=0)
 
         # New defects, in cohorts that are narrowest among the latest, as most of those still open are young.
         youngest = min(1e-3, 1e-4 / max(ahead, 1e-300))
         cuts = ahead * np.union1d(np.linspace(0, 1, 7), 1 - np.geomspace(youngest, 0.5, 14))
-        means = np.diff(np.minimum(self._expected(cuts * self._data.end), _VAST), axis=0)
+        means = np.diff(np.minimum(self._expected(cuts * self._length), _VAST), axis=0)
         means = rng.gamma(np.maximum(means, 0.0) / self._clumps, self._clumps)
         ages = np.maximum(edges - (cuts[1:] + cuts[:-1])[:, None] / 2, 0.0)  # [cohort, step + 1]
         exposed = np.diff(ages) / np.diff(_AHEAD)
@@ -175,6 +192,6 @@ class Backlog(Tabular):
         return self._ask(lambda n, most: float(np.mean(n <= most)), check_counts(k, "k"), ahead)
 
     def layout(self) -> Layout:
-        aheads = [round_number(share * self._data.end) for share in (0.1, 0.25, 1.0)]
+        aheads = [round_number(share * self._length) for share in (0.1, 0.25, 1.0)]
         rows = [count_row(self.quantile, ahead, self._data.unit) for ahead in aheads]
-        return [f"Defects open now: {self.now}"], ["after", "open", "80% range", "95% range"], rows, []
+        return [f"Defects open now: {self.now}"], ["after", "open", "80% range", "95% range"], rows, [self.message]

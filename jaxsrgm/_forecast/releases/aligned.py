@@ -7,7 +7,8 @@ The logarithm of a release's rate is a Gaussian process, which is the sum of thr
 - the release's own departure from its product's profile.
 
 The counts in bins are Poisson. So the present release learns from the earlier ones what shipping does, and from its own
-reports, if it has any, how large it is. Times are in the product's unit, as in `life_cycle.py`.
+reports, if it has any, how large it is. Times are in the product's unit, which is the median time from 20% to 80% of
+an earlier release's reports.
 
 The mean and the covariance take NumPy or `jax.numpy` as `xp`, so that `benchmarks/shipping.py` can fit the constants.
 """
@@ -15,6 +16,7 @@ The mean and the covariance take NumPy or `jax.numpy` as `xp`, so that `benchmar
 from __future__ import annotations
 
 import itertools
+import warnings
 from collections.abc import Sequence
 from types import ModuleType
 from typing import NamedTuple
@@ -24,6 +26,7 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.special import softmax
 
 from ..._data.container import FailureData
+from .earlier import observed_from
 
 
 class Constants(NamedTuple):
@@ -41,12 +44,12 @@ class Constants(NamedTuple):
     long_after: float = -9.08  # at 6, from where it falls on at the same slope
     # The product's departure from that:
     product_spread: float = 1.55  # its standard deviation
-    product_reach: float = 5.24  # the distance in which its correlation falls by a factor of e
+    product_length_scale: float = 5.24  # the distance in which its correlation falls by a factor of e
     memory: float = 9.52  # the number of releases in which it does so
     # A release's own departure:
     spread_before: float = 1.36  # its standard deviation before shipping
     spread_after: float = 0.75  # and after
-    reach: float = 2.54  # the distance in which its correlation falls by a factor of e
+    length_scale: float = 2.54  # the distance in which its correlation falls by a factor of e
     gap: float = 0.33  # the distance that shipping adds, in both departures
     own_size: float = 0.0  # the standard deviation of a shift in the last release's log rate. It is not fitted
 
@@ -67,11 +70,14 @@ _MEMORY_FACTORS = (0.6, 2.5, 10.0)
 _OTHER_SIZE = 2.0  # its `own_size` then
 _OTHER_SIZE_ODDS = 0.05  # the prior odds of that, about as in `futures.py`
 _SIZE_SHOWS = -2.5  # the position from which that is allowed. Before it, many reports more likely mean a long wait
+# From so many reports on, the silence before the first counts in full. Or a few on one day would look like a high rate.
+_IN_USE = 3
 
 _MOST_ITERATIONS = 80
 _LONGEST_RISE = 1.5  # of a log rate in one iteration. Newton's method overshoots a count from below.
 _DAMPING = 0.6  # the share of the change in a variance that is taken, or the variances of empty bins would oscillate
 _SETTLED = 0.02  # a change in a log rate that no forecast would show
+_NOT_CONVERGED = "The fit of the releases at their ship dates did not converge, so this forecast is approximate."
 
 
 class Bins(NamedTuple):
@@ -84,17 +90,27 @@ class Bins(NamedTuple):
 
 
 def observed_bins(releases: Sequence[FailureData], unit: float) -> Bins:
-    """Counts the reports of releases that have ship dates. The time before a release's first report had none."""
+    """Counts the reports of releases that have ship dates. Before a release's first report, its count is 0."""
     parts = []
-    for number, release in enumerate(releases):
+    for place, release in enumerate(releases):
+        later = len(releases) - 1 - place  # the number of releases after it
         assert release.shipped is not None
-        edges = np.minimum(release.shipped + unit * _TIMES, release.end)
+        edges = np.clip(release.shipped + unit * _TIMES, observed_from(release, releases), release.end)
         counts = np.diff(release.found_by(edges))
-        exposure = np.diff(edges) / unit
-        parts.append(
-            np.array([np.full(len(counts), len(releases) - 1 - number), MIDDLES, counts, exposure])[:, exposure > 0]
-        )
+        silent = np.diff(np.minimum(edges, 0.0))
+        watched = np.diff(np.maximum(edges, 0.0))
+        exposure = (watched + silent * (1.0 if later else _weight_of_silence(release))) / unit
+        parts.append(np.array([np.full(len(counts), later), MIDDLES, counts, exposure])[:, exposure > 0])
     return Bins(*np.hstack(parts))
+
+
+def _weight_of_silence(release: FailureData) -> float:
+    """How much the time before the present release's clock starts counts as a time without reports.
+
+    A release with few reports may be small, or its name may only just have come into use in the tracker. So a release
+    with no reports is expected to be like the earlier ones.
+    """
+    return min(release.n_failures / _IN_USE, 1.0)
 
 
 def prior_mean(xp: ModuleType, constants: Constants, position: np.ndarray) -> np.ndarray:
@@ -112,10 +128,10 @@ def prior_covariance(xp: ModuleType, constants: Constants, rows: Bins, columns: 
     is_across_shipping = (rows.position > 0)[:, None] != (columns.position > 0)
     distance = abs(rows.position[:, None] - columns.position) + c.gap * is_across_shipping
     releases_apart = abs(rows.release[:, None] - columns.release)
-    of_product = c.product_spread**2 * xp.exp(-releases_apart / c.memory - distance / c.product_reach)
+    of_product = c.product_spread**2 * xp.exp(-releases_apart / c.memory - distance / c.product_length_scale)
 
     spreads = [xp.where(bins.position < 0, c.spread_before, c.spread_after) for bins in (rows, columns)]
-    of_release = (releases_apart == 0) * xp.outer(*spreads) * xp.exp(-distance / c.reach)
+    of_release = (releases_apart == 0) * xp.outer(*spreads) * xp.exp(-distance / c.length_scale)
     of_last = c.own_size**2 * xp.outer(rows.release == 0, columns.release == 0)
     return _SIZE_VARIANCE + of_product + of_release + of_last
 
@@ -123,16 +139,17 @@ def prior_covariance(xp: ModuleType, constants: Constants, rows: Bins, columns: 
 class Approximation(NamedTuple):
     """The normal distribution that is nearest to the posterior of the log rates.
 
-    It is the posterior that would follow if each bin had shown its log rate with a normal error (Opper and Archambeau
-    2009). All the fields but the last two are [bin].
+    It is the posterior that would follow if each log rate had been observed with a normal error (Opper and Archambeau
+    2009). Those values are called pseudo-observations.
     """
 
-    mean: np.ndarray  # of the log rate less its prior mean
-    variance: np.ndarray
-    shown: np.ndarray  # the value that the bin would have shown for that
-    precision: np.ndarray  # of its error
-    factor: np.ndarray  # the Cholesky factor of the covariance of those values, each in units of its error
-    log_evidence: float  # a lower bound, up to a constant that depends on the data alone
+    mean: np.ndarray  # [bin]: of the log rate less its prior mean
+    variance: np.ndarray  # [bin]
+    pseudo_observations: np.ndarray  # [bin]: also less the prior mean
+    precision: np.ndarray  # [bin]: of their errors
+    factor: np.ndarray  # the Cholesky factor of their covariance, each in units of its error
+    log_evidence: float  # its lower bound (the ELBO), up to a constant that depends on the data alone
+    has_converged: bool
 
 
 def approximate(constants: Constants, bins: Bins, start: Approximation | None = None) -> Approximation:
@@ -142,10 +159,10 @@ def approximate(constants: Constants, bins: Bins, start: Approximation | None = 
     mean, variance = (np.log(bins.counts + 0.5) - offset, np.zeros(len(offset))) if start is None else start[:2]
     for _ in range(_MOST_ITERATIONS):
         precision = np.exp(offset + mean + variance / 2)  # which is also the expected count
-        shown = mean + bins.counts / precision - 1
+        pseudo_observations = mean + bins.counts / precision - 1
         root = np.sqrt(precision)
         factor = cholesky(np.eye(len(root)) + root[:, None] * covariance * root, lower=True, check_finite=False)
-        weights = root * cho_solve((factor, True), root * shown, check_finite=False)
+        weights = root * cho_solve((factor, True), root * pseudo_observations, check_finite=False)
         explained = solve_triangular(factor, root[:, None] * covariance, lower=True, check_finite=False)
         new_mean = (covariance * weights).sum(axis=1)  # `@` would wake NumPy's threads, which then slow SciPy's
         new_variance = covariance.diagonal() - (explained**2).sum(axis=0)
@@ -156,7 +173,8 @@ def approximate(constants: Constants, bins: Bins, start: Approximation | None = 
             break
     loglik = bins.counts @ (offset + new_mean) - np.exp(offset + new_mean + new_variance / 2).sum()
     divergence = (weights @ new_mean - precision @ new_variance) / 2 + np.log(factor.diagonal()).sum()
-    return Approximation(mean, variance, shown, precision, factor, float(loglik - divergence))
+    log_evidence = float(loglik - divergence)
+    return Approximation(mean, variance, pseudo_observations, precision, factor, log_evidence, change < _SETTLED)
 
 
 def log_rates(
@@ -181,6 +199,8 @@ def log_rates(
     prior_odds = [_OTHER_SIZE_ODDS if kind.own_size else 1.0 for kind in kinds]
     chances = softmax(np.log(prior_odds) + [posterior.log_evidence for posterior in posteriors])
     sizes = np.diff(np.round(size * chances.cumsum()), prepend=0).astype(int)
+    if any(n and not posterior.has_converged for posterior, n in zip(posteriors, sizes, strict=True)):
+        warnings.warn(_NOT_CONVERGED, stacklevel=5)
 
     nothing = np.zeros(len(MIDDLES))
     wanted = Bins(nothing, MIDDLES, nothing, nothing)
@@ -191,11 +211,11 @@ def log_rates(
 def _draw(
     constants: Constants, posterior: Approximation, bins: Bins, wanted: Bins, size: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """The usual prediction of a Gaussian process, from the values that the bins would have shown."""
+    """The usual prediction of a Gaussian process, from the pseudo-observations."""
     root = np.sqrt(posterior.precision)
     between = root[:, None] * prior_covariance(np, constants, bins, wanted)
     explained = solve_triangular(posterior.factor, between, lower=True)
-    scores = solve_triangular(posterior.factor, root * posterior.shown, lower=True)
+    scores = solve_triangular(posterior.factor, root * posterior.pseudo_observations, lower=True)
     mean = prior_mean(np, constants, wanted.position) + scores @ explained
     variances, axes = np.linalg.eigh(prior_covariance(np, constants, wanted, wanted) - explained.T @ explained)
     square_root = axes * np.sqrt(np.maximum(variances, 0.0)) @ axes.T

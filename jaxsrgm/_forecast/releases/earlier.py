@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -50,6 +51,23 @@ def usable(earlier: Sequence[FailureData]) -> list[FailureData]:
 def dated(earlier: Sequence[FailureData]) -> list[FailureData]:
     """Returns the latest releases that have ship dates. Even one with few failures shows how small a release can be."""
     return [release for release in earlier if release.shipped is not None][-_MOST_DATED:]
+
+
+def have_shipped(earlier: Sequence[FailureData]) -> list[FailureData]:
+    """Returns those of the dated releases whose ship dates are past. Only they show what shipping does."""
+    return [release for release in dated(earlier) if release.shipped is not None and release.shipped < release.end]
+
+
+def observed_from(release: FailureData, product: Sequence[FailureData]) -> float:
+    """The time, on a release's clock, from which its reports would have been seen.
+
+    That is the start of the product's first release, because an export may leave out all that is older. It is minus
+    infinity if there is no other release, or there are no dates to tell.
+    """
+    origins = [other.origin.replace(tzinfo=None) for other in product if other.origin is not None]
+    if release.origin is None or len(origins) < 2:
+        return -math.inf
+    return (min(origins) - release.origin.replace(tzinfo=None)).total_seconds() / SECONDS[str(release.unit)]
 
 
 def as_they_stood(earlier: list[FailureData], data: FailureData, now: float) -> list[FailureData]:

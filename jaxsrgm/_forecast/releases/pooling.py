@@ -2,7 +2,7 @@
 
 The two forecasts err in opposite ways. The first makes too much of the ship date where releases differ, and the second
 misses the rise that shipping brings. So their futures are paired by rank, and each pair is averaged on the log scale.
-Each forecast's weight is the inverse of its variance.
+Each forecast's weight is the inverse of its variance. The second is given less if the release has few reports.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from ..._data.container import FailureData
 from ..._support.floats import TINY
 from ..futures import AGES, Futures, Paths
 from . import aligned
-from .earlier import dated, usable
+from .earlier import dated, have_shipped, usable
 from .futures import time_unit
 
 
@@ -34,16 +34,18 @@ _HORIZON = 0.5  # futures are ranked by their reports until so many units after 
 _FURTHEST = 4.0  # units until shipping. The prior has seen few reports before that, so a longer wait stretches the unit
 _ENOUGH = 15  # reports. With fewer, the forecast that ignores the date has seen little, and counts for less
 _NARROWING_FADES = 0.1  # units after shipping. Both forecasts then follow the same recent reports, and err alike
-_CLUMP = 0.1  # that of the futures of a release with no reports, which is the least that a life cycle has
+# The overdispersion of the counts of a release with no reports: their variance is 1 + this times their mean. It is the
+# least that a life cycle has.
+_CLUMP = 0.1
 
 
 class Aligned(NamedTuple):
     """The forecast of `aligned.py` for one release."""
 
     log_rates: np.ndarray  # [bin, future]
-    unit: float  # the product's unit of time
+    unit: float  # the product's unit of time, as in `aligned.py`
     lead: float  # the time until shipping, which is negative once the release has shipped
-    has_precedent: bool  # whether an earlier release has a ship date
+    has_precedent: bool  # whether an earlier release has shipped
 
 
 def line_up(
@@ -57,8 +59,8 @@ def line_up(
     assert data.shipped is not None
     lead = data.shipped - data.end
     unit = max(_unit(data, earlier), lead / _FURTHEST)
-    releases = [*dated(earlier), data]
-    return Aligned(aligned.log_rates(releases, unit, size, rng, constants.prior), unit, lead, len(releases) > 1)
+    log_rates = aligned.log_rates([*dated(earlier), data], unit, size, rng, constants.prior)
+    return Aligned(log_rates, unit, lead, has_precedent=bool(have_shipped(earlier)))
 
 
 def pooled(by_date: Aligned, undated: Paths | None, n_failures: int, constants: Constants = CONSTANTS) -> Paths:
@@ -66,7 +68,8 @@ def pooled(by_date: Aligned, undated: Paths | None, n_failures: int, constants: 
     log_rates, unit, lead, has_precedent = by_date
     seen = min(n_failures / _ENOUGH, 1.0)
 
-    # The narrowing is earned only where both forecasts have something to go on, and they do not yet err alike.
+    # The narrowing applies in full only with enough reports and an earlier release that has shipped. It fades after
+    # shipping, because the errors of the two forecasts then become correlated.
     fading = np.exp(min(lead, 0.0) / unit / _NARROWING_FADES)
     narrowed = (1 - constants.narrowing) * seen * fading if has_precedent else 0.0
     deviations = log_rates - log_rates.mean(axis=1, keepdims=True)

@@ -20,7 +20,7 @@ from ..cells import dates
 from ..formats import json_pages, sources, text, workbooks
 from ..layouts.window import as_moment, as_number
 from ..names.versions import as_text
-from ..names.words import field
+from ..names.words import field, words
 from ..options import File, Moment, Options
 from ..table import ShipDate, Table
 
@@ -45,7 +45,13 @@ _DATE_HEADERS = (
 )
 _OTHER_DATES = frozenset(("start", "started", "begin", "freeze", "created", "updated", "eol"))  # words of headers
 _NO_DATE = ("", "tbd", "tba", "n/a", "unreleased")
-_NOT_RELEASED = frozenset(("false", "no", "unreleased", "planned"))
+_NOT_RELEASED = frozenset(  # in a column "Released" or "Status"
+    (
+        *("false", "no", "n", "0", "unreleased", "not released", "not yet", "not yet released", "not shipped"),
+        *("planned", "scheduled", "upcoming", "future", "pending", "open", "overdue", "draft"),
+        *("in progress", "in development", "cancelled", "canceled"),
+    )
+)
 _SEVERAL = 'Several columns hold dates. Name the one of the ship dates "Release date".'
 # Stricter than the test in `cells.dates`, which would take the version 3.3.1 for a date.
 _DATE = re.compile(
@@ -181,12 +187,16 @@ def _date_column(header: list[str], body: pd.DataFrame) -> int:
     def holds_dates(j: int) -> bool:
         return bool(body[j].map(_is_date).any())
 
-    def holds_numbers(j: int) -> bool:
-        cells = body[j].dropna()
-        return len(cells) > 0 and all(not isinstance(cell, bool) and as_number(cell) is not None for cell in cells)
+    def holds_times(j: int) -> bool:
+        """A column of nothing but 0 and 1 says whether each version has been released, and not when."""
+        numbers = {None if isinstance(cell, bool) else as_number(cell) for cell in body[j].dropna()}
+        return None not in numbers and not numbers <= {0, 1}
 
-    if named := [j for j in _named(header, _DATE_HEADERS) if holds_dates(j) or holds_numbers(j)]:
-        return named[0]
+    named = _named(header, _DATE_HEADERS)
+    if found := [j for j in named if holds_dates(j)]:
+        return found[0]
+    if found := [j for j in named if holds_times(j)]:
+        return found[0]
     others = [j for j, name in enumerate(header) if _OTHER_DATES.intersection(name.split())]
     dated = [j for j in body if holds_dates(j) and j not in others]
     if len(dated) > 1:
@@ -207,7 +217,7 @@ def _of_rows(rows: Rows, options: Options) -> list[ShipDate]:
         raise DataError(f"Line {body[names[0]].isna().idxmax()} has a date, but names no release.")
 
     def is_planned(row: pd.Series) -> bool:
-        said = [str(row[j]).casefold() for j in _named(header, ("released", "status"))]
+        said = [words(as_text(row[j])) for j in _named(header, ("released", "shipped", "status", "state")) if j != date]
         return not _NOT_RELEASED.isdisjoint(said)
 
     found = zip(body.iterrows(), _moments(body[date], options), strict=True)

@@ -11,12 +11,15 @@ import pandas as pd
 from ..._data.container import SECONDS, FailureData
 from ..._support.errors import DataError
 from ..names.versions import line_of, matching, version
+from ..read import DataSets
 from ..table import ShipDate
 
 NOTE = "Its ship date is"  # how the note on it begins
 _MOST_NAMED = 8  # names in one message
 # A number this many times the length of the data is no time on their clock. It is more likely a date, such as 20240317.
 _FURTHEST = 10
+# If an export's first report came so long after a release shipped, the export probably leaves out older reports.
+_SUSPICIOUS_SILENCE = pd.Timedelta(days=30)
 
 
 def ship_time(data: FailureData, when: pd.Timestamp | float, name: str) -> float:
@@ -60,16 +63,45 @@ def _by_release(dates: list[ShipDate], releases: list[str], level: int | None) -
 
 def _dated(name: str, data: FailureData, dates: list[ShipDate], source: str) -> tuple[FailureData, str]:
     """The release with the earliest of its dates, and a warning about that date if it needs one."""
-    first = min(dates, key=lambda date: ship_time(data, date.when, name))
-    time = ship_time(data, first.when, name)
+
+    def time_of(date: ShipDate) -> float:
+        return ship_time(data, date.when, name)
+
+    def is_overdue(date: ShipDate) -> bool:
+        return date.is_planned and time_of(date) < data.end
+
+    first = min(dates, key=lambda date: (is_overdue(date), time_of(date)))
     shown = f"{first.when:%Y-%m-%d}" if isinstance(first.when, pd.Timestamp) else f"{first.when:g}"
-    if first.is_planned and time < data.end:
+    if is_overdue(first):
         return data, f"{name} was due on {shown}, but is marked as not released. So it has no ship date."
     warning = ""
     if version(first.name).value != version(name).value:
         warning = f"{name} has the ship date of {first.name}, as no earlier version of its line has one."
     note = f"{NOTE} {shown}, from {source}."
-    return replace(data, shipped=time, notes=(*data.notes, note)), warning
+    return replace(data, shipped=time_of(first), notes=(*data.notes, note)), warning
+
+
+def _shipped_before_export(releases: dict[str, FailureData]) -> list[str]:
+    first = min((data.origin for data in releases.values() if data.origin is not None), default=None)
+    days = {name: data.date(data.shipped) for name, data in releases.items() if data.shipped is not None}
+    return [name for name, day in days.items() if first and day and first - day > _SUSPICIOUS_SILENCE]
+
+
+def add_unreported(releases: DataSets, name: str, dates: list[ShipDate], notes: list[str]) -> None:
+    """Adds a release that has a ship date but no reports yet, if `name` is one. Its clock starts on the last day."""
+    level = len(version(name).numbers)
+
+    def is_named_by(others: Iterable[object]) -> bool:
+        return any(matching(line_of(other, level) if level else other, [name]) for other in map(str, others))
+
+    like = next(reversed(releases.values()))
+    last = like.date(like.end)
+    if last is None or is_named_by([*releases, *releases.refused]) or not is_named_by(date.name for date in dates):
+        return
+    day = SECONDS["days"] / SECONDS[str(like.unit)]
+    empty = FailureData.from_times([], end=day, unit=like.unit, closed=None if like.closed is None else [])
+    note = f"No report names {name} yet."
+    releases[name] = replace(empty, origin=like.date(like.end - day), notes=(*notes, note))
 
 
 def add_ship_dates(
@@ -89,8 +121,13 @@ def add_ship_dates(
             source = "the option `shipped`" if name in of_user else "the export"
             releases[name], remark = _dated(name, data, dates, source)
             remarks += filter(None, [remark])
+    if cut_off := _shipped_before_export(releases):
+        remarks.append(
+            f"These releases shipped long before the first report in the export: {_listed(cut_off)}. If it leaves out "
+            "older reports, they will look smaller than they were. Export each release's whole history."
+        )
     for remark in remarks:
-        warnings.warn(remark, stacklevel=3)
+        warnings.warn(remark, stacklevel=4)
     for name, data in releases.items():
         releases[name] = replace(data, notes=(*data.notes, *remarks))
 
