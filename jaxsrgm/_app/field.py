@@ -24,6 +24,7 @@ class Precedent(NamedTuple):
     date: str | None
     before: int
     reports: int
+    has_shipped: bool
     is_complete: bool
 
 
@@ -55,6 +56,7 @@ def _precedent(name: str, release: FailureData, within: float, start: float) -> 
         date=f"{day:%Y-%m-%d}" if day else None,
         before=round(float(release.found_by(release.shipped))),
         reports=int(found_in_field(release, within)),
+        has_shipped=release.shipped < release.end,
         is_complete=start <= release.shipped and release.shipped + within <= release.end,
     )
 

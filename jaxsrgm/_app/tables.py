@@ -11,6 +11,7 @@ from .._forecast.releases.earlier import FEWEST
 from .._reading.names.words import natural_order
 from .._results.display import number, ranged, round_number
 from .analysis import OneModel
+from .field import Precedent
 from .fleet import Fleet
 from .outlook import Outlook
 from .words import forecast
@@ -132,19 +133,18 @@ def of_fleet(fleet: Fleet) -> list[Table]:
     ]
 
 
+def _counts_of(release: Precedent) -> tuple[str, str]:
+    """The reports before and after shipping."""
+    if not release.has_shipped:
+        return f"{release.before:,} so far", "not shipped yet"
+    return f"{release.before:,}", f"{release.reports:,}" if release.is_complete else f"at least {release.reports:,}"
+
+
 def of_field(outlook: Outlook) -> Table | None:
     """What each earlier release had in the field, above this one's forecast; None if none has a ship date."""
     if (field := outlook.field) is None or not field.earlier:
         return None
-    rows: list[list[Any]] = [
-        [
-            one.name,
-            one.date or "",
-            f"{one.before:,}",
-            f"{one.reports:,}" if one.is_complete else f"at least {one.reports:,}",
-        ]
-        for one in field.earlier
-    ]
+    rows: list[list[Any]] = [[one.name, one.date or "", *_counts_of(one)] for one in field.earlier]
     day = outlook.clock.date(field.lead)
     coming = "about {} (range {} to {})".format(*ranged(field.median, field.lower, field.upper, whole=True))
     before = f"{field.before:,} so far" if field.lead > 0 else f"{field.before:,}"

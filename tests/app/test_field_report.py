@@ -71,6 +71,8 @@ def test_a_release_with_no_reports_yet(capsys, tmp_path):
     page = (tmp_path / "r.html").read_text()
     assert "has no reports yet" in page and "If one model is true" not in page and "figure is left out" not in page
 
+    assert "not shipped yet" in page  # which is true of 4.0
+
     usual = json.loads(run(capsys, f"export.csv --release 4.0 {flags} --json")[1])
     assert usual["data"]["n_failures"] > 0 and usual.keys() == found.keys()
     assert "has no reports yet" in run(capsys, f"export.csv --release 4.1 {flags}")[1]
