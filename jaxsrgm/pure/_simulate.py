@@ -61,6 +61,8 @@ def simulate(model: Model | str, params: Params, key: jax.Array, *, end: ArrayLi
     warn_of_float32([end])
     if is_traced(capacity):
         raise ValueError("capacity is the length of an array, so it must be a static argument of a jitted function.")
+    if isinstance(key, int | np.integer):
+        raise TypeError(f"`key` must be a key of jax.random, and not a seed. Use jax.random.key({key}).")
     capacity = check_count(capacity, "capacity")
     for name, value in (values | {"end": end}).items():
         if jnp.ndim(value):  # type: ignore[arg-type]

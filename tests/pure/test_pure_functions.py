@@ -144,3 +144,5 @@ def test_simulation_refuses_what_it_cannot_draw():
         draw([np.ones(2), B])
     inside = jax.jit(draw)([-1.0, B])
     assert np.isnan(inside.end) and not inside.mask.any() and not inside.overflowed
+    with pytest.raises(TypeError, match="not a seed"):
+        draw([100.0, B], key=0)
