@@ -25,8 +25,6 @@ class Asked:
     within: float | None
     deadline: str | None
     release: str | None
-    shipped: str | None
-    ship_on: str | None
     gate: float | None
     level: float
     method: str | None

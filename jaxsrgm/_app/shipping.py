@@ -89,13 +89,13 @@ def _effort(coming: Forecast, clock: Clock, target: int, deadline: float, chance
 
 
 def _deadline(clock: Clock, asked: Asked, field: InField | None) -> float | None:
-    """The time until the targets must hold. If the user speaks of shipping, it is by default the planned ship date."""
+    """The time until the targets must hold. By default it is the planned ship date."""
     if asked.deadline is not None:
         return clock.until(asked.deadline)
     if field is not None and field.target is not None:
         return max(field.lead, 0.0)
     one_day = (clock.week or 0.0) / 7  # a ship date is the start of its day, and the data may end later on that day
-    if field is not None and field.lead >= -one_day and (asked.ship_on or asked.shipped or asked.gate is not None):
+    if field is not None and field.lead >= -one_day:
         return max(field.lead, 0.0)
     if asked.gate is not None:
         raise ValueError("--gate needs --deadline, as this release has no ship date ahead.")
@@ -113,9 +113,15 @@ def shipping(coming: Forecast, clock: Clock, asked: Asked, field: InField | None
         goals["mission"] = asked.mission
 
     # The waits leave out the target for the field. The data cannot show what shipping later would do to it.
-    even, sure = (first_time(partial(coming.prob_of_targets, **goals), chance, clock.life) for chance in (0.5, SURE))
+    # They start at a planned ship date, because a target that holds before the rise at shipping may not last.
+    start = min(max(field.lead, 0.0), deadline) if field is not None and deadline is not None else 0.0
+
+    def chance_after_start(extra: float) -> float:
+        return coming.prob_of_targets(start + extra, **goals)
+
+    even, sure = (start + first_time(chance_after_start, chance, clock.life) for chance in (0.5, SURE))
     if field is not None and field.target is not None:
-        goals |= {"field": field.target, "within": field.within}
+        goals = goals | {"field": field.target, "within": field.within}
     found = Shipping(goals, even, sure)
     if deadline is None:
         return found

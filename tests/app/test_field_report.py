@@ -78,6 +78,19 @@ def test_a_release_with_no_reports_yet(capsys, tmp_path):
     assert "has no reports yet" in run(capsys, f"export.csv --release 4.1 {flags}")[1]
 
 
+@pytest.mark.parametrize(("day", "is_doubted"), [("2024-11-03", True), ("2025-04-28", True), ("2025-04-30", False)])
+def test_a_ship_date_long_before_the_first_report_is_doubted(day, is_doubted, capsys):
+    """The first report on 4.0 is on 8 May 2025."""
+    _, text = run(capsys, f"export.csv --release 4.0 --ship-on {day} --target-field 10")
+    assert ("so check the date" in " ".join(text.split("\n\n")[0].split())) == is_doubted
+
+
+def test_a_target_that_holds_only_until_shipping_is_not_said_to_hold(capsys):
+    found = json.loads(run(capsys, f"{PLANNED} --target-intensity 0.6 --json")[1])
+    assert found["forecast"]["intensity"]["upper"] < 0.6 and found["shipping"]["probability"] < 0.9
+    assert found["shipping"]["waits"][1]["extra_time"] > found["field"]["lead"]
+
+
 def test_the_gate_works_on_the_day_of_shipping(capsys):
     assert run(capsys, "export.csv --release 4.0 --ship-on 2025-10-08 --target-open 50 --gate 0.8")[0] == 0
 

@@ -65,6 +65,8 @@ def _dates(clock: Clock, ship: Shipping) -> str:
         return "That holds now."
     if ship.even > latest:
         return "At the present pace, no date can be given by which that is as likely as not."
+    if ship.even == ship.sure:
+        return f"That is 90% sure {when(clock, ship.sure)}."
     even = f"That is as likely as not {when(clock, ship.even)}"
     if ship.sure > latest:
         return f"{even}, but no date can be given by which it is 90% sure."
@@ -95,7 +97,8 @@ def shipping_answers(outlook: Outlook) -> Answers:
     clock = outlook.clock
     answers = []
     if ship.timed_goals:
-        answers.append(("When to ship", f"The target is {described(clock, ship.timed_goals)}. {_dates(clock, ship)}"))
+        topic = "When to ship" if outlook.field is None else "When it holds"  # the ship date is taken as fixed
+        answers.append((topic, f"The target is {described(clock, ship.timed_goals)}. {_dates(clock, ship)}"))
     if ship.deadline is None or ship.probability is None:
         return answers
     if ship.timed_goals:
@@ -109,6 +112,9 @@ def shipping_answers(outlook: Outlook) -> Answers:
     if ship.effort is not None:
         answers.append(("Fixes needed", _fixes(clock, ship.effort)))
     if ship.gate is not None:
-        outcome = "Passed: that chance is at least" if ship.passed else "Not passed: that chance is below"
-        answers.append(("Gate", f"{outcome} {100 * ship.gate:g}%."))
+        outcome, side = ("Passed", "at least") if ship.passed else ("Not passed", "below")
+        is_known = not ship.timed_goals and outlook.field is not None and outlook.field.is_over
+        answers.append(
+            ("Gate", f"{outcome}." if is_known else f"{outcome}: that chance is {side} {100 * ship.gate:g}%.")
+        )
     return answers
