@@ -182,7 +182,7 @@ def unstack(batch: PaddedData) -> list[FailureData]:
 
 def as_container(data: Any) -> Any:
     """One data set of `Times` or `Counts` as `FailureData`. Anything else is returned as it is."""
-    if not isinstance(data, Times | Counts):
+    if not isinstance(data, (Times, Counts)):  # `fit_many` asks this of every data set, and a union is slow to test
         return data
     (only,) = unstack(stack([data]))
     return only
