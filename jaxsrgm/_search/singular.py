@@ -72,22 +72,16 @@ class Sides(NamedTuple):
         unexplained = (self.after.gradient - self.before.gradient) / 2 - explained
         return self.xp.linalg.norm(unexplained, axis=1) / self.xp.linalg.norm(self.offset, axis=1)
 
-    def tolerated_error(self) -> np.ndarray:
-        """The error of a Hessian that would still leave the standard errors right."""
-        hessian = self.xp.nan_to_num(self.interpolated().hessian, posinf=0.0, neginf=0.0)
-        return SINGULAR.largest_error * self.xp.linalg.eigvalsh(hessian).min(axis=1)
-
     def are_sound(self) -> np.ndarray:
         """Where the interpolated Hessian is surely that of a maximum of the likelihood."""
-        return self.error() < self.tolerated_error()
-
-    def distance_from(self, hessian: np.ndarray) -> np.ndarray:
-        """How far a Hessian that was computed at the points themselves is from the interpolated one."""
-        return self.xp.linalg.norm(hessian - self.interpolated().hessian, axis=(1, 2))
+        hessian = self.xp.nan_to_num(self.interpolated().hessian, posinf=0.0, neginf=0.0)
+        least_curvature = self.xp.linalg.eigvalsh(hessian).min(axis=1)
+        return self.error() < SINGULAR.largest_error * least_curvature
 
     def contradict(self, hessian: np.ndarray) -> np.ndarray:
-        """Where such a Hessian is noise."""
-        return self.are_sound() & (self.distance_from(hessian) > SINGULAR.noise_ratio * self.error())
+        """Where a Hessian that was computed at the points themselves is noise."""
+        difference = self.xp.linalg.norm(hessian - self.interpolated().hessian, axis=(1, 2))
+        return self.are_sound() & (difference > SINGULAR.noise_ratio * self.error())
 
 
 def offsets(chart: Chart, x: AnyArray) -> AnyArray:

@@ -17,18 +17,16 @@ def backlog_answers(outlook: Outlook) -> Answers:
     clock = outlook.clock
     change = backlog.found - backlog.closed
     moved = f"{'up' if change > 0 else 'down'} by {abs(change):,}" if change else "unchanged"
+    past = (
+        f"{backlog.now:,} {'is' if backlog.now == 1 else 'are'} open now, {moved} in the last "
+        f"{clock.length(backlog.stretch)} ({backlog.found:,} found, {backlog.closed:,} closed)."
+    )
     expected = (
         f"In {clock.length(backlog.ahead)}, expect about {backlog.median:,.0f}; range {backlog.lower:,.0f} to "
         f"{backlog.upper:,.0f}."
     )
-    text = (
-        f"{backlog.now:,} are open now, {moved} in the last {clock.length(backlog.stretch)} ({backlog.found:,} found, "
-        f"{backlog.closed:,} closed). {expected}"
-    )
-    if not clock.data.n_failures:
-        text = f"None is open now. {expected}"
-    text = f"{text} {outlook.forecast.open.message}".strip()
-    return [("Open defects", text.replace("1 are", "1 is", backlog.now == 1))]
+    sentences = past if clock.data.n_failures else "None is open now.", expected, outlook.forecast.open.message
+    return [("Open defects", " ".join(filter(None, sentences)))]
 
 
 def described(clock: Clock, goals: dict[str, Any]) -> str:

@@ -63,7 +63,7 @@ def cohorts(data: FailureData) -> Cohorts:
 
 def n_closed(data: FailureData) -> int:
     """The number of defects that are known to have been closed."""
-    return 0 if data.closed is None else round(float(data.closed_by(data.end)))
+    return 0 if data.n_open is None else data.n_failures - data.n_open
 
 
 def best_record(data: FailureData, earlier: Sequence[FailureData]) -> FailureData:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime
 
 from ..._data.container import SECONDS, FailureData, refuse_windows
 from ..._support.errors import DataError
@@ -58,16 +59,21 @@ def have_shipped(earlier: Sequence[FailureData]) -> list[FailureData]:
     return [release for release in dated(earlier) if release.shipped is not None and release.shipped < release.end]
 
 
+def _age_on(day: datetime, origin: datetime, unit: str | None) -> float:
+    """The time from a release's origin to a day, by the clock on the wall."""
+    return (day.replace(tzinfo=None) - origin.replace(tzinfo=None)).total_seconds() / SECONDS[str(unit)]
+
+
 def observed_from(release: FailureData, product: Sequence[FailureData]) -> float:
     """The time, on a release's clock, from which its reports would have been seen.
 
     That is the start of the product's first release, because an export may leave out all that is older. It is minus
     infinity if there is no other release, or there are no dates to tell.
     """
-    origins = [other.origin.replace(tzinfo=None) for other in product if other.origin is not None]
+    origins = [other.origin for other in product if other.origin is not None]
     if release.origin is None or len(origins) < 2:
         return -math.inf
-    return (min(origins) - release.origin.replace(tzinfo=None)).total_seconds() / SECONDS[str(release.unit)]
+    return min(_age_on(day, release.origin, release.unit) for day in origins)
 
 
 def as_they_stood(earlier: list[FailureData], data: FailureData, now: float) -> list[FailureData]:
@@ -80,8 +86,7 @@ def as_they_stood(earlier: list[FailureData], data: FailureData, now: float) -> 
     stood = []
     for release in earlier:
         if today is not None and release.origin is not None:
-            elapsed = today.replace(tzinfo=None) - release.origin.replace(tzinfo=None)
-            age = elapsed.total_seconds() / SECONDS[str(release.unit)]
+            age = _age_on(today, release.origin, release.unit)
         else:
             age = release.end - (data.end - now) * (release.counts is None)
         if release.n_failures and age > 0 and age >= release.points[0]:
