@@ -30,6 +30,11 @@ class Layout(NamedTuple):
     width: int  # points of each lane that are evaluated together
     tuned: bool
 
+    @property
+    def sums_jointly(self) -> bool:
+        """Whether to sum all terms in one reduction. That compiles soonest, and in older XLA it also runs fastest."""
+        return not self.tuned or (self.block == 1 and unstable.vectorises_joint_sums())
+
 
 @functools.lru_cache(maxsize=4096)
 def layout(platform: str, width: int, longest: int, tuned: bool, always_tuned: bool = False) -> Layout:
@@ -72,12 +77,12 @@ def over_lanes(job: Callable[[Array, Array], Array], shape: Layout, rows: int, s
     return program
 
 
-def add_points(term: Callable[[Array], list[Array]], start: Array, buffer: Array, lane: Array, shape: Layout) -> Array:
-    """The vector `start`, plus the sums of the scalars `term(point)` over a lane's stretch."""
-    places = np.arange(shape.width, dtype=np.int32)
+def add_points(
+    term: Callable[[Array], list[Array]], start: Array, buffer: Array, lane: Array, width: int, jointly: bool = False
+) -> Array:
+    """The vector `start`, plus the sums of the scalars `term(point)` over a lane's stretch, in chunks of `width`."""
+    places = np.arange(width, dtype=np.int32)
     of_chunk = jax.vmap(term, 1)
-    tuning = unstable.tuning()
-    sums_apart = shape.tuned and not (tuning and tuning.vectorises_joint_sums)
 
     def unfinished(carry: tuple[Array, Array]) -> Array:
         done, _ = carry
@@ -86,11 +91,11 @@ def add_points(term: Callable[[Array], list[Array]], start: Array, buffer: Array
     def add_chunk(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         done, sums = carry
         first = lane[OFFSET].astype(np.int32) + done
-        points = lax.dynamic_slice_in_dim(buffer, first, shape.width, 1, allow_negative_indices=False)
+        points = tables.copied_out(buffer, first, width, axis=1)
         inside = done + places < lane[LENGTH].astype(np.int32)
-        terms = unstable.without_repeats(of_chunk, points) if sums_apart else of_chunk(points)
+        terms = of_chunk(points) if jointly else unstable.without_repeats(of_chunk, points)
         terms = [jnp.where(inside, values, 0.0) for values in terms]
-        return done + shape.width, sums + jnp.stack(_sum_apart(terms) if sums_apart else _sum_jointly(terms))
+        return done + width, sums + jnp.stack(_sum_jointly(terms) if jointly else _sum_apart(terms))
 
     return lax.while_loop(unfinished, add_chunk, (jnp.zeros((), np.int32), start))[1]
 

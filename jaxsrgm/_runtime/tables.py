@@ -47,6 +47,16 @@ def padded(capacity: int, count: int, *parts: Numbers) -> Iterator[tuple[np.ndar
         yield table, used
 
 
+def copied_out(table: Array, first: Array, size: int, axis: int) -> Array:
+    """So many entries of a table, as an array of their own. Every loop must read a large table in this way.
+
+    XLA would otherwise repeat the slicing inside each kernel that uses the entries. It judges a kernel's work by the
+    size of its operands, so these would all seem heavy. From JAX 0.12.2 on, it then schedules them for threads and
+    does not make the loop one machine function, and a batch takes three times as long.
+    """
+    return lax.optimization_barrier(lax.dynamic_slice_in_dim(table, first, size, axis, allow_negative_indices=False))
+
+
 def fold(update: Callable[[Array, Array, Array], Array], start: Array, table: Array, blocks: Blocks) -> Array:
     """Runs `value = update(value, block, position)` over the live blocks of a table, from the value `start`."""
 
@@ -57,7 +67,7 @@ def fold(update: Callable[[Array, Array, Array], Array], start: Array, table: Ar
 
     def do_block(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         done, value = carry
-        block = lax.dynamic_slice_in_dim(table, done, blocks.size, blocks.axis, allow_negative_indices=False)
+        block = copied_out(table, done, blocks.size, blocks.axis)
         value = update(value, block, done)
         return done + blocks.size, value
 

@@ -124,7 +124,9 @@ def build(chart: Chart, terms: Terms, by_quadrature: bool, layout: lanes.Layout)
             context = list(context)
         held = lane[HELD].astype(np.int32) & (1 << np.arange(searched, dtype=np.int32)) > 0
         lower, upper = jnp.where(held, start, np.array(chart.space.box(searched)))
-        add_points = partial(lanes.add_points, buffer=buffer, lane=lane, shape=layout)
+        add_points = partial(
+            lanes.add_points, buffer=buffer, lane=lane, width=layout.width, jointly=layout.sums_jointly
+        )
         objective = Objective(process, terms, context, lane[FAILURES], lane[CONSTANT], add_points)
         return descend(chart, objective, start, lower, upper, lane[MOST_STEPS])
 

@@ -137,13 +137,12 @@ def _objective(chart: Chart, data: Pack) -> kernel.Objective:
     width = 2 if is_concave(data) else _CHUNK  # there are two stand-ins
     buffer = jnp.pad(jnp.vstack([data.buffer, in_use]), ((0, 0), (0, -size % width)), "edge")
     lane = jnp.array([0, jnp.where(in_use, np.arange(size) + 1, 0).max()])
-    layout = lanes.Layout(capacity=size, lanes=1, block=1, width=width, tuned=True)
 
     def add_points(term: Callable[[Array], list[Array]], start: Array) -> Array:
         def unless_padding(point: Array) -> list[Array]:
             return [jnp.where(point[-1] > 0, value, 0.0) for value in term(point[:-1])]
 
-        return lanes.add_points(unless_padding, start, buffer, lane, layout)
+        return lanes.add_points(unless_padding, start, buffer, lane, width)
 
     vectorised = buffer.dtype == np.float64  # those forms of the special functions are written for float64
     process = chart.process.evaluated(Evaluation(by_quadrature=False, vectorised=vectorised))

@@ -13,7 +13,7 @@ def features() -> list[str] | None:
 def vector_bits(names: list[str] | None) -> int:
     """The width of vectors to ask XLA for, on a processor with these features.
 
-    On one with AVX2 but not AVX-512, asking JAX 0.12 for 512 bits made batches of some formulas a third slower.
+    On one with AVX2 but not AVX-512, asking for 512 bits made batches of some formulas a third slower.
     """
     has_only_avx2 = names is not None and "avx2" in names and "avx512f" not in names
     return 256 if has_only_avx2 else 512

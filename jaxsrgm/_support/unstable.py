@@ -3,16 +3,17 @@
 Setting JAXSRGM_PLAIN_XLA=1 forces the fallback for XLA's options, which is to pass none.
 """
 
-import math
 import operator
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import jaxlib
 import numpy as np
 
 from . import processor
@@ -20,45 +21,28 @@ from .expressions import Constant, Expression, Graph, Number, Operation, Rule
 
 # XLA's options.
 
+# The oldest and the newest series of JAX that the options were tried on. On another, an unfit one could abort Python.
+OLDEST_TRIED, NEWEST_TRIED = (0, 10), (0, 12)
+_FIRST_WITH_NEW_GENERATOR = (0, 12)  # of machine code, for a program that is one function
 
-class Tuning(NamedTuple):
-    """How to get the best CPU programs from one version of XLA. The first three are options of its compiler."""
-
-    always: dict[str, Any]
-    quick: dict[str, Any]  # added to `always` for a program that should compile quickly
-    tuned: dict[str, Any]  # added to `always` for a program that should run fast
-    longest_unoptimised: float  # in lines of StableHLO; a quick program that is longer is optimised all the same
-    vectorises_joint_sums: bool  # whether XLA vectorises a single reduction over several arrays
-
-
-_UNOPTIMISED = {"xla_backend_optimization_level": 0}
-_OPTIMISED = {"xla_backend_optimization_level": 2, "xla_cpu_prefer_vector_width": 512}
-# The versions of JAX that CI runs XLA's options on. On another, an unfit option could abort the process.
-TRIED = {
-    "0.10": Tuning(
-        always={
-            "xla_cpu_use_fusion_emitters": False,  # the older emitters compile several times sooner
-            "xla_cpu_experimental_ynn_fusion_type": "",  # library calls cannot be part of one machine function
-            # One machine function cannot hand its loops to threads, so the first of these passes is off. The other two
-            # move operations, and XLA then fails to see which of them are repeated.
-            "xla_disable_hlo_passes": "cpu-parallel-task-assigner,reshape-mover,while-loop-invariant-code-motion",
-        },
-        quick=_UNOPTIMISED,
-        tuned=_OPTIMISED,
-        longest_unoptimised=math.inf,
-        vectorises_joint_sums=True,
-    ),
-    "0.12": Tuning(
-        always={},
-        # These two passes add kernels, and the time to compile is in proportion to their number.
-        quick=_UNOPTIMISED | {"xla_disable_hlo_passes": "while-loop-invariant-code-motion,tree_reduction_rewriter"},
-        tuned=_OPTIMISED | {"xla_cpu_prefer_vector_width": processor.vector_bits(processor.features())},
-        # Optimising adds a third to the time to compile, and makes a program 3 to 6 times as fast. Those of the usual
-        # built-in models are shorter than this and run for milliseconds. Longer ones repay it in their first fit.
-        longest_unoptimised=3000,
-        vectorises_joint_sums=False,
-    ),
+_SKIPPED_PASSES = (
+    "cpu-parallel-task-assigner",  # one machine function cannot hand its loops to threads
+    "tree_reduction_rewriter",  # it adds kernels, and the time to compile is in proportion to their number
+    "reshape-mover",  # this one and the next move operations, and XLA then fails to see which of them are repeated
+    "while-loop-invariant-code-motion",
+)
+_ALWAYS: dict[str, Any] = {
+    "xla_disable_hlo_passes": ",".join(_SKIPPED_PASSES),
+    "xla_cpu_experimental_ynn_fusion_type": "",  # calls to that library cannot be part of one machine function
 }
+_QUICK = _ALWAYS | {"xla_backend_optimization_level": 0}
+_OPTIMISED = _ALWAYS | {
+    "xla_backend_optimization_level": 2,
+    "xla_cpu_prefer_vector_width": processor.vector_bits(processor.features()),
+}
+# In lines of StableHLO. Optimising adds a third to the time to compile, and makes a program 3 to 6 times as fast. The
+# programs of the usual built-in models are shorter and run for milliseconds. Longer ones repay it in their first fit.
+_LONGEST_UNOPTIMISED = 3000
 # Operations that call XLA's runtime, and so cannot be part of one machine function.
 _NEEDS_RUNTIME = (
     "custom_call",
@@ -74,35 +58,39 @@ _NEEDS_RUNTIME = (
 )
 
 
-def tuning() -> Tuning | None:
-    """Returns the `Tuning` for the installed version of JAX, or None if XLA's own options may not be used."""
-    import jaxlib
-
-    version, of_jaxlib = (".".join(package.__version__.split(".")[:2]) for package in (jax, jaxlib))
-    if version != of_jaxlib or version not in TRIED or os.environ.get("JAXSRGM_PLAIN_XLA") == "1":
-        return None
-    return TRIED[version]
+def _series(package: ModuleType) -> tuple[int, ...]:
+    return tuple(map(int, package.__version__.split(".")[:2]))
 
 
 def tunable() -> bool:
     """Whether XLA's own options may be used."""
-    return tuning() is not None
+    is_tried = _series(jax) == _series(jaxlib) and OLDEST_TRIED <= _series(jax) <= NEWEST_TRIED
+    return is_tried and os.environ.get("JAXSRGM_PLAIN_XLA") != "1"
+
+
+def vectorises_joint_sums() -> bool:
+    """Whether `compile_whole` vectorises one reduction of several arrays, as it always does separate ones."""
+    return tunable() and _series(jaxlib) < _FIRST_WITH_NEW_GENERATOR
 
 
 def quick_compile_options() -> dict[str, Any] | None:
     """Options for `jax.jit` on a CPU, where optimising the machine code would take far longer than running it."""
-    known = tuning()
-    return known.always | known.quick if known else None
+    return _QUICK if tunable() else None
+
+
+def options_for(text: str, optimise: bool) -> dict[str, Any]:
+    """The options for a program, given its StableHLO and whether it should run fast or compile quickly."""
+    return _OPTIMISED if optimise or text.count("\n") > _LONGEST_UNOPTIMISED else _QUICK
 
 
 def compile_whole(jitted: Callable, arguments: list, optimise: bool) -> Any:
-    """Compiles a program for the CPU as a single machine function, or returns None if that is not possible.
+    """Compiles a program for the CPU, asking for a single machine function. Returns None if it cannot ask.
 
     By default XLA makes a machine function of each kernel, and scheduling those takes far longer than their work.
+    XLA may decline the request, and does not say so. `_runtime/tables.py` has the rule that keeps it from declining.
     """
-    if (known := tuning()) is None:
+    if not tunable():
         return None
-    options = known.always | (known.tuned if optimise else known.quick)
     with suppress(ImportError, jax.errors.JaxRuntimeError):
         from jax.experimental.xla_metadata import set_xla_metadata
 
@@ -111,10 +99,8 @@ def compile_whole(jitted: Callable, arguments: list, optimise: bool) -> Any:
 
         lowered = jax.jit(whole).lower(*arguments)
         text = lowered.as_text()
-        if text.count("\n") > known.longest_unoptimised:
-            options |= _OPTIMISED
         if not any(name in text for name in _NEEDS_RUNTIME):
-            return lowered.compile(options)
+            return lowered.compile(options_for(text, optimise))
     return None
 
 

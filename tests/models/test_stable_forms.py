@@ -1,6 +1,7 @@
 """A formula keeps its digits however it is written and wherever it is called, or the user is told."""
 
 import warnings
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -197,7 +198,7 @@ def test_every_rewrite_applies_on_this_version_of_jax(dtype):
 
 @pytest.fixture
 def another_jax(monkeypatch):
-    """For changing how JAX traces. What was learned about the real one is forgotten meanwhile."""
+    """For changing what the package sees of JAX. What it learned about the real one is forgotten meanwhile."""
     for learned in (tracing.lost_rewrites, tracing._ndtr_finder):
         learned.cache_clear()
     yield monkeypatch
@@ -206,15 +207,18 @@ def another_jax(monkeypatch):
 
 
 def test_ndtr_is_known_however_it_is_traced(another_jax):
-    another_jax.setattr(special, "ndtr", lambda x: (2 - lax.erfc(x / np.sqrt(2.0).item())) * 0.5)
+    def other_ndtr(x):
+        return (2 - lax.erfc(x / np.sqrt(2.0).item())) * 0.5
+
+    another_jax.setattr(tracing, "special", SimpleNamespace(**vars(special) | {"ndtr": other_ndtr}))
     with warnings.catch_warnings(action="error"):
-        assert_keeps_its_digits(of_y(lambda y: 1 - special.ndtr(-y)), mp.ncdf, -12)
+        assert_keeps_its_digits(of_y(lambda y: 1 - other_ndtr(-y)), mp.ncdf, -12)
 
 
 def test_a_rewrite_that_no_longer_applies_is_warned_of(another_jax):
-    another_jax.setattr(jnp, "tanh", lambda x: jnp.sinh(x) / jnp.cosh(x))
+    another_jax.setitem(tracing.EXAMPLES, "1 + tanh(x)", lambda x: 1 + jnp.sinh(x) / jnp.cosh(x))
     another_jax.delitem(unstable._CALLS, "remat2")
-    lost = r"1 \+ tanh\(x\); 1 - tanh\(x\); anything inside jax.checkpoint\."
+    lost = r"1 \+ tanh\(x\); anything inside jax.checkpoint\."
     with pytest.warns(RuntimeWarning, match=f"no longer applies to {lost}"):
         of_y(jnp.exp).pinned()
 
@@ -225,7 +229,8 @@ def test_without_a_readable_trace_a_function_is_warned_of_and_text_is_unharmed(a
     mine = srgm.model(a=Positive(), b=Positive())(lambda t, a, b: a * (1 - jnp.exp(-b * t)))
     with pytest.warns(RuntimeWarning, match="none of its stable forms"):
         assert srgm.fit_many(mine, [ntds]).loglik == pytest.approx(twin, abs=1e-8)
-    another_jax.delattr(jax, "make_jaxpr")
+    another_jax.delattr(unstable, "rewritten")
+    another_jax.delattr(unstable, "graph_of")
     with warnings.catch_warnings(action="error"):
         assert_keeps_its_digits(srgm.models.parse("t*(1 - Phi(-y))", y=Real()), mp.ncdf, -12)
 

@@ -4,6 +4,8 @@ import os
 import pickle
 import subprocess
 import sys
+from collections import Counter
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -29,7 +31,6 @@ def test_only_batches_go_to_accelerators(tmp_path):
     """Of three virtual devices, 0 plays the CPU. The others play GPUs, so JAX's own default is device 1."""
     code = """
 import jax, jaxsrgm as srgm
-from jax._src import compiler
 from jaxsrgm._runtime import programs
 from jaxsrgm._support import devices
 
@@ -37,11 +38,10 @@ cpu, *accelerators = jax.devices()
 jax.config.update("jax_default_device", accelerators[0])
 devices.is_cpu = lambda device: device == cpu
 programs.for_batches = lambda: accelerators
-used, original = set(), compiler.compile_or_get_cached
-def record(backend, module, assignment, *args, **options):
-    used.update(device.id for device in assignment.flat)
-    return original(backend, module, assignment, *args, **options)
-compiler.compile_or_get_cached = record
+used = set()
+def record(*event, **details):  # JAX calls this whenever it compiles, in the thread that does so
+    used.add(jax.default_device.value.id)
+jax.monitoring.register_event_duration_secs_listener(record)
 def show():
     print(sorted(used))
     used.clear()
@@ -84,7 +84,7 @@ if __name__ == "__main__":
 
 
 def test_jax_is_taken_to_have_started_if_that_cannot_be_told(monkeypatch):
-    monkeypatch.delitem(sys.modules, "jax._src.xla_bridge")
+    monkeypatch.setattr(unstable, "sys", SimpleNamespace(modules={}))
     assert unstable.has_started()
 
 
@@ -136,28 +136,52 @@ def test_vectors_are_no_wider_than_the_processors():
     assert processor.vector_bits(["sse2", "avx2", "avx512f"]) == processor.vector_bits(None) == 512
 
 
-def test_this_version_of_jax_compiles_a_program_whole():
+def test_the_options_are_used_only_on_versions_that_were_tried(monkeypatch):
+    def tunable(version, of_jaxlib=None):
+        monkeypatch.setattr(unstable, "jax", SimpleNamespace(__version__=version))
+        monkeypatch.setattr(unstable, "jaxlib", SimpleNamespace(__version__=of_jaxlib or version))
+        return unstable.tunable()
+
+    monkeypatch.delenv("JAXSRGM_PLAIN_XLA", raising=False)
+    assert all(map(tunable, ["0.10.0", "0.11.2", "0.12.0.1", "0.12.9.dev20270101"]))
+    assert not any([tunable("0.9.2"), tunable("0.100.0"), tunable("1.11.0"), tunable("0.12.0", "0.11.2")])
+    monkeypatch.setenv("JAXSRGM_PLAIN_XLA", "1")
+    assert not tunable("0.12.2")
+
+
+@pytest.mark.parametrize("optimise", [False, True])
+def test_this_version_of_jax_accepts_the_options(optimise):
     if not unstable.tunable():
         pytest.skip(f"JAX {jax.__version__} runs on plain XLA")
     doubled = jax.jit(lambda x: (jax.lax.fori_loop(0, x[0].astype(int), lambda _, y: 2 * y, x),))
-    for optimise in (False, True):
-        compiled = unstable.compile_whole(doubled, [jax.ShapeDtypeStruct((2,), np.float32)], optimise)
-        assert "xla_cpu_small_call" in compiled.as_text()
-        assert compiled(np.array([3, 1], np.float32))[0].tolist() == [24, 8]
+    compiled = unstable.compile_whole(doubled, [jax.ShapeDtypeStruct((2,), np.float32)], optimise)
+    assert compiled(np.array([3, 1], np.float32))[0].tolist() == [24, 8]
 
 
-def test_a_long_program_is_optimised_where_that_costs_little(monkeypatch):
+@pytest.mark.sweep
+def test_xla_makes_one_machine_function_of_each_program(tmp_path):
+    """If it declines, results stay right and batches take three times as long. Only its object files show that."""
     if not unstable.tunable():
         pytest.skip(f"JAX {jax.__version__} runs on plain XLA")
-    tuning = unstable.tuning()._replace(longest_unoptimised=50)
-    monkeypatch.setattr(unstable, "tuning", lambda: tuning)
-    monkeypatch.setattr(jax.stages.Lowered, "compile", lambda _, options: options["xla_backend_optimization_level"])
+    code = """
+import jaxsrgm as srgm
+times, counts = srgm.datasets.load("sys2"), srgm.datasets.load("tandem-1")
+long = srgm.simulate("goel-okumoto", [20_000, 0.002], end=1000.0)[0]
+srgm.fit_many("weibull", [times, counts, long] * 100).reliability(1, method="delta")
+srgm.fit_many("goel-okumoto", [times] * 300).reliability(1)
+srgm.fit_many(srgm.models.parse("a*(1 - exp(-b*t))/(1 + c*exp(-b*t))"), [times] * 300)
+srgm.fit("lomax", counts)
+"""
+    script(tmp_path, code, XLA_FLAGS=f"--xla_dump_to={tmp_path}")
+    files_by_program = Counter(path.name.split(".")[0] for path in tmp_path.glob("*.jit_whole.*.o"))
+    assert len(files_by_program) > 8 and set(files_by_program.values()) == {1}
 
-    def level(length):
-        program = jax.jit(lambda x: (sum(x * k for k in range(length)),))
-        return unstable.compile_whole(program, [jax.ShapeDtypeStruct((2,), np.float32)], optimise=False)
 
-    assert (level(2), level(50)) == (0, 2)
+def test_a_long_program_is_optimised_where_that_costs_little():
+    def level(lines, optimise):
+        return unstable.options_for("line\n" * lines, optimise)["xla_backend_optimization_level"]
+
+    assert [level(100, False), level(100, True), level(10_000, False)] == [0, 2, 2]
 
 
 @given(st.lists(st.sampled_from([(), (1,), (3,), (2, 2), (0,)]), max_size=20))

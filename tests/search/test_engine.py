@@ -96,7 +96,7 @@ def test_the_fallbacks_from_unstable_api(ntds, monkeypatch):
     def gone(*_):
         raise AttributeError
 
-    monkeypatch.setattr(unstable, "TRIED", ())
+    monkeypatch.setattr(unstable, "NEWEST_TRIED", (0, 0))
     monkeypatch.setattr(unstable, "_Reader", gone)
     with pytest.warns(RuntimeWarning, match="none of its stable forms"):
         fit = srgm.fit(srgm.model(a=P, b=P)(lambda t, a, b: a * (1 - jnp.exp(-b * t))), ntds)
