@@ -22,7 +22,7 @@ from .charts.lookup import chart_of
 from .halted import largest_coordinate, outward_direction
 from .minimiser import Minimiser
 from .search import search
-from .solution import RUN_OFF, UNBOUNDED, Found, Solution
+from .solution import RUN_OFF, Found, Solution
 from .tolerances import LIMIT, RANKING
 
 # The processes that a run-off is compared with, simplest first. Each has at most one coordinate beside its scale.
@@ -76,7 +76,7 @@ def _with_limits(
     rows = rows[limits.has_limit]
     named = _as_run_offs(chart, ends.take(limits.has_limit), limits.take(limits.has_limit))
     highest = found.highest.take(rows)
-    is_passed_over = (highest.outcome == UNBOUNDED) & (highest.value < named.value - RANKING.same_maximum)
+    is_passed_over = ~highest.is_estimate & (highest.value < named.value - RANKING.same_maximum)
     return found.best.replace_rows(rows, named.replace(passed_over=is_passed_over))
 
 

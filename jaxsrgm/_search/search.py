@@ -31,8 +31,9 @@ from .outcome import minimise_and_classify
 from .ranking import choose, merge, note_passed_over
 from .rounds import from_estimates, starts_of, with_scale
 from .singular import cross_singular_points
-from .solution import UNBOUNDED, Found, Solution
+from .solution import STUCK, UNBOUNDED, Found, Solution
 from .step_back import starts_inside
+from .tolerances import RANKING, STEP_BACK
 from .walls import follow_walls
 
 # The type of `limits.name_limits`. That step searches for the fits of other models, so it cannot be imported here.
@@ -95,6 +96,7 @@ def search(
     # A search that ended on a boundary, or got stuck, may have passed a maximum on its way.
     if has_limits_at_infinity and starts_are_cheap and likely is None:
         found = _step_back(chart, data, found)
+        found = _follow_stuck(chart, data, found)
     return note_passed_over(found)
 
 
@@ -154,9 +156,29 @@ def _step_back(chart: Chart, data: Pack, found: Found) -> Found:
     """Where the best end point is on a boundary or is stuck, search again from promising points further inside."""
     best = found.best
     rows = np.flatnonzero(~best.is_interior & (best.outcome != UNBOUNDED) & best.is_finite)
+    return _search_inside(chart, data, found, best, rows)
+
+
+def _follow_stuck(chart: Chart, data: Pack, found: Found) -> Found:
+    """Where a search got stuck above the best estimate, step back from there too, for as long as that gains.
+
+    A formula that loses its digits is refused beyond a ragged border. Newton's steps point across that border and
+    stall at it, wherever the last bits put it, although the likelihood may still rise along it.
+    """
+    to_beat = found.best.value
+    for _ in range(STEP_BACK.most_repeats):
+        highest = found.highest
+        rows = np.flatnonzero((highest.outcome == STUCK) & (highest.value < to_beat - RANKING.same_maximum))
+        found = _search_inside(chart, data, found, highest, rows)
+        to_beat = highest.value
+    return found
+
+
+def _search_inside(chart: Chart, data: Pack, found: Found, ends: Solution, rows: np.ndarray) -> Found:
+    """Search the data sets `rows` again, from the promising points inside their `ends`."""
     if not len(rows):
         return found
-    for some, starts in starts_inside(chart, data.take(rows), best.take(rows)):
+    for some, starts in starts_inside(chart, data.take(rows), ends.take(rows)):
         found = merge(found, rows[some], descend(chart, data.take(rows[some]), starts[:, None]))
     return found
 

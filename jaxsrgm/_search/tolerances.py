@@ -215,6 +215,8 @@ class StepBackTolerances:
     """A profile must be higher by this much, since less may be rounding error. Empirical."""
     least_slope: float = 1e-7
     """Or it must rise inwards with this slope, for the same reason. Empirical."""
+    most_repeats: int = 4
+    """How often a search steps back from a stuck point. Each time can shrink a coordinate to a fifth or less."""
 
 
 @dataclass(frozen=True)

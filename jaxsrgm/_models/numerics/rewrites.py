@@ -70,6 +70,7 @@ def find_rewrite(operation: Operation, find_ndtr: NdtrFinder) -> Rewrite | None:
     if rewrite := _of_product(operation):
         return rewrite
     found = _of_ratio(operation) or _of_exponential(operation) or _of_distribution(operation)
+    found = found or _of_truncation(operation, find_ndtr)
     return _listed(*found) if found else None
 
 
@@ -78,8 +79,10 @@ def _listed(name: str, *operands: Any) -> Rewrite:
 
 
 def as_difference(operation: Operation) -> Operation:
-    """Rewrites -x + y as y - x, and x + -1 as x - 1, so that one pattern matches every spelling."""
+    """Rewrites -x + y and (1 - x) - (1 - y) as y - x, and x + -1 as x - 1, so that one pattern matches each."""
     match operation:
+        case Operation("sub", Operation("sub", Number(1), x), Operation("sub", Number(1), y)) if x and y:
+            return Operation("sub", jnp.subtract, (y, x))
         case Operation("add", Operation("neg", x), y) | Operation("add", y, Operation("neg", x)) if x and y:
             return Operation("sub", jnp.subtract, (y, x))
         case Operation("add", Number(-1), x) | Operation("add", x, Number(-1)) if x:
@@ -87,7 +90,7 @@ def as_difference(operation: Operation) -> Operation:
     return operation
 
 
-# Each of the next four gives the name of a form and then its operands, or None.
+# Each of the next five gives the name of a form and then its operands, or None.
 
 
 def _of_normal(operation: Operation, find_ndtr: NdtrFinder) -> tuple | None:
@@ -140,6 +143,8 @@ def _of_distribution(operation: Operation) -> tuple | None:
             return f"erf(x) {_SIGNS[sign]} erf(y)", x, y
         case Operation("sub", Number(1), Operation("erfc", x)):
             return "1 - erfc(x)", x
+        case Operation("sub", Operation("erfc", x), Operation("erfc", y)):
+            return "erfc(x) - erfc(y)", x, y
         case Operation("logistic", x):
             return "sigmoid(x)", x
         case Operation("sub", Number(1), Operation("logistic", x)):
@@ -153,6 +158,16 @@ def _of_distribution(operation: Operation) -> tuple | None:
             return "gammainc(x, y)", x, y
         case Operation("igammac", x, y) | Operation("sub", Number(1), Operation("igamma", x, y)):
             return "gammaincc(x, y)", x, y
+    return None
+
+
+def _of_truncation(operation: Operation, find_ndtr: NdtrFinder) -> tuple | None:
+    """A truncated distribution is 1 - S(t)/S(0). It keeps its digits as (S(0) - S(t))/S(0), if that difference does."""
+    match operation:
+        case Operation("sub", Number(1), Operation("div", Operation() as above, Operation() as below)):
+            difference = _apply("sub", below, above)
+            if find_rewrite(difference, find_ndtr):
+                return "1 - S(x)/S(y)", difference, below
     return None
 
 

@@ -4,7 +4,7 @@
 They are replaced by equal expressions that keep their digits. So is the incomplete gamma function, which in JAX has no
 second derivative. The logarithm or a power of a product with exp(y) in it takes y itself, which cannot underflow.
 A ratio near 1, such as b / (b + x), enters a power, a logarithm or a difference from 1 by its distance from 1.
-The normal and the logistic distribution, however they are spelled, keep their digits in both tails.
+The normal and the logistic distribution, however they are spelled, keep their digits in both tails, truncated too.
 A quotient keeps its derivatives however large or small its divisor grows, and has none once that nears underflow.
 In batches, powers and logarithms are also replaced by arithmetic that the compiler can vectorise.
 """
@@ -126,11 +126,13 @@ FORMS = {
     "x^y": Form(None, jax.jit(_vector_power)),
     "x/y": _form(lambda x, y: _quotient(x, y)),
     "1 - x/(x + y)": _form(lambda ratio, excess: jnp.where(is_near_one(excess), -excess, 1 - ratio)),
+    "1 - S(x)/S(y)": _form(lambda difference, below: _quotient(difference, below)),
     "1 + erf(x)": _form(lambda x: erfc(-x)),
     "1 - erf(x)": _form(lambda x: erfc(x)),
     "1 - erfc(x)": _form(lambda x: erf(x)),
     "erf(x) + erf(y)": _form(lambda x, y: _erf_rise(-y, x)),
     "erf(x) - erf(y)": _form(lambda x, y: _erf_rise(y, x)),
+    "erfc(x) - erfc(y)": _form(_erf_rise),
     "ndtr(x)": _form(lambda x: erfc(-x * _ROOT_HALF) / 2),
     "1 - ndtr(x)": _form(lambda x: erfc(x * _ROOT_HALF) / 2),
     "ndtr(x) - ndtr(y)": _form(lambda x, y: _erf_rise(y * _ROOT_HALF, x * _ROOT_HALF) / 2),

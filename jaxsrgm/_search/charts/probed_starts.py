@@ -81,6 +81,7 @@ class ProbedStarts(Starts):
 
         return [
             Round(likeliest),
+            Round(scatter, searched, _could_not_start),
             Round(self._farthest_likely, None, may_have_other_maximum),
             Round(scatter, searched, _table_is_not_enough),
             Round(_outermost, None, _is_unsettled_after_table),
@@ -216,6 +217,11 @@ def _leaves_likely_shape_unexplained(table: _Table, scores: np.ndarray, best: So
     is_unexplained = np.zeros(len(scores), bool)
     is_unexplained[sets[predicted_gap > STARTS.other_maximum_gap]] = True
     return is_unexplained
+
+
+def _could_not_start(data: Pack, found: Found) -> np.ndarray:
+    """The likeliest shape was refused, as the formula loses its digits there. The next round's start is a poor one."""
+    return ~found.best.is_finite
 
 
 def _table_is_not_enough(data: Pack, found: Found) -> np.ndarray:
