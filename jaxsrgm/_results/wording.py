@@ -51,6 +51,19 @@ _FAILURES = {
     ),
     FALLS: "At its best parameters the function falls over the data. Narrow their domains so that it cannot.",
 }
+# By the outcome of a better end point that is no estimate: what to say of a likelihood, and of a sum of squares.
+_PASSED_OVER = {
+    UNBOUNDED: (
+        "The likelihood rises higher along a path with no maximum, such as a spike; that is no estimate.",
+        "The sum of squares falls lower along a path with no minimum, such as a step; that is no estimate.",
+    ),
+    STUCK: (
+        "The search is not sure: the likelihood rises higher along a path on which it got stuck. That path may lead "
+        "to a spike, which is no estimate, or to a better fit that rounding in the formula hides.",
+        "The search is not sure: the sum of squares falls lower along a path on which it got stuck. That path may "
+        "lead to a step, which is no estimate, or to a better fit that rounding in the formula hides.",
+    ),
+}
 
 
 def at_edges(fitted: Fitted, row: int) -> dict[str, float]:
@@ -114,12 +127,8 @@ def message(fitted: Fitted, row: int) -> str:
             "The search is not sure: it met several maxima, and this one only once. Try `init` to look for "
             "a higher one."
         )
-    if fitted.solution.passed_over[row] and fitted.squares:
-        parts.append(
-            "The sum of squares falls lower along a path with no minimum, such as a step; that is no estimate."
-        )
-    elif fitted.solution.passed_over[row]:
-        parts.append("The likelihood rises higher along a path with no maximum, such as a spike; that is no estimate.")
+    if passed_over := int(fitted.solution.passed_over[row]):
+        parts.append(_PASSED_OVER[passed_over][fitted.squares])
     if start := notable_start(fitted, row):
         parts.append(
             f"The curve starts from m(0) = {number(start)}, and those failures count as seen. Many papers subtract "

@@ -4,6 +4,8 @@ A run-off stops short of its supremum, at parameters whose values mean nothing. 
 of a simpler process, such as a constant rate. So each known process is fitted to the same data. One is the limit if its
 curve is close to that of the end point, and if its log-likelihood is one that the run-off could still have reached. The
 fit then takes its supremum and its forecasts from that process.
+
+A very flat maximum is compared in the same way, because its own derivatives may be too small to tell it from a run-off.
 """
 
 import functools
@@ -21,9 +23,10 @@ from .chart import FAR, Chart
 from .charts.lookup import chart_of
 from .halted import largest_coordinate, outward_direction
 from .minimiser import Minimiser
+from .ranking import passed_over
 from .search import search
 from .solution import RUN_OFF, Found, Solution
-from .tolerances import LIMIT, RANKING
+from .tolerances import LIMIT
 
 # The processes that a run-off is compared with, simplest first. Each has at most one coordinate beside its scale.
 LIMITS = (
@@ -48,7 +51,8 @@ def limit_chart(index: int) -> Chart:
 
 def name_limits(chart: Chart, data: Pack, found: Found, horizon: float, minimiser: Minimiser) -> Solution:
     """The best end points, with the limit and the supremum of each run-off that matches a known process."""
-    best = _with_limits(chart, data, found, found.best, found.best.outcome == RUN_OFF, horizon)
+    may_run_off = (found.best.outcome == RUN_OFF) | (found.best.on_plateau > 0)
+    best = _with_limits(chart, data, found, found.best, may_run_off, horizon)
     if minimiser.converges_fully:
         best = _name_failures(chart, data, best, found.highest, horizon)
     return best
@@ -75,9 +79,7 @@ def _with_limits(
 
     rows = rows[limits.has_limit]
     named = _as_run_offs(chart, ends.take(limits.has_limit), limits.take(limits.has_limit))
-    highest = found.highest.take(rows)
-    is_passed_over = ~highest.is_estimate & (highest.value < named.value - RANKING.same_maximum)
-    return found.best.replace_rows(rows, named.replace(passed_over=is_passed_over))
+    return found.best.replace_rows(rows, named.replace(passed_over=passed_over(named, found.highest.take(rows))))
 
 
 class _Range(NamedTuple):
@@ -90,7 +92,8 @@ def _attainable(ends: Solution, best: Solution) -> _Range:
     # The limit cannot be lower than the end point, or than an estimate that it replaces.
     rounding = LIMIT.loglik_rounding + LIMIT.rounding_per_failure * ends.n
     reached = ends.loglik - rounding - np.where(ends.is_estimate, 0.0, LIMIT.unreached_gain)
-    to_beat = np.where(best.is_estimate, best.loglik - rounding, -np.inf)
+    tie = np.where(best.on_plateau > 0, LIMIT.tie_with_maximum, rounding)
+    to_beat = np.where(best.is_estimate, best.loglik - tie, -np.inf)
     # Nor can it be higher than the slope at the end point allows.
     distance = LIMIT.remaining_distance_ratio * largest_coordinate(ends)
     distance = np.maximum(LIMIT.least_remaining_distance, distance)
@@ -173,6 +176,7 @@ def _as_run_offs(chart: Chart, ends: Solution, limits: Solution) -> Solution:
     drift[needs_direction] = outward_direction(chart, ends.take(needs_direction))
     return ends.replace(
         outcome=RUN_OFF,
+        on_plateau=False,
         drift=drift,
         value=limits.value,
         limit=limits.limit,

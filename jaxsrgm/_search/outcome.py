@@ -59,7 +59,8 @@ def classified(chart: Chart, ends: Solution, starts: np.ndarray, converged_fully
     )
     has_direction = ends.is_finite & (outcome != maximum)
     direction = tests.drift * (has_direction / xp.maximum(tests.distance, TINY))[:, None]
-    return ends.replace(outcome=outcome, z=z, drift=with_last(ends.drift, direction))
+    on_plateau = (outcome == INTERIOR) & tests.has_way_out() & tests.has_limits_at_infinity
+    return ends.replace(outcome=outcome, z=z, drift=with_last(ends.drift, direction), on_plateau=on_plateau)
 
 
 class _Tests:

@@ -41,10 +41,16 @@ def merge(found: Found, rows: np.ndarray, more: Found) -> Found:
     return Found(found.best.replace_rows(rows, chosen.best), found.highest.replace_rows(rows, chosen.highest))
 
 
+def passed_over(best: Solution, highest: Solution) -> np.ndarray:
+    """The outcome of each highest end point that is no estimate and lies above the best one, or 0 where none does."""
+    is_higher = ~highest.is_estimate & (highest.value < best.value - RANKING.same_maximum)
+    return np.where(is_higher, highest.outcome, 0)
+
+
 def note_passed_over(found: Found) -> Found:
-    """Set `passed_over` where some end point that is no estimate is higher than the best one, so the user is told."""
+    """Set `passed_over`, so that the user is told of it."""
     best, highest = found
-    is_passed_over = highest.value < best.value - RANKING.same_maximum
-    if (is_passed_over == best.passed_over).all():
+    outcomes = passed_over(best, highest)
+    if (outcomes == best.passed_over).all():
         return found
-    return Found(best.replace(passed_over=is_passed_over), highest)
+    return Found(best.replace(passed_over=outcomes), highest)

@@ -107,7 +107,8 @@ def conclude(
     facts = chart.facts
     best, highest = found
 
-    if not facts.limits_on_edges and not (best.is_attained & highest.is_attained).all():
+    is_settled = best.is_attained & highest.is_attained & (best.on_plateau == 0)
+    if not facts.limits_on_edges and not is_settled.all():
         # A run-off never reaches its supremum. If it nears a known process, the fit of that process gives it.
         if facts.plain_poisson:
             best = name_limits(chart, data, found, horizon, minimiser)
@@ -153,9 +154,10 @@ def _retry_by_quadrature(chart: Chart, data: Pack, found: Found, start: np.ndarr
 
 
 def _step_back(chart: Chart, data: Pack, found: Found) -> Found:
-    """Where the best end point is on a boundary or is stuck, search again from promising points further inside."""
+    """Where the best end point is no clear interior maximum, search again from promising points further inside."""
     best = found.best
-    rows = np.flatnonzero(~best.is_interior & (best.outcome != UNBOUNDED) & best.is_finite)
+    is_doubtful = ~best.is_interior | (best.on_plateau > 0)
+    rows = np.flatnonzero(is_doubtful & (best.outcome != UNBOUNDED) & best.is_finite)
     return _search_inside(chart, data, found, best, rows)
 
 

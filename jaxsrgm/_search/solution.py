@@ -34,6 +34,7 @@ SCALARS = {
     "passed_over": 0.0,
     "by_quadrature": 0.0,
     "at_wall": 0.0,
+    "on_plateau": 0.0,
     "agreeing_starts": 1.0,
     "has_other_maximum": 0.0,
 }
@@ -84,9 +85,10 @@ class Solution:
     limit = _Field()  # the position in `limits.LIMITS` of the process that a run-off nears, or NO_LIMIT
     limit_level = _Field()  # that process's log m(T)
     limit_x = _Field()  # and its other coordinate, if it has one
-    passed_over = _Field()  # whether the likelihood is higher on a path that leads to no maximum
+    passed_over = _Field()  # the outcome, UNBOUNDED or STUCK, of an end point that is higher but no estimate; or 0
     by_quadrature = _Field()  # whether the likelihood needed quadrature
     at_wall = _Field()  # whether the likelihood rises to where the formula stops being a mean value function
+    on_plateau = _Field()  # whether a maximum is so flat that it may be a run-off which has levelled out
     agreeing_starts = _Field()  # how many starts ended at this maximum
     has_other_maximum = _Field()  # whether some start ended at another maximum
     z = _Field()

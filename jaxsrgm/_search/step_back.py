@@ -1,9 +1,9 @@
 """Before a fit is said to lie on a boundary: does any step back inside gain something?
 
 A search can overshoot a maximum onto the plateau beyond it, or meet an edge while a higher maximum lies further in.
-Neither shows in the slope where it ended. So each coordinate that lies far out or on an edge is held at a series of
-values further in, and the rest are fitted: that is its profile likelihood. Where the profile is higher, or rises
-inwards, the search goes on.
+Neither shows in the slope where it ended. So each coordinate that lies far out, on an edge or on a plateau is held at a
+series of values further in, and the rest are fitted: that is its profile likelihood. Where the profile is higher, or
+rises inwards, the search goes on.
 """
 
 from __future__ import annotations
@@ -50,9 +50,11 @@ def _promising_on_profile(chart: Chart, data: Pack, ends: Solution, j: int) -> N
     space = chart.space
     searched = chart.searched(data.terms)
     column = searched - space.size + j  # of x[j] among the searched coordinates
-    x = ends.last_coordinates(space.size).point
+    x, _, hessian = ends.last_coordinates(space.size)
     on_edge = space.on_edge(x)[:, j]
-    rows = np.flatnonzero(on_edge | (np.abs(x[:, j]) > STEP_BACK.far_coordinate))
+    is_far = np.abs(x[:, j]) > STEP_BACK.far_coordinate
+    is_flat = np.abs(hessian[:, j, j]) < STEP_BACK.flat_curvature
+    rows = np.flatnonzero(on_edge | is_far | is_flat)
 
     outer = x[rows, j, None]
     from_edge = np.abs(outer - _FROM_EDGE / (_UNIT_BOX_DIVISOR if space.upper[j] == 1 else 1))

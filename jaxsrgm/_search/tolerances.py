@@ -211,6 +211,9 @@ class StepBackTolerances:
 
     far_coordinate: float = 2.0
     """A coordinate beyond this is profiled. It equals `EndPointTolerances.run_off_distance`."""
+    flat_curvature: float = 2e-3
+    """So is one with less curvature, since exp(-exp(x)) is level well within that distance. It equals
+    `EndPointTolerances.halted_curvature`, the most that a run-off may have."""
     least_gain: float = 1e-7
     """A profile must be higher by this much, since less may be rounding error. Empirical."""
     least_slope: float = 1e-7
@@ -241,6 +244,8 @@ class LimitTolerances:
     """A limit may fit worse than the end point by this much, which is rounding error. Empirical."""
     rounding_per_failure: float = 1e-8
     """That allowance grows with the data. It is five times `FormulaTolerances.noise`."""
+    tie_with_maximum: float = 1e-8
+    """A flat maximum yields to a limit unless it is higher by this much. It equals `NewtonTolerances.small_gain`."""
     unreached_gain: float = 1e-4
     """How far the log L of an end point may be from that of its limit, beyond what its slope explains. Empirical."""
     least_remaining_distance: float = 10.0

@@ -186,7 +186,7 @@ def _is_maximum(chart: Chart, data: Pack, objective: kernel.Objective, found: Fo
     best, highest = found
     x, _, hessian = best.last_coordinates(chart.space.size)
     is_outdone = (highest.outcome == STUCK) & (highest.value < best.value - HALTED.better_gap)
-    doubts = [is_outdone, is_steep(best)]
+    doubts = [is_outdone, is_steep(best), best.on_plateau > 0]
     if chart.space.size:
         doubts.append(_is_lost_in_rounding(chart, best))
     if is_concave(data) and chart.space.size == 2:

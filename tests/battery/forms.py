@@ -27,6 +27,13 @@ FORMS = {
     "truncated normal": ("truncated-normal", "n*(Phi((t - mu)/s) - Phi(-mu/s))/Phi(mu/s)"),
     "truncated normal, 1 - F(0)": ("truncated-normal", "n*(Phi((t - mu)/s) - Phi(-mu/s))/(1 - Phi(-mu/s))"),
     "truncated normal, survival": ("truncated-normal", "n*(1 - Phi((mu - t)/s)/Phi(mu/s))"),
+    "truncated normal, 1 - F": ("truncated-normal", "n*(1 - (1 - Phi((t - mu)/s))/(1 - Phi(-mu/s)))"),
+    # No stable form applies to the next two, so they lose their digits on the way to a limit.
+    "truncated normal, reciprocal": ("truncated-normal", "n*(1 - Phi((mu - t)/s)*Phi(mu/s)^-1)"),
+    "truncated normal, halves": (
+        "truncated-normal",
+        "n*((0.5 + 0.5*erf((t - mu)/s)) - (0.5 + 0.5*erf(-mu/s)))/(0.5 - 0.5*erf(-mu/s))",
+    ),
     "truncated normal, erf": ("truncated-normal", "n*(erf((t - mu)/s) + erf(mu/s))/(1 + erf(mu/s))"),
     "truncated logistic": (
         "inflection-s-shaped",
@@ -87,6 +94,10 @@ def heights(fits):
     return np.array([-len(fit.data.points) / 2 * np.log(np.sum(fit.residuals() ** 2)) for fit in fits])
 
 
+def is_warned_of(fit):
+    return "stopped the search short" in fit.message or "on which it got stuck" in fit.message
+
+
 def faults(form, sets, estimator="likelihood"):
     ours, twins = (srgm.fit_many(one, sets, estimator=estimator) for one in (model(form), FORMS[form][0]))
     shortfalls = heights(twins) - heights(ours)
@@ -99,7 +110,7 @@ def faults(form, sets, estimator="likelihood"):
             found.append(Fault(i, "over", short))
         elif short > NEAR or ours.status[i] != twins.status[i]:
             kind = "short" if short > NEAR else f"falsely {ours.status[i]}"
-            found.append(Fault(i, "warned" if "stopped the search short" in ours[i].message else kind, short))
+            found.append(Fault(i, "warned" if is_warned_of(ours[i]) else kind, short))
     return found
 
 
@@ -131,6 +142,6 @@ def unlike_bounds(form, sets, questions=tuple(QUESTIONS)):
         mine, wanted = (np.clip([answer.lower, answer.upper], 0.05, _VAST) for answer in answers)
         ratios = np.maximum(mine / wanted, wanted / mine).max(axis=0)
         for i in np.flatnonzero((ratios > 1.02) & (ours.status != "failed")).tolist():
-            warned = "approximate" in QUESTIONS[name](ours[i]).note or "stopped the search short" in ours[i].message
+            warned = "approximate" in QUESTIONS[name](ours[i]).note or is_warned_of(ours[i])
             found.append(Fault(i, f"{name}, {'warned' if warned else 'silent'}", ratios[i]))
     return found

@@ -17,7 +17,7 @@ SETS = forms.datasets(170)
     [
         "log-logistic, tanh",  # a run-off in a real parameter is curved
         "log-normal, erf",  # 1 + erf cancels
-        "truncated normal, survival",  # rounding halts the search far above a plateau
+        "truncated normal, reciprocal",  # rounding halts the search far above a plateau
         "truncated Gumbel of maxima",  # one maximum is nearly flat
     ],
 )
@@ -64,7 +64,7 @@ def test_a_bound_that_the_formula_cannot_reach_is_approximate():
 def test_a_bound_at_which_the_formula_fails_on_a_slope_is_approximate():
     """This form loses its digits while its likelihood still falls, well short of the Cox-Lewis limit and its bound."""
     data = forms.datasets(1, seed=4)[0]
-    models = forms.model("truncated normal, survival"), "truncated-normal"
+    models = forms.model("truncated normal, reciprocal"), "truncated-normal"
     ours, twin = (srgm.fit(model, data).expected(data.end, 2 * data.end) for model in models)
     assert "approximate" in ours.note and ours.upper < twin.upper
     assert ours.lower == pytest.approx(twin.lower, rel=1e-5)
@@ -97,5 +97,5 @@ def test_a_plateau_far_below_a_halted_search_is_no_estimate(monkeypatch):
     monkeypatch.setattr(limits, "LIMITS", ("constant-rate",))  # so that the true limit is not known
     data = SETS[15]
     assert srgm.fit("cox-lewis", data).loglik > srgm.fit("constant-rate", data).loglik + 80
-    fit = srgm.fit(forms.model("truncated normal, survival"), data)
+    fit = srgm.fit(forms.model("truncated normal, reciprocal"), data)
     assert fit.status == "failed" and "nearly equal numbers" in fit.message
