@@ -13,10 +13,10 @@ CAPACITY = 1024  # rows in one call
 _CALLS_WORTH_TUNING = 8  # More calls than this repay the time to compile a tuned program.
 
 
-def build(recipe: tuple, platform: str) -> Callable[[Array], Array]:
+def build(recipe: tuple, on_cpu: bool) -> Callable[[Array], Array]:
     """Builds the program that applies the recipe's function to each live column of a table from `tables.padded`."""
     of_column = recipe[0](*recipe[1:])
-    block_size = 1 if platform == "cpu" else CAPACITY
+    block_size = 1 if on_cpu else CAPACITY
 
     def program(table: Array) -> Array:
         @jax.jit  # so that one trace serves for both the shape and the loop
@@ -35,7 +35,7 @@ def run(owner: programs.Owner, recipe: tuple, count: int, *parts: Numbers) -> np
     The parts make up that vector. Each is [row, some], [row], or one number for all rows.
     """
     tune = True if count > _CALLS_WORTH_TUNING * CAPACITY else None
-    whole_recipe = build, recipe, programs.devices()[0].platform
+    whole_recipe = build, recipe, programs.on_cpu()
     results = []
     for table, used in tables.padded(CAPACITY, count, *parts):
         program = programs.program(owner, whole_recipe, (table.shape,), tune)

@@ -21,6 +21,7 @@ from . import programs, tables
 SomeArray = TypeVar("SomeArray", np.ndarray, Array)
 OFFSET, LENGTH, LIVE, HEAD = range(4)  # a lane's first columns; LIVE is above 0 in every lane that is in use
 LONG = 2**13  # a stretch with more points than this needs a larger buffer, and repays a tuned program
+ACCELERATOR_LANES = 4096  # so many advance together on an accelerator; no GPU has been measured to choose this
 
 
 class Layout(NamedTuple):
@@ -37,7 +38,7 @@ class Layout(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4096)
-def layout(platform: str, width: int, longest: int, tuned: bool, always_tuned: bool = False) -> Layout:
+def layout(on_cpu: bool, width: int, longest: int, tuned: bool, always_tuned: bool = False) -> Layout:
     """The block sizes for a device: cache-sized on a CPU, wide on an accelerator. A `width` of 2 means no more.
 
     An `always_tuned` program is tuned even for a single short job.
@@ -45,9 +46,11 @@ def layout(platform: str, width: int, longest: int, tuned: bool, always_tuned: b
     capacity = 2**17
     while capacity < longest:
         capacity *= 8
-    if platform != "cpu":
-        wide = Layout(2**13, 4096, 4096, 2, True) if width == 2 else Layout(2**19, 4096, 4096, 128, True)
-        return Layout(max(capacity, 2**20), 64, 8, 4096, True) if longest > LONG else wide
+    if not on_cpu:
+        if longest > LONG:
+            return Layout(max(capacity, 2**20), 64, 8, 4096, True)
+        points = 2 if width == 2 else 128
+        return Layout(max(ACCELERATOR_LANES * points, LONG), ACCELERATOR_LANES, ACCELERATOR_LANES, points, True)
     if width == 2:
         return Layout(2048, 1024, 1, 2, True) if tuned else Layout(64, 32, 1, 2, False)
     if longest > LONG:
@@ -119,12 +122,12 @@ def run(
     owner: programs.Owner, recipe: tuple, width: int, points: np.ndarray, table: np.ndarray, always_tuned: bool = False
 ) -> np.ndarray:
     """Feed the program of `(*recipe, layout)` one buffer at a time. The offsets of the lanes in `table` never fall."""
-    platform = programs.devices()[0].platform
+    on_cpu = programs.on_cpu()
     tuned = programs.is_tuned()
     parts, i = [], 0
     while i < len(table):
         base, length = map(int, table[i, :LIVE].tolist())
-        shape = layout(platform, width, length, tuned, always_tuned)
+        shape = layout(on_cpu, width, length, tuned, always_tuned)
         count = 1
         used = length
         if len(table) - i > 1:

@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import jax
 import numpy as np
 
-from .._support.devices import for_batches, host
+from .._support.devices import for_batches, host, is_cpu
 from . import cache
 from .compiler import compile_for
 
@@ -71,6 +71,11 @@ def devices() -> list[Any]:
     return for_batches() if _context.in_batch else [host()]
 
 
+def on_cpu() -> bool:
+    """Whether this thread's programs run on a CPU, and not on an accelerator."""
+    return is_cpu(devices()[0])
+
+
 @contextmanager
 def working_on(device: Any, stop: threading.Event) -> Iterator[None]:
     """Run this thread's programs on one device, until `stop` is set."""
@@ -120,7 +125,7 @@ class Owner(Protocol):
 def program(owner: Owner, recipe: tuple, shapes: tuple, tune: bool | None = None) -> Program:
     """Returns the function that `recipe[0](*recipe[1:])` builds, compiled for this thread's device on first use."""
     device = devices()[0]
-    tune = device.platform != "cpu" or (_context.tuned if tune is None else tune)
+    tune = not on_cpu() or (_context.tuned if tune is None else tune)
     key = (recipe, shapes, tune, device)
     entry = owner.programs.get(key) or owner.programs.setdefault(key, Program())
     if entry.compiled is None:

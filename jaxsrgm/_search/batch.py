@@ -26,7 +26,8 @@ _POINTS_WORTH_TUNING = 1e5  # a batch with more points than this repays the time
 def cut(datasets: Any) -> list[Sequence[FailureData]]:
     """Consecutive parts of bounded size. Simulated data stay unmade, to be made where they are fitted."""
     count = len(datasets)
-    workers = max(threads.cores(), len(programs.devices()))
+    # An accelerator takes as long for a few data sets as for thousands, so its work is not shared among the cores.
+    workers = max(threads.cores() if programs.on_cpu() else 1, len(programs.devices()))
     most_sets = min(_MOST_SETS, max(_FEWEST_SETS, math.ceil(count / workers)))
     if hasattr(datasets, "part"):
         step = datasets.block if count > datasets.block else most_sets

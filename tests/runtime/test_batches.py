@@ -148,13 +148,13 @@ print(len({key[-1] for key in chart_of(fits.model).programs}), repr(float(fits.l
 
 @pytest.mark.parametrize(("model", "terms"), [("log-logistic", TIMES), ("gamma", COUNTS), (own_model(), TIMES)])
 def test_kernels_lower_for_cuda_without_callbacks(model, terms):
-    chart, layout = chart_of(srgm.models.get(model).pinned()), lanes.layout("gpu", 32, 100, True)
+    chart, layout = chart_of(srgm.models.get(model).pinned()), lanes.layout(False, 32, 100, True)
     size = len(terms.rows) * (layout.capacity + layout.width) + layout.lanes * (kernel.START + chart.space.size + 1)
     shapes = [jax.ShapeDtypeStruct((size,), np.float64)]
     table = jax.ShapeDtypeStruct((len(chart.facts.names) + 3, columns.CAPACITY), np.float64)
     with jax.enable_x64(True):
         means = jax.export.export(
-            jax.jit(columns.build((pointwise.build, chart, pointwise.mean, 1, 2, False), "gpu")), platforms=["cuda"]
+            jax.jit(columns.build((pointwise.build, chart, pointwise.mean, 1, 2, False), False)), platforms=["cuda"]
         )(table)
         text = (
             means.mlir_module()
@@ -165,11 +165,10 @@ def test_kernels_lower_for_cuda_without_callbacks(model, terms):
     assert "stablehlo.while" in text and "custom_call" not in text  # a host callback lowers to a custom call
 
 
-def test_the_accelerators_layout_and_plain_xla_give_the_same_fits(monkeypatch):
-    sets, layout = srgm.simulate("goel-okumoto", TRUTH, end=1000.0, size=20), lanes.layout
+def test_plain_xla_gives_the_same_fits(monkeypatch):
+    sets = srgm.simulate("goel-okumoto", TRUTH, end=1000.0, size=20)
     usual = srgm.fit_many("goel-okumoto", sets).params["b"]
     monkeypatch.setenv("JAXSRGM_PLAIN_XLA", "1")
-    monkeypatch.setattr(lanes, "layout", lambda _, *args: layout("gpu", *args)._replace(lanes=64, block=32))
     assert_allclose(srgm.fit_many(own_model(), sets).params["b"], usual, rtol=1e-8)
 
 

@@ -36,7 +36,7 @@ from jaxsrgm._support import devices
 
 cpu, *accelerators = jax.devices()
 jax.config.update("jax_default_device", accelerators[0])
-devices.is_cpu = lambda device: device == cpu
+devices.is_cpu = programs.is_cpu = lambda device: device == cpu
 programs.for_batches = lambda: accelerators
 used = set()
 def record(*event, **details):  # JAX calls this whenever it compiles, in the thread that does so
