@@ -26,6 +26,10 @@ def sigmoid(y):
     return 1 / (1 + mp.exp(-y))
 
 
+def truncated_normal(y):
+    return 1 - mp.ncdf(-y) / mp.ncdf(2 - y)
+
+
 def log_ratio(a, x):
     return jnp.log((a + jnp.exp(x)) / (1 + a))
 
@@ -68,6 +72,14 @@ SPELLINGS = {
     "1 - norm.cdf": (lambda y: 1 - stats.norm.cdf(1.0, y, 2.0), lambda y: mp.ncdf((y - 1) / 2), -24),
     "1 - norm.sf": (lambda y: 1 - stats.norm.sf(y), mp.ncdf, -12),
     "sf - sf": (lambda y: stats.norm.sf(y - 2) - stats.norm.sf(y), lambda y: mp.ncdf(y) - mp.ncdf(y - 2), -12),
+    "erfc - erfc": (lambda y: special.erfc(y - 2) - special.erfc(y), lambda y: mp.erf(y) - mp.erf(y - 2), -9),
+    "truncated, by cdf": (lambda y: 1 - (1 - ndtr(y)) / (1 - ndtr(y - 2)), truncated_normal, -12),
+    "truncated, by sf": (lambda y: 1 - stats.norm.sf(y) / stats.norm.sf(y - 2), truncated_normal, -12),
+    "(1 - exp) - (1 - exp)": (
+        lambda y: (1 - jnp.exp(-2 * jnp.exp(y))) - (1 - jnp.exp(-jnp.exp(y))),
+        lambda y: mp.exp(-mp.exp(y)) - mp.exp(-2 * mp.exp(y)),
+        4,
+    ),
     "1 + tanh": (lambda y: jnp.tanh(y) + 1, lambda y: 1 + mp.tanh(y), -25),
     "1 - tanh": (lambda y: 1 - jnp.tanh(-y), lambda y: 1 + mp.tanh(y), -25),
     "sigmoid": (jax.nn.sigmoid, sigmoid, 45),

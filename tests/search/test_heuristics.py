@@ -10,6 +10,7 @@ The interpolation across a point where the formula is 0/0 is switched off in tes
 from dataclasses import replace
 from types import SimpleNamespace
 
+import forms
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -206,6 +207,27 @@ def test_a_failed_search_may_have_a_limit_too(with_and_without):
 def test_the_total_of_such_a_search_is_infinite(switch, with_and_without):
     total, without = with_and_without(switch, lambda: srgm.fit(GUMBEL, bursts(17)).params["n"])
     assert total == np.inf and without < np.inf
+
+
+def test_a_plateau_near_the_origin_may_be_a_limit(with_and_without):
+    """As mu falls, this curve becomes Goel-Okumoto's so quickly that nothing is left to gain at mu = -3 T."""
+    data = srgm.FailureData.from_counts([105, 48, 18, 10, 7, 3, 0, 0, 0, 0])
+    fit, without = with_and_without(retune(limits, "LIMIT", tie_with_maximum=-1.0), srgm.fit, GUMBEL, data)
+    assert fit.status == "boundary" and fit.params["mu"] == -np.inf and "goel-okumoto fits as well" in fit.message
+    assert without.status == "converged"
+
+
+def test_a_plateau_near_the_origin_may_hide_a_maximum(with_and_without):
+    data = forms.datasets(1126, seed=7)[-1]
+    fit, without = with_and_without(retune(step_back, "STEP_BACK", flat_curvature=0.0), srgm.fit, GUMBEL, data)
+
+    def loss(x):
+        lifetime = stats.gumbel_r(x[0] * data.end, np.exp(x[1]) * data.end)
+        total = data.n_failures / (lifetime.cdf(data.end) - lifetime.cdf(0))
+        return data.n_failures - np.log(total * lifetime.pdf(data.points)).sum()
+
+    assert fit.status == "converged" and fit.loglik == pytest.approx(-optimize.minimize(loss, [0, -2]).fun, abs=1e-6)
+    assert without.loglik < fit.loglik - 2
 
 
 @pytest.mark.parametrize(
