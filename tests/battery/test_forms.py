@@ -51,6 +51,12 @@ def test_a_search_that_underflow_stops_has_met_no_wall():
     assert fit.params["n"] == float("inf") and fit.loglik == pytest.approx(srgm.fit("cox-lewis", data).loglik)
 
 
+@pytest.mark.sweep
+def test_a_count_does_not_vanish_along_a_curved_ridge():
+    data = forms.with_one_end(forms.datasets(12, seed=5))[6:7]
+    assert forms.unlike_bounds("lomax, log scale", data, ["remaining"]) == []
+
+
 def test_a_bound_that_the_formula_cannot_reach_is_approximate():
     """The upper one is that of the power law, which this form nears slowly until it underflows."""
     data = SETS[5]

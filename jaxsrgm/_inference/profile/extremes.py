@@ -50,18 +50,20 @@ def _lanes_within_region(candidates: Points, wanted: Wanted) -> Lanes:
 
 def _values_at_starts(likelihood: Likelihood, lanes: Lanes) -> np.ndarray:
     """Returns the quantity at each starting point. At a point with a drift it is the limit, which may be infinite."""
-    drift = lanes.start.drift * _takes_limit(lanes)[:, None]
+    drift = lanes.start.drift * _takes_limit(likelihood, lanes)[:, None]
     return value_at(likelihood.fitted, lanes.wanted.question, lanes.start.z, drift)
 
 
-def _takes_limit(lanes: Lanes) -> np.ndarray:
+def _takes_limit(likelihood: Likelihood, lanes: Lanes) -> np.ndarray:
     """Tells for which lanes the quantity is extrapolated along the drift.
 
     The lower bound of a count or a rate is not. It may be falling where the ridge is level, but it cannot fall for ever
-    without changing the likelihood.
+    without changing the likelihood. The estimate is an exception, unless a known process gives its value: the drift is
+    straight, so it leaves a curved ridge, and a count may then seem to vanish.
     """
     is_lower_bound_of_curve = (lanes.wanted.sign < 0) & lanes.wanted.quantity.of_curve
-    return lanes.is_estimate | ~is_lower_bound_of_curve
+    has_known_limit = likelihood.fitted.solution.has_limit[lanes.wanted.rows]
+    return (lanes.is_estimate & ~has_known_limit) | ~is_lower_bound_of_curve
 
 
 def _search_from_starts(likelihood: Likelihood, lanes: Lanes, values: np.ndarray, tolerance: float) -> EndPoints:
