@@ -14,6 +14,7 @@ from .._data.bins import binned
 from .._data.container import FailureData
 from .._data.phase import step_gains
 from .._forecast.backtest import Backtest, backtest
+from .._inference.fitted import check_errors_of
 from .._models.definition.family import family_of
 from .._models.definition.model import Model
 from .._models.lookup import resolve
@@ -96,7 +97,7 @@ def _questions(best: Fit, asked: Asked, mission: float, ahead: float) -> list[Ca
     return questions if family_of(best.model).has_mean else [partial(if_possible, ask) for ask in questions]
 
 
-def _clear_change(best: Fit, ranked: Comparison | None) -> ChangePoint | None:
+def _clear_change(best: Fit, ranked: Comparison | None, errors: str) -> ChangePoint | None:
     """A change that explains the data better than any smooth model. A look at the bins says whether to try."""
     base = best if ranked is None else ranked.fits.get("goel-okumoto", best)
     if (
@@ -110,7 +111,7 @@ def _clear_change(best: Fit, ranked: Comparison | None) -> ChangePoint | None:
     likely = step_gains(bins.counts, np.diff(base.curve(bins.edges * base.data.end))).max()
     if 2 * likely < enough or base.loglik + 4 * likely < best.loglik + enough / 2:
         return None
-    found = if_possible(lambda: change_point(base.model, base.data, replicates=99))
+    found = if_possible(lambda: change_point(base.model, base.data, replicates=99, errors=errors))
     clear = found and found.loglik > max(base.loglik + enough, best.loglik + enough / 2) and found.p_value <= 0.01
     return found if clear else None
 
@@ -118,13 +119,15 @@ def _clear_change(best: Fit, ranked: Comparison | None) -> ChangePoint | None:
 def ranking(data: FailureData, asked: Asked) -> Comparison:
     """The models that were asked for, ranked; where the data have covariates, with each subset of them."""
     rank, usual = (select_covariates, COVARIATE_MODELS) if data.columns else (compare, DEFAULT_MODELS)
-    return rank(data, [*(asked.models or usual), *asked.formulas], criterion=asked.criterion)
+    return rank(data, [*(asked.models or usual), *asked.formulas], criterion=asked.criterion, errors=asked.errors)
 
 
 def refuse_early(data: FailureData, asked: Asked) -> None:
     """Raise now, before any part is printed, if the one model that was asked for cannot be fitted."""
     if data.n_failures and (only := _only_model(data, asked)) and (reason := refusal(resolve(only), data)):
         raise DataError(reason)
+    if only := _only_model(data, asked):
+        check_errors_of(resolve(only), asked.errors)
 
 
 def _only_model(data: FailureData, asked: Asked) -> Model | str | None:
@@ -139,7 +142,7 @@ def analyze(outlook: Outlook, asked: Asked, look_back: bool) -> Analysis:
         mission = outlook.ahead if asked.mission is None else asked.mission
         return Analysis(replace(outlook, mission=mission), None, None, None)
     if only := _only_model(data, asked):
-        ranked, best = None, as_fit(fit(only, data))
+        ranked, best = None, as_fit(fit(only, data, errors=asked.errors))
     else:
         ranked = ranking(data, asked)
         best = ranked.best
@@ -148,7 +151,7 @@ def analyze(outlook: Outlook, asked: Asked, look_back: bool) -> Analysis:
     earlier = list(outlook.earlier.values())
     work: list[Callable[[], Any]] = [
         *_questions(best, asked, mission, outlook.ahead),
-        lambda: _clear_change(best, ranked),
+        lambda: _clear_change(best, ranked, asked.errors_of_tests),
         lambda: if_possible(lambda: backtest(data, outlook.shapes, earlier=earlier)) if look_back else None,
         lambda: ranked is not None and ranked.layout(),  # which compiles what the table needs
     ]

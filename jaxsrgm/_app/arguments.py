@@ -166,6 +166,12 @@ def parser() -> argparse.ArgumentParser:
     add("--joint", action="store_true", help="fit the groups of --by together, as systems in one likelihood")
     add("--level", type=share, default=0.95, help="the level of the intervals (default: 0.95)")
     add("--method", choices=["profile", "delta", "wald", "bootstrap"], help="the kind of interval (default: profile)")
+    add(
+        "--errors",
+        choices=["poisson", "quasi", "sandwich"],
+        default="poisson",
+        help="let the fitted models' errors and ranking allow for counts that vary more than Poisson counts",
+    )
     add("--calendar", action="store_true", help="keep the calendar as the clock, although the data have test effort")
     add(
         "--planned-effort",
@@ -212,5 +218,6 @@ def with_flags(text: str) -> str:
     """A message of the library, with each `option` that it names spelled as the flag of `analyze`."""
     text = text.replace("`read_releases`", "`release`")
     text = re.sub(r'\bcounts=\[(".*?")\]', lambda m: "--counts " + m[1].replace('", "', ","), text)
+    text = re.sub(r'\berrors="(\w+)"', r"--errors \1", text)
     text = re.sub(r"\bcounts=(\d)", r"--counts \1", text)
     return re.sub(r"`(\w+)`", lambda m: f"--{m[1].replace('_', '-')}" if m[1] in _options() else m[0], text)

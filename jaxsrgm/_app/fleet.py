@@ -11,6 +11,7 @@ from .._models.definition.probing import structure
 from .._models.lookup import get
 from .._results.display import round_number
 from .._results.estimate import Estimate
+from .._results.fit import quasi_criterion
 from .._results.joint import JointFit, fit_joint
 from .._runtime import threads
 from .._selection.nested import LikelihoodRatio, likelihood_ratio
@@ -51,8 +52,16 @@ def _scale_test(shared: JointFit) -> LikelihoodRatio | None:
     scale = next((name for name in shared.model.parameters if name in scales), None)
     if scale is None or len(shared) < 2:
         return None
-    apart = fit_joint(shared.model, dict(zip(shared.keys, shared.datasets, strict=True)), [scale])
+    apart = fit_joint(shared.model, dict(zip(shared.keys, shared.datasets, strict=True)), [scale], errors=shared.errors)
     return likelihood_ratio(shared, apart, replicates=_REPLICATES)
+
+
+def _ranked(fits: list[JointFit], asked: Asked) -> list[JointFit]:
+    """Best first. With a correction, all are judged with the dispersion of the one that has the lowest AIC."""
+    if asked.errors == "poisson":
+        return sorted(fits, key=lambda joint: getattr(joint, asked.criterion))
+    dispersion = min(fits, key=lambda joint: joint.aic).dispersion
+    return sorted(fits, key=lambda joint: quasi_criterion(getattr(joint, asked.criterion), joint.loglik, dispersion))
 
 
 def together(column: str, groups: Groups, asked: Asked) -> Fleet:
@@ -70,7 +79,7 @@ def together(column: str, groups: Groups, asked: Asked) -> Fleet:
 
     def attempt(place: int) -> JointFit | str:
         try:
-            joint = fit_joint(models[place], systems)
+            joint = fit_joint(models[place], systems, errors=asked.errors)
         except (DataError, ModelError) as error:
             return str(error)
         return joint.message if joint.status == "failed" else joint
@@ -78,9 +87,9 @@ def together(column: str, groups: Groups, asked: Asked) -> Fleet:
     attempts = threads.map_tasks(attempt, range(len(models)), spare=1)
     failed = {model.name: why for model, why in zip(models, attempts, strict=True) if isinstance(why, str)}
     fits = [joint for joint in attempts if isinstance(joint, JointFit)]
-    ranked = sorted(fits, key=lambda joint: getattr(joint, asked.criterion))
-    if not ranked:
+    if not fits:
         raise DataError("No model could be fitted. " + " ".join(f"{name}: {why}" for name, why in failed.items()))
+    ranked = _ranked(fits, asked)
     test = if_possible(partial(_scale_test, ranked[0]))
     best = test.richer if test and test.pvalue <= 0.05 and isinstance(test.richer, JointFit) else ranked[0]
     ahead = asked.ahead or round_number(max(data.end for data in systems.values()) / 10)
@@ -88,6 +97,6 @@ def together(column: str, groups: Groups, asked: Asked) -> Fleet:
         system.expected(system.data.end, system.data.end + ahead, level=asked.level, method=asked.method or "delta")
         for system in best
     ]
-    trend = if_possible(lambda: laplace(systems))
+    trend = if_possible(lambda: laplace(systems, errors=asked.errors_of_tests))
     failures = best.remaining(ahead, level=asked.level)
     return Fleet(column, next(iter(clocks.values())), trend, mean, ranked, failed, test, best, ahead, failures, each)

@@ -46,7 +46,7 @@ class Outlook:
     clock: Clock
     earlier: dict[str, FailureData]
     shapes: list[Model] | None
-    trend: Trend | None
+    trend: Trend | None  # it allows for bursts
     phase: Phase
     forecast: Forecast
     mission: float
@@ -106,7 +106,7 @@ def look_ahead(name: str, clock: Clock, earlier: dict[str, FailureData], asked: 
         clock=clock,
         earlier=earlier,
         shapes=shapes,
-        trend=if_possible(lambda: laplace(data)),
+        trend=if_possible(lambda: laplace(data, errors=asked.errors_of_tests)),
         phase=phase(data),
         forecast=coming,
         mission=mission,

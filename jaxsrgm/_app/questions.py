@@ -28,6 +28,12 @@ class Asked:
     gate: float | None
     level: float
     method: str | None
+    errors: str
+
+    @property
+    def errors_of_tests(self) -> str:
+        """Those behind the sentences on trend and change. They always allow for bursts."""
+        return "quasi" if self.errors == "poisson" else self.errors
 
     def goals(self, rate: float) -> dict[str, float]:
         """The targets for the failure rate, by kind. With no target at all, the goal is to halve the present rate."""

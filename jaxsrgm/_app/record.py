@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._data.dispersion import Dispersion
+from .._data.trend import Trend, laplace
 from .._results.estimate import Estimate
+from .._selection.change import ChangePoint
 from .._version import __version__
 from .analysis import Analysis, OneModel
 from .fleet import Fleet
@@ -23,6 +26,8 @@ def _strict(value: Any) -> Any:
     """JSON has no NaN or infinity: NaN becomes null, and an infinity the string "inf" or "-inf"."""
     if isinstance(value, Estimate):
         value = {key: getattr(value, key) for key in ("value", "stderr", "lower", "upper", "level", "method", "note")}
+    if isinstance(value, Dispersion):
+        value = _pick(value, "value", "df", "pvalue")
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if isinstance(value, dict):
@@ -40,6 +45,21 @@ def _pick(source: Any, *names: str) -> dict[str, Any]:
 
 def _date(outlook: Outlook, extra: float) -> str | None:
     return day.isoformat() if (day := outlook.clock.date(extra)) else None
+
+
+def _trend(poisson: Trend, corrected: Trend) -> dict[str, Any]:
+    """The test for Poisson counts, and within it the one that allows for bursts, which the sentences use."""
+    figures = "statistic", "pvalue", "verdict"
+    return _pick(poisson, *figures) | {"corrected": _pick(corrected, *figures, "errors", "dispersion")}
+
+
+def _change(corrected: ChangePoint, level: float) -> dict[str, Any]:
+    """The same for a change."""
+
+    def figures(change: ChangePoint) -> dict[str, Any]:
+        return {"at": change.when(level), "factor": change.params["change"], "pvalue": change.p_value}
+
+    return figures(corrected._with_errors("poisson")) | {"corrected": figures(corrected) | {"errors": corrected.errors}}
 
 
 def _earlier(outlook: Outlook) -> dict[str, Any] | None:
@@ -95,7 +115,7 @@ def _outlook(outlook: Outlook) -> dict[str, Any]:
         "data": {"name": outlook.name, **_pick(clock.data, "kind", "n_failures", "end", "unit", "source", "notes")}
         | {"start_date": clock.calendar.origin and clock.calendar.origin.isoformat(), "end_date": _date(outlook, 0.0)}
         | {"clock": "effort" if clock.by_effort else "time", "pace": clock.pace},
-        "trend": outlook.trend and _pick(outlook.trend, "statistic", "pvalue", "verdict"),
+        "trend": outlook.trend and _trend(laplace(clock.data), outlook.trend),
         "present": {"growing": is_growing(outlook), "phase": phase.kind, "since": phase.stop or None},
         "forecast": _pick(outlook, "ahead", "failures", "remaining", "mission", "reliability", "intensity", "mtbf")
         | _pick(outlook.forecast, "steady", "weights")
@@ -118,7 +138,10 @@ def _one_model(outlook: Outlook, model: OneModel | None) -> dict[str, Any]:
     if model is None:
         return dict.fromkeys(("comparison", "fit", "goodness_of_fit", *estimates)) | {"targets": []}
     fit, ranked = model.fit, model.comparison
-    figures = ("status", "message", "loglik", "aic", "aicc", "bic", "mse", "r2")
+    figures = ["status", "message", "loglik", "aic", "aicc", "bic", "mse", "r2"]
+    if fit.errors != "poisson":
+        figures.append("qaic")
+    dispersion = if_possible(lambda: fit.dispersion)
     return {
         "comparison": None
         if ranked is None
@@ -129,7 +152,11 @@ def _one_model(outlook: Outlook, model: OneModel | None) -> dict[str, Any]:
             ],
             "failed": ranked.failed,
         },
-        "fit": {"model": fit.model.name, **_pick(fit, "params", "stderr", *figures)},
+        "fit": {
+            "model": fit.model.name,
+            **_pick(fit, "params", "stderr", "errors", *figures),
+            "dispersion": dispersion,
+        },
         "goodness_of_fit": model.goodness and _pick(model.goodness, "statistic", "pvalue", "replicates"),
         **_pick(model, *estimates),
         "targets": [
@@ -147,8 +174,7 @@ def as_json(analysis: Analysis) -> str:
     document = {
         "verdict": [headline(outlook).text, *(f"{topic}: {text}" for topic, text in answers)],
         **_outlook(outlook),
-        "change": change
-        and {"at": change.when(outlook.failures.level), "factor": change.params["change"], "pvalue": change.p_value},
+        "change": change and _change(change, outlook.failures.level),
         **_pick(outlook, "mission", "ahead"),
         **_one_model(outlook, analysis.model),
     }
@@ -177,14 +203,17 @@ def fleet_as_json(fleet: Fleet) -> str:
             {"name": name, **_pick(data, "n_failures", "end", "unit", "observed", "notes"), "expected": coming}
             for name, data, coming in systems
         ],
-        "trend": fleet.trend and _pick(fleet.trend, "statistic", "pvalue", "verdict"),
+        "trend": fleet.trend and _trend(laplace(fleet.fit.datasets), fleet.trend),
         "mean_cumulative": _pick(fleet.mean, "times", "value", "stderr", "lower", "upper", "at_risk", "level"),
         "comparison": {
             "models": [{"model": joint.model.name, **_pick(joint, *figures)} for joint in fleet.ranked],
             "failed": fleet.failed,
         },
         "same_scale": fleet.test and _pick(fleet.test, "statistic", "pvalue", "replicates"),
-        "fit": {"model": fleet.fit.model.name, **_pick(fleet.fit, "separate", "params", "stderr", *figures)},
+        "fit": {
+            "model": fleet.fit.model.name,
+            **_pick(fleet.fit, "separate", "params", "stderr", "errors", "dispersion", *figures),
+        },
         "ahead": fleet.ahead,
         "expected": fleet.failures,
     }

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 
 from .. import plot
 from .._checks.diagnostics import prequential
-from .._data.trend import box_plot
+from .._data.trend import Trend, box_plot
 from .._forecast.releases.earlier import FEWEST
 from .._models.definition.family import family_of
 from .._results.display import html_table
@@ -94,7 +94,7 @@ def _forecast_pictures(analysis: Analysis) -> list[Picture]:
     return pictures
 
 
-def _model_pictures(best: OneModel) -> list[Picture]:
+def _model_pictures(best: OneModel, trend: Trend | None) -> list[Picture]:
     fit = best.fit
     ranked = best.comparison
     r = best.reliability
@@ -109,7 +109,7 @@ def _model_pictures(best: OneModel) -> list[Picture]:
         caption = "The best models, with their weights. Where they part, much depends on the choice."
         drawings[caption] = partial(plot.comparison, ranked)
     caption = "The trend of all the data up to each moment. Below the grey band, it is one of growth."
-    drawings[caption] = partial(plot.trend, fit.data)
+    drawings[caption] = partial(plot.trend, fit.data, errors=trend.errors if trend else "poisson")
     if len(fit.data.points) <= MOST_FOR_REFITS:
         caption = "How the model would have predicted the second half, step by step. Near the diagonal is good."
         drawings[caption] = lambda ax: plot.u_plot(prequential(fit.model, fit.data, estimator=fit.estimator), ax)
@@ -121,7 +121,7 @@ def _model_section(analysis: Analysis, best: OneModel) -> dict[str, Any]:
     formula = str(best.fit.model.__doc__).splitlines()[0]
     return {
         "answers": model.model_answers(analysis),
-        "figures": _model_pictures(best),
+        "figures": _model_pictures(best, analysis.outlook.trend),
         "tables": tables.of_model(analysis.outlook, best),
         "formula": f"{formula}, {family_of(best.fit.model).formula_meaning}",
         "method": best.reliability.method,

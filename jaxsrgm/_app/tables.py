@@ -11,6 +11,7 @@ from .._forecast.releases.earlier import FEWEST
 from .._reading.names.words import natural_order
 from .._results.display import number, ranged, round_number
 from .analysis import OneModel
+from .arguments import with_flags
 from .field import Precedent
 from .fleet import Fleet
 from .outlook import Outlook
@@ -30,11 +31,19 @@ class Table(NamedTuple):
 
 def of_model(outlook: Outlook, model: OneModel) -> list[Table]:
     """The ranking, the best fit and its estimates."""
-    notice, tables = no_growth_notice(model.fit.data), []
+    notice, tables = no_growth_notice(model.fit.data, model.fit.errors), []
     for title, result in (("The models compared", model.comparison), ("The fitted model", model.fit)):
         if result is not None:
             above, header, rows, below = result.layout()
-            tables.append(Table(title, [line for line in above if line and line != notice], header, rows, below))
+            tables.append(
+                Table(
+                    title,
+                    [line for line in above if line and line != notice],
+                    header,
+                    rows,
+                    list(map(with_flags, below)),
+                )
+            )
     named = {
         f"R({number(outlook.mission)} | {number(model.fit.data.end, 6)})": model.reliability,
         "intensity now": model.intensity,
@@ -120,6 +129,7 @@ def of_fleet(fleet: Fleet) -> list[Table]:
         [joint.model.name, joint.status, joint.n_params, *np.round([joint.loglik, joint.aic, joint.bic], 2).tolist()]
         for joint in fleet.ranked
     ]
+    above, columns, estimates, below = fleet.fit.layout()
     return [
         Table("The systems", [], header, systems, []),
         Table(
@@ -129,7 +139,7 @@ def of_fleet(fleet: Fleet) -> list[Table]:
             ranking,
             [f"Not fitted: {name}. {why}" for name, why in fleet.failed.items()],
         ),
-        Table("The joint fit", *fleet.fit.layout()),
+        Table("The joint fit", above, columns, estimates, list(map(with_flags, below))),
     ]
 
 

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support.errors import DataError, check_amounts, check_level
+from .about_trend import about_trend
 from .container import FailureData, as_data
+from .dispersion import TOO_SMALL_PVALUE, Dispersion, Inflation, check_errors, notice, p_text
 from .systems import Datasets, named_systems
 
 
@@ -17,7 +19,8 @@ class Trend:
     """The Laplace test. A negative `statistic` means that failures are thinning out.
 
     `running` is the statistic as it stood at each of `times`. `pvalue` is two-sided, against a constant rate, and
-    `verdict` is "growth", "none" or "decay" at `level`.
+    `verdict` is "growth", "none" or "decay" at `level`. `dispersion` is that of the counts about a smooth trend.
+    Unless `errors` is "poisson", the statistics and the p-value allow for it.
     """
 
     statistic: float
@@ -26,23 +29,28 @@ class Trend:
     level: float
     times: np.ndarray
     running: np.ndarray
+    dispersion: Dispersion
+    errors: str
 
     @property
     def message(self) -> str:
-        """The verdict in words."""
+        """The verdict in words, and what the dispersion means for it."""
+        return f"{self._finding} {notice(self.dispersion, self.errors, TOO_SMALL_PVALUE)}".strip()
+
+    @property
+    def _finding(self) -> str:
         finding = {
             "growth": "Reliability is growing: failures are becoming rarer",
             "none": "The data show no reliability growth: a constant failure rate cannot be ruled out",
             "decay": "The data show no reliability growth: failures are becoming more frequent",
         }[self.verdict]
-        p = "p < 0.001" if self.pvalue < 0.001 else f"p = {self.pvalue:.2g}"
-        return f"{finding} (Laplace factor {self.statistic:+z.2f}, {p})."
+        return f"{finding} (Laplace factor {self.statistic:+z.2f}, {p_text(self.pvalue)})."
 
     def __repr__(self) -> str:
         return self.message
 
 
-def laplace(data: FailureData | Datasets, *, level: float = 0.95) -> Trend:
+def laplace(data: FailureData | Datasets, *, level: float = 0.95, errors: str = "poisson") -> Trend:
     """Test for a trend in the failure rate, by Laplace's test.
 
     Data that stop at a failure use the failures before it; data that stop later use them all. Counts are placed at
@@ -55,6 +63,8 @@ def laplace(data: FailureData | Datasets, *, level: float = 0.95) -> Trend:
         One data set, or a list or a dict of several systems' data. Windows of observation are allowed for.
     level
         The confidence level of the verdict.
+    errors
+        "poisson", or "quasi" or "sandwich" to allow for counts that vary more than Poisson counts, as in `fit`.
 
     Returns
     -------
@@ -73,19 +83,24 @@ def laplace(data: FailureData | Datasets, *, level: float = 0.95) -> Trend:
     'decay'
     """
     level = check_level(level)
+    check_errors(errors)
+    systems = [data] if isinstance(data, FailureData) else named_systems(data)[1]
+    is_plain = isinstance(data, FailureData) and data.windows is None
     with np.errstate(all="ignore"):
-        if isinstance(data, FailureData) and data.windows is None:
-            times, running = _running(data)
-        else:
-            times, running = _running_over_systems(named_systems([data] if isinstance(data, FailureData) else data)[1])
+        times, running = _running(systems[0]) if is_plain else _running_over_systems(systems)
     if not len(running) or not np.isfinite(running[-1]):
         raise DataError(
             "Too few data for a trend test: it needs two failures, or one before the end, or two intervals."
         )
+    dispersion, robust_ratio = about_trend(systems)
+    pvalue = math.erfc(abs(running[-1]) / math.sqrt(2))
+    if errors != "poisson":
+        inflation = Inflation(dispersion.value if errors == "quasi" else robust_ratio, dispersion.df)
+        pvalue = inflation.pvalue(running[-1])
+        running = running / np.sqrt(inflation.of_variance)
     statistic = float(running[-1])
-    pvalue = math.erfc(abs(statistic) / math.sqrt(2))
     verdict = "none" if pvalue >= 1 - level else "growth" if statistic < 0 else "decay"
-    return Trend(statistic, pvalue, verdict, level, times, running)
+    return Trend(statistic, pvalue, verdict, level, times, running, dispersion, errors)
 
 
 def _running(data: FailureData) -> tuple[np.ndarray, np.ndarray]:
@@ -134,13 +149,13 @@ def _running_over_systems(systems: list[FailureData]) -> tuple[np.ndarray, np.nd
     return ages * end, np.where(variance > 1e-14, excess / np.sqrt(variance), np.nan)
 
 
-def no_growth_notice(data: FailureData) -> str:
+def no_growth_notice(data: FailureData, errors: str = "poisson") -> str:
     """The sentence that opens every summary of data with no growth; empty for others."""
     try:
-        trend = laplace(data)
+        trend = laplace(data, errors=errors)
     except DataError:
         return "The data show no reliability growth: there are too few to test for a trend."
-    return "" if trend.verdict == "growth" else f"{trend.message} Treat any forecast of growth with caution."
+    return "" if trend.verdict == "growth" else f"{trend._finding} Treat any forecast of growth with caution."
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from .._models.definition.family import family_of
 from .._search.batch import solve_many
 from .._search.solution import Solution
 from .._support.errors import ModelError
+from .bursts import in_bursts
 from .fitted import Fitted
 from .quantities import Question, estimate
 from .simulation import Simulation
@@ -19,8 +20,14 @@ _WORTH_TUNING = 500  # replicas of such a formula repay the time to compile a tu
 
 
 def replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Simulation:
-    """Data sets of the same kind and length of test, simulated from the estimate in `row`."""
-    return family_of(fitted.model).replicas(fitted, row, size, seed)
+    """Data sets of the same kind and length of test, simulated from the estimate in `row`.
+
+    If the fit allows for dispersion, their failures come in bursts.
+    """
+    sets = family_of(fitted.model).replicas(fitted, row, size, seed)
+    if fitted.errors == "poisson" or not fitted.spread.df[row]:
+        return sets
+    return in_bursts(sets, fitted.spread.value[row], fitted.spread.df[row])
 
 
 def refit(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:

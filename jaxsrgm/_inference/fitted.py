@@ -3,26 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.container import FailureData
+from .._data.dispersion import Inflation, at_least_poisson, check_errors
 from .._likelihood.points import Pack, Terms
 from .._likelihood.process import END
+from .._models.definition.family import family_of
 from .._models.definition.model import Model
+from .._runtime import programs, threads
 from .._search import pointwise
-from .._search.batch import solve_many
+from .._search.batch import MOST_SETS, in_parts, solve_many
 from .._search.charts.lookup import chart_of
 from .._search.kernel import evaluate
 from .._search.solution import INTERIOR, Solution
+from .._search.solve import solve
 from .._search.surface import Surface
+from .._support.errors import ModelError
 from .._support.lazy import cached_property
 from .covariance import Covariance
 from .extrapolation import limit_in_domain
+from .spread import Spread, spread_of
 from .tolerances import CURVES, LIMITS
 
 STATUS = np.array(["converged", "boundary", "boundary", "failed", "failed", "failed", "failed"])  # by outcome
+JUST_INSIDE = 1e-9  # A gradient is taken this far from an edge, as on the edge itself it may be 0 times inf.
 _SQUARABLE = 1e-150, 1e150  # The squares of numbers in this range neither underflow nor overflow.
 
 
@@ -34,12 +42,22 @@ class _Parameters(NamedTuple):
 
 
 class Fitted:
-    """Row i of `solution` belongs to `datasets[i]`."""
+    """Row i of `solution` belongs to `datasets[i]`. `errors` is the kind of standard errors, as a user names it."""
 
     is_joint = False  # whether the rows are systems that were fitted together
     now = 1.0  # the end of each data set as a share of its T; less only for one system among several
 
-    def __init__(self, model: Model, datasets: Sequence[FailureData], solution: Solution, squares: bool) -> None:
+    def __init__(
+        self,
+        model: Model,
+        datasets: Sequence[FailureData],
+        solution: Solution,
+        squares: bool,
+        errors: str = "poisson",
+        spread: Spread | None = None,
+    ) -> None:
+        self.errors = errors
+        self._spread = spread  # it is measured when it is first needed
         self.model = model
         self.datasets = datasets
         self.solution = solution
@@ -48,9 +66,20 @@ class Fitted:
         self.last_bootstrap: dict[tuple, Fitted] = {}  # by its size and seed, as the next question needs the same
 
     @classmethod
-    def batch(cls, model: Model, datasets: Sequence[FailureData], squares: bool = False, **options: Any) -> Fitted:
-        """Solve the data sets as one batch, with the options of `solve_many`."""
-        return cls(model, datasets, solve_many(model, datasets, squares, **options), squares)
+    def batch(
+        cls,
+        model: Model,
+        datasets: Sequence[FailureData],
+        squares: bool = False,
+        errors: str = "poisson",
+        **options: Any,
+    ) -> Fitted:
+        """Solve the data sets as one batch, with the options of `in_parts`."""
+        if errors == "poisson":
+            return cls(model, datasets, solve_many(model, datasets, squares, **options), squares)
+        parts = in_parts(partial(_solved_with_spread, model, squares, errors), model, datasets, **options)
+        solutions, spreads = zip(*parts, strict=True)
+        return cls(model, datasets, Solution.joined(solutions), squares, errors, Spread.joined(spreads))
 
     @cached_property
     def context(self) -> np.ndarray:
@@ -86,11 +115,17 @@ class Fitted:
         return len(self.ok)
 
     def __reduce__(self) -> tuple:
-        return Fitted, (self.model, self.datasets, self.solution, self.squares)
+        return Fitted, (self.model, self.datasets, self.solution, self.squares, self.errors, self._spread)
 
     def take(self, rows: np.ndarray) -> Fitted:
         """Returns the fits of some of the rows."""
-        return Fitted(self.model, [self.datasets[i] for i in rows.tolist()], self.solution.take(rows), self.squares)
+        datasets = [self.datasets[i] for i in rows.tolist()]
+        spread = self._spread and self._spread.take(rows)
+        return Fitted(self.model, datasets, self.solution.take(rows), self.squares, self.errors, spread)
+
+    def with_errors(self, errors: str, spread: Spread | None = None) -> Fitted:
+        """Returns the same fits with another kind of standard errors. Their spread is their own, unless it is given."""
+        return Fitted(self.model, self.datasets, self.solution, self.squares, errors, spread)
 
     def surfaces(self, rows: np.ndarray) -> list[tuple[np.ndarray, Surface]]:
         """Returns the likelihood of the given rows, as one surface for each kind of data among them."""
@@ -145,13 +180,68 @@ class Fitted:
         return Covariance.of_estimates(self.chart, self.solution)
 
     def roots(self, rows: np.ndarray | slice, gradient: np.ndarray) -> np.ndarray:
-        """Turns gradients in z, [row, ..., z], into vectors whose inner products are the quantities' covariances.
+        """Turns gradients in z, [row, ..., z], into vectors whose inner products are the Poisson covariances.
 
         They are NaN for a quantity that the data do not determine, and for least squares.
         """
         if self.squares:
             return np.full(gradient.shape, np.nan)
         return self._covariance.propagate(rows, gradient)
+
+    @property
+    def spread(self) -> Spread:
+        """How widely each fit's counts are spread about its curve."""
+        if self._spread is None:
+            with np.errstate(all="ignore"):
+                self._spread = self._measured_spread()
+        return self._spread
+
+    def _measured_spread(self) -> Spread:
+        family = family_of(self.model)
+        if not family.has_mean:
+            raise ModelError(f"{self.model.name} has no mean value function, so its counts have no dispersion.")
+        if len(self) > MOST_SETS:  # the cells of so many would take much memory
+            parts = [slice(first, first + MOST_SETS) for first in range(0, len(self), MOST_SETS)]
+            with programs.tuned():
+                return Spread.joined(threads.map_tasks(lambda part: self._part(part).spread, parts))
+        has_sandwich = self.errors == "sandwich"
+        if not self.ok.all():
+            spread = Spread.unknown(len(self), self.solution.size * has_sandwich)
+            if self.ok.any():
+                for field, known in zip(spread, self.take(np.flatnonzero(self.ok)).spread, strict=True):
+                    field[self.ok] = known
+            return spread
+        facts = self.chart.facts
+        n_parameters = len(facts.names) - facts.redundant - family.parameters_beside_mean(self.model)
+        factor = self._covariance.factor if has_sandwich else None
+        z = self.inside(self.solution.z, JUST_INSIDE)
+        return spread_of(self.chart, list(self.datasets), z, self.context, n_parameters, factor)
+
+    def _part(self, rows: slice) -> Fitted:
+        return Fitted(self.model, self.datasets[rows], self.solution.take(rows), self.squares, self.errors)
+
+    def inflation(self, rows: np.ndarray | slice, gradient: np.ndarray) -> Inflation:
+        """How `errors` changes the variances of quantities with these gradients in z, [row, ..., z].
+
+        On a boundary no gradient describes a quantity, so the sandwich gives way to the dispersion.
+        """
+        shape = gradient.shape[:-1]
+        if self.errors == "poisson":
+            return Inflation(np.ones(shape), np.zeros(shape, int))
+        by_row = (-1, *[1] * (len(shape) - 1))
+        ratio = np.broadcast_to(self.spread.value[rows].reshape(by_row), shape)
+        if self.errors == "sandwich" and gradient.size:
+            with np.errstate(all="ignore"):
+                unit = gradient / norm(gradient)[..., None]
+                robust = np.einsum("r...i,rij,r...j->r...", unit, self.spread.sandwich[rows], unit)
+                own = robust / norm(self.roots(rows, unit)) ** 2
+            ratio = np.where(np.isfinite(own) & self.solution.is_interior[rows].reshape(by_row), own, ratio)
+        return Inflation(ratio, np.broadcast_to(self.spread.variance_df[rows].reshape(by_row), shape))
+
+    @property
+    def dispersion_allowed(self) -> np.ndarray:
+        """[row]: the dispersion that `errors` allows for, which is 1 or more."""
+        return np.ones(len(self)) if self.errors == "poisson" else np.fmax(self.spread.value, 1.0)
 
     @cached_property
     def _parameters(self) -> _Parameters:
@@ -219,12 +309,43 @@ class Fitted:
         return roots
 
     @cached_property
+    def stderr(self) -> np.ndarray:
+        """The standard errors of the parameters, [row, parameter]."""
+        poisson = norm(self.param_roots)
+        if self.errors == "poisson":
+            return poisson
+        return poisson * np.sqrt(self.inflation(slice(None), self.jacobian).of_variance)
+
+    def param_covariance(self, row: int) -> np.ndarray:
+        """The covariance of one fit's parameters."""
+        roots = self.param_roots[row]
+        with np.errstate(all="ignore"):
+            poisson = roots @ roots.T
+            if self.errors != "sandwich" or not self.solution.is_interior[row] or not self.spread.variance_df[row]:
+                return poisson * self.dispersion_allowed[row]
+            jacobian = self.jacobian[row]
+            return at_least_poisson(jacobian @ self.spread.sandwich[row] @ jacobian.T, poisson)
+
+    @cached_property
     def undetermined(self) -> np.ndarray:
         """Which parameters can move without changing the likelihood or the sum of squares, [row, parameter]."""
         if not self.chart.facts.names:
             return np.zeros((len(self), 0), bool)
         with np.errstate(all="ignore"):
             return np.isnan(self._covariance.propagate(slice(None), self.jacobian)).any(axis=2)
+
+
+def check_errors_of(model: Model, errors: str, squares: bool = False) -> str:
+    """A user's choice of standard errors, checked against the model and the estimator."""
+    if check_errors(errors, squares) != "poisson" and not family_of(model).has_poisson_likelihood:
+        raise ModelError(f'errors="{errors}" corrects a Poisson likelihood, which {model.name} does not have.')
+    return errors
+
+
+def _solved_with_spread(model: Model, squares: bool, errors: str, part: list[FailureData]) -> tuple[Solution, Spread]:
+    """The spread is measured where the data are fitted, as simulated data would otherwise be made twice."""
+    solution = solve(model, part, squares)
+    return solution, Fitted(model, part, solution, squares, errors).spread
 
 
 def norm(vectors: np.ndarray) -> np.ndarray:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._data.container import FailureData
+from .._data.dispersion import Bins, Dispersion, Inflation, of_statistic
 from .._likelihood.terms import WINDOWS
 from .._models.definition.model import Model
 from .._models.definition.probing import Unit, structure
@@ -14,15 +16,20 @@ from .._runtime import programs
 from .._search import joint
 from .._search.chart import Chart
 from .._search.charts.lookup import chart_of, probed_chart
-from .._search.curvature import spectrum
 from .._search.solution import INTERIOR, Solution
 from .._search.solve import solve, solve_pack
 from .._search.surface import Surface
-from .._search.tolerances import END_POINT
-from .fitted import Fitted
+from .._support.lazy import cached_property
+from .fitted import JUST_INSIDE, Fitted
+from .spread import Spread, curves_over_cells
 
 _POINTS_WORTH_TUNING = 1000  # A fleet with more points than this repays the time to compile a tuned program.
 _PSEUDO_COUNT = 0.1  # It is added to each system's failures, so that one with none starts at a finite log-scale.
+
+
+class _Covariances(NamedTuple):
+    poisson: np.ndarray
+    clustered: np.ndarray  # by system
 
 
 class JointlyFitted(Fitted):
@@ -37,8 +44,10 @@ class JointlyFitted(Fitted):
         solution: Solution,
         systems: joint.Systems,
         members: np.ndarray,
+        errors: str = "poisson",
+        spread: Spread | None = None,
     ) -> None:
-        super().__init__(model, datasets, solution, False)
+        super().__init__(model, datasets, solution, False, errors, spread)
         self.chart = systems.chart
         self.systems = systems
         self.members = members
@@ -46,7 +55,56 @@ class JointlyFitted(Fitted):
 
     def take(self, rows: np.ndarray) -> JointlyFitted:
         datasets = [self.datasets[i] for i in rows.tolist()]
-        return JointlyFitted(self.model, datasets, self.solution.take(rows), self.systems, self.members[rows])
+        spread = None if self.errors == "poisson" else self.spread.take(rows)  # it needs all the systems
+        solution, members = self.solution.take(rows), self.members[rows]
+        return JointlyFitted(self.model, datasets, solution, self.systems, members, self.errors, spread)
+
+    def with_errors(self, errors: str, spread: Spread | None = None) -> JointlyFitted:
+        return JointlyFitted(self.model, self.datasets, self.solution, self.systems, self.members, errors, spread)
+
+    def _measured_spread(self) -> Spread:
+        """All the systems have one dispersion. The sandwich is clustered by system, if they share a parameter."""
+        count, size = self.solution.z.shape
+        if not self.ok.all():
+            return Spread.unknown(count, size)
+        dispersion = self._dispersion()
+        value, df = np.full(count, dispersion.value), np.full(count, dispersion.df)
+        if self.errors != "sandwich":
+            return Spread(value, df, np.empty((count, 0, 0)), df)
+        reduced = self.systems.reduced(self.solution)
+        follows = np.eye(size) - reduced.own_covariance @ self.solution.hessian  # how z moves with the shared part
+        shared = follows @ self._shared_covariances.clustered @ follows.swapaxes(1, 2)
+        sandwich = reduced.own_covariance * np.fmax(dispersion.value, 1.0) + shared
+        return Spread(value, df, sandwich, df if self.systems.own.all() else np.full(count, count - 1))
+
+    def _dispersion(self) -> Dispersion:
+        own = int(self.systems.own.sum())
+        shared = self.solution.size - own - self.chart.facts.redundant
+        z = self.inside(self.solution.z, JUST_INSIDE)
+        groups = curves_over_cells(self.chart, self.datasets, z, self.context, order=0)
+        running = [np.concatenate([cells.totals[None], curve]) for cells, curve in groups]
+        if not own:  # One system may expect next to no failures, so the systems are laid end to end and then pooled.
+            rises = [np.diff(table, axis=1, prepend=0.0).reshape(2, -1, order="F") for table in running]
+            running = [np.hstack(rises).cumsum(axis=1)[:, :, None]]
+        bins = [Bins.pooled(table[0], table[1:]) for table in running]
+        df = sum(np.maximum(some.is_bin.sum(axis=0) - own, 0).sum() for some in bins) - shared
+        found = of_statistic(Bins.as_one(bins).pearson(), df)
+        return Dispersion(found.value.item(), int(found.df))
+
+    @cached_property
+    def _shared_covariances(self) -> _Covariances:
+        """Those of the shared coordinates, with the systems' own ones following them."""
+        row = int(self.solution.outcome.argmin())  # a system with an interior estimate, if there is one
+        is_held = self.systems.own | self.chart.edges(self.solution.z[[row]])
+        whole = self.systems.reduced(self.solution).hessian[[row]]  # Each row's Schur complement is that of the whole.
+        (poisson,) = joint.inverse(whole, is_held)
+        if self.errors != "sandwich":
+            return _Covariances(poisson, poisson)
+        # Leaving out a system moves the estimate by its score over the information of the rest. This is the jackknife.
+        each = self.systems.reduced(self.systems.given(self.solution.z[[row]], self.solution.z[None]).take(0))
+        without = joint.inverse(whole - each.hessian, is_held.repeat(len(self), axis=0))
+        shifts = np.einsum("sij,sj->si", without, each.gradient)
+        return _Covariances(poisson, shifts.T @ shifts * (1 - 1 / len(self)))
 
     def surfaces(self, rows: np.ndarray) -> list[tuple[np.ndarray, Surface]]:
         if self.systems.own.any():
@@ -56,31 +114,39 @@ class JointlyFitted(Fitted):
         fleet = fleet._replace(by_quadrature=bool(self.solution.by_quadrature[0]))
         return [(rows, Surface(self.chart, fleet.take(np.zeros(len(rows), int))))]
 
-    def variance_of_sum(self, gradients: np.ndarray) -> float:
-        """Returns the delta method's variance of a sum over all systems, given each term's gradient, [system, z].
+    def variance_of_sum(self, gradients: np.ndarray) -> tuple[np.ndarray, Inflation]:
+        """Returns the Poisson variance of sums over all systems, and its inflation, by the delta method.
 
-        It has two parts: the variance from each system's own coordinates with the shared ones held, and that from the
-        shared coordinates with the own ones following them.
+        The gradients of the terms are [system, sum, z]. The variance has two parts: that from each system's own
+        coordinates with the shared ones held, and that from the shared coordinates with the own ones following them.
         """
-        own = self.systems.own
-        reduced = self.systems.reduced(self.solution)  # Each row's Schur complement is that of the whole.
-        own_moves = np.einsum("sij,sj->si", reduced.own_covariance, gradients)
-        own_variance = np.sum(gradients * own_moves)
-
-        total_gradients = gradients - np.einsum("sij,sj->si", self.solution.hessian, own_moves)
-        shared_gradient = (total_gradients * ~own).sum(axis=0)
-        row = int(self.solution.outcome.argmin())  # a system with an interior estimate, if there is one
-        (curvatures,), (axes,) = spectrum(reduced.hessian[[row]], own | self.chart.edges(self.solution.z[[row]]))
-        shared_variance = np.sum(
-            (shared_gradient @ axes) ** 2 / np.where(curvatures > END_POINT.flat_curvature, curvatures, np.inf)
+        own_moves = gradients @ self.systems.reduced(self.solution).own_covariance
+        own_variance = np.sum(gradients * own_moves, axis=(0, 2))
+        shared_gradient = (gradients - own_moves @ self.solution.hessian).sum(axis=0) * ~self.systems.own
+        poisson, clustered = (
+            np.sum(shared_gradient @ one * shared_gradient, axis=1) for one in self._shared_covariances
         )
-        return float(own_variance + shared_variance)
+        variance = own_variance + poisson
+        inflation = self.inflation(np.zeros(len(variance), int), shared_gradient)
+        if self.errors == "sandwich":
+            inflation = inflation._replace(ratio=(own_variance * self.dispersion_allowed[0] + clustered) / variance)
+        return variance, inflation
 
     def __reduce__(self) -> tuple:
-        return JointlyFitted, (self.model, self.datasets, self.solution, self.systems, self.members)
+        return JointlyFitted, (
+            self.model,
+            self.datasets,
+            self.solution,
+            self.systems,
+            self.members,
+            self.errors,
+            self._spread,
+        )
 
 
-def solve_jointly(model: Model, datasets: Sequence[FailureData], separate: tuple[str, ...]) -> JointlyFitted:
+def solve_jointly(
+    model: Model, datasets: Sequence[FailureData], separate: tuple[str, ...], errors: str = "poisson"
+) -> JointlyFitted:
     """Fit the systems as one fleet, and from there with the `separate` parameters set free."""
     chart, own = _chart_for(model, separate)
     end = np.full(len(datasets), max(data.end for data in datasets))
@@ -97,7 +163,7 @@ def solve_jointly(model: Model, datasets: Sequence[FailureData], separate: tuple
             if not rows.is_estimate.all():  # a difference may have cancelled
                 systems.data = data._replace(by_quadrature=True)
                 rows = systems.search(starts)
-    return JointlyFitted(model, datasets, rows, systems, np.arange(len(datasets)))
+    return JointlyFitted(model, datasets, rows, systems, np.arange(len(datasets)), errors)
 
 
 def _chart_for(model: Model, separate: tuple[str, ...]) -> tuple[Chart, np.ndarray]:

@@ -93,7 +93,9 @@ def values(fitted: Fitted, quantity: Quantity, arguments: Arguments) -> np.ndarr
 def knowing(fitted: Fitted, data: FailureData) -> Fitted:
     """Fits to first parts of the data, told the covariates that came later."""
     model = fitted.model._knowing(data)
-    return fitted if model is fitted.model else Fitted(model, fitted.datasets, fitted.solution, fitted.squares)
+    if model is fitted.model:
+        return fitted
+    return Fitted(model, fitted.datasets, fitted.solution, fitted.squares, fitted.errors)
 
 
 def seen_by(fitted: Fitted, row: int, times: np.ndarray) -> np.ndarray:
@@ -146,7 +148,11 @@ def answer_by_formula(
 
     gives_way = _normal_fails(fitted, question, value, stderr) & (how.method in ("wald", "delta"))
     by_profile = gives_way | (how.method == "profile")
-    bounds = normal_bounds(value, stderr, scores, quantity.domain, how.method)
+    # To allow for dispersion, each method takes its Poisson bounds at more extreme scores.
+    inflation = fitted.inflation(question.rows, slope)
+    widened = inflation.scores(scores)
+    bounds = normal_bounds(value, stderr, widened, quantity.domain, how.method)
+    stderr = stderr * np.sqrt(inflation.of_variance)
     exact = np.ones(bounds.shape, bool)
     replicates = np.zeros((len(fitted), len(bootstrap.STATUSES)), int)
     if not size or not len(value):
@@ -155,7 +161,7 @@ def answer_by_formula(
         seeds = [(*how.seed, how.first + row) for row in range(len(fitted))]
         bounds, stderr, replicates = bootstrap.bounds(fitted, question, scores, how.replicates, seeds)
     elif by_profile.any():
-        bounds[by_profile], exact[by_profile] = profile.bounds(fitted, question.take(by_profile), scores)
+        bounds[by_profile], exact[by_profile] = profile.bounds(fitted, question.take(by_profile), widened[by_profile])
         bounds = np.where(scores < 0, np.minimum(bounds, value[:, None]), np.maximum(bounds, value[:, None]))
 
     shape = arguments.shape

@@ -31,11 +31,17 @@ def means(bounds: np.ndarray) -> np.ndarray:
     return np.where(np.isinf(right), np.inf, between)
 
 
-def cdf(counts: np.ndarray, mixed: np.ndarray) -> np.ndarray:
-    """Returns P(N <= counts), given the `means` that are mixed."""
-    from scipy.special import pdtr
+def cdf(counts: np.ndarray, mixed: np.ndarray, dispersion: np.ndarray | float = 1.0) -> np.ndarray:
+    """Returns P(N <= counts), given the `means` that are mixed. With a dispersion above 1, N is negative binomial."""
+    from scipy.special import betainc, pdtr
 
-    return np.where(np.isinf(mixed), 0.0, pdtr(counts[..., None], np.minimum(mixed, HUGE))) @ WEIGHTS
+    counts, means = counts[..., None], np.minimum(mixed, HUGE)
+    chances = pdtr(counts, means)
+    excess = np.asarray(dispersion)[..., None] - 1
+    if (is_dispersed := excess > PREDICTION.least_excess).any():
+        of_bursts = betainc(np.maximum(means, TINY) / excess, counts + 1, 1 / (1 + excess))
+        chances = np.where(is_dispersed, of_bursts, chances)
+    return np.where(np.isinf(mixed), 0.0, chances) @ WEIGHTS
 
 
 def least_counts(count_cdf: CountCdf, shape: tuple[int, ...], scores: np.ndarray) -> np.ndarray:

@@ -22,9 +22,8 @@ from .._support.devices import float64_on_host
 from . import curves
 from .arguments import Arguments, Time, Window
 from .extrapolation import limit_in_domain
-from .fitted import Fitted
+from .fitted import JUST_INSIDE, Fitted
 
-_JUST_INSIDE = 1e-9  # a gradient is taken this far from an edge, as on the edge itself it may be 0 times inf
 # `expand(chart, z, context, arguments, order)` gives [row, the value and then its derivatives in z up to that order].
 Expand = Callable[[Chart, np.ndarray, np.ndarray, Any, int], np.ndarray]
 
@@ -174,6 +173,6 @@ def gradient(fitted: Fitted, question: Question, value: np.ndarray, order: int =
     out = np.full((len(value), fitted.solution.z.shape[1]), np.nan)
     if (finite := np.isfinite(value)).any() and out.size:
         quantity, rows, arguments = question.take(finite)
-        z = fitted.inside(fitted.solution.z[rows], _JUST_INSIDE)
+        z = fitted.inside(fitted.solution.z[rows], JUST_INSIDE)
         out[finite] = quantity.expand(fitted.chart, z, fitted.context[rows], arguments, order)[:, 1 : 1 + z.shape[1]]
     return out

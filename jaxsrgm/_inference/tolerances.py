@@ -248,6 +248,8 @@ class PredictionTolerances:
     listed_score: float = 3.09
     # A list longer than this is refused. Each entry takes 401 Poisson probabilities, which makes 320 MB in all.
     longest_list: float = 1e5
+    # A dispersion that exceeds 1 by less counts as 1, since 1 / dispersion would lose half the digits of the excess.
+    least_excess: float = 1e-8
     # The cumulative hazard is capped at this value. It is finite, for interpolation, and exp(-1000) is 0 in float64.
     largest_hazard: float = 1e3
     # The error allowed in the logarithm of Crow's factor. It is a few hundred rounding errors.

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.container import FailureData, as_data
+from .._data.dispersion import Dispersion, notice
 from .._data.trend import no_growth_notice
 from .._inference import methods, quantities
 from .._inference.arguments import Element, Time
-from .._inference.fitted import STATUS, Fitted, norm
+from .._inference.fitted import STATUS, Fitted, check_errors_of, norm
 from .._likelihood import expected
 from .._likelihood import parameters as _likelihood
 from .._models.definition.model import Model
@@ -55,6 +56,11 @@ def information_criteria(fitted: Fitted, k: int | None = None) -> dict[str, np.n
         return {"aic": deviance + 2 * k, "aicc": deviance + 2 * k + correction, "bic": deviance + k * np.log(n)}
 
 
+def quasi_criterion(criterion: float, loglik: float, dispersion: Dispersion) -> float:
+    """An information criterion with log L divided by the dispersion, which counts as a parameter."""
+    return criterion + 2 * loglik * (1 - 1 / float(np.fmax(dispersion.value, 1.0))) + 2
+
+
 class Fit(Questions, Tabular):
     """A model fitted to one data set. `jaxsrgm.fit` makes one. It answers "if this model is true".
 
@@ -92,6 +98,12 @@ class Fit(Questions, Tabular):
         self.estimator = ESTIMATORS[fitted.squares]
         self.status = STATUS.item(int(fitted.solution.outcome[0]))
 
+    def _with_dispersion(self, dispersion: Dispersion) -> Fit:
+        """The same fit, with a dispersion that was measured about another curve."""
+        df = np.array([dispersion.df])
+        spread = self._fitted.spread._replace(value=np.array([dispersion.value]), df=df, variance_df=df)
+        return Fit(self._fitted.with_errors(self.errors, spread), self._given_k, self._remark)
+
     def _named(self, values: np.ndarray) -> dict[str, float]:
         return dict(zip(self.model.parameters, values.tolist(), strict=True))
 
@@ -112,15 +124,13 @@ class Fit(Questions, Tabular):
 
     @property
     def stderr(self) -> dict[str, float]:
-        """The standard errors from the observed information, by name."""
-        return self._named(norm(self._fitted.param_roots[0]))
+        """The standard errors, by name. They come from the observed information, corrected as `errors` says."""
+        return self._named(self._fitted.stderr[0])
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """The inverse of the observed information; at a boundary, with the parameters at an edge held there."""
-        roots = self._fitted.param_roots[0]
-        with np.errstate(over="ignore"):
-            return _likelihood.labelled(roots @ roots.T, self.model)
+        """The inverse of the observed information, corrected as `errors` says. Parameters at an edge are held."""
+        return _likelihood.labelled(self._fitted.param_covariance(0), self.model)
 
     @cached_property
     def _derivatives(self) -> tuple[np.ndarray, np.ndarray]:
@@ -159,7 +169,7 @@ class Fit(Questions, Tabular):
 
         Failure times that end at their last failure count as a test that was stopped at that number of failures, and
         any other data as one that was stopped at a time. There is a warning if a bias is larger than its standard
-        error, or would correct an estimate out of its domain.
+        error, or would correct an estimate out of its domain. A fit that allows for dispersion multiplies it by that.
 
         Returns
         -------
@@ -189,7 +199,8 @@ class Fit(Questions, Tabular):
                 "fit.limit, or measure it by simulation, with jaxsrgm.coverage."
             )
         bias = expected.bias(fitted.model, self.data, self.params, fitted.chart.facts.redundant)
-        errors = norm(fitted.param_roots[0])
+        bias = bias * fitted.dispersion_allowed[0]
+        errors = fitted.stderr[0]
         found = self._named(np.where(np.isnan(errors), np.nan, bias))
         for name, error in zip(found, errors, strict=True):
             if np.isfinite(error) and (
@@ -241,6 +252,11 @@ class Fit(Questions, Tabular):
     def bic(self) -> float:
         """Schwarz's criterion, with n the number of failures."""
         return self._information_criterion("bic")
+
+    @property
+    def qaic(self) -> float:
+        """AIC for overdispersed counts: -2 log L over the dispersion, plus 2 (k + 1). `compare` ranks models by it."""
+        return quasi_criterion(self.aic, self.loglik, self.dispersion)
 
     def _information_criterion(self, name: str) -> float:
         return float(information_criteria(self._fitted, self.n_params)[name][0])
@@ -310,7 +326,7 @@ class Fit(Questions, Tabular):
         if limit is None and self._fitted.solution.outcome[0] == EDGE:
             edges = wording.at_edges(self._fitted, 0)
             limit = model.fix(**edges) if edges and all(self.model.domains[name].closed for name in edges) else None
-        return None if limit is None else fit(limit, self.data, estimator=self.estimator)
+        return None if limit is None else fit(limit, self.data, estimator=self.estimator, errors=self.errors)
 
     def curve(self, t: ArrayLike) -> Numbers:
         """The fitted m(t) alone, with no interval.
@@ -435,11 +451,13 @@ class Fit(Questions, Tabular):
 
     def layout(self) -> Layout:
         how = "least squares" if self._fitted.squares else "maximum likelihood"
-        above = [no_growth_notice(self.data), f"{self.model.name}, by {how}: {self.data.describe()}"]
+        above = [no_growth_notice(self.data, self.errors), f"{self.model.name}, by {how}: {self.data.describe()}"]
         above.append(f"Status: {self.status}. {self.message}")
         if self.status == "failed":
             return above, [], [], []
         figures = {"log L": self.loglik, "AIC": self.aic, "BIC": self.bic, "MSE": self.mse, "R2": self.r2}
+        if self.errors != "poisson":
+            figures["QAIC"] = self.qaic
         rows = [
             [name, value, error] for (name, value), error in zip(self.params.items(), self.stderr.values(), strict=True)
         ]
@@ -447,8 +465,11 @@ class Fit(Questions, Tabular):
             above,
             ["parameter", "estimate", "std. error"],
             rows,
-            [", ".join(f"{k} {number(v, 6)}" for k, v in figures.items()), self._why_k()],
+            [", ".join(f"{k} {number(v, 6)}" for k, v in figures.items()), self._why_k(), self._on_dispersion()],
         )
+
+    def _on_dispersion(self) -> str:
+        return notice(self.dispersion, self.errors) if self._family.has_mean and self._family.has_poisson_counts else ""
 
 
 def as_fit(result: object) -> Fit:
@@ -468,6 +489,7 @@ def fit(
     init: Params | None = None,
     estimator: str = "likelihood",
     k: int | None = None,
+    errors: str = "poisson",
 ) -> Fit:
     """Fit a model to failure data, by maximum likelihood unless told otherwise.
 
@@ -488,6 +510,10 @@ def fit(
     k
         The number of parameters that AIC and the other criteria charge for. By default it is the number that can be
         told apart, and fixed values do not count.
+    errors
+        What the standard errors and intervals assume. "poisson" takes the counts to be Poisson. "quasi" multiplies
+        their variance by the measured `dispersion`. "sandwich" lets each interval have a variance of its own. The
+        estimates are the same.
 
     Returns
     -------
@@ -511,6 +537,7 @@ def fit(
     squares = by_squares(estimator)
     remark = wording.of_name(model, squares)
     model = resolve(model)
+    check_errors_of(model, errors, squares)
     k = None if k is None else check_count(k, "k", 0)
     minimise = newton
     if optimizer is not None:
@@ -521,7 +548,7 @@ def fit(
     solution = solve(model, datasets, squares, None if init is None else _start(model, data, init), minimise)
     if solution.outcome[0] == REFUSED:
         raise DataError(refusal(model, data, squares))
-    return Fit(Fitted(model, datasets, solution, squares), k, remark)
+    return Fit(Fitted(model, datasets, solution, squares, errors), k, remark)
 
 
 def _start(model: Model, data: FailureData, init: Any) -> np.ndarray:

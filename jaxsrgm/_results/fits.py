@@ -11,7 +11,7 @@ import numpy as np
 from .._data.container import FailureData
 from .._data.padded import Counts, Times, as_container, unstack
 from .._data.systems import Datasets
-from .._inference.fitted import Fitted, norm
+from .._inference.fitted import Fitted, check_errors_of
 from .._inference.simulation import Simulation
 from .._models.definition.model import Model
 from .._models.lookup import resolve
@@ -26,6 +26,9 @@ from .questions import Options, Questions
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MOST_MEASURED = 500  # A printed batch measures the dispersion of so many fits, which gives a share to within 5%.
+_OFTEN_BY_CHANCE = 0.15  # 5% of Poisson data sets seem overdispersed, and a small batch may hold three times as many.
 
 
 class _ByKey:
@@ -89,7 +92,7 @@ class Fits(Questions, Tabular):
     @property
     def stderr(self) -> dict[str, np.ndarray]:
         """The standard errors, by name."""
-        return self._named(norm(self._fitted.param_roots))
+        return self._named(self._fitted.stderr)
 
     @property
     def loglik(self) -> np.ndarray:
@@ -167,7 +170,24 @@ class Fits(Questions, Tabular):
             [f"{self.model.name} on {len(self)} data sets: {tally}"],
             ["", *(name for name, _ in columns)],
             rows,
-            more,
+            [*more, self._on_dispersion()],
+        )
+
+    def _on_dispersion(self) -> str:
+        if self.errors != "poisson":
+            uncorrected = np.sum(self._fitted.ok & (self._fitted.spread.df == 0))
+            exceptions = f" The data are too few for that in {uncorrected} of them." if uncorrected else ""
+            return f'With errors="{self.errors}", each fit allows for its own dispersion.{exceptions}'
+        if not (len(self) and self._family.has_mean and self._family.has_poisson_counts):
+            return ""
+        some = self[:_MOST_MEASURED].dispersion
+        if some._is_clear.mean() <= _OFTEN_BY_CHANCE or some._is_clear.sum() < min(len(self), 2):
+            return ""
+        value = np.median(some.value[some._is_clear])
+        return (
+            f"In {some._is_clear.mean():.0%} of these data sets the counts vary more than Poisson counts, typically "
+            f"{value:.1f} times as much, so their standard errors are too small by a factor of about "
+            f'{value**0.5:.1f}. To allow for that, use errors="quasi".'
         )
 
 
@@ -178,6 +198,7 @@ def fit_many(
     executor: Workers | None = None,
     estimator: str = "likelihood",
     progress: bool | None = None,
+    errors: str = "poisson",
 ) -> Fits:
     """Fit one model to many data sets, of any kinds and lengths, on every core and device.
 
@@ -196,6 +217,8 @@ def fit_many(
         "likelihood", or "least-squares" on the running total.
     progress
         Whether to show a bar; by default it shows on a terminal.
+    errors
+        "poisson", "quasi" or "sandwich", as in `fit`. Each data set has its own dispersion.
 
     Returns
     -------
@@ -216,6 +239,7 @@ def fit_many(
     """
     model = resolve(model)
     squares = by_squares(estimator)
+    check_errors_of(model, errors, squares)
     keys = None
     if isinstance(datasets, FailureData):
         raise TypeError("fit_many takes a sequence or a mapping of data sets; for one data set, use fit.")
@@ -227,5 +251,5 @@ def fit_many(
     if not len(sets):
         raise DataError("There is nothing to fit: the batch holds no data sets.")
     with programs.in_batch(len(sets) >= programs.LEAST_BATCH):
-        fitted = Fitted.batch(model, sets, squares, tuned=True, executor=executor, progress=progress)
+        fitted = Fitted.batch(model, sets, squares, errors, tuned=True, executor=executor, progress=progress)
     return Fits(fitted, keys)

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._data.dispersion import Dispersion, check_errors, notice
 from .._data.systems import Datasets, named_systems
 from .._inference import methods, quantities
 from .._inference.arguments import NOW, Arguments, Time, Window, for_each_fit
-from .._inference.fitted import STATUS, norm
+from .._inference.fitted import STATUS
 from .._inference.jointly_fitted import JointlyFitted, solve_jointly
 from .._inference.quantities import Quantity, Question
 from .._models.definition.family import require_plain
@@ -56,6 +57,11 @@ class SystemFit(Fit):
         """None, as a limit fitted to this system alone would be another fit."""
         return None
 
+    @property
+    def dispersion(self) -> Dispersion:
+        """That of all the systems together."""
+        return self._joint.dispersion
+
     def _information_criterion(self, name: str) -> float:
         return getattr(self._joint, name)
 
@@ -79,6 +85,8 @@ class JointFit(Tabular):
         The parameters that each system has to itself.
     status : str
         "converged", "boundary" or "failed", as for a `Fit`. It is "boundary" if any system's parameters lie on one.
+    errors : str
+        The kind of standard errors and intervals: "poisson", "quasi" or "sandwich".
     """
 
     def __init__(self, fitted: JointlyFitted, keys: Sequence[Hashable], separate: tuple[str, ...]) -> None:
@@ -87,6 +95,7 @@ class JointFit(Tabular):
         self.keys = keys
         self.datasets = list(fitted.datasets)
         self.separate = separate
+        self.errors = fitted.errors
         self.status = STATUS.item(int(fitted.solution.outcome.max()))
         self._plainest = int(fitted.solution.outcome.argmin())  # the row that the shared parameters are read from
 
@@ -129,8 +138,13 @@ class JointFit(Tabular):
 
     @property
     def stderr(self) -> dict[str, Numbers]:
-        """Their standard errors, from the observed information of the whole."""
-        return self._named(norm(self._fitted.param_roots))
+        """Their standard errors, from the observed information of the whole, corrected as `errors` says."""
+        return self._named(self._fitted.stderr)
+
+    @property
+    def dispersion(self) -> Dispersion:
+        """How many times as much the counts of all the systems vary about their curves as Poisson counts would."""
+        return self._fitted.spread.dispersion(0)
 
     @property
     def loglik(self) -> float:
@@ -292,8 +306,10 @@ class JointFit(Tabular):
         else:
             with np.errstate(all="ignore"):
                 gradients = quantities.gradient(fitted, question, each).reshape(len(self), len(value), -1)
-                stderr = np.sqrt([fitted.variance_of_sum(gradients[:, i]) for i in range(len(value))])
-                bounds = methods.normal_bounds(value, stderr, how.scores(), quantity.domain, "delta")
+                variance, inflation = fitted.variance_of_sum(gradients)
+                scores = inflation.scores(how.scores())
+                bounds = methods.normal_bounds(value, np.sqrt(variance), scores, quantity.domain, "delta")
+                stderr = np.sqrt(variance * inflation.of_variance)
                 method = "delta"
             bounds = np.where(np.isinf(value)[:, None], np.inf, bounds)
         parts = [part.reshape(shape) if shape else part.item() for part in (value, stderr, *bounds.T)]
@@ -321,10 +337,18 @@ class JointFit(Tabular):
             rows += [list(row) for row in listed][:_MOST_SHOWN]
         below = ["to_frame() has all the systems." if self.separate and len(self) > _MOST_SHOWN else ""]
         below.append(f"log L {number(self.loglik, 6)}, AIC {number(self.aic, 6)}, BIC {number(self.bic, 6)}")
-        return above, ["parameter", "estimate", "std. error"], rows, below
+        return above, ["parameter", "estimate", "std. error"], rows, [*below, self._on_dispersion()]
+
+    def _on_dispersion(self) -> str:
+        if self.errors == "sandwich" and len(self.separate) < len(self.model.parameters):
+            own = " Those of each system's own parameters allow for the dispersion too." if self.separate else ""
+            return f'With errors="sandwich", the standard errors are clustered by system.{own}'
+        return notice(self.dispersion, self.errors)
 
 
-def fit_joint(model: Model | str, datasets: Datasets, separate: Iterable[str] | str = ()) -> JointFit:
+def fit_joint(
+    model: Model | str, datasets: Datasets, separate: Iterable[str] | str = (), *, errors: str = "poisson"
+) -> JointFit:
     """Fit one model to several systems in one likelihood, the sum of each one's.
 
     With nothing separate the systems are a fleet (Crow 1974). With the scale separate they are modules or releases of
@@ -339,6 +363,9 @@ def fit_joint(model: Model | str, datasets: Datasets, separate: Iterable[str] | 
         observation, and may have no failures.
     separate
         The parameters that each system has to itself. The others are shared.
+    errors
+        "poisson", "quasi" or "sandwich", as in `fit`. Here the sandwich is clustered by system, so it also allows for
+        differences between the systems that the model leaves out. Its intervals are wide if there are few systems.
 
     Returns
     -------
@@ -361,6 +388,7 @@ def fit_joint(model: Model | str, datasets: Datasets, separate: Iterable[str] | 
     """
     model = resolve(model)
     require_plain(model, "A joint fit needs")
+    check_errors(errors)
     asked = [separate] if isinstance(separate, str) else list(separate or ())
     for name in asked:
         if name not in model.parameters:
@@ -371,5 +399,7 @@ def fit_joint(model: Model | str, datasets: Datasets, separate: Iterable[str] | 
             raise DataError(f"System {key!r}: {reason}")
     if (found := sum(data.n_failures for data in sets)) < max(len(model.parameters), 1):
         raise DataError(f"Too few failures: {found} in all, but {model.name} has {len(model.parameters)} parameters.")
+    if errors == "sandwich" and len(sets) < 2:
+        raise DataError('The sandwich of a joint fit needs two systems or more. Use fit, or errors="quasi".')
     own = tuple(name for name in model.parameters if name in asked)
-    return JointFit(solve_jointly(model, sets, own), keys, own)
+    return JointFit(solve_jointly(model, sets, own, errors), keys, own)

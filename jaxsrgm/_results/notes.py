@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._data.dispersion import TOO_FEW
 from .._inference.fitted import Fitted
 from .._inference.methods import Answer, Request
 from .._inference.quantities import Quantity
@@ -19,6 +20,8 @@ def notes_on(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -
     bounds = answer.bounds
     if not fitted.ok.all():
         notes.append(f"There is no estimate, because the fit failed{of(~fitted.ok)}.")
+    if fitted.errors != "poisson" and (uncorrected := fitted.ok & (fitted.spread.variance_df == 0)).any():
+        notes.append(f"{TOO_FEW.removesuffix('.')}{of(uncorrected)}.")
     computed = ~np.isnan(answer.value)
     if quantity.of_curve and (lost := fitted.ok[:, None] & ~computed).any():
         notes.append(f"It cannot be computed: the formula overflows or is undefined before then{of(lost)}.")
@@ -55,6 +58,7 @@ def notes_on(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -
     notes += family_of(fitted.model).notes(fitted, quantity)
     if not answer.exact.all():
         notes.append(f"A profile bound could not be found exactly, and is approximate{of(~answer.exact)}.")
+        notes.append("The interval may then be too narrow.")
     _, on_boundary, failed = answer.replicates.sum(axis=0)
     if on_boundary or failed:
         notes.append(

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from .._data.dispersion import Dispersion
 from .._inference import bootstrap, crossing, methods, prediction, quantities, scan
 from .._inference.arguments import (
     FOR_EVER,
@@ -56,6 +57,20 @@ class Questions:
     @property
     def _family(self) -> Family:
         return family_of(self._fitted.model)
+
+    @property
+    def errors(self) -> str:
+        """The kind of standard errors and intervals: "poisson", "quasi" or "sandwich"."""
+        return self._fitted.errors
+
+    @property
+    def dispersion(self) -> Dispersion:
+        """How many times as much the counts vary about the fitted curve as Poisson counts would.
+
+        It has `value`, `df` and `pvalue`. Failure times are counted in bins, and sparse intervals are pooled.
+        """
+        spread = self._fitted.spread
+        return spread.dispersion(0) if self._single else Dispersion(spread.value.copy(), spread.df.copy())
 
     def reliability(self, mission: ArrayLike, after: ArrayLike | None = None, **options: Unpack[Options]) -> Estimate:
         """R(mission | after): the chance of no failure for a time.
@@ -187,6 +202,10 @@ class Questions:
         from .._inference.crow import factor
 
         fitted = self._fitted
+        if fitted.errors != "poisson":
+            raise ValueError(
+                f"""Crow's bounds are exact for a Poisson process, and cannot use errors="{fitted.errors}"."""
+            )
         plain = not fitted.is_joint and all(d.kind == "times" and d.windows is None for d in fitted.datasets)
         if fitted.model is not get("power-law") or at is not None or not plain:
             raise ValueError(
@@ -397,11 +416,11 @@ class Questions:
         how = self._request(**options)
         windows, shape = self._for_each_fit(window(start, stop))
         with np.errstate(all="ignore"):
-            mean, cdf = self._family.count_distribution(self._fitted, windows, how)
+            mean, cdf, dispersion = self._family.count_distribution(self._fitted, windows, how)
             self._check(quantities.INCREMENT, mean)
             counts = prediction.least_counts(cdf, windows.shape, how.scores())
             counts[np.isnan(cdf(np.zeros(windows.shape)))] = np.nan
-        answer = mean._replace(bounds=counts, stderr=np.sqrt(mean.value + mean.stderr**2))
+        answer = mean._replace(bounds=counts, stderr=np.sqrt(dispersion * mean.value + mean.stderr**2))
         return self._estimate(answer, shape, how, quantities.INCREMENT)
 
     def count_probabilities(self, start: float, stop: float) -> np.ndarray:
@@ -427,7 +446,7 @@ class Questions:
         first = self._fitted if len(self._fitted) == 1 else self._fitted.take(np.array([0]))
         windows = window(start, stop).map(lambda values: values.reshape(1, -1)[:, :1])
         with np.errstate(all="ignore"):
-            mean, cdf = self._family.count_distribution(first, windows, self._request())
+            mean, cdf, _ = self._family.count_distribution(first, windows, self._request())
             self._check(quantities.INCREMENT, mean)
             if np.isnan(cdf(np.zeros(windows.shape))).any():
                 raise ModelError(f"The mean of {self._fitted.model.name} cannot be computed over that window.")
@@ -573,7 +592,7 @@ def _as_reliability(risk: Answer, how: Request) -> Answer:
         value = np.exp(-risk.value)
         bounds = np.exp(-risk.bounds)
         if how.method == "wald":  # it is symmetric in R itself, as in Al turk's Eq. 27
-            symmetric = value[..., None] * (1 - risk.stderr[..., None] * how.scores())
+            symmetric = value[..., None] * (1 - (risk.bounds - risk.value[..., None]))
             bounds = np.where((risk.profiled | risk.simulated)[:, None, None], bounds, symmetric)
         gradient = -value[..., None] * risk.gradient + 0.0  # adding 0 turns -0 into 0
         return risk._replace(value=value, stderr=value * risk.stderr, gradient=gradient, bounds=bounds[..., ::-1])

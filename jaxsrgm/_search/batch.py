@@ -1,9 +1,9 @@
 """Cutting a batch into tasks and solving them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from .._models.definition.model import Model
 from .._runtime import programs, threads
 from .._runtime.executors import distribute
 from .charts.lookup import chart_of
-from .minimiser import newton
 from .solution import Solution
 from .solve import solve
 
+Result = TypeVar("Result")
 # A task's size is bounded, so that its arrays stay small and Ctrl-C is noticed soon.
-_MOST_SETS = 2048
+MOST_SETS = 2048
 _MOST_POINTS = 2**18
 _FEWEST_SETS = 32  # a batch is not cut finer than this just to occupy every core
 _POINTS_WORTH_TUNING = 1e5  # a batch with more points than this repays the time to compile a tuned program
@@ -28,7 +28,7 @@ def cut(datasets: Any) -> list[Sequence[FailureData]]:
     count = len(datasets)
     # An accelerator takes as long for a few data sets as for thousands, so its work is not shared among the cores.
     workers = max(threads.cores() if programs.on_cpu() else 1, len(programs.devices()))
-    most_sets = min(_MOST_SETS, max(_FEWEST_SETS, math.ceil(count / workers)))
+    most_sets = min(MOST_SETS, max(_FEWEST_SETS, math.ceil(count / workers)))
     if hasattr(datasets, "part"):
         step = datasets.block if count > datasets.block else most_sets
         return [datasets.part(slice(first, first + step)) for first in range(0, count, step)]
@@ -57,11 +57,26 @@ def _lengths(datasets: Sequence[FailureData]) -> np.ndarray:
         raise
 
 
-def _solve_part(
-    model: Model, squares: bool, tuned: bool, likely: Solution | None, part: Sequence[FailureData]
-) -> Solution:
+def _in_part(work: Callable[[list[FailureData]], Result], tuned: bool, part: Sequence[FailureData]) -> Result:
     with programs.tuned(tuned):
-        return solve(model, list(part), squares, None, newton, likely)
+        return work(list(part))
+
+
+def in_parts(
+    work: Callable[[list[FailureData]], Result],
+    model: Model,
+    datasets: Sequence[FailureData],
+    *,
+    tuned: bool | None = None,
+    executor: Any = None,
+    progress: bool | None = False,
+) -> list[Result]:
+    """`work(part)` for each part of a batch. Unless `tuned` says, tuned programs are used where they repay."""
+    chart_of(model)  # a function that is no model is refused here, once
+    if tuned is None:
+        middle = len(datasets) // 2
+        tuned = programs.is_tuned() or len(datasets) * len(datasets[middle].points) > _POINTS_WORTH_TUNING
+    return distribute(partial(_in_part, work, tuned), cut(datasets), executor, model.name, progress)
 
 
 def solve_many(
@@ -69,15 +84,8 @@ def solve_many(
     datasets: Sequence[FailureData],
     squares: bool = False,
     *,
-    tuned: bool | None = None,
     likely: Solution | None = None,
-    executor: Any = None,
-    progress: bool | None = False,
+    **options: Any,
 ) -> Solution:
-    """`solve`, in parts. Unless `tuned` says, tuned programs are compiled only for work that repays them."""
-    chart_of(model)  # a function that is no model is refused here, once
-    if tuned is None:
-        middle = len(datasets) // 2
-        tuned = programs.is_tuned() or len(datasets) * len(datasets[middle].points) > _POINTS_WORTH_TUNING
-    solve_part = partial(_solve_part, model, squares, tuned, likely)
-    return Solution.joined(distribute(solve_part, cut(datasets), executor, model.name, progress))
+    """`solve`, with the options of `in_parts`."""
+    return Solution.joined(in_parts(partial(solve, model, squares=squares, likely=likely), model, datasets, **options))

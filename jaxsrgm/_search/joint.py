@@ -41,6 +41,14 @@ def pooled(data: Pack) -> Pack:
     )
 
 
+def inverse(hessian: np.ndarray, held: np.ndarray) -> np.ndarray:
+    """The inverse of each Hessian, leaving out its `held` coordinates and its flat axes."""
+    curvatures, axes = spectrum(hessian, held)
+    axes = np.where(held[:, :, None], 0.0, axes)
+    curvatures = np.where(curvatures > END_POINT.flat_curvature, curvatures, np.inf)
+    return (axes / curvatures[:, None, :]) @ axes.swapaxes(1, 2)
+
+
 class Reduced(NamedTuple):
     """[..., system, ...]: each system's part of minus log L, as a function of the shared coordinates alone."""
 
@@ -80,10 +88,7 @@ class Systems:
         size = ends.size
         hessian = ends.hessian.reshape(-1, size, size)
         held = ~self.own | self.chart.edges(ends.z.reshape(-1, size))
-        curvatures, axes = spectrum(hessian, held)
-        axes = np.where(held[:, :, None], 0.0, axes)
-        curvatures = np.where(curvatures > END_POINT.flat_curvature, curvatures, np.inf)  # flat axes are left out
-        covariance = (axes / curvatures[:, None, :]) @ axes.swapaxes(1, 2)
+        covariance = inverse(hessian, held)
         schur = (hessian - hessian @ covariance @ hessian) * np.outer(~self.own, ~self.own)
         shape = ends.hessian.shape
         return Reduced(ends.value, ends.gradient * ~self.own, schur.reshape(shape), covariance.reshape(shape))

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._data.bins import thinned
 from .._data.container import FailureData, as_data, refuse_windows
+from .._data.dispersion import TOO_SMALL_PVALUE, Inflation, notice
 from .._families.change.chart import changing
 from .._families.change.model import Changed
 from .._inference import bootstrap
@@ -138,18 +139,32 @@ class ChangePoint(Fit):
         """The chance of so large a gain in likelihood, or fall in the sum of squares, had there been no change.
 
         Only the likelihood ratio at a given time is chi-squared. Any other is simulated from `without`, on first use.
-        The data and each simulated set are searched alike, over up to 48 times.
+        The data and each simulated set are searched alike, over up to 48 times. If `errors` allows for dispersion,
+        the simulated failures come in bursts, and each gain is divided by the dispersion of its own data.
         """
         plain = self.without._fitted
         if not self.estimated and not plain.squares:
-            return math.erfc(math.sqrt(max(self.loglik - self.without.loglik, 0.0)))
+            return self._inflation.pvalue(math.sqrt(2 * max(self.loglik - self.without.loglik, 0.0)))
         again = bootstrap.refit(plain, 0, self._replicates, self._seed)
         sets = [self.data, *again.datasets]
         heights = np.append(_heights(plain.solution), _heights(again.solution))
         times = [self._times_to_try(data) for data in sets]
         usable = np.flatnonzero(np.isfinite(heights) & np.array([len(found) > 0 for found in times]))
         gains = _best_times(plain, [sets[i] for i in usable], [times[i] for i in usable])[:, 0] - heights[usable]
+        gains /= np.append(plain.dispersion_allowed, again.with_errors(plain.errors).dispersion_allowed)[usable]
         return float(np.mean(gains >= gains[0] - 1e-9))
+
+    @property
+    def _inflation(self) -> Inflation:
+        """That of the variance of the parameter `change`, which comes last."""
+        ratio, df = self._fitted.inflation(slice(None), self._fitted.jacobian[:, -1])
+        return Inflation(ratio[0], df[0])
+
+    def _with_errors(self, errors: str) -> ChangePoint:
+        """The same change, with another kind of standard errors."""
+        without = Fit(self.without._fitted.with_errors(errors))
+        options = self._fewest, self._replicates, self._seed
+        return ChangePoint(self._fitted.with_errors(errors), without, self._scan, options)
 
     def _times_to_try(self, data: FailureData) -> np.ndarray:
         if not self.estimated:
@@ -186,8 +201,13 @@ class ChangePoint(Fit):
             lower, upper = np.quantile(self._simulated_times, [tail, 1 - tail]).tolist()
             return Estimate(self.at, np.nan, min(lower, self.at), max(upper, self.at), {}, "bootstrap", level)
         times, heights = self._scan
-        near = times[heights >= heights.max() + np.log(1 - np.sqrt(check_level(level)))]
+        score = np.sqrt(-2 * np.log(1 - np.sqrt(check_level(level))))
+        (score,) = self._inflation.scores(np.array([score]))
+        near = times[heights >= heights.max() - score**2 / 2]
         return Estimate(self.at, np.nan, self._shown(near[0]), self._shown(near[-1]), {}, "likelihood-ratio", level)
+
+    def _on_dispersion(self) -> str:
+        return notice(self.dispersion, self.errors, TOO_SMALL_PVALUE)
 
     def layout(self) -> Layout:
         above, header, rows, below = super().layout()
@@ -204,6 +224,7 @@ def change_point(
     replicates: int = 199,
     seed: int | None = 0,
     estimator: str = "likelihood",
+    errors: str = "poisson",
 ) -> ChangePoint:
     """Fit a model whose hazard changes by a factor at one time, as with a new build or a new team.
 
@@ -223,6 +244,8 @@ def change_point(
         The seed of the random numbers; None draws a fresh one.
     estimator
         "likelihood", or "least-squares" on the running total.
+    errors
+        "poisson", or "quasi" or "sandwich" so that a burst does not pass for a change; see `fit`.
 
     Returns
     -------
@@ -249,7 +272,7 @@ def change_point(
     Changed(base, at=1.0)  # another family is refused before it is fitted
     refuse_windows(as_data(data), "a change point", "the hazard within a pause is not known")
     squares = by_squares(estimator)
-    without = as_fit(fit(base, data, estimator=estimator))
+    without = as_fit(fit(base, data, estimator=estimator, errors=errors))
     if at is not None:
         at = float(check_amounts(at, "at", positive=True))
         if at >= data.end or not 0 < data.found_by(at) < data.n_failures:
@@ -266,6 +289,6 @@ def change_point(
     changed = Changed(base, at=at)
     with programs.tuned():  # the scan has compiled that program already
         solution = solve(changed, [data], squares, start)
-    result = ChangePoint(Fitted(changed, [data], solution, squares), without, scan, options)
+    result = ChangePoint(Fitted(changed, [data], solution, squares, errors), without, scan, options)
     as_fit(result)
     return result

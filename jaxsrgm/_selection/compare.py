@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._checks.diagnostics import holdout, prequential
 from .._data.container import FailureData, as_data
+from .._data.dispersion import Dispersion, check_errors, notice
 from .._data.trend import no_growth_notice
 from .._inference import prediction
 from .._inference.arguments import NOW, Arguments, Time, Window
@@ -25,7 +26,7 @@ from .._results.criteria import NAMES, badness, spelled
 from .._results.display import Layout, Tabular, number
 from .._results.estimate import Estimate
 from .._results.finite import finite_values
-from .._results.fit import Fit, by_squares, fit
+from .._results.fit import Fit, by_squares, fit, quasi_criterion
 from .._results.publish import Estimates, as_latex, as_markdown
 from .._results.questions import window
 from .._runtime import threads
@@ -41,6 +42,7 @@ DEFAULT_MODELS = (
     *("weibull", "log-logistic", "log-normal", "lomax"),
 )
 CRITERIA = ("aic", "aicc", "bic", "mse", "r2")
+_OF_LIKELIHOOD = CRITERIA[:3]
 _FINITE_NOTE = (
     "† These are not estimates. The optimum lies on a boundary, and these finite values reproduce its curve over the "
     "data, to the digits printed."
@@ -53,22 +55,47 @@ class Comparison(Tabular):
     `weights` holds the Akaike weights, and `failed` the reason for each model that could not be fitted. The forecasts
     are averaged over the models by weight. Their bounds cut the tails off the weighted mixture of the models' own
     confidence distributions, so they allow for the choice of model; they have no gradient.
+
+    `dispersion` is that of the Poisson model with the lowest AIC, or None if there is no such model. Unless `errors` is
+    "poisson", every model is taken to have that dispersion, and QAIC replaces AIC in the ranking and the weights.
     """
 
-    def __init__(self, data: FailureData, fits: dict[str, Fit], failed: dict[str, str], criterion: str) -> None:
+    def __init__(
+        self, data: FailureData, fits: dict[str, Fit], failed: dict[str, str], criterion: str, errors: str = "poisson"
+    ) -> None:
         self.data = data
         self.failed = failed
         self.criterion = criterion
+        self.errors = errors
+        poisson = [result for result in fits.values() if result._family.has_poisson_likelihood]
+        self._reference = min(poisson, key=lambda result: result.aic, default=None)
+        if errors != "poisson" and self._reference:
+            fits = {name: result._with_dispersion(self._reference.dispersion) for name, result in fits.items()}
 
         def rank(name: str) -> tuple:
-            value = getattr(fits[name], criterion) if criterion in CRITERIA else fits[name].criteria()[criterion]
+            value = self._figure(fits[name], criterion) if criterion in CRITERIA else fits[name].criteria()[criterion]
             return float(f"{badness(spelled(criterion), value):.10g}"), fits[name].status == "boundary"
 
         order = sorted(fits, key=rank)
         self.fits = {name: fits[name] for name in order}
-        aic = np.array([result.aic for result in self.fits.values()])
+        aic = np.array([self._figure(result, "aic") for result in self.fits.values()])
         odds = np.exp((aic.min(initial=np.inf) - aic) / 2)
         self.weights: dict[str, float] = dict(zip(order, (odds / odds.sum()).tolist(), strict=True))
+
+    def _figure(self, result: Fit, key: str) -> float:
+        """One of CRITERIA. With a correction, those of the likelihood take their quasi-likelihood form."""
+        if self.errors != "poisson" and key in _OF_LIKELIHOOD:
+            return quasi_criterion(getattr(result, key), result.loglik, result.dispersion)
+        return getattr(result, key)
+
+    def _title(self, key: str) -> str:
+        """The name of a criterion, as it is printed."""
+        return f"Q{spelled(key)}" if self.errors != "poisson" and key in _OF_LIKELIHOOD else spelled(key)
+
+    @property
+    def dispersion(self) -> Dispersion | None:
+        """The one dispersion of the comparison."""
+        return None if self._reference is None else self._reference.dispersion
 
     @property
     def best(self) -> Fit:
@@ -97,8 +124,8 @@ class Comparison(Tabular):
     def _rows(self) -> list[list[Any]]:
         def row(name: str) -> list[Any]:
             result = self.fits[name]
-            figures = [getattr(result, key) for key in ("loglik", *CRITERIA)]
-            return [name, result.status, result.n_params, *figures, self.weights[name]]
+            figures = [self._figure(result, key) for key in CRITERIA]
+            return [name, result.status, result.n_params, result.loglik, *figures, self.weights[name]]
 
         return threads.map_tasks(row, list(self.fits), spare=1)
 
@@ -109,7 +136,12 @@ class Comparison(Tabular):
         columns = ["model", "status", "k", "loglik", *CRITERIA, "weight", "message"]
         rows = [[*row, self.fits[str(row[0])].message] for row in self._rows]
         rows += [[name, "failed", *[np.nan] * (len(columns) - 3), why] for name, why in self.failed.items()]
-        return pd.DataFrame(rows, columns=columns).set_index("model")
+        frame = pd.DataFrame(rows, columns=columns).set_index("model")
+        if self.errors != "poisson":
+            for key in _OF_LIKELIHOOD:
+                frame.insert(frame.columns.get_loc("mse"), f"q{key}", frame[key])
+                frame[key] = pd.Series({name: getattr(result, key) for name, result in self.fits.items()}, dtype=float)
+        return frame
 
     def criteria(self, names: Iterable[str] | None = None) -> pd.DataFrame:
         """The criteria that papers report, for each model.
@@ -194,6 +226,9 @@ class Comparison(Tabular):
             [name, fit.status, fit.n_params, *(values[key] for key in chosen)]
             for (name, fit), values in zip(self.fits.items(), found, strict=True)
         ]
+        if self.errors != "poisson" and "AIC" in chosen:
+            chosen = [*chosen, "QAIC"]
+            rows = [[*row, result.qaic] for row, result in zip(rows, self.fits.values(), strict=True)]
         return ["model", "status", "k", *chosen], rows + [
             [name, "failed", *[None] * (1 + len(chosen))] for name in self.failed
         ]
@@ -220,7 +255,7 @@ class Comparison(Tabular):
             try:
                 held = holdout(model, self.data, fraction=fraction, estimator=estimator)
                 steps = prequential(model, self.data, start=start, estimator=estimator)
-            except DataError as error:
+            except (DataError, ModelError) as error:
                 return {"note": str(error)}
             note = f"{steps.failed} points could not be predicted." if steps.failed else ""
             errors = held.mse, held.error
@@ -354,12 +389,12 @@ class Comparison(Tabular):
         return Estimate(value, stderr, lower, upper, {}, f"model-averaged {how.method}", level)
 
     def layout(self) -> Layout:
-        header = ["model", "status", "k", "log L", "AIC", "AICc", "BIC", "MSE", "R2", "weight"]
+        header = ["model", "status", "k", "log L", *map(self._title, CRITERIA), "weight"]
         squares = any(by_squares(result.estimator) for result in self.fits.values())
         how = " fitted by least squares and" if squares else ""
         above = [
-            no_growth_notice(self.data),
-            f"Models{how} ranked by {spelled(self.criterion)}: {self.data.describe()}",
+            no_growth_notice(self.data, self.errors),
+            f"Models{how} ranked by {self._title(self.criterion)}: {self.data.describe()}",
         ]
         rows = [
             [*row[:3], *(round(v, 2) for v in row[3:7]), float(f"{row[7]:.4g}"), round(row[8], 4), round(row[9], 3)]
@@ -371,6 +406,8 @@ class Comparison(Tabular):
         below = [f"Not fitted: {name}. {why}" for name, why in self.failed.items()]
         if any(result.status == "boundary" for result in self.fits.values()):
             below.insert(0, "A boundary fit has no maximum inside the model: a simpler limit fits as well.")
+        if self.dispersion and self.best._family.has_poisson_counts:
+            below.append(notice(self.dispersion, self.errors, ", and AIC favours complex models"))
         return above, header, rows, [*below, *self._notes()]
 
     def _notes(self) -> list[str]:
@@ -393,6 +430,7 @@ def compare(
     criterion: str = "aic",
     estimator: str = "likelihood",
     k: Mapping[str, int] | None = None,
+    errors: str = "poisson",
 ) -> Comparison:
     """Fit several models to one data set, and rank them.
 
@@ -410,6 +448,8 @@ def compare(
     k
         For some of the models, by label or name, the number of parameters that the criteria charge for. By default it
         is the number that can be told apart, and fixed values do not count.
+    errors
+        "poisson", "quasi" or "sandwich", as in `fit`. The last two rank by QAIC, with one dispersion for all models.
 
     Returns
     -------
@@ -430,7 +470,7 @@ def compare(
     'goel-okumoto'
     """
     criterion = spelled(criterion).lower()
-    by_squares(estimator)
+    check_errors(errors, by_squares(estimator))
     if not as_data(data).n_failures:
         raise DataError("There is nothing to fit: the data hold no failures.")
     models = models if models is None or isinstance(models, str | Model | Mapping) else list(models)
@@ -440,7 +480,7 @@ def compare(
 
     def attempt(name: str) -> Fit | str:
         try:
-            result = fit(asked[name], data, estimator=estimator, k=charged.get(name))
+            result = fit(asked[name], data, estimator=estimator, k=charged.get(name), errors=errors)
         except Exception as error:  # a user's model can raise anything
             return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
         return result.message if result.status == "failed" else result
@@ -448,7 +488,8 @@ def compare(
     with progress_bar(len(chosen), "models") as advance:
         results = dict(zip(chosen, threads.map_tasks(attempt, list(chosen), lambda name: advance(1), 1), strict=True))
     fits = {name: result for name, result in results.items() if isinstance(result, Fit)}
-    return Comparison(data, fits, {name: why for name, why in results.items() if isinstance(why, str)}, criterion)
+    failed = {name: why for name, why in results.items() if isinstance(why, str)}
+    return Comparison(data, fits, failed, criterion, errors)
 
 
 def _as_asked(models: Any, chosen: dict[str, Model]) -> dict[str, Model | str]:

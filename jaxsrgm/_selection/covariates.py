@@ -16,7 +16,11 @@ _MOST = 10  # covariates, and so 1,024 subsets
 
 
 def select_covariates(
-    data: FailureData, models: Iterable[Model | str] | Model | str | None = None, *, criterion: str = "aic"
+    data: FailureData,
+    models: Iterable[Model | str] | Model | str | None = None,
+    *,
+    criterion: str = "aic",
+    errors: str = "poisson",
 ) -> Comparison:
     """Rank each model with each subset of the data's covariates, the empty one too.
 
@@ -28,6 +32,8 @@ def select_covariates(
         The models; by default goel-okumoto, rayleigh and weibull.
     criterion
         What ranks the models: "aic", or any other of `Fit.criteria`.
+    errors
+        "poisson", "quasi" or "sandwich", as in `compare`.
 
     Returns
     -------
@@ -48,4 +54,9 @@ def select_covariates(
     if reason := with_covariates("constant-rate", names).unfit_for(data):
         raise DataError(reason)
     subsets = [subset for size in range(len(names) + 1) for subset in combinations(names, size)]
-    return compare(data, [with_covariates(base, subset) for subset in subsets for base in bases], criterion=criterion)
+    return compare(
+        data,
+        [with_covariates(base, subset) for subset in subsets for base in bases],
+        criterion=criterion,
+        errors=errors,
+    )

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.container import FailureData
+from .._data.dispersion import TOO_SMALL_PVALUE, notice
 from .._inference import bootstrap
-from .._inference.fitted import Fitted
+from .._inference.fitted import Fitted, check_errors_of
 from .._inference.jointly_fitted import solve_jointly
 from .._inference.simulate import seed_of
 from .._models.definition.family import family_of
@@ -24,22 +25,32 @@ _STRAYS = 0.05  # the share of simulated sets on which the simpler model may win
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LikelihoodRatio:
-    """Twice the gain in log-likelihood, and its `pvalue` from so many simulated data sets."""
+    """Twice the gain in log-likelihood, and its `pvalue` from so many simulated data sets.
+
+    `errors` says whether the p-value allows for dispersion. The statistic is the same either way.
+    """
 
     simpler: Fit | JointFit
     richer: Fit | JointFit
     statistic: float
     pvalue: float
     replicates: int
+    errors: str = "poisson"
 
     def __repr__(self) -> str:
         finding = "fits better than" if self.pvalue <= 0.05 else "is not shown to fit better than"
         is_least = round(self.pvalue * (self.replicates + 1)) <= 1
         least = ", the least that they can show" if is_least else ""
+        is_poisson = all(map(_has_poisson_counts, (self.simpler, self.richer)))
+        on_dispersion = notice(self.richer.dispersion, self.errors, TOO_SMALL_PVALUE) if is_poisson else ""
         return (
             f"{_label(self.richer)} {finding} {_label(self.simpler)} (likelihood ratio {self.statistic:.3g}, "
-            f"p = {self.pvalue:.2g} from {self.replicates} simulations{least})."
-        )
+            f"p = {self.pvalue:.2g} from {self.replicates} simulations{least}). {on_dispersion}"
+        ).strip()
+
+
+def _has_poisson_counts(fit: Fit | JointFit) -> bool:
+    return family_of(fit.model).has_mean and family_of(fit.model).has_poisson_counts
 
 
 def _label(fit: Fit | JointFit) -> str:
@@ -55,6 +66,7 @@ def likelihood_ratio(
     *,
     replicates: int | None = None,
     seed: int | None = 0,
+    errors: str | None = None,
 ) -> LikelihoodRatio:
     """Test a model against a richer one that contains it, or test whether several systems share a parameter.
 
@@ -71,6 +83,9 @@ def likelihood_ratio(
         The number of simulated data sets: by default 1,999, or 199 for joint fits.
     seed
         The seed of the simulation.
+    errors
+        "poisson", "quasi" or "sandwich"; by default that of the fits. With the last two, the simulated failures come
+        in bursts, and each ratio is divided by the dispersion of its own data about the richer model.
 
     Returns
     -------
@@ -87,17 +102,23 @@ def likelihood_ratio(
     joint = isinstance(simpler, JointFit) or isinstance(richer, JointFit)
     size = check_count((199 if joint else 1999) if replicates is None else replicates, "replicates", 19)
     null, full = _joint_fits(simpler, richer) if joint else _single_fits(simpler, richer, data)
+    if errors is None:
+        errors = null.errors if full.errors == "poisson" else full.errors
+    for one in (null, full):
+        check_errors_of(one.model, errors)
+    reference = full._fitted.with_errors(errors)
     gain = full.loglik - null.loglik
     nested = null.n_params < full.n_params and gain >= -10 * _ROUNDING
     if nested:
-        gains = _simulated_gains(null, full, size, seed_of(seed))
+        source = null._fitted.with_errors(errors, None if errors == "poisson" else reference.spread)
+        gains = _simulated_gains(source, null, full, size, seed_of(seed))
         gains = gains[np.isfinite(gains)]
     if not nested or np.mean(gains < -10 * _ROUNDING) > _STRAYS:
         raise ModelError(
             f"{_label(full)} does not contain {_label(null)}. Give the simpler model first, or rank them with compare."
         )
-    pvalue = (1 + np.sum(gains >= gain - _ROUNDING)) / (1 + len(gains))
-    return LikelihoodRatio(null, full, max(2 * gain, 0.0), float(pvalue), len(gains))
+    pvalue = (1 + np.sum(gains >= gain / reference.dispersion_allowed[0] - _ROUNDING)) / (1 + len(gains))
+    return LikelihoodRatio(null, full, max(2 * gain, 0.0), float(pvalue), len(gains), errors)
 
 
 def _single_fits(simpler: object, richer: object, data: FailureData | None) -> tuple[Fit, Fit]:
@@ -124,23 +145,29 @@ def _joint_fits(simpler: object, richer: object) -> tuple[JointFit, JointFit]:
     return simpler, richer
 
 
-def _simulated_gains(null: Fit | JointFit, full: Fit | JointFit, size: int, seed: tuple[int, ...]) -> np.ndarray:
-    """How much higher the richer model's log-likelihood is, on data sets drawn from the simpler fit."""
+def _simulated_gains(
+    source: Fitted, null: Fit | JointFit, full: Fit | JointFit, size: int, seed: tuple[int, ...]
+) -> np.ndarray:
+    """The richer model's gain in log-likelihood over the dispersion, on data sets that are drawn from `source`."""
+    errors = "poisson" if source.errors == "poisson" else "quasi"  # only the dispersion is needed
     if not isinstance(null, JointFit) or not isinstance(full, JointFit):
-        sets = bootstrap.replicas(null._fitted, 0, size, seed)
-        low, high = (Fitted.batch(one._fitted.model, sets, progress=None).loglik for one in (null, full))
-        return high - low
+        sets = bootstrap.replicas(source, 0, size, seed)
+        low = Fitted.batch(null._fitted.model, sets, progress=None)
+        high = Fitted.batch(full._fitted.model, sets, errors=errors, progress=None)
+        return (high.loglik - low.loglik) / high.dispersion_allowed
 
-    def loglik(like: JointFit, systems: tuple[FailureData, ...]) -> float:
+    def gain(systems: tuple[FailureData, ...]) -> float:
         if not any(data.n_failures for data in systems):
             return np.nan
-        found = solve_jointly(like._fitted.model, systems, like.separate).solution
-        return found.loglik[0] if found.is_estimate.all() else np.nan
+        low, high = (solve_jointly(one._fitted.model, systems, one.separate, errors) for one in (null, full))
+        if not (low.ok.all() and high.ok.all()):
+            return np.nan
+        return (high.solution.loglik[0] - low.solution.loglik[0]) / high.dispersion_allowed[0]
 
-    each = [bootstrap.replicas(null._fitted, row, size, (*seed, row)) for row in range(len(null))]
+    each = [bootstrap.replicas(source, row, size, (*seed, row)) for row in range(len(null))]
     gains = []
     with progress_bar(size, "simulations") as advance:
         for systems in zip(*each, strict=True):
-            gains.append(loglik(full, systems) - loglik(null, systems))
+            gains.append(gain(systems))
             advance(1)
     return np.array(gains)

@@ -253,7 +253,7 @@ def squared_errors(fits: Comparison | Fit | Iterable[Fit], ax: Axes | None = Non
     return ax
 
 
-def trend(data: FailureData, ax: Axes | None = None) -> Axes:
+def trend(data: FailureData, ax: Axes | None = None, *, errors: str = "poisson") -> Axes:
     """The running Laplace factor. Below the grey band reliability is growing; above it, falling.
 
     Parameters
@@ -262,13 +262,15 @@ def trend(data: FailureData, ax: Axes | None = None) -> Axes:
         The failures.
     ax
         The axes to draw on; by default new ones.
+    errors
+        "poisson", "quasi" or "sandwich", as in `laplace`.
 
     Returns
     -------
     matplotlib.axes.Axes
         The axes.
     """
-    found = laplace(data)
+    found = laplace(data, errors=errors)
     ax = over_time(ax, data, "Laplace trend test", "Laplace factor (below 0 is growth)")
     some = some_of(len(found.times))
     ax.axhspan(-1.96, 1.96, color="0.5", alpha=0.18, lw=0, label="no clear trend")

@@ -20,6 +20,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from .._data.container import FailureData
+from .._data.dispersion import check_errors
 from .._data.padded import Counts, PaddedData, Times
 from .._inference.covariance import Covariance, is_undetermined
 from .._likelihood.derivatives import expansion
@@ -33,6 +34,7 @@ from .._search.charts.lookup import chart_of, probed_chart
 from .._support.traces import outside_traces
 from .._support.types import Params
 from . import _likelihood
+from ._errors import corrected
 from ._model import Traceable, resolve
 
 
@@ -48,8 +50,8 @@ class Result:
     loglik : jax.Array
         The log-likelihood there.
     covariance : jax.Array
-        The inverse of the observed information, in the order of `parameters`. It is NaN if the fit has not converged,
-        and for a parameter that no data can identify.
+        The inverse of the observed information, corrected as `errors` asked, in the order of `parameters`. It is NaN if
+        the fit has not converged, and for a parameter that no data can identify.
     converged : jax.Array
         Whether the estimates are an interior maximum.
     parameters : tuple of str
@@ -68,7 +70,9 @@ class Result:
         return {name: jnp.sqrt(self.covariance[..., j, j]) for j, name in enumerate(self.parameters)}
 
 
-def fit(model: Model | str, data: Times | Counts | FailureData, init: Params | None = None) -> Result:
+def fit(
+    model: Model | str, data: Times | Counts | FailureData, init: Params | None = None, *, errors: str = "poisson"
+) -> Result:
     """Find the maximum-likelihood estimate, as a function that can be jitted, mapped and differentiated.
 
     The result has derivatives in the data and in the model's fixed parameters, in forward and reverse mode. They are
@@ -82,6 +86,9 @@ def fit(model: Model | str, data: Times | Counts | FailureData, init: Params | N
         The failures. They may be a batch.
     init
         Parameters to start from, beside the model's own starting points. Some may be left out.
+    errors
+        "poisson", "quasi" or "sandwich", as in `jaxsrgm.fit`. With the last two, the covariance is NaN if the data are
+        too few to estimate a dispersion.
 
     Returns
     -------
@@ -97,6 +104,7 @@ def fit(model: Model | str, data: Times | Counts | FailureData, init: Params | N
     """
     model = resolve(model)
     data = data_for(model, data)
+    check_errors(errors)
     if not model.parameters:
         value = _likelihood.loglik(model, data, {})
         return Result({}, value, jnp.zeros((*value.shape, 0, 0)), jnp.isfinite(value), ())
@@ -106,7 +114,7 @@ def fit(model: Model | str, data: Times | Counts | FailureData, init: Params | N
     chart = outside_traces(partial(chart_of if family_of(model).is_plain else probed_chart, model))
     start = {} if init is None else model.as_arrays(init, partial=True)
     start = {name: start[name] for name in model.parameters if name in start}
-    params, loglik, covariance, converged, is_identified = _fit(chart, Traceable.of(model), data, start)
+    params, loglik, covariance, converged, is_identified = _fit(chart, errors, Traceable.of(model), data, start)
 
     # Each estimate is marked by itself, or in reverse mode one that was not asked for would pass its NaN to the rest.
     by_name = {
@@ -126,10 +134,14 @@ class _Maximum(NamedTuple):
     is_identified: Array  # [parameter]
 
 
-@partial(jax.jit, static_argnums=0)
-def _fit(chart: Chart, model: Traceable, data: PaddedData, init: dict[str, Array]) -> Any:
+@partial(jax.jit, static_argnums=(0, 1))
+def _fit(chart: Chart, errors: str, model: Traceable, data: PaddedData, init: dict[str, Array]) -> Any:
     def of_one(layout: Layout, init: dict[str, Array]) -> tuple[Array, ...]:
-        return tuple(_maximum(chart, model, layout, lax.stop_gradient(init)))
+        found = _maximum(chart, model, layout, lax.stop_gradient(init))
+        if errors == "poisson":
+            return tuple(found)
+        rank = len(found.params) - chart.facts.redundant
+        return tuple(found._replace(covariance=corrected(model, layout, found.params, found.covariance, rank, errors)))
 
     axes = "(parameter),(),(parameter,parameter),(),(parameter)"
     return over_batch(of_one, axes, data, init, model.formula.horizon)

@@ -209,11 +209,11 @@ import os, signal, jaxsrgm as srgm
 from jaxsrgm._search import batch
 srgm.use_cache()
 done, solve = [], batch.solve
-def counted(*args):
+def counted(*args, **options):
     done.append(1)
     if len(done) == 4:
         os.kill(os.getpid(), signal.SIGINT)
-    return solve(*args)
+    return solve(*args, **options)
 batch.solve = counted
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:

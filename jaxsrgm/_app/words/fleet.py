@@ -3,13 +3,14 @@
 import numpy as np
 
 from ..._results.display import ranged
+from ..arguments import with_flags
 from ..fleet import Fleet
 from .figures import Answers, shown
 
 
 def headline(fleet: Fleet) -> str:
     """Whether reliability is growing, over all the systems."""
-    trend = fleet.trend.message if fleet.trend else "There are too few failures to test for a trend."
+    trend = fleet.trend._finding if fleet.trend else "There are too few failures to test for a trend."
     return f"Over all {len(fleet.fit)} systems, {trend[0].lower()}{trend[1:]}"
 
 
@@ -23,9 +24,11 @@ def answers(fleet: Fleet) -> Answers:
     if np.isfinite(mean.stderr[-1]):
         so_far += f"; range {lower} to {upper}"
     choice = f"{fit.model.name} fits best of {len(fleet.ranked)}." if len(fleet.ranked) > 1 else f"{fit.model.name}."
+    on_dispersion = with_flags(fit._on_dispersion())
     found = [
         ("Mean cumulative", so_far + ". This needs no model."),
         ("Model", f"{choice} {fit.message}" if fit.status == "boundary" else choice),
+        *([("Dispersion", on_dispersion)] if on_dispersion else []),
     ]
     if fleet.test is not None:
         finding = (

@@ -121,9 +121,9 @@ def growth(outlook: Outlook) -> str:
         "level": f"The data show no reliability growth now: the failure rate has been level since {since}.",
         "rising": f"The data show no reliability growth now: after falling, the failure rate has risen since {since}.",
     }.get(outlook.phase.kind)
-    notice = no_growth_notice(data)
+    notice = no_growth_notice(data, outlook.trend.errors if outlook.trend else "poisson")
     if (text or notice) and has_fallen(outlook):
         now, mean = (clock.rate(round_number(rate, 2)) for rate in (outlook.intensity.value, _mean_rate(outlook)))
         text = f"Reliability is growing now: the failure rate is down to about {now}, from a mean of {mean}."
-    text = text or notice or outlook.trend.message  # type: ignore[union-attr]
+    text = text or notice or outlook.trend._finding  # type: ignore[union-attr]
     return f"{text} This is per unit of test effort." if clock.by_effort else text

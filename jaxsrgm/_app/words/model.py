@@ -6,6 +6,7 @@ from ..._results.display import ranged, round_number
 from ..._results.estimate import Estimate
 from ..._results.fit import Fit
 from ..analysis import Analysis, ModelTarget
+from ..arguments import with_flags
 from ..clock import Clock
 from ..outlook import Outlook
 from .figures import DATABLE, Answers, percent, shown
@@ -82,8 +83,8 @@ def model_answers(analysis: Analysis) -> Answers:
     if ranked is not None:
         weight = next(iter(ranked.weights.values()))
         choice = (
-            f"{fit.model.name} fits best of {len(ranked)} models by {ranked.criterion.upper()}, with {weight:.0%} "
-            "of the weight."
+            f"{fit.model.name} fits best of {len(ranked)} models by {ranked._title(ranked.criterion).upper()}, with "
+            f"{weight:.0%} of the weight."
         )
     if fit.caveat:
         choice += f" {fit.caveat}"
@@ -112,6 +113,7 @@ def model_answers(analysis: Analysis) -> Answers:
         choice += " Some ends of its ranges are approximate."
     return [
         ("Model", choice),
+        *([("Dispersion", on_dispersion)] if (on_dispersion := with_flags(fit._on_dispersion())) else []),
         *_effects(fit),
         *([("Its failures", " ".join(expect))] if expect else []),
         ("Its reliability", chance),

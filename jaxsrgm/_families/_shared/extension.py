@@ -34,7 +34,10 @@ class Extension(ABC):
     @property
     @abstractmethod
     def domains(self) -> Mapping[str, Domain]:
-        """The added parameters."""
+        """The added parameters. One whose domain is closed has an edge there."""
+
+    edge_name: str | None = None
+    """The name of the process on such an edge, for `Family.describe_limit`."""
 
     @abstractmethod
     def terms(self, data: FailureData) -> Terms:
@@ -54,7 +57,7 @@ class Extension(ABC):
 
     def coordinates(self, values: Sequence[Any]) -> np.ndarray:
         """[..., added parameter]: the coordinates of some values."""
-        return np.array([to_line(domain, v) for domain, v in zip(self.domains.values(), values, strict=True)]).T
+        return np.array([_coordinate(domain, v) for domain, v in zip(self.domains.values(), values, strict=True)]).T
 
     def likelihood(self, model: Derived, data: FailureData) -> Likelihood:
         """What `Family.likelihood` returns."""
@@ -63,6 +66,14 @@ class Extension(ABC):
     def chart(self, model: Derived) -> Chart:
         """What `Family.chart` returns."""
         return kept_chart(model.base.formula, _chart, chart_of(model.base), self)
+
+
+def _value(domain: Domain, x: Array) -> Array:
+    return domain.lo + jnp.expm1(x) if domain.closed else from_line(domain, x)
+
+
+def _coordinate(domain: Domain, value: Any) -> Any:
+    return np.log1p(value - domain.lo) if domain.closed else to_line(domain, value)
 
 
 class Extended(Protocol):
@@ -94,7 +105,7 @@ class _InCoordinates(Wrapper):
 
     def added(self, x: Vector, context: Vector) -> Sequence[Array]:
         domains = list(self.extension.domains.values())
-        return [from_line(domain, x[j - len(domains)]) for j, domain in enumerate(domains)]
+        return [_value(domain, x[j - len(domains)]) for j, domain in enumerate(domains)]
 
 
 class _Space(Space):
@@ -104,7 +115,8 @@ class _Space(Space):
         self.extension = process.extension
         self.n_added = len(self.extension.domains)
         far = np.full(self.n_added, FAR)
-        super().__init__(np.append(base.lower, -far), np.append(base.upper, far))
+        has_edge = [domain.closed for domain in self.extension.domains.values()]
+        super().__init__(np.append(base.lower, np.where(has_edge, 0.0, -far)), np.append(base.upper, far))
 
     def params(self, z: Array, context: Vector) -> Array:
         added = self.extension.stretched(jnp, context[END], *self.process.added(z, context))
@@ -118,7 +130,8 @@ class _Space(Space):
         return np.append(self.base.locate(params, context), self.extension.coordinates(added))
 
     def limit_at(self, x: np.ndarray) -> str | None:
-        return self.base.limit_at(x[: -self.n_added])
+        is_on_own_edge = self.on_edge(x)[-self.n_added :].any()
+        return self.base.limit_at(x[: -self.n_added]) or (self.extension.edge_name if is_on_own_edge else None)
 
 
 class _Starts(Starts):

@@ -39,6 +39,9 @@ class Correction(Poisson[Corrected]):
     def why_not_least_squares(self, model: Corrected) -> str | None:
         return f"Least squares on the running total cannot tell the delays of {model.name}. Fit it by its likelihood."
 
+    def parameters_beside_mean(self, model: Corrected) -> int:
+        return len(model.added)
+
     def simulate(
         self, model: Corrected, params: dict[str, float], like: FailureData, size: int, seed: Seed
     ) -> Simulation:

@@ -72,21 +72,14 @@ class Poisson(Family[SomeModel]):
 
     def count_distribution(self, fitted: Fitted, windows: Window, how: Request) -> CountDistribution:
         self._require_poisson_counts(fitted.model, "predict a count")
-        mean = methods.answer(fitted, INCREMENT, windows, how, prediction.SCORES)
-        possible_means = prediction.means(mean.bounds)
-        return CountDistribution(mean, lambda counts: prediction.cdf(counts, possible_means))
+        return counts_in(fitted, windows, how, fitted.dispersion_allowed)
 
     def remaining(self, fitted: Fitted) -> Quantity:
         return INCREMENT
 
     def expected_per_point(self, fitted: Fitted) -> np.ndarray:
         self._require_poisson_counts(fitted.model, "compute these residuals")
-        data = fitted.datasets[0]
-        rises = np.diff(methods.seen_by(fitted, 0, data.points), prepend=0.0)
-        if data.windows is None:  # a difference of means would lose its digits far in the tail
-            between = Window(data.points[:-1], np.diff(data.points))
-            rises[1:] = methods.estimates(fitted, Question.of_one_fit(INCREMENT, 0, between))
-        return rises
+        return rises_between_points(fitted)
 
     def one_step(self, fitted: Fitted, rows: np.ndarray, data: FailureData, steps: np.ndarray) -> OneStep:
         self._require_poisson_counts(fitted.model, "score one-step predictions")
@@ -99,12 +92,35 @@ class Poisson(Family[SomeModel]):
         )
 
     def _check_quantity(self, model: Model, quantity: Quantity) -> None:
-        if (quantity.crosses or quantity).name in _OF_RELIABILITY:
+        if is_of_reliability(quantity):
             self._require_poisson_counts(model, "compute the probability of no failure")
 
     def _require_poisson_counts(self, model: Model, action: str) -> None:
         if not self.has_poisson_counts:
             raise ModelError(f"The failures of {model.name} are not Poisson, and its family has no way to {action}.")
+
+
+def is_of_reliability(quantity: Quantity) -> bool:
+    """Whether a quantity rests on the probability of no failure."""
+    return (quantity.crosses or quantity).name in _OF_RELIABILITY
+
+
+def rises_between_points(fitted: Fitted) -> np.ndarray:
+    """[point]: the failures that one fit expects between each point of its data and the point before."""
+    data = fitted.datasets[0]
+    rises = np.diff(methods.seen_by(fitted, 0, data.points), prepend=0.0)
+    if data.windows is None:  # a difference of means would lose its digits far in the tail
+        between = Window(data.points[:-1], np.diff(data.points))
+        rises[1:] = methods.estimates(fitted, Question.of_one_fit(INCREMENT, 0, between))
+    return rises
+
+
+def counts_in(fitted: Fitted, windows: Window, how: Request, dispersion: np.ndarray) -> CountDistribution:
+    """The distribution of the count in each window, if it has each fit's `dispersion` about its mean."""
+    mean = methods.answer(fitted, INCREMENT, windows, how, prediction.SCORES)
+    possible_means = prediction.means(mean.bounds)
+    dispersion = dispersion[:, None]
+    return CountDistribution(mean, lambda counts: prediction.cdf(counts, possible_means, dispersion), dispersion)
 
 
 class _Plain(Poisson[Model]):

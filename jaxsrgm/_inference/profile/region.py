@@ -13,19 +13,19 @@ from .problem import Extremes, Likelihood, Wanted
 
 
 def bounds(fitted: Fitted, question: Question, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the bound at each normal score, and whether it is exact. Both are [asking, score].
+    """Returns the bound at each normal score, and whether it is exact. All three are [asking, score].
 
     A fit that failed has NaN for its bounds.
     """
-    value = np.full((len(question.rows), len(scores)), np.nan)
+    value = np.full(scores.shape, np.nan)
     is_exact = np.ones(value.shape, bool)
     usable_rows = np.unique(question.rows[fitted.ok[question.rows]])
     for rows, surface in fitted.surfaces(usable_rows):
-        region = Region(fitted.take(rows), surface, scores)
         askings = np.flatnonzero(np.isin(question.rows, rows))
-        for_each_score = question.take(askings.repeat(len(scores)))
+        region = Region(fitted.take(rows), surface, scores[askings])
+        for_each_score = question.take(askings.repeat(scores.shape[1]))
         renumbered = for_each_score._replace(rows=rows.searchsorted(for_each_score.rows))
-        found = region.extremes(renumbered, np.tile(scores, len(askings)))
+        found = region.extremes(renumbered, scores[askings].ravel())
         value[askings] = found.value.reshape(len(askings), -1)
         is_exact[askings] = found.is_exact.reshape(len(askings), -1)
     return value, is_exact

@@ -46,6 +46,7 @@ class CountDistribution(NamedTuple):
 
     mean: Answer
     cdf: Callable[[np.ndarray], np.ndarray]  # P(N <= k) for k that is [..., fit, asking]; NaN where it is not known
+    dispersion: np.ndarray | float = 1.0  # of the count about a known mean; an array is [fit, 1]
 
 
 class OneStep(NamedTuple):
@@ -101,6 +102,10 @@ class Family(ABC, Generic[SomeModel]):
     def why_not_least_squares(self, model: SomeModel) -> str | None:
         """Why least squares on the running total cannot fit the model, or None if it can."""
         return None
+
+    def parameters_beside_mean(self, model: SomeModel) -> int:
+        """How many parameters leave the mean as it is, and so use up no degree of freedom of Pearson's statistic."""
+        return 0
 
     # How they are simulated.
 
