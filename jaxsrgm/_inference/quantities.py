@@ -19,8 +19,8 @@ from .._search.chart import Chart
 from .._search.limits import limit_chart
 from .._search.pointwise import Function
 from .._support.devices import float64_on_host
-from . import curves
-from .arguments import Arguments, Time, Window
+from . import curves, edges
+from .arguments import Arguments, Element, Time, Window
 from .extrapolation import limit_in_domain
 from .fitted import JUST_INSIDE, Fitted
 
@@ -75,6 +75,12 @@ class _Custom(programs.Store):
     def __call__(self, chart: Chart, z: Array, context: Array, index: Array) -> Array:
         return self.function(chart.space.params(z, context)).ravel()[index.astype(int)]
 
+    def expand(self, chart: Chart, z: np.ndarray, context: np.ndarray, element: Element, order: int) -> np.ndarray:
+        def of_rows(rows: np.ndarray, points: np.ndarray) -> np.ndarray:
+            return pointwise.apply(chart, self, points, context[rows], element.index[rows], order=2)
+
+        return edges.mended(chart, z, pointwise.apply(chart, self, z, context, element.index, order=order), of_rows)
+
 
 def _mean(chart: Chart, z: np.ndarray, context: np.ndarray, time: Time, order: int) -> np.ndarray:
     return curves.mean(chart, z, context, time.t, order)
@@ -124,7 +130,7 @@ def custom(
             shape = jax.eval_shape(of_vector, np.ones(len(names))).shape
     except jax.errors.JAXTypeError as error:
         raise TypeError("The function must be written with jax.numpy, not NumPy, math or Python's if.") from error
-    return Quantity("function of the parameters", by_autodiff(_Custom(of_vector)), domain, of_curve=False), shape
+    return Quantity("function of the parameters", _Custom(of_vector).expand, domain, of_curve=False), shape
 
 
 def value_at(fitted: Fitted, question: Question, z: np.ndarray, drift: np.ndarray) -> np.ndarray:

@@ -237,6 +237,20 @@ class CrossingTolerances:
 
 
 @dataclass(frozen=True)
+class EdgeTolerances:
+    """How `edges.py` expands a user's function near an edge."""
+
+    # The distances to expand from, of which the first that works is taken. At the first, the expansion is good to 1e-9
+    # and the Hessian's noise is about as small. The others are for parameters that overflow, as exp(1 / x) does.
+    distances: tuple[float, ...] = (1e-3, 4e-3, 0.015, 0.05)
+    # An expansion's error may be this share of its terms. A smooth function's is below 1e-3, and a square root's is
+    # 0.05. Those of a logarithm and of a pole are larger still.
+    error_share: float = 0.01
+    # The share of the value that is allowed too, for a function that does not change towards the edge.
+    rounding: float = 1e-9
+
+
+@dataclass(frozen=True)
 class PredictionTolerances:
     """The limits of the predictive distributions in `prediction.py`, and of Crow's bounds in `crow.py`."""
 
@@ -264,4 +278,5 @@ LIMITS = LimitTolerances()
 COVARIANCE = CovarianceTolerances()
 CURVES = CurveTolerances()
 CROSSING = CrossingTolerances()
+EDGES = EdgeTolerances()
 PREDICTION = PredictionTolerances()

@@ -215,3 +215,19 @@ def test_the_fan_starts_at_the_last_count(ntds):
     )
     x, y = srgm.plot.duane(ntds, Figure().subplots()).lines[1].get_data()
     assert y[-1] == pytest.approx(849 / 34)
+
+
+def test_errors_widen_the_one_model_and_keep_the_meaning_of_the_json(capsys, tmp_path):
+    counts = [31, 9, 25, 40, 12, 6, 22, 8, 19, 5, 14, 12, 30, 9]
+    (path := tmp_path / "weeks.csv").write_text(
+        "week,failures\n" + "".join(f"{i},{n}\n" for i, n in enumerate(counts, 1))
+    )
+    command = "analyze", path, "--model", "goel-okumoto"
+    plain, wide = (strict(run(capsys, *command, "--json", *flags)) for flags in ([], ["--errors", "quasi"]))
+    factor = np.sqrt(wide["fit"]["dispersion"]["value"])
+    assert wide["fit"]["stderr"]["a"] == pytest.approx(factor * plain["fit"]["stderr"]["a"]) and factor > 2
+    assert (wide["fit"]["aic"], wide["trend"]) == (plain["fit"]["aic"], plain["trend"])
+    assert (plain["trend"]["verdict"], plain["trend"]["corrected"]["verdict"]) == ("growth", "none")
+
+    text = " ".join(run(capsys, *command).split())
+    assert "use --errors quasi" in text and "Reliability is growing" not in text

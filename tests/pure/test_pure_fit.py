@@ -158,3 +158,25 @@ for kind in (AxisType.Auto, AxisType.Explicit):
     env = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
     done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True, timeout=300)
     assert done.stdout.split() == ["True", "sets"] * 2, done.stderr
+
+
+@pytest.mark.parametrize(("errors", "name"), [("quasi", "csr2"), ("sandwich", "tandem-3-weeks")])
+def test_corrected_errors_are_those_of_fit(errors, name):
+    data = srgm.datasets.load(name)
+    wanted = srgm.fit(MODEL, data, errors=errors)
+    longer = srgm.datasets.load("sys2" if data.counts is None else "tandem-1-weeks")  # so that there is padding
+    result = pure.fit(MODEL, pure.stack([data, longer]), errors=errors)
+    assert wanted.dispersion.value > 1.2
+    assert_allclose(result.covariance[0], wanted.covariance, rtol=1e-6)
+
+
+@pytest.mark.sweep
+def test_the_sandwich_can_be_differentiated():
+    counts = jnp.array([31.0, 9, 25, 40, 12, 6, 22, 8, 19, 5, 14, 3])
+
+    @jax.jit
+    def stderr(ends):
+        return pure.fit(MODEL, pure.Counts(counts, ends), errors="sandwich").stderr["a"]
+
+    ends, step = jnp.arange(1.0, 13), 1e-5 * jnp.eye(12)[3]
+    assert_allclose(jax.grad(stderr)(ends)[3], (stderr(ends + step) - stderr(ends - step)) / 2e-5, rtol=1e-5)
