@@ -101,6 +101,9 @@ class ContinuationTolerances:
     # A lane is blocked when its target leads u by this many times the distance that it has come, plus a standard
     # error. Empirical: with much less, a profile that is merely steep would be taken for the end of the box.
     blocked_lag: float = 1e4
+    # It must also have come less than this share of the way to the border in its last step. A positive function whose
+    # domain was not declared lags behind a negative target, although it is still falling.
+    blocked_progress: float = 0.01
     # A quantity is unbounded if u has risen by this much (a factor of about 150) and the profile has less slope than
     # this. At that slope, all of the range of float64 would add less than 0.002 to the drop. The rise is empirical.
     travel_if_level: float = 5.0

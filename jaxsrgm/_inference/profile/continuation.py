@@ -11,7 +11,7 @@ Each search starts from the point before it. A lane stops for one of four reason
 | --- | --- | --- |
 | The point is on the border | The quantity there | Yes |
 | `_is_unbounded` | The end of the quantity's domain, such as inf | Yes |
-| `_is_blocked` | The furthest value that the quantity reached | Yes |
+| `_is_blocked` | The furthest value that the quantity reached | Yes, unless Newton's method stalled there |
 | The bracket has closed on a jump, or the steps are used up | The nearest value seen outside the region | No |
 """
 
@@ -130,9 +130,9 @@ def step(likelihood: Likelihood, problem: Problem, origin: Origin, state: State,
     inner_target = np.where(is_inside, state.target, state.inner_target)
     outer_target = np.where(is_inside, state.outer_target, state.target)
 
-    is_blocked = ~np.isfinite(outer_target) & _is_blocked(problem, origin, state.target, point)
+    is_blocked = ~np.isfinite(outer_target) & _is_blocked(problem, origin, state, point)
     is_unbounded = is_inside & ~is_on_border & _is_unbounded(likelihood, problem, origin, point, is_blocked)
-    converged = is_on_border | is_unbounded | is_blocked
+    converged = is_on_border | is_unbounded | (is_blocked & ~point.has_stalled)
     bracket_has_closed = outer_target - inner_target < CONTINUATION.narrowest_bracket * problem.stderr
 
     z = np.where((is_inside | is_on_border)[:, None], point.z, state.z)
@@ -150,7 +150,7 @@ def step(likelihood: Likelihood, problem: Problem, origin: Origin, state: State,
         inner_target=inner_target,
         outer_target=outer_target,
         outer_u=np.where(is_inside, state.outer_u, point.u),
-        running=~(converged | bracket_has_closed),
+        running=~(converged | is_blocked | bracket_has_closed),
         converged=converged,
     )
 
@@ -170,9 +170,11 @@ def _interpolate_to_border(origin: Origin, point: ProfilePoint) -> np.ndarray:
     return np.where(point.slope > 0, point.u + (origin.border_drop - point.drop) / point.slope, point.u)
 
 
-def _is_blocked(problem: Problem, origin: Origin, target: np.ndarray, point: ProfilePoint) -> np.ndarray:
+def _is_blocked(problem: Problem, origin: Origin, state: State, point: ProfilePoint) -> np.ndarray:
     """Tells where the target has run far ahead and the quantity has not followed, as happens at the end of the box."""
-    return target - point.u > CONTINUATION.blocked_lag * (problem.stderr + np.abs(point.u - origin.u))
+    lags = state.target - point.u > CONTINUATION.blocked_lag * (problem.stderr + np.abs(point.u - origin.u))
+    still_nears_border = point.root - state.last_root > CONTINUATION.blocked_progress * origin.border_root
+    return lags & ~still_nears_border
 
 
 def _is_unbounded(

@@ -39,8 +39,9 @@ def extreme_values(likelihood: Likelihood, landmarks: Landmarks, wanted: Wanted,
     best, went_further = _release_held(likelihood, wanted, best, is_bounded & start.held.any(axis=1), tolerance)
 
     is_cut_short = is_bounded & _is_cut_short(landmarks, wanted, best.z, start.is_sloping & ~went_further)
+    is_partly_unknown = is_bounded & lanes.any_of_same_bound(np.isnan(start_values))[best_lanes]
     value = wanted.sign * np.fmax(wanted.sign * best.value, wanted.sign * best.outer_value)
-    return Extremes(value, best.z, is_exact=np.isnan(best.outer_value) & ~is_cut_short)
+    return Extremes(value, best.z, is_exact=np.isnan(best.outer_value) & ~is_cut_short & ~is_partly_unknown)
 
 
 def _lanes_within_region(candidates: Points, wanted: Wanted) -> Lanes:

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._search import newton
 from ..._search.kernel import Expansion
+from ..._search.tolerances import NEWTON
 from ..quantities import Question
 from ..tolerances import CONTINUATION
 from .problem import Likelihood
@@ -43,6 +44,7 @@ class ProfilePoint(NamedTuple):
     u: np.ndarray
     drop: np.ndarray
     slope: np.ndarray  # dD/du
+    has_stalled: np.ndarray  # Newton's method gave up there, as it does where the derivatives are rounding error.
 
     @property
     def root(self) -> np.ndarray:
@@ -72,7 +74,7 @@ def minimise(likelihood: Likelihood, problem: Problem, target: np.ndarray, start
         final_u[lanes[is_final]] = u[is_final]
         final_drop[lanes[is_final]] = drop[is_final]
     slope = CONTINUATION.penalty_weight * (target - final_u) / problem.stderr**2
-    return ProfilePoint(minimum.x.T, final_u, final_drop, slope)
+    return ProfilePoint(minimum.x.T, final_u, final_drop, slope, minimum.damping > NEWTON.stalled_damping)
 
 
 def expand_quantity(likelihood: Likelihood, question: Question, z: np.ndarray) -> Expansion:
