@@ -20,10 +20,11 @@ A bound is *infinite* (or 0, or another end of the quantity's domain) in three c
 - The quantity goes on growing while the drop does not (`continuation._is_unbounded`).
 - For a waiting time, some point of the region never meets the target (`waits._is_never_met`, `waits._waits_at`).
 
-A bound is *approximate*, and its estimate gets a note, in three cases:
+A bound is *approximate*, and its estimate gets a note, in four cases:
 
-- The continuation could not start, or did not converge. The bound is then the nearest value that was seen outside the
-  region, if there is one, so that the interval errs on the wide side (`continuation.EndPoints`).
+- The continuation could not start, stalled, or did not converge. The bound is then the nearest value that was seen
+  outside the region (`continuation.EndPoints`). If none was seen, the interval may be too narrow.
+- The quantity is NaN at a starting point within the region, as a user's function may be on an edge.
 - It lies on a ridge that could not be traced to its limit, so the true bound may lie further out
   (`extremes._is_cut_short`).
 - For a waiting time, the iteration did not converge (`waits.extreme_waits`).
