@@ -42,7 +42,7 @@ def first_grid(content: bytes) -> list[list[Any]]:
     from python_calamine import CalamineError
 
     try:
-        return _opened(content).get_sheet_by_index(0).to_python(skip_empty_area=False)
+        return _opened(content).get_sheet_by_index(0, load_merged_cells=False).to_python(skip_empty_area=False)
     except CalamineError as error:
         raise DataError(f"The first sheet could not be read: {error}") from None
 
@@ -53,7 +53,7 @@ def sheets(content: bytes, sheet: str | int | None, wanted: list[str]) -> dict[s
 
     def page(name: str) -> Any:
         try:
-            return book.get_sheet_by_name(name)
+            return book.get_sheet_by_name(name, load_merged_cells=False)
         except CalamineError as error:
             if "limit" in str(error):
                 raise DataError(
