@@ -45,7 +45,8 @@ TWINS = {
     },
 }
 GAP_MODELS = ("jelinski-moranda", "geometric")
-FAMILIES = ("plain", "windows", "covariates", "change point", "correction", "joint")
+FAMILIES = ("plain", "windows", "covariates", "change point", "correction", "joint", "negative binomial")
+IMPOSSIBLE = (("gaps", "counts"), ("covariates", "times"), ("negative binomial", "times"))
 UNITS = (1e-6, 1e-3, 1.0, 1e3, 1e6)
 
 
@@ -67,7 +68,7 @@ def cases():
         families = ["gaps"] if curve in GAP_MODELS else FAMILIES
         for parts in itertools.product(ways, families, ("times", "counts"), ("interior", "boundary"), UNITS):
             case = Case(curve, *parts)
-            if (case.family, case.kind) not in (("gaps", "counts"), ("covariates", "times")):
+            if (case.family, case.kind) not in IMPOSSIBLE:
                 found.append(case)
     return found
 
@@ -97,9 +98,10 @@ def _data(case, seed=0, size=80):
         options["closed"] = np.histogram(closed, edges)[0]
     if case.family == "covariates":
         options["covariates"] = {"effort": rng.random(20)}
-    return srgm.FailureData.from_counts(
-        np.histogram(times, edges)[0][watched], edges[1:][watched] * case.unit, **options
-    )
+    counts = np.histogram(times, edges)[0]
+    if case.family == "negative binomial":
+        counts *= np.resize([2, 0, 0, 2], 20)
+    return srgm.FailureData.from_counts(counts[watched], edges[1:][watched] * case.unit, **options)
 
 
 def fitted(case):
@@ -108,6 +110,8 @@ def fitted(case):
         return srgm.fit(srgm.models.with_covariates(model, ["effort"]), data)
     if case.family == "correction":
         return srgm.fit(srgm.models.with_correction(model), data)
+    if case.family == "negative binomial":
+        return srgm.fit(srgm.models.negative_binomial(model), data)
     if case.family == "change point":
         return srgm.change_point(model, data, at=0.5 * case.unit)
     if case.family == "joint":
@@ -191,7 +195,9 @@ def _against_itself(case):
     value = {name: np.ravel(answer)[0] for name, answer in found.items() if not isinstance(answer, Exception)}
     pairs = {"MTBF times the intensity": (value["mtbf"] * value["intensity"], 1.0)}
     if case.family != "gaps":
-        pairs["R against the mean"] = value["reliability"], np.exp(fit.curve(u) - fit.curve(1.01 * u))
+        excess = fit.params.get("dispersion", 1.0) - 1
+        bursts = (fit.curve(1.01 * u) - fit.curve(u)) * (np.log1p(excess) / excess if excess else 1.0)
+        pairs["R against the mean"] = value["reliability"], np.exp(-bursts)
     if value.get("expected", np.inf) < np.inf:  # gaps that shrink fast enough bring endless failures in a finite time
         pairs["expected against the mean"] = value["expected"], fit.curve(1.3 * u) - fit.curve(u * (1 + 1e-12))
         pairs["the intensity against the mean's slope"] = (
@@ -216,5 +222,25 @@ def _against_itself(case):
             yield f"{name} lies outside its own range: {answer}"
 
 
+def against_users_functions(fit):
+    """Each quantity, written as a function of the parameters, must get the same bounds or be marked approximate."""
+    model, end = fit.model, fit.data.end
+    pairs = {
+        "mean": (fit.mean(1.5 * end), lambda p: model.mean(1.5 * end, p)),
+        "intensity": (fit.intensity(end), lambda p: model.intensity(end, p)),
+        "mtbf": (fit.mtbf(), lambda p: 1 / model.intensity(end, p)),
+        "reliability": (fit.reliability(0.01 * end), lambda p: model.reliability(0.01 * end, p, after=end)),
+        "expected": (fit.expected(end, 1.3 * end), lambda p: model.increment(end, 0.3 * end, p)),
+        "remaining": (fit.remaining(), lambda p: model.increment(end, jnp.inf, p)),
+    }
+    for name, (wanted, function) in pairs.items():
+        found = fit.estimate(function)
+        if "approximate" not in found.note and not np.allclose(_ranged(found), _ranged(wanted), 1e-3, 0):
+            yield f"{name} is {_ranged(wanted)}, and as a user's function {_ranged(found)}"
+
+
 def faults(case):
-    return [*_against_twin(case), *_against_itself(case)]
+    found = [*_against_twin(case), *_against_itself(case)]
+    if (case.family, case.way) == ("plain", "built in"):
+        found += against_users_functions(answers(case)[0])
+    return found

@@ -12,6 +12,8 @@ PAIRS = [
     ("goel-okumoto", "in other parameters", "plain", "counts"),
     ("goel-okumoto", "built in", "correction", "times"),
     ("goel-okumoto", "built in", "covariates", "counts"),
+    ("goel-okumoto", "built in", "negative binomial", "counts"),
+    ("goel-okumoto", "built in", "plain", "counts"),
     ("log-logistic", "in other parameters", "plain", "times"),
     ("jelinski-moranda", "built in", "gaps", "times"),
     ("geometric", "in other parameters", "gaps", "times"),

@@ -132,13 +132,13 @@ CLOCKS = ["日付", "Päivä", "Date", "Ημέρα", "Reported", "Tanggal", "Wee
 
 
 def clock_of(rng, size):
-    days = np.datetime64("2025-03-13") + np.arange(size * 31)
+    days = np.datetime64("2025-03-13") + np.arange(size * 31).astype("m8[D]")
     return [
         days[:size],
         days[::7][:size],
         days[np.is_busday(days)][:size],
         np.sort(rng.choice(days[: 3 * size], size, replace=False)),
-        np.datetime64("2024-01") + np.arange(size),
+        np.datetime64("2024-01") + np.arange(size).astype("m8[M]"),
         [f"{day} 17:00" for day in days[:size]],
         [f"2025-03-13 {hour:02}:00" for hour in range(size)],
         [day.item().strftime("%d.%m.%Y") for day in days[:size]],
@@ -180,7 +180,7 @@ def counts_by_period(rng):
 def reports(rng):
     """A list of reports, some of them twice, and how many there are."""
     size = int(rng.integers(5, 40))
-    moments = np.datetime64("2025-03-13T09:00") + np.sort(rng.integers(0, 60 * 24 * 40, size))
+    moments = np.datetime64("2025-03-13T09:00") + np.sort(rng.integers(0, 60 * 24 * 40, size)).astype("m8[m]")
     columns = {
         "番号": [f"K-{i}" for i in range(size)],
         str(rng.choice(CLOCKS[:6])): moments.astype(rng.choice(["M8[m]", "M8[D]"])),
