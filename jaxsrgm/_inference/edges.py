@@ -32,9 +32,12 @@ def mended(chart: Chart, z: np.ndarray, table: np.ndarray, expand: Expand) -> np
         inwards = _inwards(chart, z[rows], reach)
         centre = z[rows] + inwards * (reach - _distances(chart, z[rows]).clip(max=reach))
         at_centre = _parted(expand(rows, centre), z.shape[1])
-        is_smooth = _predicts(at_centre, inwards * reach, expand(rows, centre + inwards * reach)[:, 0])
+        step = inwards * reach
+        error = np.abs(_taylor(at_centre, step).value - expand(rows, centre + step)[:, 0])
+        is_smooth = _is_small(error, at_centre, step)
         found = _taylor(at_centre, z[rows] - centre)
-        columns = np.column_stack([found.value, found.gradient, found.hessian.reshape(len(rows), -1)])
+        value = np.where(np.abs(found.value) < EDGES.errors_from_zero * error, 0.0, found.value)
+        columns = np.column_stack([value, found.gradient, found.hessian.reshape(len(rows), -1)])
         table[rows[is_smooth]] = columns[is_smooth, : table.shape[1]]
         is_wanted[rows[is_smooth]] = False
     return table
@@ -60,8 +63,7 @@ def _taylor(at: Expansion, step: np.ndarray) -> Expansion:
     return Expansion(at.value + ((at.gradient + bend / 2) * step).sum(axis=1), at.gradient + bend, at.hessian)
 
 
-def _predicts(at: Expansion, step: np.ndarray, value: np.ndarray) -> np.ndarray:
-    """Whether the expansion gives the value after a step, with an error that is small beside its own terms."""
+def _is_small(error: np.ndarray, at: Expansion, step: np.ndarray) -> np.ndarray:
+    """Whether the error of an expansion after a step is small beside its own terms."""
     terms = np.abs(at.gradient * step).sum(axis=1) + np.abs(np.einsum("ri,rij,rj->r", step, at.hessian, step))
-    error = np.abs(_taylor(at, step).value - value)
     return np.isfinite(terms) & (error <= EDGES.error_share * terms + EDGES.rounding * np.abs(at.value))

@@ -251,6 +251,8 @@ class EdgeTolerances:
     error_share: float = 0.01
     # The share of the value that is allowed too, for a function that does not change towards the edge.
     rounding: float = 1e-9
+    # A value within so many of the expansion's errors is 0, as 1 / a is when a is infinite. Its sign would be noise.
+    errors_from_zero: float = 2.0
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,8 @@ def notes_on(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -
         and (free := bounds[..., 0] <= domain.lo).any()
         and how.method != "wald"
     ):
-        notes.append(f"The data give no lower bound on it above {domain.lo:g}{of(free)}.")
+        floor = f" above {domain.lo:g}" if np.isfinite(domain.lo) else ""
+        notes.append(f"The data give no lower bound on it{floor}{of(free)}.")
     if how.method == "wald" and (outside := (bounds < domain.lo) | (bounds > domain.hi)).any():
         notes.append(f"The symmetric interval passes the values that are possible{of(outside)}; the default does not.")
     if answer.profiled.any():

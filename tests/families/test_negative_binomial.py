@@ -1,5 +1,6 @@
 """Negative binomial counts, against SciPy and mpmath."""
 
+import jax
 import mpmath
 import numpy as np
 import pytest
@@ -39,8 +40,9 @@ def test_the_likelihood_keeps_its_digits_from_poisson_counts_on(log_excess, coun
             shape = 2000 * (mpmath.exp(-mpmath.mpf(week) / 4) - mpmath.exp(-mpmath.mpf(week + 1) / 4)) / excess
             wanted += mpmath.log(mpmath.binomial(shape + count - 1, count) * excess**count)
             wanted -= (shape + count) * mpmath.log1p(excess)
-    found = srgm.loglik(MODEL, srgm.FailureData.from_counts(counts), {"a": 2000, "b": 0.25, "dispersion": dispersion})
-    assert found == pytest.approx(float(wanted), rel=1e-10)
+    with jax.enable_x64(True):
+        found = MODEL.loglik({"a": 2000, "b": 0.25, "dispersion": dispersion}, srgm.FailureData.from_counts(counts))
+    assert float(found) == pytest.approx(float(wanted), rel=1e-10)
 
 
 def test_poisson_counts_are_a_boundary(tandem):
@@ -61,7 +63,7 @@ def test_reliability_is_the_chance_of_no_burst(fit):
 
 def test_predictions_are_negative_binomial():
     truth = {"a": 40_000.0, "b": 0.002, "dispersion": 4.0}
-    (data,) = srgm.simulate(MODEL, truth, like=srgm.FailureData.from_counts(np.ones(1000, int)))
+    (data,) = srgm.simulate(MODEL, truth, ends=np.arange(1, 1001))
     fit = srgm.fit(MODEL, data)  # There are so many data that the mean is almost known.
     found, wanted = fit.predict(1000, 1001), count_in(1000, 1001, **fit.params)
     assert_allclose([found.lower, found.upper], wanted.ppf([0.025, 0.975]), atol=1)
@@ -69,8 +71,7 @@ def test_predictions_are_negative_binomial():
 
 
 def test_simulated_counts_have_the_dispersion_in_intervals_of_any_width():
-    like = srgm.FailureData.from_counts([1, 1], [0.5, 10])
-    sets = srgm.simulate(MODEL, {"a": 100, "b": 0.1, "dispersion": 3}, like=like, size=4000)
+    sets = srgm.simulate(MODEL, {"a": 100, "b": 0.1, "dispersion": 3}, ends=[0.5, 10], size=4000)
     counts = np.array([data.counts for data in sets])
     assert_allclose(counts.mean(axis=0), 100 * -np.diff(np.exp([0, -0.05, -1])), rtol=0.04)
     assert_allclose(counts.var(axis=0) / counts.mean(axis=0), 3, rtol=0.1)
