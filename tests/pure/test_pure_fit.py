@@ -160,7 +160,7 @@ for kind in (AxisType.Auto, AxisType.Explicit):
     assert done.stdout.split() == ["True", "sets"] * 2, done.stderr
 
 
-@pytest.mark.parametrize(("errors", "name"), [("quasi", "csr2"), ("sandwich", "tandem-3-weeks")])
+@pytest.mark.parametrize(("errors", "name"), [("quasi", "ntds"), ("sandwich", "tandem-3-weeks")])
 def test_corrected_errors_are_those_of_fit(errors, name):
     data = srgm.datasets.load(name)
     wanted = srgm.fit(MODEL, data, errors=errors)
