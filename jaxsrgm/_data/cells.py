@@ -45,9 +45,14 @@ def grid(count: AnyArray, length: int) -> AnyArray:
     return namespace(count).minimum(np.arange(1, length + 1)[:, None] / count, 1.0) ** 2
 
 
-def cell_of(shares: AnyArray, count: AnyArray) -> AnyArray:
-    """The cell of that grid in which each share lies."""
-    return (namespace(shares).sqrt(shares) * (count * _ON_EDGE)).astype(int)
+def per_time(count: AnyArray, end: AnyArray | float) -> AnyArray:
+    """The factor that turns a time into the square of its place in that grid."""
+    return (count * _ON_EDGE) ** 2 / end
+
+
+def cell_of(times: AnyArray, factor: AnyArray) -> AnyArray:
+    """The cell of that grid in which each time lies."""
+    return ((times * factor) ** 0.5).astype(int)
 
 
 def cells_of(datasets: Sequence[FailureData]) -> Iterator[Cells]:
@@ -72,7 +77,8 @@ def _of_times(rows: np.ndarray, datasets: Sequence[FailureData]) -> Cells:
     count = cell_count(n)
     length = count.max()
     times = np.concatenate(points)
-    places = cell_of(times / end.repeat(n), count.repeat(n)) + (length * np.arange(len(n))).repeat(n)
+    places = cell_of(times, per_time(count, end).repeat(n))
+    places += (length * np.arange(len(n))).repeat(n)
     counts = np.bincount(places, minlength=len(n) * length).reshape(len(n), length)
     ends = grid(count, length) * end
     totals = counts.T.cumsum(axis=0, dtype=float)

@@ -153,7 +153,7 @@ class Bins(NamedTuple):
         """[data set]: Pearson's statistic."""
         return (self.residuals**2 / self.means).sum(axis=0)
 
-    def dispersion(self, n_parameters: int) -> Dispersion:
+    def dispersion(self, n_parameters: AnyArray | int) -> Dispersion:
         """That of each data set, to which so many parameters were fitted."""
         return of_statistic(self.pearson(), self.is_bin.sum(axis=0) - n_parameters)
 

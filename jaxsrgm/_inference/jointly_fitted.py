@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.cells import cells_of
 from .._data.container import FailureData
 from .._data.dispersion import Bins, Dispersion, Inflation, of_statistic
 from .._likelihood.terms import WINDOWS
@@ -21,7 +22,7 @@ from .._search.solve import solve, solve_pack
 from .._search.surface import Surface
 from .._support.lazy import cached_property
 from .fitted import JUST_INSIDE, Fitted
-from .spread import Spread, curves_over_cells
+from .spread import Spread, curve_over
 
 _POINTS_WORTH_TUNING = 1000  # A fleet with more points than this repays the time to compile a tuned program.
 _PSEUDO_COUNT = 0.1  # It is added to each system's failures, so that one with none starts at a finite log-scale.
@@ -81,8 +82,10 @@ class JointlyFitted(Fitted):
         own = int(self.systems.own.sum())
         shared = self.solution.size - own - self.chart.facts.redundant
         z = self.inside(self.solution.z, JUST_INSIDE)
-        groups = curves_over_cells(self.chart, self.datasets, z, self.context, order=0)
-        running = [np.concatenate([cells.totals[None], curve]) for cells, curve in groups]
+        running = []  # for each group of systems, the failures so far and those expected
+        for cells in cells_of(self.datasets):
+            curve = curve_over(self.chart, z[cells.rows], self.context[cells.rows], cells, order=0)
+            running.append(np.concatenate([cells.totals[None], curve]))
         if not own:  # One system may expect next to no failures, so the systems are laid end to end and then pooled.
             rises = [np.diff(table, axis=1, prepend=0.0).reshape(2, -1, order="F") for table in running]
             running = [np.hstack(rises).cumsum(axis=1)[:, :, None]]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -10,14 +11,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._data.cells import Cells, cells_of
+from .._data.cells import MOST_CELLS, Cells, cells_of
 from .._data.container import FailureData
 from .._data.dispersion import Bins, Dispersion
+from .._likelihood.derivatives import expansion
 from .._runtime import programs
 from .._search import pointwise
 from .._search.chart import Chart
+from .._support.traces import AnyArray, namespace
 
-_TIMES_PER_ROW = 8  # In a batch, so many means are computed together, which is several times as fast.
+_MOST_COMPILED_CELLS = 512  # A program's table holds the cells of 1,024 fits, which is then 8 MB.
+# The columns of `_statistics`. The first is NaN only where the curve is, which tells `of_curve` to use quadrature.
+_PEARSON, _VALUE, _DF, _SANDWICH = range(4)
 
 
 class Spread(NamedTuple):
@@ -57,43 +62,61 @@ def spread_of(
     factor: np.ndarray | None,
 ) -> Spread:
     """The spread about the curves at z. It has a sandwich if it is given the `factor` of the Poisson covariance."""
-    spread = Spread.unknown(len(z), 0 if factor is None else z.shape[1])
-    for cells, curve in curves_over_cells(chart, datasets, z, context, order=int(factor is not None)):
-        bins = Bins.pooled(cells.totals, curve)
-        dispersion = bins.dispersion(n_parameters)
-        spread.value[cells.rows] = dispersion.value
-        spread.df[cells.rows] = spread.variance_df[cells.rows] = dispersion.df
-        if factor is not None:
-            roots = factor[cells.rows]
-            rank = roots.any(axis=1).sum(axis=1)
-            spread.sandwich[cells.rows] = bins.sandwich(np.einsum("sik,sjk->sij", roots, roots), rank, dispersion)
+    size = 0 if factor is None else z.shape[1]
+    factors = np.zeros((len(z), 0, 0)) if factor is None else factor
+    spread = Spread.unknown(len(z), size)
+    for cells in cells_of(datasets):
+        rows = cells.rows
+        if programs.is_tuned() and cells.is_observed is None and len(cells.ends) <= _MOST_COMPILED_CELLS:
+            table = _compiled(chart, z[rows], context[rows], cells, n_parameters, factors[rows])
+        else:
+            curve = curve_over(chart, z[rows], context[rows], cells, order=int(size > 0))
+            table = _statistics(cells.totals, curve, n_parameters, factors[rows])
+        spread.value[rows] = table[:, _VALUE]
+        spread.df[rows] = spread.variance_df[rows] = table[:, _DF]
+        spread.sandwich[rows] = table[:, _SANDWICH:].reshape(len(rows), size, size)
     return spread
 
 
-def curves_over_cells(
-    chart: Chart, datasets: Sequence[FailureData], z: np.ndarray, context: np.ndarray, order: int
-) -> Iterator[tuple[Cells, np.ndarray]]:
-    """Yields groups of cells with their curve, as `Bins.pooled` takes it. Its derivatives are in z."""
-    for cells in cells_of(datasets):
-        curve = _curve(chart, z[cells.rows], context[cells.rows], cells.ends, order)
-        yield cells, cells.observed_part(curve)
+def curve_over(chart: Chart, z: np.ndarray, context: np.ndarray, cells: Cells, order: int) -> np.ndarray:
+    """The curve as `Bins.pooled` takes it, with its derivatives in z. It needs no program but that of the mean."""
+    count, fits = cells.ends.shape
+    points = np.tile(z, (count, 1)), np.tile(context, (count, 1))
+    table = pointwise.of_curve(chart, pointwise.mean, *points, cells.ends.ravel(), order=order)
+    return cells.observed_part(table.T.reshape(-1, count, fits))
 
 
-def _curve(chart: Chart, z: np.ndarray, context: np.ndarray, times: np.ndarray, order: int) -> np.ndarray:
-    """[the mean and then its derivatives, cell, fit] at the times, which are [cell, fit]."""
-    count, fits = times.shape
-    # A single fit uses the program that its other questions have compiled.
-    width, function = (_TIMES_PER_ROW, _means) if programs.is_tuned() else (1, pointwise.mean)
-    rows = -(-count // width)
-    padded = np.pad(times, ((0, rows * width - count), (0, 0)), "edge")
-    arguments = padded.reshape(width, rows * fits)
-    table = pointwise.of_curve(
-        chart, function, np.tile(z, (rows, 1)), np.tile(context, (rows, 1)), *arguments, order=order
-    ).T
-    means = table[None, :width]
-    gradients = table[width:].reshape(width, -1, rows * fits).swapaxes(0, 1)
-    return np.concatenate([means, gradients]).reshape(-1, rows * width, fits)[:, :count]
+def _statistics(totals: AnyArray, curve: AnyArray, n_parameters: AnyArray | int, factor: AnyArray) -> AnyArray:
+    """A row for each fit. It ends with the flattened sandwich, unless the factor is empty."""
+    xp = namespace(curve)
+    bins = Bins.pooled(totals, curve)
+    dispersion = bins.dispersion(n_parameters)
+    parts = [bins.pearson(), dispersion.value, dispersion.df]
+    if factor.size:
+        covariance = xp.einsum("sik,sjk->sij", factor, factor)
+        rank = factor.any(axis=1).sum(axis=1)
+        parts.append(bins.sandwich(covariance, rank, dispersion).reshape(len(factor), -1))
+    return xp.column_stack(parts)
 
 
-def _means(chart: Chart, z: Array, context: Array, *times: Array) -> Array:
-    return jax.vmap(lambda t: pointwise.mean(chart, z, context, t))(jnp.stack(times))
+def _compiled(
+    chart: Chart, z: np.ndarray, context: np.ndarray, cells: Cells, n_parameters: int, factor: np.ndarray
+) -> np.ndarray:
+    """The `_statistics` of a batch, from one program. The cells are padded, so that few lengths are compiled."""
+    count = len(cells.ends)
+    length = MOST_CELLS if count <= MOST_CELLS else 2 ** (count - 1).bit_length()
+    places = np.arange(length).clip(max=count - 1)
+    arguments = cells.ends[places].T, cells.totals[places].T, np.full(len(z), n_parameters), factor.reshape(len(z), -1)
+    return pointwise.of_curve(chart, _of_one_fit, z, context, *arguments)
+
+
+def _of_one_fit(
+    chart: Chart, z: Array, context: Array, ends: Array, totals: Array, n_parameters: Array, factor: Array
+) -> Array:
+    def means(z: Array) -> Array:
+        return jax.vmap(partial(pointwise.mean, chart, z, context))(ends)
+
+    size = len(z) if factor.size else 0
+    curve = jnp.column_stack(expansion(means, z, order=int(size > 0))).T
+    curve = jax.lax.optimization_barrier(curve)  # XLA would compute the means again for each of their uses
+    return _statistics(totals[:, None], curve[:, :, None], n_parameters, factor.reshape(1, size, size))[0]

@@ -1,5 +1,6 @@
 """Any function of a chart's point, evaluated with its derivatives over many rows."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -14,8 +15,8 @@ from .._runtime import columns, programs
 from .._support.types import Numbers
 from .chart import Chart
 
-# `function(chart, z, context, *arguments)` gives a number or a vector, and each argument is one number. A function of
-# this package is compiled once for each chart. Any other must be a `programs.Store`, and keeps its own programs.
+# `function(chart, z, context, *arguments)` gives a number or a vector, and so is each argument. A function of this
+# package is compiled once for each chart. Any other must be a `programs.Store`, and keeps its own programs.
 Function = Callable[..., Array]
 
 
@@ -40,16 +41,17 @@ def params(chart: Chart, z: Array, context: Array) -> Array:
 
 
 def build(
-    chart: Chart, function: Function, n_arguments: int, order: int, by_quadrature: bool
+    chart: Chart, function: Function, shapes: tuple[tuple[int, ...], ...], order: int, by_quadrature: bool
 ) -> Callable[[Array], Array]:
-    """The function of one row, which holds z, then the context, then the arguments."""
+    """The function of one row, which holds z, then the context, then the arguments of these shapes."""
     size = len(chart.facts.names)
     chart = replace(chart, process=chart.process.evaluated(Evaluation(by_quadrature)))
 
     def of_row(row: Array) -> Array:
-        first_argument = len(row) - n_arguments
-        context = row[size:first_argument]
-        arguments = row[first_argument:]
+        lengths = [math.prod(shape) for shape in shapes]
+        starts = len(row) - sum(lengths) + np.cumsum([0, *lengths])
+        context = row[size : starts[0]]
+        arguments = [row[starts[i] : starts[i + 1]].reshape(shape) for i, shape in enumerate(shapes)]
         parts = expansion(lambda z: function(chart, z, context, *arguments), row[:size], order if size else 0)
         return jnp.concatenate([jnp.ravel(part) for part in parts])
 
@@ -67,7 +69,8 @@ def apply(
 ) -> np.ndarray:
     """[row, the value, then its derivatives in z up to `order`, flattened]. Needs at least one row."""
     owner = function if isinstance(function, programs.Store) else chart
-    recipe = build, chart, function, len(arguments), order, by_quadrature
+    shapes = tuple(np.shape(argument)[1:] for argument in arguments)
+    recipe = build, chart, function, shapes, order, by_quadrature
     return columns.run(owner, recipe, len(z), z, context, *arguments)
 
 

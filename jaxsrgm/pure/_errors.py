@@ -38,5 +38,5 @@ def _cells(data: Layout) -> tuple[Array, Array]:
         latest = jax.lax.cummax(jnp.where(in_use > 0, np.arange(len(stops)), 0))
         return (stops * in_use)[latest], (counts * in_use).cumsum()
     count = cells.cell_count(in_use.sum()[None])
-    is_by_end = cells.cell_of(points[0], count) <= np.arange(cells.MOST_CELLS)[:, None]
+    is_by_end = cells.cell_of(points[0], cells.per_time(count, 1.0)) <= np.arange(cells.MOST_CELLS)[:, None]
     return cells.grid(count, cells.MOST_CELLS)[:, 0], (is_by_end * in_use).sum(axis=1)

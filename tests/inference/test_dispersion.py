@@ -197,6 +197,20 @@ def test_a_batch_agrees_with_single_fits(errors, ntds, flat):
         assert_allclose(fits[row].stderr["a"], wanted[1], rtol=1e-5)
 
 
+@pytest.mark.sweep
+@pytest.mark.parametrize("kind", ["times", "long counts"])
+def test_a_batch_that_is_compiled_agrees_with_single_fits(kind):
+    truth = {"a": 300, "b": 2.5}
+    sets = in_bursts("times", 3, 700)
+    if kind == "long counts":
+        sets = list(srgm.simulate("goel-okumoto", truth, ends=np.linspace(0, 1, 151)[1:], size=700))
+    fits = srgm.fit_many("goel-okumoto", sets, errors="sandwich")
+    for row in (0, 350, 699):
+        alone = srgm.fit("goel-okumoto", sets[row], errors="sandwich")
+        found = fits.dispersion.value[row], fits.dispersion.df[row], fits.stderr["b"][row]
+        assert_allclose(found, [alone.dispersion.value, alone.dispersion.df, alone.stderr["b"]], rtol=1e-6)
+
+
 @OPTIONS
 def test_a_users_model_gets_the_errors_of_its_twin(errors):
     mine, twin = (srgm.fit(m, WEEKS, errors=errors) for m in (srgm.models.parse("a*(1 - exp(-b*t))"), "goel-okumoto"))

@@ -154,7 +154,7 @@ def test_kernels_lower_for_cuda_without_callbacks(model, terms):
     table = jax.ShapeDtypeStruct((len(chart.facts.names) + 3, columns.CAPACITY), np.float64)
     with jax.enable_x64(True):
         means = jax.export.export(
-            jax.jit(columns.build((pointwise.build, chart, pointwise.mean, 1, 2, False), False)), platforms=["cuda"]
+            jax.jit(columns.build((pointwise.build, chart, pointwise.mean, ((),), 2, False), False)), platforms=["cuda"]
         )(table)
         text = (
             means.mlir_module()
