@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from .._data.bins import thinned
+from .._data.cells import grid
 from .._data.container import FailureData, as_data, refuse_windows
 from .._data.dispersion import TOO_SMALL_PVALUE, Inflation, notice
 from .._families.change.chart import changing
@@ -39,8 +40,13 @@ _JUST_BEFORE = 1 - 1e-12
 
 
 def _candidates(data: FailureData, fewest: int) -> np.ndarray:
-    """The times with `fewest` failures on each side: ends of intervals, or just before and just after each failure."""
+    """Where a change may be: at the end of an interval, or just before or just after a failure."""
     times = data.points if data.counts is not None else np.unique(np.append(data.points, data.points * _JUST_BEFORE))
+    return _allowed(data, times, fewest)
+
+
+def _allowed(data: FailureData, times: np.ndarray, fewest: int) -> np.ndarray:
+    """Those of the times that have `fewest` failures on each side."""
     before = data.found_by(times)
     return times[
         (before >= fewest) & (data.n_failures - before >= fewest) & (times > 0) & (times < data.end * (1 - 1e-9))
@@ -145,7 +151,9 @@ class ChangePoint(Fit):
         plain = self.without._fitted
         if not self.estimated and not plain.squares:
             return self._inflation.pvalue(math.sqrt(2 * max(self.loglik - self.without.loglik, 0.0)))
-        again = bootstrap.refit(plain, 0, self._replicates, self._seed)
+        # A real change would pass for dispersion about the plain fit, so the bursts are sized by this fit's.
+        source = plain if self.errors == "poisson" else plain.with_errors("quasi", self._fitted.spread)
+        again = bootstrap.refit(source, 0, self._replicates, self._seed)
         sets = [self.data, *again.datasets]
         heights = np.append(_heights(plain.solution), _heights(again.solution))
         times = [self._times_to_try(data) for data in sets]
@@ -169,6 +177,11 @@ class ChangePoint(Fit):
     def _times_to_try(self, data: FailureData) -> np.ndarray:
         if not self.estimated:
             return np.array([self.at] if 0 < data.found_by(self.at) < data.n_failures else [])
+        if self.errors != "poisson" and data.counts is None:
+            # A change beside a failure would gain from the ties of simulated bursts, which real ones seldom have.
+            fixed = _allowed(data, grid(np.array([_COARSE]), _COARSE)[:, 0] * data.end, self._fewest)
+            if len(fixed):
+                return fixed
         candidates = _candidates(data, self._fewest)
         return candidates[thinned(len(candidates), _COARSE)]
 

@@ -274,6 +274,11 @@ def test_bursts_are_no_change_and_no_reason_for_a_richer_model():
 
 
 @pytest.mark.sweep
+def test_bursts_do_not_hide_a_large_change_in_failure_times():
+    assert srgm.change_point("goel-okumoto", srgm.datasets.load("csr2"), errors="quasi").p_value < 0.05
+
+
+@pytest.mark.sweep
 @OPTIONS
 def test_the_halves_of_real_projects_agree(errors, monkeypatch):
     monkeypatch.syspath_prepend(shared("split_halves.py").parent)
