@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -20,7 +21,8 @@ class Trend:
 
     `running` is the statistic as it stood at each of `times`. `pvalue` is two-sided, against a constant rate, and
     `verdict` is "growth", "none" or "decay" at `level`. `dispersion` is that of the counts about a smooth trend.
-    Unless `errors` is "poisson", the statistics and the p-value allow for it.
+    Unless `errors` is "poisson", the statistics and the p-value allow for it. A statistic shows a trend if its absolute
+    value is above `critical`.
     """
 
     statistic: float
@@ -31,6 +33,7 @@ class Trend:
     running: np.ndarray
     dispersion: Dispersion
     errors: str
+    critical: float
 
     @property
     def message(self) -> str:
@@ -94,13 +97,16 @@ def laplace(data: FailureData | Datasets, *, level: float = 0.95, errors: str = 
         )
     dispersion, robust_ratio = about_trend(systems)
     pvalue = math.erfc(abs(running[-1]) / math.sqrt(2))
+    critical = NormalDist().inv_cdf((1 + level) / 2)
     if errors != "poisson":
         inflation = Inflation(dispersion.value if errors == "quasi" else robust_ratio, dispersion.df)
         pvalue = inflation.pvalue(running[-1])
-        running = running / np.sqrt(inflation.of_variance)
+        widening = np.sqrt(inflation.of_variance)
+        running = running / widening
+        critical = float(inflation.scores(np.array([critical]))[0] / widening)
     statistic = float(running[-1])
     verdict = "none" if pvalue >= 1 - level else "growth" if statistic < 0 else "decay"
-    return Trend(statistic, pvalue, verdict, level, times, running, dispersion, errors)
+    return Trend(statistic, pvalue, verdict, level, times, running, dispersion, errors, critical)
 
 
 def _running(data: FailureData) -> tuple[np.ndarray, np.ndarray]:

@@ -273,7 +273,7 @@ def trend(data: FailureData, ax: Axes | None = None, *, errors: str = "poisson")
     found = laplace(data, errors=errors)
     ax = over_time(ax, data, "Laplace trend test", "Laplace factor (below 0 is growth)")
     some = some_of(len(found.times))
-    ax.axhspan(-1.96, 1.96, color="0.5", alpha=0.18, lw=0, label="no clear trend")
+    ax.axhspan(-found.critical, found.critical, color="0.5", alpha=0.18, lw=0, label="no clear trend")
     ax.plot(positions(data, found.times[some]), found.running[some], ".-", color=MODEL, lw=1, label="data so far")
     ax.legend()
     return ax

@@ -9,6 +9,7 @@ import pytest
 from conftest import shared
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -286,3 +287,18 @@ def test_the_halves_of_real_projects_agree(errors, monkeypatch):
     found = script["summary"](script["run"](script["projects"](), script["jaxsrgm_interval"](errors=errors)))
     assert (found.agree >= 0.9).all()
     assert (found.width[["power-law", "cox-lewis"]] <= 1.2 * np.array([0.91, 1.42])).all()
+
+
+@pytest.mark.parametrize("errors", ["poisson", "quasi", "sandwich"])
+@pytest.mark.parametrize("name", ["tandem-2", "tandem-1", "ntds"])
+def test_the_plot_of_the_trend_leaves_its_band_only_if_the_test_finds_one(name, errors):
+    """On tandem-2 the corrected factor is beyond 1.96, yet not significant by Student's t."""
+    data = srgm.datasets.load(name)
+    ax = srgm.plot.trend(data, Figure().subplots(), errors=errors)
+    is_outside = ax.lines[0].get_ydata()[-1] < ax.patches[0].get_y()
+    assert is_outside == (srgm.laplace(data, errors=errors).verdict == "growth")
+
+
+def test_the_critical_value_of_the_corrected_trend_is_students():
+    trend = srgm.laplace(srgm.datasets.load("tandem-2"), errors="quasi")
+    assert trend.critical == pytest.approx(stats.t.ppf(0.975, trend.dispersion.df))
