@@ -54,29 +54,30 @@ def coverage(size=2000, bootstrapped=400):
                 row(kind, method, errors, *shares, f"{np.nanmedian(widths[errors] / widths['poisson']):.2f}")
 
 
-def tests():
+def tests(size=2000, uncorrected=400):
     """How often each 5% test rejects a true hypothesis."""
-    pvalues = {
-        "`laplace`": (2000, 1e-9, lambda data, errors: srgm.laplace(data, errors=errors).pvalue),
-        "`likelihood_ratio`": (
-            400,
-            DECAY,
-            lambda data, errors: (
-                srgm.likelihood_ratio("goel-okumoto", "weibull", data, replicates=99, errors=errors).pvalue
-            ),
-        ),
-        "`change_point`": (
-            400,
-            DECAY,
-            lambda data, errors: srgm.change_point("goel-okumoto", data, replicates=39, errors=errors).p_value,
-        ),
+
+    def trend(data, errors):
+        return srgm.laplace(data, errors=errors).pvalue
+
+    def ratio(data, errors):
+        return srgm.likelihood_ratio("goel-okumoto", "weibull", data, replicates=99, errors=errors).pvalue
+
+    def change(data, errors):
+        return srgm.change_point("goel-okumoto", data, replicates=39, errors=errors).p_value
+
+    simulating = {"poisson": uncorrected, "quasi": size}  # these tests simulate alike for both options
+    cases = {
+        "`laplace`": (trend, 1e-9, dict.fromkeys(ERRORS, size)),
+        "`likelihood_ratio`": (ratio, DECAY, simulating),
+        "`change_point`": (change, DECAY, simulating),
     }
     row("test", "data", "errors", *(f"dispersion {d}" for d in DISPERSIONS))
     row(*["---"] * 6)
-    for label, (size, decay, pvalue) in pvalues.items():
+    for label, (pvalue, decay, counts) in cases.items():
         for kind in ("counts", "times"):
-            sets = [simulated(kind, dispersion, size, decay) for dispersion in DISPERSIONS]
-            for errors in ERRORS[: 3 if label == "`laplace`" else 2]:  # the others simulate alike for both options
+            for errors, count in counts.items():
+                sets = [simulated(kind, dispersion, count, decay) for dispersion in DISPERSIONS]
                 shares = [np.mean([pvalue(data, errors) <= 0.05 for data in some]) for some in sets]
                 row(label, kind, errors, *(f"{share:.1%}" for share in shares))
 
