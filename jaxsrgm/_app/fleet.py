@@ -61,7 +61,11 @@ def _ranked(fits: list[JointFit], asked: Asked) -> list[JointFit]:
     if asked.errors == "poisson":
         return sorted(fits, key=lambda joint: getattr(joint, asked.criterion))
     dispersion = min(fits, key=lambda joint: joint.aic).dispersion
-    return sorted(fits, key=lambda joint: quasi_criterion(getattr(joint, asked.criterion), joint.loglik, dispersion))
+
+    def corrected(joint: JointFit) -> float:
+        return quasi_criterion(asked.criterion, joint.loglik, joint.n_params, joint.n_failures, dispersion)
+
+    return sorted(fits, key=corrected)
 
 
 def together(column: str, groups: Groups, asked: Asked) -> Fleet:

@@ -111,11 +111,11 @@ TOO_SMALL_PVALUE = ", and this p-value is too small"  # the `consequence` for a 
 
 
 class Bins(NamedTuple):
-    """Pooled cells, [..., cell, data set]. A bin's figures stand at its last cell, and the others count as 0."""
+    """Pooled cells, [..., cell, data set]. A bin's figures stand at its last cell, and the others add nothing."""
 
     is_bin: AnyArray
     residuals: AnyArray  # the failures less those expected
-    means: AnyArray
+    means: AnyArray  # 1 in the other cells, so that it can be divided by
     gradients: AnyArray  # [parameter, cell, data set], of the means; it may have no parameters
 
     @classmethod
@@ -123,12 +123,14 @@ class Bins(NamedTuple):
         """From the running totals of the failures, and `curve`: the expected totals, and then their derivatives."""
         xp = namespace(totals, curve)
         expected = curve[0]
+        # A bin ends where the expected total passes a multiple of POOLED_MEAN, unless it or the rest would be small.
         multiples = xp.floor(expected / POOLED_MEAN)
         is_bin = multiples > _shifted(multiples)
         since_last = expected - xp.maximum.accumulate(_shifted(xp.where(is_bin, expected, 0.0)))
         is_bin &= xp.minimum(since_last, expected[-1] - expected) >= POOLED_MEAN / 2
         is_bin |= (np.arange(len(totals)) == len(totals) - 1)[:, None] & (expected > 0)
 
+        # A bin's share of a running total is the rise since the end of the bin before it.
         places = np.arange(totals.size).reshape(totals.shape)
         last_end = xp.maximum.accumulate(_shifted(xp.where(is_bin, places, -1), first=-1))
         follows_a_bin = last_end >= 0
@@ -175,7 +177,10 @@ class Bins(NamedTuple):
 
 
 def at_least_poisson(robust: AnyArray, poisson: AnyArray) -> AnyArray:
-    """A robust covariance whose variances are raised to the Poisson ones. It has NaN where that covariance has."""
+    """A robust covariance whose variances are raised to the Poisson ones. It has NaN where that covariance has.
+
+    This is for display. A derived quantity is kept from narrowing by its own `Inflation`.
+    """
     xp = namespace(robust, poisson)
     raised = xp.where(np.eye(robust.shape[-1], dtype=bool), xp.maximum(robust, poisson), robust)
     return xp.where(xp.isnan(poisson), np.nan, raised)
@@ -196,7 +201,8 @@ def of_statistic(pearson: AnyArray, df: AnyArray) -> Dispersion:
 class Inflation(NamedTuple):
     """The estimated ratio of a variance to its Poisson value, and the degrees of freedom of that estimate.
 
-    Nothing is ever made narrower than it is for Poisson counts. With no degrees of freedom, nothing is changed.
+    Nothing is ever made narrower than it is for Poisson counts. With no degrees of freedom the ratio is NaN, which
+    `fmax` passes over, so that nothing is changed.
     """
 
     ratio: Any
@@ -208,7 +214,7 @@ class Inflation(NamedTuple):
         return np.fmax(self.ratio, 1.0)
 
     def scores(self, scores: np.ndarray) -> np.ndarray:
-        """[..., score]: the normal scores at which Poisson bounds have the level of `scores`, by Student's t."""
+        """[..., score]: the normal quantiles at which Poisson bounds have the level of `scores`, by Student's t."""
         if not np.any(self.df):
             return np.broadcast_to(scores, (*np.shape(self.df), len(scores)))
         from scipy.special import ndtr, stdtrit

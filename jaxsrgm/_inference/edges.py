@@ -22,7 +22,7 @@ Expand = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def mended(chart: Chart, z: np.ndarray, table: np.ndarray, expand: Expand) -> np.ndarray:
-    """The `table` of a function at z, with its Taylor expansion in the rows where that is better."""
+    """Overwrites the rows of a function's `table` at z in which its Taylor expansion is better, and returns it."""
     distance = _distances(chart, z).min(axis=1, initial=np.inf)
     is_noisy = (distance > 0) & (distance < EDGES.distances[0])
     is_wanted = is_noisy | ~np.isfinite(table).all(axis=1)
@@ -44,7 +44,7 @@ def mended(chart: Chart, z: np.ndarray, table: np.ndarray, expand: Expand) -> np
 
 
 def _distances(chart: Chart, z: np.ndarray) -> np.ndarray:
-    """[row, coordinate]: the distance to the nearer edge, or inf if the coordinate has none."""
+    """[row, coordinate]: the distance to the nearer edge, or inf if the coordinate has none. Edges are at 0 and 1."""
     lower, upper = chart.space.box(z.shape[1])
     return np.minimum(np.where(lower == 0, z, np.inf), np.where(upper == 1, 1 - z, np.inf))
 

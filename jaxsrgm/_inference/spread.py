@@ -21,7 +21,7 @@ from .._search.chart import Chart
 from .._support.traces import AnyArray, namespace
 
 _MOST_COMPILED_CELLS = 512  # A program's table holds the cells of 1,024 fits, which is then 8 MB.
-# The columns of `_statistics`. The first is NaN only where the curve is, which tells `of_curve` to use quadrature.
+# The columns of `_statistics`. The first is NaN only where the curve is, and `pointwise.of_curve` then tries again.
 _PEARSON, _VALUE, _DF, _SANDWICH = range(4)
 
 
@@ -31,7 +31,7 @@ class Spread(NamedTuple):
     value: np.ndarray  # the dispersion
     df: np.ndarray
     sandwich: np.ndarray  # [fit, z, z]: the robust covariance, or [fit, 0, 0] if it was not asked for
-    variance_df: np.ndarray  # the degrees of freedom of the variances that intervals use
+    variance_df: np.ndarray  # those of the variances that intervals use: `df`, unless they are clustered by system
 
     @classmethod
     def unknown(cls, count: int, size: int) -> Spread:
@@ -104,7 +104,7 @@ def _compiled(
 ) -> np.ndarray:
     """The `_statistics` of a batch, from one program. The cells are padded, so that few lengths are compiled."""
     count = len(cells.ends)
-    length = MOST_CELLS if count <= MOST_CELLS else 2 ** (count - 1).bit_length()
+    length = MOST_CELLS if count <= MOST_CELLS else 2 ** (count - 1).bit_length()  # all failure times share one
     places = np.arange(length).clip(max=count - 1)
     arguments = cells.ends[places].T, cells.totals[places].T, np.full(len(z), n_parameters), factor.reshape(len(z), -1)
     return pointwise.of_curve(chart, _of_one_fit, z, context, *arguments)

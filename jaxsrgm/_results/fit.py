@@ -50,15 +50,19 @@ def by_squares(estimator: str) -> bool:
 def information_criteria(fitted: Fitted, k: int | None = None) -> dict[str, np.ndarray]:
     """AIC, AICc and BIC of each fit. k counts the parameters that can be told apart, and n the failures."""
     k = len(fitted.chart.facts.names) - fitted.chart.facts.redundant if k is None else k
-    n, deviance = fitted.solution.n, -2 * fitted.loglik
+    return _criteria(-2 * fitted.loglik, k, fitted.solution.n)
+
+
+def _criteria(deviance: ArrayLike, k: int, n: np.ndarray) -> dict[str, np.ndarray]:
+    aic = np.add(deviance, 2 * k)
     with np.errstate(all="ignore"):
         correction = np.where(n > k + 1, 2 * k * (k + 1) / (n - k - 1), np.inf)
-        return {"aic": deviance + 2 * k, "aicc": deviance + 2 * k + correction, "bic": deviance + k * np.log(n)}
+        return {"aic": aic, "aicc": aic + correction, "bic": deviance + k * np.log(n)}
 
 
-def quasi_criterion(criterion: float, loglik: float, dispersion: Dispersion) -> float:
-    """An information criterion with log L divided by the dispersion, which counts as a parameter."""
-    return criterion + 2 * loglik * (1 - 1 / float(np.fmax(dispersion.value, 1.0))) + 2
+def quasi_criterion(name: str, loglik: float, k: int, n_failures: int, dispersion: Dispersion) -> float:
+    """AIC, AICc or BIC with log L divided by the dispersion, which counts as one more parameter."""
+    return float(_criteria(-2 * loglik / np.fmax(dispersion.value, 1.0), k + 1, np.array(n_failures))[name])
 
 
 class Fit(Questions, Tabular):
@@ -255,8 +259,11 @@ class Fit(Questions, Tabular):
 
     @property
     def qaic(self) -> float:
-        """AIC for overdispersed counts: -2 log L over the dispersion, plus 2 (k + 1). `compare` ranks models by it."""
-        return quasi_criterion(self.aic, self.loglik, self.dispersion)
+        """AIC for overdispersed counts: -2 log L over the dispersion, plus 2 (k + 1).
+
+        Values can be compared only if they have one dispersion, as those of the fits in a `Comparison` do.
+        """
+        return quasi_criterion("aic", self.loglik, self.n_params, self.data.n_failures, self.dispersion)
 
     def _information_criterion(self, name: str) -> float:
         return float(information_criteria(self._fitted, self.n_params)[name][0])
@@ -451,7 +458,9 @@ class Fit(Questions, Tabular):
 
     def layout(self) -> Layout:
         how = "least squares" if self._fitted.squares else "maximum likelihood"
-        above = [no_growth_notice(self.data, self.errors), f"{self.model.name}, by {how}: {self.data.describe()}"]
+        is_bursty = self._family.has_mean and not self._family.has_poisson_counts
+        trend = no_growth_notice(self.data, "quasi" if is_bursty else self.errors)
+        above = [trend, f"{self.model.name}, by {how}: {self.data.describe()}"]
         above.append(f"Status: {self.status}. {self.message}")
         if self.status == "failed":
             return above, [], [], []

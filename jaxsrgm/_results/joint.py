@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 _MOST_PROFILED = 20  # systems; each one's profile costs as much as all the systems do
 _MOST_NAMED = 5  # systems, in a message
+_STEADY_CLUSTERS = 10  # With fewer systems, a clustered standard error is below half the truth 2% of the time or more.
 _MOST_SHOWN = 12
 
 
@@ -61,6 +62,9 @@ class SystemFit(Fit):
     def dispersion(self) -> Dispersion:
         """That of all the systems together."""
         return self._joint.dispersion
+
+    def _on_dispersion(self) -> str:
+        return self._joint._on_dispersion()
 
     def _information_criterion(self, name: str) -> float:
         return getattr(self._joint, name)
@@ -342,7 +346,12 @@ class JointFit(Tabular):
     def _on_dispersion(self) -> str:
         if self.errors == "sandwich" and len(self.separate) < len(self.model.parameters):
             own = " Those of each system's own parameters allow for the dispersion too." if self.separate else ""
-            return f'With errors="sandwich", the standard errors are clustered by system.{own}'
+            rough = (
+                f" With only {len(self)} systems they are rough, and may be far too small. The intervals allow for that"
+                ', and errors="quasi" is steadier.'
+            )
+            few = rough if len(self) < _STEADY_CLUSTERS else ""
+            return f'With errors="sandwich", the standard errors are clustered by system.{own}{few}'
         return notice(self.dispersion, self.errors)
 
 

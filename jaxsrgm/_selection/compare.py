@@ -68,9 +68,9 @@ class Comparison(Tabular):
         self.criterion = criterion
         self.errors = errors
         poisson = [result for result in fits.values() if result._family.has_poisson_likelihood]
-        self._reference = min(poisson, key=lambda result: result.aic, default=None)
-        if errors != "poisson" and self._reference:
-            fits = {name: result._with_dispersion(self._reference.dispersion) for name, result in fits.items()}
+        self._poisson_by_aic = sorted(poisson, key=lambda result: result.aic)
+        if errors != "poisson" and self.dispersion is not None:
+            fits = {name: result._with_dispersion(self.dispersion) for name, result in fits.items()}
 
         def rank(name: str) -> tuple:
             value = self._figure(fits[name], criterion) if criterion in CRITERIA else fits[name].criteria()[criterion]
@@ -85,17 +85,21 @@ class Comparison(Tabular):
     def _figure(self, result: Fit, key: str) -> float:
         """One of CRITERIA. With a correction, those of the likelihood take their quasi-likelihood form."""
         if self.errors != "poisson" and key in _OF_LIKELIHOOD:
-            return quasi_criterion(getattr(result, key), result.loglik, result.dispersion)
+            return quasi_criterion(key, result.loglik, result.n_params, self.data.n_failures, result.dispersion)
         return getattr(result, key)
 
     def _title(self, key: str) -> str:
         """The name of a criterion, as it is printed."""
         return f"Q{spelled(key)}" if self.errors != "poisson" and key in _OF_LIKELIHOOD else spelled(key)
 
-    @property
+    @cached_property
     def dispersion(self) -> Dispersion | None:
-        """The one dispersion of the comparison."""
-        return None if self._reference is None else self._reference.dispersion
+        """The one dispersion of the comparison. A model that passes through every count has none to give."""
+        found = None
+        for result in self._poisson_by_aic:
+            if (found := result.dispersion).df:
+                break
+        return found
 
     @property
     def best(self) -> Fit:

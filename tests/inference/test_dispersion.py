@@ -144,6 +144,8 @@ def test_the_sandwich_of_a_fleet_is_clustered_by_system():
     joint = srgm.fit_joint("constant-rate", fleet, errors="sandwich")
     assert_allclose(list(joint.stderr.values()), stats.sem(totals))
     assert joint.expected(1, 2).stderr == pytest.approx(6 * stats.sem(totals))
+    assert "With only 6 systems" in str(joint) and "With only 6 systems" in str(joint[0])
+    assert "With only" not in str(srgm.fit_joint("constant-rate", 2 * fleet, errors="sandwich"))
     with pytest.raises(srgm.DataError, match="two systems"):
         srgm.fit_joint("constant-rate", fleet[:1], errors="sandwich")
 
@@ -226,6 +228,25 @@ def test_a_comparison_has_one_dispersion():
     assert_allclose(list(ranked.weights.values()), np.exp(-qaic / 2) / np.exp(-qaic / 2).sum())
     assert (np.diff(qaic) > 0).all() and "ranked by QAIC" in str(ranked)
     assert {fit.dispersion.value for fit in ranked.fits.values()} == {best.dispersion.value}
+
+
+def test_the_dispersion_counts_as_a_parameter_in_every_criterion():
+    ranked = srgm.compare(WEEKS, ["goel-okumoto"], errors="quasi")
+    deviance, n = -2 * ranked.best.loglik / ranked.dispersion.value, COUNTS.sum()
+    expected = [deviance + 6 + 24 / (n - 4), deviance + 3 * np.log(n)]
+    assert_allclose(ranked.to_frame()[["qaicc", "qbic"]].iloc[0], expected)
+
+
+def test_a_model_that_passes_through_every_count_does_not_turn_the_correction_off():
+    data = srgm.FailureData.from_counts([30, 5, 9])
+    ranked = srgm.compare(data, ["goel-okumoto", "weibull"], errors="quasi")
+    assert ranked.dispersion.value == pytest.approx(srgm.fit("goel-okumoto", data).dispersion.value)
+    assert ranked.best.model.name == "goel-okumoto"
+
+
+def test_a_fit_with_bursts_does_not_call_them_a_trend():
+    fit = srgm.fit(srgm.models.negative_binomial("goel-okumoto"), srgm.FailureData.from_counts([1, 9, 2, 20, 5, 30]))
+    assert "a constant failure rate cannot be ruled out" in " ".join(str(fit).split())
 
 
 def test_a_change_at_a_given_time_gets_an_f_test():

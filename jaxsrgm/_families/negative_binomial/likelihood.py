@@ -1,8 +1,8 @@
 """The negative binomial likelihood, as the Poisson one plus an excess that vanishes smoothly at a dispersion of 1.
 
-With d = dispersion - 1, a count y whose mean is μ has
+With e = dispersion - 1, a count y whose mean is μ has
 
-    log P = Σ log(μ + j d) - (μ / d + y) log(1 + d) - log y!,    where the sum is over j = 0, ..., y - 1.
+    log P = Σ log(μ + j e) - (μ / e + y) log(1 + e) - log y!,    where the sum is over j = 0, ..., y - 1.
 """
 
 from __future__ import annotations
@@ -37,7 +37,8 @@ def _log_rising(count: Array, step: Array) -> Array:
     is_small = step < _SMALL_STEP
     small = jnp.where(is_small, step, 0.0)
     remainder = _stirling_remainder(small / (1 + count * small)) - _stirling_remainder(small)
-    by_series = growth(count, small) - count + (count - 0.5) * jnp.log1p(count * small) + remainder
+    log_over_step = growth(count, small)  # log(1 + count * step) / step, which is the count at a step of 0
+    by_series = log_over_step - count + (count - 0.5) * jnp.log1p(count * small) + remainder
     shape = 1 / jnp.where(is_small, 1.0, step)
     by_gamma = log_gamma(shape + count) - log_gamma(shape) - count * jnp.log(shape)
     return jnp.where(is_small, by_series, by_gamma)
@@ -51,6 +52,7 @@ def _stirling_remainder(inverse: Array) -> Array:
 def _interval(
     process: Any, z: Vector, context: Vector, n: Array, stop: Array, start: Array, count: Array, watched: Array
 ) -> Array:
+    """Minus the log-likelihood of one count. The arguments are those of `WINDOWS.point`, which is the Poisson one."""
     poisson = partial(cast(Callable[..., Array], WINDOWS.point), process, z, context, n, stop, start)
     mean = poisson(jnp.zeros_like(count), watched)  # minus the log of the Poisson chance of no failure
     (dispersion,) = process.added(z, context)
@@ -59,7 +61,7 @@ def _interval(
     return poisson(count, watched) - excess
 
 
-TERMS = replace(WINDOWS, point=_interval, point_of_no_failures=(1.0, 0.0, 0.0, 1.0))
+TERMS = replace(WINDOWS, point=_interval, point_of_no_failures=(1.0, 0.0, 0.0, 1.0))  # stop, start, count, watched
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ class _Bursts(Wrapper):
     base: Any  # the process of the failures, which is `Extended`
 
     def curve(self, s: Array, x: Vector, context: Vector) -> Array:
+        """Bursts have the same shape in time as failures. Only their number is smaller."""
         return self.base.curve(s, x, context)
 
     def mean(self, t: Array, z: Vector, context: Vector) -> Array:
@@ -42,7 +43,7 @@ def burst_chart(chart: Chart) -> Chart:
 
 
 def on_chart(quantity: Quantity, chart: Chart) -> Quantity:
-    """The quantity, computed on this chart whichever one it is asked about."""
+    """The quantity, computed on this chart whichever one it is asked about. A waiting time `crosses` another."""
 
     def expand(_: Chart, z: np.ndarray, context: np.ndarray, arguments: Any, order: int) -> np.ndarray:
         return quantity.expand(chart, z, context, arguments, order)
