@@ -53,8 +53,8 @@ def information_criteria(fitted: Fitted, k: int | None = None) -> dict[str, np.n
     return _criteria(-2 * fitted.loglik, k, fitted.solution.n)
 
 
-def _criteria(deviance: ArrayLike, k: int, n: np.ndarray) -> dict[str, np.ndarray]:
-    aic = np.add(deviance, 2 * k)
+def _criteria(deviance: np.ndarray, k: int, n: np.ndarray) -> dict[str, np.ndarray]:
+    aic = deviance + 2 * k
     with np.errstate(all="ignore"):
         correction = np.where(n > k + 1, 2 * k * (k + 1) / (n - k - 1), np.inf)
         return {"aic": aic, "aicc": aic + correction, "bic": deviance + k * np.log(n)}
