@@ -11,6 +11,7 @@ from ._checks.diagnostics import prequential as prequential
 from ._checks.estimate import check_estimate as check_estimate
 from ._checks.solution import check_solution as check_solution
 from ._data.container import FailureData as FailureData
+from ._data.doubts import Doubt as Doubt
 from ._data.systems import mean_cumulative as mean_cumulative
 from ._data.trend import box_plot as box_plot
 from ._data.trend import laplace as laplace

@@ -3,21 +3,14 @@
 import atexit
 import gc
 import os
-import re
 import sys
 from collections.abc import Sequence
 
-from ._app.arguments import parser, with_flags
-
-
-def _printable(text: str) -> str:
-    """Text from a user's file must not steer the terminal, or fail on its encoding."""
-    encoding = sys.stdout.encoding or "utf-8"
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text).encode(encoding, "backslashreplace").decode(encoding)
+from ._app.arguments import parser, printable, with_flags
 
 
 def _show(part: str) -> None:
-    print(_printable(part), flush=True)
+    print(printable(part), flush=True)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -42,5 +35,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except (ValueError, OSError, MemoryError) as error:
         message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
-        print(f"jaxsrgm: error: {_printable(with_flags(message) or type(error).__name__)}", file=sys.stderr)
+        print(f"jaxsrgm: error: {printable(with_flags(message) or type(error).__name__)}", file=sys.stderr)
         return 1

@@ -4,30 +4,39 @@ import argparse
 import functools
 import math
 import re
+import sys
 from collections.abc import Callable
 
 from .._version import __version__
 
 READING = {
     "sheet": "the sheet of a workbook",
+    "layout": "what a row is: reports (a defect), updates (a change to one), periods (a count) or events (in a log)",
     "start": "when testing began: a date, for dated input",
     "end": "when observation stopped, if later than the last failure",
     "unit": "the unit of time; for dates seconds, minutes, hours, days (the default) or weeks",
     "times": "the column of failure times, by name or number",
     "gaps": "the column of times between failures",
-    "counts": "the column of failures per interval",
+    "counts": "the column of failures per interval; repeat it to add up several",
     "totals": "the column of running totals",
+    "starts": "the column of the intervals' starts",
     "ends": "the column of the intervals' ends",
     "widths": "the column of the intervals' widths",
     "dates": "the column of dates",
+    "key": "the column that identifies a defect; rows with the same key count once",
     "closed": "the column of the dates of closing, or of the fixes in each interval",
+    "reopened": "the column of the dates of reopening, or of the defects opened again in each interval",
+    "backlog": "the column of the number open at each interval's end",
     "effort": "the column of test effort in each interval",
+    "total-effort": "the column of the running total of test effort",
     "date-format": "the spelling of dates, in strptime's codes",
     "timezone": "the zone of dates that name none, such as Europe/Berlin",
     "decimal": "the decimal mark: . or ,",
     "separator": "the character between cells, or tab or space",
     "encoding": "the file's encoding, such as cp1251",
 }
+REPEATABLE = ("counts", "totals", "key", "closed")  # these options take a list of columns
+DENIABLE = ("key", "event", "closed", "reopened", "effort")  # --no-key and the like give False
 
 
 def _between(lo: float, hi: float, words: str, closed: bool = False) -> Callable[[str], float]:
@@ -186,7 +195,17 @@ def parser() -> argparse.ArgumentParser:
 
     add = analyze.add_argument_group("reading a file", "Needed only where the file leaves doubt.").add_argument
     for name, text in READING.items():
-        add(f"--{name}", metavar="COLUMN" if "column" in text else name.upper().replace("-", "_"), help=text)
+        metavar = "COLUMN" if "column" in text else name.upper().replace("-", "_")
+        add(f"--{name}", metavar=metavar, action="append" if name in REPEATABLE else "store", help=text)
+    add(
+        "--event",
+        metavar="COLUMN=VALUE,...",
+        action="append",
+        help="the rows that are failures; the others only show how long the test ran",
+    )
+    for name in DENIABLE:
+        add(f"--no-{name}", action="store_true", help=f"use no column as --{name}")
+    add("--year", type=int, help="the year of the first date, for dates that are written without one")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2025 is the first of February")
     add(
         "--where",
@@ -205,8 +224,15 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--group", metavar="VALUE", action="append", help="analyse this group of --by in full; repeat it to join groups"
     )
+    add("--print-reading", action="store_true", help="print only the flags that read the file in this way, to pin them")
     add("--rescale", metavar="FACTOR", type=positive, help="multiply every time by this")
     return top
+
+
+def printable(text: str) -> str:
+    """Text from a user's file must not steer the terminal, or fail on its encoding."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text).encode(encoding, "backslashreplace").decode(encoding)
 
 
 @functools.cache
@@ -218,6 +244,8 @@ def with_flags(text: str) -> str:
     """A message of the library, with each `option` that it names spelled as the flag of `analyze`."""
     text = text.replace("`read_releases`", "`release`")
     text = re.sub(r'\bcounts=\[(".*?")\]', lambda m: "--counts " + m[1].replace('", "', ","), text)
-    text = re.sub(r'\berrors="(\w+)"', r"--errors \1", text)
+    text = re.sub(r'\b(errors|layout|encoding)="([\w-]+)"', r"--\1 \2", text)
+    text = re.sub(r'\b(key|counts)=("[^"]*")', r"--\1 \2", text)
+    text = re.sub(r'\bevent=\{"([^"]*)": \[(.*?)\]\}', lambda m: f'--event "{m[1]}={m[2].replace(chr(34), "")}"', text)
     text = re.sub(r"\bcounts=(\d)", r"--counts \1", text)
     return re.sub(r"`(\w+)`", lambda m: f"--{m[1].replace('_', '-')}" if m[1] in _options() else m[0], text)

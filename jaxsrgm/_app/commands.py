@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import fields
@@ -15,8 +16,9 @@ from .._results.display import text_table
 from .._runtime.progress import working
 from .._support.files import write_whole
 from . import loading
-from .arguments import with_flags
+from .arguments import printable, with_flags
 from .clock import Clock
+from .flags import as_flags
 
 if TYPE_CHECKING:
     from .._models.definition.model import Model
@@ -108,6 +110,8 @@ def analyze(args: Namespace, show: Show) -> int:
     """Analyse one data set, its groups or its systems, and write the report if asked."""
     _check(args)
     loaded = loading.load(args)
+    if args.print_reading:
+        return _print_reading(loaded, show)
 
     from .._runtime.cache import use_cache
     from ..models import parse
@@ -119,6 +123,17 @@ def analyze(args: Namespace, show: Show) -> int:
     if isinstance(loaded, loading.Project):
         return (_table if args.table else _project)(loaded, asked, args, show)
     return (_systems if args.joint else _groups)(loaded, asked, args, show)
+
+
+def _print_reading(loaded: loading.Project | loading.Groups, show: Show) -> int:
+    clocks = [loaded.clock] if isinstance(loaded, loading.Project) else loaded.values()
+    data = next(clock.calendar for clock in clocks if isinstance(clock, Clock))
+    if not data.reading:
+        raise ValueError("--print-reading needs a file that holds reports, and not a bundled data set.")
+    for doubt in data.doubts:  # to pin a reading is to settle these, so they must be seen first
+        print(f"jaxsrgm: doubt: {printable(with_flags(doubt.message))}", file=sys.stderr)
+    show(as_flags(data.reading))
+    return 0
 
 
 def _table(project: loading.Project, asked: Asked, args: Namespace, show: Show) -> int:

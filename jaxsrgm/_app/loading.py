@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import io
 import os
 import re
@@ -16,8 +15,8 @@ from typing import Any, NamedTuple
 from .. import datasets
 from .._data.container import FailureData
 from .._support.errors import DataError, unknown
-from .arguments import READING
 from .clock import Clock, clock_of
+from .flags import options_of
 
 Groups = dict[str, Clock | str]  # each group's data, or the reason why they could not be read
 
@@ -25,25 +24,6 @@ Groups = dict[str, Clock | str]  # each group's data, or the reason why they cou
 class Project(NamedTuple):
     clock: Clock
     earlier: dict[str, FailureData]  # the releases before it, oldest first
-
-
-def _where(clauses: list[str]) -> dict[str, list[str]]:
-    """Values are parted by commas, and may be quoted as in CSV. Two clauses on one column join their values."""
-    where: dict[str, list[str]] = {}
-    for clause in clauses:
-        column, equals, values = clause.partition("=")
-        if not equals or not column.strip():
-            raise ValueError(f'--where takes COLUMN=VALUE, such as "Priority=Blocker,Critical", not {clause!r}.')
-        where.setdefault(column.strip(), []).extend(next(csv.reader([values], skipinitialspace=True)) or [""])
-    return where
-
-
-def _reading(args: Namespace) -> dict[str, Any]:
-    names = [name.replace("-", "_") for name in (*READING, "dayfirst")]
-    options = {name: value for name in names if (value := getattr(args, name)) is not None}
-    covariates = [name.strip() for given in args.covariates for name in given.split(",")]
-    more = {"where": _where(args.where), "all_rows": args.all_rows, "partial": args.partial, "covariates": covariates}
-    return options | {name: value for name, value in more.items() if value}
 
 
 def products() -> dict[str, dict[str, str]]:
@@ -176,7 +156,7 @@ def _read(args: Namespace, options: dict[str, Any]) -> Project | Groups:
 
 def load(args: Namespace) -> Project | Groups:
     """The data that the arguments name."""
-    options = _reading(args)
+    options = options_of(args)
     first = args.source[0]
     if len(args.source) == 1 and first != "-" and (not os.path.exists(first) or os.path.isdir(first)):
         return _bundled(args, options)

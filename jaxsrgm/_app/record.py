@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from .._data.container import FailureData
 from .._data.dispersion import Dispersion
 from .._data.trend import Trend, laplace
 from .._results.estimate import Estimate
 from .._selection.change import ChangePoint
 from .._version import __version__
 from .analysis import Analysis, OneModel
+from .arguments import with_flags
 from .fleet import Fleet
 from .outlook import CHANCES, Outlook, if_possible
 from .words import fleet as fleet_words
@@ -98,6 +100,11 @@ def _field(outlook: Outlook) -> dict[str, Any] | None:
     return field._asdict() | {"date": _date(outlook, field.lead), "earlier": [one._asdict() for one in field.earlier]}
 
 
+def _doubts(*sets: FailureData) -> list[dict[str, str]]:
+    doubts = dict.fromkeys(doubt for data in sets for doubt in data.doubts)
+    return [{"code": doubt.code, "message": with_flags(doubt.message)} for doubt in doubts]
+
+
 def _outlook(outlook: Outlook) -> dict[str, Any]:
     clock, phase = outlook.clock, outlook.phase
     targets = [
@@ -114,7 +121,8 @@ def _outlook(outlook: Outlook) -> dict[str, Any]:
     return {
         "data": {"name": outlook.name, **_pick(clock.data, "kind", "n_failures", "end", "unit", "source", "notes")}
         | {"start_date": clock.calendar.origin and clock.calendar.origin.isoformat(), "end_date": _date(outlook, 0.0)}
-        | {"clock": "effort" if clock.by_effort else "time", "pace": clock.pace},
+        | {"clock": "effort" if clock.by_effort else "time", "pace": clock.pace, "reading": clock.calendar.reading},
+        "doubts": _doubts(clock.calendar),
         "trend": outlook.trend and _trend(laplace(clock.data), outlook.trend),
         "present": {"growing": is_growing(outlook), "phase": phase.kind, "since": phase.stop or None},
         "forecast": _pick(outlook, "ahead", "failures", "remaining", "mission", "reliability", "intensity", "mtbf")
@@ -199,8 +207,13 @@ def fleet_as_json(fleet: Fleet) -> str:
     document = {
         "verdict": [fleet_words.headline(fleet), *(f"{topic}: {text}" for topic, text in fleet_words.answers(fleet))],
         "by": fleet.column,
+        "doubts": _doubts(*fleet.fit.datasets),
         "systems": [
-            {"name": name, **_pick(data, "n_failures", "end", "unit", "observed", "notes"), "expected": coming}
+            {
+                "name": name,
+                **_pick(data, "n_failures", "end", "unit", "observed", "notes", "reading"),
+                "expected": coming,
+            }
             for name, data, coming in systems
         ],
         "trend": fleet.trend and _trend(laplace(fleet.fit.datasets), fleet.trend),

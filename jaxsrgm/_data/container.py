@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._support.errors import DataError, check_amounts, check_count
 from .closings import closing_counts, closing_times, reopened_after
 from .columns import CANNOT_BE_TRACED, checked_end, checked_ship_time, column_of, covariate_columns, first_row
+from .doubts import Doubt
 from .windows import check_within, checked_windows, cut_at, observed_intervals
 
 if TYPE_CHECKING:
@@ -43,7 +44,12 @@ class FailureData:
     origin : datetime.datetime or None
         The date of time 0.
     notes : tuple of str
-        How a file was understood.
+        How a file was understood, in sentences. They include the messages of the doubts.
+    reading : dict
+        The options of `read` that give these data again, with every choice of the reader made. It is empty for data
+        that were not read.
+    doubts : tuple of Doubt
+        Each thing that could make the count, the end or the number of open defects materially wrong.
     effort : numpy.ndarray or None
         The test effort in each interval, in `effort_unit`.
     columns : mapping
@@ -78,6 +84,8 @@ class FailureData:
     # Reports that have a day but no time become daily counts. This keeps each one's own [opened, closed] beside them.
     reports: np.ndarray | None = None
     shipped: float | None = None
+    reading: dict[str, Any] = field(default_factory=dict)
+    doubts: tuple[Doubt, ...] = ()
 
     @classmethod
     def from_times(
@@ -291,7 +299,8 @@ class FailureData:
             raise DataError("No effort was spent in any interval, so it cannot serve as a clock.")
         columns = {name: values[worked] for name, values in self.columns.items()}
         data = FailureData.from_counts(self.counts[worked], np.cumsum(self.effort[worked]), covariates=columns)
-        return replace(data, unit=self.effort_unit or "effort units", source=self.source, notes=self.notes)
+        unit = self.effort_unit or "effort units"
+        return replace(data, unit=unit, source=self.source, notes=self.notes, reading=self.reading, doubts=self.doubts)
 
     @property
     def times(self) -> np.ndarray:
@@ -399,6 +408,7 @@ class FailureData:
             windows=cut_at(self.windows, end),
             reports=None if self.reports is None else reopened_after(self.reports[:, :n], end),
             shipped=self.shipped,
+            doubts=self.doubts,
         )
 
     def found_by(self, t: ArrayLike) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial as bound
 from typing import Any, Unpack
 
@@ -12,8 +12,8 @@ from .._data.container import FailureData
 from .._support.errors import DataError, unknown
 from . import stages
 from .formats import sources
-from .layouts import wide
 from .options import Column, Moment, Options, ReadOptions, Source
+from .proposal import wide
 from .table import Table
 
 
@@ -29,6 +29,7 @@ def read(
     source: Source,
     *,
     sheet: str | int | None = None,
+    layout: str | None = None,
     start: Moment | None = None,
     end: Moment | None = None,
     unit: str | None = None,
@@ -36,16 +37,23 @@ def read(
     gaps: Column | None = None,
     counts: Column | Sequence[Column] | None = None,
     totals: Column | Sequence[Column] | None = None,
+    starts: Column | None = None,
     ends: Column | None = None,
     widths: Column | None = None,
     dates: Column | None = None,
-    closed: Column | bool | None = None,
+    key: Column | Sequence[Column] | bool | None = None,
+    event: Mapping[str, object] | bool | None = None,
+    closed: Column | Sequence[Column] | bool | None = None,
+    reopened: Column | bool | None = None,
+    backlog: Column | None = None,
     effort: Column | bool | None = None,
+    total_effort: Column | None = None,
     covariates: Sequence[Column] | str = (),
     where: Mapping[str, object] | None = None,
     all_rows: bool = False,
     partial: bool = False,
     dayfirst: bool | None = None,
+    year: int | None = None,
     date_format: str | None = None,
     timezone: str | None = None,
     decimal: str | None = None,
@@ -60,9 +68,12 @@ def read(
     ----------
     source
         A path, an open file, "-" for standard input, or a DataFrame; or a list of them that are pages of one export.
-        It may be text, a workbook, JSON or Jira's XML, and may be packed with gzip, bzip2, xz or zip.
+        It may be text, a workbook, Parquet, JSON or Jira's XML, and may be packed with gzip, bzip2, xz or zip.
     sheet
         A workbook's sheet, by name or by position from 0.
+    layout
+        What a row is: a defect ("reports"), one of several rows on a defect ("updates"), an interval with a count
+        ("periods"), or an entry in a log, which need not be sorted ("events").
     start
         When testing began: a date for dated input, else a time.
     end
@@ -77,16 +88,30 @@ def read(
         The column of failures per interval, or a list of columns to add up.
     totals
         The same, for running totals.
+    starts
+        The column of the intervals' starts; in a log of events, of the time from which each row was observed.
     ends
         The column of the intervals' ends.
     widths
         The column of their widths.
     dates
         The column of dates.
+    key
+        The column, or the columns, that identify a defect. Rows with the same key count once. False for none.
+    event
+        For some columns, the values that mark a failure. The other rows only show how long the test ran. False for
+        none.
     closed
-        The column that says when each defect was closed, or how many were in each interval; False for none.
+        The column that says when each defect was closed, or how many were in each interval; False for none. Of a list
+        of columns, the first that is filled counts. For updates, True takes the closings from their statuses.
+    reopened
+        The column that says when each defect was opened again, or how many were in each interval; False for none.
+    backlog
+        The column of the number of defects that are open at the end of each interval.
     effort
         The column of test effort in each interval, if its header does not show it; False for none.
+    total_effort
+        The same, for a running total of the effort.
     covariates
         The columns to attach as covariates of the intervals.
     where
@@ -97,6 +122,8 @@ def read(
         Go on although an API's reply says that it has more pages.
     dayfirst
         Whether 01/02/2025 is the first of February.
+    year
+        The year of the first date, for dates that are written without one.
     date_format
         The spelling of the dates, in the codes of `strptime`.
     timezone
@@ -111,7 +138,8 @@ def read(
     Returns
     -------
     FailureData
-        The data. Their `notes` say how the input was understood.
+        The data. Their `reading` holds every option as it was applied, and their `notes` say the same in words.
+        Each of their `doubts` also gives a warning.
 
     Raises
     ------
@@ -130,7 +158,9 @@ def read(
         raise DataError(
             f"The workbook has several sheets. Choose one with the option `sheet`: {', '.join(map(str, found))}."
         )
-    return whole_table(next(iter(found.values())), given)
+    data = whole_table(next(iter(found.values())), given)
+    warn_of_doubts([data])
+    return data
 
 
 def read_many(source: Source, *, by: str | None = None, **options: Unpack[ReadOptions]) -> DataSets:
@@ -219,4 +249,11 @@ def collected(builders: stages.Builders, refused: Mapping[Hashable, str] | None 
         raise DataError(" ".join(reasons[:3]))
     for reason in reasons:
         warnings.warn(reason, stacklevel=3)
+    warn_of_doubts(sets.values())
     return sets
+
+
+def warn_of_doubts(sets: Iterable[FailureData]) -> None:
+    """Warn once of each doubt."""
+    for doubt in dict.fromkeys(doubt for data in sets for doubt in data.doubts):
+        warnings.warn(doubt.message, stacklevel=3)

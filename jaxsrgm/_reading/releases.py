@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Literal, Unpack
 
@@ -12,11 +11,11 @@ from .._data.container import SECONDS, FailureData
 from .._support.errors import DataError, check_count
 from . import stages
 from .formats import sources
-from .layouts import wide
 from .names import vocabulary
 from .names.values import BLANK
 from .names.words import natural_order
 from .options import Options, ReadOptions, Source
+from .proposal import wide
 from .read import DataSets, by_column, checked_options, collected, whole_table
 from .ship_dates import lists
 from .ship_dates.lists import ShipDates
@@ -90,7 +89,7 @@ def dated_releases(
     releases, table = _releases(source, by, options, level)
     exported = [] if shipped is False or table is None else list(table.ship_dates)
     if wanted is not None and table is not None:
-        add_unreported(releases, wanted, dates + exported, table.notes)
+        add_unreported(releases, wanted, dates + exported, [note for note in table.notes if isinstance(note, str)])
     add_ship_dates(releases, dates, exported, level)
     return _ordered(releases, in_order_of_shipping(releases))
 
@@ -125,7 +124,7 @@ def _by_version(table: Table, options: Options, column: str, guessed: bool, leve
         table.notes.append(
             f"Versions that share their first {'number' if level == 1 else f'{level} numbers'} count as one release."
         )
-    builders = stages.groups(table, options, column, own_origins=True, level=level)
+    builders = stages.groups(table, options, column, are_releases=True, level=level)
     if builders.keys() == {BLANK}:
         raise DataError(f'No defect has a value in "{column}". Name the column of releases with the option `by`.')
     note: tuple[str, ...] = ()
@@ -134,8 +133,7 @@ def _by_version(table: Table, options: Options, column: str, guessed: bool, leve
     whole = all(isinstance(key, float) and key.is_integer() for key in builders)
 
     def noted(key: object) -> FailureData:
-        data = builders[key]()
-        return replace(data, notes=(*data.notes, *note))
+        return stages.with_notes(builders[key](), *note)
 
     return {f"{key:.0f}" if whole else str(key): partial(noted, key) for key in builders}
 

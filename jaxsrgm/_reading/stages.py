@@ -1,4 +1,7 @@
-"""Taking one table through the stages of reading, to the data of each of its groups."""
+"""Taking one table through the two steps of reading, to the data of each of its groups.
+
+`proposal/` looks at the table and completes the user's options. `applied` then needs nothing but those options.
+"""
 
 from __future__ import annotations
 
@@ -10,63 +13,115 @@ from functools import partial
 import numpy as np
 
 from .._data.container import FailureData
+from .._data.doubts import Doubt
 from .._support.errors import DataError
-from .cells import durations, units
-from .layouts import blocks, columns, elapsed_time, ending, wide
+from .cells import dates, durations, units
+from .doubts import choices, export
+from .layouts import blocks, elapsed_time, ending
 from .layouts.calendar_time import Calendar
-from .layouts.columns import Columns
+from .layouts.roles import columns_of, with_sum
 from .names import vocabulary
 from .names.values import BLANK
 from .names.versions import as_text, lines_of
 from .options import Options
+from .proposal import propose
 from .table import Table
-from .trackers import completeness, defects, history, selection
+from .trackers import defects, history, selection
 from .trackers.defects import Counted
+from .trackers.selection import Rows
 
 Builders = dict[Hashable, Callable[[], FailureData]]
-Rows = np.ndarray | slice
 
 
 def groups(
-    table: Table, options: Options, by: str | None, own_origins: bool = False, level: int | None = None
+    table: Table, given: Options, by: str | None, are_releases: bool = False, level: int | None = None
 ) -> Builders:
     """A way to build each group's data; without `by`, the whole table's, under None.
 
-    With a `level`, the groups are versions, and those that share so many numbers are joined.
+    Releases each have their own origin. With a `level`, those whose versions share so many numbers are joined.
     """
-    table = blocks.stacked(table, options)
-    table = durations.as_numbers(table, options.unit)
-    table = units.as_numbers(table, options, set(selection.named_columns(table, options, by)))
-    table, options = wide.settled(table, options)
-    chosen = _choose_columns(table, options, by)
-    table, rows = _choose_rows(table, options, by, chosen)
-    kept = rows.failures
-    named = selection.named_columns(table, options, by)
-    may_stop = not own_origins and ending.may_stop(table, named)
-    calendar = Calendar(table, chosen, options, rows, may_stop) if "dates" in chosen else None
-    if calendar and not own_origins:
-        _note_releases(table, kept, by)
+    table = blocks.stacked(table, given)
+    table = durations.as_numbers(table, given.unit)
+    table = units.as_numbers(table, given, set(selection.named_columns(table, given, by)))
+    table = history.without_overlap(table)
+    return applied(table, propose(table, given, by), by, are_releases, level)
+
+
+def applied(table: Table, reading: Options, by: str | None, are_releases: bool, level: int | None) -> Builders:
+    """The second step, for a reading that is complete."""
+    keywords = reading.as_keywords()
+    table, reading = with_sum(table, reading)
+    columns = columns_of(table, reading)
+    is_periods = reading.layout == "periods"
+    named = selection.named_columns(table, reading, by)
+    choices.check_encoding(table, set(named))
+    if "dates" in columns and not is_periods:
+        export.check_size(table, reading)
+    if not is_periods:
+        table = history.one_row_each(table, columns.get("dates", columns.get("times", 0)), reading)
+    rows = defects.counted(table, reading, by, set(columns.values()))
+    may_stop = not are_releases and ending.may_stop(table, named)
+    calendar = None
+    if "dates" in columns:
+        table, rows, stamps = _dated_rows(table, rows, columns["dates"], reading)
+        calendar = Calendar(table, columns, reading, rows, stamps, may_stop, are_releases)
+        if not are_releases:
+            _note_releases(table)
+    versions = table.find_all(by) if are_releases and by else sorted(named.keys() & _version_columns(table))
+    unreleased = rows.testing & choices.without_release(table, versions) if versions and not is_periods else None
     # Failures picked out of one series keep its clock and its end; a series among others has its own.
-    picked = not calendar and not kept.all() and by is None and elapsed_time.is_one_series(table, chosen, options, kept)
+    is_picked = not calendar and by is None and elapsed_time.is_one_series(table, columns, reading, rows.selected)
 
     def build(own: Rows) -> FailureData:
-        part = table.rows(slice(None) if picked else own)
+        part = table.rows(slice(None) if is_picked else own)
         try:
-            if calendar and calendar.counted and not options.all_rows:
-                selection.check_rows_to_add(part, chosen["dates"], named)
+            if calendar and is_periods and not reading.all_rows:
+                selection.check_rows_to_add(part, columns["dates"], named)
             if calendar:
-                data = (calendar.from_own_start(own) if own_origins else calendar).build(part, own)
+                data = (calendar.from_own_start(own) if are_releases else calendar).build(part, own)
             else:
-                data = elapsed_time.build(part, chosen, options, kept if picked else None, picked and may_stop)
+                failures = rows.failures if is_picked else rows.failures[own]
+                data = elapsed_time.build(part, columns, reading, failures, is_picked and may_stop)
         except DataError as error:
             raise DataError(_with_line(str(error), part)) from None
-        selection.warn_of_pooling(part, named, columns.is_counted(chosen))
+        choices.check_pooling(part, set(named), is_periods)
+        if unreleased is not None:
+            since = calendar.opens >= calendar.opens[own].min() if calendar else True
+            choices.check_releases(
+                part, versions[0], int(np.sum(unreleased & since)), int(np.sum(rows.testing & since))
+            )
         if not data.n_failures and by is None:
-            part.warn("No failure was read. If the file holds some, their column may be missing or not recognised.")
-        return replace(data, notes=tuple(dict.fromkeys(part.notes)))
+            part.doubt("no-failures", "No failure was read. If the file holds some, name their column with an option.")
+        return with_notes(replace(data, reading=dict(keywords)), *part.notes)
 
-    parts = _parted(table, kept, by)
+    parts = selection.parted(table, rows.selected if reading.event or not calendar else rows.failures, by)
     return {key: partial(build, own) for key, own in (parts if level is None else _by_line(parts, level)).items()}
+
+
+def with_notes(data: FailureData, *notes: str | Doubt) -> FailureData:
+    """The data with more notes and doubts, each once."""
+    doubts = (note for note in notes if isinstance(note, Doubt))
+    texts = dict.fromkeys([*data.notes, *map(str, notes)])
+    return replace(data, notes=tuple(texts), doubts=tuple(dict.fromkeys([*data.doubts, *doubts])))
+
+
+def _dated_rows(table: Table, rows: Counted, column: int, reading: Options) -> tuple[Table, Counted, dates.Stamps]:
+    """The rows that have a date or need one, and their dates. Rows that are no failures show how long the test ran."""
+    is_kept = rows.failures | table.frame[column].notna().to_numpy() | (reading.layout == "periods")
+    table, rows = table.rows(is_kept), rows.take(is_kept)
+    stamps = dates.read(table, column, reading)
+    is_unknown = dates.are_placeholders(stamps.moments, dates.usual(stamps.moments))
+    if not is_unknown.any():
+        return table, rows, stamps
+    if count := int(np.sum(is_unknown & rows.failures)):
+        row = int(np.argmax(is_unknown & rows.failures))
+        table.doubt(
+            "placeholder-date",
+            f"Left out {count} of the rows, because {table.label(column)} holds a placeholder. {table.where(row)} has "
+            f"{str(table.frame[column].iloc[row])[:40]!r}. Fill in the real dates.",
+        )
+    table = table.rows(~is_unknown)
+    return table, rows.take(~is_unknown), dates.read(table, column, reading)
 
 
 def _by_line(versions: dict[Hashable, Rows], level: int) -> dict[Hashable, Rows]:
@@ -82,38 +137,8 @@ def _with_line(message: str, table: Table) -> str:
     return re.sub(r"^Row (\d+):", lambda m: f"{table.where(min(int(m[1]), len(table.frame)) - 1)}:", message)
 
 
-def _parted(table: Table, rows: np.ndarray, by: str | None) -> dict[Hashable, Rows]:
-    if by is None:
-        return {None: slice(None) if rows.all() else np.flatnonzero(rows)}
-    return dict(selection.values_of(table, by).groups(np.flatnonzero(rows)))
-
-
-def _choose_columns(table: Table, options: Options, by: str | None) -> Columns:
-    """The columns' roles, as the largest group shows them."""
-    kept = selection.chosen(replace(table, notes=[]), options)
-    largest = max(_parted(table, kept, by).values(), key=lambda rows: np.size(np.asarray(rows)))
-    aside = set(selection.named_columns(table, options, by))
-    try:
-        return columns.choose(replace(table.rows(largest), notes=table.notes), options, aside)
-    except DataError:
-        if by is None and (advice := wide.advice(table, options)):
-            raise DataError(advice) from None
-        raise
-
-
-def _choose_rows(table: Table, options: Options, by: str | None, chosen: Columns) -> tuple[Table, Counted]:
-    """The table with one row for each report, and which of its rows count."""
-    reports = "dates" in chosen and not columns.is_counted(chosen)
-    if reports:
-        table = completeness.once_each(table, chosen["dates"], options)
-    if (reports or chosen.keys() == {"times"}) and not options.all_rows:
-        table = history.one_row_each(table, chosen["dates" if reports else "times"], options, reports)
-    kept = selection.chosen(table, options)
-    if not reports:
-        return table, Counted(kept, np.ones(len(kept), bool))
-    rows = defects.counted(table, kept, options, by, set(chosen.values()), True)
-    dated = rows.failures | table.frame[chosen["dates"]].notna().to_numpy()  # the others still show how long it ran
-    return table.rows(dated), Counted(rows.failures[dated], rows.testing[dated])
+def _version_columns(table: Table) -> set[int]:
+    return set(vocabulary.columns(table.names, "version", "target_version"))
 
 
 def version_column(table: Table) -> str | None:
@@ -125,11 +150,11 @@ def version_column(table: Table) -> str | None:
     return None
 
 
-def _note_releases(table: Table, kept: np.ndarray, by: str | None) -> None:
+def _note_releases(table: Table) -> None:
     if (name := version_column(table)) is None:
         return
     values = selection.values_of(table, name)
-    if (count := len(values.groups(np.arange(len(kept))).keys() - {BLANK})) > 1:
+    if (count := len(values.groups(np.arange(values.size)).keys() - {BLANK})) > 1:
         table.notes.append(
             f'"{name}" names {count} releases. To forecast one of them from those before it, use `read_releases`.'
         )

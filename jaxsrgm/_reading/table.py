@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from .._data.doubts import Doubt
 from .._support.errors import DataError, unknown
 from .names.words import field
 
@@ -22,21 +22,27 @@ class ShipDate(NamedTuple):
     name: str
     when: pd.Timestamp | float
     is_planned: bool = False  # whether its source says that it has not been released
+    is_preview: bool = False  # whether it is a draft or a pre-release, which never dates a release
 
 
 @dataclass(frozen=True)
 class Table:
     """`frame` has the columns 0, 1, ... and, as its index, each row's line in the file.
 
-    `separator` is that of a text file, and `decimal` the decimal mark that its first rows show, if any.
+    `separator` is that of a text file, and `decimal` the decimal mark that its first rows show, if any. The stages add
+    to `notes` what they did, and what they doubt.
     """
 
     frame: pd.DataFrame
     names: list[str]
     headed: bool
-    notes: list[str] = dataclasses.field(default_factory=list)
+    notes: list[str | Doubt] = dataclasses.field(default_factory=list)
     separator: str | None = None
     decimal: str | None = None
+    encoding: str | None = None
+    is_text_unsure: bool = False  # whether its letters beyond ASCII may have been decoded wrongly
+    sheet: str | None = None
+    remarks: tuple[str, ...] = ()  # the text of the rows above and below the table
     numbered: bool = True  # whether the index holds lines
     end: Any = None  # the end of observation, where the file states it
     paged: bool = False  # whether it was put together from pages, which may overlap
@@ -45,10 +51,13 @@ class Table:
     units: dict[int, str] = dataclasses.field(default_factory=dict)  # of the columns that were written as h:mm:ss
     ship_dates: tuple[ShipDate, ...] = ()  # those that the export itself holds
 
-    def warn(self, message: str) -> None:
-        """Add a note that the reader must not miss."""
-        self.notes.append(message)
-        warnings.warn(message, stacklevel=4)
+    def doubt(self, code: str, message: str) -> None:
+        """Add a doubt. Each code is listed in docs/doubts.md."""
+        self.notes.append(Doubt(code, message))
+
+    def aside(self) -> Table:
+        """The table for a trial, whose notes are thrown away."""
+        return replace(self, notes=[])
 
     def with_column(self, name: str, cells: Any) -> Table:
         """The table with one more column, at its right."""
@@ -61,7 +70,7 @@ class Table:
         for spelling in (str, lambda name: name.strip().casefold(), field, lambda name: field(name).replace(" ", "")):
             wanted = spelling(str(column))
             if wanted and (found := [j for j, name in enumerate(self.names) if spelling(name) == wanted]):
-                filled = [j for j in found if self.frame[j].notna().any()]
+                filled = [j for j in found if self.is_filled(j)]
                 if filled or not any(
                     field(name) == field(str(column)) for name in self.names[: found[0]] + self.names[found[-1] + 1 :]
                 ):
@@ -70,9 +79,20 @@ class Table:
             return [int(column) - 1]
         raise DataError(unknown("column", column, dict.fromkeys(self.names)))
 
+    def is_filled(self, column: int) -> bool:
+        """Whether a column has any value. The first rows nearly always tell."""
+        return bool(self.frame[column].iloc[:HEAD].notna().any() or self.frame[column].notna().any())
+
     def find(self, column: str | int) -> int:
         """The first position of a column."""
         return self.find_all(column)[0]
+
+    def name(self, column: int) -> str | int:
+        """What an option calls a column: its name or, if that would find another, its number from 1."""
+        name = self.names[column]
+        if self.find(name) != column:
+            return column + 1
+        return int(name) if name.isdecimal() and not self.headed else name
 
     def label(self, column: int) -> str:
         """A column's name, for a message."""

@@ -68,7 +68,9 @@ REFUSALS = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(str(path.relative_to(INPUTS)) for path in INPUTS.rglob("*.*")))
+@pytest.mark.parametrize(
+    "name", sorted(str(path.relative_to(INPUTS)) for path in INPUTS.rglob("*.*") if "meanings" not in path.parts)
+)
 def test_every_refusal_names_its_cause_and_advice_that_works(name):
     if name not in REFUSALS:
         with warnings.catch_warnings(action="ignore"):
@@ -80,7 +82,8 @@ def test_every_refusal_names_its_cause_and_advice_that_works(name):
     assert cause in str(refusal.value)
     for options, failures in ways:
         assert all(f"`{option}`" in str(refusal.value) for option in options)
-        assert srgm.read(INPUTS / name, **options).n_failures == failures or failures is None
+        with warnings.catch_warnings(action="ignore" if "partial" in options else "error"):
+            assert srgm.read(INPUTS / name, **options).n_failures == failures or failures is None
 
 
 def test_the_command_line_s_advice_can_be_pasted(capsys):

@@ -177,7 +177,7 @@ def test_undated_data_take_times():
         ("Version,Date\n3.9,01/02/2025\n3.10,03/04/2025\n", "ambiguous"),
         ("Version,Date\n3.9,2025-03-20\n3.10,soon\n", "line 3.*'soon'"),
         ("Version,Date\n3.9,2025-03-20\n3.9,2025-03-21\n", "3.9 has two ship dates"),
-        ("Version,Date\n,2025-03-20\n3.9,2025-03-21\n", "Line 2 has a date, but names no release"),
+        ("Version,Date\n,2025-03-20\n3.9,2025-03-21\n", r"line 2\) has a date, but names no release"),
         ("3.9,2025-01-01,2025-03-20\n", "Several columns hold dates"),
         ("v3.9\nv3.10\n", "No column holds ship dates.*git tag --format"),
         ("3.9\t2025-01-01\t2025-03-20\n", "Several columns hold dates"),
@@ -191,3 +191,51 @@ def test_undated_data_take_times():
 def test_refusals(shipped, words):
     with pytest.raises(srgm.DataError, match=words):
         srgm.read_releases(export(), shipped=shipped)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "shipped",
+    [
+        "v3.10.0 2025-02-15\nv3.9.0 2025-03-20\nhelm-chart-3.9.0 2025-01-12\n",
+        "Big one\tLatest\tv3.9.0\t2025-03-20T00:00:00Z\n3.9\tDraft\tv3.9\t2025-01-20T00:00:00Z\n"
+        'The "next"\tPre-release\tv3.10\t2025-02-02T00:00:00Z\nv3.10.0\t\tv3.10.0\t2025-02-15T00:00:00Z\n',
+        json.dumps(
+            [
+                {"tagName": "v3.9", "isDraft": True, "isPrerelease": False, "publishedAt": "0001-01-01T00:00:00Z"},
+                {"tagName": "v3.10", "isDraft": False, "isPrerelease": True, "publishedAt": "2025-02-02T00:00:00Z"},
+                {"tagName": "v3.9.0", "isDraft": False, "isPrerelease": False, "publishedAt": "2025-03-20T00:00:00Z"},
+                {"tagName": "v3.10.0", "isDraft": False, "isPrerelease": False, "publishedAt": "2025-02-15T00:00:00Z"},
+            ],
+            indent=1,
+        ),
+        "tag_name,published_at\nv3.9,0001-01-01\nv3.9.0,2025-03-20\nv3.10.0,2025-02-15\n",
+    ],
+)
+@pytest.mark.parametrize("level", [None, 2])
+def test_what_never_dates_a_release_is_named_in_a_note(shipped, level):
+    releases = srgm.read_releases(export(), shipped=shipped, level=level)
+    assert ship_times(releases) == list(EXPECTED.items())
+    assert any("their dates are not used" in note for note in releases["3.9"].notes)
+
+
+def test_another_components_tag_dates_no_release_that_has_none_of_its_own():
+    with pytest.warns(UserWarning, match="date no release: helm-chart-3.9.0"):
+        releases = srgm.read_releases(export(), shipped="v3.10.0 2025-02-15\nhelm-chart-3.9.0 2025-03-20\n")
+    assert releases["3.9"].shipped is None
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("level", [None, 2])
+def test_builds_and_corrections_are_finished_versions(level):
+    tags = "v3.9.0+build.5 2025-03-20\n3.10.0.post1 2025-02-15\n"
+    assert ship_times(srgm.read_releases(export(), shipped=tags, level=level)) == list(EXPECTED.items())
+
+
+@pytest.mark.parametrize("tag", ["2025-01-31", "nightly-2025-01-31", "2025.01.31", "20250131", "1738281600"])
+@pytest.mark.parametrize("line", ["{} {}\n", "{1} {0}\n", "{},{}\n"])
+def test_a_tag_that_looks_like_a_date(tag, line):
+    pairs = [(tag, "2025-02-01"), ("v3.9", "2025-03-20"), ("v3.10", "2025-02-15")]
+    with pytest.warns(UserWarning, match=f"match no release, and are not used: {tag}"):
+        releases = srgm.read_releases(export(), shipped="".join(line.format(*pair) for pair in pairs))
+    assert ship_times(releases) == list(EXPECTED.items())

@@ -180,7 +180,10 @@ def test_an_unknown_resolution_is_listed():
 def test_a_trackers_words_survive_another_encoding_and_a_stray_byte():
     text = (TEAMS / "mantis-polish.csv").read_text(encoding="utf-8-sig")
     assert srgm.read(io.BytesIO(text.encode("cp1250"))).n_failures == 2
-    assert srgm.read(io.BytesIO(text.encode().replace(b"\n", b"\xff\n", 1))).n_failures == 2
+    spoilt = text.encode().replace(b"\n", b"\xff\n", 1)
+    assert srgm.read(io.BytesIO(spoilt), encoding="utf-8").n_failures == 2
+    with pytest.warns(UserWarning, match='Say encoding="utf-8"'):
+        srgm.read(io.BytesIO(spoilt))
 
 
 def test_a_spoilt_date_of_closing_leaves_the_file_readable():

@@ -25,6 +25,14 @@ _DATE = re.compile(
     r"|\d[-/ .]*[^\W\d]{3,9}\.?[-/ ]\d\d|\d年"
 )
 _MONTH = re.compile(r"([^\W\d]{3,9}|\d\d?(?=/\d{4}))\.?[-/ ']+(\d\d|\d{4})")
+_YEARLESS = re.compile(
+    r"^\s*(?:[^\W\d]{2,9}\.?,? (?=\d+\.? [^\W\d]|[^\W\d]+\.? \d))?"  # a weekday
+    r"(?P<first>\d\d?|[^\W\d]{3,9})(?:(?P<mark>[-/]|\.(?=\d))|\.? )(?P<second>\d\d?|[^\W\d]{3,9})\.?"
+    r"(?=(?:,? \d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)?\s*$)",  # a time of day
+    re.I,
+)
+_DAY = np.timedelta64(1, "D")
+_NO_DAYS = ("1904-01-01", "1970-01-01", "2099-12-31")  # the others lie before 1901 or after 2998
 _CLOCK = re.compile(
     (
         r"\s*(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.? "
@@ -67,6 +75,9 @@ class _Names(parser.parserinfo):
     MONTHS = [(*names, *more.split()) for names, more in zip(parser.parserinfo.MONTHS, _FOREIGN, strict=True)]
 
 
+_NAMES = _Names()
+
+
 class Stamps(NamedTuple):
     """`moments` are in UTC if `zoned`, else as written. `timed` is False for dates with no time of day."""
 
@@ -86,6 +97,19 @@ def unit_name(unit: str | None) -> str:
     return str(name)
 
 
+def is_yearless(cell: str, may_be_numbers: bool = False) -> bool:
+    """Whether a cell is a day and a month, such as "02 Jun"."""
+    if (found := _YEARLESS.match(cell)) is None:
+        return False
+    names = [part for part in found.group("first", "second") if not part.isdecimal()]
+    return len(names) == 1 and _NAMES.month(names[0]) is not None if names else may_be_numbers
+
+
+def may_be_swapped(cell: object) -> bool:
+    """Whether a date is written with numbers for its day and its month, before any year."""
+    return isinstance(cell, str) and bool(re.match(r"\D*\d\d?[-/. ] ?\d\d?\b", cell))
+
+
 def is_dates(table: Table, column: int) -> bool:
     """Whether most of a column's first cells are written as dates."""
     cells = table.frame[column].iloc[:200].dropna().tolist()[:20]
@@ -93,9 +117,11 @@ def is_dates(table: Table, column: int) -> bool:
     def dated(cell: Any) -> bool:
         if not isinstance(cell, str):
             return isinstance(cell, datetime.date)
-        names = re.findall(r"[^\W\d]{3,}", cell := _tidy(cell[:200]))
-        known = all(_Names().month(n) or _Names().weekday(n) is not None or n.upper() in _ZONES for n in names)
-        return len(cell) < 60 and known and bool(_DATE.search(cell) or re.match(r"\d{8}T\d{4}", cell))
+        if len(cell := _tidy(cell[:200])) >= 60:
+            return False
+        names = re.findall(r"[^\W\d]{3,}", cell)
+        known = all(_NAMES.month(n) or _NAMES.weekday(n) is not None or n.upper() in _ZONES for n in names)
+        return known and bool(_DATE.search(cell) or re.match(r"\d{8}T\d{4}", cell) or is_yearless(cell))
 
     return 2 * sum(map(dated, cells)) > len(cells)
 
@@ -130,19 +156,26 @@ def _parse(cells: pd.Series, table: Table, column: int, options: Options) -> Sta
     if cells.dtype.kind == "M":
         return _from_series(cells)
     if options.date_format:
-        text = cells.astype(str).str.strip()
-        return _from_series(
-            pd.to_datetime(text, format=options.date_format, errors="coerce", utc="%z" in options.date_format.lower())
-        )
+        text, spelling = cells.astype(str).str.strip(), options.date_format
+        if (year := None if "%y" in spelling.lower() else options.year) is not None:
+            text, spelling = text + " 2000", spelling + " %Y"  # a leap year, which has every day
+        stamps = _from_series(pd.to_datetime(text, format=spelling, errors="coerce", utc="%z" in spelling.lower()))
+        return stamps if year is None else _in_year(stamps, year)
     if numbers.is_numeric(table, column):
         return _from_series(_from_numbers(numbers.read(table, column, options.decimal), table, column))
     if cells.isna().any():
         return Stamps(np.where(cells.isna(), np.datetime64("NaT", "us"), np.datetime64(0, "us")), False, False)
-    if (
-        re.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d[\d:.]*Z?)?", first := str(cells.iloc[0]))
-        and (plain := _iso(cells, first)) is not None
-    ):
+    first = str(cells.iloc[0])
+    if re.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d[\d:.]*Z?)?", first) and (plain := _iso(cells)) is not None:
         return plain
+    if is_yearless(first, options.year is not None):
+        if options.year is not None:
+            texts = [_YEARLESS.sub(_in_leap_year, str(cell)) for cell in cells.tolist()]
+            return _in_year(_spelled(texts, table, options), options.year)
+        if not _MONTH.fullmatch(_tidy(first)):
+            raise DataError(
+                f"{table.where(0)}: {first!r} has no year. Give that of the first date with the option `year`."
+            )
     if _MONTH.fullmatch(_tidy(first)) and (months := _months(cells, table, column)) is not None:
         return months
     return _spelled([cell if isinstance(cell, str) else str(cell) for cell in cells.tolist()], table, options)
@@ -152,47 +185,73 @@ def _months(cells: pd.Series, table: Table, column: int) -> Stamps | None:
     """Months as Excel writes them, such as Jan-25."""
     codes, texts = pd.factorize(cells)
     found = [match for text in texts if (match := _MONTH.fullmatch(_tidy(str(text))))]
-    numbered = [int(match[1]) if match[1].isdecimal() else _Names().month(match[1]) or 0 for match in found]
+    numbered = [int(match[1]) if match[1].isdecimal() else _NAMES.month(match[1]) or 0 for match in found]
     if len(found) < len(texts) or not all(1 <= month <= 12 for month in numbered):
         return None
-    years = np.array([_Names().convertyear(int(match[2])) for match in found])
+    years = np.array([_NAMES.convertyear(int(match[2])) for match in found])
     months = 12 * (years - 1970) + np.array(numbered) - 1
     could_be_days = all(len(match[2]) == 2 for match in found) and headers.unit(table.names[column]) != "months"
     if could_be_days and (len(months) < 2 or np.median(np.diff(np.sort(months))) > 3):
         raise DataError(
-            f"{table.where(0)}: {cells.iloc[0]!r} may be a month, or a day with no year. Write the dates with their "
-            "year, or give the spelling with the option `date_format`."
+            f"{table.where(0)}: {cells.iloc[0]!r} may be a month, or a day with no year. Give the year with the "
+            "option `year`, or the spelling with `date_format`."
         )
     return Stamps(months[codes].astype("datetime64[M]").astype("datetime64[us]"), False, False, True)
 
 
-def _iso(cells: pd.Series, first: str) -> Stamps | None:
-    """The fast way, for ISO dates that are all as long as the first and all in UTC or in no zone."""
+def _iso(cells: pd.Series) -> Stamps | None:
+    """Dates that pandas reads as ISO 8601, all in UTC or in no zone. It refuses a mixture of zones."""
     try:
-        raw = cells.to_numpy().astype(f"S{len(first) + 1}").view(np.uint8).reshape(len(cells), -1)
-        zoned = first.endswith("Z")
-        if raw[:, -1].any() or not raw[:, -2].all() or ((raw[:, -2] == ord("Z")) != zoned).any():
-            return None
-        raw[:, len(first) - zoned :] = 0
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")  # NumPy warns of an offset
-            moments = raw.view(f"S{raw.shape[1]}")[:, 0].astype("datetime64[us]")
+        with warnings.catch_warnings(action="error"):  # pandas 2 only warns of that mixture
+            return _from_series(pd.to_datetime(cells, format="ISO8601", cache=False))
     except (ValueError, Warning):
         return None
-    return Stamps(moments, zoned, bool((moments != moments.astype("datetime64[D]")).any()))
+
+
+def _in_year(stamps: Stamps, year: int) -> Stamps:
+    """Moves dates into a year. If they are in order but for a new year, only the first need be in this one."""
+    months = stamps.moments.astype("datetime64[M]")
+    if np.isnat(months).any():
+        return stamps
+    numbers = np.unwrap(months.astype(int) % 12, period=12)
+    is_in_order = (np.diff(numbers) >= 0).all() or (np.diff(numbers) <= 0).all()
+    numbers = numbers - 12 * (numbers.min() // 12) if is_in_order else numbers % 12
+    moved = np.datetime64(f"{year}-01") + numbers.astype("timedelta64[M]")
+    moments = moved + (stamps.moments - months)
+    return stamps._replace(
+        moments=np.where(moments.astype("datetime64[M]") == moved, moments, np.datetime64("NaT", "us"))
+    )
+
+
+def _in_leap_year(date: re.Match) -> str:
+    return f"{date['first']}{date['mark'] or ' '}{date['second']}{date['mark'] or ' '}2000"
+
+
+def usual(moments: np.ndarray) -> np.datetime64:
+    """A moment that is typical of some, even if most are placeholders."""
+    sample = np.sort(moments[:: max(len(moments) // 1000, 1)])
+    real = sample[~are_placeholders(sample, np.datetime64("2000"))]
+    return real[len(real) // 2] if len(real) else sample[0]
+
+
+def are_placeholders(moments: np.ndarray, typical: np.datetime64) -> np.ndarray:
+    """Which moments are what a program writes for "no date": its day 0 or its last day, far from a typical one."""
+    is_near = np.any([abs(moments - np.datetime64(day)) <= 2 * _DAY for day in _NO_DAYS], axis=0)
+    is_beyond = (moments < np.datetime64("1901")) | (moments >= np.datetime64("2999"))
+    return (is_near | is_beyond) & (abs(moments - typical) > 5 * 365 * _DAY)
 
 
 def _from_numbers(values: np.ndarray, table: Table, column: int) -> pd.Series:
     """The usual value tells the kind of number, so that one spoilt cell is named as that."""
-    usual = np.quantile(values, 0.5, method="higher")
-    if 19000101 <= usual <= 21001231 and not (values % 1).any():
+    middle = np.quantile(values, 0.5, method="higher")
+    if 19000101 <= middle <= 21001231 and not (values % 1).any():
         return pd.to_datetime(pd.Series(values.astype(int).astype(str)), format="%Y%m%d", errors="coerce")
     for least, most, seconds, origin, name in (
         (2e4, 8e4, 86400, table.epoch, "spreadsheet day numbers"),
         (3e8, 5e9, 1, "1970-01-01T00:00Z", "Unix times in seconds"),
         (3e11, 5e12, 1e-3, "1970-01-01T00:00Z", "Unix times in milliseconds"),
     ):
-        if not least <= usual <= most:
+        if not least <= middle <= most:
             continue
         if (spoilt := (values < least) | (values > most)).any():
             row = int(spoilt.argmax())
@@ -295,7 +354,7 @@ def parse_one(text: str, dayfirst: bool | None) -> tuple[datetime.datetime | Non
             one, other = (
                 parser.parse(
                     text,
-                    _Names(),
+                    _NAMES,
                     default=default,
                     dayfirst=dayfirst,
                     tzinfos={name: 3600 * hours for name, hours in _ZONES.items()},

@@ -21,6 +21,7 @@ _SPELLINGS = {
     )
     for mark, other in (".,", ",.")
 }
+_LONGEST = 40  # characters that are enough to tell a number from a description
 _GAPS = re.compile(r"(?<=\d)[ '’](?=\d{3}(\D|$))")
 
 
@@ -54,12 +55,19 @@ def is_numeric(table: Table, column: int) -> bool:
     cells = table.frame[column].iloc[:200].dropna()
     if cells.dtype.kind != "O":
         return cells.dtype.kind in "fium" and len(cells) > 0
-    tidy = [_tidy(cell) if isinstance(cell, str) else cell for cell in cells.tolist()]
+    tidy = [_tidy(cell[:_LONGEST]) if isinstance(cell, str) else cell for cell in cells.tolist()]
     return 2 * int(np.sum(~np.isnan(_under(tidy, ".")) | ~np.isnan(_under(tidy, ",")))) > len(tidy)
 
 
 def read(table: Table, column: int, decimal: str | None, *, whole: bool = False, rising: bool = False) -> np.ndarray:
     """A column as floats. That it must be `whole` or `rising` can settle what a number such as 1,234 means."""
+    return with_mark(table, column, decimal, whole, rising)[0]
+
+
+def with_mark(
+    table: Table, column: int, decimal: str | None, whole: bool, rising: bool
+) -> tuple[np.ndarray, str | None]:
+    """The same, and the decimal mark if it mattered."""
     cells = table.frame[column]
     if (missing := cells.isna().to_numpy()).any():
         raise DataError(
@@ -67,7 +75,7 @@ def read(table: Table, column: int, decimal: str | None, *, whole: bool = False,
             "delete the row."
         )
     if cells.dtype.kind in "fiub":
-        return cells.to_numpy(float)
+        return cells.to_numpy(float), None
     codes, uniques = pd.factorize(cells)
     tidy = [_tidy(cell) if isinstance(cell, str) else cell for cell in uniques.tolist()]
     readings = {mark: _under(tidy, mark)[codes] for mark in (decimal or ".,")}
@@ -77,8 +85,10 @@ def read(table: Table, column: int, decimal: str | None, *, whole: bool = False,
         raise DataError(
             f"{table.where(row)}: {str(cells.iloc[row])[:40]!r} in {table.label(column)} is not a number like the rest."
         )
-    if len(valid) == 1 or (same := valid["."] == valid[","]).all():
-        return next(iter(valid.values()))
+    if len(valid) == 1:
+        return next((values, mark) for mark, values in valid.items())
+    if (same := valid["."] == valid[","]).all():
+        return valid["."], None
     row = int(same.argmin())
     fits = [m for m, v in valid.items() if not (whole and (v % 1).any()) and not (rising and (np.diff(v) < 0).any())]
     point, mixed = "." in tidy[codes[row]], bool(same.any())
@@ -91,4 +101,4 @@ def read(table: Table, column: int, decimal: str | None, *, whole: bool = False,
             "option `decimal`."
         )
     table.notes.append(f"Read {cells.iloc[row]!r} as {valid[mark][row]:.12g} (the option `decimal` sets the mark).")
-    return valid[mark]
+    return valid[mark], mark

@@ -41,6 +41,7 @@ _COUNTING = (
     "cpu seconds",
     "cpu hours",
 )
+_HINT = re.compile(r"<.*>$|\[.*\]$|\(.*\)$|\{.*\}$|e\.?g\b", re.I)
 _TOTAL = re.compile(
     r"((grand )?totals?( (defects|failures|faults|bugs|errors))?|sum|summe|gesamt|insgesamt|average|mean):?", re.I
 )
@@ -129,6 +130,12 @@ def _is_period(cell: Any) -> bool:
     return is_value(cell) or bool(headers.PERIOD_LABEL.fullmatch(str(cell).strip()))
 
 
+def _count_up(cells: list[Any]) -> bool:
+    """Whether they are numbers that rise in equal steps. Three may do so by chance."""
+    steps = np.diff(pd.to_numeric(pd.Series(cells, dtype=object), errors="coerce").to_numpy(float))
+    return len(cells) > 3 and bool(steps[0] > 0 and np.allclose(steps, steps[0]))
+
+
 def turned(rows: Sequence[Sequence[Any]]) -> list[list[Any]] | None:
     """The rows of a table whose periods run across the page, turned so that they run down; None for any other."""
     wide = [row for row in rows if len(_filled(row)) > 2]
@@ -138,12 +145,14 @@ def turned(rows: Sequence[Sequence[Any]]) -> list[list[Any]] | None:
     periods = _filled(periods)
     periods = periods[:-1] if _TOTAL.fullmatch(str(periods[-1])) else periods
     labelled = not any(isinstance(cell, int | float) or str(cell).replace(".", "").isdecimal() for cell in periods)
-    if not (all(map(_is_period, periods)) and (_names_time(corner) or (labelled and not is_value(corner)))):
+    is_axis = _names_time(corner) or (not is_value(corner) and (labelled or _count_up(periods)))
+    if not (all(map(_is_period, periods)) and is_axis):
         return None
     if not all(_filled(row[:1]) and not _is_period(row[0]) and all(map(is_value, _filled(row[1:]))) for row in series):
         return None
     if not _names_time(corner):
-        wide[0] = ["Period", *wide[0][1:]]
+        unit = headers.unit(str(corner))
+        wide[0] = [f"Period ({unit})" if unit else "Period", *wide[0][1:]]
     return [list(column) for column in itertools.zip_longest(*wide, fillvalue="")]
 
 
@@ -178,7 +187,7 @@ def is_units(row: Sequence[Any]) -> bool:
 def is_footer(row: Sequence[Any], width: int) -> bool:
     """Whether a last row is a total or a remark."""
     cells = _filled(row)
-    words = [cell for cell in cells if not is_value(cell)]
+    words = [cell for cell in cells if not is_value(cell) or " of " in str(cell)]  # "Page 1 of 3" is no date
     if not words or not all(isinstance(cell, str) for cell in words):
         return False
     remark = len(cells) == 1 and (
@@ -188,8 +197,25 @@ def is_footer(row: Sequence[Any], width: int) -> bool:
     return remark or (bool(_TOTAL.fullmatch(words[0].strip("*"))) and not dated)
 
 
-def assemble(frame: pd.DataFrame, header: Sequence[Any] | None, notes: list[str], **more: Any) -> Table:
-    """A table without its empty rows, totals and closing remarks."""
+def _opens_with_hints(frame: pd.DataFrame) -> bool:
+    """Whether the first row is a template's advice on filling in the others: words that are like no cell below them."""
+    first, *below = frame.iloc[:HEAD].to_numpy(object).tolist()
+    hints = {j: cell for j, cell in enumerate(first) if _filled([cell])}
+    if len(below) < 2 or not all(isinstance(cell, str) and not is_value(cell) for cell in hints.values()):
+        return False
+    if not any(all(is_value(row[j]) for row in below[:2]) for j in hints):
+        return False
+    if 2 * sum(bool(_HINT.match(cell.strip())) for cell in hints.values()) > len(hints):
+        return True
+    is_like_data = any(cell in {str(row[j]) for row in below} or re.search(r"\d", cell) for j, cell in hints.items())
+    return len(hints) > 2 and not is_like_data  # with fewer, it may be a report whose date is spoilt
+
+
+def assemble(
+    frame: pd.DataFrame, header: Sequence[Any] | None, notes: list[str], titles: Sequence[Any] = (), **more: Any
+) -> Table:
+    """A table without its empty rows, hints, totals and closing remarks. `titles` are the rows above it."""
+    remarks = list(titles)
     check_size(len(frame))
     frame = frame.set_axis(range(frame.shape[1]), axis=1)
     empty = np.arange(len(frame))
@@ -202,8 +228,15 @@ def assemble(frame: pd.DataFrame, header: Sequence[Any] | None, notes: list[str]
             notes = [*notes, f"Skipped {inside} empty row{'s' if inside > 1 else ''} among the data."]
     while len(frame) > 1 and is_footer(last := frame.iloc[-1].tolist(), frame.shape[1]):
         notes, frame = [*notes, footer_note(last)], frame.iloc[:-1]
+        remarks.append(last)
     if not len(frame):
         raise Empty
+    if header is not None and _opens_with_hints(frame):
+        notes = [
+            *notes,
+            f"Skipped the first row, which holds hints such as {_filled(frame.iloc[0].tolist())[-1][:40]!r}.",
+        ]
+        frame = frame.iloc[1:].infer_objects()
     given = [] if header is None else ["" if cell is None else " ".join(str(cell).split()) for cell in header]
     names = [given[j] if j < len(given) and given[j] else str(j + 1) for j in range(frame.shape[1])]
     if (
@@ -214,7 +247,8 @@ def assemble(frame: pd.DataFrame, header: Sequence[Any] | None, notes: list[str]
         repeats = [i for i in again if [str(cell).strip() for cell in frame.iloc[i, 1:3]] == names[1:3]]
         frame = frame.iloc[np.delete(np.arange(len(frame)), repeats)]
         more = more | {"paged": bool(repeats)}
-    return Table(frame, names, header is not None, notes, **more)
+    said = tuple(" ".join(map(str, _filled(row))) for row in remarks)
+    return Table(frame, names, header is not None, list(notes), remarks=said, **more)
 
 
 def joined(tables: Sequence[Table]) -> Table:
@@ -234,12 +268,18 @@ def joined(tables: Sequence[Table]) -> Table:
     names = [name for name, _ in places]
     ship_dates = {date.name: date for table in tables for date in table.ship_dates}
     whole = replace(tables[0], frame=frame, names=names, notes=notes, numbered=False, paged=True, replies=replies)
-    return replace(whole, ship_dates=tuple(ship_dates.values()))
+    shared: dict[str, Any] = {  # a reading can pin only what all the files share
+        name: None
+        for name in ("sheet", "encoding", "separator", "decimal")
+        if len({getattr(t, name) for t in tables}) > 1
+    }
+    is_text_unsure = any(table.is_text_unsure for table in tables)
+    return replace(whole, ship_dates=tuple(ship_dates.values()), is_text_unsure=is_text_unsure, **shared)
 
 
 def footer_note(row: Sequence[Any]) -> str:
     """The note for a closing row that was left out."""
-    label = next(cell for cell in _filled(row) if not is_value(cell))
+    label = min(_filled(row), key=is_value)
     return f'Left out the closing row "{label[:40]}", which is no data.'
 
 
@@ -258,12 +298,8 @@ def from_grid(rows: list[list[Any]], notes: list[str], wanted: Sequence[str] = (
     names, first = with_units(rows, header, first)
     frame = pd.DataFrame(rows[first:], index=range(first + 1, len(rows) + 1), dtype=object)
     frame = frame.mask(frame.map(lambda cell: isinstance(cell, str) and not cell.strip())).infer_objects()
-    return assemble(
-        frame,
-        names,
-        notes + skipped_note(rows[: first if header is None else header]),
-        **more,
-    )
+    titles = rows[: first if header is None else header]
+    return assemble(frame, names, notes + skipped_note(titles), titles, **more)
 
 
 def skipped_note(rows: Sequence[Sequence[Any]]) -> list[str]:

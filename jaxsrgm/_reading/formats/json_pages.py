@@ -13,11 +13,18 @@ import pandas as pd
 from ..._support.errors import DataError
 from ..names import vocabulary
 from ..names.values import as_cell
-from ..names.words import field
+from ..names.words import field, words
 from ..table import Empty, ShipDate, Table, check_size
 from .grid import assemble, from_frame, from_grid
 
 _OPENING = re.compile(rb"\s*(?:(?://|```)[^\n]*\n\s*)*(?=[\[{])")  # comments, or a pasted Markdown fence
+# What the keys around the records say of the other pages, in any API's spelling.
+_RECORDS = {
+    *("of", "odata", "result", "results", "records", "items", "entries", "elements"),
+    *("rows", "hits", "matches", "issue", "issues"),
+}
+_TOTAL = re.compile(r"total( count| size| number| num)?|count|num found|number")
+_MORE = re.compile(r"(has )?(next|more)( (page|collection|link|url|uri|token|cursor|offset|start))*")
 _DEEPEST = 3  # levels of a record that become columns, as in fields.issuetype.name
 
 
@@ -30,6 +37,24 @@ class Reply(NamedTuple):
     def get(self, topic: str) -> list[Any]:
         """What it says under the trackers' keys for a topic."""
         return [value for key, value in self.said.items() if key in vocabulary.known(topic)]
+
+    @property
+    def total(self) -> int:
+        """How many records it says that there are in all pages, or 0."""
+        lists = {word for key, value in self.said.items() if value is None for word in words(key).split()}
+        totals = [value for key, value in self.said.items() if _TOTAL.fullmatch(_without(key, lists))]
+        return max((int(value) for value in totals if str(value).isdecimal()), default=0)
+
+    @property
+    def has_more(self) -> bool:
+        """Whether it says that a page follows."""
+        signs = [value for key, value in self.said.items() if _MORE.fullmatch(_without(key, set()))]
+        return any(signs) or any(self.get("more")) or False in self.get("last")
+
+
+def _without(key: str, ignored: set[str]) -> str:
+    """The words of a key, less those that only name the records."""
+    return " ".join(word for word in words(key).split() if word not in ignored | _RECORDS)
 
 
 def load(content: bytes) -> list[Any] | None:
@@ -79,7 +104,9 @@ def _unwrapped(document: Any) -> tuple[Any, str | None, dict[str, Any]]:
     name = None
     while isinstance(document, dict):
         said |= {key: value for key, value in document.items() if not isinstance(value, list | dict)}
-        said |= document["pageInfo"] if isinstance(document.get("pageInfo"), dict) else {}
+        for part in document.values():  # such as "pageInfo", "meta" and "links"
+            if isinstance(part, dict) and not _is_page(part):
+                said = {key: value for key, value in part.items() if value and key != "end"} | said
         inner = {key: value for key, value in document.items() if isinstance(value, list | dict) and value}
         if {"columns", "data"} <= set(inner):
             return [list(inner["columns"]), *inner["data"]], None, said
@@ -188,18 +215,16 @@ def missing(replies: tuple[Reply, ...], count: int) -> str | None:
     def number(reply: Reply, topic: str) -> int | None:
         return next((int(value) for value in reply.get(topic) if str(value).isdecimal()), None)
 
-    total = max((number(reply, "total") or 0 for reply in replies), default=0)
-    spans = [
-        (start, start + r.size, number(r, "total") or 0) for r in replies if (start := number(r, "offset")) is not None
-    ]
+    total = max((reply.total for reply in replies), default=0)
+    spans = [(start, start + r.size, r.total) for r in replies if (start := number(r, "offset")) is not None]
     gap = any(stop < whole and not any(a <= stop < b for a, b, _ in spans) for _, stop, whole in spans)
     gap = gap or min((start for start, _, _ in spans), default=0) > 0
-    more = [any(reply.get("more")) or False in reply.get("last") for reply in replies]
+    more = [reply.has_more for reply in replies]
     if total > count or gap:
         what = f"holds {count} of {total} reports" if total > count else "lacks some of its pages"
     elif more and all(more) or any(reply.said.get("incomplete_results") for reply in replies):
         what = f"holds {count} reports, and says that there are more"
     else:
         return None
-    advice = vocabulary.likeliest({key for reply in replies for key in reply.said})["rest"]
+    advice = vocabulary.likeliest({key for reply in replies for key in reply.said}).get("rest", "ask for each page")
     return f"The reply {what}. To get the rest, {advice}, and pass all pages, in one file or as several."

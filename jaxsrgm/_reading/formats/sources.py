@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -13,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from ..._support.errors import DataError
-from ..options import Options, Source
+from ..options import COLUMNS, Options, Source
 from ..table import MOST_BYTES, Empty, Table, check_size
 from . import archives, jira_xml, json_pages, text, workbooks
 from .grid import from_frame, joined
@@ -21,14 +22,17 @@ from .grid import from_frame, joined
 Tables = dict[str | None, Callable[[], Table]]
 
 
-def tables(source: Source, options: Options, by: str | None) -> Tables:
-    """A way to get each table: by sheet for a workbook, else the only one under None."""
+def tables(source: Source, options: Options, by: str | None, all_text: bool = False) -> Tables:
+    """A way to get each table: by sheet for a workbook, else the only one under None.
+
+    With `all_text`, no cell of a text file becomes a number.
+    """
     if isinstance(source, list | tuple) or isinstance(source, Iterator) and not hasattr(source, "read"):
         return _as_one([tables(part, options, by) for part in source])
     if isinstance(source, pd.DataFrame | pd.Series):
         return _only(partial(from_frame, pd.DataFrame(source)), options)
     contents, others = archives.unpacked(content_of(source))
-    found = _as_one([_of_file(content, options, by) for content in contents])
+    found = _as_one([_of_file(content, options, by, all_text) for content in contents])
     return {sheet: partial(_beside, make, others) for sheet, make in found.items()} if others else found
 
 
@@ -41,25 +45,48 @@ def _beside(make: Callable[[], Table], others: list[str]) -> Table:
     if any(
         name.lower().endswith((".txt", ".dat", ".json")) for name in others
     ):  # one of those may be a page of the data
-        table.warn(message)
+        table.doubt("unread-data", f"{message} If one is a page of the data, unpack them and pass all pages.")
     else:
         table.notes.append(message)
     return table
 
 
-def _of_file(content: bytes, options: Options, by: str | None) -> Tables:
-    texts = [str(name) for name in (by, *(options.where or ())) if name is not None]
-    wanted = [str(name).casefold() for name in (*options.named, *texts)]
+def _of_file(content: bytes, options: Options, by: str | None, all_text: bool) -> Tables:
+    texts = [str(name) for name in (by, *options.named("where")) if name is not None]
+    wanted = [str(name).casefold() for name in (*options.named(*COLUMNS), *texts)]
     if workbooks.is_workbook(content):
         return workbooks.sheets(content, options.sheet, wanted)
-    content, encoding = text.decode(content, options.encoding)
-    if jira_xml.is_export(content):
-        return _only(partial(jira_xml.table, content), options)
-    if content[:200].lstrip().startswith((b"<", b"%PDF")):
-        raise DataError("The file is HTML, PDF, or XML that is not Jira's. Export it as CSV, JSON or a workbook.")
-    if (loaded := json_pages.load(content)) is not None:
-        return _only(partial(json_pages.table, loaded, wanted), options)
-    return _only(partial(text.parse, content, encoding, options.separator, options.decimal, wanted, texts), options)
+    if content.startswith(b"PAR1\x15"):
+        return _only(partial(_parquet, content), options)
+    decoded = text.decode(content, options.encoding)
+
+    def make() -> Table:
+        content = decoded.content
+        if jira_xml.is_export(content):
+            table = jira_xml.table(content)
+        elif content[:200].lstrip().startswith((b"<", b"%PDF")):
+            raise DataError("The file is HTML, PDF, or XML that is not Jira's. Export it as CSV, JSON or a workbook.")
+        elif (loaded := json_pages.load(content)) is not None:
+            table = json_pages.table(loaded, wanted)
+        else:
+            as_text = None if all_text else texts
+            table = text.parse(content, decoded.label, options.separator, options.decimal, wanted, as_text)
+        return replace(table, encoding=decoded.encoding, is_text_unsure=decoded.is_unsure)
+
+    return _only(make, options)
+
+
+def _parquet(content: bytes) -> Table:
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        raise DataError("The file is Parquet. To read it, install pyarrow: pip install pyarrow.") from None
+    try:
+        about = parquet.read_metadata(io.BytesIO(content))
+        check_size(about.num_rows, sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups)))
+        return replace(from_frame(pd.read_parquet(io.BytesIO(content))), notes=["Parquet."])
+    except (ArrowException, OSError) as error:
+        raise DataError(f"The Parquet file is damaged ({error}).") from None
 
 
 def _only(make: Callable[[], Table], options: Options) -> Tables:

@@ -12,7 +12,9 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
+import chardet
 import pandas as pd
 
 from ..._support.errors import DataError
@@ -23,7 +25,14 @@ from ..table import HEAD, Table, check_size
 from . import aligned_text, legends
 from .grid import assemble, find_header, footer_note, from_grid, is_footer, is_value, skipped_note, turned, with_units
 
-_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
+# Unicode, and what Windows writes. With fewer candidates chardet errs less on short files. It needs ISO 8859-9 among
+# them to prefer Turkish to Western text.
+_ENCODINGS = (
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "iso8859-9"),
+    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp874", "cp932", "cp949", "gb18030", "big5", "euc-jp"),
+)
+_EXAMINED = 1_000_000  # bytes. To examine all of a large file of numbers would add a third to the time to read it.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _COMMENT = re.compile(rb'^#[# ]+[^\d\s"][^"\n]*$', re.M)
 _LONE_NUMBER = re.compile(r"-?\d[\d.]*(,\d+)?|-?\d{1,3}([, ]\d{3})+([.,]\d+)?")
@@ -38,71 +47,35 @@ _QUOTED = rb'(?:(?<![^,;\t|\n])|(?<=[,;] ))"(?:[^"]++|"")*+"'
 _RECORD = re.compile(rb'(?:[^"\n]++|' + _QUOTED + rb'|")*+(?:\n|\Z)')
 
 
-def decode(content: bytes, encoding: str | None) -> tuple[bytes, str]:
-    """The content in UTF-8 with a \\n at each line's end, and the name of its encoding."""
-    name = encoding or next((name for name, marks in _MARKS.items() if content.startswith(marks)), None)
+class Decoded(NamedTuple):
+    content: bytes  # in UTF-8, with a \n at each line's end
+    encoding: str
+    label: str  # for a note
+    is_unsure: bool
+
+
+def decode(content: bytes, encoding: str | None) -> Decoded:
+    """The text of a file, in the given encoding or else in the one that chardet finds."""
+    found = (
+        encoding
+        or chardet.detect(content, max_bytes=_EXAMINED, include_encodings=_ENCODINGS, prefer_superset=False)["encoding"]
+    )
     try:
-        if (
-            name is None
-            and b"\0" not in content[:4096].rstrip(b"\0")
-            and (content.isascii() or _decodes(content, "utf-8"))
-        ):
-            label = "UTF-8"
-        elif name is None and _is_mostly_utf8(content):
-            label = "UTF-8, but for a few stray bytes"
-            content = content.decode(errors="replace").encode()
-        else:
-            label = name.upper() if name else f"{(name := _guess(content))}, a guess (the option `encoding` sets it)"
-            content = content.decode(str(name)).encode()
-    except (UnicodeError, LookupError) as error:
-        raise DataError(
-            f"The file is not {name} text ({error}). Name its encoding with the option `encoding`."
-        ) from None
-    while content.startswith(codecs.BOM_UTF8):
-        content = content[3:]
-    if re.search(rb"\r(?!\n)", content[:65536]):  # the parser takes \r\n as it is
-        content = content.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if (content := content.rstrip(b"\x1a\0")).count(b"\0") > len(content) / 100 + 1:
+        name = codecs.lookup("utf-8" if found in (None, "ascii") else str(found)).name
+        text = content.decode(name, "replace").lstrip("\ufeff").rstrip("\x1a\0")
+    except LookupError:
+        raise DataError(f"There is no encoding {found!r}. Use a name such as utf-8 or cp1250.") from None
+    if re.search(r"\r(?!\n)", text[:65536]):  # the parser takes \r\n as it is
+        text = re.sub(r"\r+\n|\r", "\n", text)
+    if "\0" in text and text.count("\0") > len(text) / 100 + 1:
         raise DataError("The file is neither text nor a workbook: it holds NUL bytes. Save it as CSV or .xlsx.")
-    return content.replace(b"\0", "\ufffd".encode()), label  # a pasted log may hold a few; in a number they stay wrong
-
-
-def _decodes(content: bytes, name: str) -> bool:
-    try:
-        content.decode(name)
-    except UnicodeError:
-        return False
-    return True
-
-
-def _is_mostly_utf8(content: bytes) -> bool:
-    """Another encoding makes valid UTF-8 only by chance, and so far less often than not."""
-    text = content.decode(errors="replace")
-    spoilt = text.count("\ufffd")
-    return len(text) - len(text.encode("ascii", "ignore")) - spoilt > 3 * spoilt and b"\0" not in content[:4096]
-
-
-def _known_cells(content: bytes, encoding: str) -> int:
-    """How many of the first cells with accents are words that the trackers use, if the text is in that encoding."""
-    cells = set(re.split(r'[,;\t|"\r\n]', content[:65536].decode(encoding, "replace")))
-    topics = "created", "kind", "resolution", "severity", "status", "defect", "duplicate", "invalid", "wish"
-    return sum(field(cell) in known(*topics) for cell in cells if not cell.isascii())
-
-
-def _guess(content: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    sample = content[:4096]
-    if sample.count(0) > len(sample) / 5:
-        return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
-    for name in ("cp1250", "cp1251"):
-        if _decodes(content, name) and _known_cells(content, name) > _known_cells(content, "cp1252"):
-            return name
-    # Western text has its accented letters one or two at a time, and is too short to tell from its neighbours.
-    if _decodes(content, "cp1252") and not re.search(rb"[\x80-\xff]{4}", content[:1_000_000]):
-        return "cp1252"
-    best = from_bytes(content[:1_000_000].rpartition(b"\n")[0] or content).best()
-    return best.encoding if best and _decodes(content, best.encoding) else "latin-1"
+    label = name.upper().removesuffix("-SIG")
+    if is_guess := encoding is None and not name.startswith("utf"):
+        label += ", a guess (the option `encoding` sets it)"
+    if is_spoilt := "\ufffd" in text:
+        label += ", but for some stray bytes"
+    text = text.replace("\0", "\ufffd")  # a pasted log may hold a few; in a number they stay wrong
+    return Decoded(text.encode(), name, label, is_guess or is_spoilt)
 
 
 def _split(lines: str, separator: str) -> list[list[str]]:
@@ -157,9 +130,9 @@ def parse(
     separator: str | None,
     decimal: str | None,
     wanted: Sequence[str],
-    texts: Sequence[str],
+    texts: Sequence[str] | None,
 ) -> Table:
-    """The table in UTF-8 text. `wanted` are the names that options give, and the columns `texts` stay text."""
+    """The table in UTF-8 text. `wanted` are the names that options give. The columns `texts` stay text; or all do."""
     head = content[:20_000].split(b"\n")[: legends.LOOKED_AT]
     names, lines = legends.find([line.decode(errors="ignore") for line in head])
     if names:
@@ -177,7 +150,7 @@ def _parse(
     separator: str | None,
     decimal: str | None,
     wanted: Sequence[str],
-    texts: Sequence[str],
+    texts: Sequence[str] | None,
 ) -> Table:
     if len(content) > 2e7:
         check_size(content.count(b"\n"))
@@ -208,7 +181,8 @@ def _parse(
         f"Text in {encoding}, "
         + (f"separated by {SEPARATORS.get(separator, repr(separator))}." if separator else "one column.")
     ]
-    notes += drawing + skipped_note(rows[: first if header is None else header])
+    titles = rows[: first if header is None else header]
+    notes += drawing + skipped_note(titles)
 
     at = records[first].start() if first < len(records) else len(content)
     body, comments = _without_comments(content[at:], separator, width) if b"#" in content else (content[at:], 0)
@@ -223,10 +197,10 @@ def _parse(
         [cell for row in rows[first:] for cell in row if "." in cell or "," in cell]
     )
     plain = shown or ("." if separator == "," or b"." not in body else None)
-    kept_as_text = {*map(field, texts), *known("version", "target_version")}  # or 3.10 would become 3.1
+    kept_as_text = {*map(field, texts or ()), *known("version", "target_version")}  # or 3.10 would become 3.1
     as_text = {j: str for j, name in enumerate(names or ()) if field(name) in kept_as_text}
-    frame = _read(body, separator, width, plain, as_text, first)
-    table = assemble(frame, names, notes, separator=separator, decimal=shown)
+    frame = _read(body, separator, width, None if texts is None else plain, as_text, first)
+    table = assemble(frame, names, notes, titles, separator=separator, decimal=shown)
     if (
         names is not None
         and width > len(names)

@@ -37,16 +37,6 @@ def _opened(content: bytes) -> Any:
         ) from None
 
 
-def first_grid(content: bytes) -> list[list[Any]]:
-    """The cells of a workbook's first sheet, as they are."""
-    from python_calamine import CalamineError
-
-    try:
-        return _opened(content).get_sheet_by_index(0, load_merged_cells=False).to_python(skip_empty_area=False)
-    except CalamineError as error:
-        raise DataError(f"The first sheet could not be read: {error}") from None
-
-
 def sheets(content: bytes, sheet: str | int | None, wanted: list[str]) -> dict[str | None, Callable[[], Table]]:
     """A way to get the table of each sheet that holds one, or of the chosen sheet."""
     from python_calamine import CalamineError
@@ -67,7 +57,7 @@ def sheets(content: bytes, sheet: str | int | None, wanted: list[str]) -> dict[s
             [cell.isoformat() if isinstance(cell, datetime.time) else cell for cell in row]
             for row in (pages.pop(name, None) or page(name)).to_python(skip_empty_area=False)
         ]
-        return from_grid(rows, [f'Sheet "{name}" of the workbook.{bare}'], wanted, epoch=epoch)
+        return from_grid(rows, [f'Sheet "{name}" of the workbook.{bare}'], wanted, epoch=epoch, sheet=name)
 
     book = _opened(content)
     names = book.sheet_names

@@ -12,7 +12,7 @@ from ..._support.errors import DataError
 from ..cells import dates, numbers
 from ..names import headers
 from ..names.words import words
-from ..options import Options
+from ..options import COLUMNS, Options
 from ..table import Table
 
 _LONGEST = 5000  # rows; nobody wraps a longer table
@@ -25,12 +25,16 @@ def stacked(table: Table, options: Options) -> Table:
     frames = [table.frame[block].dropna(how="all").set_axis(range(len(block)), axis=1) for block in blocks]
     whole = replace(table, frame=pd.concat(frames).infer_objects(), names=[table.names[j] for j in blocks[0]], notes=[])
     order = _order(whole, [len(frame) for frame in frames], options)
-    named = {table.find(name) for name in options.named}
+    named = {table.find(name) for name in options.named(*COLUMNS)}
     picks_a_block = not named <= set(blocks[0])
     if (order is None and not table.headed) or all(named.intersection(block) for block in blocks):
         return table
     if order is None or picks_a_block:
-        table.warn(f"The table has {len(blocks)} blocks of like columns side by side, and only one of them is read.")
+        table.doubt(
+            "unread-data",
+            f"The table has {len(blocks)} blocks of like columns side by side, and only one of them is read. If they "
+            "are one series, put them one below another.",
+        )
         return table
     notes = [*table.notes, f"The table continues in {len(blocks)} blocks side by side, which were read as one."]
     return replace(whole.rows(order), notes=notes)

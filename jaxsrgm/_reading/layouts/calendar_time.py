@@ -6,6 +6,7 @@ import contextlib
 import copy
 import datetime
 import re
+import warnings
 import zoneinfo
 from collections.abc import Iterable
 from dataclasses import replace
@@ -19,14 +20,15 @@ from ..._data.container import SECONDS, FailureData
 from ..._support.errors import DataError
 from ..cells import dates
 from ..cells.dates import Stamps
+from ..doubts import export, timeline
 from ..names import vocabulary
 from ..options import Options
 from ..table import Table
 from ..trackers import closings
 from ..trackers.defects import Counted
 from . import ending
-from .columns import Columns, is_counted
-from .counts import as_counts, beside, fixes, tallies
+from .counts import as_counts, beside, closings_in, tallies
+from .roles import Columns
 from .window import as_moment, as_number
 
 _DAY = np.timedelta64(1, "D")
@@ -49,12 +51,21 @@ class Calendar:
     opens: np.ndarray
     closes: np.ndarray
 
-    def __init__(self, table: Table, columns: Columns, options: Options, rows: Counted, may_stop: bool) -> None:
+    def __init__(
+        self,
+        table: Table,
+        columns: Columns,
+        options: Options,
+        rows: Counted,
+        stamps: Stamps,
+        may_stop: bool,
+        are_releases: bool,
+    ) -> None:
         self.columns = columns
         self.options = options
         self.unit = dates.unit_name(options.unit)
-        self.counted = is_counted(columns)
-        stamps = dates.read(table, columns["dates"], options)
+        self.counted = options.layout == "periods"
+        self._failures = rows.failures
         label = table.label(columns["dates"])
         start = None if options.start is None else as_moment(options.start, "start", options)
         end = table.end if options.end is None else options.end
@@ -73,9 +84,8 @@ class Calendar:
         table.notes.append(f"Dates from {label}, read as {what}; the unit is {self.unit}{zone}.")
         self.start, self._why = (self._held(start), "") if start is not None else self._origin(table, rows)
         self.fixed: np.ndarray | None = None  # for reports: when each was closed, in microseconds since 1970, or NaN
-        self._alike = options if stamps.dayfirst is None else replace(options, dayfirst=stamps.dayfirst)
         if not self.counted:
-            self.fixed = self._closings(table, self._alike, rows.failures)
+            self.fixed = self._closings(table, rows.failures)
         self._may_stop = may_stop and end is None
         self.end = self.closes.max() if end is None else self._end(end, table)
         if self.end <= self.start:
@@ -85,6 +95,27 @@ class Calendar:
             )
         self._last_report = self.end
         self._about_end = [] if end is not None else self._end_with_closings(table)
+        self._check_dates(table, rows, are_releases)
+
+    def _check_dates(self, table: Table, rows: Counted, are_releases: bool) -> None:
+        """Doubt what the dates suggest is wrong. A release often has one early report, which forecasts allow for."""
+        opened = _as_float(self.opens) / _MICROSECONDS
+        closed = None if self.fixed is None else self.fixed / _MICROSECONDS
+        end = float(_as_float(self.end)) / _MICROSECONDS
+        if not self.counted and not self.options.event:
+            export.check_statuses(table, rows.failures, opened, closed)
+        if self.options.start is None and not are_releases:
+            timeline.check_own_start(table, opened[opened >= _as_float(self.start) / _MICROSECONDS])
+        known = opened if closed is None else np.append(opened, closed[~np.isnan(closed)])
+        is_given = self.options.end is not None
+        if timeline.is_long_after(known, end) if is_given else timeline.last_silence(known[known <= end]):
+            others = vocabulary.columns(table.names, "changed", "resolved_on", "closed_on")
+            changed = _as_float(self._other_dates(table, others)) / _MICROSECONDS  # they may show that it was in use
+            known = np.append(known, np.setdiff1d(changed, known))
+            if is_given:
+                timeline.check_given_end(table, known, end)
+            else:
+                timeline.check_own_end(table, known[known <= end])
 
     def _end_with_closings(self, table: Table) -> list[str]:
         """Move the end on to the last closing, and say where it lies."""
@@ -102,8 +133,20 @@ class Calendar:
         return notes if self.counted else notes + self._note_later_dates(table)
 
     def _for(self, rows: np.ndarray | slice) -> Calendar:
-        """The calendar of some rows. If they stopped long before the rest, it ends with them."""
+        """The calendar of some rows. It ends early if one of them ends their log, or if they plainly stopped."""
         closes = self.closes[rows]
+        others = closes[~self._failures[rows]]
+        if (
+            self.options.layout == "events"
+            and self.options.end is None
+            and others.tolist() == [closes.max().item()]
+            and closes.max() < self.end
+        ):
+            own = copy.copy(self)
+            own.end = closes.max()
+            own._about_end = [f"Observation ends with the last row, at {self._show(own.end)}, which is no failure."]
+            return own
+        closes = closes[self._failures[rows]]
         if not self._may_stop or not ending.has_stopped(_as_float(closes), _as_float(self._last_report), _MICROSECONDS):
             return self
         own = copy.copy(self)
@@ -158,18 +201,31 @@ class Calendar:
             own.start, own._why = self._before(rows), self._first_words("this release's first report")
         return own
 
-    def _closings(self, table: Table, options: Options, counted: np.ndarray) -> np.ndarray | None:
+    def _closings(self, table: Table, counted: np.ndarray) -> np.ndarray | None:
         opened = self.opens.astype(np.int64).astype(float)
+        typical = dates.usual(self.opens)
+        placeholders: list[str] = []
 
         def parse(cells: Table, column: int) -> np.ndarray:
-            stamps = dates.read(cells, column, options)
-            moments = self._in_zone(stamps, table.names[column])
+            stamps = dates.read(cells, column, self.options)
+            is_unknown = dates.are_placeholders(stamps.moments, typical)
+            placeholders.extend(cells.frame[column][is_unknown].astype(str))
+            moments = self._in_zone(
+                stamps._replace(moments=np.where(is_unknown, typical, stamps.moments)), table.names[column]
+            )
             if self.timed and not stamps.timed:  # some time on that day, which the report may have come late in
                 moments = moments + _DAY - np.timedelta64(1, "us")
-            return moments.astype(np.int64).astype(float)
+            return np.where(is_unknown, np.nan, _as_float(moments))
 
-        found = closings.columns_of(table, options, set(self.columns.values()), True)
-        return closings.read(table, found, options, opened, counted, parse)
+        closed = closings.read(table, self.options, opened, counted, parse)
+        if placeholders:
+            table.doubt(
+                "placeholder-date",
+                f"{len(placeholders)} of the closing dates are placeholders, such as {placeholders[0][:40]!r}. Those "
+                "defects count as open unless their status says that they are closed. Empty the cells, or fill in the "
+                "real dates.",
+            )
+        return closed
 
     def _other_dates(self, table: Table, columns: Iterable[int]) -> np.ndarray:
         """The closings, and the moments in other columns. For those, a sample of the rows will do."""
@@ -180,8 +236,9 @@ class Calendar:
             cells = table.rows(sample[table.frame[j].iloc[sample].notna().to_numpy()])
             with contextlib.suppress(DataError):
                 if dates.is_dates(cells, j):
-                    found.append(_as_float(self._in_zone(dates.read(cells, j, self._alike), table.names[j])))
-        return np.concatenate(found).astype(np.int64).astype("datetime64[us]")
+                    found.append(_as_float(self._in_zone(dates.read(cells, j, self.options), table.names[j])))
+        moments = np.concatenate(found).astype(np.int64).astype("datetime64[us]")
+        return moments[~dates.are_placeholders(moments, dates.usual(self.opens))]
 
     def _note_later_dates(self, table: Table) -> list[str]:
         """Say so if other columns show that the file is younger than its end."""
@@ -317,7 +374,8 @@ class Calendar:
         late = closes > self.end if exact else opens >= self.end
         for outside, side in ((early, "before `start`"), (late, "after `end`")):
             if lost := int(counts[outside].sum()):
-                table.warn(f"Left out {lost} failure{'s' if lost > 1 else ''} dated {side}.")
+                table.notes.append(note := f"Left out {lost} failure{'s' if lost > 1 else ''} dated {side}.")
+                warnings.warn(note, stacklevel=4)  # the user chose that window, so this is no doubt
         return ~early & ~late
 
     def _edges(self, *parts: np.ndarray) -> np.ndarray:
@@ -325,8 +383,9 @@ class Calendar:
         return edges[(edges > self.start) & (edges <= self.end)]
 
     def _of_reports(self, table: Table, rows: np.ndarray | slice) -> FailureData:
-        opens, closes = self.opens[rows], self.closes[rows]
-        kept = np.flatnonzero(self._within(table, opens, closes, np.ones(len(opens))))
+        opens, closes, failures = self.opens[rows], self.closes[rows], self._failures[rows]
+        kept = np.flatnonzero(self._within(table, opens, closes, failures) & failures)
+        timeline.check_bulk(table, _as_float(opens[kept]) / _MICROSECONDS, self.timed)
         kept = kept[opens[kept].argsort(kind="stable")]
         end = float(self._elapsed(self.end))
         closed = None
@@ -357,12 +416,12 @@ class Calendar:
         counts = tallies(table, self.columns, self.options, order)
         kept = self._within(table, opens, closes, counts)
         # Between running totals, failures may have come on any day; a day missing among counts had none.
-        edges = self._edges(opens[kept][: None if self.columns.keys() & {"counts", "tally"} else 1], closes[kept])
+        edges = self._edges(opens[kept][: None if "counts" in self.columns else 1], closes[kept])
         if "starts" in self.columns and (opens[1:] > closes[:-1]).any():
             table.notes.append("The periods do not meet. The time between them counts as tested, with no failures.")
         places = edges.searchsorted(np.minimum(closes[kept], self.end))
         extras = {name: v[kept] for name, v in beside(table, self.columns, self.options, counts, order).items()}
-        closed = fixes(table, self.columns, self.options, counts, order)
+        closed = closings_in(table, self.columns, self.options, counts, order)
         if closed is not None and (closed[kept].cumsum() > counts[kept].cumsum()).any():
             table.notes.append("The defects closed are not used, as some of them were found before `start`.")
             closed = None

@@ -11,8 +11,7 @@ from ..cells import numbers
 from ..names import headers
 from ..options import Options
 from ..table import Table
-from .columns import Columns
-from .shape import never_falls
+from .roles import Columns
 
 
 def tallies(table: Table, columns: Columns, options: Options, order: slice | np.ndarray) -> np.ndarray:
@@ -20,28 +19,13 @@ def tallies(table: Table, columns: Columns, options: Options, order: slice | np.
     rows = np.arange(len(table.frame))[order]
     found = {
         role: numbers.read(table, columns[role], options.decimal, whole=True)
-        for role in ("counts", "tally", "totals") if role in columns
+        for role in ("counts", "totals") if role in columns
     }  # fmt: skip
     for values in found.values():
         FailureData.from_counts(values)  # names the row of a count that is negative or fractional
     found = {role: values[order] for role, values in found.items()}
-    if "tally" in found:
-        counts = found["counts"] = found["tally"]
-        if len(counts) > 5 and (np.diff(counts) >= 0).all() and np.mean(np.diff(counts) > 0) > 0.5:
-            raise DataError(
-                f"{table.label(columns['tally'])} is ambiguous: it never falls, so it may hold running "
-                "totals. Say which "
-                "with the option `counts` or `totals`."
-            )
     if "totals" not in found:
-        label = table.label(columns.get("counts", columns.get("tally", 0)))
-        table.notes.append(f"Counts per interval from {label}.")
-        if never_falls(found["counts"]) or (headers.is_running(label) and (np.diff(found["counts"]) >= 0).all()):
-            table.warn(
-                f"{label} never falls, so it may be a running total. It is added up as counts, to "
-                f"{found['counts'].sum():.0f} failures. The option `totals` would give "
-                f"{found['counts'][-1]:.0f}."
-            )
+        table.notes.append(f"Counts per interval from {table.label(columns['counts'])}.")
         return found["counts"]
     totals = found["totals"]
     counts = np.diff(found["totals"], prepend=0)
@@ -67,14 +51,15 @@ def beside(
     table: Table, columns: Columns, options: Options, counts: np.ndarray, order: slice | np.ndarray
 ) -> dict[str | None, np.ndarray]:
     """The covariates of each row by name, and its effort under None, in the `order` of time."""
-    positions = [table.find(name) for name in options.beside]
+    positions = [table.find(name) for name in options.named("covariates")]
     found: dict[str | None, np.ndarray] = {
         table.names[j]: numbers.read(table, j, options.decimal)[order] for j in positions
     }
-    if (column := columns.get("effort", columns.get("running effort"))) is not None:
+    if (column := columns.get("effort", columns.get("total_effort"))) is not None:
         effort = numbers.read(table, column, options.decimal)[order]
         rows = np.arange(len(table.frame))[order]
-        found[None] = effort = np.diff(effort, prepend=0.0) if "running effort" in columns else effort
+        is_running = "total_effort" in columns or headers.is_running(table.names[column])
+        found[None] = effort = np.diff(effort, prepend=0.0) if is_running else effort
         if (effort < 0).any():
             raise DataError(f"{table.where(rows[effort.argmin()])}: the effort from {table.label(column)} is negative.")
         table.notes.append(f"Effort from {table.label(column)}.")
@@ -83,35 +68,41 @@ def beside(
     return found
 
 
-def fixes(
+def closings_in(
     table: Table, columns: Columns, options: Options, counts: np.ndarray, order: slice | np.ndarray
 ) -> np.ndarray | None:
     """The defects closed in each row, in the `order` of time: as counted, or else from the number that are open."""
-    if not (roles := [role for role in ("fixes", "level") if role in columns]):
+
+    def per_row(role: str) -> np.ndarray:
+        given = numbers.read(table, columns[role], options.decimal, whole=True)[order]
+        is_rising = "counts" not in columns and (np.diff(given) >= 0).all()  # beside totals, it is a total too
+        is_running = role == "backlog" or is_rising or headers.is_running(table.names[columns[role]])
+        return np.diff(given, prepend=0) if is_running else given
+
+    roles = [role for role in ("closed", "reopened") if role in columns] if "closed" in columns else ["backlog"]
+    if roles[0] not in columns:
         return None
-    label = table.label(columns[roles[0]])
-    try:
-        given = numbers.read(table, columns[roles[0]], options.decimal, whole=True)[order]
-        if roles[0] == "level":
-            closed = counts - np.diff(given, prepend=0)
-        else:
-            rising = (
-                "totals" in columns and columns.keys().isdisjoint({"counts", "tally"}) and (np.diff(given) >= 0).all()
-            )
-            closed = np.diff(given, prepend=0) if rising or headers.is_running(label) else given
-        FailureData.from_counts(counts, closed=closed)
-    except DataError as error:
-        if options.closed is not None:
-            raise
-        table.notes.append(f"{label} is not used for the defects that were closed. {error}")
-        return None
-    table.notes.append(f"The defects closed in each interval follow from {label}.")
-    if len(roles) == 2 and table.frame[columns["level"]].dtype.kind in "if":
-        stated = table.frame[columns["level"]].to_numpy(float)[order]
-        if (off := np.abs(stated - np.cumsum(counts - closed)) > 0).any():
-            row = np.arange(len(stated))[order][off.argmax()]
-            table.warn(f"{table.where(row)}: {table.label(columns['level'])} is not those found less those closed.")
+    closed = per_row("closed") if "closed" in columns else counts - per_row("backlog")
+    if "reopened" in roles:
+        closed = closed - per_row("reopened")
+    if {"closed", "backlog"} <= columns.keys():
+        _check_backlog(replace(table.rows(order), notes=table.notes), columns["backlog"], np.cumsum(counts - closed))
+    if "reopened" in roles:  # a closing that was undone never counts
+        closed = np.diff(np.minimum.accumulate(closed.cumsum()[::-1])[::-1], prepend=0)
+    FailureData.from_counts(counts, closed=closed)
+    labels = " less ".join(table.label(columns[role]) for role in roles)
+    table.notes.append(f"The defects closed in each interval follow from {labels}.")
     return closed
+
+
+def _check_backlog(table: Table, column: int, n_open: np.ndarray) -> None:
+    stated = table.frame[column]
+    if stated.dtype.kind in "if" and (is_off := np.abs(stated.to_numpy(float) - n_open) > 0).any():
+        table.doubt(
+            "open-count",
+            f"{table.where(int(is_off.argmax()))}: {table.label(column)} is not those found less those closed. If some "
+            "were opened again, name their column with the option `reopened`.",
+        )
 
 
 def as_counts(
@@ -140,7 +131,7 @@ def as_counts(
     )
     if effort is None:
         return data
-    name = table.names[columns.get("effort", columns.get("running effort", 0))]
+    name = table.names[columns.get("effort", columns.get("total_effort", 0))]
     unit = (
         table.units.get(table.names.index(name))
         or headers.unit(re.sub(r"(?i)(per|/) ?\w+", "", name))

@@ -34,6 +34,7 @@ _FIXES = (
     r"(fixed|fixes|closed|closures|resolved|corrected|repaired|solved|removed|completed|done|outgoing|outflow|out|departures"
     r"|behoben\w*|geschlossen\w*|corrig\w+)"
 )
+_REOPENED = rf"(re ?open\w*|{'|'.join(sorted(vocabulary.known('reopened')))})"
 _INCOMING = r"(incoming|inflow|in|arrivals?|arrived|opened|created|raised|submitted|reported|logged|discovered|added)"
 _CLASS = re.compile(
     r"(\w+ )?(severity|sev|priority|prio|criticality|impact)( (level|rank))?"
@@ -112,11 +113,16 @@ def role(name: str) -> str | None:
 
 
 def other_count(name: str) -> str | None:
-    """Whether a header names the defects that are open ("level") or those that were fixed ("fixes")."""
-    for kind, pattern in (("level", _LEVEL), ("fixes", _FIXES)):
+    """The option for a header that names the defects that are open, that were closed, or that were opened again."""
+    for kind, pattern in (("backlog", _LEVEL), ("closed", _FIXES), ("reopened", _REOPENED)):
         if re.fullmatch(rf"({_ABOUT_COUNTS} )*({pattern} ?)+( ?{_ABOUT_COUNTS})*", words(name)):
             return kind
     return None
+
+
+def is_reopening(name: str) -> bool:
+    """Whether a header names the date on which a defect was opened again."""
+    return bool(re.fullmatch(rf"((date|last) )?{_REOPENED}( (at|on|date|time))?", field(name)))
 
 
 def is_incoming(name: str) -> bool:

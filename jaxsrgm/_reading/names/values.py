@@ -16,6 +16,12 @@ from .words import words
 BLANK = "(blank)"
 
 
+@functools.cache
+def _unspaced(*topics: str) -> frozenset[str]:
+    """So that "Re-open" is "Reopen"."""
+    return frozenset(word.replace(" ", "") for word in known(*topics))
+
+
 def is_any(*topics: str) -> Callable[[object], bool]:
     """A test for a value of these topics, or for a label that ends in one, as "status: duplicate" does."""
 
@@ -23,7 +29,7 @@ def is_any(*topics: str) -> Callable[[object], bool]:
         text = re.sub(r"[()\[\]]", " ", str(value))
         last = re.split(r"[:/]| - ", text)[-1].strip()
         last = re.sub(r"^(\w|status|resolution|closed|type|kind)[-_ ]", "", last, flags=re.I)
-        return not known(*topics).isdisjoint((words(text), words(last)))
+        return not _unspaced(*topics).isdisjoint(words(name).replace(" ", "") for name in (text, last))
 
     return test
 

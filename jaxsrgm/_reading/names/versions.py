@@ -7,6 +7,9 @@ import re
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
+from packaging.version import InvalidVersion
+from packaging.version import Version as Standard
+
 from .words import words
 
 _DOTTED = re.compile(r"\d{1,18}(?:\.\d{1,18})+|(?<![^\W_])(?<=[-_])\d{1,18}(?:_\d{1,18})+")  # tags also write 3_3_1
@@ -28,9 +31,17 @@ class Version(NamedTuple):
 
     @property
     def stage(self) -> str:
-        """Empty for a finished version."""
+        """What follows the numbers, unless that only says that the version is final."""
         stage = words(self.after).replace(" ", "")
         return "" if stage in _FINAL else stage
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether it is no alpha, beta or candidate. A build such as +build.5 and a correction such as .post1 are."""
+        try:
+            return not Standard("1" + self.after).is_prerelease
+        except InvalidVersion:
+            return not self.stage
 
     @property
     def value(self) -> tuple[int, ...]:
@@ -87,4 +98,5 @@ def matching(name: str, releases: Iterable[str]) -> str | None:
     ):
         if candidates:
             return candidates[0] if len(candidates) == 1 else None
-    return None
+    parts = version(name)
+    return matching(name.removesuffix(parts.after), releases) if stage and parts.is_finished else None

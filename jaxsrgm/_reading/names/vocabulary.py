@@ -42,9 +42,9 @@ def tracker_of(names: list[str]) -> dict[str, Any]:
 
 
 def likeliest(keys: set[str]) -> dict[str, Any]:
-    """The tracker whose replies use most of these keys."""
+    """The tracker whose replies use most of these keys; nothing if none uses any."""
     paged = [tracker for tracker in TRACKERS.values() if "rest" in tracker]
     return max(
-        paged,
+        [{}, *paged],
         key=lambda tracker: sum(key in keys for words in tracker.values() if isinstance(words, list) for key in words),
     )

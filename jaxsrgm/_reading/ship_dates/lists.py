@@ -1,15 +1,12 @@
-"""Ship dates from a mapping, a small table, or git's list of tags.
-
-The reader of failures is not used for the cells, because it would take the version 3.10 for the number 3.1.
-"""
+"""Ship dates from a mapping, a small table, or the list of tags or releases that git or gh prints."""
 
 from __future__ import annotations
 
-import csv
 import datetime
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,14 +15,15 @@ import pandas as pd
 from ..._support.errors import DataError
 from ..cells import dates
 from ..formats import json_pages, sources, text, workbooks
+from ..formats.grid import from_frame
 from ..layouts.window import as_moment, as_number
+from ..names.values import Values
 from ..names.versions import as_text
 from ..names.words import field, words
 from ..options import File, Moment, Options
-from ..table import ShipDate, Table
+from ..table import Empty, ShipDate, Table
 
 ShipDates: TypeAlias = Mapping[str, Moment | None] | File
-Rows = list[list[Any]]
 
 # The headers of the two columns, the likeliest first.
 _NAME_HEADERS = (
@@ -48,24 +46,22 @@ _NO_DATE = ("", "tbd", "tba", "n/a", "unreleased")
 _NOT_RELEASED = frozenset(  # in a column "Released" or "Status"
     (
         *("false", "no", "n", "0", "unreleased", "not released", "not yet", "not yet released", "not shipped"),
-        *("planned", "scheduled", "upcoming", "future", "pending", "open", "overdue", "draft"),
+        *("planned", "scheduled", "upcoming", "future", "pending", "open", "overdue"),
         *("in progress", "in development", "cancelled", "canceled"),
     )
 )
+_PREVIEWS = frozenset(("draft", "pre release", "prerelease"))  # as values, or as the headers of flags
 _SEVERAL = 'Several columns hold dates. Name the one of the ship dates "Release date".'
+_GH_LIST = re.compile(rb"[^\t\n]*\t(Latest|Draft|Pre-release)?\t[^\t\n]+\t\d{4}-\d\d-\d\dT[\d:]+Z\r?$", re.M)
 # Stricter than the test in `cells.dates`, which would take the version 3.3.1 for a date.
-_DATE = re.compile(
-    r"\d{4}-\d\d?-\d\d?|\d+/\d\d?/\d+|\d\d?[-.] ?\d\d?[-.] ?\d{4}|\d\d?[-/. ]+[^\W\d]{3,9}\.?[-/, ]+\d\d|"
-    r"[^\W\d]{3,9}\.? \d\d?,? (\d\d:[\d:]+ )?\d{4}"
+_DAY = (
+    r"\d{4}-\d\d?-\d\d?|\d+/\d\d?/\d+|\d\d?[-.] ?\d\d?[-.] ?\d{4}|\d\d?[-/. ]+[^\W\d]{3,9}\.?[-/, ]+\d{2,4}"
+    r"|[^\W\d]{3,9}\.? +\d\d?,? (\d\d:[\d:]+ )?\d{4}"
 )
-_CLOCK, _OFFSET = r"\d\d:\d\d:\d\d", r"[-+]\d\d:?\d\d"
-_GIT_FORMATS = (
-    rf"\d{{4}}-\d\d-\d\d([T ]{_CLOCK}( ?(Z|{_OFFSET}))?)?",  # short, iso and iso-strict
-    rf"\w{{3}} \w{{3}} +\d+ {_CLOCK} \d{{4}}( {_OFFSET})?",  # the default
-    rf"\w{{3}}, \d+ \w{{3}} \d{{4}} {_CLOCK} {_OFFSET}",  # rfc
-    rf"\d{{10}}( {_OFFSET})?",  # unix and raw
+_DATE = re.compile(rf"([^\W\d]{{3,9}},? )?({_DAY})([T ,]+\d\d?:[\d:.]+( ?[AP]M)?)?( ?(Z|UTC|[-+]\d\d:?\d\d))?")
+_DATE_IN_LINE = re.compile(
+    rf"(?<!\S)((Mon|Tue|Wed|Thu|Fri|Sat|Sun),? )?(({_DAY})([T ]\d\d?:[\d:]+)?|\d{{10}})( ?(Z|[-+]\d\d:?\d\d))?(?!\S)"
 )
-_GIT_DATE = re.compile(rf"(?<!\S)({'|'.join(_GIT_FORMATS)})(?!\S)")
 _HOW = (
     "Give a table with the columns Version and Release date, or the output of "
     "git tag --format='%(refname:short) %(creatordate:short)'."
@@ -78,7 +74,9 @@ def read(source: ShipDates, options: Options) -> list[ShipDate]:
     try:
         if isinstance(source, Mapping | pd.Series):
             return [_of_pair(name, when, options) for name, when in source.items() if not _is_blank(when)]
-        return _of_rows(_rows(source), options)
+        return _of_table(_table(source), options)
+    except Empty:
+        raise DataError(f"The ship dates could not be read. No column holds ship dates. {_HOW}") from None
     except DataError as error:
         cause = str(error).replace("The option `date_format` gives the spelling", "Write it as 2025-02-03")
         raise DataError(f"The ship dates could not be read. {cause}") from None
@@ -103,102 +101,80 @@ def _is_blank(cell: Any) -> bool:
 
 
 def _is_date(cell: Any) -> bool:
-    return bool(_DATE.search(cell)) if isinstance(cell, str) else isinstance(cell, datetime.date) and cell is not pd.NaT
+    return (
+        bool(_DATE.match(cell.strip()))
+        if isinstance(cell, str)
+        else isinstance(cell, datetime.date) and cell is not pd.NaT
+    )
 
 
-def _rows(source: File) -> Rows:
+def _table(source: File) -> Table:
+    """The main reader's table, with every cell as text: the version 3.10 is not the number 3.1."""
     if isinstance(source, pd.DataFrame):
-        frame = source if isinstance(source.index, pd.RangeIndex) or source.shape[1] > 1 else source.reset_index()
-        return [list(frame.columns), *frame.to_numpy(object).tolist()]
+        return from_frame(
+            source if isinstance(source.index, pd.RangeIndex) or source.shape[1] > 1 else source.reset_index()
+        )
     content = source.encode() if isinstance(source, str) and "\n" in source else sources.content_of(source)
-    if workbooks.is_workbook(content):
-        return workbooks.first_grid(content)
-    content, _ = text.decode(content, None)
-    if (documents := json_pages.load(content)) is not None:
-        return _json_rows(documents)
-    lines = content.decode().splitlines()
-    return _git_rows(lines) or _delimited_rows(lines)
+    if not workbooks.is_workbook(content):
+        content = text.decode(content, None).content
+        if _GH_LIST.match(content):
+            content = b"Title\tType\tTag name\tPublished\n" + content.replace(b'"', b"'")
+        elif pairs := _json_pairs(content) or _tags(content.decode().splitlines()):
+            return from_frame(pd.DataFrame(pairs, columns=["Version", "Date"]))
+    return next(iter(sources.tables(io.BytesIO(content), Options(), None, all_text=True).values()))()
 
 
-def _json_rows(documents: list[Any]) -> Rows:
-    """An object of dates by name; or records, as Jira's list of versions and GitHub's of releases are."""
-    first = documents[0]
-    if isinstance(first, dict) and first and all(_is_blank(when) or _is_date(when) for when in first.values()):
-        return [list(pair) for pair in first.items()]
-    pages = [page.get("values", [page]) if isinstance(page, dict) else page for page in documents]
-    records = [record for page in pages if isinstance(page, list) for record in page if isinstance(record, dict)]
-    keys = list(dict.fromkeys(key for record in records for key in record))
-    return [keys, *([record.get(key) for key in keys] for record in records)]
+def _json_pairs(content: bytes) -> list[tuple[str, Any]]:
+    """Those of an object of dates by name. Else nothing."""
+    first, *_ = json_pages.load(content) or [None]
+    is_by_name = isinstance(first, dict) and all(_is_blank(when) or _is_date(when) for when in first.values())
+    return list(first.items()) if is_by_name else []
 
 
-def _git_rows(lines: list[str]) -> Rows:
-    """Lines that each hold a name and a date, in either order, or a date and the tags of a commit. Else nothing."""
-    rows: Rows = []
-    for line in filter(str.strip, lines):
-        found = _GIT_DATE.search(line)
-        if found is None:
-            if len(line.split()) > 1 or re.search("[,;|]", line):
+def _tags(lines: list[str]) -> list[tuple[str, Any]]:
+    """Those of lines that hold a name and a date, in either order, or a date and the tags of a commit. Else nothing."""
+    if any(re.search(r"[;|]|,(?! (\d|[^\W\d]).*\)| \d)|^\s*[\[{]", line) for line in lines):
+        return []
+    found = [(line, list(_DATE_IN_LINE.finditer(line))) for line in lines]  # a lightweight tag has no date of tagging
+    plain = [dates[0].start() == 0 for _, dates in found if len(dates) == 1]
+    is_date_first = 2 * sum(plain) > len(plain)
+    pairs = []
+    for line, dates_in_line in found:
+        if not dates_in_line:
+            if "\t" in line.strip():  # the header of a table
                 return []
-            continue  # a lightweight tag has no date of tagging
-        before, after = line[: found.start()].strip(), line[found.end() :].strip()
-        if before[-1:] in (",", ";", "|") or re.match(r"\d\d?:\d\d", after):
-            return []
-        if _GIT_DATE.search(after):
+            continue
+        date = dates_in_line[0 if is_date_first else -1]  # the other is a tag that looks like a date
+        before, after = line[: date.start()].strip(), line[date.end() :].strip()
+        if len(dates_in_line) > 1 and len((before or after).split()) > 1 and not after.startswith("("):
             raise DataError(_SEVERAL)
         is_decorated = after.startswith("(") or not (before or after)
         names = re.findall(r"tag: ([^,)]+)", after) if is_decorated else [before or after.split()[0]]
-        when = pd.Timestamp(int(found[0][:10]), unit="s").isoformat() if found[0][:10].isdecimal() else found[0]
-        rows += [[name.removesuffix(":"), when] for name in names]
-    return rows
+        when = pd.Timestamp(int(date[0][:10]), unit="s").isoformat() if date[0][:10].isdecimal() else date[0]
+        pairs += [(name.removesuffix(":"), when) for name in names]
+    return pairs
 
 
-def _delimited_rows(lines: list[str]) -> Rows:
-    separator = max("\t;|,", key=lambda mark: sum(mark in line for line in lines))
-    if not any(separator in line for line in lines):
-        return [line.split(None, 1) for line in lines]
-    try:
-        rows = list(csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, skipinitialspace=True))
-    except csv.Error as error:
-        raise DataError(f"The file is no table ({error}). {_HOW}") from None
-    return [[cell.strip().strip("-") if set(cell) <= set("-: ") else cell.strip() for cell in row] for row in rows]
-
-
-def _named(header: list[str], known: tuple[str, ...]) -> list[int]:
+def _named(table: Table, known: Iterable[str]) -> list[int]:
     """The columns that have one of these headers, the likeliest first."""
-    return [j for name in known for j, found in enumerate(header) if found == name]
+    return [j for name in known for j, found in enumerate(table.names) if field(found).removeprefix("is ") == name]
 
 
-def _header_and_body(rows: Rows) -> tuple[list[str], pd.DataFrame]:
-    """The header, which is empty if there is none, and the rows below it with their line numbers."""
-    width = max(map(len, rows), default=0)
-    rows = [row + [None] * (width - len(row)) for row in rows]
-    frame = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
-    cells = frame.mask(frame.map(_is_blank)).dropna(how="all")
-    headers = {line: [field(str(cell)) for cell in frame.loc[line]] for line in cells.index}
-    first_dated = next((line for line, row in cells.iterrows() if row.map(_is_date).any()), np.inf)
-    for line, header in headers.items():
-        known = bool(_named(header, _NAME_HEADERS)), bool(_named(header, _DATE_HEADERS))
-        if all(known) or (any(known) and line < first_dated and cells.loc[line].count() > 1):
-            return header, cells[cells.index > line]
-    return [], cells[cells.index >= first_dated]
-
-
-def _date_column(header: list[str], body: pd.DataFrame) -> int:
+def _date_column(table: Table) -> int:
     def holds_dates(j: int) -> bool:
-        return bool(body[j].map(_is_date).any())
+        """A few tags may look like dates."""
+        return 2 * table.frame[j].dropna().map(_is_date).sum() >= max(table.frame[j].count(), 1)
 
     def holds_times(j: int) -> bool:
         """A column of nothing but 0 and 1 says whether each version has been released, and not when."""
-        numbers = {None if isinstance(cell, bool) else as_number(cell) for cell in body[j].dropna()}
+        numbers = {None if isinstance(cell, bool) else as_number(cell) for cell in table.frame[j].dropna()}
         return None not in numbers and not numbers <= {0, 1}
 
-    named = _named(header, _DATE_HEADERS)
-    if found := [j for j in named if holds_dates(j)]:
+    named = _named(table, _DATE_HEADERS)
+    if found := [*filter(holds_dates, named), *filter(holds_times, named)]:
         return found[0]
-    if found := [j for j in named if holds_times(j)]:
-        return found[0]
-    others = [j for j, name in enumerate(header) if _OTHER_DATES.intersection(name.split())]
-    dated = [j for j in body if holds_dates(j) and j not in others]
+    others = [j for j, name in enumerate(table.names) if _OTHER_DATES.intersection(field(name).split())]
+    dated = [j for j in table.frame if holds_dates(j) and j not in (*others, *_named(table, _NAME_HEADERS))]
     if len(dated) > 1:
         raise DataError(_SEVERAL)
     if not dated:
@@ -206,28 +182,38 @@ def _date_column(header: list[str], body: pd.DataFrame) -> int:
     return dated[0]
 
 
-def _of_rows(rows: Rows, options: Options) -> list[ShipDate]:
-    header, body = _header_and_body(rows)
-    date = _date_column(header, body)
-    names = [j for j in (*_named(header, _NAME_HEADERS), *body) if j != date and body[j].notna().any()]
+def _of_table(table: Table, options: Options) -> list[ShipDate]:
+    table = replace(table, frame=table.frame.astype(object).mask(table.frame.map(_is_blank)))
+    date = _date_column(table)
+    names = [j for j in (*_named(table, _NAME_HEADERS), *table.frame) if j != date and table.frame[j].notna().any()]
     if not names:
         raise DataError(f"No column names the releases. {_HOW}")
-    body = body[body[date].notna()]
-    if body[names[0]].isna().any():
-        raise DataError(f"Line {body[names[0]].isna().idxmax()} has a date, but names no release.")
+    table = table.rows(table.frame[date].notna().to_numpy())
+    if (is_unnamed := table.frame[names[0]].isna()).any():
+        raise DataError(f"{table.where(int(is_unnamed.argmax()))} has a date, but names no release.")
 
-    def is_planned(row: pd.Series) -> bool:
-        said = [words(as_text(row[j])) for j in _named(header, ("released", "shipped", "status", "state")) if j != date]
-        return not _NOT_RELEASED.isdisjoint(said)
+    def says(columns: Iterable[str], values: frozenset[str]) -> np.ndarray:
+        found = Values(table.frame, [j for j in _named(table, columns) if j != date])
+        return found.any(lambda value: words(as_text(value)) in values)
 
-    found = zip(body.iterrows(), _moments(body[date], options), strict=True)
-    return [ShipDate(as_text(row[names[0]]), when, is_planned(row)) for (_, row), when in found]
+    is_planned = says(("released", "shipped", "status", "state"), _NOT_RELEASED)
+    is_preview = says(("type", "status", "state"), _PREVIEWS) | says(_PREVIEWS, frozenset(("true", "yes", "1")))
+    rows = zip(table.frame[names[0]], _moments(table, date, options), is_planned, is_preview, strict=True)
+    return [
+        ShipDate(as_text(name), when, bool(planned), bool(preview) or when is pd.NaT)
+        for name, when, planned, preview in rows
+    ]
 
 
-def _moments(cells: pd.Series, options: Options) -> list[pd.Timestamp] | list[float]:
-    """A column of dates, which settle the order of the day and the month together; or of times."""
-    numbers = [as_number(cell) for cell in cells]
-    if None not in numbers:
-        return [float(cell) for cell in cells]
-    stamps = dates.read(Table(cells.to_frame(0), ["ship date"], True), 0, options)
-    return [pd.Timestamp(one, tz="UTC" if stamps.zoned else None) for one in stamps.moments]
+def _moments(table: Table, column: int, options: Options) -> list[pd.Timestamp] | list[float]:
+    """A column of dates, which settle the order of the day and the month together; or of times.
+
+    A placeholder, such as the year 1 that GitHub gives to a draft, becomes NaT.
+    """
+    if None not in map(as_number, table.frame[column]):
+        return [float(cell) for cell in table.frame[column]]
+    stamps = dates.read(table, column, options)
+    moments = np.where(
+        dates.are_placeholders(stamps.moments, np.datetime64("2020")), np.datetime64("NaT", "us"), stamps.moments
+    )
+    return [pd.Timestamp(one, tz="UTC" if stamps.zoned else None) for one in moments]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from ..._data.container import SECONDS, FailureData
 from ..._support.errors import DataError
 from ..names.versions import line_of, matching, version
 from ..read import DataSets
+from ..stages import with_notes
 from ..table import ShipDate
 
 NOTE = "Its ship date is"  # how the note on it begins
@@ -47,17 +49,32 @@ def _listed(names: Iterable[str]) -> str:
     return ", ".join(names[:_MOST_NAMED]) + more
 
 
-def _by_release(dates: list[ShipDate], releases: list[str], level: int | None) -> dict[str | None, list[ShipDate]]:
-    """The dates that belong to each release. Those that belong to none are under None."""
-    found: dict[str | None, list[ShipDate]] = {}
+class _Matched(NamedTuple):
+    by_release: dict[str, list[ShipDate]]
+    unmatched: list[ShipDate]
+    previews: list[ShipDate]  # drafts, betas and release candidates
+    foreign: list[ShipDate]  # the tags of other components
+
+
+def _matched(dates: list[ShipDate], releases: list[str], level: int | None) -> _Matched:
+    """The dates that belong to each release, and the others by the reason why they do not."""
+    found = _Matched({}, [], [], [])
+    products = {version(date.name).product for date in dates if version(date.name).numbers}
     known: dict[str, ShipDate] = {}
     for date in dates:
-        if known.setdefault(date.name, date).when != date.when:
-            raise DataError(f"{date.name} has two ship dates: {known[date.name].when} and {date.when}.")
+        parts = version(date.name)
         release = matching(date.name if level is None else line_of(date.name, level), releases)
-        is_candidate = level is not None and bool(version(date.name).stage) and release not in (None, date.name)
-        if not is_candidate:  # a line does not ship with its betas and release candidates
-            found.setdefault(release, []).append(date)
+        is_its_own = release is not None and version(release).stage == parts.stage
+        if date.is_preview or (release is not None and not parts.is_finished and not is_its_own):
+            found.previews.append(date)
+        elif known.setdefault(date.name, date).when != date.when:
+            raise DataError(f"{date.name} has two ship dates: {known[date.name].when} and {date.when}.")
+        elif release is None:
+            found.unmatched.append(date)
+        elif len(products) > 1 and parts.product not in ("", version(release).product):
+            found.foreign.append(date)
+        else:
+            found.by_release.setdefault(release, []).append(date)
     return found
 
 
@@ -101,17 +118,30 @@ def add_unreported(releases: DataSets, name: str, dates: list[ShipDate], notes: 
     day = SECONDS["days"] / SECONDS[str(like.unit)]
     empty = FailureData.from_times([], end=day, unit=like.unit, closed=None if like.closed is None else [])
     note = f"No report names {name} yet."
-    releases[name] = replace(empty, origin=like.date(like.end - day), notes=(*notes, note))
+    empty = replace(empty, origin=like.date(like.end - day), reading=like.reading)
+    releases[name] = with_notes(empty, *notes, *like.doubts, note)
 
 
 def add_ship_dates(
     releases: dict[str, FailureData], given: list[ShipDate], exported: list[ShipDate], level: int | None
 ) -> None:
     """Gives the releases the dates of the user or else those of the export, and warns of any that do not fit."""
-    of_user = _by_release(given, list(releases), level)
-    of_export = _by_release(exported, list(releases), level)
+    of_user, unmatched, previews, foreign = _matched(given, list(releases), level)
+    of_export = _matched(exported, list(releases), level).by_release
     remarks = []
-    if unmatched := of_user.get(None):
+    notes = [
+        f"These are {what}, so their dates are not used: {_listed(date.name for date in dates)}."
+        for what, dates in (("drafts or pre-releases", previews), ("taken for the tags of other components", foreign))
+        if dates
+    ]
+    if lost := [
+        date.name for date in foreign if matching(line_of(date.name, level) if level else date.name, of_user) is None
+    ]:
+        remarks.append(
+            f"The tags are of several components, so these date no release: {_listed(lost)}. If they are this "
+            "product's, list only its tags, as in git tag --list 'NAME-*'."
+        )
+    if unmatched:
         remarks.append(
             f"These ship dates match no release, and are not used: {_listed(date.name for date in unmatched)}. The "
             f"releases are {_listed(reversed(releases))}."
@@ -129,7 +159,7 @@ def add_ship_dates(
     for remark in remarks:
         warnings.warn(remark, stacklevel=4)
     for name, data in releases.items():
-        releases[name] = replace(data, notes=(*data.notes, *remarks))
+        releases[name] = replace(data, notes=(*data.notes, *notes, *remarks))
 
 
 def in_order_of_shipping(releases: dict[str, FailureData]) -> list[str]:

@@ -1,4 +1,4 @@
-"""When each defect was closed. Whatever is wrong here becomes a note, as the failures can be read without it."""
+"""When each defect was closed. A fault here is a note or a doubt, as the failures can be read without it."""
 
 from __future__ import annotations
 
@@ -9,57 +9,50 @@ import numpy as np
 import pandas as pd
 
 from ..._support.errors import DataError
-from ..cells import dates, numbers
 from ..names import vocabulary
 from ..names.values import Values, is_any
 from ..names.words import field
 from ..options import Options
 from ..table import Table
+from .history import CLOSINGS
 
 _MOST_NAMED = 5
 
 
-def columns_of(table: Table, options: Options, used: set[int], dated: bool) -> list[int]:
-    """The columns that date a closing; that of the fix comes before that of its check."""
-    if options.closed is not None and not isinstance(options.closed, bool):
-        return [table.find(options.closed)]
-    known = [*vocabulary.columns(table.names, "resolved_on"), *vocabulary.columns(table.names, "closed_on")]
-    holds_times = dates.is_dates if dated else numbers.is_numeric
-
-    def fits(j: int) -> bool:
-        filled = table.rows(np.flatnonzero(table.frame[j].notna().to_numpy())[:200])
-        marked = filled.rows(np.flatnonzero(filled.frame[j].astype(str).str.contains(r"\d")))
-        serials = dated and len(marked.frame) and marked.frame[j].dtype.kind in "if" and marked.frame[j].min() > 2e4
-        return not len(filled.frame) or bool(serials) or holds_times(marked, j)
-
-    return [] if options.closed is False else [j for j in dict.fromkeys(known) if j not in used and fits(j)]
-
-
 def read(
-    table: Table,
-    columns: list[int],
-    options: Options,
-    opened: np.ndarray,
-    counted: np.ndarray,
-    parse: Callable[[Table, int], np.ndarray],
+    table: Table, reading: Options, opened: np.ndarray, counted: np.ndarray, parse: Callable[[Table, int], np.ndarray]
 ) -> np.ndarray | None:
     """For each row, the time at which it was closed, or NaN; None if the file does not say.
 
     `parse` gives the times in a column, on the scale of those at which the rows were `opened`.
     """
-    if not columns:
+    made = [CLOSINGS] if reading.closed is True and CLOSINGS in table.names else []
+    if not (columns := [table.find(name) for name in made or reading.named("closed")]):
         return None
+
+    def times_in(column: int, rows: np.ndarray) -> np.ndarray:
+        times = np.full(len(opened), np.nan)
+        rows = np.flatnonzero(rows & table.frame[column].notna().to_numpy())
+        times[rows] = _parsed(replace(table, frame=table.frame[[column]], notes=[]).rows(rows), column, parse, table)
+        return times
+
     closed = np.full(len(opened), np.nan)
     for j in columns:
-        rows = np.flatnonzero(counted & np.isnan(closed) & table.frame[j].notna().to_numpy())
-        closed[rows] = _parsed(replace(table, frame=table.frame[[j]], notes=[]).rows(rows), j, parse, table, options)
-    is_open, is_closed = _states(table, columns, options)
+        closed = np.where(np.isnan(closed), times_in(j, counted & np.isnan(closed)), closed)
+    # Where only the closing is dated, as in Redmine, a resolved defect still waits for it.
+    is_open, is_closed = states(table, not set(columns) <= _only_closings(table))
+    for name in reading.named("reopened"):
+        is_open |= (times_in(table.find(name), counted) > closed) & ~is_closed
     _note(table, counted & is_open & ~np.isnan(closed), "a date of closing but an open status, and so open")
     closed[is_open] = np.nan
     _note(table, early := counted & (closed < opened), "a closing before its opening, taken to be at once")
     _note(table, undated := counted & is_closed & np.isnan(closed), "a closed status but no date, taken to be at once")
     table.notes.append(f"Closings from {' or else '.join(map(table.label, columns))}.")
     return np.where(early | undated, opened, closed)
+
+
+def _only_closings(table: Table) -> set[int]:
+    return set(vocabulary.columns(table.names, "closed_on")) - set(vocabulary.columns(table.names, "resolved_on"))
 
 
 def by_the_end(table: Table, closed: np.ndarray, end: float, is_given: bool) -> np.ndarray:
@@ -73,9 +66,7 @@ def by_the_end(table: Table, closed: np.ndarray, end: float, is_given: bool) -> 
     return np.minimum(closed, end)
 
 
-def _parsed(
-    cells: Table, column: int, parse: Callable[[Table, int], np.ndarray], table: Table, options: Options
-) -> np.ndarray:
+def _parsed(cells: Table, column: int, parse: Callable[[Table, int], np.ndarray], table: Table) -> np.ndarray:
     """The times in some filled cells, and NaN for each that cannot be read."""
     if not len(cells.frame):
         return np.empty(0)
@@ -99,13 +90,13 @@ def _parsed(
         message = (
             f"{len(spoilt)} of the cells of {table.label(column)} could not be read, such as {spoilt.iloc[0][:40]!r}."
         )
-        if options.closed is not None and np.isnan(times).all():
+        if np.isnan(times).all() and not vocabulary.columns([table.names[column]], "resolved_on", "closed_on"):
             raise DataError(message)
-        table.warn(message)
+        table.doubt("unreadable-closing", f"{message} Correct them, as the number of open defects depends on them.")
     return times
 
 
-def _states(table: Table, columns: list[int], options: Options) -> tuple[np.ndarray, np.ndarray]:
+def states(table: Table, is_resolved_closed: bool) -> tuple[np.ndarray, np.ndarray]:
     """Which rows a status shows to be open, and which closed. A status that is not known shows neither."""
     status = Values(table.frame, vocabulary.columns(table.names, "status"))
     is_open = status.any(is_any("open", "reopened"))
@@ -115,8 +106,7 @@ def _states(table: Table, columns: list[int], options: Options) -> tuple[np.ndar
     is_closed = status.any(is_any("closed", "settled"))
     resolution = Values(table.frame, vocabulary.columns(table.names, "resolution"))
     is_closed |= resolution.any(is_any("settled")) & ~status.any(is_any("resolved"))
-    # Where only the closing is dated, as in Redmine, a resolved defect still waits for it.
-    if options.closed is not None or set(columns) & set(vocabulary.columns(table.names, "resolved_on")):
+    if is_resolved_closed:
         is_closed |= status.any(is_any("resolved"))
     for j, name in enumerate(table.names):  # Bugzilla and Redmine say so themselves
         if field(name) in ("is open", "status is closed"):

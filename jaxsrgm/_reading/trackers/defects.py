@@ -1,26 +1,27 @@
-"""Which rows are failures: by a tracker's types and resolutions, or by a log's outcomes."""
+"""Which rows are failures. In a tracker's export, the words of `trackers.toml` say so."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._data.doubts import Doubt
 from ..._support.errors import DataError
 from ..formats.grid import is_value
 from ..names import vocabulary
 from ..names.values import Values, is_any
 from ..names.vocabulary import known
-from ..names.words import field, words
+from ..names.words import words
 from ..options import Options
 from ..table import Table
-from .selection import named_columns
+from .selection import chosen, events, named_columns
 
 Dropped = tuple[np.ndarray, str]  # rows, and what they are
 _REJECTED = {"duplicate": "duplicates", "invalid": "invalid reports", "unreproducible": "unreproducible reports"}
+_UNKNOWN = "rows whose type is not recognised"
 _SAMPLE = 1000  # rows
 _MOST_CATEGORIES = 15  # a column with more values than this is no column of types
 _MOST_NOTED = 3
@@ -30,11 +31,13 @@ _NO_TYPES = (  # the topics of columns that are known to say something else
 )
 _DENIAL = frozenset({"not", "no", "non", "kein", "pas", "bash", "bounty"})
 _NO = ("", "0", "0 0", "false", "no", "n", "none", "null")
-# Columns of yes and no, by what yes says of a row.
-_FLAGS = {
-    "failed": "event|indicator|failed|fail|failure|is failure|status|type",
-    "passed": "censor(ed|ing)?|pass(ed)?|success|ok",
-}
+# Rows that were dropped for want of a known word matter if they are so many, and such a share of all that may count.
+_FEWEST_MANY, _SHARE_OF_MANY = 5, 0.2
+
+
+def is_many(count: int, among: int) -> bool:
+    """Whether so many rows would change a result materially."""
+    return count >= max(_FEWEST_MANY, _SHARE_OF_MANY * among)
 
 
 def _is_defect(value: Any) -> bool:
@@ -49,7 +52,8 @@ def _is_plainly_work(value: Any) -> bool:
 
 
 def _is_work(value: Any) -> bool:
-    return is_any("work")(value) or _is_plainly_work(value)
+    """Whether a type is other work, or a kind of it such as "Technical task"."""
+    return is_any("work")(value) or is_any("work")(words(str(value)).rpartition(" ")[2]) or _is_plainly_work(value)
 
 
 def _other_work(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]:
@@ -79,7 +83,9 @@ def _other_work(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]:
         other = ~(typed | kind.any(is_any("failure")) | (vague & (tag | labels.any(is_any("failure")))))
         strange = other & ~vague & ~kind.any(_is_work) & ~kind.any(lambda v: words(str(v)) == "issue")
         yield other & ~vague & ~strange, f"rows of other kinds of work: {kind.listed(other & ~vague & ~strange, 6)}"
-        yield strange, f"rows whose type is not recognised: {kind.listed(strange)}"
+        if not tag.any():  # where labels mark no defects, an empty type says nothing either
+            strange |= other & ~kind.any(lambda _: True)
+        yield strange, f"{_UNKNOWN}: {kind.listed(strange)}"
         yield other, "rows that no type or label marks as a defect"
     elif (work := kind.any(_is_plainly_work)).any() and not work.all():
         yield work, f"rows of other kinds of work: {kind.listed(work, 6)}"
@@ -143,7 +149,10 @@ def _not_defects(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]
         return words(str(value)) not in _NO
 
     pulls = column("pull_request").any(yes)
-    if not vocabulary.tracker_of(table.names):  # in Bugzilla and the like, a link is one that the reporter typed
+    if vocabulary.tracker_of(table.names) in (
+        {},
+        vocabulary.TRACKERS["GitHub"],
+    ):  # in Bugzilla and the like, a link is one that the reporter typed
         pulls |= column("link").any(lambda v: re.search(r"/(pulls?|merge_requests)/\d+$", str(v)))
     yield (
         pulls | column("kind", "any_kind").any(lambda v: words(str(v)) in ("pull request", "merge request", "pr")),
@@ -158,52 +167,6 @@ def _not_defects(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]
         if not any(is_any(topic)(value) for j in tagged for value in named.get(j, ())):
             rows |= Values(table.frame, tagged, True).any(is_any(topic))
         yield rows, what
-
-
-def _outcomes(table: Table, used: set[int], dated: bool) -> Iterator[Dropped]:
-    """The rows that a column of results or of flags marks as no failure."""
-    for j, name in enumerate(table.names):
-        flag = next((says for says, pattern in _FLAGS.items() if re.fullmatch(pattern, field(name))), None)
-        if j in used or not (flag or field(name) in known("outcome")):
-            continue
-        values = Values(table.frame, [j])
-        yes = values.any(lambda v: str(v).casefold() in ("1", "1.0", "true", "yes", "y"))
-        no = values.any(lambda v: str(v).casefold() in ("0", "0.0", "false", "no", "n"))
-        if flag and (yes | no).all():
-            others = no if flag == "failed" else yes
-            vague = field(name) in ("type", "status")
-            if vague and others[:-1].any() and not dated:
-                raise DataError(
-                    f"{table.label(j)} may mark rows as no failures. Say which are with the option `where`, "
-                    "or use `all_rows`."
-                )
-            if not (vague and dated):
-                yield others, f"rows that {table.label(j)} marks as no failure"
-            continue
-        failed, ended, passed = (values.any(is_any(topic)) for topic in ("failed", "ended", "passed"))
-        strange = values.any(lambda v: not is_any("failed", "passed", "ended", "neither")(v))
-        # Where tests are said to fail, the other results are in words that are not known here.
-        judged = field(name) in known("verdict") and values.any(lambda v: field(str(v)) in ("fail", "failed")).any()
-        if not (
-            passed.any() or (judged and strange.any()) or (ended.any() and (failed.any() or ended[-1] and not dated))
-        ):
-            continue
-        if ended.sum() > 1 and not dated:
-            raise DataError(
-                f"{table.where(int(ended.argmax()))} and later rows each end an observation, so the file holds several "
-                "units. Part them with the option `by`, or choose one with `where`."
-            )
-        exported = int(dated and vocabulary.is_export(table.names))
-        if strange.any() and not (passed.any() or judged or dated):  # such as kinds of failure, and then "End"
-            failed |= strange
-        elif strange.any() and exported + (2 * int(strange.sum()) > len(strange)) + (not failed.any()) > 1:
-            continue  # two of the three signs that the column is about something else
-        elif strange.any():
-            raise DataError(
-                f"It is not clear which values of {table.label(j)} are failures: {values.listed()}. Say so "
-                "with the option `where`."
-            )
-        yield ~failed, f"rows that {table.label(j)} marks as no failure: {values.listed(~failed, 6)}"
 
 
 def _note_strange_resolutions(table: Table, kept: np.ndarray, named: dict[int, list[Any]]) -> None:
@@ -222,35 +185,69 @@ def _note_strange_resolutions(table: Table, kept: np.ndarray, named: dict[int, l
 class Counted(NamedTuple):
     """Masks of a table's rows."""
 
-    failures: np.ndarray  # of those that were kept
-    testing: np.ndarray  # all that show testing under way, kept or not: any defect, and any run of a test
+    selected: np.ndarray  # by `where`
+    failures: np.ndarray  # of those
+    testing: np.ndarray  # all that show testing under way, selected or not: any defect, and any run of a test
+
+    def take(self, rows: np.ndarray) -> Counted:
+        return Counted(*(mask[rows] for mask in self))
 
 
-def counted(table: Table, kept: np.ndarray, options: Options, by: str | None, used: set[int], dated: bool) -> Counted:
-    """Which of the kept rows are failures. No rule is applied to a column that `where` or `by` names."""
-    if options.all_rows:
-        return Counted(kept, kept | _any_defect(table) if dated and not kept.all() else kept)
-    named = named_columns(table, options, by)
-    outcomes = list(_outcomes(table, used | named.keys(), dated))
-    selected = not kept.all()
-    notes = []
-    for rows, what in outcomes or (_not_defects(table, named) if dated else ()):
+def counted(table: Table, reading: Options, by: str | None, used: set[int]) -> Counted:
+    """Which rows are failures: those that `event` marks, or else a tracker's defects.
+
+    No rule for defects is applied to a column that `where` or `by` names.
+    """
+    selected = chosen(table, reading)
+    every = np.ones(len(selected), bool)
+    named = named_columns(table, reading, by)
+    if reading.layout == "periods":
+        return Counted(selected, selected, every)
+    if reading.event:
+        failures = selected & events(table, reading)
+        columns = [table.find(name) for name in reading.named("event")]
+        others = Values(table.frame, columns).listed(selected & ~failures, 6)
+        why = f"rows that {' or '.join(map(table.label, columns))} marks as no failure: {others}"
+        return Counted(selected, _without(table, selected, [(~failures, why)], "`event` says which are"), every)
+    if reading.dates is None or reading.layout == "events":
+        if not reading.all_rows:
+            _note_unused_categories(table, used | named.keys(), only_types=False)
+        return Counted(selected, selected, every)
+    failures = selected
+    if not reading.all_rows:
+        advice = "`all_rows` brings them back; with it, `where` makes your own choice"
+        failures = _without(table, selected, _not_defects(table, named), advice)
+        if not failures.any():
+            raise DataError(f"No row is left that counts as a failure. {' '.join(_losses(table.notes))}")
+        _note_strange_resolutions(table, failures, named)
+    return Counted(selected, failures, failures if selected.all() else failures | _any_defect(table))
+
+
+def _losses(notes: list[str | Doubt]) -> list[str]:
+    return [note for note in map(str, notes) if note.startswith(("Left out", "The option"))]
+
+
+def _without(table: Table, kept: np.ndarray, dropped: Iterable[Dropped], advice: str) -> np.ndarray:
+    """The kept rows less those that are dropped, with a note on each kind."""
+    before = kept
+    unknown = []
+    for rows, what in dropped:
         if lost := int((kept & rows).sum()):
-            notes.append(f"Left out {lost} {what if lost > 1 else re.sub(r's(?= |$)', '', what, count=1)}.")
+            table.notes.append(f"Left out {lost} {what if lost > 1 else re.sub(r's(?= |$)', '', what, count=1)}.")
+            unknown += [(lost, what)] if what.startswith(_UNKNOWN) else []
             kept = kept & ~rows
-    if notes:
-        notes.append("The option `all_rows` brings them back; with it, `where` makes your own choice.")
-    if not kept.any() and not outcomes:
-        raise DataError(f"No row is left that counts as a failure. {' '.join(notes)}")
-    table.notes.extend(notes)
-    if not outcomes and not dated:
-        _note_unused_categories(table, used | named.keys(), only_types=False)
-    if outcomes or not dated:
-        return Counted(kept, np.ones(len(kept), bool))
-    _note_strange_resolutions(table, kept, named)
-    return Counted(kept, kept | _any_defect(table) if selected else kept)
+    if kept is not before:
+        table.notes.append(f"The option {advice}.")
+    for lost, what in unknown:
+        if is_many(lost, lost + int(kept.sum())):
+            table.doubt(
+                "unknown-type",
+                f"{kept.sum()} failures are counted, but not the {lost} {what}. List the types that are defects in the "
+                "option `where`.",
+            )
+    return kept
 
 
 def _any_defect(table: Table) -> np.ndarray:
     """The rows that would count had the user chosen none."""
-    return ~np.any([rows for rows, _ in _not_defects(replace(table, notes=[]), {})], axis=0)
+    return ~np.any([rows for rows, _ in _not_defects(table.aside(), {})], axis=0)

@@ -1,21 +1,22 @@
-"""The user's own choice of rows, by `where` and `by`, and a warning where that pools what should be apart."""
+"""The rows that the options `where`, `by` and `event` choose."""
 
 from __future__ import annotations
 
 import numbers
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._support.errors import DataError
-from ..names import vocabulary
 from ..names.values import BLANK, Values, is_any
 from ..names.vocabulary import known
 from ..names.words import field
 from ..options import Options
 from ..table import Table
 
+Rows = np.ndarray | slice
 _TOTALS = ("total", "totals", "sum", "all", "subtotal", "summe", "gesamt")
 
 
@@ -30,7 +31,7 @@ def listed(given: Any) -> list[Any]:
     return [given] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)
 
 
-def matching(table: Table, column: str, given: Any) -> np.ndarray:
+def matching(table: Table, column: str, given: Any, is_required: bool = True) -> np.ndarray:
     """The rows in which the column holds any of the given values, in any letter case."""
     values = Values(table.frame, table.find_all(column))
     rows = np.zeros(len(table.frame), bool)
@@ -49,11 +50,28 @@ def matching(table: Table, column: str, given: Any) -> np.ndarray:
         if not found.any():
             unmatched.append(repr(wanted))
     message = f"No row has {' or '.join(unmatched) or 'a value'} in {table.label(table.find(column))}"
-    if not rows.any():
+    if is_required and not rows.any():
         raise DataError(f"{message}. Its values are: {values_of(table, column).listed()}.")
     if unmatched:
-        table.notes.append(f"{message}.")
+        table.doubt(
+            "unmatched-value", f"{message}. Check the spelling. Its values are: {values_of(table, column).listed()}."
+        )
     return rows
+
+
+def events(table: Table, options: Options) -> np.ndarray:
+    """The rows that `event` marks as failures."""
+    failures = np.ones(len(table.frame), bool)
+    for column, given in options.event.items() if isinstance(options.event, Mapping) else ():
+        failures &= matching(table, column, given, is_required=False)
+    return failures
+
+
+def parted(table: Table, rows: np.ndarray, by: str | None) -> dict[Hashable, Rows]:
+    """The marked rows of each value of `by`; without it, all of them under None."""
+    if by is None:
+        return {None: slice(None) if rows.all() else np.flatnonzero(rows)}
+    return dict(values_of(table, by).groups(np.flatnonzero(rows)))
 
 
 def chosen(table: Table, options: Options) -> np.ndarray:
@@ -96,22 +114,3 @@ def check_rows_to_add(table: Table, clock: int, named: dict[int, list[Any]]) -> 
             )
     differing = f" They differ in {'; '.join(over[:3])}. The option `where` chooses among them." if over else ""
     table.notes.append(f"The rows of one date were added up.{differing}")
-
-
-def warn_of_pooling(table: Table, named: dict[int, list[Any]], counted: bool) -> None:
-    """Warn if the rows are of several projects or rigs that the user has neither chosen nor parted."""
-    for topic in ("project", "system"):
-        candidates = vocabulary.columns(table.names, topic)
-        if named.keys() & set(candidates):
-            continue
-        for j in sorted(candidates, key=lambda j: table.frame[j].dtype.kind != "O"):  # names before numbers
-            if counted and table.frame[j].dtype.kind in "if" and 2 * table.frame[j].nunique() > len(table.frame):
-                continue  # beside counts by period, numbers that seldom repeat say how many there were, and not which
-            values = Values(table.frame, [j])
-            if (count := len(values.groups(np.arange(values.size)).keys() - {BLANK})) > 1:
-                what = "projects" if topic == "project" else "rigs or systems"
-                table.warn(
-                    f"{count} {what} are pooled on one clock, by {table.label(j)}: {values.listed(most=6)}. Choose "
-                    "one with the option `where`, or part them with `by`."
-                )
-                break

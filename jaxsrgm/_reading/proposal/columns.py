@@ -9,14 +9,19 @@ import pandas as pd
 
 from ..._support.errors import DataError
 from ..cells import dates, numbers
+from ..layouts.elapsed_time import numbered_order
+from ..layouts.roles import Columns
 from ..names import headers, vocabulary
 from ..names.words import words
-from ..options import Options
+from ..options import BESIDE_COUNTS, Options
 from ..table import Table
 from . import shape
 
-Columns = dict[str, int]
-_HOW = "Name it with one of the options `times`, `gaps`, `counts`, `totals` or `dates`"
+Found = dict[str | None, list[int]]  # the candidates for each role
+_HOW = (
+    "Name it with one of the options `times`, `gaps`, `counts`, `totals` or `dates`. If another column marks the rows "
+    "that are failures, name that with `event`"
+)
 
 
 def is_counted(columns: Columns) -> bool:
@@ -25,61 +30,93 @@ def is_counted(columns: Columns) -> bool:
 
 
 def choose(table: Table, options: Options, aside: set[int]) -> Columns:
-    """The column of each role in the layout. "either" holds times or gaps, and "tally" counts or running totals.
+    """The column of each role. The roles are the options' names, and three that are settled later.
 
-    "starts" opens each interval, and "effort" is that spent in it, or so far ("running effort").
-    "fixes" counts the defects closed in it, and "level" those open at its end.
+    "either" holds times or gaps, "tally" holds counts or running totals, and "indicator" is SRAT's mark of a failure.
     """
-    effort = None
-    if options.effort is not None and not isinstance(options.effort, bool):
-        j = table.find(options.effort)
-        effort = "running effort" if headers.is_running(table.names[j]) else "effort", j
-    aside = aside | {*map(table.find, options.beside), *([effort[1]] if effort else ())}
-    used = [j for j in range(len(table.names)) if j not in aside and table.frame[j].iloc[:1000].notna().any()]
     named = {role: table.find(name) for role, name in options.columns.items()}
-    found: dict[str | None, list[int]] = {}
+    beside = {role: table.find(names[0]) for role in BESIDE_COUNTS if (names := options.named(role))}
+    aside = aside | {*map(table.find, options.named("covariates", "key", "event", *BESIDE_COUNTS))}
+    layout = options.layout or ("reports" if (options.key or options.event) and not is_counted(named) else None)
+    used = [j for j in range(len(table.names)) if j not in aside and table.frame[j].iloc[:1000].notna().any()]
+    found: Found = {}
     for j in sorted(set(used) - set(named.values()), key=lambda j: ("(" in table.names[j], j)):
         found.setdefault(role_of(table, j), []).append(j)
-    effort = effort or _effort(table, found, named, options.decimal)
-    found = {
-        role: kept for role, places in found.items() if (kept := [j for j in places if not effort or j != effort[1]])
+    found = _within_layout(table, found, layout, named)
+    if not beside.keys() & {"effort", "total_effort"} and (effort := _effort(table, found, named, options.decimal)):
+        found = {role: kept for role, places in found.items() if (kept := [j for j in places if j != effort[1]])}
+        beside |= dict([effort] if options.effort is not False else [])
+    others: dict[str, list[int]] = {
+        role: found.pop(role) for role in ("backlog", "closed", "reopened") if role in found
     }
-    others: dict[str, list[int]] = {role: found.pop(role) for role in ("level", "fixes") if role in found}
-    if options.closed is not None and not isinstance(options.closed, bool):
-        others["fixes"] = [table.find(options.closed)]
-        found = {
-            role: kept for role, places in found.items() if (kept := [j for j in places if j not in others["fixes"]])
-        }
-    if not named and not found.keys() & {"counts", "tally", "totals", "times", "gaps", "either", "created"}:
+    if (
+        not named
+        and layout is None
+        and not found.keys() & {"counts", "tally", "totals", "times", "gaps", "either", "created"}
+    ):
         _refuse_other_counts(table, found, others, options)
     used = [j for j in used if not any(j in places for places in others.values())]
     chosen = _layout(table, options, used, found, named)
-    if not is_counted(chosen) or "srat" in chosen:
-        if options.effort or options.beside:
-            raise DataError("Effort and covariates belong to intervals, so they need counts per interval.")
-        if "srat" not in chosen:
-            closings = {table.find(options.closed)} if isinstance(options.closed, str) else set()
-            shape.check_rows_are_failures(table, chosen, aside | closings, options)
+    if layout is None and is_counted(chosen) and not is_counted(named):
+        chosen = shape.reports_instead(table, chosen, options) or chosen
+    if layout is not None and is_counted(chosen) != (layout == "periods"):
+        how = (
+            "Name its counts with `counts` or `totals`"
+            if layout == "periods"
+            else "It takes `times`, `gaps` or `dates`, and no counts"
+        )
+        raise DataError(f'The columns do not fit the layout "{layout}". {how}.')
+    if not is_counted(chosen):
+        if layout is None and "indicator" not in chosen:
+            shape.check_rows_are_failures(table, chosen, aside, options)
         return chosen
     if options.closed is not False:
-        chosen |= {role: places[0] for role, places in others.items()}
-    return chosen | dict([effort] if effort and options.effort is not False else [])
+        beside = {role: places[0] for role, places in others.items() if getattr(options, role) is not False} | beside
+    return chosen | beside
 
 
-def _refuse_other_counts(
-    table: Table, found: dict[str | None, list[int]], others: dict[str, list[int]], options: Options
-) -> None:
+def _within_layout(table: Table, found: Found, layout: str | None, named: Columns) -> Found:
+    """The candidates for each role, once the user has said what a row is."""
+    if layout is None:
+        return found
+    if layout != "periods":
+        return {role: places for role, places in found.items() if role not in ("counts", "tally", "totals", None)}
+    found = {"date" if role == "created" else role: places for role, places in found.items()}
+    whole = [j for j in found.get(None, ()) if shape.whole_numbers(table, j) is not None]
+    return (
+        found
+        if found.keys() & {"counts", "tally", "totals"} or is_counted(named) or not whole
+        else found | {"counts": whole}
+    )
+
+
+def times_or_gaps(table: Table, rows: np.ndarray, column: int, options: Options) -> Columns:
+    """The role of a column whose header leaves it open. A few falls are more likely mistakes among times."""
+    part = table.rows(rows)
+    values = numbers.read(part, column, options.decimal)[numbered_order(part)]
+    n_falls = np.count_nonzero(values[1:] < values[:-1])
+    are_gaps = values[-1] < 0 or n_falls > (len(values) - 1) / 12 or len(set(values[:50])) == 1 < len(values)
+    why = (
+        "do not rise, so they are gaps"
+        if are_gaps
+        else "rise, so they are times; if they are gaps, use the option `gaps`"
+    )
+    table.notes.append(f"The numbers in {table.label(column)} {why}.")
+    return {"gaps" if are_gaps else "times": column}
+
+
+def _refuse_other_counts(table: Table, found: Found, others: dict[str, list[int]], options: Options) -> None:
     """Refuse periods that come with the defects open or fixed, or with nothing, but not with those found."""
     if any(numbers.is_numeric(table, j) for j in found.get(None, ())):
         return
     for role, (j, *_) in others.items():
         cells = table.frame[j]
         per_defect = cells.isna().any() or cells.isin([0, 1]).all() or options.closed is not None
-        if role == "fixes" and "period" not in found and (per_defect or "date" not in found):
+        if role != "backlog" and "period" not in found and (per_defect or "date" not in found):
             continue
         what = (
             "is a level, the number that are open, from which the number found cannot be told"
-            if role == "level"
+            if role == "backlog"
             else "counts fixes, from which the number found cannot be told"
         )
         raise DataError(
@@ -95,9 +132,7 @@ def _refuse_other_counts(
             )
 
 
-def _effort(
-    table: Table, found: dict[str | None, list[int]], named: Columns, decimal: str | None
-) -> tuple[str, int] | None:
+def _effort(table: Table, found: Found, named: Columns, decimal: str | None) -> tuple[str, int] | None:
     """The column that seems to hold effort, and its role. Rising hours that come before any calendar are the clock."""
     if not (found.keys() | named.keys()) & {"counts", "tally", "totals"} or named.keys() & {"times", "gaps"}:
         return None
@@ -132,30 +167,22 @@ def _effort(
             continue
         running = headers.is_running(name) or (rising and summed and not found.keys() & {"counts", "tally"})
         if rising and not running and len(steps) > 3:
-            table.warn(
+            table.doubt(
+                "rival-layout",
                 f"{table.label(j)} only rises, but is taken as the effort of each interval. If it is a running total, "
-                "name it with the option `ends`."
+                "name it with the option `total_effort`, and otherwise with `effort`.",
             )
-        return "running effort" if running else "effort", j
+        return "total_effort" if running else "effort", j
     return None
 
 
-def _layout(
-    table: Table, options: Options, used: list[int], found: dict[str | None, list[int]], named: Columns
-) -> Columns:
+def _layout(table: Table, options: Options, used: list[int], found: Found, named: Columns) -> Columns:
     if not named and table.headed and vocabulary.is_export(table.names) and "created" not in found:
         found = _of_reports(table, found)
-    srat = {table.names[j].casefold(): j for j in used}
-    if {"time", "fault"} <= set(srat) and not named and not dates.is_dates(table, srat["time"]):
-        mark = srat.get("indicator", srat.get("type"))
-        if mark is None and table.frame[srat["fault"]].isin([0]).all():
-            raise DataError(
-                "The columns are named as in SRAT, but `fault` is 0 throughout, and there is no `indicator` to mark "
-                "the failures. If each row ends in one, name `time` with the option `gaps`."
-            )
-        return {"srat": srat["time"], "counts": srat["fault"]} | ({} if mark is None else {"indicator": mark})
+    if not named and (srat := _srat(table, used, options)):
+        return srat
     if named.keys() & {"times", "gaps"}:
-        if len(named) > 1 + ({"times", "gaps"} <= named.keys()) and not (
+        if named.keys() not in ({"times"}, {"gaps"}, {"times", "gaps"}, {"starts", "times"}) and not (
             "times" in named and named.keys() & {"counts", "totals"}
         ):
             raise ValueError(f"The options {' and '.join(named)} do not go together.")
@@ -167,7 +194,35 @@ def _layout(
     )
 
 
-def _of_reports(table: Table, found: dict[str | None, list[int]]) -> dict[str | None, list[int]]:
+def _srat(table: Table, used: list[int], options: Options) -> Columns:
+    """The columns of SRAT's layout, in which `time` is the width of each interval and `fault` the count within it."""
+    names = {table.names[j].casefold(): j for j in used}
+    if not {"time", "fault"} <= names.keys() or dates.is_dates(table, names["time"]):
+        return {}
+    mark = names.get("indicator", names.get("type"))
+    widths = numbers.read(table, names["time"], options.decimal)
+    marks = np.zeros(len(widths)) if mark is None else numbers.read(table, mark, options.decimal)
+    has_counts = not table.frame[names["fault"]].isin([0]).all()
+    if (odd := (marks != 0) & (marks != 1)).any():
+        raise DataError(f"{table.where(int(odd.argmax()))}: the indicator must be 0 or 1, not {marks[odd][0]:g}.")
+    if mark is None and not has_counts:
+        raise DataError(
+            "The columns are named as in SRAT, but `fault` is 0 throughout, and there is no `indicator` to mark "
+            "the failures. If each row ends in one, name `time` with the option `gaps`."
+        )
+    if len(widths) > 5 and (np.diff(widths) > 0).all() and not marks.any():
+        raise DataError(
+            "The columns are named as in SRAT, where `time` is the width of each interval, but it only rises. Say "
+            "which it holds with the option `widths` or `ends`, and name the other column with `counts`."
+        )
+    table.notes.append('SRAT\'s layout: "time" is the width of each interval, and "fault" the count within it.')
+    counts = {"widths": names["time"], "counts": names["fault"]}
+    if mark is None or not marks.any():
+        return counts
+    return (counts if has_counts else {"gaps": names["time"]}) | {"indicator": mark}
+
+
+def _of_reports(table: Table, found: Found) -> Found:
     """In a tracker's export, only a column that says that it is the time of finding will do."""
     if found.keys() & {"counts", "tally", "totals"} and found.keys() & {"period", "clock", "date"}:
         return found
@@ -247,7 +302,7 @@ def _one(table: Table, candidates: list[int], option: str, interchangeable: bool
     return candidates[0]
 
 
-def _by_name(table: Table, options: Options, found: dict[str | None, list[int]], named: Columns) -> Columns:
+def _by_name(table: Table, options: Options, found: Found, named: Columns) -> Columns:
     tallies = {role: j for role, j in named.items() if role in ("counts", "totals")}
     if "created" in found and not named:
         own = [j for j in found["created"] if j in vocabulary.columns(table.names, "created")]
@@ -272,7 +327,7 @@ def _by_name(table: Table, options: Options, found: dict[str | None, list[int]],
             tallies = {}
     clocks = [*found.get("times", ()), *found.get("clock", ()), *found.get("period", ())]
     if tallies:
-        if given := {role: j for role, j in named.items() if role in ("ends", "widths", "dates")}:
+        if given := {role: j for role, j in named.items() if role in ("starts", "ends", "widths", "dates")}:
             return tallies | given
         if pair := _from_to(table):
             return tallies | pair
@@ -325,7 +380,7 @@ def _from_to(table: Table) -> Columns:
     return {"starts": pair[0], "ends": pair[1]} if all(numbers.is_numeric(table, j) for j in pair) else {}
 
 
-def _counts_rows(table: Table, column: int, options: Options, found: dict[str | None, list[int]]) -> bool:
+def _counts_rows(table: Table, column: int, options: Options, found: Found) -> bool:
     """Whether a column such as "Failures" only numbers the rows of a list of failures."""
     if (
         found.keys() & {"period", "totals", "date"}

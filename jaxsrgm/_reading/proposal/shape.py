@@ -14,11 +14,13 @@ import pandas as pd
 
 from ..._support.errors import DataError
 from ..cells import dates, numbers
+from ..layouts.roles import Columns
 from ..names import headers, vocabulary
 from ..names.values import Values, is_any
 from ..names.words import words
 from ..options import Options
 from ..table import Table
+from . import keys
 
 _SAMPLE = 1000  # rows that are looked at
 _EVEN = 0.6  # of the steps between periods are alike, even where weekends and holidays are left out
@@ -94,8 +96,49 @@ def _has_one_row_a_period(times: np.ndarray, texts: list[pd.Series]) -> bool:
 def _describes_reports(table: Table) -> bool:
     """Whether the headers are those of a tracker, in which a row is a report whatever its date."""
     topics = "title", "kind", "labels", "status", "resolution"
-    keys = [j for j in vocabulary.columns(table.names, "id") if not numbers.is_numeric(table, j)]
-    return vocabulary.is_export(table.names) and bool(keys or vocabulary.columns(table.names, *topics))
+    is_described = vocabulary.is_export(table.names) and vocabulary.columns(table.names, *topics)
+    return bool(is_described or _with_own_values(table, keys.named_keys(table)))
+
+
+def _with_own_values(table: Table, columns: list[int]) -> list[int]:
+    """Those of the columns in which each row has a text of its own."""
+    return [
+        j for j in columns if not numbers.is_numeric(table, j) and table.frame[j].iloc[:_SAMPLE].astype(str).is_unique
+    ]
+
+
+def reports_instead(table: Table, chosen: Columns, options: Options) -> Columns | None:
+    """The column of dates, if a count stands beside reports, as that of later occurrences does in a list of errors."""
+    table = replace(table, frame=table.frame.iloc[:_SAMPLE])
+    titles = _with_own_values(table, vocabulary.columns(table.names, "title"))
+    own = _with_own_values(table, keys.named_keys(table)) or titles
+    if "dates" not in chosen or "starts" in chosen or not own or table.frame[chosen["dates"]].isna().any():
+        return None
+    candidates = [j for j in range(len(table.names)) if dates.is_dates(table, j) and table.frame[j].notna().all()]
+    clocks = {
+        j: dates.read(table.aside(), j, options) for j in (options.dates is None and candidates or [chosen["dates"]])
+    }
+    first = min(clocks, key=lambda j: clocks[j].moments.astype(float).mean())
+    times = clocks[first].moments.astype("datetime64[s]").astype(float)
+    if _are_evenly_spaced(times) and len(set(times)) == len(times) and len(clocks) == 1:
+        return None
+    counts = chosen.get("counts", chosen.get("tally", chosen.get("totals", 0)))
+    if clocks[first].timed or len(clocks) > 1:
+        table.notes.append(
+            f"Each row has its own {table.label(own[0])}, so it is one report, and {table.label(counts)} is not used. "
+            "The option `counts` would add that up."
+        )
+        return {"dates": first}
+    table.doubt("rival-layout", _rival(table, counts))
+    return None
+
+
+def _rival(table: Table, counts: int) -> str:
+    total = np.asarray(whole_numbers(table, counts)).sum() if whole_numbers(table, counts) is not None else 0
+    return (
+        f'Each row may be one failure or a period. There are {len(table.frame)} failures with layout="reports", and '
+        f'{total:.0f} with counts="{table.name(counts)}". Say which.'
+    )
 
 
 def _logs_tests(table: Table) -> bool:
@@ -120,7 +163,8 @@ def _refuse_periods(table: Table, clock: int, dated: bool, aside: set[int], opti
         times = numbers.read(dated_rows, clock, options.decimal)
         are_days = False
     texts = _texts(dated_rows, {clock, *columns})
-    if not _has_one_row_a_period(times, texts):
+    has_keys = _with_own_values(dated_rows, keys.shaped_keys(dated_rows)) and len(set(times)) < len(times)
+    if has_keys or not _has_one_row_a_period(times, texts):
         return
     option = "dates" if dated else "times"
     is_chosen = getattr(options, option) is not None
@@ -136,14 +180,15 @@ def _refuse_periods(table: Table, clock: int, dated: bool, aside: set[int], opti
     if not are_even and any(text.is_unique and not (text == "nan").any() for text in texts):
         are_grades = all(own.min() >= 1 and own.max() <= _MOST_GRADES for own in values)
         message = f"Each row counts as one failure, though it may be a period with {beside}. {how}."
-        (table.notes.append if are_grades else table.warn)(message)
+        if are_grades:
+            table.notes.append(message)
+        else:
+            table.doubt("rival-layout", f"{message} {_rival(table, columns[0])}")
         return
     looks = f"The table looks like counts by period: its rows are periods by {table.label(clock)}, beside {beside}."
     if not is_chosen:
-        raise DataError(
-            f"{looks} {how}. If instead each row is one failure, name {table.label(clock)} with `{option}`."
-        )
-    table.warn(f"{looks} Each row counts as one failure all the same, as `{option}` was given alone. {how}.")
+        raise DataError(f'{looks} {how}. If instead each row is one failure, say layout="reports".')
+    table.doubt("rival-layout", f"{looks} {_rival(table, columns[0])}")
 
 
 def _refuse_unnamed_counts(table: Table, column: int, aside: set[int]) -> None:
@@ -167,11 +212,11 @@ def _refuse_unnamed_counts(table: Table, column: int, aside: set[int]) -> None:
 
 def _are_numbered(labels: pd.Series) -> bool:
     """Whether they count upwards, as "Week 1", "Week 2" do."""
-    found = [re.findall(r"\d{1,9}", label) for label in labels.tolist()]
+    found = [re.findall(r"\d{1,9}", str(label)) for label in labels.tolist()]
     return len(found) > 2 and all(found) and bool((np.diff([int(digits[-1]) for digits in found]) == 1).all())
 
 
-def check_rows_are_failures(table: Table, chosen: dict[str, int], aside: set[int], options: Options) -> None:
+def check_rows_are_failures(table: Table, chosen: Columns, aside: set[int], options: Options) -> None:
     """Refuse a table that is about to be read as a row for each failure, if its rows may be periods."""
     if "dates" in chosen:
         _refuse_periods(table, chosen["dates"], True, aside, options)

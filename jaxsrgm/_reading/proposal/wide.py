@@ -9,24 +9,12 @@ import numpy as np
 
 from ..._support.errors import DataError
 from ..cells import numbers
+from ..layouts.roles import listed_counts, naming
 from ..names import headers, vocabulary
-from ..options import Options
+from ..options import BESIDE_COUNTS, Options
 from ..table import Table
 from .columns import role_of
 from .shape import never_falls, whole_numbers
-
-
-def named_series(table: Table, options: Options) -> tuple[str, list[int]] | None:
-    """The option that names a list of columns, and those columns. On the command line, commas part them."""
-    for role in ("counts", "totals"):
-        names = getattr(options, role)
-        if isinstance(names, str) and "," in names and names not in table.names:
-            names = names.split(",")
-        if isinstance(names, list | tuple):
-            if not names or len({*map(table.find, names)}) < len(names):
-                raise DataError(f"The option `{role}` must name at least one column, and each only once.")
-            return role, [table.find(name) for name in names]
-    return None
 
 
 def series(table: Table, options: Options) -> list[int]:
@@ -37,8 +25,7 @@ def series(table: Table, options: Options) -> list[int]:
     roles = [role_of(first, j) for j in range(len(table.names))]
     if not {"period", "clock", "date"} & set(roles) or {"created", "times", "gaps", "either"} & set(roles):
         return []
-    beside = [*options.beside, *(options.where or ())]
-    beside += [name for name in (options.effort, options.closed) if name is not None and not isinstance(name, bool)]
+    beside = options.named("covariates", "where", "event", *BESIDE_COUNTS)
     found = [
         j
         for j, (name, role) in enumerate(zip(table.names, roles, strict=True))
@@ -53,35 +40,21 @@ def series(table: Table, options: Options) -> list[int]:
     return found if len(found) > 1 and alike else []
 
 
-def settled(table: Table, options: Options) -> tuple[Table, Options]:
-    """The table and the options, with one column of counts in place of several."""
-    if named := named_series(table, options):
-        role, columns = named
-        parts = [numbers.read(table, j, options.decimal, whole=True) for j in columns]
-        for j, part in zip(columns, parts, strict=True):
-            if (part < 0).any():
-                raise DataError(f"{table.where(int(part.argmin()))}: the count in {table.label(j)} is negative.")
-        table = table.with_column(" + ".join(table.names[j] for j in columns), np.sum(parts, axis=0))
-        return table, _naming(options, role, table.names[-1])
+def with_total(table: Table, options: Options) -> Options:
+    """The options, with a column of totals named if it is the sum of several columns of counts."""
     totals = [j for j, name in enumerate(table.names) if re.fullmatch(r"total|sum|all", name, re.I)]
-    if totals and not options.columns and (columns := series(table, options)):
+    if totals and not options.columns and options.layout in (None, "periods") and (columns := series(table, options)):
         cells = table.frame[[*columns, totals[0]]]
         if all(kind.kind in "if" for kind in cells.dtypes) and (cells[columns].sum(axis=1) == cells[totals[0]]).all():
             table.notes.append(f"{table.label(totals[0])} is the sum of the other columns.")
-            name = "Defects, in all"  # which leaves open whether they are counts or running totals
-            renamed = [name if j == totals[0] else own for j, own in enumerate(table.names)]
-            rising = (cells[columns].diff().iloc[1:] >= 0).all(axis=None) and len(cells) > 5
-            return replace(table, names=renamed), _naming(options, "totals" if rising else "counts", name)
-    return table, options
-
-
-def _naming(options: Options, role: str, name: str) -> Options:
-    return replace(options, counts=name) if role == "counts" else replace(options, totals=name)
+            is_rising = (cells[columns].diff().iloc[1:] >= 0).all(axis=None) and len(cells) > 5
+            return naming(options, "totals" if is_rising else "counts", table.names[totals[0]])
+    return options
 
 
 def advice(table: Table, options: Options) -> str | None:
     """What to do with a table that has several columns of counts."""
-    if options.columns or not (columns := series(table, options)):
+    if options.columns or options.layout not in (None, "periods") or not (columns := series(table, options)):
         return None
     names = ", ".join(f'"{table.names[j]}"' for j in columns)
     values = [np.asarray(whole_numbers(table, j)) for j in columns]
@@ -114,7 +87,7 @@ def _may_be_found_and_fixed(values: list[np.ndarray]) -> bool:
 
 def each(table: Table, options: Options) -> dict[str, tuple[Table, Options]]:
     """By its name, each column of counts as a table of its own, without the blanks at its foot."""
-    role, columns = named_series(table, options) or (None, [] if options.columns else series(table, options))
+    role, columns = listed_counts(table, options) or (None, [] if options.columns else series(table, options))
     parts = {}
     for j in columns:
         filled = np.flatnonzero(table.frame[j].notna().to_numpy())
@@ -125,7 +98,7 @@ def each(table: Table, options: Options) -> dict[str, tuple[Table, Options]]:
         own = replace(options, counts=None, totals=None)
         name = table.names[j] if table.names.count(table.names[j]) == 1 else f"{table.names[j]} (column {j + 1})"
         part = replace(part, names=[name if i == j else other for i, other in enumerate(table.names)])
-        parts[name] = part, _naming(own, "totals" if running else "counts", name)
+        parts[name] = part, naming(own, "totals" if running else "counts", [name])
     return parts
 
 
