@@ -1,6 +1,7 @@
 """Taking one table through the two steps of reading, to the data of each of its groups.
 
-`proposal/` looks at the table and completes the user's options. `applied` then needs nothing but those options.
+`proposal/` looks at the table and completes the user's options. `_Applied` takes the meaning of the rows and the
+columns from those options alone. The rest, such as which types are defects and when time starts, follows fixed rules.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ import numpy as np
 from .._data.container import FailureData
 from .._data.doubts import Doubt
 from .._support.errors import DataError
+from .._support.lazy import cached_property
 from .cells import dates, durations, units
 from .doubts import choices, export
 from .layouts import blocks, elapsed_time, ending
@@ -40,62 +42,92 @@ def groups(
 
     Releases each have their own origin. With a `level`, those whose versions share so many numbers are joined.
     """
+    # First the table is made plain: one block, with numbers and whole dates in its cells, and each page's rows once.
     table = blocks.stacked(table, given)
+    table = dates.with_year(table, given)
     table = durations.as_numbers(table, given.unit)
     table = units.as_numbers(table, given, set(selection.named_columns(table, given, by)))
     table = history.without_overlap(table)
-    return applied(table, propose(table, given, by), by, are_releases, level)
+    applied = _Applied(table, propose(table, given, by), by, are_releases)
+    parts = applied.groups() if level is None else _by_line(applied.groups(), level)
+    return {key: partial(applied.build, rows) for key, rows in parts.items()}
 
 
-def applied(table: Table, reading: Options, by: str | None, are_releases: bool, level: int | None) -> Builders:
-    """The second step, for a reading that is complete."""
-    keywords = reading.as_keywords()
-    table, reading = with_sum(table, reading)
-    columns = columns_of(table, reading)
-    is_periods = reading.layout == "periods"
-    named = selection.named_columns(table, reading, by)
-    choices.check_encoding(table, set(named))
-    if "dates" in columns and not is_periods:
-        export.check_size(table, reading)
-    if not is_periods:
-        table = history.one_row_each(table, columns.get("dates", columns.get("times", 0)), reading)
-    rows = defects.counted(table, reading, by, set(columns.values()))
-    may_stop = not are_releases and ending.may_stop(table, named)
-    calendar = None
-    if "dates" in columns:
-        table, rows, stamps = _dated_rows(table, rows, columns["dates"], reading)
-        calendar = Calendar(table, columns, reading, rows, stamps, may_stop, are_releases)
-        if not are_releases:
-            _note_releases(table)
-    versions = table.find_all(by) if are_releases and by else sorted(named.keys() & _version_columns(table))
-    unreleased = rows.testing & choices.without_release(table, versions) if versions and not is_periods else None
-    # Failures picked out of one series keep its clock and its end; a series among others has its own.
-    is_picked = not calendar and by is None and elapsed_time.is_one_series(table, columns, reading, rows.selected)
+class _Applied:
+    """A table under a complete reading: one row for each defect, which rows count, and their calendar if any."""
 
-    def build(own: Rows) -> FailureData:
-        part = table.rows(slice(None) if is_picked else own)
+    def __init__(self, table: Table, reading: Options, by: str | None, are_releases: bool) -> None:
+        self.keywords = reading.as_keywords()
+        table, reading = with_sum(table, reading)
+        self.reading = reading
+        self.by = by
+        self.are_releases = are_releases
+        self.columns = columns = columns_of(table, reading)
+        self.choosers = selection.named_columns(table, reading, by)  # the columns of `where` and `by`
+        choices.check_encoding(table, set(self.choosers))
+        if reading.layout != "periods" and "dates" in columns:
+            export.check_size(table, reading)
+        if reading.layout != "periods" and (clock := columns.get("dates", columns.get("times"))) is not None:
+            table = history.one_row_each(table, clock, reading)
+        counted = defects.counted(table, reading, by, set(columns.values()))
+        self.may_be_finished = not are_releases and ending.may_stop(table, self.choosers)
+        self.calendar = None
+        if "dates" in columns:
+            table, counted, stamps = _dated_rows(table, counted, columns["dates"], reading)
+            self.calendar = Calendar(table, columns, reading, counted, stamps, self.may_be_finished, are_releases)
+            if not are_releases:
+                _note_releases(table)
+        self.table = table
+        self.counted = counted
+
+    def groups(self) -> dict[Hashable, Rows]:
+        """The rows of each group. A log keeps those that are no failures, as they show how long its system ran."""
+        is_tracker = self.calendar is not None and not self.reading.event
+        return selection.parted(self.table, self.counted.failures if is_tracker else self.counted.selected, self.by)
+
+    def build(self, rows: Rows) -> FailureData:
+        """The data of one group."""
+        is_periods = self.reading.layout == "periods"
+        if self.calendar is None and self.by is None and self._is_of_one_series:
+            rows = slice(None)  # failures that are picked out of one series keep its clock and its end
+        part = self.table.rows(rows)
         try:
-            if calendar and is_periods and not reading.all_rows:
-                selection.check_rows_to_add(part, columns["dates"], named)
-            if calendar:
-                data = (calendar.from_own_start(own) if are_releases else calendar).build(part, own)
+            if self.calendar is None:
+                may_stop = self.may_be_finished and self.by is None and self._is_of_one_series
+                data = elapsed_time.build(part, self.columns, self.reading, self.counted.failures[rows], may_stop)
             else:
-                failures = rows.failures if is_picked else rows.failures[own]
-                data = elapsed_time.build(part, columns, reading, failures, is_picked and may_stop)
+                if is_periods and not self.reading.all_rows:
+                    selection.check_rows_to_add(part, self.columns["dates"], self.choosers)
+                data = (self.calendar.from_own_start(rows) if self.are_releases else self.calendar).build(part, rows)
         except DataError as error:
             raise DataError(_with_line(str(error), part)) from None
-        choices.check_pooling(part, set(named), is_periods)
-        if unreleased is not None:
-            since = calendar.opens >= calendar.opens[own].min() if calendar else True
-            choices.check_releases(
-                part, versions[0], int(np.sum(unreleased & since)), int(np.sum(rows.testing & since))
-            )
-        if not data.n_failures and by is None:
+        choices.check_pooling(part, set(self.choosers), is_periods)
+        if self._versions and not is_periods:
+            self._check_release(part, rows)
+        if not data.n_failures and (self.by is None or not self.counted.failures.any()):
             part.doubt("no-failures", "No failure was read. If the file holds some, name their column with an option.")
-        return with_notes(replace(data, reading=dict(keywords)), *part.notes)
+        return with_notes(replace(data, reading=dict(self.keywords)), *part.notes)
 
-    parts = selection.parted(table, rows.selected if reading.event or not calendar else rows.failures, by)
-    return {key: partial(build, own) for key, own in (parts if level is None else _by_line(parts, level)).items()}
+    @cached_property
+    def _is_of_one_series(self) -> bool:
+        return elapsed_time.is_one_series(self.table, self.columns, self.reading, self.counted.selected)
+
+    @cached_property
+    def _versions(self) -> list[int]:
+        """The columns of releases that choose the rows."""
+        if self.are_releases and self.by:
+            return self.table.find_all(self.by)
+        return [j for j in vocabulary.columns(self.table.names, "version", "target_version") if j in self.choosers]
+
+    @cached_property
+    def _names_no_release(self) -> np.ndarray:
+        return choices.without_release(self.table, self._versions)
+
+    def _check_release(self, part: Table, rows: Rows) -> None:
+        among = self.counted.testing
+        if self.calendar is not None:
+            among = among & (self.calendar.opens >= self.calendar.opens[rows].min())
+        choices.check_releases(part, self._versions[0], int(np.sum(among & self._names_no_release)), int(among.sum()))
 
 
 def with_notes(data: FailureData, *notes: str | Doubt) -> FailureData:
@@ -135,10 +167,6 @@ def _by_line(versions: dict[Hashable, Rows], level: int) -> dict[Hashable, Rows]
 
 def _with_line(message: str, table: Table) -> str:
     return re.sub(r"^Row (\d+):", lambda m: f"{table.where(min(int(m[1]), len(table.frame)) - 1)}:", message)
-
-
-def _version_columns(table: Table) -> set[int]:
-    return set(vocabulary.columns(table.names, "version", "target_version"))
 
 
 def version_column(table: Table) -> str | None:

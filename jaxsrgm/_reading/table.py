@@ -55,7 +55,7 @@ class Table:
         """Add a doubt. Each code is listed in docs/doubts.md."""
         self.notes.append(Doubt(code, message))
 
-    def aside(self) -> Table:
+    def trial(self) -> Table:
         """The table for a trial, whose notes are thrown away."""
         return replace(self, notes=[])
 

@@ -98,6 +98,8 @@ def test_linears_caps_count_the_rows_before_any_filter(size, codes):
         {"meta": {"total_results": 90}},
         {"links": {"next": "?page=2"}},
         {"has_more": True},
+        {"pagination": {"page": 1, "total_pages": 9}},
+        {"next_page": {"offset": "x"}},
         {"paging": {"nextCursor": "x"}},
         {"total_bugs": 90},
     ],
@@ -117,6 +119,7 @@ def test_a_reply_that_states_more_in_any_spelling(around):
         ("Page 1 of 3", ["partial-export"]),
         ("Displaying 40 of 40 issues", []),
         ("Defects in week 3 of 12", []),
+        ("Total test hours: 480", []),
     ],
 )
 def test_a_title_or_a_footer_that_states_more(remark, codes):
@@ -159,7 +162,7 @@ def test_an_end_long_after_the_tracker_fell_silent():
 
 def test_a_bulk_import():
     moments = START + pd.to_timedelta(np.arange(40), unit="s") + pd.Timedelta(hours=9)
-    assert doubts(changed(tracker(), slice(0, 39), Created=moments)) == ["bulk-import"]
+    assert doubts(changed(tracker(), slice(0, 199, 5), Created=moments)) == ["bulk-import"]
     assert doubts(changed(tracker(), slice(0, 9), Created=moments[:10])) == []
 
 
@@ -183,3 +186,27 @@ def test_many_rows_with_no_release(cell):
 def test_a_number_open_that_does_not_add_up():
     text = "Week,New,Closed,Open,Back\n1,9,2,7,0\n2,4,5,8,2\n3,1,6,3,0\n"
     assert [doubts(text, counts="New", **more) for more in ({}, {"reopened": "Back"})] == [["open-count"], []]
+
+
+def test_any_far_date_that_stands_for_no_date():
+    table = tracker().astype({"Resolved": object})
+    assert doubts(table.fillna({"Resolved": "2049-12-31"})) == ["placeholder-date"]
+    assert doubts(changed(table, slice(0, 14), Created="2000-01-01 00:00")) == ["stray-date"]
+
+
+def test_a_project_that_closed_the_rest_on_its_last_day():
+    assert doubts(tracker(400, delay=30).fillna({"Resolved": pd.Timestamp("2024-07-27 15:00")})) == []
+
+
+def test_an_import_over_several_days():
+    moments = START + pd.to_timedelta(86_400 * (np.arange(120) // 40) + np.arange(120) + 30_000, unit="s")
+    assert doubts(changed(tracker(), slice(0, 119), Created=moments, Resolved=None).drop(columns="Resolved")) == [
+        "bulk-import"
+    ]
+
+
+def test_an_unknown_status_beside_a_closing():
+    table = tracker()
+    table["Status"] = np.where(table.Resolved.isna(), "Open", "Closed")
+    assert doubts(changed(table, slice(0, 9), Status="Retest failed")) == ["unknown-status"]
+    assert doubts(changed(table, slice(0, 9), Status="Verified")) == doubts(table.assign(Status="Valmis")) == []

@@ -188,7 +188,7 @@ FLEET = {"A": ([12, 40, 95], 200), "B": ([], 180), "C": ([7, 66], 240), "D": ([1
             ("CENSOR", 1, 0),
             ("status", 1, 0),
             ("No.", 1, 0),
-            ("Olay", "Arıza", "Bitti"),
+            ("Olay", "Arıza", "End"),
         ]
     ),
     st.sampled_from(["Rig", "id", "Makine"]),
@@ -233,6 +233,7 @@ def test_times_that_fall_are_sorted_only_on_request():
     ("text", "counts"),
     [
         ("Days,No.\n40,1\n95,1\n120,1\n300,0\n", (4, 3)),
+        ("hours,event\n5,Failure\n9,PM\n20,Failure\n40,End\n", (3, 2)),
         ("hours,event\n5,Hang\n9,Leak\n12,Maintenance\n20,Hang\n40,End\n", (3, 4)),
     ],
 )
@@ -251,20 +252,20 @@ def test_what_cannot_be_settled_is_refused_with_both_counts():
         read("time,censor\n8,1\n21,1\n55,1\n130,0\n")
 
 
-def updates(header, row_ids=False):
-    rows = [f"{key},{state},2025-03-{day} 08:15" for key, day in (("N7", 13), ("N8", 14), ("N9", 20)) for state in "ab"]
-    return "\n".join(
-        f"{i or 'id'},{row}" if row_ids else row for i, row in enumerate([f"{header},Stage,Created", *rows])
-    )
+def updates(header, states=("New", "Done")):
+    rows = [
+        f"{key},{state},2025-03-{day} 08:15" for key, day in (("N7", 13), ("N8", 14), ("N9", 20)) for state in states
+    ]
+    return "\n".join([f"{header},Stage,Created", *rows])
 
 
 @pytest.mark.parametrize("header", ["number", "Numéro", "整理番号"])
-def test_rows_that_share_a_key_and_an_exact_time_are_one_defect(header):
+def test_rows_that_share_a_key_and_tell_a_history_are_one_defect(header):
     assert read(updates(header)).n_failures == 3
 
 
 def test_a_rival_key_gives_both_counts():
-    text = updates("Vorgang", row_ids=True)
+    text = updates("Vorgang", states=("test_login", "test_pay"))
     data, message = doubted(text, "rival-key")
     assert data.n_failures == 6 and "all 6 rows" in message and 'of 3 defects, say key="Vorgang"' in message
     assert [read(text, **options).n_failures for options in ({"key": "Vorgang"}, {"layout": "reports"})] == [3, 6]
@@ -350,3 +351,54 @@ def test_doubts_stay_with_data_that_are_cut():
     with pytest.warns(UserWarning, match="still open"):
         data = srgm.read(MEANINGS / "open-only.json")
     assert data.until(100).doubts == data.doubts and np.all([str(doubt) in data.notes for doubt in data.doubts])
+
+
+@pytest.mark.parametrize(
+    "column", ["Status,Closed,Open", "Severity,minor,major", "Fixed,yes,no", "Fixed,1,0", "Critical,0,1"]
+)
+def test_the_newest_defect_of_each_system_may_differ_from_the_others(column):
+    header, older, newest = column.split(",")
+    rows = [f"{name},{t},{newest if t == 90 else older}" for name in "ABC" for t in (10, 40, 90)]
+    assert systems("\n".join([f"System,Time,{header}", *rows]), "System", times=2) == dict.fromkeys(
+        "ABC", ([10, 40, 90], 90)
+    )
+
+
+def test_an_unknown_word_in_each_last_row_is_doubted():
+    text = "Rig,Hours,Olay\n" + "".join(f"{name},5,Arıza\n{name},8,Arıza\n{name},20,Bitti\n" for name in "AB")
+    with pytest.warns(UserWarning, match='6 failures with event=.*4 failures with event={"Olay": \\["Arıza"\\]}'):
+        systems(text, "Rig")
+
+
+@pytest.mark.parametrize("text", ["Hours,Censored\n40,\n95,\n300,x\n", "Hours,Event\n40,\n95,\n300,End\n"])
+def test_a_log_that_marks_only_its_end(text):
+    data = read(text)
+    assert data == srgm.FailureData.from_times([40, 95], 300) and list(data.reading["event"].values()) == [[""]]
+
+
+def test_counts_beside_a_flag_are_no_log():
+    text = "From,To,Anomalies,Holiday\n0,30,9,0\n30,110,7,1\n110,150,4,0\n150,200,2,0\n"
+    with pytest.raises(srgm.DataError, match="`counts`.*`event`"):
+        read(text)
+    assert read(text, counts="Anomalies").n_failures == 22
+
+
+@pytest.mark.parametrize("key", ["C-{}", "INC-2025-00{}", "9f3a{}c"])
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_history_under_unknown_headers(key, step):
+    states = ("New", "Assigned", "Resolved")
+    rows = [f"{key.format(i)},{state},2025-01-{13 + i + k} 09:00" for i in range(4) for k, state in enumerate(states)]
+    data = read("\n".join(["Case,Status,Timestamp", *rows[::step]]))
+    assert (data.n_failures, data.n_open) == (4, 0)
+
+
+def test_grouped_errors_under_unknown_headers_are_doubted():
+    text = "Error,Count,First seen\nNull,120,2025-01-06\nTimeout,3,2025-01-06\nKey,14,2025-01-09\nOOM,1,2025-01-15\n"
+    assert '4 failures with layout="reports", and 138' in doubted(text, "rival-layout")[1]
+
+
+def test_a_day_and_a_month_that_look_like_a_number():
+    text = "Week,Defects\n26.09,21\n03.10,15\n10.10,9\n17.10,6\n"
+    with pytest.raises(srgm.DataError, match="`year`"):
+        read(text)
+    assert read(text, year=2025).ends.tolist() == [7, 14, 21, 28]

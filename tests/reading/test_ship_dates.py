@@ -239,3 +239,17 @@ def test_a_tag_that_looks_like_a_date(tag, line):
     with pytest.warns(UserWarning, match=f"match no release, and are not used: {tag}"):
         releases = srgm.read_releases(export(), shipped="".join(line.format(*pair) for pair in pairs))
     assert ship_times(releases) == list(EXPECTED.items())
+
+
+@pytest.mark.filterwarnings("ignore:These ship dates match no release")
+@pytest.mark.parametrize(
+    "shipped",
+    [
+        "app-3.9 2025-03-20\napp-3.10 2025-02-15\nchart-0.3.0 2025-01-12\n",
+        "v3.9.0 2025-03-20\nv3.9.0+helm 2025-01-12\nv3.10 2025-02-15\n",
+        "Next\tDraft\t\t2025-04-01T00:00:00Z\nv3.9\tLatest\tv3.9\t2025-03-20T00:00:00Z\nx\t\t3.10\t2025-02-15T00:00:00Z\n",
+        "Version,Date,Status\n3.9.0,2025-01-20,Beta\n3.9,2025-03-20,Released\n3.10,2025-02-15,Released\n",
+    ],
+)
+def test_the_products_own_finished_tag_dates_a_release(shipped):
+    assert ship_times(srgm.read_releases(export(), shipped=shipped)) == list(EXPECTED.items())

@@ -6,6 +6,7 @@ import datetime
 import re
 import unicodedata
 import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -168,16 +169,10 @@ def _parse(cells: pd.Series, table: Table, column: int, options: Options) -> Sta
     first = str(cells.iloc[0])
     if re.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d[\d:.]*Z?)?", first) and (plain := _iso(cells)) is not None:
         return plain
-    if is_yearless(first, options.year is not None):
-        if options.year is not None:
-            texts = [_YEARLESS.sub(_in_leap_year, str(cell)) for cell in cells.tolist()]
-            return _in_year(_spelled(texts, table, options), options.year)
-        if not _MONTH.fullmatch(_tidy(first)):
-            raise DataError(
-                f"{table.where(0)}: {first!r} has no year. Give that of the first date with the option `year`."
-            )
     if _MONTH.fullmatch(_tidy(first)) and (months := _months(cells, table, column)) is not None:
         return months
+    if is_yearless(first):
+        raise DataError(f"{table.where(0)}: {first!r} has no year. Give that of the first date with the option `year`.")
     return _spelled([cell if isinstance(cell, str) else str(cell) for cell in cells.tolist()], table, options)
 
 
@@ -206,6 +201,27 @@ def _iso(cells: pd.Series) -> Stamps | None:
             return _from_series(pd.to_datetime(cells, format="ISO8601", cache=False))
     except (ValueError, Warning):
         return None
+
+
+def with_year(table: Table, options: Options) -> Table:
+    """The table with the option `year` added to the columns of days and months."""
+    if options.year is None or options.date_format:
+        return table
+    named = {table.find(name) for name in options.named("dates", "starts", "closed", "reopened")}
+    frame = table.frame.copy(deep=False)
+    for j, name in enumerate(table.names):
+        cells = frame[j].dropna()
+        is_of_time = j in named or headers.role(name) in ("period", "date", "created") or headers.is_never_time(name)
+        if len(cells) and all(is_yearless(str(cell), is_of_time) for cell in cells.iloc[:20].tolist()):
+            texts = [_YEARLESS.sub(_in_leap_year, str(cell)) for cell in cells.tolist()]
+            moments = _in_year(_spelled(texts, replace(table, frame=cells.to_frame()), options), options.year).moments
+            if np.isnat(moments).any():
+                raise DataError(
+                    f"{cells.iloc[np.isnat(moments).argmax()]!r} in {table.label(j)} is no day of that year."
+                )
+            frame[j] = np.full(len(frame), np.datetime64("NaT", "us"))
+            frame.loc[table.frame[j].notna().to_numpy(), j] = moments
+    return replace(table, frame=frame)
 
 
 def _in_year(stamps: Stamps, year: int) -> Stamps:

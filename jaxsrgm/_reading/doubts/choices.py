@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..names import vocabulary
-from ..names.values import BLANK, Values
+from ..names.values import BLANK, Values, is_any
 from ..table import Table
 from ..trackers.defects import is_many
 
@@ -55,7 +55,10 @@ def check_encoding(table: Table, named: set[int]) -> None:
             f"The file was read as {table.encoding}, but the words that choose its rows seem to be UTF-8. It may hold "
             'a stray byte. Say encoding="utf-8".',
         )
-    for j in sorted(named):
+    types = vocabulary.columns(table.names, "kind", "any_kind", "resolution")
+    is_known = is_any("defect", "whole_defect", "work", "duplicate", "invalid", "unreproducible", "accepted")
+    is_confirmed = Values(table.frame, types).any(lambda value: not str(value).isascii() and is_known(value)).any()
+    for j in sorted(named if is_confirmed else {*named, *types}):
         values = Values(table.frame, [j])
         if (unsure := values.any(lambda value: not str(value).isascii())).any():
             table.doubt(

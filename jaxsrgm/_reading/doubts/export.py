@@ -13,10 +13,15 @@ from ..options import Options
 from ..table import Table
 from ..trackers import closings
 
-_SHOWN = re.compile(r"\b(page )?(\d[\d,]*) (?:\w+ )?(?:of|/) (\d[\d,]*)\b|^total\D*(\d[\d,]*)\D*$", re.I)
+_SHOWN = re.compile(
+    r"\b(page )?(\d[\d,]*) (?:\w+ )?[a-z]{2,3} (\d[\d,]*)\b"  # the short word is "of" in any language
+    r"|^total(?: (?:issues|bugs|defects|records|rows|results|items))?:? (\d[\d,]*)(?: issues)?$",
+    re.I,
+)
 # A team closes something within a month. So it is a filter if nothing is closed, although so many reports are older.
 _FEWEST_OLD, _OLD_DAYS = 10, 30
 _FEWEST_DELAYS = 10  # of older reports, from which to tell how long a closing takes
+_WRAP_UP = 5  # times the usual closings of a day. So many on the last day mean that the team closed what was left.
 _UNLIKELY = 0.005  # the chance of a false alarm that all the reports are closed
 
 
@@ -91,7 +96,10 @@ def _shows_none_closed(table: Table, has_closings: bool) -> bool:
 def _chance_all_closed(opened: np.ndarray, closed: np.ndarray, last_report: float) -> float:
     """The chance that every defect would be closed by the last date, if each took as long as the older half did."""
     delays = np.sort((closed - opened)[opened <= np.median(opened)])
-    if len(delays) < _FEWEST_DELAYS:
+    is_wrapped_up = np.sum(closed > closed.max() - 1) >= max(
+        _FEWEST_DELAYS / 2, _WRAP_UP * len(closed) / (np.ptp(closed) + 1)
+    )
+    if len(delays) < _FEWEST_DELAYS or is_wrapped_up:
         return 1.0
     ages = max(closed.max(), last_report) - opened
     return float(np.prod((delays.searchsorted(ages, "right") + 1) / (len(delays) + 1)))

@@ -14,12 +14,16 @@ _RECENT = 10  # days with any activity, whose spacing is the tracker's pace
 # at the very end of a project that fades out.
 _LONG_SILENCE = 20
 _FEWEST_DATES = 5  # from which to tell a pace
-_MOST_STRAYS = 3  # dates beyond a silence: those of one report, its closing and its last change
+# The dates beyond a silence are strays if they are all on one day, or if they are few: those of one report, its closing
+# and its last change; or, in a larger file, those of a few reports.
+_MOST_STRAYS, _MOST_IN_LARGE_FILE, _MOST_STRAY_SHARE = 3, 10, 0.05
+_YEAR = 365
 _LEAST_SHARE_BEFORE = (
     0.25  # of the rest of the data. Projects do begin slowly, so a silence at the start must be this long.
 )
 _FEWEST_IMPORTED, _LEAST_IMPORTED_SHARE = 20, 0.05  # fewer reports on one day do not change a forecast much
-# How many times as busy as the third busiest a day must be: if its reports are minutes apart, and otherwise.
+# How many times as busy a day must be: as the median day if its reports are minutes apart, and otherwise as the
+# third busiest.
 _TIMES_IF_RAPID, _TIMES_BUSIER = 5, 10
 _RAPID = 2 / (24 * 60)  # nobody writes a report every two minutes
 
@@ -44,7 +48,8 @@ def _is_long_after(days: np.ndarray, counts: np.ndarray, later: float) -> bool:
 def last_silence(times: np.ndarray) -> tuple[float, float] | None:
     """The days between which nothing happened, if only a few dates follow a long silence."""
     days, counts = _by_day(times)
-    n_days = int(np.searchsorted(counts[::-1].cumsum(), _MOST_STRAYS, "right"))
+    most = np.clip(_MOST_STRAY_SHARE * len(times), _MOST_STRAYS, _MOST_IN_LARGE_FILE)
+    n_days = max(int(np.searchsorted(counts[::-1].cumsum(), most, "right")), int(2 * counts[-1] < len(times)))
     for k in range(min(n_days, len(days) - 1), 0, -1):
         if _is_long_after(days[:-k], counts[:-k], days[-k]):
             return days[-k - 1], days[-k]
@@ -74,6 +79,20 @@ def check_own_start(table: Table, times: np.ndarray) -> None:
             )
 
 
+def check_closings(table: Table, opened: np.ndarray, closed: np.ndarray) -> None:
+    """Doubt one date that closes several defects, and lies years outside the time of the reports."""
+    margin = max(np.ptp(opened), 3 * _YEAR)
+    moments, counts = np.unique(
+        closed[(closed < opened.min() - _YEAR) | (closed > opened.max() + margin)], return_counts=True
+    )
+    if len(counts) and counts.max() > 1:
+        table.doubt(
+            "placeholder-date",
+            f"{counts.max()} defects count as closed on {_day(moments[counts.argmax()])}, which is years from any "
+            "report. If that date only stands for an open defect, empty those cells.",
+        )
+
+
 def is_long_after(times: np.ndarray, end: float) -> bool:
     """Whether an end comes long after the last of the times."""
     return _is_long_after(*_by_day(times), end)
@@ -90,7 +109,7 @@ def check_given_end(table: Table, times: np.ndarray, end: float) -> None:
         )
 
 
-def check_bulk(table: Table, times: np.ndarray, is_timed: bool) -> None:
+def check_bulk(table: Table, times: np.ndarray) -> None:
     """Doubt a day with so many reports that they were probably imported, and not found then."""
     if len(times) < _FEWEST_IMPORTED:
         return
@@ -98,8 +117,9 @@ def check_bulk(table: Table, times: np.ndarray, is_timed: bool) -> None:
     busiest = counts.argmax()
     if len(days) < _FEWEST_DATES or counts[busiest] < max(_FEWEST_IMPORTED, _LEAST_IMPORTED_SHARE * len(times)):
         return
-    is_rapid = is_timed and np.median(np.diff(np.sort(times[np.floor(times) == days[busiest]]))) < _RAPID
-    if counts[busiest] >= (_TIMES_IF_RAPID if is_rapid else _TIMES_BUSIER) * np.sort(counts)[-3]:
+    has_real_times = len(np.unique(np.round(times[:: max(len(times) // 1000, 1)] % 1, 4))) > _FEWEST_DATES
+    is_rapid = has_real_times and np.median(np.diff(np.sort(times[np.floor(times) == days[busiest]]))) < _RAPID
+    if counts[busiest] >= (_TIMES_IF_RAPID * np.median(counts) if is_rapid else _TIMES_BUSIER * np.sort(counts)[-3]):
         table.doubt(
             "bulk-import",
             f"{counts[busiest]} of the {len(times)} reports are dated {_day(days[busiest])}, which looks like an "

@@ -41,7 +41,7 @@ _COUNTING = (
     "cpu seconds",
     "cpu hours",
 )
-_HINT = re.compile(r"<.*>$|\[.*\]$|\(.*\)$|\{.*\}$|e\.?g\b", re.I)
+_HINT = re.compile(r"<.*>$|\[.*\]$|\(.*\)$|\{.*\}$|e\.?g\b|[dmy]{2,4}[-/.]mm|mm[-/.]dd", re.I)
 _TOTAL = re.compile(
     r"((grand )?totals?( (defects|failures|faults|bugs|errors))?|sum|summe|gesamt|insgesamt|average|mean):?", re.I
 )
@@ -205,7 +205,7 @@ def _opens_with_hints(frame: pd.DataFrame) -> bool:
         return False
     if not any(all(is_value(row[j]) for row in below[:2]) for j in hints):
         return False
-    if 2 * sum(bool(_HINT.match(cell.strip())) for cell in hints.values()) > len(hints):
+    if 2 * sum(bool(_HINT.match(cell.strip())) for cell in hints.values()) >= len(hints):
         return True
     is_like_data = any(cell in {str(row[j]) for row in below} or re.search(r"\d", cell) for j, cell in hints.items())
     return len(hints) > 2 and not is_like_data  # with fewer, it may be a report whose date is spoilt

@@ -24,6 +24,7 @@ _RECORDS = {
     *("rows", "hits", "matches", "issue", "issues"),
 }
 _TOTAL = re.compile(r"total( count| size| number| num)?|count|num found|number")
+_PAGES = re.compile(r"(total|num|number of) pages|page count|last page|pages")
 _MORE = re.compile(r"(has )?(next|more)( (page|collection|link|url|uri|token|cursor|offset|start))*")
 _DEEPEST = 3  # levels of a record that become columns, as in fields.issuetype.name
 
@@ -104,6 +105,7 @@ def _unwrapped(document: Any) -> tuple[Any, str | None, dict[str, Any]]:
     name = None
     while isinstance(document, dict):
         said |= {key: value for key, value in document.items() if not isinstance(value, list | dict)}
+        said |= {key: True for key, value in document.items() if value and _MORE.fullmatch(_without(key, set()))}
         for part in document.values():  # such as "pageInfo", "meta" and "links"
             if isinstance(part, dict) and not _is_page(part):
                 said = {key: value for key, value in part.items() if value and key != "end"} | said
@@ -220,6 +222,8 @@ def missing(replies: tuple[Reply, ...], count: int) -> str | None:
     gap = any(stop < whole and not any(a <= stop < b for a, b, _ in spans) for _, stop, whole in spans)
     gap = gap or min((start for start, _, _ in spans), default=0) > 0
     more = [reply.has_more for reply in replies]
+    n_pages = [value for reply in replies for key, value in reply.said.items() if _PAGES.fullmatch(words(key))]
+    gap = gap or any(isinstance(value, int) and value > len(replies) for value in n_pages)
     if total > count or gap:
         what = f"holds {count} of {total} reports" if total > count else "lacks some of its pages"
     elif more and all(more) or any(reply.said.get("incomplete_results") for reply in replies):

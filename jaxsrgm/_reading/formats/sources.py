@@ -69,7 +69,7 @@ def _of_file(content: bytes, options: Options, by: str | None, all_text: bool) -
         elif (loaded := json_pages.load(content)) is not None:
             table = json_pages.table(loaded, wanted)
         else:
-            as_text = None if all_text else texts
+            as_text = None if all_text or options.year else texts  # 02.10 may be a day and a month
             table = text.parse(content, decoded.label, options.separator, options.decimal, wanted, as_text)
         return replace(table, encoding=decoded.encoding, is_text_unsure=decoded.is_unsure)
 

@@ -25,10 +25,11 @@ from ..table import HEAD, Table, check_size
 from . import aligned_text, legends
 from .grid import assemble, find_header, footer_note, from_grid, is_footer, is_value, skipped_note, turned, with_units
 
-# Unicode, and what Windows writes. With fewer candidates chardet errs less on short files. It needs ISO 8859-9 among
-# them to prefer Turkish to Western text.
+# Unicode, what Windows writes, and a few older ones. With fewer candidates chardet errs less on short files. It needs
+# ISO 8859-9 among them to prefer Turkish to Western text.
 _ENCODINGS = (
-    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "iso8859-9"),
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("iso8859-2", "iso8859-9", "koi8-r", "cp866"),
     *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp874", "cp932", "cp949", "gb18030", "big5", "euc-jp"),
 )

@@ -104,6 +104,8 @@ class Calendar:
         end = float(_as_float(self.end)) / _MICROSECONDS
         if not self.counted and not self.options.event:
             export.check_statuses(table, rows.failures, opened, closed)
+        if closed is not None:
+            timeline.check_closings(table, opened, closed)
         if self.options.start is None and not are_releases:
             timeline.check_own_start(table, opened[opened >= _as_float(self.start) / _MICROSECONDS])
         known = opened if closed is None else np.append(opened, closed[~np.isnan(closed)])
@@ -339,7 +341,8 @@ class Calendar:
         step = np.timedelta64(int(np.gcd.reduce(np.diff(distinct).astype(np.int64))), "us") if len(days) > 2 else _DAY
         if not daily and len(days) > 2 and step < np.diff(distinct).min():
             raise DataError(
-                "Counts by time of day need evenly spaced times. Give elapsed times with the option `ends`."
+                "Counts by time of day need evenly spaced times. Give elapsed times with the option `ends`. "
+                'If each row is one failure, say layout="reports".'
             )
         opens = moments - step + _DAY * (not timed) if closing else moments
         length = f"{step / _DAY:.4g} days" if step != _DAY else "one day"
@@ -385,7 +388,7 @@ class Calendar:
     def _of_reports(self, table: Table, rows: np.ndarray | slice) -> FailureData:
         opens, closes, failures = self.opens[rows], self.closes[rows], self._failures[rows]
         kept = np.flatnonzero(self._within(table, opens, closes, failures) & failures)
-        timeline.check_bulk(table, _as_float(opens[kept]) / _MICROSECONDS, self.timed)
+        timeline.check_bulk(table, _as_float(opens[kept]) / _MICROSECONDS)
         kept = kept[opens[kept].argsort(kind="stable")]
         end = float(self._elapsed(self.end))
         closed = None

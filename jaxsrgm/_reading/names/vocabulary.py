@@ -42,9 +42,10 @@ def tracker_of(names: list[str]) -> dict[str, Any]:
 
 
 def likeliest(keys: set[str]) -> dict[str, Any]:
-    """The tracker whose replies use most of these keys; nothing if none uses any."""
-    paged = [tracker for tracker in TRACKERS.values() if "rest" in tracker]
-    return max(
-        [{}, *paged],
-        key=lambda tracker: sum(key in keys for words in tracker.values() if isinstance(words, list) for key in words),
-    )
+    """The tracker whose replies use most of these keys; nothing if none uses two."""
+
+    def n_used(tracker: dict[str, Any]) -> int:
+        return len(keys.intersection(key for topic in _KEYS for key in tracker.get(topic, ())))
+
+    best = max((tracker for tracker in TRACKERS.values() if "rest" in tracker), key=n_used)
+    return best if n_used(best) > 1 else {}

@@ -14,6 +14,7 @@ from ..layouts.roles import Columns
 from ..names import headers, vocabulary
 from ..options import Options
 from ..table import Table
+from ..trackers import history
 
 _SAMPLE = 200  # filled cells
 _LEAST_DAY = 2e4  # of a spreadsheet's day numbers
@@ -26,7 +27,8 @@ def propose(table: Table, rows: np.ndarray, chosen: Columns, options: Options, l
         known = [*vocabulary.columns(table.names, "resolved_on"), *vocabulary.columns(table.names, "closed_on")]
         found = [j for j in dict.fromkeys(known) if j not in chosen.values() and _holds_times(table, j, chosen)]
         names = [table.name(j) for j in found if "dates" in chosen or _follows(table.rows(rows), j, chosen, options)]
-        closed = names[0] if len(names) == 1 else names or (layout == "updates" and not known)
+        has_history = layout == "updates" and not known and history.event_column(table) is not None
+        closed = names[0] if len(names) == 1 else names or has_history
     if reopened is None or reopened is True:
         found = [j for j, name in enumerate(table.names) if headers.is_reopening(name) and "dates" in chosen]
         reopened = next((table.name(j) for j in found if closed and _holds_times(table, j, chosen)), False)

@@ -29,16 +29,16 @@ def is_counted(columns: Columns) -> bool:
     return bool(columns.keys() & {"counts", "totals", "tally"})
 
 
-def choose(table: Table, options: Options, aside: set[int]) -> Columns:
+def choose(table: Table, options: Options, taken: set[int]) -> Columns:
     """The column of each role. The roles are the options' names, and three that are settled later.
 
     "either" holds times or gaps, "tally" holds counts or running totals, and "indicator" is SRAT's mark of a failure.
     """
     named = {role: table.find(name) for role, name in options.columns.items()}
     beside = {role: table.find(names[0]) for role in BESIDE_COUNTS if (names := options.named(role))}
-    aside = aside | {*map(table.find, options.named("covariates", "key", "event", *BESIDE_COUNTS))}
+    taken = taken | {*map(table.find, options.named("covariates", "key", "event", *BESIDE_COUNTS))}
     layout = options.layout or ("reports" if (options.key or options.event) and not is_counted(named) else None)
-    used = [j for j in range(len(table.names)) if j not in aside and table.frame[j].iloc[:1000].notna().any()]
+    used = [j for j in range(len(table.names)) if j not in taken and table.frame[j].iloc[:1000].notna().any()]
     found: Found = {}
     for j in sorted(set(used) - set(named.values()), key=lambda j: ("(" in table.names[j], j)):
         found.setdefault(role_of(table, j), []).append(j)
@@ -68,7 +68,7 @@ def choose(table: Table, options: Options, aside: set[int]) -> Columns:
         raise DataError(f'The columns do not fit the layout "{layout}". {how}.')
     if not is_counted(chosen):
         if layout is None and "indicator" not in chosen:
-            shape.check_rows_are_failures(table, chosen, aside, options)
+            shape.check_rows_are_failures(table, chosen, taken, options)
         return chosen
     if options.closed is not False:
         beside = {role: places[0] for role, places in others.items() if getattr(options, role) is not False} | beside
@@ -82,7 +82,9 @@ def _within_layout(table: Table, found: Found, layout: str | None, named: Column
     if layout != "periods":
         return {role: places for role, places in found.items() if role not in ("counts", "tally", "totals", None)}
     found = {"date" if role == "created" else role: places for role, places in found.items()}
-    whole = [j for j in found.get(None, ()) if shape.whole_numbers(table, j) is not None]
+    whole = [
+        j for j in found.get(None, ()) if shape.whole_numbers(table, j) is not None and not headers.side(table.names[j])
+    ]
     return (
         found
         if found.keys() & {"counts", "tally", "totals"} or is_counted(named) or not whole

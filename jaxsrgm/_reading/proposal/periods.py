@@ -40,6 +40,8 @@ def propose(
             each.append(_series(table.rows(rows), chosen, options))
     if "totals" not in chosen and options.layout is None:
         _check_not_totals(table, each, table.label(chosen["counts"]), is_vague)
+    if "ends" in chosen and options.ends is None:
+        _check_not_days(table, chosen["ends"])
     if not options.named("closed", "reopened", "backlog"):
         chosen = _with_usable_closings(table, each, chosen, options)
     if options.ends is None and "starts" not in chosen and _are_calendar_numbers(table, each, chosen, options):
@@ -51,7 +53,7 @@ def propose(
 
 
 def _series(table: Table, chosen: Columns, options: Options) -> _Series:
-    table = table.aside()
+    table = table.trial()
     if "dates" in chosen:
         table = table.rows(dates.read(table, chosen["dates"], options).moments.argsort(kind="stable"))
     elif "ends" in chosen:
@@ -75,6 +77,18 @@ def _check_not_totals(table: Table, each: list[_Series], label: str, is_vague: b
             f"{label} never falls, so it may be a running total. It is added up as counts, to {values.sum():.0f} "
             f'failures. The option `totals` would give {values[-1]:.0f}. If they are counts, say layout="periods".',
         )
+
+
+def _check_not_days(table: Table, column: int) -> None:
+    """Periods such as 02.06 and 09.06 are no fractions."""
+    cells = table.frame[column]
+    if cells.dtype.kind == "f" and len(cells) > 2 and headers.role(table.names[column]) in ("period", "date"):
+        months = np.round(100 * (cells.to_numpy() % 1), 6)
+        if np.isin(months, range(1, 13)).all() and cells.between(1, 32).all() and (months != 10).any():
+            raise DataError(
+                f"{table.label(column)} may hold days and months. If so, give the option `year`. If it holds numbers, "
+                "name it with `ends`."
+            )
 
 
 def _with_usable_closings(table: Table, each: list[_Series], chosen: Columns, options: Options) -> Columns:

@@ -109,32 +109,34 @@ def _with_own_values(table: Table, columns: list[int]) -> list[int]:
 
 def reports_instead(table: Table, chosen: Columns, options: Options) -> Columns | None:
     """The column of dates, if a count stands beside reports, as that of later occurrences does in a list of errors."""
-    table = replace(table, frame=table.frame.iloc[:_SAMPLE])
-    titles = _with_own_values(table, vocabulary.columns(table.names, "title"))
-    own = _with_own_values(table, keys.named_keys(table)) or titles
-    if "dates" not in chosen or "starts" in chosen or not own or table.frame[chosen["dates"]].isna().any():
+    whole, table = table, replace(table, frame=table.frame.iloc[:_SAMPLE])
+    if "dates" not in chosen or "starts" in chosen or table.frame[chosen["dates"]].isna().any():
         return None
-    candidates = [j for j in range(len(table.names)) if dates.is_dates(table, j) and table.frame[j].notna().all()]
+    dated = [j for j in range(len(table.names)) if dates.is_dates(table, j) and table.frame[j].notna().all()]
+    known = _with_own_values(table, [*keys.named_keys(table), *vocabulary.columns(table.names, "title")])
+    if not (own := known or _with_own_values(table, [j for j in range(len(table.names)) if j not in dated])):
+        return None
     clocks = {
-        j: dates.read(table.aside(), j, options) for j in (options.dates is None and candidates or [chosen["dates"]])
+        j: dates.read(table.trial(), j, options) for j in (dated if dated and not options.dates else [chosen["dates"]])
     }
     first = min(clocks, key=lambda j: clocks[j].moments.astype(float).mean())
     times = clocks[first].moments.astype("datetime64[s]").astype(float)
-    if _are_evenly_spaced(times) and len(set(times)) == len(times) and len(clocks) == 1:
+    are_periods = _are_evenly_spaced(times) and not (np.diff(times) % 900).any()  # of whole quarters of an hour
+    if len(set(times)) == len(times) and not dated[1:] and (are_periods or not (known or clocks[first].timed)):
         return None
     counts = chosen.get("counts", chosen.get("tally", chosen.get("totals", 0)))
-    if clocks[first].timed or len(clocks) > 1:
+    if known and not are_periods and (clocks[first].timed or dated[1:]):
         table.notes.append(
             f"Each row has its own {table.label(own[0])}, so it is one report, and {table.label(counts)} is not used. "
             "The option `counts` would add that up."
         )
         return {"dates": first}
-    table.doubt("rival-layout", _rival(table, counts))
+    table.doubt("rival-layout", _rival(whole, counts))
     return None
 
 
 def _rival(table: Table, counts: int) -> str:
-    total = np.asarray(whole_numbers(table, counts)).sum() if whole_numbers(table, counts) is not None else 0
+    total = pd.to_numeric(table.frame[counts], errors="coerce").sum()
     return (
         f'Each row may be one failure or a period. There are {len(table.frame)} failures with layout="reports", and '
         f'{total:.0f} with counts="{table.name(counts)}". Say which.'
@@ -147,11 +149,11 @@ def _logs_tests(table: Table) -> bool:
     return bool(results.any(is_any("passed")).any() and results.any(is_any("failed")).any())
 
 
-def _refuse_periods(table: Table, clock: int, dated: bool, aside: set[int], options: Options) -> None:
+def _refuse_periods(table: Table, clock: int, dated: bool, taken: set[int], options: Options) -> None:
     table = replace(table, frame=table.frame.iloc[:_SAMPLE])
     if _describes_reports(table):
         return
-    columns = [j for j in range(len(table.names)) if j not in {clock, *aside} and _may_hold_counts(table, j)]
+    columns = [j for j in range(len(table.names)) if j not in {clock, *taken} and _may_hold_counts(table, j)]
     if not columns or (table.frame[clock].is_unique and _logs_tests(table)):
         return
     dated_rows = table.rows(np.flatnonzero(table.frame[clock].notna()))
@@ -191,7 +193,7 @@ def _refuse_periods(table: Table, clock: int, dated: bool, aside: set[int], opti
     table.doubt("rival-layout", f"{looks} {_rival(table, columns[0])}")
 
 
-def _refuse_unnamed_counts(table: Table, column: int, aside: set[int]) -> None:
+def _refuse_unnamed_counts(table: Table, column: int, taken: set[int]) -> None:
     """A lone column of whole numbers is taken for gaps or times only if nothing suggests counts."""
     name = table.names[column]
     if headers.role(name) in ("either", "gaps", "times", "clock") or headers.unit(name) or column in table.units:
@@ -199,7 +201,7 @@ def _refuse_unnamed_counts(table: Table, column: int, aside: set[int]) -> None:
     first = table.rows(slice(_SAMPLE))
     if (values := whole_numbers(first, column)) is None:
         return
-    labels = [text for text in _texts(first, {column, *aside}) if text.is_unique]
+    labels = [text for text in _texts(first, {column, *taken}) if text.is_unique]
     is_named = table.headed and words(name) not in _PLAIN_NAMES and not (name.isdecimal() and len(table.names) == 1)
     steps = np.diff(values, prepend=0) if (np.diff(values) >= 0).all() else values
     if any(map(_are_numbered, labels)) or ((is_named or labels) and np.median(steps) < _SMALL):
@@ -216,13 +218,13 @@ def _are_numbered(labels: pd.Series) -> bool:
     return len(found) > 2 and all(found) and bool((np.diff([int(digits[-1]) for digits in found]) == 1).all())
 
 
-def check_rows_are_failures(table: Table, chosen: Columns, aside: set[int], options: Options) -> None:
+def check_rows_are_failures(table: Table, chosen: Columns, taken: set[int], options: Options) -> None:
     """Refuse a table that is about to be read as a row for each failure, if its rows may be periods."""
     if "dates" in chosen:
-        _refuse_periods(table, chosen["dates"], True, aside, options)
+        _refuse_periods(table, chosen["dates"], True, taken, options)
     elif options.columns:
         return
     elif chosen.keys() == {"times"}:
-        _refuse_periods(table, chosen["times"], False, aside, options)
+        _refuse_periods(table, chosen["times"], False, taken, options)
     elif "either" in chosen or ("gaps" in chosen and table.headed):
-        _refuse_unnamed_counts(table, chosen.get("either", chosen.get("gaps", 0)), aside)
+        _refuse_unnamed_counts(table, chosen.get("either", chosen.get("gaps", 0)), taken)

@@ -50,9 +50,11 @@ _NOT_RELEASED = frozenset(  # in a column "Released" or "Status"
         *("in progress", "in development", "cancelled", "canceled"),
     )
 )
-_PREVIEWS = frozenset(("draft", "pre release", "prerelease"))  # as values, or as the headers of flags
+_PREVIEWS = frozenset(
+    ("draft", "pre release", "prerelease", "alpha", "beta", "rc", "preview")
+)  # as values, or as the headers of flags
 _SEVERAL = 'Several columns hold dates. Name the one of the ship dates "Release date".'
-_GH_LIST = re.compile(rb"[^\t\n]*\t(Latest|Draft|Pre-release)?\t[^\t\n]+\t\d{4}-\d\d-\d\dT[\d:]+Z\r?$", re.M)
+_GH_LIST = re.compile(rb"[^\t\n]*\t(Latest|Draft|Pre-release)?\t[^\t\n]*\t\d{4}-\d\d-\d\dT[\d:]+Z\r?$", re.M)
 # Stricter than the test in `cells.dates`, which would take the version 3.3.1 for a date.
 _DAY = (
     r"\d{4}-\d\d?-\d\d?|\d+/\d\d?/\d+|\d\d?[-.] ?\d\d?[-.] ?\d{4}|\d\d?[-/. ]+[^\W\d]{3,9}\.?[-/, ]+\d{2,4}"
@@ -189,8 +191,6 @@ def _of_table(table: Table, options: Options) -> list[ShipDate]:
     if not names:
         raise DataError(f"No column names the releases. {_HOW}")
     table = table.rows(table.frame[date].notna().to_numpy())
-    if (is_unnamed := table.frame[names[0]].isna()).any():
-        raise DataError(f"{table.where(int(is_unnamed.argmax()))} has a date, but names no release.")
 
     def says(columns: Iterable[str], values: frozenset[str]) -> np.ndarray:
         found = Values(table.frame, [j for j in _named(table, columns) if j != date])
@@ -198,7 +198,12 @@ def _of_table(table: Table, options: Options) -> list[ShipDate]:
 
     is_planned = says(("released", "shipped", "status", "state"), _NOT_RELEASED)
     is_preview = says(("type", "status", "state"), _PREVIEWS) | says(_PREVIEWS, frozenset(("true", "yes", "1")))
-    rows = zip(table.frame[names[0]], _moments(table, date, options), is_planned, is_preview, strict=True)
+    if (is_unnamed := table.frame[names[0]].isna() & ~is_preview).any():  # a draft need have no tag
+        raise DataError(f"{table.where(int(is_unnamed.argmax()))} has a date, but names no release.")
+    versions = table.frame[names[0]].fillna("(no tag)").map(as_text)
+    for j in _named(table, ("component", "product", "package"))[:1]:
+        versions = table.frame[j].fillna("").astype(str) + " " + versions if table.frame[j].nunique() > 1 else versions
+    rows = zip(versions, _moments(table, date, options), is_planned, is_preview, strict=True)
     return [
         ShipDate(as_text(name), when, bool(planned), bool(preview) or when is pd.NaT)
         for name, when, planned, preview in rows

@@ -59,11 +59,11 @@ class _Matched(NamedTuple):
 def _matched(dates: list[ShipDate], releases: list[str], level: int | None) -> _Matched:
     """The dates that belong to each release, and the others by the reason why they do not."""
     found = _Matched({}, [], [], [])
-    products = {version(date.name).product for date in dates if version(date.name).numbers}
+    meant = [matching(date.name if level is None else line_of(date.name, level), releases) for date in dates]
+    named = [(version(date.name), release) for date, release in zip(dates, meant, strict=True)]
+    products = {parts.product for parts, release in named if parts.numbers and (release or not parts.product)}
     known: dict[str, ShipDate] = {}
-    for date in dates:
-        parts = version(date.name)
-        release = matching(date.name if level is None else line_of(date.name, level), releases)
+    for date, (parts, release) in zip(dates, named, strict=True):
         is_its_own = release is not None and version(release).stage == parts.stage
         if date.is_preview or (release is not None and not parts.is_finished and not is_its_own):
             found.previews.append(date)
@@ -87,6 +87,8 @@ def _dated(name: str, data: FailureData, dates: list[ShipDate], source: str) -> 
     def is_overdue(date: ShipDate) -> bool:
         return date.is_planned and time_of(date) < data.end
 
+    plain = {version(date.name).value for date in dates if not version(date.name).stage}
+    dates = [date for date in dates if not (version(date.name).stage and version(date.name).value in plain)]
     first = min(dates, key=lambda date: (is_overdue(date), time_of(date)))
     shown = f"{first.when:%Y-%m-%d}" if isinstance(first.when, pd.Timestamp) else f"{first.when:g}"
     if is_overdue(first):

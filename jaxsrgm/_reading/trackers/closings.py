@@ -17,6 +17,7 @@ from ..table import Table
 from .history import CLOSINGS
 
 _MOST_NAMED = 5
+_FEWEST_UNKNOWN, _SHARE_UNKNOWN = 2, 0.2  # So many more open defects, and such a share more, would be material.
 
 
 def read(
@@ -45,10 +46,26 @@ def read(
         is_open |= (times_in(table.find(name), counted) > closed) & ~is_closed
     _note(table, counted & is_open & ~np.isnan(closed), "a date of closing but an open status, and so open")
     closed[is_open] = np.nan
+    _check_unknown_statuses(table, counted & ~np.isnan(closed), is_closed, int(np.sum(counted & np.isnan(closed))))
     _note(table, early := counted & (closed < opened), "a closing before its opening, taken to be at once")
     _note(table, undated := counted & is_closed & np.isnan(closed), "a closed status but no date, taken to be at once")
     table.notes.append(f"Closings from {' or else '.join(map(table.label, columns))}.")
     return np.where(early | undated, opened, closed)
+
+
+def _check_unknown_statuses(table: Table, dated: np.ndarray, is_closed: np.ndarray, n_open: int) -> None:
+    """Where most closings have a status that says so, another status beside a closing may mean "opened again"."""
+    if 2 * np.sum(dated & is_closed) <= dated.sum() or vocabulary.columns(table.names, "resolution"):
+        return
+    status = Values(table.frame, vocabulary.columns(table.names, "status"))
+    is_known = is_any("resolved", "closed", "settled", "accepted", "duplicate", "invalid", "unreproducible")
+    unknown = dated & ~is_closed & status.any(lambda value: not is_known(value))
+    if unknown.sum() >= max(_FEWEST_UNKNOWN, _SHARE_UNKNOWN * n_open):
+        table.doubt(
+            "unknown-status",
+            f"{n_open} defects count as open. Another {unknown.sum()} have a date of closing and so count as closed, "
+            f"but their status is not recognised: {status.listed(unknown, 6)}. If they are open, empty that date.",
+        )
 
 
 def _only_closings(table: Table) -> set[int]:
@@ -86,7 +103,7 @@ def _parsed(cells: Table, column: int, parse: Callable[[Table, int], np.ndarray]
         except DataError:
             pending += np.array_split(rows, 2) if len(rows) > 1 else []
     spoilt = cells.frame[column][np.isnan(times)].astype(str)
-    if len(spoilt := spoilt[spoilt.str.contains(r"\d")]):
+    if len(spoilt := spoilt[spoilt.str.contains(r"\d|^#")]):  # words such as "not yet" mean no date
         message = (
             f"{len(spoilt)} of the cells of {table.label(column)} could not be read, such as {spoilt.iloc[0][:40]!r}."
         )

@@ -250,4 +250,4 @@ def _without(table: Table, kept: np.ndarray, dropped: Iterable[Dropped], advice:
 
 def _any_defect(table: Table) -> np.ndarray:
     """The rows that would count had the user chosen none."""
-    return ~np.any([rows for rows, _ in _not_defects(table.aside(), {})], axis=0)
+    return ~np.any([rows for rows, _ in _not_defects(table.trial(), {})], axis=0)

@@ -63,7 +63,7 @@ def one_row_each(table: Table, clock: int, reading: Options) -> Table:
     if when is None or not is_sorted or reading.layout != "updates" or (event := event_column(table)) is None:
         return result
     if when == clock and table.end is None:  # the defects were watched until the last update
-        is_zoned = reading.dates is not None and dates.read(table.aside(), clock, reading).zoned
+        is_zoned = reading.dates is not None and dates.read(table.trial(), clock, reading).zoned
         end = float(times.max()) if reading.dates is None else pd.Timestamp(times.max(), tz="UTC" if is_zoned else None)
         result = replace(result, end=end)
         result.notes.append("Observation ends with the last event; if testing went on, give the option `end`.")
@@ -73,8 +73,8 @@ def one_row_each(table: Table, clock: int, reading: Options) -> Table:
 
 def _times(table: Table, column: int, reading: Options) -> np.ndarray:
     if reading.dates is None:
-        return numbers.read(table.aside(), column, reading.decimal)
-    return dates.read(table.aside(), column, reading).moments
+        return numbers.read(table.trial(), column, reading.decimal)
+    return dates.read(table.trial(), column, reading).moments
 
 
 def event_column(table: Table) -> int | None:
