@@ -17,7 +17,8 @@ from .._data.container import FailureData
 from .._data.doubts import Doubt
 from .._support.errors import DataError
 from .._support.lazy import cached_property
-from .cells import dates, durations, units
+from .cells import dates, durations, units, years
+from .cells.placeholders import are_placeholders, typical_of
 from .doubts import choices, export
 from .layouts import blocks, elapsed_time, ending
 from .layouts.calendar_time import Calendar
@@ -44,7 +45,7 @@ def groups(
     """
     # First the table is made plain: one block, with numbers and whole dates in its cells, and each page's rows once.
     table = blocks.stacked(table, given)
-    table = dates.with_year(table, given)
+    table = years.with_year(table, given)
     table = durations.as_numbers(table, given.unit)
     table = units.as_numbers(table, given, set(selection.named_columns(table, given, by)))
     table = history.without_overlap(table)
@@ -142,7 +143,7 @@ def _dated_rows(table: Table, rows: Counted, column: int, reading: Options) -> t
     is_kept = rows.failures | table.frame[column].notna().to_numpy() | (reading.layout == "periods")
     table, rows = table.rows(is_kept), rows.take(is_kept)
     stamps = dates.read(table, column, reading)
-    is_unknown = dates.are_placeholders(stamps.moments, dates.usual(stamps.moments))
+    is_unknown = are_placeholders(stamps.moments, typical_of(stamps.moments))
     if not is_unknown.any():
         return table, rows, stamps
     if count := int(np.sum(is_unknown & rows.failures)):

@@ -6,7 +6,6 @@ import datetime
 import re
 import unicodedata
 import warnings
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,14 +25,12 @@ _DATE = re.compile(
     r"|\d[-/ .]*[^\W\d]{3,9}\.?[-/ ]\d\d|\d年"
 )
 _MONTH = re.compile(r"([^\W\d]{3,9}|\d\d?(?=/\d{4}))\.?[-/ ']+(\d\d|\d{4})")
-_YEARLESS = re.compile(
+YEARLESS = re.compile(
     r"^\s*(?:[^\W\d]{2,9}\.?,? (?=\d+\.? [^\W\d]|[^\W\d]+\.? \d))?"  # a weekday
     r"(?P<first>\d\d?|[^\W\d]{3,9})(?:(?P<mark>[-/]|\.(?=\d))|\.? )(?P<second>\d\d?|[^\W\d]{3,9})\.?"
     r"(?=(?:,? \d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)?\s*$)",  # a time of day
     re.I,
 )
-_DAY = np.timedelta64(1, "D")
-_NO_DAYS = ("1904-01-01", "1970-01-01", "2099-12-31")  # the others lie before 1901 or after 2998
 _CLOCK = re.compile(
     (
         r"\s*(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.? "
@@ -100,7 +97,7 @@ def unit_name(unit: str | None) -> str:
 
 def is_yearless(cell: str, may_be_numbers: bool = False) -> bool:
     """Whether a cell is a day and a month, such as "02 Jun"."""
-    if (found := _YEARLESS.match(cell)) is None:
+    if (found := YEARLESS.match(cell)) is None:
         return False
     names = [part for part in found.group("first", "second") if not part.isdecimal()]
     return len(names) == 1 and _NAMES.month(names[0]) is not None if names else may_be_numbers
@@ -157,11 +154,8 @@ def _parse(cells: pd.Series, table: Table, column: int, options: Options) -> Sta
     if cells.dtype.kind == "M":
         return _from_series(cells)
     if options.date_format:
-        text, spelling = cells.astype(str).str.strip(), options.date_format
-        if (year := None if "%y" in spelling.lower() else options.year) is not None:
-            text, spelling = text + " 2000", spelling + " %Y"  # a leap year, which has every day
-        stamps = _from_series(pd.to_datetime(text, format=spelling, errors="coerce", utc="%z" in spelling.lower()))
-        return stamps if year is None else _in_year(stamps, year)
+        text, is_zoned = cells.astype(str).str.strip(), "%z" in options.date_format.lower()
+        return _from_series(pd.to_datetime(text, format=options.date_format, errors="coerce", utc=is_zoned))
     if numbers.is_numeric(table, column):
         return _from_series(_from_numbers(numbers.read(table, column, options.decimal), table, column))
     if cells.isna().any():
@@ -201,60 +195,6 @@ def _iso(cells: pd.Series) -> Stamps | None:
             return _from_series(pd.to_datetime(cells, format="ISO8601", cache=False))
     except (ValueError, Warning):
         return None
-
-
-def with_year(table: Table, options: Options) -> Table:
-    """The table with the option `year` added to the columns of days and months."""
-    if options.year is None or options.date_format:
-        return table
-    named = {table.find(name) for name in options.named("dates", "starts", "closed", "reopened")}
-    frame = table.frame.copy(deep=False)
-    for j, name in enumerate(table.names):
-        cells = frame[j].dropna()
-        is_of_time = j in named or headers.role(name) in ("period", "date", "created") or headers.is_never_time(name)
-        if len(cells) and all(is_yearless(str(cell), is_of_time) for cell in cells.iloc[:20].tolist()):
-            texts = [_YEARLESS.sub(_in_leap_year, str(cell)) for cell in cells.tolist()]
-            moments = _in_year(_spelled(texts, replace(table, frame=cells.to_frame()), options), options.year).moments
-            if np.isnat(moments).any():
-                raise DataError(
-                    f"{cells.iloc[np.isnat(moments).argmax()]!r} in {table.label(j)} is no day of that year."
-                )
-            frame[j] = np.full(len(frame), np.datetime64("NaT", "us"))
-            frame.loc[table.frame[j].notna().to_numpy(), j] = moments
-    return replace(table, frame=frame)
-
-
-def _in_year(stamps: Stamps, year: int) -> Stamps:
-    """Moves dates into a year. If they are in order but for a new year, only the first need be in this one."""
-    months = stamps.moments.astype("datetime64[M]")
-    if np.isnat(months).any():
-        return stamps
-    numbers = np.unwrap(months.astype(int) % 12, period=12)
-    is_in_order = (np.diff(numbers) >= 0).all() or (np.diff(numbers) <= 0).all()
-    numbers = numbers - 12 * (numbers.min() // 12) if is_in_order else numbers % 12
-    moved = np.datetime64(f"{year}-01") + numbers.astype("timedelta64[M]")
-    moments = moved + (stamps.moments - months)
-    return stamps._replace(
-        moments=np.where(moments.astype("datetime64[M]") == moved, moments, np.datetime64("NaT", "us"))
-    )
-
-
-def _in_leap_year(date: re.Match) -> str:
-    return f"{date['first']}{date['mark'] or ' '}{date['second']}{date['mark'] or ' '}2000"
-
-
-def usual(moments: np.ndarray) -> np.datetime64:
-    """A moment that is typical of some, even if most are placeholders."""
-    sample = np.sort(moments[:: max(len(moments) // 1000, 1)])
-    real = sample[~are_placeholders(sample, np.datetime64("2000"))]
-    return real[len(real) // 2] if len(real) else sample[0]
-
-
-def are_placeholders(moments: np.ndarray, typical: np.datetime64) -> np.ndarray:
-    """Which moments are what a program writes for "no date": its day 0 or its last day, far from a typical one."""
-    is_near = np.any([abs(moments - np.datetime64(day)) <= 2 * _DAY for day in _NO_DAYS], axis=0)
-    is_beyond = (moments < np.datetime64("1901")) | (moments >= np.datetime64("2999"))
-    return (is_near | is_beyond) & (abs(moments - typical) > 5 * 365 * _DAY)
 
 
 def _from_numbers(values: np.ndarray, table: Table, column: int) -> pd.Series:

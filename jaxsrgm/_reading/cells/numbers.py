@@ -21,7 +21,7 @@ _SPELLINGS = {
     )
     for mark, other in (".,", ",.")
 }
-_LONGEST = 40  # characters that are enough to tell a number from a description
+_NO_NUMBER = re.compile(r"[a-df-zA-DF-Z:/]")  # which rules out most text at once
 _GAPS = re.compile(r"(?<=\d)[ '’](?=\d{3}(\D|$))")
 
 
@@ -55,8 +55,9 @@ def is_numeric(table: Table, column: int) -> bool:
     cells = table.frame[column].iloc[:200].dropna()
     if cells.dtype.kind != "O":
         return cells.dtype.kind in "fium" and len(cells) > 0
-    tidy = [_tidy(cell[:_LONGEST]) if isinstance(cell, str) else cell for cell in cells.tolist()]
-    return 2 * int(np.sum(~np.isnan(_under(tidy, ".")) | ~np.isnan(_under(tidy, ",")))) > len(tidy)
+    likely = [cell for cell in cells.tolist() if not (isinstance(cell, str) and _NO_NUMBER.search(cell))]
+    tidy = [_tidy(cell) if isinstance(cell, str) else cell for cell in likely]
+    return 2 * int(np.sum(~np.isnan(_under(tidy, ".")) | ~np.isnan(_under(tidy, ",")))) > len(cells)
 
 
 def read(table: Table, column: int, decimal: str | None, *, whole: bool = False, rising: bool = False) -> np.ndarray:

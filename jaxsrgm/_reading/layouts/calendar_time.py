@@ -20,6 +20,7 @@ from ..._data.container import SECONDS, FailureData
 from ..._support.errors import DataError
 from ..cells import dates
 from ..cells.dates import Stamps
+from ..cells.placeholders import are_placeholders, typical_of
 from ..doubts import export, timeline
 from ..names import vocabulary
 from ..options import Options
@@ -205,12 +206,12 @@ class Calendar:
 
     def _closings(self, table: Table, counted: np.ndarray) -> np.ndarray | None:
         opened = self.opens.astype(np.int64).astype(float)
-        typical = dates.usual(self.opens)
+        typical = typical_of(self.opens)
         placeholders: list[str] = []
 
         def parse(cells: Table, column: int) -> np.ndarray:
             stamps = dates.read(cells, column, self.options)
-            is_unknown = dates.are_placeholders(stamps.moments, typical)
+            is_unknown = are_placeholders(stamps.moments, typical)
             placeholders.extend(cells.frame[column][is_unknown].astype(str))
             moments = self._in_zone(
                 stamps._replace(moments=np.where(is_unknown, typical, stamps.moments)), table.names[column]
@@ -240,7 +241,7 @@ class Calendar:
                 if dates.is_dates(cells, j):
                     found.append(_as_float(self._in_zone(dates.read(cells, j, self.options), table.names[j])))
         moments = np.concatenate(found).astype(np.int64).astype("datetime64[us]")
-        return moments[~dates.are_placeholders(moments, dates.usual(self.opens))]
+        return moments[~are_placeholders(moments, typical_of(self.opens))]
 
     def _note_later_dates(self, table: Table) -> list[str]:
         """Say so if other columns show that the file is younger than its end."""

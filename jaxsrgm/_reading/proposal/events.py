@@ -29,6 +29,7 @@ _CENSORED = re.compile(r"cens\w*|suspen\w+")
 _PASSED = re.compile("pass(ed)?|success|ok")
 _VAGUE = ("status", "type")  # Yes usually means a failure, but they also head flags of other things.
 _SAMPLE = 1000  # rows
+_FEW_KINDS = 8  # of event. A longer log may have more, if they repeat.
 _AS_AN_END = "as the end of observation would"
 
 
@@ -147,8 +148,9 @@ def _before_the_end(log: Log, column: int, values: Values, failed: np.ndarray, s
 def _by_place(log: Log, column: int) -> np.ndarray | None:
     """A value that stands only in the latest rows. It is believed if it is a word for "end", or a 0 or 1 in all."""
     table = log.table
-    sample = Values(table.frame.iloc[:_SAMPLE], [column])
-    if _is_about_defects(table, column, sample) or len(sample.groups(np.arange(sample.size))) > max(sample.size / 2, 8):
+    sample = table.frame[[column]].iloc[:_SAMPLE]
+    has_few_kinds = sample[column].astype(str).nunique() <= max(len(sample) / 2, _FEW_KINDS)
+    if not has_few_kinds or _is_about_defects(table, column, Values(sample, [column])):
         return None
     values = Values(table.frame, [column])
     is_flag = flags(values) is not None

@@ -92,7 +92,7 @@ def propose(table: Table, chosen: Columns, options: Options, taken: set[int]) ->
 def _identity(table: Table, clock: int, options: Options, taken: set[int]) -> Identity:
     named = [j for j in named_keys(table) if j not in (clock, *taken)]
     candidates = named + [j for j in shaped_keys(table) if j not in (clock, *taken, *named)]
-    unique = next((j for j in candidates if table.frame[j].dropna().is_unique), None)
+    unique = next((j for j in candidates if _is_unique(table.frame[j])), None)
     doubt = None
     for j in candidates if options.layout == "updates" or not (options.layout or options.event) else ():
         sample = table if j in named else table.rows(slice(_HISTORY_SAMPLE))
@@ -108,6 +108,10 @@ def _identity(table: Table, clock: int, options: Options, taken: set[int]) -> Id
         return Identity(is_key and table.name(unique), doubt=doubt)
     distinct = (j for j in candidates if j in named or table.frame[j].nunique() >= _MOSTLY_DISTINCT * len(table.frame))
     return Identity(next((_key_of_copies(table, j, clock) for j in distinct), False), doubt=doubt)
+
+
+def _is_unique(cells: pd.Series) -> bool:
+    return cells.is_unique or cells.dropna().is_unique
 
 
 def _repeats(table: Table, keys: list[int], clock: int, is_named: bool, has_rival: bool) -> _Repeats:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from ..._support.errors import DataError
 from ..cells import dates
+from ..cells.placeholders import are_placeholders
 from ..formats import json_pages, sources, text, workbooks
 from ..formats.grid import from_frame
 from ..layouts.window import as_moment, as_number
@@ -219,6 +220,6 @@ def _moments(table: Table, column: int, options: Options) -> list[pd.Timestamp] 
         return [float(cell) for cell in table.frame[column]]
     stamps = dates.read(table, column, options)
     moments = np.where(
-        dates.are_placeholders(stamps.moments, np.datetime64("2020")), np.datetime64("NaT", "us"), stamps.moments
+        are_placeholders(stamps.moments, np.datetime64("2020")), np.datetime64("NaT", "us"), stamps.moments
     )
     return [pd.Timestamp(one, tz="UTC" if stamps.zoned else None) for one in moments]
