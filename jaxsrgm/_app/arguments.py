@@ -158,7 +158,13 @@ def parser() -> argparse.ArgumentParser:
         metavar="DATE",
         help="say how probable it is that all the targets hold then; for undated data, a time from the start",
     )
-    add("--gate", metavar="P", type=share, help="exit with status 3 unless that probability is at least P")
+    add(
+        "--gate",
+        metavar="P",
+        type=share,
+        help="exit with status 3 unless that probability is at least P, and nothing is in doubt",
+    )
+    add("--accept", metavar="CODE", action="append", default=[], help="let the gate pass despite this kind of doubt")
     add("--release", metavar="NAME", help="forecast this release from its own data and the releases before it")
     add("--shipped", metavar="FILE", help="the releases' ship dates: a table, or the output of git tag with dates")
     add(

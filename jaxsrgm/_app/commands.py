@@ -12,13 +12,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .. import datasets
+from .._data.doubts import CODES, Doubt
 from .._results.display import text_table
 from .._runtime.progress import working
+from .._support.errors import unknown
 from .._support.files import write_whole
 from . import loading
-from .arguments import printable, with_flags
+from .arguments import printable
 from .clock import Clock
 from .flags import as_flags
+from .words import doubts
 
 if TYPE_CHECKING:
     from .._models.definition.model import Model
@@ -71,6 +74,9 @@ def _models(args: Namespace) -> list[Model | str] | None:
 def _check(args: Namespace) -> None:
     all_groups = args.by is not None and not args.group and args.release is None
     targets = args.target_open, args.target_field, args.target_intensity, args.target_reliability
+    for code in args.accept:
+        if code not in CODES:
+            raise ValueError(unknown("kind of doubt", code, CODES))
     if args.group is not None and args.by is None:
         raise ValueError("--group needs --by, the column that holds the groups.")
     if args.release is not None and (args.group or args.joint):
@@ -110,6 +116,7 @@ def analyze(args: Namespace, show: Show) -> int:
     """Analyse one data set, its groups or its systems, and write the report if asked."""
     _check(args)
     loaded = loading.load(args)
+    _warn(_of_reading(loaded), args)
     if args.print_reading:
         return _print_reading(loaded, show)
 
@@ -125,13 +132,25 @@ def analyze(args: Namespace, show: Show) -> int:
     return (_systems if args.joint else _groups)(loaded, asked, args, show)
 
 
+def _clocks(loaded: loading.Project | loading.Groups) -> list[Clock]:
+    found = [loaded.clock] if isinstance(loaded, loading.Project) else loaded.values()
+    return [clock for clock in found if isinstance(clock, Clock)]
+
+
+def _of_reading(loaded: loading.Project | loading.Groups) -> list[Doubt]:
+    return [doubt for clock in _clocks(loaded) for doubt in clock.calendar.doubts]
+
+
+def _warn(found: list[Doubt], args: Namespace) -> None:
+    """Doubts also go to standard error, where a pipeline's log shows them."""
+    for line in doubts.lines(found, args.accept):
+        print(f"jaxsrgm: {printable(line)}", file=sys.stderr)
+
+
 def _print_reading(loaded: loading.Project | loading.Groups, show: Show) -> int:
-    clocks = [loaded.clock] if isinstance(loaded, loading.Project) else loaded.values()
-    data = next(clock.calendar for clock in clocks if isinstance(clock, Clock))
+    data = _clocks(loaded)[0].calendar
     if not data.reading:
         raise ValueError("--print-reading needs a file that holds reports, and not a bundled data set.")
-    for doubt in data.doubts:  # to pin a reading is to settle these, so they must be seen first
-        print(f"jaxsrgm: doubt: {printable(with_flags(doubt.message))}", file=sys.stderr)
     show(as_flags(data.reading))
     return 0
 
@@ -151,6 +170,7 @@ def _project(project: loading.Project, asked: Asked, args: Namespace, show: Show
     analysis.refuse_early(project.clock.data, asked)
     with working("Forecasting"):
         outlook = look_ahead(loading.title(args), project.clock, project.earlier, asked)
+    _warn([doubt for doubt in outlook.doubts if doubt not in _of_reading(project)], args)
     if not args.json:
         show(terminal.first_part(outlook))
     with working("Fitting the models"):
@@ -167,11 +187,13 @@ def _project(project: loading.Project, asked: Asked, args: Namespace, show: Show
 
 def _notes(groups: loading.Groups) -> list[str]:
     """Each note once. One that is not about all the groups says which it is about."""
+    from .words.forecast import plain_notes
+
     clocks = {name: clock for name, clock in groups.items() if isinstance(clock, Clock)}
     about: dict[str, list[str]] = {}
     for name, clock in clocks.items():
-        for note in clock.calendar.notes:
-            about.setdefault(with_flags(note), []).append(name)
+        for note in plain_notes(clock.calendar):
+            about.setdefault(note, []).append(name)
     return [note if len(names) >= len(clocks) else f"{', '.join(names)}: {note}" for note, names in about.items()]
 
 
@@ -182,11 +204,13 @@ def _groups(groups: loading.Groups, asked: Asked, args: Namespace, show: Show) -
     with working("Forecasting each group"):
         outlooks = by_group(groups, asked)
     notes = _notes(groups)
-    show(record.groups_as_json(args.by, outlooks) if args.json else terminal.groups_as_text(args.by, outlooks, notes))
+    first = doubts.lines(_of_reading(groups), args.accept)
+    text = "\n\n".join([*terminal.paragraphs(first), terminal.groups_as_text(args.by, outlooks, notes)])
+    show(record.groups_as_json(args.by, outlooks) if args.json else text)
     if args.report is not None:
         from . import report
 
-        _write(report.groups_as_html(loading.title(args), args.by, outlooks, notes), args, show)
+        _write(report.groups_as_html(loading.title(args), args.by, outlooks, notes, first), args, show)
     return 0
 
 
@@ -197,11 +221,13 @@ def _systems(groups: loading.Groups, asked: Asked, args: Namespace, show: Show) 
     with working("Fitting the systems together"):
         fleet = together(args.by, groups, asked)
     notes = _notes(groups)
-    show(record.fleet_as_json(fleet) if args.json else terminal.fleet_as_text(fleet, notes))
+    first = doubts.lines(_of_reading(groups), args.accept)
+    text = "\n\n".join([*terminal.paragraphs(first), terminal.fleet_as_text(fleet, notes)])
+    show(record.fleet_as_json(fleet) if args.json else text)
     if args.report is not None:
         from . import report
 
-        _write(report.fleet_as_html(loading.title(args), fleet, notes), args, show)
+        _write(report.fleet_as_html(loading.title(args), fleet, notes, first), args, show)
     return 0
 
 

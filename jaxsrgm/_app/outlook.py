@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .._data.container import FailureData
+from .._data.doubts import Doubt
 from .._data.phase import Phase, phase
 from .._data.trend import Trend, laplace
 from .._forecast.forecast import Forecast, forecast
@@ -22,6 +23,7 @@ from .._results.estimate import Estimate
 from .._runtime import threads
 from .._support.errors import DataError, ModelError
 from .clock import Clock
+from .doubts import of_forecast
 from .field import InField, in_field
 from .questions import Asked
 from .shipping import Movement, Shipping, movement, shipping
@@ -60,6 +62,13 @@ class Outlook:
     shipping: Shipping | None
     is_release: bool
     field: InField | None
+    doubts: list[Doubt]  # of the reader, and of the forecast
+    accepted: list[str]  # the codes of those that do not close the gate
+
+    @property
+    def standing(self) -> list[Doubt]:
+        """The doubts that the user has not accepted."""
+        return [doubt for doubt in self.doubts if doubt.code not in self.accepted]
 
     @property
     def reliability(self) -> float:
@@ -95,6 +104,8 @@ def look_ahead(name: str, clock: Clock, earlier: dict[str, FailureData], asked: 
     ahead = asked.ahead or round_number(clock.life / 10)
     rate = coming.intensity(asked.level)
     field = in_field(coming, clock, earlier, asked)
+    ship = shipping(coming, clock, asked, field)
+    doubts = [*clock.calendar.doubts, *of_forecast(coming, clock, ship, field)]
 
     def waits(kind: str, value: float) -> list[float]:
         if kind == "reliability":
@@ -117,9 +128,11 @@ def look_ahead(name: str, clock: Clock, earlier: dict[str, FailureData], asked: 
         mtbf=coming.mtbf(asked.level),
         targets=[Target(kind, value, waits(kind, value)) for kind, value in asked.goals(rate.value).items()],
         backlog=if_possible(lambda: movement(coming, clock, ahead, asked.level)),
-        shipping=shipping(coming, clock, asked, field),
+        shipping=ship and ship._replace(is_in_doubt=any(doubt.code not in asked.accept for doubt in doubts)),
         is_release=asked.release is not None,
         field=field,
+        doubts=doubts,
+        accepted=asked.accept,
     )
 
 

@@ -26,6 +26,7 @@ class Asked:
     deadline: str | None
     release: str | None
     gate: float | None
+    accept: list[str]
     level: float
     method: str | None
     errors: str

@@ -2,12 +2,13 @@
 
 import json
 import math
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 
-from .._data.container import FailureData
 from .._data.dispersion import Dispersion
+from .._data.doubts import Doubt
 from .._data.trend import Trend, laplace
 from .._results.estimate import Estimate
 from .._selection.change import ChangePoint
@@ -100,9 +101,11 @@ def _field(outlook: Outlook) -> dict[str, Any] | None:
     return field._asdict() | {"date": _date(outlook, field.lead), "earlier": [one._asdict() for one in field.earlier]}
 
 
-def _doubts(*sets: FailureData) -> list[dict[str, str]]:
-    doubts = dict.fromkeys(doubt for data in sets for doubt in data.doubts)
-    return [{"code": doubt.code, "message": with_flags(doubt.message)} for doubt in doubts]
+def _doubts(doubts: Iterable[Doubt], accepted: Collection[str] = ()) -> list[dict[str, Any]]:
+    return [
+        {"code": doubt.code, "message": with_flags(doubt.message), "accepted": doubt.code in accepted}
+        for doubt in dict.fromkeys(doubts)
+    ]
 
 
 def _outlook(outlook: Outlook) -> dict[str, Any]:
@@ -122,7 +125,7 @@ def _outlook(outlook: Outlook) -> dict[str, Any]:
         "data": {"name": outlook.name, **_pick(clock.data, "kind", "n_failures", "end", "unit", "source", "notes")}
         | {"start_date": clock.calendar.origin and clock.calendar.origin.isoformat(), "end_date": _date(outlook, 0.0)}
         | {"clock": "effort" if clock.by_effort else "time", "pace": clock.pace, "reading": clock.calendar.reading},
-        "doubts": _doubts(clock.calendar),
+        "doubts": _doubts(outlook.doubts, outlook.accepted),
         "trend": outlook.trend and _trend(laplace(clock.data), outlook.trend),
         "present": {"growing": is_growing(outlook), "phase": phase.kind, "since": phase.stop or None},
         "forecast": _pick(outlook, "ahead", "failures", "remaining", "mission", "reliability", "intensity", "mtbf")
@@ -197,7 +200,8 @@ def groups_as_json(column: str, groups: dict[str, Outlook | str]) -> str:
         else {"group": name, "verdict": [headline(found).text], **_outlook(found)}
         for name, found in groups.items()
     ]
-    return _document({"by": column, "groups": rows})
+    every = (doubt for found in groups.values() if not isinstance(found, str) for doubt in found.doubts)
+    return _document({"by": column, "doubts": _doubts(every), "groups": rows})
 
 
 def fleet_as_json(fleet: Fleet) -> str:
@@ -207,7 +211,7 @@ def fleet_as_json(fleet: Fleet) -> str:
     document = {
         "verdict": [fleet_words.headline(fleet), *(f"{topic}: {text}" for topic, text in fleet_words.answers(fleet))],
         "by": fleet.column,
-        "doubts": _doubts(*fleet.fit.datasets),
+        "doubts": _doubts(doubt for data in fleet.fit.datasets for doubt in data.doubts),
         "systems": [
             {
                 "name": name,

@@ -31,7 +31,7 @@ from .fleet import Fleet
 from .outlook import Outlook
 from .words import fleet as fleet_words
 from .words import forecast, model
-from .words.headline import headline
+from .words.headline import doubt_lines, headline, is_withheld
 
 _MOST_FANS = 12
 
@@ -151,6 +151,8 @@ def as_html(analysis: Analysis) -> str:
         "project",
         name=outlook.name,
         headline=headline(outlook),
+        is_withheld=is_withheld(outlook),
+        doubts=doubt_lines(outlook),
         forecast=model.forecast_answers(analysis),
         fans=_forecast_pictures(analysis),
         earlier=bool(outlook.forecast.earlier),
@@ -165,17 +167,19 @@ def as_html(analysis: Analysis) -> str:
     )
 
 
-def groups_as_html(name: str, column: str, groups: dict[str, Outlook | str], notes: list[str]) -> str:
+def groups_as_html(
+    name: str, column: str, groups: dict[str, Outlook | str], notes: list[str], doubts: list[str]
+) -> str:
     """The page of several groups."""
     outlooks = {group: found for group, found in groups.items() if isinstance(found, Outlook)}
     largest = [group for group, outlook in outlooks.items() if outlook.clock.data.n_failures >= FEWEST][:_MOST_FANS]
     fans = [
         _fan(outlooks[group], f"{group}. {headline(outlooks[group]).text}", False) for group in tables.in_order(largest)
     ]
-    return _page("groups", name=name, groups=tables.of_groups(column, groups), fans=fans, notes=notes)
+    return _page("groups", name=name, groups=tables.of_groups(column, groups), fans=fans, notes=notes, doubts=doubts)
 
 
-def fleet_as_html(name: str, fleet: Fleet, notes: list[str]) -> str:
+def fleet_as_html(name: str, fleet: Fleet, notes: list[str], doubts: list[str]) -> str:
     """The page of several systems."""
     caption = "The mean number of failures of a system by each age, with its robust band and the fitted curve."
     return _page(
@@ -187,4 +191,5 @@ def fleet_as_html(name: str, fleet: Fleet, notes: list[str]) -> str:
         figures=[_picture(partial(plot.mean_cumulative, fleet.mean, fit=fleet.fit), caption, True)],
         tables=tables.of_fleet(fleet),
         notes=notes,
+        doubts=doubts,
     )

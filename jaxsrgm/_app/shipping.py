@@ -50,6 +50,7 @@ class Shipping(NamedTuple):
     without_open: float | None = None  # that all but the target for open defects do
     effort: Effort | None = None  # if the target for open defects is likely to be missed
     gate: float | None = None
+    is_in_doubt: bool = False  # whether a doubt stands that the user has not accepted
 
     @property
     def timed_goals(self) -> dict[str, Any]:
@@ -58,8 +59,10 @@ class Shipping(NamedTuple):
 
     @property
     def passed(self) -> bool | None:
-        """Whether the probability reaches the gate; None if there is none."""
-        return None if self.gate is None or self.probability is None else self.probability >= self.gate
+        """Whether the probability reaches the gate, with nothing in doubt; None if there is no gate."""
+        if self.gate is None or self.probability is None:
+            return None
+        return self.probability >= self.gate and not self.is_in_doubt
 
 
 def _recent(clock: Clock) -> tuple[float, int, int]:

@@ -12,7 +12,7 @@ from .outlook import Outlook
 from .words import fleet as fleet_words
 from .words import forecast, model
 from .words.figures import Answers
-from .words.headline import headline
+from .words.headline import doubt_lines, headline, is_withheld
 
 _WIDTH = 100
 
@@ -38,7 +38,14 @@ def _data(lines: list[str]) -> str:
 
 def first_part(outlook: Outlook) -> str:
     """The forecast, which is ready first."""
-    return f"{textwrap.fill(headline(outlook).text, _WIDTH)}\n\n{_topics(forecast.first_answers(outlook))}"
+    first, doubts = [headline(outlook).text], doubt_lines(outlook)
+    opening = [*first, *doubts] if is_withheld(outlook) else [*doubts, *first]
+    return "\n\n".join([*paragraphs(opening), _topics(forecast.first_answers(outlook))])
+
+
+def paragraphs(texts: list[str]) -> list[str]:
+    """Each text, wrapped."""
+    return [textwrap.fill(text, _WIDTH, break_on_hyphens=False) for text in texts]
 
 
 def second_part(analysis: Analysis) -> str:

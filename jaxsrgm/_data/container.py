@@ -86,6 +86,8 @@ class FailureData:
     shipped: float | None = None
     reading: dict[str, Any] = field(default_factory=dict)
     doubts: tuple[Doubt, ...] = ()
+    # The [opened, resolved] of the reports that turned out to be duplicates or invalid. Until then they were open.
+    rejected: np.ndarray | None = None
 
     @classmethod
     def from_times(
@@ -380,12 +382,30 @@ class FailureData:
         Returns
         -------
         FailureData
-            The earlier data. What was closed later is open in them.
+            The earlier data. What was closed later is open in them. So is a report of a tracker that was only later
+            found to be a duplicate or invalid.
         """
         if not 0 < t <= self.end:
             raise ValueError(f"t must lie within the data, above 0 and up to {self.end:g}, not {t!r}.")
         k = int(self.points.searchsorted(t, "right"))
-        return self._first(k, t) if self.counts is None else self.head(k)
+        earlier = self._first(k, t) if self.counts is None else self.head(k)
+        return earlier if self.rejected is None else earlier._with_pending(self.rejected)
+
+    def _with_pending(self, rejected: np.ndarray) -> FailureData:
+        """The data with those rejected reports that were still open at the end, as open defects."""
+        assert self.closed is not None
+        opened, resolved = rejected
+        pending = opened[(opened <= self.end) & (resolved >= self.end)]
+        data = replace(self, n_failures=self.n_failures + len(pending), rejected=rejected[:, resolved < self.end])
+        reports = np.stack([pending, np.full(len(pending), np.nan)])
+        if self.reports is not None or self.counts is None:
+            own = np.stack([self.points, self.closed]) if self.reports is None else self.reports
+            reports = np.hstack([own, reports])
+            reports = reports[:, reports[0].argsort(kind="stable")]
+        if self.counts is None:
+            return replace(data, points=reports[0], closed=reports[1])
+        counts = self.counts + np.bincount(self.points.searchsorted(pending), minlength=len(self.counts))
+        return replace(data, counts=counts, reports=reports)
 
     def _first(self, k: int, end: float) -> FailureData:
         counts = None if self.counts is None else self.counts[:k]
@@ -482,6 +502,7 @@ class FailureData:
             closed=self.closed * factor if self.closed is not None and self.counts is None else self.closed,
             windows=None if self.windows is None else self.windows * factor,
             reports=None if self.reports is None else self.reports * factor,
+            rejected=None if self.rejected is None else self.rejected * factor,
             shipped=None if self.shipped is None else self.shipped * factor,
         )
 

@@ -76,15 +76,21 @@ class _Applied:
         if "dates" in columns:
             table, counted, stamps = _dated_rows(table, counted, columns["dates"], reading)
             self.calendar = Calendar(table, columns, reading, counted, stamps, self.may_be_finished, are_releases)
+            counted = self.calendar.rows
             if not are_releases:
                 _note_releases(table)
         self.table = table
         self.counted = counted
 
     def groups(self) -> dict[Hashable, Rows]:
-        """The rows of each group. A log keeps those that are no failures, as they show how long its system ran."""
-        is_tracker = self.calendar is not None and not self.reading.event
-        return selection.parted(self.table, self.counted.failures if is_tracker else self.counted.selected, self.by)
+        """The rows of each group. Those of a log that are no failures, and rejected reports, come along."""
+        if self.calendar is None or self.reading.event:
+            return selection.parted(self.table, self.counted.selected, self.by)
+        parts = selection.parted(self.table, self.counted.failures, self.by)
+        if not self.counted.rejected.any():
+            return parts
+        with_rejected = selection.parted(self.table, self.counted.failures | self.counted.rejected, self.by)
+        return {key: with_rejected[key] for key in parts}
 
     def build(self, rows: Rows) -> FailureData:
         """The data of one group."""
@@ -102,7 +108,9 @@ class _Applied:
                 data = (self.calendar.from_own_start(rows) if self.are_releases else self.calendar).build(part, rows)
         except DataError as error:
             raise DataError(_with_line(str(error), part)) from None
-        choices.check_pooling(part, set(self.choosers), is_periods)
+        counting = ~self.counted.rejected[rows] | self.counted.failures[rows]
+        own = part if counting.all() else replace(part, frame=part.frame[counting])
+        choices.check_pooling(own, set(self.choosers), is_periods)
         if self._versions and not is_periods:
             self._check_release(part, rows)
         if not data.n_failures and (self.by is None or not self.counted.failures.any()):

@@ -1,25 +1,12 @@
 """The reports after shipping, in words."""
 
-from ..._results.display import ranged, round_number
+from ..._results.display import ranged
 from ..clock import Clock
 from ..field import InField
 from ..outlook import Outlook
 from .figures import Answers, simulated
 
 _MOST_NAMED = 4  # earlier releases in a sentence; the report's table has them all
-# If the data begin more than this share of `within` after shipping, they may miss enough reports to decide a target.
-_LONG_SILENCE = 0.1
-
-
-def _doubt(clock: Clock, field: InField) -> str:
-    """A warning if the release's data begin long after its ship date; otherwise empty."""
-    silence = -(clock.data.end + field.lead)
-    if silence <= _LONG_SILENCE * field.within:
-        return ""
-    return (
-        f" Its data begin only {clock.length(round_number(silence, 2))} after that date, so check the date, and that "
-        "no earlier reports are missing."
-    )
 
 
 def expected(clock: Clock, field: InField) -> str:
@@ -30,9 +17,9 @@ def expected(clock: Clock, field: InField) -> str:
         shipping = f"shipping in {clock.length(field.lead)}" if field.lead > 0 else "shipping"
     period = f"in the first {clock.length(field.within)} after {shipping}"
     if field.is_over:
-        return f"It had {field.so_far:,} report{'s' * (field.so_far != 1)} {period}.{_doubt(clock, field)}"
+        return f"It had {field.so_far:,} report{'s' * (field.so_far != 1)} {period}."
     median, lower, upper = ranged(field.median, field.lower, field.upper, whole=True)
-    so_far = f" Of those, {field.so_far:,} came already.{_doubt(clock, field)}" if field.lead < 0 else ""
+    so_far = f" Of those, {field.so_far:,} came already." if field.lead < 0 else ""
     return f"Expect about {median} report{'s' * (median != '1')} {period}; range {lower} to {upper}.{so_far}"
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._data.container import FailureData
 from ..._forecast.releases.earlier import FEWEST
 from ..._results.display import ranged, round_number
 from ..arguments import with_flags
@@ -125,7 +126,7 @@ def _reliability(outlook: Outlook) -> str:
     return f"{chance}. The mean time between failures is now {between}."
 
 
-def _doubts(outlook: Outlook) -> str:
+def _how_sure(outlook: Outlook) -> str:
     data = outlook.clock.data
     doubts = [
         f"Ranges are {100 * outlook.failures.level:g}%. They allow for bursts, drift and the choice of model, "
@@ -164,7 +165,7 @@ def last_answers(outlook: Outlook, change: Answers) -> Answers:
         ("Reliability", _reliability(outlook)),
         *change,
         *([("Clock", clock.describe())] if clock.by_effort else []),
-        ("How sure", _doubts(outlook)),
+        ("How sure", _how_sure(outlook)),
     ]
 
 
@@ -176,4 +177,10 @@ def provenance(outlook: Outlook) -> list[str]:
     source = [f"Source: {data.source}."] if data.source else []
     used = earlier_names(outlook)
     earlier = [f"Earlier releases used: {', '.join(used)}."] if used else []
-    return [f"{outlook.name}: {data.describe()}{dated}.", *earlier, *map(with_flags, data.notes), *source]
+    return [f"{outlook.name}: {data.describe()}{dated}.", *earlier, *plain_notes(data), *source]
+
+
+def plain_notes(data: FailureData) -> list[str]:
+    """The reader's notes without its doubts, which come first in every output."""
+    doubts = {doubt.message for doubt in data.doubts}
+    return [with_flags(note) for note in data.notes if note not in doubts]

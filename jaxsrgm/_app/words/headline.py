@@ -7,6 +7,7 @@ from ..._forecast.releases.earlier import FEWEST
 from ..._results.display import round_number
 from ..outlook import Outlook
 from ..shipping import SURE, Shipping
+from . import doubts
 from .field import expected
 from .figures import DATABLE, simulated
 from .shipping import at_deadline, described, when
@@ -23,9 +24,22 @@ class Headline(NamedTuple):
     is_good: bool
 
 
+def is_withheld(outlook: Outlook) -> bool:
+    """Whether a doubt keeps a gate from giving its verdict."""
+    return outlook.shipping is not None and outlook.shipping.gate is not None and outlook.shipping.is_in_doubt
+
+
+def doubt_lines(outlook: Outlook) -> list[str]:
+    """The doubts, less one that the first line states already."""
+    stated = outlook.standing[:1] if is_withheld(outlook) else []
+    return doubts.lines((doubt for doubt in outlook.doubts if doubt not in stated), outlook.accepted)
+
+
 def headline(outlook: Outlook) -> Headline:
     """Whether the targets will be met; without targets, what shipping will bring; and else whether there is growth."""
     ship, field = outlook.shipping, outlook.field
+    if is_withheld(outlook):
+        return Headline(doubts.no_verdict(outlook.standing), False)
     if ship is not None and field is not None and field.target is not None and not ship.timed_goals:
         if field.so_far > field.target:
             return Headline(

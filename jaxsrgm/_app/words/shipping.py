@@ -109,7 +109,9 @@ def shipping_answers(outlook: Outlook) -> Answers:
         answers.append(("Deadline", text))
     if ship.effort is not None:
         answers.append(("Fixes needed", _fixes(clock, ship.effort)))
-    if ship.gate is not None:
+    if ship.gate is not None and ship.is_in_doubt:
+        answers.append(("Gate", "Not passed: the data are in doubt, and so is that chance."))
+    elif ship.gate is not None:
         outcome, side = ("Passed", "at least") if ship.passed else ("Not passed", "below")
         is_known = not ship.timed_goals and outlook.field is not None and outlook.field.is_over
         answers.append(

@@ -94,9 +94,41 @@ class Calendar:
                 f"Observation ends ({self._show(self.end)}) before it starts ({self._show(self.start)}). "
                 "Check `start` and `end`."
             )
+        self._rejected_at = np.full(len(self.opens), np.nan)  # as `fixed` is, for the reports that were rejected
+        if self.fixed is not None and rows.rejected.any():
+            self._rejected_at = np.asarray(self._closings(table.trial(), rows.rejected))
+            if options.end is not None:
+                rows = self._with_pending(table, rows)
+        self.rows = rows
         self._last_report = self.end
         self._about_end = [] if end is not None else self._end_with_closings(table)
         self._check_dates(table, rows, are_releases)
+
+    def _with_pending(self, table: Table, rows: Counted) -> Counted:
+        """Count the reports that were rejected only after the end. An export of that day would show them as open."""
+        assert self.fixed is not None
+        is_pending = (self._rejected_at >= _as_float(self.end)) & (self.opens < self.end)
+        if not is_pending.any():
+            return rows
+        table.notes.append(
+            f"Of the duplicates and other rejected reports, {is_pending.sum()} were resolved only after `end`. They "
+            "count as open defects, as they did on that day."
+        )
+        self.fixed = np.where(is_pending, self._rejected_at, self.fixed)
+        self._rejected_at = np.where(is_pending, np.nan, self._rejected_at)
+        rows = rows._replace(failures=rows.failures | is_pending, testing=rows.testing | is_pending)
+        self._failures = rows.failures
+        if self.options.start is None and as_number(self.options.end) is None:
+            self.start, self._why = self._origin(table, rows)
+        return rows
+
+    def _rejected(self, rows: np.ndarray | slice) -> np.ndarray | None:
+        """Those of the rows for `FailureData.rejected`. A report with no time of day stands at its noon."""
+        resolved = (self._rejected_at[rows] - _as_float(self.start)) / (1e6 * SECONDS[self.unit])
+        if np.isnan(resolved).all():
+            return None
+        opened = self._elapsed(self.opens[rows] + np.timedelta64(0 if self.timed else 12, "h"))
+        return np.stack([opened, resolved])[:, (opened > 0) & (resolved > opened)]
 
     def _check_dates(self, table: Table, rows: Counted, are_releases: bool) -> None:
         """Doubt what the dates suggest is wrong. A release often has one early report, which forecasts allow for."""
@@ -200,6 +232,7 @@ class Calendar:
     def from_own_start(self, rows: np.ndarray | slice) -> Calendar:
         """The same calendar for a release, whose clock starts with its own first report."""
         own = copy.copy(self)
+        rows = np.arange(len(self.opens))[rows][~self.rows.rejected[rows] | self._failures[rows]]
         if len(self.opens[rows]) and self.start <= self._before(rows) < self.end:
             own.start, own._why = self._before(rows), self._first_words("this release's first report")
         return own
@@ -369,7 +402,8 @@ class Calendar:
         own = self._for(rows)
         table.notes.extend(own._about_end)
         data = own._of_periods(table, rows) if self.counted else own._of_reports(table, rows)
-        return replace(data, unit=self.unit, origin=self._local(self.start).to_pydatetime())
+        origin = self._local(self.start).to_pydatetime()
+        return replace(data, unit=self.unit, origin=origin, rejected=self._rejected(rows))
 
     def _within(self, table: Table, opens: np.ndarray, closes: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Which rows lie within the window of observation."""

@@ -188,6 +188,7 @@ class Counted(NamedTuple):
     selected: np.ndarray  # by `where`
     failures: np.ndarray  # of those
     testing: np.ndarray  # all that show testing under way, selected or not: any defect, and any run of a test
+    rejected: np.ndarray  # those selected that were reported as defects, but resolved as duplicates or the like
 
     def take(self, rows: np.ndarray) -> Counted:
         return Counted(*(mask[rows] for mask in self))
@@ -200,27 +201,33 @@ def counted(table: Table, reading: Options, by: str | None, used: set[int]) -> C
     """
     selected = chosen(table, reading)
     every = np.ones(len(selected), bool)
+    rejected = ~every
     named = named_columns(table, reading, by)
     if reading.layout == "periods":
-        return Counted(selected, selected, every)
+        return Counted(selected, selected, every, rejected)
     if reading.event:
         failures = selected & events(table, reading)
         columns = [table.find(name) for name in reading.named("event")]
         others = Values(table.frame, columns).listed(selected & ~failures, 6)
         why = f"rows that {' or '.join(map(table.label, columns))} marks as no failure: {others}"
-        return Counted(selected, _without(table, selected, [(~failures, why)], "`event` says which are"), every)
+        return Counted(
+            selected, _without(table, selected, [(~failures, why)], "`event` says which are"), every, rejected
+        )
     if reading.dates is None or reading.layout == "events":
         if not reading.all_rows:
             _note_unused_categories(table, used | named.keys(), only_types=False)
-        return Counted(selected, selected, every)
+        return Counted(selected, selected, every, rejected)
     failures = selected
     if not reading.all_rows:
         advice = "`all_rows` brings them back; with it, `where` makes your own choice"
-        failures = _without(table, selected, _not_defects(table, named), advice)
+        dropped = list(_not_defects(table, named))
+        failures = _without(table, selected, dropped, advice)
+        is_other_work = np.any([rows for rows, what in dropped if what not in _REJECTED.values()], axis=0)
+        rejected = selected & ~failures & ~is_other_work
         if not failures.any():
             raise DataError(f"No row is left that counts as a failure. {' '.join(_losses(table.notes))}")
         _note_strange_resolutions(table, failures, named)
-    return Counted(selected, failures, failures if selected.all() else failures | _any_defect(table))
+    return Counted(selected, failures, failures if selected.all() else failures | _any_defect(table), rejected)
 
 
 def _losses(notes: list[str | Doubt]) -> list[str]:
