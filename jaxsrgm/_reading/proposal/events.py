@@ -154,7 +154,8 @@ def _by_place(log: Log, column: int) -> np.ndarray | None:
         return None
     values = Values(table.frame, [column])
     is_flag = flags(values) is not None
-    for value, rows in values.groups(np.arange(values.size)).items():
+    last = [item for item in values.groups(np.arange(values.size)).items() if log.is_latest[item[1]].all()]
+    for value, rows in sorted(last, key=lambda item: -len(item[1]))[:_FEW_KINDS]:
         marked = np.isin(np.arange(values.size), rows)
         if not (n_ended := log.n_ended_by(marked)) or marked.all() or log.n_ended_by(~marked):
             continue

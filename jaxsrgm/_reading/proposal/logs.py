@@ -51,12 +51,20 @@ class Log:
     def is_in_order(self) -> bool:
         return all((np.diff(self.times[rows]) >= 0).all() for rows in self.systems)
 
+    @cached_property
+    def is_latest(self) -> np.ndarray:
+        """Whether each row has the last time of its system."""
+        is_latest = np.ones(len(self.table.frame), bool)
+        for rows in self.systems:
+            is_latest[rows] = self.times[rows] == self.times[rows].max()
+        return is_latest
+
     def n_ended_by(self, marked: np.ndarray) -> int:
         """How many systems the marked rows end. If one of those rows cannot be an end, none is, and this is 0."""
         count = 0
         for rows in self.systems:
             own = rows[marked[rows]]
-            if len(own) > 1 or (len(own) and self.times[own[0]] < self.times[rows].max()):
+            if len(own) > 1 or not self.is_latest[own].all():
                 return 0
             count += len(own)
         return count

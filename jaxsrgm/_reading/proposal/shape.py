@@ -179,6 +179,8 @@ def _refuse_periods(table: Table, clock: int, dated: bool, taken: set[int], opti
     how = "If those count the failures, name their column with the option `counts`"
     if rising := [j for j, own in zip(columns, values, strict=True) if never_falls(own)]:
         how += f", or with `totals` for a running total, as {table.label(rising[0])} seems to be"
+    if any(own.max() <= 1 for own in values):
+        how += ". If they mark the rows that are failures, give `event`"
     if not are_even and any(text.is_unique and not (text == "nan").any() for text in texts):
         are_grades = all(own.min() >= 1 and own.max() <= _MOST_GRADES for own in values)
         message = f"Each row counts as one failure, though it may be a period with {beside}. {how}."
