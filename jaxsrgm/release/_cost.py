@@ -15,6 +15,8 @@ from .._results.display import number
 from .._results.fit import Fit, as_fit
 from .._support.errors import ModelError, check_amounts, check_level
 
+_FAR = 1e4  # lengths of the test, within which a fit that has run off towards a limit behaves as that limit does
+_SAME_PACE = 0.05  # the share by which the fall over a tenfold time may differ
 _ALWAYS_PAYS = "Testing never stops paying: the fitted intensity stays above the break-even rate."
 
 
@@ -33,6 +35,19 @@ class MinCost:
 
     def __repr__(self) -> str:
         return self.message
+
+
+def _is_artefact(fit: Fit, time: float) -> bool:
+    """Whether the intensity falls at so late a time only because a parameter stopped short of infinity.
+
+    The limit itself then never levels off. If it does fall, as a power law may, it falls at the same pace much earlier.
+    """
+    end = fit.data.end
+    if time <= _FAR * end or not fit._fitted.solution.drift.any():
+        return False
+    rates = fit._values(INTENSITY, Time(np.array([10 * end, 100 * end, time / 10, time])))
+    early, late = np.log(rates[0] / rates[1]), np.log(rates[2] / rates[3])
+    return not abs(late - early) < _SAME_PACE * early
 
 
 def min_cost(
@@ -143,7 +158,7 @@ def min_cost(
     fitted = fit._fitted
     if time > floor and crossing.is_unresolved(fitted.chart, fitted.solution.z, fitted.context, np.array([time]))[0]:
         raise too_far
-    if life == np.inf and time > 1e4 * end and fitted.solution.drift.any():  # the limit itself never levels off
+    if life == np.inf and _is_artefact(fit, time):
         return result(np.inf, _ALWAYS_PAYS)
     unit = f" {fit.data.unit}" if fit.data.unit else ""
     advice = (

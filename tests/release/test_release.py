@@ -79,3 +79,12 @@ def test_min_cost_closed_form(ntds):
 def test_min_cost_without_growth(flat):
     best = release.min_cost(srgm.fit("goel-okumoto", flat), test_fix=1, field_fix=50, test_time=1)
     assert best.time == np.inf and "never stops paying" in best.message
+
+
+def test_a_formula_at_its_power_law_limit_stops_paying_when_that_limit_does():
+    data = srgm.FailureData.from_counts([30, 12, 10, 8, 8, 7, 7, 7, 6, 7])
+    fit = srgm.fit(srgm.models.parse("a*(b*t)^k/(1 + (b*t)^k)"), data)
+    lam, beta = srgm.fit("power-law", data).params.values()
+    far = 2e4 * data.end
+    best = srgm.release.min_cost(fit, test_fix=0, field_fix=1, test_time=lam * beta * far ** (beta - 1))
+    assert fit.status == "boundary" and best.time == pytest.approx(far, rel=0.01)

@@ -49,7 +49,8 @@ class Log:
 
     @property
     def is_in_order(self) -> bool:
-        return all((np.diff(self.times[rows]) >= 0).all() for rows in self.systems)
+        each = (self.times if len(rows) == len(self.times) else self.times[rows] for rows in self.systems)
+        return all((times[1:] >= times[:-1]).all() for times in each)
 
     @cached_property
     def is_latest(self) -> np.ndarray:
@@ -99,7 +100,7 @@ class Log:
             return
         (rows,) = self.systems
         is_in_order = self.is_in_order
-        if is_in_order and all(ends[rows].sum() < 2 for ends in possible_ends):
+        if is_in_order and all(not ends.any() or ends[rows].sum() < 2 for ends in possible_ends):
             return
         for j in columns:
             sample = Values(self.table.frame.iloc[rows[:_SAMPLE]], [j])
