@@ -23,8 +23,8 @@ def of_forecast(coming: Forecast, clock: Clock, ship: Shipping | None, field: In
     found = []
     if field is not None and (silence := -(data.end + field.lead)) > _LONG_SILENCE * field.within:
         message = (
-            f"The data begin {clock.length(round_number(silence, 2))} after the ship date. Check that date, and that "
-            "no earlier reports are missing."
+            f"The data begin only {clock.length(round_number(silence, 2))} after the ship date, so check the date, and "
+            "that no earlier reports are missing."
         )
         found.append(Doubt("early-ship-date", message))
     if ship is None or ship.deadline is None or coming.earlier:
