@@ -112,7 +112,7 @@ class Options:
     def named(self, *roles: str) -> list[Column]:
         """The columns that these options name, in one list."""
         given = [getattr(self, role) for role in roles]
-        listed = [names if isinstance(names, list | tuple | Mapping) else [names] for names in given]
+        listed = [names if isinstance(names, Iterable) and not isinstance(names, str) else [names] for names in given]
         return [name for names in listed for name in names if name is not None and not isinstance(name, bool)]
 
     @property

@@ -402,3 +402,9 @@ def test_a_day_and_a_month_that_look_like_a_number():
     with pytest.raises(srgm.DataError, match="`year`"):
         read(text)
     assert read(text, year=2025).ends.tolist() == [7, 14, 21, 28]
+
+
+@pytest.mark.parametrize("columns", [["A", "B"], ("A", "B"), range(3, 5), dict.fromkeys("AB").keys()])
+def test_covariates_may_be_named_in_any_collection(columns):
+    data = read("Week,Defects,A,B\n1,9,2,3\n2,4,1,5\n3,2,4,1\n", covariates=columns)
+    assert {name: values.tolist() for name, values in data.covariates.items()} == {"A": [2, 1, 4], "B": [3, 5, 1]}
