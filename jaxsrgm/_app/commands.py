@@ -170,7 +170,8 @@ def _project(project: loading.Project, asked: Asked, args: Namespace, show: Show
     analysis.refuse_early(project.clock.data, asked)
     with working("Forecasting"):
         outlook = look_ahead(loading.title(args), project.clock, project.earlier, asked)
-    _warn([doubt for doubt in outlook.doubts if doubt not in _of_reading(project)], args)
+    warned = _of_reading(project)
+    _warn([doubt for doubt in outlook.doubts if doubt not in warned], args)
     if not args.json:
         show(terminal.first_part(outlook))
     with working("Fitting the models"):
@@ -205,8 +206,10 @@ def _groups(groups: loading.Groups, asked: Asked, args: Namespace, show: Show) -
         outlooks = by_group(groups, asked)
     notes = _notes(groups)
     first = doubts.lines(_of_reading(groups), args.accept)
-    text = "\n\n".join([*terminal.paragraphs(first), terminal.groups_as_text(args.by, outlooks, notes)])
-    show(record.groups_as_json(args.by, outlooks) if args.json else text)
+    if args.json:
+        show(record.groups_as_json(args.by, outlooks))
+    else:
+        show("\n\n".join([*terminal.paragraphs(first), terminal.groups_as_text(args.by, outlooks, notes)]))
     if args.report is not None:
         from . import report
 
@@ -222,8 +225,10 @@ def _systems(groups: loading.Groups, asked: Asked, args: Namespace, show: Show) 
         fleet = together(args.by, groups, asked)
     notes = _notes(groups)
     first = doubts.lines(_of_reading(groups), args.accept)
-    text = "\n\n".join([*terminal.paragraphs(first), terminal.fleet_as_text(fleet, notes)])
-    show(record.fleet_as_json(fleet) if args.json else text)
+    if args.json:
+        show(record.fleet_as_json(fleet))
+    else:
+        show("\n\n".join([*terminal.paragraphs(first), terminal.fleet_as_text(fleet, notes)]))
     if args.report is not None:
         from . import report
 

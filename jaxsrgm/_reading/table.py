@@ -106,6 +106,10 @@ class Table:
         """Some of the rows."""
         return replace(self, frame=self.frame.iloc[chosen], notes=list(self.notes))
 
+    def view(self, chosen: Any) -> Table:
+        """Some of the rows, whose notes are added to this table's own."""
+        return replace(self, frame=self.frame.iloc[chosen])
+
 
 class Empty(DataError):
     """An input with no rows. An empty page of an API may still say something, which `replies` holds."""

@@ -19,6 +19,7 @@ from ..options import Options
 from ..table import Table
 from . import numbers
 
+LEAST_DAY_NUMBER = 2e4  # A spreadsheet's day number for 1954. Smaller numbers are more likely counts or times.
 _NUMERIC = re.compile(r"(\d{1,2})([-/. ]) ?(\d{1,2})\2 ?(\d{4}|\d\d)\.?")
 _DATE = re.compile(
     r"\d{1,4} ?([-/.]) ?\d{1,2} ?\1 ?\d{1,4}|\d{4}[-/]\d\d$|^\d\d?/(19|20)\d\d$|[^\W\d]{3,9}\.?[-/ ]\d{1,4}"

@@ -66,7 +66,6 @@ class Calendar:
         self.options = options
         self.unit = dates.unit_name(options.unit)
         self.counted = options.layout == "periods"
-        self._failures = rows.failures
         label = table.label(columns["dates"])
         start = None if options.start is None else as_moment(options.start, "start", options)
         end = table.end if options.end is None else options.end
@@ -117,7 +116,6 @@ class Calendar:
         self.fixed = np.where(is_pending, self._rejected_at, self.fixed)
         self._rejected_at = np.where(is_pending, np.nan, self._rejected_at)
         rows = rows._replace(failures=rows.failures | is_pending, testing=rows.testing | is_pending)
-        self._failures = rows.failures
         if self.options.start is None and as_number(self.options.end) is None:
             self.start, self._why = self._origin(table, rows)
         return rows
@@ -170,7 +168,7 @@ class Calendar:
     def _for(self, rows: np.ndarray | slice) -> Calendar:
         """The calendar of some rows. It ends early if one of them ends their log, or if they plainly stopped."""
         closes = self.closes[rows]
-        others = closes[~self._failures[rows]]
+        others = closes[~self.rows.failures[rows]]
         if (
             self.options.layout == "events"
             and self.options.end is None
@@ -181,7 +179,7 @@ class Calendar:
             own.end = closes.max()
             own._about_end = [f"Observation ends with the last row, at {self._show(own.end)}, which is no failure."]
             return own
-        closes = closes[self._failures[rows]]
+        closes = closes[self.rows.failures[rows]]
         if not self._may_stop or not ending.has_stopped(_as_float(closes), _as_float(self._last_report), _MICROSECONDS):
             return self
         own = copy.copy(self)
@@ -232,7 +230,7 @@ class Calendar:
     def from_own_start(self, rows: np.ndarray | slice) -> Calendar:
         """The same calendar for a release, whose clock starts with its own first report."""
         own = copy.copy(self)
-        rows = np.arange(len(self.opens))[rows][~self.rows.rejected[rows] | self._failures[rows]]
+        rows = np.arange(len(self.opens))[rows][~self.rows.rejected[rows] | self.rows.failures[rows]]
         if len(self.opens[rows]) and self.start <= self._before(rows) < self.end:
             own.start, own._why = self._before(rows), self._first_words("this release's first report")
         return own
@@ -421,7 +419,7 @@ class Calendar:
         return edges[(edges > self.start) & (edges <= self.end)]
 
     def _of_reports(self, table: Table, rows: np.ndarray | slice) -> FailureData:
-        opens, closes, failures = self.opens[rows], self.closes[rows], self._failures[rows]
+        opens, closes, failures = self.opens[rows], self.closes[rows], self.rows.failures[rows]
         kept = np.flatnonzero(self._within(table, opens, closes, failures) & failures)
         timeline.check_bulk(table, _as_float(opens[kept]) / _MICROSECONDS)
         kept = kept[opens[kept].argsort(kind="stable")]

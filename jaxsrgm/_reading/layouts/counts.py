@@ -86,7 +86,7 @@ def closings_in(
     if "reopened" in roles:
         closed = closed - per_row("reopened")
     if {"closed", "backlog"} <= columns.keys():
-        _check_backlog(replace(table.rows(order), notes=table.notes), columns["backlog"], np.cumsum(counts - closed))
+        _check_backlog(table.view(order), columns["backlog"], np.cumsum(counts - closed))
     if "reopened" in roles:  # a closing that was undone never counts
         closed = np.diff(np.minimum.accumulate(closed.cumsum()[::-1])[::-1], prepend=0)
     FailureData.from_counts(counts, closed=closed)

@@ -74,10 +74,10 @@ def _failures(
 ) -> FailureData:
     """The times of the marked rows. The other rows still show how long the test ran."""
     order = _order(table, columns, options)
-    table, failures = replace(table.rows(order), notes=table.notes), failures[order]
+    table, failures = table.view(order), failures[order]
     every = _times(table, columns, options)
     failures = failures[: every.n_failures]  # a last row may be only the end
-    rows = replace(table.rows(slice(every.n_failures)), notes=table.notes)
+    rows = table.view(slice(every.n_failures))
     closed = closings.read(
         rows, options, every.points, failures, lambda cells, j: numbers.read(cells, j, options.decimal)
     )

@@ -71,7 +71,7 @@ def _columns(
 ) -> Columns:
     """The columns' roles, as the largest group shows them."""
     rows = max(groups, key=len)
-    largest = table if len(rows) == len(table.frame) else replace(table.rows(rows), notes=table.notes)
+    largest = table if len(rows) == len(table.frame) else table.view(rows)
     if pair := logs.start_and_stop(table, systems, options, taken):
         return pair
     try:
@@ -99,7 +99,7 @@ def _decimal_mark(table: Table, groups: list[np.ndarray], chosen: Columns, optio
     marks = set()
     for role, j in chosen.items():
         if table.frame[j].dtype.kind == "O":
-            cells = replace(table.rows(max(groups, key=len)), notes=table.notes)
+            cells = table.view(max(groups, key=len))
             is_whole, is_rising = role in ("counts", "tally", "totals"), role in ("times", "ends")
             with suppress(DataError):
                 marks.add(numbers.with_mark(cells, j, None, is_whole, is_rising)[1])

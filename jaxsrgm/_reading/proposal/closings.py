@@ -17,7 +17,6 @@ from ..table import Table
 from ..trackers import history
 
 _SAMPLE = 200  # filled cells
-_LEAST_DAY = 2e4  # of a spreadsheet's day numbers
 
 
 def propose(table: Table, rows: np.ndarray, chosen: Columns, options: Options, layout: str) -> dict[str, Any]:
@@ -44,7 +43,8 @@ def _holds_times(table: Table, column: int, chosen: Columns) -> bool:
     if "dates" not in chosen:
         return numbers.is_numeric(marked, column)
     cells = marked.frame[column]
-    return bool(len(cells) and cells.dtype.kind in "if" and cells.max() > _LEAST_DAY) or dates.is_dates(marked, column)
+    are_day_numbers = bool(len(cells) and cells.dtype.kind in "if" and cells.max() > dates.LEAST_DAY_NUMBER)
+    return are_day_numbers or dates.is_dates(marked, column)
 
 
 def _follows(table: Table, column: int, chosen: Columns, options: Options) -> bool:

@@ -26,7 +26,6 @@ _SAMPLE = 1000  # rows that are looked at
 _EVEN = 0.6  # of the steps between periods are alike, even where weekends and holidays are left out
 _SMALL = 50  # whole numbers whose median is below this are as likely to be counts as times
 _FEWEST_RISING = 4  # with fewer rows, counts that never fall are too likely by chance to remark on
-_LEAST_DAY = 2e4  # of a spreadsheet's day numbers
 _LONGEST_MARK = 3  # characters of a cell such as "-" or "n/a", which stands for no number
 _MOST_GRADES = 5  # numbers from 1 to this, beside reports, are more likely severities than counts
 _PLAIN_NAMES = ("x", "value", "values", "data", "v1")  # which say no more than no header does
@@ -70,7 +69,7 @@ def _may_hold_counts(table: Table, column: int) -> bool:
     is_numbering = is_key and (
         (column == 0 and is_named_so) or ((column == 0 or is_named_so) and (abs(steps) == 1).all())
     )
-    is_date = values.min() > _LEAST_DAY and np.ptp(values) < values.min() / 2  # or a long key
+    is_date = values.min() > dates.LEAST_DAY_NUMBER and np.ptp(values) < values.min() / 2  # or a long key
     return not (is_numbering or is_date or (values.max() <= 1 and headers.is_flag(name)))
 
 
