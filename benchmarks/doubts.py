@@ -43,6 +43,9 @@ DAMAGES = {
     ),
     "only open reports": lambda table: table[table.Resolved.isna()],
     "only closed reports": lambda table: table.dropna(),
+    "a fifth is lost before the newest fifth": lambda table: table.drop(
+        table.index[len(table) * 3 // 5 : len(table) * 4 // 5]
+    ),
 }
 
 

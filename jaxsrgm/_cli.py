@@ -4,13 +4,19 @@ import atexit
 import gc
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
-from ._app.arguments import parser, printable, with_flags
+from ._app.arguments import parser, with_flags
+from ._app.printing import one_line, printable, to_stderr
 
 
 def _show(part: str) -> None:
     print(printable(part), flush=True)
+
+
+def _show_warning(message: Warning | str, *_: object) -> None:
+    to_stderr(f"warning: {one_line(with_flags(str(message)))}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,7 +33,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         from ._app import commands
 
         runs = {"analyze": commands.analyze, "models": commands.list_models, "datasets": commands.list_datasets}
-        return runs[args.command](args, _show)
+        with warnings.catch_warnings():
+            # Overflow in a far tail of a simulation is expected, and each result is checked on its own account.
+            warnings.filterwarnings("ignore", ".* encountered in ", RuntimeWarning)
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            return runs[args.command](args, _show)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -35,5 +45,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except (ValueError, OSError, MemoryError) as error:
         message = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
-        print(f"jaxsrgm: error: {printable(with_flags(message) or type(error).__name__)}", file=sys.stderr)
+        to_stderr(f"error: {with_flags(message) or type(error).__name__}")
         return 1

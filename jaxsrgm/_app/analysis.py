@@ -26,8 +26,9 @@ from .._selection.change import ChangePoint, change_point
 from .._selection.compare import DEFAULT_MODELS, Comparison, compare
 from .._selection.covariates import DEFAULT_MODELS as COVARIATE_MODELS
 from .._selection.covariates import select_covariates
-from .._support.errors import DataError
-from .outlook import Outlook, if_possible, usual_mission
+from .._support.errors import DataError, ModelError, if_possible
+from .hindsight import Hindsight, hindsight
+from .outlook import Outlook, usual_mission
 from .questions import Asked
 
 MOST_FOR_REFITS = 5000  # points; with more, checks that refit the data hundreds of times are left out
@@ -60,12 +61,14 @@ class OneModel:
 
 @dataclass(frozen=True)
 class Analysis:
-    """`change` is a clear change in the rate, if there is one. A release with no reports yet has no `model`."""
+    """`change` is a clear change in the rate, if there is one. `unfitted` says why there is no `model`."""
 
     outlook: Outlook
-    model: OneModel | None
-    past: Backtest | None
-    change: ChangePoint | None
+    model: OneModel | None = None
+    change: ChangePoint | None = None
+    past: Backtest | None = None
+    hindsight: Hindsight | None = None
+    unfitted: str = ""
 
 
 def _questions(best: Fit, asked: Asked, mission: float, ahead: float) -> list[Callable[[], Any]]:
@@ -122,11 +125,16 @@ def ranking(data: FailureData, asked: Asked) -> Comparison:
     return rank(data, [*(asked.models or usual), *asked.formulas], criterion=asked.criterion, errors=asked.errors)
 
 
+def _needs_model(data: FailureData, asked: Asked) -> bool:
+    """Whether it is an error if no model can be fitted. A release, or a target, is answered by the forecast alone."""
+    return asked.release is None and data.shipped is None and asked.deadline is None and asked.target_open is None
+
+
 def refuse_early(data: FailureData, asked: Asked) -> None:
     """Raise now, before any part is printed, if the one model that was asked for cannot be fitted."""
-    if data.n_failures and (only := _only_model(data, asked)) and (reason := refusal(resolve(only), data)):
-        raise DataError(reason)
     if only := _only_model(data, asked):
+        if data.n_failures and _needs_model(data, asked) and (reason := refusal(resolve(only), data)):
+            raise DataError(reason)
         check_errors_of(resolve(only), asked.errors)
 
 
@@ -135,26 +143,34 @@ def _only_model(data: FailureData, asked: Asked) -> Model | str | None:
     return asked.models[0] if asked.models and alone else None
 
 
-def analyze(outlook: Outlook, asked: Asked, look_back: bool) -> Analysis:
-    """Add the best single model to a forecast, and if `look_back`, try the forecast on the data's own past."""
+def analyze(outlook: Outlook, look_back: bool) -> Analysis:
+    """Add the best single model to a forecast, and if `look_back`, try the forecast on the product's own past."""
     data = outlook.clock.data
-    if not data.n_failures:
-        mission = outlook.ahead if asked.mission is None else asked.mission
-        return Analysis(replace(outlook, mission=mission), None, None, None)
+    try:
+        analysis = _with_model(outlook) if data.n_failures else Analysis(outlook)
+    except (DataError, ModelError) as error:
+        if _needs_model(data, outlook.asked):
+            raise
+        analysis = Analysis(outlook, unfitted=str(error))
+    if not look_back:
+        return analysis
+    past = if_possible(lambda: backtest(data, outlook.shapes, earlier=outlook.earlier))
+    return replace(analysis, past=past, hindsight=hindsight(outlook))
+
+
+def _with_model(outlook: Outlook) -> Analysis:
+    data, asked = outlook.clock.data, outlook.asked
     if only := _only_model(data, asked):
         ranked, best = None, as_fit(fit(only, data, errors=asked.errors))
     else:
         ranked = ranking(data, asked)
         best = ranked.best
-    usual = usual_mission(float(best.rate(data.end)), outlook.clock.life)
-    mission = usual if asked.mission is None else asked.mission
-    earlier = list(outlook.earlier.values())
+    if asked.mission is None:
+        outlook = replace(outlook, mission=usual_mission(float(best.rate(data.end)), outlook.clock.life))
     work: list[Callable[[], Any]] = [
-        *_questions(best, asked, mission, outlook.ahead),
+        *_questions(best, asked, outlook.mission, outlook.ahead),
         lambda: _clear_change(best, ranked, asked.errors_of_tests),
-        lambda: if_possible(lambda: backtest(data, outlook.shapes, earlier=earlier)) if look_back else None,
         lambda: ranked is not None and ranked.layout(),  # which compiles what the table needs
     ]
-    *answers, targets, change, past, _ = threads.map_tasks(lambda task: task(), work, spare=1)
-    model = OneModel(ranked, best, *answers, targets or [])  # type: ignore[call-arg]
-    return Analysis(replace(outlook, mission=mission), model, past, change)
+    *answers, targets, change, _ = threads.map_tasks(lambda task: task(), work, spare=1)
+    return Analysis(outlook, OneModel(ranked, best, *answers, targets or []), change)  # type: ignore[call-arg]

@@ -4,7 +4,6 @@ import argparse
 import functools
 import math
 import re
-import sys
 from collections.abc import Callable
 
 from .._version import __version__
@@ -165,6 +164,8 @@ def parser() -> argparse.ArgumentParser:
         help="exit with status 3 unless that probability is at least P, and nothing is in doubt",
     )
     add("--accept", metavar="CODE", action="append", default=[], help="let the gate pass despite this kind of doubt")
+    add("--since", metavar="DATE", help="say what has changed since the end of this day, and whether it was forecast")
+    add("--brief", action="store_true", help="give only the decision, in at most 25 lines or on one page")
     add("--release", metavar="NAME", help="forecast this release from its own data and the releases before it")
     add("--shipped", metavar="FILE", help="the releases' ship dates: a table, or the output of git tag with dates")
     add(
@@ -233,12 +234,6 @@ def parser() -> argparse.ArgumentParser:
     add("--print-reading", action="store_true", help="print only the flags that read the file in this way, to pin them")
     add("--rescale", metavar="FACTOR", type=positive, help="multiply every time by this")
     return top
-
-
-def printable(text: str) -> str:
-    """Text from a user's file must not steer the terminal, or fail on its encoding."""
-    encoding = sys.stdout.encoding or "utf-8"
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text).encode(encoding, "backslashreplace").decode(encoding)
 
 
 @functools.cache

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -11,6 +12,8 @@ from .._data.container import SECONDS, FailureData
 from .._results.display import number, round_number, span
 
 _RECENT = 3  # intervals, whose effort gives the recent pace
+_OTHER_NOUNS = re.compile(r"(?<![\w-])(failure|fault|defect)(?=s?(?![\w-]))", re.I)  # but not in a model's name
+_INSTANT = timedelta(milliseconds=1)  # longer than the rounding of a time
 
 
 @dataclass(frozen=True)
@@ -37,27 +40,63 @@ class Clock:
         return self.calendar.date(self.calendar.end + extra / (self.pace or 1.0))
 
     @property
+    def noun(self) -> str:
+        """The one word for a defect: the tracker's own, or else the usual one for such data."""
+        return self.calendar.noun or ("failure" if self.calendar.closed is None else "defect")
+
+    def count(self, number: float, adjective: str = "") -> str:
+        """So many defects."""
+        return " ".join(filter(None, [f"{number:,.0f}", adjective, self.noun + "s" * (number != 1)]))
+
+    def reworded(self, sentence: str) -> str:
+        """A sentence of the library that holds no text of the user's, with that word for a defect."""
+        return _OTHER_NOUNS.sub(lambda found: self.noun.capitalize() if found[0].istitle() else self.noun, sentence)
+
+    def day_ending(self, extra: float = 0.0) -> str | None:
+        """The day of the end of the data, or of so much later. Midnight ends a day, unless `end` named the next."""
+        if (moment := self.date(extra)) is None:
+            return None
+        is_named = not extra and str(self.calendar.reading.get("end")).startswith(f"{moment:%Y-%m-%d}")
+        return f"{moment if is_named else moment - _INSTANT:%Y-%m-%d}"
+
+    @property
     def week(self) -> float | None:
         """A week of the calendar in the time of the analysis, if the unit tells."""
         seconds = SECONDS.get(str(self.calendar.unit))
         return seconds and SECONDS["weeks"] / seconds * (self.pace or 1.0)
 
-    def until(self, deadline: str) -> float:
-        """The time from the end of the data to a deadline: a time on the calendar's clock, or the end of a day."""
+    def _from_end(self, when: str, flag: str) -> float:
+        """The calendar's time from the end of the data to a time on its clock, or to the last moment of a day."""
         calendar = self.calendar
         try:
-            extra = float(deadline) - calendar.end
-            ended = f"at {span(calendar.end, calendar.unit)}; a deadline counts from the start of testing"
+            return float(when) - calendar.end
         except ValueError:
             if (last := self.date(0.0)) is None:
                 raise ValueError(
-                    f"The data have no dates, so give --deadline as a time from the start of testing, not {deadline!r}."
+                    f"The data have no dates, so give {flag} as a time from the start of testing, not {when!r}."
                 ) from None
-            extra = _seconds_until(deadline, last) / SECONDS[str(calendar.unit)]
-            ended = f"on {last:%Y-%m-%d}"
-        if not 0 <= extra < np.inf:
-            raise ValueError(f"The deadline {deadline} is not ahead of the data, which end {ended}.")
+            return _seconds_until(when, last, flag) / SECONDS[str(calendar.unit)]
+
+    def _ended(self) -> str:
+        day = self.day_ending()
+        return f"on {day}" if day else f"at {span(self.calendar.end, self.calendar.unit)} from the start of testing"
+
+    def until(self, deadline: str) -> float:
+        """The time from the end of the data to a deadline."""
+        if not 0 <= (extra := self._from_end(deadline, "--deadline")) < np.inf:
+            raise ValueError(f"The deadline {deadline} is not ahead of the data, which end {self._ended()}.")
         return extra * (self.pace or 1.0)
+
+    def time_of(self, since: str) -> float:
+        """An earlier time, counted from the start of testing."""
+        calendar = self.calendar
+        instant = _INSTANT.total_seconds() / SECONDS[str(calendar.unit)] if calendar.origin else 0.0
+        time = calendar.end + self._from_end(since, "--since") + instant  # so that the day's own interval is complete
+        if not -np.inf < time < calendar.end:
+            raise ValueError(f"--since {since} is not before the end of the data, which is {self._ended()}.")
+        if self.pace is None or calendar.effort is None:
+            return time
+        return float(np.append(0.0, calendar.effort.cumsum())[calendar.points.searchsorted(time, "right")])
 
     def length(self, time: float | str) -> str:
         """A length of time, with its unit."""
@@ -94,17 +133,17 @@ class Clock:
         each = (self.calendar.unit or "interval").removesuffix("s")
         pace = "as planned" if self.planned else "the recent pace (--planned-effort sets another)"
         return (
-            f"Test effort is the clock, as fewer failures from less testing are no growth (--calendar keeps the "
+            f"Test effort is the clock, as fewer {self.noun}s from less testing are no growth (--calendar keeps the "
             f"calendar). Calendar times assume {self.length(self.pace)} a {each}, {pace}."
         )
 
 
-def _seconds_until(deadline: str, now: datetime) -> float:
+def _seconds_until(when: str, now: datetime, flag: str) -> float:
     try:
-        moment = datetime.fromisoformat(deadline)
+        moment = datetime.fromisoformat(when)
     except ValueError:
-        raise ValueError(f"--deadline takes a date such as 2025-09-01, not {deadline!r}.") from None
-    if ":" not in deadline:  # that whole day counts
+        raise ValueError(f"{flag} takes a date such as 2025-09-01, not {when!r}.") from None
+    if ":" not in when:  # that whole day counts
         moment += timedelta(days=1, microseconds=-1)
     if moment.tzinfo is None or now.tzinfo is None:
         moment = moment.replace(tzinfo=now.tzinfo)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import fields
@@ -18,13 +17,15 @@ from .._runtime.progress import working
 from .._support.errors import unknown
 from .._support.files import write_whole
 from . import loading
-from .arguments import printable
 from .clock import Clock
 from .flags import as_flags
+from .printing import one_line, to_stderr
+from .subject import subject_of
 from .words import doubts
 
 if TYPE_CHECKING:
     from .._models.definition.model import Model
+    from .outlook import Outlook
     from .questions import Asked
 
 Show = Callable[[str], None]
@@ -57,7 +58,17 @@ def list_datasets(_: Namespace, show: Show) -> int:
     return 0
 
 
+def _formulas(args: Namespace) -> list[Model]:
+    if not args.formula:
+        return []
+    from ..models import parse
+
+    return [parse(text) for text in args.formula]
+
+
 def _models(args: Namespace) -> list[Model | str] | None:
+    if not args.model and not args.fix:
+        return None
     from .. import models
     from .._results.wording import of_name
 
@@ -89,6 +100,8 @@ def _check(args: Namespace) -> None:
         raise ValueError("--shipped and --version-level need --release. For one data set's ship date, use --ship-on.")
     if all_groups and (args.ship_on, args.target_field, args.within) != (None,) * 3:
         raise ValueError("--ship-on, --target-field and --within are for one data set. Name a group with --group.")
+    if (all_groups or args.table) and (args.brief or args.since is not None):
+        raise ValueError("--brief and --since are for one forecast. Name a group with --group, and leave out --table.")
     if args.gate is not None and (args.deadline, args.ship_on, args.release, args.target_field) == (None,) * 4:
         raise ValueError("--gate needs --deadline, the time by which the targets must be met, or a ship date.")
     if (args.deadline is not None or args.gate is not None) and targets == (None,) * 4:
@@ -121,12 +134,11 @@ def analyze(args: Namespace, show: Show) -> int:
         return _print_reading(loaded, show)
 
     from .._runtime.cache import use_cache
-    from ..models import parse
     from .questions import Asked
 
     use_cache(not args.no_cache and os.environ.get("JAXSRGM_NO_CACHE", "0") in ("", "0"))
     flags = {field.name: getattr(args, field.name) for field in fields(Asked)[2:]}
-    asked = Asked(_models(args), [parse(text) for text in args.formula], **flags)
+    asked = Asked(_models(args), _formulas(args), **flags)
     if isinstance(loaded, loading.Project):
         return (_table if args.table else _project)(loaded, asked, args, show)
     return (_systems if args.joint else _groups)(loaded, asked, args, show)
@@ -144,7 +156,7 @@ def _of_reading(loaded: loading.Project | loading.Groups) -> list[Doubt]:
 def _warn(found: list[Doubt], args: Namespace) -> None:
     """Doubts also go to standard error, where a pipeline's log shows them."""
     for line in doubts.lines(found, args.accept):
-        print(f"jaxsrgm: {printable(line)}", file=sys.stderr)
+        to_stderr(one_line(line))
 
 
 def _print_reading(loaded: loading.Project | loading.Groups, show: Show) -> int:
@@ -164,26 +176,49 @@ def _table(project: loading.Project, asked: Asked, args: Namespace, show: Show) 
 
 
 def _project(project: loading.Project, asked: Asked, args: Namespace, show: Show) -> int:
-    from . import analysis, record, terminal
     from .outlook import look_ahead
 
-    analysis.refuse_early(project.clock.data, asked)
+    if not args.brief:
+        from .analysis import refuse_early
+
+        refuse_early(project.clock.data, asked)
     with working("Forecasting"):
-        outlook = look_ahead(loading.title(args), project.clock, project.earlier, asked)
+        outlook = look_ahead(subject_of(args), project, asked)
     warned = _of_reading(project)
     _warn([doubt for doubt in outlook.doubts if doubt not in warned], args)
+    (_in_brief if args.brief else _in_full)(outlook, args, show)
+    return GATE_CLOSED if outlook.passed is False else 0
+
+
+def _in_brief(outlook: Outlook, args: Namespace, show: Show) -> None:
+    if args.json:
+        from . import analysis, record
+
+        show(record.as_json(analysis.Analysis(outlook), is_brief=True))
+    else:
+        from . import terminal
+
+        show(terminal.brief(outlook))
+    if args.report is not None:
+        from . import report
+
+        _write(report.brief_as_html(outlook), args, show)
+
+
+def _in_full(outlook: Outlook, args: Namespace, show: Show) -> None:
+    from . import analysis, record, terminal
+
     if not args.json:
         show(terminal.first_part(outlook))
     with working("Fitting the models"):
-        result = analysis.analyze(outlook, asked, look_back=args.report is not None)
-    show(record.as_json(result) if args.json else terminal.second_part(result))
+        result = analysis.analyze(outlook, look_back=args.report is not None)
+    show(record.as_json(result, is_brief=False) if args.json else terminal.second_part(result))
     if args.report is not None:
         with working("Drawing the report"):
             from . import report
 
             page = report.as_html(result)
         _write(page, args, show)
-    return GATE_CLOSED if outlook.shipping and outlook.shipping.passed is False else 0
 
 
 def _notes(groups: loading.Groups) -> list[str]:
@@ -203,17 +238,17 @@ def _groups(groups: loading.Groups, asked: Asked, args: Namespace, show: Show) -
     from .outlook import by_group
 
     with working("Forecasting each group"):
-        outlooks = by_group(groups, asked)
+        outlooks = by_group(subject_of(args), groups, asked)
     notes = _notes(groups)
     first = doubts.lines(_of_reading(groups), args.accept)
     if args.json:
-        show(record.groups_as_json(args.by, outlooks))
+        show(record.groups_as_json(args.by, outlooks, args.accept))
     else:
-        show("\n\n".join([*terminal.paragraphs(first), terminal.groups_as_text(args.by, outlooks, notes)]))
+        show(terminal.groups_as_text(args.by, outlooks, notes, first))
     if args.report is not None:
         from . import report
 
-        _write(report.groups_as_html(loading.title(args), args.by, outlooks, notes, first), args, show)
+        _write(report.groups_as_html(subject_of(args), args.by, outlooks, notes, first), args, show)
     return 0
 
 
@@ -226,17 +261,17 @@ def _systems(groups: loading.Groups, asked: Asked, args: Namespace, show: Show) 
     notes = _notes(groups)
     first = doubts.lines(_of_reading(groups), args.accept)
     if args.json:
-        show(record.fleet_as_json(fleet))
+        show(record.fleet_as_json(fleet, args.accept))
     else:
-        show("\n\n".join([*terminal.paragraphs(first), terminal.fleet_as_text(fleet, notes)]))
+        show(terminal.fleet_as_text(subject_of(args), fleet, notes, first))
     if args.report is not None:
         from . import report
 
-        _write(report.fleet_as_html(loading.title(args), fleet, notes, first), args, show)
+        _write(report.fleet_as_html(subject_of(args), fleet, notes, first), args, show)
     return 0
 
 
 def _write(page: str, args: Namespace, show: Show) -> None:
     write_whole(args.report, page.encode(errors="replace"))
     if not args.json:
-        show(f"\nThe report is in {args.report}")
+        show("\n" * (not args.brief) + f"The report is in {one_line(args.report)}")

@@ -13,6 +13,7 @@ from .._forecast.releases.earlier import dated, observed_from
 from .._results.display import round_number
 from .clock import Clock
 from .questions import Asked
+from .replay import tails
 
 _USUAL_DAYS = 90  # the middle one of the spans that were back-tested
 
@@ -80,8 +81,7 @@ def in_field(coming: Forecast, clock: Clock, earlier: dict[str, FailureData], as
             raise ValueError("--target-field and --within need this release's ship date. Give it with --ship-on.")
         return None
     within = _within(clock, asked)
-    tail = (1 - asked.level) / 2
-    median, lower, upper = np.ravel(coming.field.quantile([0.5, tail, 1 - tail], within)).tolist()
+    median, lower, upper = np.ravel(coming.field.quantile(tails(asked.level), within)).tolist()
     target = asked.target_field
     used = {id(release) for release in dated(list(earlier.values()))}
     precedents = [

@@ -15,10 +15,9 @@ from .._results.fit import quasi_criterion
 from .._results.joint import JointFit, fit_joint
 from .._runtime import threads
 from .._selection.nested import LikelihoodRatio, likelihood_ratio
-from .._support.errors import DataError, ModelError
+from .._support.errors import DataError, ModelError, if_possible
 from .clock import Clock
 from .loading import Groups
-from .outlook import if_possible
 from .questions import Asked
 
 DEFAULT_MODELS = ("constant-rate", "power-law", "goel-okumoto", "musa-okumoto", "delayed-s-shaped")

@@ -9,8 +9,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import datasets
 from .._data.container import FailureData
@@ -18,12 +17,23 @@ from .._support.errors import DataError, unknown
 from .clock import Clock, clock_of
 from .flags import options_of
 
+if TYPE_CHECKING:
+    from .._reading.releases import Product
+
 Groups = dict[str, Clock | str]  # each group's data, or the reason why they could not be read
+
+
+class Uncounted(NamedTuple):
+    """The open defects that the analysis of one release leaves out."""
+
+    of_others: int
+    of_none: int  # those that name no release
 
 
 class Project(NamedTuple):
     clock: Clock
     earlier: dict[str, FailureData]  # the releases before it, oldest first
+    uncounted: Uncounted | None = None
 
 
 def products() -> dict[str, dict[str, str]]:
@@ -119,22 +129,55 @@ def _read_release(args: Namespace, options: dict[str, Any]) -> Project:
     if "-" in args.source and args.shipped == "-":
         raise ValueError("Standard input can hold the failures or the ship dates, but not both.")
 
-    def read(level: int | None) -> tuple[dict[str, FailureData], dict[str, str]]:
+    def read(level: int | None) -> Product:
         *sources, shipped = (io.BytesIO(piped) if name == "-" else name for name in (*args.source, args.shipped))
-        found = dated_releases(sources, args.by, checked_options(options), shipped, level, args.release)
-        return {str(key): data for key, data in found.items()}, {str(key): why for key, why in found.refused.items()}
+        return dated_releases(sources, args.by, checked_options(options), shipped, level, args.release)
 
-    releases, refused = read(args.version_level)
-    names = [name.casefold() for name in (*releases, *refused)]
-    reported = [name.casefold() for name, data in releases.items() if data.n_failures]
+    product = read(args.version_level)
+    names = [str(name).casefold() for name in (*product.releases, *product.releases.refused)]
+    reported = [str(name).casefold() for name, data in product.releases.items() if data.n_failures]
     wanted = args.release.casefold()
     level = len(version(wanted).numbers)
     is_line = level > 0 and wanted not in reported and wanted in (line_of(name, level) for name in names)
+    notes = []
     if args.version_level is None and is_line and any(len(version(name).numbers) > level for name in names):
-        releases, refused = read(level)
-        why = f"The versions were joined because none is named {args.release}."
-        releases = {name: replace(data, notes=(*data.notes, why)) for name, data in releases.items()}
-    return _release(releases, refused, args)
+        product = read(level)
+        notes.append(f"The versions were joined because none is named {args.release}.")
+    _check_column(product, args)
+    releases = {str(name): replace(data, notes=(*data.notes, *notes)) for name, data in product.releases.items()}
+    project = _release(releases, {str(name): why for name, why in product.releases.refused.items()}, args)
+    return project._replace(uncounted=_uncounted(product, project.clock.calendar))
+
+
+def _check_column(product: Product, args: Namespace) -> None:
+    """Refuse a --by whose values are no releases, such as components."""
+    from .._reading.names.versions import version
+    from .._reading.stages import version_column
+
+    values = [str(name) for name, data in product.releases.items() if data.n_failures or name != args.release]
+    if args.by is None or product.table is None or args.release.casefold() in map(str.casefold, values):
+        return
+    usual = version_column(product.table)
+    is_usual = usual is not None and product.table.find(usual) == product.table.find(args.by)
+    if is_usual or (usual is None and any(version(value).numbers for value in values)):
+        return
+    column = usual or "COLUMN"
+    raise ValueError(
+        f"With --release, --by names the column of the releases, but {args.by} has no value {args.release}. To "
+        f'forecast one of its values, replace --by with --where "{args.by}={values[0]}". To compare them within the '
+        f'release, replace --release with --where "{column}={args.release}".'
+    )
+
+
+def _uncounted(product: Product, release: FailureData) -> Uncounted | None:
+    if release.n_open is None:
+        return None
+    of_none = 0 if product.unnamed is None else product.unnamed.n_open or 0
+    if product.whole is None:
+        in_any = sum(data.n_open or 0 for data in product.releases.values())
+    else:
+        in_any = (product.whole().n_open or 0) - of_none
+    return Uncounted(in_any - release.n_open, of_none)
 
 
 def _read(args: Namespace, options: dict[str, Any]) -> Project | Groups:
@@ -163,14 +206,6 @@ def load(args: Namespace) -> Project | Groups:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the same words are among the notes, which are always shown
         return _read(args, options)
-
-
-def title(args: Namespace) -> str:
-    """What to call the data."""
-    files = ["standard input" if source == "-" else Path(source).name for source in args.source]
-    named = f"{files[0]} and {len(files) - 1} more" if len(files) > 1 else files[0]
-    parts = [named, args.sheet, *(args.group or ())]
-    return ", ".join(filter(None, [*parts, args.release and f"release {args.release}"]))
 
 
 def _clock(data: FailureData, args: Namespace) -> Clock:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,14 +19,17 @@ from .._models.lookup import get
 from .._results.display import round_number
 from .._results.estimate import Estimate
 from .._runtime import threads
-from .._support.errors import DataError, ModelError
+from .._support.errors import DataError, if_possible
 from .clock import Clock
 from .doubts import of_forecast
 from .field import InField, in_field
+from .loading import Groups, Project, Uncounted
 from .questions import Asked
-from .shipping import Movement, Shipping, movement, shipping
+from .replay import History
+from .shipping import Effort, Movement, Shipping, effort, movement, shipping
+from .since import Since, since
+from .subject import Subject
 
-Result = TypeVar("Result")
 CHANCES = (0.1, 0.5, 0.9)  # of a target's having been met, for which the forecast gives the wait
 
 
@@ -42,9 +43,10 @@ class Target(NamedTuple):
 
 @dataclass(frozen=True)
 class Outlook:
-    """What will happen. Where no `mission` was asked about, it is NaN until one is chosen."""
+    """What will happen."""
 
-    name: str
+    subject: Subject
+    asked: Asked
     clock: Clock
     earlier: dict[str, FailureData]
     shapes: list[Model] | None
@@ -59,27 +61,39 @@ class Outlook:
     mtbf: Estimate
     targets: list[Target]
     backlog: Movement | None
+    backlog_when_due: Movement | None  # at the deadline, or else at a planned ship date
+    uncounted: Uncounted | None
     shipping: Shipping | None
-    is_release: bool
+    effort: Effort | None
+    since: Since | None
     field: InField | None
     doubts: list[Doubt]  # of the reader, and of the forecast
-    accepted: list[str]  # the codes of those that do not close the gate
+
+    @property
+    def level(self) -> float:
+        return self.asked.level
 
     @property
     def standing(self) -> list[Doubt]:
         """The doubts that the user has not accepted."""
-        return [doubt for doubt in self.doubts if doubt.code not in self.accepted]
+        return [doubt for doubt in self.doubts if doubt.code not in self.asked.accept]
+
+    @property
+    def is_withheld(self) -> bool:
+        """Whether a doubt keeps a gate from giving its verdict."""
+        return self.asked.gate is not None and bool(self.standing)
+
+    @property
+    def passed(self) -> bool | None:
+        """Whether the probability reaches the gate, with nothing in doubt; None if there is no gate."""
+        ship = self.shipping
+        if ship is None or ship.gate is None or ship.probability is None:
+            return None
+        return ship.probability >= ship.gate and not self.standing
 
     @property
     def reliability(self) -> float:
         return float(self.forecast.reliability(self.mission))
-
-
-def if_possible(work: Callable[[], Result]) -> Result | None:
-    """The result, or None if the data are too few for it or the model's family cannot give it."""
-    with contextlib.suppress(DataError, ModelError):
-        return work()
-    return None
 
 
 def usual_mission(rate: float, end: float) -> float:
@@ -96,16 +110,28 @@ def _forecast(
     return shapes, forecast(data, shapes, earlier=earlier)
 
 
-def look_ahead(name: str, clock: Clock, earlier: dict[str, FailureData], asked: Asked) -> Outlook:
+def _due(ship: Shipping | None, field: InField | None) -> float | None:
+    if ship is not None and ship.deadline is not None:
+        return ship.deadline
+    return field.lead if field is not None and field.lead > 0 else None
+
+
+def look_ahead(subject: Subject, project: Project, asked: Asked) -> Outlook:
     """The forecast's answers."""
+    clock, earlier = project.clock, project.earlier
     data = clock.data
+    then = None if asked.since is None else clock.time_of(asked.since)
     shapes, coming = _forecast(data, list(earlier.values()), asked.formulas)
-    mission = np.nan if asked.mission is None else asked.mission
+    history = History(data, list(earlier.values()), shapes)
     ahead = asked.ahead or round_number(clock.life / 10)
     rate = coming.intensity(asked.level)
+    mission = usual_mission(rate.value, clock.life) if asked.mission is None else asked.mission
     field = in_field(coming, clock, earlier, asked)
     ship = shipping(coming, clock, asked, field)
-    doubts = [*clock.calendar.doubts, *of_forecast(coming, clock, ship, field)]
+    due = _due(ship, field)
+
+    def backlog(ahead: float) -> Movement | None:
+        return if_possible(lambda: movement(coming, clock, ahead, asked.level))
 
     def waits(kind: str, value: float) -> list[float]:
         if kind == "reliability":
@@ -113,7 +139,8 @@ def look_ahead(name: str, clock: Clock, earlier: dict[str, FailureData], asked: 
         return np.ravel(coming.time_to_intensity(value, CHANCES)).tolist()
 
     return Outlook(
-        name=name,
+        subject=subject,
+        asked=asked,
         clock=clock,
         earlier=earlier,
         shapes=shapes,
@@ -127,16 +154,18 @@ def look_ahead(name: str, clock: Clock, earlier: dict[str, FailureData], asked: 
         intensity=rate,
         mtbf=coming.mtbf(asked.level),
         targets=[Target(kind, value, waits(kind, value)) for kind, value in asked.goals(rate.value).items()],
-        backlog=if_possible(lambda: movement(coming, clock, ahead, asked.level)),
-        shipping=ship and ship._replace(is_in_doubt=any(doubt.code not in asked.accept for doubt in doubts)),
-        is_release=asked.release is not None,
+        backlog=backlog(ahead),
+        backlog_when_due=backlog(due) if due else None,
+        uncounted=project.uncounted,
+        shipping=ship,
+        effort=effort(ship, clock) if ship else None,
+        since=None if then is None else since(history, then, ship, asked.level),
         field=field,
-        doubts=doubts,
-        accepted=asked.accept,
+        doubts=[*clock.calendar.doubts, *of_forecast(history, clock, ship, field)],
     )
 
 
-def by_group(clocks: dict[str, Clock | str], asked: Asked) -> dict[str, Outlook | str]:
+def by_group(subject: Subject, clocks: Groups, asked: Asked) -> dict[str, Outlook | str]:
     """Each group's forecast, largest first and all for the same times; or the reason why it has none."""
     sets = [clock.data for clock in clocks.values() if isinstance(clock, Clock)]
     end = max(data.end for data in sets)
@@ -149,7 +178,9 @@ def by_group(clocks: dict[str, Clock | str], asked: Asked) -> dict[str, Outlook 
     def one(name: str) -> Outlook | str:
         if isinstance(clock := clocks[name], str):
             return clock
-        return look_ahead(name, clock, {}, asked) if clock.data.n_failures else "No failures."
+        if not clock.data.n_failures:
+            return f"No {clock.noun}s."
+        return look_ahead(subject._replace(name=name), Project(clock, {}), asked)
 
     names = sorted(clocks, key=lambda name: 0 if isinstance(clock := clocks[name], str) else -clock.data.n_failures)
     return dict(zip(names, threads.map_tasks(one, names), strict=True))

@@ -24,6 +24,7 @@ class Asked:
     target_field: int | None
     within: float | None
     deadline: str | None
+    since: str | None
     release: str | None
     gate: float | None
     accept: list[str]

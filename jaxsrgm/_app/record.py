@@ -12,15 +12,20 @@ from .._data.doubts import Doubt
 from .._data.trend import Trend, laplace
 from .._results.estimate import Estimate
 from .._selection.change import ChangePoint
+from .._support.errors import if_possible
 from .._version import __version__
 from .analysis import Analysis, OneModel
 from .arguments import with_flags
 from .fleet import Fleet
-from .outlook import CHANCES, Outlook, if_possible
+from .outlook import CHANCES, Outlook
+from .printing import one_line
+from .replay import Outcome
 from .words import fleet as fleet_words
 from .words import forecast
-from .words.headline import headline, is_growing
+from .words.brief import brief_answers
+from .words.headline import headline, summary
 from .words.model import forecast_answers, model_answers
+from .words.trend import is_growing
 
 FORMAT_VERSION = 1
 
@@ -31,10 +36,14 @@ def _strict(value: Any) -> Any:
         value = {key: getattr(value, key) for key in ("value", "stderr", "lower", "upper", "level", "method", "note")}
     if isinstance(value, Dispersion):
         value = _pick(value, "value", "df", "pvalue")
+    if isinstance(value, Outcome):
+        value = value._asdict() | {"held": value.held}
+    if isinstance(value, str):
+        return one_line(value)
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {_strict(key): _strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
@@ -81,18 +90,34 @@ def _shipping(outlook: Outlook) -> dict[str, Any] | None:
     if (ship := outlook.shipping) is None:
         return None
     week = outlook.clock.week
-    waits = {0.5: ship.even, 0.9: ship.sure}
+    waits = {0.5: ship.waits.even, 0.9: ship.waits.sure}
+    effort = outlook.effort
 
     def moment(extra: float) -> dict[str, Any]:
         return {"extra_time": extra, "date": _date(outlook, extra)}
 
     return {
         "targets": ship.goals,
-        "waits": [{"probability": p, **moment(wait)} for p, wait in waits.items() if ship.timed_goals],
+        "waits": [{"probability": p, **moment(wait)} for p, wait in waits.items() if ship.timed_kinds],
         "deadline": None if ship.deadline is None else moment(ship.deadline),
-        "fixes": ship.effort and ship.effort._asdict() | {"needed_per_week": week and week * ship.effort.needed},
-        **_pick(ship, "probability", "gate", "passed"),
+        "fixes": effort and effort._asdict() | {"needed_per_week": week and week * effort.needed},
+        **_pick(ship, "probability", "chances", "gate"),
+        "passed": outlook.passed,
     }
+
+
+def _open(outlook: Outlook) -> dict[str, Any] | None:
+    if outlook.backlog is None:
+        return None
+    due = outlook.backlog_when_due
+    when_due = due and _pick(due, "ahead", "median", "lower", "upper") | {"date": _date(outlook, due.ahead)}
+    return outlook.backlog._asdict() | {"when_due": when_due}
+
+
+def _since(outlook: Outlook) -> dict[str, Any] | None:
+    if (since := outlook.since) is None:
+        return None
+    return {"date": outlook.clock.day_ending(-since.elapsed)} | since._asdict()
 
 
 def _field(outlook: Outlook) -> dict[str, Any] | None:
@@ -101,7 +126,7 @@ def _field(outlook: Outlook) -> dict[str, Any] | None:
     return field._asdict() | {"date": _date(outlook, field.lead), "earlier": [one._asdict() for one in field.earlier]}
 
 
-def _doubts(doubts: Iterable[Doubt], accepted: Collection[str] = ()) -> list[dict[str, Any]]:
+def _doubts(doubts: Iterable[Doubt], accepted: Collection[str]) -> list[dict[str, Any]]:
     return [
         {"code": doubt.code, "message": with_flags(doubt.message), "accepted": doubt.code in accepted}
         for doubt in dict.fromkeys(doubts)
@@ -122,17 +147,23 @@ def _outlook(outlook: Outlook) -> dict[str, Any]:
         for t in outlook.targets
     ]
     return {
-        "data": {"name": outlook.name, **_pick(clock.data, "kind", "n_failures", "end", "unit", "source", "notes")}
+        "data": {
+            "name": outlook.subject.name,
+            **_pick(clock.data, "kind", "n_failures", "end", "unit", "source", "notes"),
+        }
         | {"start_date": clock.calendar.origin and clock.calendar.origin.isoformat(), "end_date": _date(outlook, 0.0)}
-        | {"clock": "effort" if clock.by_effort else "time", "pace": clock.pace, "reading": clock.calendar.reading},
-        "doubts": _doubts(outlook.doubts, outlook.accepted),
+        | {"clock": "effort" if clock.by_effort else "time", "pace": clock.pace, "reading": clock.calendar.reading}
+        | {"selection": outlook.subject.selection},
+        "doubts": _doubts(outlook.doubts, outlook.asked.accept),
         "trend": outlook.trend and _trend(laplace(clock.data), outlook.trend),
         "present": {"growing": is_growing(outlook), "phase": phase.kind, "since": phase.stop or None},
         "forecast": _pick(outlook, "ahead", "failures", "remaining", "mission", "reliability", "intensity", "mtbf")
         | _pick(outlook.forecast, "steady", "weights")
         | {"targets": targets},
         "earlier": _earlier(outlook),
-        "open": outlook.backlog and outlook.backlog._asdict(),
+        "open": _open(outlook),
+        "uncounted": outlook.uncounted and outlook.uncounted._asdict(),
+        "since": _since(outlook),
         "shipping": _shipping(outlook),
         "field": _field(outlook),
     }
@@ -177,14 +208,15 @@ def _one_model(outlook: Outlook, model: OneModel | None) -> dict[str, Any]:
     }
 
 
-def as_json(analysis: Analysis) -> str:
+def as_json(analysis: Analysis, is_brief: bool) -> str:
     """The document that `--json` prints."""
     outlook = analysis.outlook
     change = analysis.change
-    answers = [*forecast_answers(analysis), *model_answers(analysis)]
+    answers = brief_answers(outlook) if is_brief else [*forecast_answers(analysis), *model_answers(analysis)]
     document = {
-        "verdict": [headline(outlook).text, *(f"{topic}: {text}" for topic, text in answers)],
+        "verdict": [summary(outlook).text, *(f"{topic}: {text}" for topic, text in answers)],
         **_outlook(outlook),
+        "unfitted": with_flags(analysis.unfitted) or None,
         "change": change and _change(change, outlook.failures.level),
         **_pick(outlook, "mission", "ahead"),
         **_one_model(outlook, analysis.model),
@@ -192,7 +224,7 @@ def as_json(analysis: Analysis) -> str:
     return _document(document)
 
 
-def groups_as_json(column: str, groups: dict[str, Outlook | str]) -> str:
+def groups_as_json(column: str, groups: dict[str, Outlook | str], accepted: Collection[str]) -> str:
     """The document for `--by` with no group."""
     rows = [
         {"group": name, "error": found}
@@ -201,17 +233,17 @@ def groups_as_json(column: str, groups: dict[str, Outlook | str]) -> str:
         for name, found in groups.items()
     ]
     every = (doubt for found in groups.values() if not isinstance(found, str) for doubt in found.doubts)
-    return _document({"by": column, "doubts": _doubts(every), "groups": rows})
+    return _document({"by": column, "doubts": _doubts(every, accepted), "groups": rows})
 
 
-def fleet_as_json(fleet: Fleet) -> str:
+def fleet_as_json(fleet: Fleet, accepted: Collection[str]) -> str:
     """The document for `--joint`."""
     figures = ("status", "message", "loglik", "aic", "aicc", "bic")
     systems = zip(fleet.fit.keys, fleet.fit.datasets, fleet.each, strict=True)
     document = {
         "verdict": [fleet_words.headline(fleet), *(f"{topic}: {text}" for topic, text in fleet_words.answers(fleet))],
         "by": fleet.column,
-        "doubts": _doubts(doubt for data in fleet.fit.datasets for doubt in data.doubts),
+        "doubts": _doubts((doubt for data in fleet.fit.datasets for doubt in data.doubts), accepted),
         "systems": [
             {
                 "name": name,

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +10,20 @@ import numpy as np
 from .._forecast.forecast import Forecast
 from .._forecast.goals import first_time
 from .._results.display import round_number
+from .._support.lazy import cached_property
 from .clock import Clock
 from .field import InField
 from .questions import Asked
+from .replay import tails
 
 SURE = 0.9  # the probability that counts as making it, unless the gate sets another
+EVEN = 0.5
+_KEYWORDS = {  # of `Forecast.prob_of_targets`, for each kind of target
+    "open": ("open",),
+    "intensity": ("intensity",),
+    "reliability": ("reliability", "mission"),
+    "field": ("field", "within"),
+}
 
 
 class Movement(NamedTuple):
@@ -39,30 +47,56 @@ class Effort(NamedTuple):
     recent: float
 
 
-class Shipping(NamedTuple):
+class Waits(NamedTuple):
+    """The times until the targets that depend on the time hold with a chance of 50%, and of 90%."""
+
+    even: float
+    sure: float
+
+
+@dataclass(frozen=True)
+class Shipping:
     """All the targets together. Times count from the end of the data."""
 
+    forecast: Forecast
     goals: dict[str, Any]  # the keywords of `Forecast.prob_of_targets`
-    even: float  # when those that depend on the time are as likely as not to hold
-    sure: float  # and when that is 90% sure
-    deadline: float | None = None
-    probability: float | None = None  # that they hold at the deadline
-    without_open: float | None = None  # that all but the target for open defects do
-    effort: Effort | None = None  # if the target for open defects is likely to be missed
-    gate: float | None = None
-    is_in_doubt: bool = False  # whether a doubt stands that the user has not accepted
+    deadline: float | None
+    gate: float | None
+    life: float
+    # The waits start at a planned ship date, because a target that holds before the rise at shipping may not last.
+    earliest: float
 
     @property
-    def timed_goals(self) -> dict[str, Any]:
-        """The goals that depend on the time, which are all but the target for the field."""
-        return {kind: value for kind, value in self.goals.items() if kind not in ("field", "within")}
+    def kinds(self) -> list[str]:
+        """The kinds of target that were given."""
+        return [kind for kind in _KEYWORDS if kind in self.goals]
 
     @property
-    def passed(self) -> bool | None:
-        """Whether the probability reaches the gate, with nothing in doubt; None if there is no gate."""
-        if self.gate is None or self.probability is None:
-            return None
-        return self.probability >= self.gate and not self.is_in_doubt
+    def timed_kinds(self) -> list[str]:
+        """Those that depend on the time. The data cannot show what shipping later would do to the field."""
+        return [kind for kind in self.kinds if kind != "field"]
+
+    def chance(self, kinds: list[str], ahead: float | None = None) -> float:
+        """That these targets hold together, by default at the deadline."""
+        goals = {keyword: self.goals[keyword] for kind in kinds for keyword in _KEYWORDS[kind]}
+        return self.forecast.prob_of_targets(self.deadline or 0.0 if ahead is None else ahead, **goals)
+
+    @cached_property
+    def probability(self) -> float | None:
+        """That all the targets hold at the deadline."""
+        return None if self.deadline is None else self.chance(self.kinds)
+
+    @cached_property
+    def chances(self) -> dict[str, float]:
+        """Each target's own probability at the deadline."""
+        return {} if self.deadline is None else {kind: self.chance([kind]) for kind in self.kinds}
+
+    @cached_property
+    def waits(self) -> Waits:
+        def after_earliest(extra: float) -> float:
+            return self.chance(self.timed_kinds, self.earliest + extra)
+
+        return Waits(*(self.earliest + first_time(after_earliest, chance, self.life) for chance in (EVEN, SURE)))
 
 
 def _recent(clock: Clock) -> tuple[float, int, int]:
@@ -78,17 +112,19 @@ def _recent(clock: Clock) -> tuple[float, int, int]:
 
 def movement(coming: Forecast, clock: Clock, ahead: float, level: float) -> Movement:
     """How the number of open defects is moving. Raises DataError if the data do not tell."""
-    median, lower, upper = np.ravel(coming.open.quantile([0.5, (1 - level) / 2, (1 + level) / 2], ahead)).tolist()
+    median, lower, upper = np.ravel(coming.open.quantile(tails(level), ahead)).tolist()
     return Movement(coming.open.now, *_recent(clock), ahead, median, lower, upper)
 
 
-def _effort(coming: Forecast, clock: Clock, target: int, deadline: float, chance: float) -> Effort | None:
-    """The team must close what is open and what will come, all but the target."""
-    if not deadline or coming.open.prob_at_most(target, deadline) >= chance:
+def effort(ship: Shipping, clock: Clock) -> Effort | None:
+    """If the target for open defects may be missed: the team must close what is open and what will come, all but it."""
+    chance = ship.gate or SURE
+    if not ship.deadline or ship.chances.get("open", 1.0) >= chance:
         return None
-    arriving = np.quantile(coming.open.counts(deadline).arrived, chance, method="inverted_cdf")
+    backlog = ship.forecast.open
+    arriving = np.quantile(backlog.counts(ship.deadline).arrived, chance, method="inverted_cdf")
     stretch, _, closed = _recent(clock)
-    return Effort(chance, float(coming.open.now + arriving - target) / deadline, closed / stretch)
+    return Effort(chance, float(backlog.now + arriving - ship.goals["open"]) / ship.deadline, closed / stretch)
 
 
 def _deadline(clock: Clock, asked: Asked, field: InField | None) -> float | None:
@@ -112,27 +148,11 @@ def shipping(coming: Forecast, clock: Clock, asked: Asked, field: InField | None
     deadline = _deadline(clock, asked, field) if goals or asked.target_field is not None else None
     if asked.target_open is None and deadline is None:
         return None
+    if "open" in goals:
+        _ = coming.open  # which says what the data lack, before any part of the answer is shown
     if "reliability" in goals:
         goals["mission"] = asked.mission
-
-    # The waits leave out the target for the field. The data cannot show what shipping later would do to it.
-    # They start at a planned ship date, because a target that holds before the rise at shipping may not last.
-    start = min(max(field.lead, 0.0), deadline) if field is not None and deadline is not None else 0.0
-
-    def chance_after_start(extra: float) -> float:
-        return coming.prob_of_targets(start + extra, **goals)
-
-    even, sure = (start + first_time(chance_after_start, chance, clock.life) for chance in (0.5, SURE))
     if field is not None and field.target is not None:
-        goals = goals | {"field": field.target, "within": field.within}
-    found = Shipping(goals, even, sure)
-    if deadline is None:
-        return found
-    chance_at: Callable[..., float] = partial(coming.prob_of_targets, **goals)
-    found = found._replace(deadline=deadline, probability=chance_at(deadline), gate=asked.gate)
-    if asked.target_open is None:
-        return found
-    return found._replace(
-        without_open=chance_at(deadline, open=None),
-        effort=_effort(coming, clock, asked.target_open, deadline, asked.gate or SURE),
-    )
+        goals |= {"field": field.target, "within": field.within}
+    earliest = min(max(field.lead, 0.0), deadline) if field is not None and deadline is not None else 0.0
+    return Shipping(coming, goals, deadline, asked.gate, clock.life, earliest)

@@ -1,8 +1,9 @@
 """The tables of a summary, which the terminal and the page both show."""
 
+from __future__ import annotations
+
 import re
-import textwrap
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,19 @@ from .._data.trend import no_growth_notice
 from .._forecast.releases.earlier import FEWEST
 from .._reading.names.words import natural_order
 from .._results.display import number, ranged, round_number
-from .analysis import OneModel
 from .arguments import with_flags
 from .field import Precedent
-from .fleet import Fleet
 from .outlook import Outlook
+from .replay import Outcome
 from .words import forecast
-from .words.figures import DATABLE, shown, simulated
+from .words.figures import DATABLE, counts, shown, simulated
+
+if TYPE_CHECKING:
+    from .._forecast.backtest import Backtest
+    from .analysis import OneModel
+    from .clock import Clock
+    from .fleet import Fleet
+    from .hindsight import Hindsight
 
 _VERSION = re.compile(r"\D{0,20}\d")  # as 3.3, v2 and Firefox 120 begin
 
@@ -32,13 +39,16 @@ class Table(NamedTuple):
 def of_model(outlook: Outlook, model: OneModel) -> list[Table]:
     """The ranking, the best fit and its estimates."""
     notice, tables = no_growth_notice(model.fit.data, model.fit.errors), []
+    clock = outlook.clock
+    theirs = model.fit.data.describe()
+    ours = theirs if clock.noun == "failure" else forecast.extent(clock, model.fit.data)
     for title, result in (("The models compared", model.comparison), ("The fitted model", model.fit)):
         if result is not None:
             above, header, rows, below = result.layout()
             tables.append(
                 Table(
                     title,
-                    [line for line in above if line and line != notice],
+                    [clock.reworded(line.replace(theirs, ours)) for line in above if line and line != notice],
                     header,
                     rows,
                     list(map(with_flags, below)),
@@ -47,7 +57,7 @@ def of_model(outlook: Outlook, model: OneModel) -> list[Table]:
     named = {
         f"R({number(outlook.mission)} | {number(model.fit.data.end, 6)})": model.reliability,
         "intensity now": model.intensity,
-        f"mean of the failures in the next {number(outlook.ahead)}": model.expected,
+        f"mean of the {clock.noun}s in the next {number(outlook.ahead)}": model.expected,
     }
     rows = [[name, *ranged(e.value, e.lower, e.upper), e.method] for name, e in named.items() if e is not None]
     return [*tables, Table("Its estimates", [], ["quantity", "estimate", "lower", "upper", "interval"], rows, [])]
@@ -100,7 +110,7 @@ def of_groups(column: str, groups: dict[str, Outlook | str]) -> Table:
         f"in the next {clock.length(first.ahead)}",
         "left in all",
         f"MTBF now, {clock.data.unit}" if clock.data.unit else "MTBF now",
-        f"no failure in {clock.length(first.mission)}",
+        f"no {clock.noun} in {clock.length(first.mission)}",
         *(f"90% sure of {t.kind} {t.value:g} after" for t in first.targets if t.kind != "half"),
     ]
     rows = [_group_row(name, outlooks[name], with_open) for name, count in found.items() if count >= FEWEST]
@@ -113,9 +123,15 @@ def of_groups(column: str, groups: dict[str, Outlook | str]) -> Table:
         )
     below.append(clock.describe())
     if tiny:
-        below.append(textwrap.fill(f"Too few to tell, with fewer than {FEWEST} failures each: {tiny}.", 120))
+        below.append(f"Too few to tell, with fewer than {FEWEST} {clock.noun}s each: {tiny}.")
     below += [f"{name}: {why}" for name, why in groups.items() if isinstance(why, str)]
-    return Table(f"Forecasts by {column}", [], header, rows, list(filter(None, below)))
+    return Table(
+        f"Forecasts by {column}",
+        list(filter(None, [first.subject.sentence(clock)])),
+        header,
+        rows,
+        list(filter(None, below)),
+    )
 
 
 def of_fleet(fleet: Fleet) -> list[Table]:
@@ -156,7 +172,7 @@ def of_field(outlook: Outlook) -> Table | None:
         return None
     rows: list[list[Any]] = [[one.name, one.date or "", *_counts_of(one)] for one in field.earlier]
     day = outlook.clock.date(field.lead)
-    coming = "about {} (range {} to {})".format(*ranged(field.median, field.lower, field.upper, whole=True))
+    coming = "about {} (range {})".format(*counts(field.median, field.lower, field.upper))
     before = f"{field.before:,} so far" if field.lead > 0 else f"{field.before:,}"
     rows.append(
         ["this release", f"{day:%Y-%m-%d}" if day else "", before, f"{field.so_far:,}" if field.is_over else coming]
@@ -164,7 +180,52 @@ def of_field(outlook: Outlook) -> Table | None:
     header = [
         "release",
         "ship date",
-        "reports before it",
+        f"{outlook.clock.noun}s before it",
         f"in the first {outlook.clock.length(field.within)} after it",
     ]
-    return Table("Reports after shipping", [], header, rows, [])
+    return Table(f"{outlook.clock.noun.capitalize()}s after shipping", [], header, rows, [])
+
+
+def of_backtest(clock: Clock, past: Backtest) -> Table:
+    """The forecasts from earlier in the same data, beside what came."""
+    above, header, rows, below = past.layout()
+    return Table("", list(map(clock.reworded, above)), header, rows, below)
+
+
+def _trial_cells(outcome: Outcome | None) -> list[str]:
+    if outcome is None:
+        return ["", "not known yet"]
+    forecast = "{} ({})".format(*counts(outcome.median, outcome.lower, outcome.upper))
+    return [forecast, f"{outcome.actual:,}" if outcome.held else f"{outcome.actual:,}, outside"]
+
+
+def of_hindsight(outlook: Outlook, past: Hindsight) -> Table:
+    """The forecasts for each earlier release, beside what came."""
+    clock, field = outlook.clock, outlook.field
+    noun = clock.noun
+    if field is not None and past.lined_up_at_shipping:
+        made = f"{clock.length(round_number(abs(field.lead), 2))} {'before' if field.lead > 0 else 'after'} it shipped"
+    else:
+        made = f"at the age of {clock.length(round_number(clock.data.end, 2))}"
+    questions = {}
+    if (backlog := outlook.backlog_when_due or outlook.backlog) and any(trial.open for trial in past.trials):
+        is_on_shipping = field is not None and past.lined_up_at_shipping and backlog.ahead == field.lead
+        time = "on the ship date" if is_on_shipping else f"{clock.length(round_number(backlog.ahead, 2))} later"
+        questions[f"open {noun}s {time}"] = [trial.open for trial in past.trials]
+    if any(trial.found for trial in past.trials):
+        time = f"in the next {clock.length(outlook.ahead)}"
+        if field is not None and past.is_of_field:
+            time = f"in the first {clock.length(field.within)} after shipping"
+        questions[f"{noun}s {time}"] = [trial.found for trial in past.trials]
+    above = [f"Each earlier release was forecast {made}, as this one is, from the data as they stood then."]
+    for question, outcomes in questions.items():
+        held = [outcome.held for outcome in outcomes if outcome is not None]
+        above.append(
+            f"For the {question}, the {100 * outlook.level:g}% range held in {held.count(True)} of {len(held)}."
+        )
+    header = ["release", *(title for question in questions for title in (f"forecast of {question}", "actual"))]
+    rows = [
+        [trial.name, *(cell for outcomes in questions.values() for cell in _trial_cells(outcomes[place]))]
+        for place, trial in enumerate(past.trials)
+    ]
+    return Table("", [" ".join(above)], header, rows, [])

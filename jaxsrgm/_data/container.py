@@ -88,6 +88,9 @@ class FailureData:
     doubts: tuple[Doubt, ...] = ()
     # The [opened, resolved] of the reports that turned out to be duplicates or invalid. Until then they were open.
     rejected: np.ndarray | None = None
+    # The time of the whole file's last report, if its reports stop there at their full pace and its other dates go on.
+    abrupt_stop: float | None = None
+    noun: str | None = None  # what the tracker calls a defect, such as "bug"
 
     @classmethod
     def from_times(
@@ -429,6 +432,7 @@ class FailureData:
             reports=None if self.reports is None else reopened_after(self.reports[:, :n], end),
             shipped=self.shipped,
             doubts=self.doubts,
+            noun=self.noun,
         )
 
     def found_by(self, t: ArrayLike) -> np.ndarray:
@@ -504,6 +508,7 @@ class FailureData:
             reports=None if self.reports is None else self.reports * factor,
             rejected=None if self.rejected is None else self.rejected * factor,
             shipped=None if self.shipped is None else self.shipped * factor,
+            abrupt_stop=None if self.abrupt_stop is None else self.abrupt_stop * factor,
         )
 
     def date(self, t: float) -> datetime | None:

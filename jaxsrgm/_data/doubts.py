@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-# Each is described in docs/doubts.md. The last two are the forecast's, and the others the reader's.
+# Each is described in docs/doubts.md. The last three are the forecast's, and the others the reader's.
 CODES = (
     *("rival-layout", "rival-key", "rival-event", "unmatched-value", "partial-export", "stray-date", "late-end"),
     *("placeholder-date", "bulk-import", "unknown-type", "missing-release", "guessed-encoding", "pooled-systems"),
     *("unreadable-closing", "unknown-status", "open-count", "unread-data", "no-failures"),
-    *("early-ship-date", "distant-deadline"),
+    *("early-ship-date", "distant-deadline", "abrupt-stop"),
 )
 
 

@@ -15,6 +15,7 @@ from .._models.definition.model import Model
 from .._models.lookup import resolve
 from .._results.display import Layout, Tabular, ranged, round_number, span
 from .._results.estimate import Estimate
+from .._runtime.threads import one_blas_thread
 from .._support.errors import (
     DataError,
     ModelError,
@@ -67,6 +68,7 @@ class Forecast(Tabular):
         The probability that this release is unlike those, so that only its own data count; None if there are none.
     """
 
+    @one_blas_thread()
     def __init__(
         self,
         data: FailureData,
@@ -81,7 +83,8 @@ class Forecast(Tabular):
         self.unlike: float | None = None
         self._seed = seed
         self._dated = [] if data.shipped is None else dated(earlier)
-        used = {id(release) for release in self._dated}
+        used = {id(release) for release in (*self.earlier, *self._dated)}
+        self._used = [place for place, release in enumerate(earlier) if id(release) in used]
         self._left_out = sum(release.n_failures < FEWEST and id(release) not in used for release in earlier)
         self._remake = partial(Forecast, data, models, past, seed, constants=constants)
         self.steady = np.nan
@@ -116,17 +119,27 @@ class Forecast(Tabular):
     @property
     def message(self) -> str:
         """What the earlier releases add, in words; empty if there are none, and no ship date."""
-        count = len(self.earlier)
-        others, them = (f"the {count} earlier releases", "them") if count > 1 else ("the earlier release", "it")
+        total = len(self._used)
+
+        def some(count: int) -> str:
+            return f"{count} of them" if count < total else "them" if total > 1 else "it"
+
+        others = f"the {total} earlier releases" if total > 1 else "the earlier release"
+        compared = some(len(self.earlier))
+        if len(self.earlier) < total:
+            compared = f"the {compared} that can be compared with it"
         parts = []
         if self.unlike is not None and self.unlike >= 0.5:
-            parts.append(f"This release is unlike {others}, so its own data outweigh {them}.")
+            parts.append(
+                f"The forecast draws on {others}, but this one is unlike {compared}, so its own data count most."
+            )
         elif self.unlike is not None:
-            parts.append(f"The forecast draws on how {others} went; so far this one is like {them}.")
-        if count := len(have_shipped(self._dated)):
-            subject = "It" if parts else "The forecast"
-            releases = f"{count} earlier releases" if count > 1 else "one earlier release"
-            parts.append(f"{subject} uses the ship date, and what shipping did to {releases}.")
+            parts.append(f"The forecast draws on how {others} went; so far this one is like {compared}.")
+        elif total:
+            parts.append(f"The forecast draws on {others}.")
+        if shipped := len(have_shipped(self._dated)):
+            releases = f"{shipped} earlier releases" if 1 < shipped == total else some(shipped)
+            parts.append(f"It uses the ship date, and what shipping did to {releases}.")
         elif self.data.shipped is not None:
             parts.append("No earlier release has a past ship date, so what shipping does is taken from other products.")
         if self._left_out:
@@ -315,6 +328,7 @@ class Forecast(Tabular):
         risks = self._mission_risks((starts - 1) * self._paths.scale, mission)
         return self._wait(risks, -np.log(check_probabilities(target, "target")), probability)
 
+    @one_blas_thread()
     def _mission_risks(self, starts: np.ndarray, mission: float) -> np.ndarray:
         """Returns minus the log reliability of a mission that begins at each of `starts`, as [start, future]."""
         mission = float(check_amounts(mission, "mission", positive=True))
@@ -574,4 +588,5 @@ def forecast(
                 )
             return Forecast(data, [], None, seed_of(seed), releases)
     chosen = chosen_models(models, data)
-    return Forecast(data, chosen, process.study(data, chosen), seed_of(seed), releases)
+    with one_blas_thread():
+        return Forecast(data, chosen, process.study(data, chosen), seed_of(seed), releases)

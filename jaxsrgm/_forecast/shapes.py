@@ -119,7 +119,7 @@ def shapes(models: Sequence[Model], data: FailureData, bins: Bins, ahead: np.nda
             return _of_model(model, data, bins, ahead)
 
     compiled = all(chart_of(model).programs for model in models)  # then threads would only wait for each other
-    tables, priors = zip(*(map(one, models) if compiled else threads.map_tasks(one, models)), strict=True)
+    tables, priors = zip(*(map(one, models) if compiled else threads.map_tasks(one, models, spare=1)), strict=True)
     table = np.concatenate(tables)
     owners = np.arange(len(models)).repeat(list(map(len, priors)))
     return Shapes(table[:, : len(bins.counts)], table[:, len(bins.counts) :], np.concatenate(priors), owners)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-from typing import Literal, Unpack
+from typing import Literal, NamedTuple, Unpack
 
 import numpy as np
 
@@ -23,6 +24,15 @@ from .ship_dates.matching import add_ship_dates, add_unreported, in_order_of_shi
 from .table import Table
 
 _UNDER_WAY = 10  # the report that dates a release, as the first is often a stray
+
+
+class Product(NamedTuple):
+    """The releases in a file. Where they are the values of a column, it also has the rows that belong to none."""
+
+    releases: DataSets
+    table: Table | None = None
+    unnamed: FailureData | None = None
+    whole: Callable[[], FailureData] | None = None  # builds a tracker's reports on any release or none, each once
 
 
 def read_releases(
@@ -72,7 +82,7 @@ def read_releases(
     >>> list(read_releases(io.StringIO("Week,Alpha,Beta\\n1,9,7\\n2,4,5\\n3,1,")))
     ['Alpha', 'Beta']
     """
-    return dated_releases(source, by, checked_options(options), shipped, level)
+    return dated_releases(source, by, checked_options(options), shipped, level).releases
 
 
 def dated_releases(
@@ -82,20 +92,20 @@ def dated_releases(
     shipped: ShipDates | Literal[False] | None,
     level: int | None,
     wanted: str | None = None,
-) -> DataSets:
+) -> Product:
     """As `read_releases`. The release that is `wanted` need have no reports, if it has a ship date."""
     level = None if level is None else check_count(level, "level")
     dates = [] if shipped is None or shipped is False else lists.read(shipped, options)
-    releases, table = _releases(source, by, options, level)
+    product = _releases(source, by, options, level)
+    releases, table = product.releases, product.table
     exported = [] if shipped is False or table is None else list(table.ship_dates)
     if wanted is not None and table is not None:
         add_unreported(releases, wanted, dates + exported, [note for note in table.notes if isinstance(note, str)])
     add_ship_dates(releases, dates, exported, level)
-    return _ordered(releases, in_order_of_shipping(releases))
+    return product._replace(releases=_ordered(releases, in_order_of_shipping(releases)))
 
 
-def _releases(source: Source, by: str | None, given: Options, level: int | None) -> tuple[DataSets, Table | None]:
-    """The releases; and the export, if they are the values of one of its columns."""
+def _releases(source: Source, by: str | None, given: Options, level: int | None) -> Product:
     found = sources.tables(source, given, by)
     if len(found) > 1 and by is not None:
         raise DataError(
@@ -103,20 +113,20 @@ def _releases(source: Source, by: str | None, given: Options, level: int | None)
         )
     table = next(iter(found.values()))() if len(found) == 1 else None
     if table is not None and (column := by or stages.version_column(table)) is not None:
-        return _oldest_first(collected(_by_version(table, given, column, by is None, level))), table
+        return _by_version(table, given, column, by is None, level)
     if level is not None:
         raise DataError("Versions can be joined only if one column names the version of each row. Name it with `by`.")
     if table is None:
-        return collected({sheet: partial(whole_table, make, given) for sheet, make in found.items()}), None
+        return Product(collected({sheet: partial(whole_table, make, given) for sheet, make in found.items()}))
     if parts := wide.each(table, given):
-        return collected(by_column(parts)), None
+        return Product(collected(by_column(parts)))
     raise DataError(
         f"No column names releases, among {', '.join(map(table.label, range(min(len(table.names), 12))))}. Export the "
         "affected version too, or name its column with the option `by`."
     )
 
 
-def _by_version(table: Table, options: Options, column: str, guessed: bool, level: int | None) -> stages.Builders:
+def _by_version(table: Table, options: Options, column: str, guessed: bool, level: int | None) -> Product:
     planned = guessed and not vocabulary.columns([column], "version")
     reason = ", as no column says where each defect was found" if planned else ""
     table.notes.append(f'Releases from "{column}"{reason}.')
@@ -125,17 +135,18 @@ def _by_version(table: Table, options: Options, column: str, guessed: bool, leve
             f"Versions that share their first {'number' if level == 1 else f'{level} numbers'} count as one release."
         )
     builders = stages.groups(table, options, column, are_releases=True, level=level)
+    whole = builders.pop(None, None)
     if builders.keys() == {BLANK}:
         raise DataError(f'No defect has a value in "{column}". Name the column of releases with the option `by`.')
-    note: tuple[str, ...] = ()
-    if unnamed := builders.pop(BLANK, None):
-        note = (f"Failures that name no release are in none of them: {unnamed().n_failures}.",)
-    whole = all(isinstance(key, float) and key.is_integer() for key in builders)
+    unnamed = builders.pop(BLANK)() if BLANK in builders else None
+    note = [] if unnamed is None else [f"Failures that name no release are in none of them: {unnamed.n_failures}."]
+    are_integers = all(isinstance(key, float) and key.is_integer() for key in builders)
 
     def noted(key: object) -> FailureData:
         return stages.with_notes(builders[key](), *note)
 
-    return {f"{key:.0f}" if whole else str(key): partial(noted, key) for key in builders}
+    releases = collected({f"{key:.0f}" if are_integers else str(key): partial(noted, key) for key in builders})
+    return Product(_oldest_first(releases), table, unnamed, whole)
 
 
 def _oldest_first(releases: DataSets) -> DataSets:

@@ -41,7 +41,8 @@ def groups(
 ) -> Builders:
     """A way to build each group's data; without `by`, the whole table's, under None.
 
-    Releases each have their own origin. With a `level`, those whose versions share so many numbers are joined.
+    Releases each have their own origin. With a `level`, those whose versions share so many numbers are joined. A report
+    may name several releases, so a tracker's releases come with all of its reports together, under None.
     """
     # First the table is made plain: one block, with numbers and whole dates in its cells, and each page's rows once.
     table = blocks.stacked(table, given)
@@ -51,6 +52,8 @@ def groups(
     table = history.without_overlap(table)
     applied = _Applied(table, propose(table, given, by), by, are_releases)
     parts = applied.groups() if level is None else _by_line(applied.groups(), level)
+    if are_releases and applied.calendar is not None and applied.reading.layout != "periods":
+        parts[None] = np.flatnonzero(applied.counted.failures)
     return {key: partial(applied.build, rows) for key, rows in parts.items()}
 
 
@@ -81,6 +84,7 @@ class _Applied:
                 _note_releases(table)
         self.table = table
         self.counted = counted
+        self.noun = defects.noun(table, counted.failures) if reading.layout in ("reports", "updates") else None
 
     def groups(self) -> dict[Hashable, Rows]:
         """The rows of each group. Those of a log that are no failures, and rejected reports, come along."""
@@ -115,7 +119,7 @@ class _Applied:
             self._check_release(part, rows)
         if not data.n_failures and (self.by is None or not self.counted.failures.any()):
             part.doubt("no-failures", "No failure was read. If the file holds some, name their column with an option.")
-        return with_notes(replace(data, reading=dict(self.keywords)), *part.notes)
+        return with_notes(replace(data, reading=dict(self.keywords), noun=self.noun), *part.notes)
 
     @cached_property
     def _is_of_one_series(self) -> bool:

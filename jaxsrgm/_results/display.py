@@ -26,13 +26,17 @@ def round_number(value: float, digits: int = 1) -> float:
 
 
 def ranged(value: float, lower: float, upper: float, *, whole: bool = False) -> list[str]:
-    """A value and the ends of its range, with the digits that the range justifies. The ends are rounded outwards."""
+    """A value and the ends of its range, with the digits that the range justifies. The ends are rounded outwards.
+
+    Each keeps two digits at least, and a `whole` count keeps three, so that 34 and 36 do not become 30 and 40.
+    """
     width = upper - lower if upper < math.inf else 2 * max(value - lower, 0.0) if value < math.inf else lower
+    least_digits = 3 if whole else 2
 
     def shown(x: float, rounding: Callable[[float], int]) -> str:
         if not (0 < abs(x) < math.inf and 0 < width < math.inf):
             return number(float(x))
-        power = math.floor(math.log10(min(width / 12, abs(x))))
+        power = math.floor(math.log10(min(width / 12, abs(x) / 10 ** (least_digits - 1))))
         power = max(power, 0) if whole else power
         x = rounding(round(x / 10.0**power, 6)) * 10.0**power
         return f"{x:,.{max(-power, 0)}f}" if 1e-5 < abs(x) < 1e12 else f"{x:.3g}"

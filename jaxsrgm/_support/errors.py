@@ -1,11 +1,14 @@
 """The package's exceptions and warnings, and the checks of arguments that every layer shares."""
 
+import contextlib
 import difflib
 import numbers
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 import numpy as np
+
+Result = TypeVar("Result")
 
 
 class DataError(ValueError):
@@ -71,3 +74,10 @@ def check_probabilities(values: Any, name: str) -> np.ndarray:
     if (array >= 1).any():
         raise ValueError(f"{name} must lie strictly between 0 and 1 (0.9 for 90%), not {array.max():g}.")
     return array
+
+
+def if_possible(work: Callable[[], Result]) -> Result | None:
+    """The result, or None if the data are too few for it or the model's family cannot give it."""
+    with contextlib.suppress(DataError, ModelError):
+        return work()
+    return None

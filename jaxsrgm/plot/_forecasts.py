@@ -108,6 +108,7 @@ def backlog(
     level: float = 0.95,
     target: int | None = None,
     deadline: float | None = None,
+    only_open: bool = False,
 ) -> Axes:
     """Draw the defects found, closed and open, each with the fan of its forecast.
 
@@ -125,6 +126,8 @@ def backlog(
         A number of open defects to mark.
     deadline
         A time from the end of the data to mark.
+    only_open
+        Whether to leave out the running totals, which would dwarf a small backlog.
 
     Returns
     -------
@@ -150,7 +153,11 @@ def backlog(
         "closed": (MODEL, closed, data.n_failures + arrived - still_open),
         "open": (MARK, np.subtract(found, closed), still_open),
     }
-    ax = over_time(ax, data, f"Defects found, closed and open, with {100 * level:g}% ranges", "defects")
+    title = f"Defects found, closed and open, with {100 * level:g}% ranges"
+    if only_open:
+        lines = {"open": lines["open"]}
+        title = f"Open defects, with the {100 * level:g}% range"
+    ax = over_time(ax, data, title, "defects")
     x = positions(data, data.end + times)
     for label, (colour, so_far, futures) in lines.items():
         lower, median, upper = np.quantile(futures, [tail, 0.5, 1 - tail], axis=1)
@@ -161,7 +168,9 @@ def backlog(
         ax.plot(x[[0, -1]], [target, target], color="#2b7a3d", lw=1.2, clip_on=False, label="target")
     if deadline is not None:
         ax.axvline(positions(data, np.array([data.end + deadline]))[0], color="#2b7a3d", ls=":", label="deadline")
-    middle, top = data.n_failures + np.quantile(arrived[-1], [0.5, 1 - tail])
-    ax.set_ylim(0, 1.05 * min(top, 2 * middle))
-    ax.legend(loc="upper left")
+    if not only_open:
+        middle, top = data.n_failures + np.quantile(arrived[-1], [0.5, 1 - tail])
+        ax.set_ylim(top=1.05 * max(min(top, 2 * middle), 1))
+    ax.set_ylim(bottom=0)
+    ax.legend(loc="best" if only_open else "upper left")
     return ax

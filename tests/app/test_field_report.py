@@ -32,7 +32,7 @@ def test_a_target_for_the_field(capsys, tmp_path):
     status, text = run(capsys, f"{PLANNED} --target-field 20 --within 90 --gate 0.8 --json --report r.html")
     found = json.loads(text)
     field = found["field"]
-    assert status == 3 and found["verdict"][0].startswith("The target will probably be missed")
+    assert status == 3 and found["verdict"][0].startswith("The gate is not passed. The chance of meeting")
     assert found["shipping"]["probability"] == field["probability"] < 0.05
     assert field["date"].startswith("2025-11-03") and field["lower"] < 76 < field["upper"]  # the true mean
 
@@ -47,15 +47,15 @@ def test_a_target_for_the_field(capsys, tmp_path):
 
 
 def test_the_gate_covers_all_the_targets_on_the_ship_date(capsys):
-    assert run(capsys, f"{PLANNED} --target-field 300 --gate 0.8")[0] == 0
-    status, text = run(capsys, f"{PLANNED} --target-field 300 --target-open 0 --gate 0.8")
-    assert status == 3 and "no open defects on 2025-11-03, and at most 300 reports" in " ".join(text.split())
+    assert run(capsys, f"{PLANNED} --target-field 300 --gate 0.8 --brief")[0] == 0
+    status, text = run(capsys, f"{PLANNED} --target-field 300 --target-open 0 --gate 0.8 --brief")
+    assert status == 3 and "no open defects on 2025-11-03" in text and "at most 300 defects" in text
 
 
 def test_a_release_that_shipped_long_ago(capsys):
     """Its rate rose and fell within the stretch that looks level to a test of trend."""
     status, text = run(capsys, "export.csv --release 3.10 --shipped versions.csv --target-field 60 --gate 0.5")
-    assert status == 3 and text.startswith("The target of at most 60 is missed. It had 70 reports")
+    assert status == 3 and "The target of at most 60 is missed. It had 70 defects" in text
     assert re.search("Trend +Reliability is growing now", text)
 
 
@@ -69,40 +69,40 @@ def test_a_release_with_no_reports_yet(capsys, tmp_path):
     assert found["field"]["date"].startswith("2026-04-01") and found["field"]["lower"] < 76 < found["field"]["upper"]
     assert found["earlier"]["releases"] == list(SHIP_DATES)
     page = (tmp_path / "r.html").read_text()
-    assert "has no reports yet" in page and "If one model is true" not in page and "figure is left out" not in page
+    assert "has no defects yet" in page and "If one model is true" not in page and "figure is left out" not in page
 
     assert "not shipped yet" in page  # which is true of 4.0
 
     usual = json.loads(run(capsys, f"export.csv --release 4.0 {flags} --json")[1])
     assert usual["data"]["n_failures"] > 0 and usual.keys() == found.keys()
-    assert "has no reports yet" in run(capsys, f"export.csv --release 4.1 {flags}")[1]
+    assert "has no defects yet" in run(capsys, f"export.csv --release 4.1 {flags}")[1]
 
 
 @pytest.mark.parametrize(("day", "is_doubted"), [("2024-11-03", True), ("2025-04-28", True), ("2025-04-30", False)])
 def test_a_ship_date_long_before_the_first_report_is_doubted(day, is_doubted, capsys):
     """The first report on 4.0 is on 8 May 2025."""
-    _, text = run(capsys, f"export.csv --release 4.0 --ship-on {day} --target-field 10")
+    _, text = run(capsys, f"export.csv --release 4.0 --ship-on {day} --target-field 10 --brief")
     assert ("so check the date" in " ".join(text.split("\n\n")[0].split())) == is_doubted
 
 
 def test_a_target_that_holds_only_until_shipping_is_not_said_to_hold(capsys):
-    found = json.loads(run(capsys, f"{PLANNED} --target-intensity 0.6 --json")[1])
+    found = json.loads(run(capsys, f"{PLANNED} --target-intensity 0.6 --json --brief")[1])
     assert found["forecast"]["intensity"]["upper"] < 0.6 and found["shipping"]["probability"] < 0.9
     assert found["shipping"]["waits"][1]["extra_time"] > found["field"]["lead"]
 
 
 def test_the_gate_works_on_the_day_of_shipping(capsys):
-    assert run(capsys, "export.csv --release 4.0 --ship-on 2025-10-08 --target-open 50 --gate 0.8")[0] == 0
+    assert run(capsys, "export.csv --release 4.0 --ship-on 2025-10-08 --target-open 50 --gate 0.8 --brief")[0] == 0
 
 
 def test_without_a_target_it_leads_with_the_field(capsys):
     assert re.match(
-        r"Expect about \d+ reports in the first 90 days after shipping on 2025-11-03", run(capsys, PLANNED)[1]
+        r"Expect about \d+ defects in the first 90 days after shipping on 2025-11-03", run(capsys, PLANNED)[1]
     )
 
 
 def test_without_a_ship_date_one_line_says_what_that_leaves_out(capsys):
-    assert "Shipping usually brings more reports" in run(capsys, "export.csv --release 4.0")[1]
+    assert "Shipping usually brings more defects" in run(capsys, "export.csv --release 4.0")[1]
     assert "Shipping usually" not in run(capsys, "ntds")[1]
 
 
@@ -117,10 +117,10 @@ def test_an_s_shaped_release_is_growing(capsys):
     [
         (
             "--target-intensity 0.02 --deadline 20",
-            "The target will probably be missed: the chance of meeting it is",
+            "The chance of meeting the target is",
             False,
         ),
-        ("--target-intensity 5 --deadline 30", "The target will very probably be met", True),
+        ("--target-intensity 5 --deadline 30", "The chance of meeting the target is over 99.8%", True),
         ("--target-intensity 0.2", "The target, a failure rate of at most 0.2 per week, is not met yet.", False),
     ],
 )

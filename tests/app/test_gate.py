@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from damages import DAMAGES, damaged, failing_project, sound_project
 
 import jaxsrgm as srgm
+from jaxsrgm._app.words.figures import chance
 from jaxsrgm._cli import main
 from jaxsrgm._data.doubts import CODES
 
@@ -19,7 +21,7 @@ LATE = ("--target-intensity", "0.2", "--deadline", "2027-06-01")
 
 
 def gate(capsys, path, *flags):
-    status = main(["analyze", str(path), "--gate", "0.8", "--model", "constant-rate", *map(str, flags)])
+    status = main(["analyze", str(path), "--gate", "0.8", "--brief", *map(str, flags)])
     out, err = capsys.readouterr()
     return status, out if "--json" in flags else " ".join(out.split()), err
 
@@ -98,43 +100,32 @@ def test_a_replay_gives_what_an_export_of_that_day_did(has_times, by):
     assert read("later").rescale(24).until(24 * then.end).n_open == then.n_open
 
 
-def failing_project(seed):
-    """A steady project with about 30 open defects, exported on 2025-07-05."""
-    rng = np.random.default_rng(seed)
-    opened = np.sort(rng.uniform(0, 180, rng.integers(150, 300)))
-    closed = opened + rng.exponential(25, len(opened))
-    created, resolved = (
-        (pd.Timestamp("2025-01-06") + pd.to_timedelta(t, unit="D")).round("min") for t in (opened, closed)
-    )
-    priorities = rng.choice(["Blocker", "Critical"], len(opened), p=[0.1, 0.9])
-    table = pd.DataFrame({"Priority": priorities, "Created": created, "Resolved": resolved.where(closed < 180)})
-    return table.rename(index="A-{}".format).rename_axis("Issue key")
-
-
-def a_year_late(table, column, rng):
-    table = table.copy()
-    table.loc[rng.choice(table[column].dropna().index), column] += pd.Timedelta(days=365)
-    return table
-
-
-DAMAGES = {
-    "none": lambda table, rng: table,
-    "a late report": lambda table, rng: a_year_late(table, "Created", rng),
-    "a late closing": lambda table, rng: a_year_late(table, "Resolved", rng),
-    "placeholders": lambda table, rng: table.fillna(
-        {"Resolved": pd.Timestamp(rng.choice(["1900", "1970", "2099-12-31"]))}
-    ),
-    "only closed reports": lambda table, rng: table.dropna(),
-    "only open reports": lambda table, rng: table[table.Resolved.isna()],
-    "a mistyped value": lambda table, rng: table,
-}
-
-
 @pytest.mark.parametrize("damage", DAMAGES)
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.sweep) for seed in (1, 2))])
 def test_a_failing_project_does_not_pass_with_such_damage(damage, seed, capsys, tmp_path):
-    DAMAGES[damage](failing_project(seed), np.random.default_rng(seed)).to_csv(path := tmp_path / "export.csv")
-    where = f"Priority=Blocker,{'Critcal' if damage == 'a mistyped value' else 'Critical'}"
-    deadline = "2026-08-01" if "late" in damage else "2025-07-20"
-    status, text, _ = gate(capsys, path, "--where", where, "--target-open", "8", "--deadline", deadline)
-    assert status == 3 and (damage != "none" or "will probably be missed" in text)
+    table, flags = damaged(damage, seed)
+    table.to_csv(path := tmp_path / "export.csv")
+    status, text, _ = gate(capsys, path, *flags)
+    assert status == 3 and (damage != "none" or text.startswith("The gate is not passed. The chance"))
+
+
+@pytest.mark.parametrize("seed", range(100, 103))
+def test_a_sound_project_that_meets_its_target_passes(seed, capsys, tmp_path):
+    sound_project(seed).to_csv(path := tmp_path / "export.csv")
+    status, _, errors = gate(capsys, path, "--target-open", 15, "--deadline", "2025-08-01")
+    assert (status, errors) == (0, "")
+
+
+def test_an_abrupt_stop_is_a_doubt_only_if_it_decides(capsys, tmp_path):
+    failing_project(0)[:100].to_csv(path := tmp_path / "export.csv")
+    status, text, _ = gate(capsys, path, "--target-open", 8, "--deadline", "2025-07-20")
+    assert status == 3 and "--accept abrupt-stop" in text
+    assert gate(capsys, path, "--target-open", 8, "--deadline", "2025-07-20", "--accept", "abrupt-stop")[0] == 0
+    assert gate(capsys, path, "--target-open", 200, "--deadline", "2025-07-20")[::2] == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("probability", "shown"), [(0.7975, "79.75%"), (0.79999, "79.99%"), (0.8, "80%"), (0.79, "79%")]
+)
+def test_a_chance_never_rounds_across_the_gate(probability, shown):
+    assert chance(probability, 0.8) == shown

@@ -48,7 +48,11 @@ def test_a_release_with_a_gate(export, capsys, tmp_path):
     text = " ".join(run(capsys, *asked, "--deadline", "2025-04-20", "--report", tmp_path / "r.html", status=3).split())
     releases = srgm.read_releases(export)
     coming = srgm.forecast(releases.pop("<b>1.11"), earlier=releases)
-    assert f"{coming.open.now} are open now" in text and "a week until the deadline" in text and "Not passed" in text
+    assert (
+        f"{coming.open.now} are open in this release" in text
+        and "a week until the deadline" in text
+        and "Not passed" in text
+    )
     assert "they narrow it by" in text and not re.search(r"\d\.\d{4,} days", text)
     page = (tmp_path / "r.html").read_text()
     assert "lined up by age" in page and "found, closed and open" in page and "<b>" not in page

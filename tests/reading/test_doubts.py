@@ -160,6 +160,30 @@ def test_an_end_long_after_the_tracker_fell_silent():
     assert doubts(table, where={"Priority": "Blocker"}, end="2024-07-27") == []
 
 
+def test_a_lost_page_is_no_holiday():
+    table = tracker()
+    assert doubts(table.drop(range(125, 150))) == ["partial-export"]
+    holiday = table.copy()
+    for column in ("Created", "Resolved"):
+        holiday.loc[table[column] > table.Created[125], column] += pd.Timedelta(days=30)
+    assert doubts(holiday) == []
+
+
+def test_the_newest_pages_alone():
+    assert doubts(tracker()[::-1][:100]) == ["partial-export"]
+    assert doubts(tracker()[::-1]) == doubts(tracker()[::-1][:101]) == doubts(tracker()[100:]) == []
+
+
+def test_reports_that_stop_abruptly_get_a_note_and_those_that_fade_get_none():
+    def is_noted(table):
+        return "stop abruptly" in repr(srgm.read(io.StringIO(table.to_csv(index=False))))
+
+    fading = tracker()
+    fading["Created"] = START + pd.to_timedelta(np.sort(np.random.default_rng(0).exponential(10, 200)), unit="D")
+    fading["Created"] = fading.Created.dt.round("min")
+    assert is_noted(tracker()[:150]) and not is_noted(tracker()) and not is_noted(fading)
+
+
 def test_a_bulk_import():
     moments = START + pd.to_timedelta(np.arange(40), unit="s") + pd.Timedelta(hours=9)
     assert doubts(changed(tracker(), slice(0, 199, 5), Created=moments)) == ["bulk-import"]

@@ -1,5 +1,7 @@
 """Figures as they stand in a sentence."""
 
+import math
+
 import numpy as np
 
 from ..._results.display import ranged
@@ -7,6 +9,7 @@ from ..._results.estimate import Estimate
 
 Answers = list[tuple[str, str]]  # topics, each with its answer
 DATABLE = 5.0  # test lengths; a wait that may be longer than this is no date
+_HALF_A_POINT = 0.005  # the most that rounding to a whole percentage changes a probability
 
 
 def percent(chance: float) -> str:
@@ -18,6 +21,19 @@ def percent(chance: float) -> str:
 def simulated(probability: float) -> str:
     """A probability from simulated futures, as text. It is never 0% or 100%, which a simulation cannot show."""
     return "under 0.2%" if probability <= 0.002 else "over 99.8%" if probability >= 0.998 else percent(probability)
+
+
+def chance(probability: float, gate: float | None) -> str:
+    """The same, with the digits that show on which side of a gate it lies."""
+    if gate is None or not gate - _HALF_A_POINT <= probability < gate + _HALF_A_POINT or probability == 1:
+        return simulated(probability)
+    return f"{math.floor(round(1e4 * probability, 6)) / 100:g}%"  # rounded down, so a miss cannot look like a pass
+
+
+def counts(median: float, lower: float, upper: float) -> tuple[str, str]:
+    """A forecast count, and its range."""
+    value, least, most = ranged(median, lower, upper, whole=True)
+    return value, f"{least} to {most}"
 
 
 def shown(estimate: Estimate, whole: bool = False) -> tuple[str, str]:

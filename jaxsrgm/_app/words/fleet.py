@@ -1,11 +1,17 @@
 """Several systems together, in words."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ..._results.display import ranged
 from ..arguments import with_flags
-from ..fleet import Fleet
 from .figures import Answers, shown
+
+if TYPE_CHECKING:
+    from ..fleet import Fleet
 
 
 def headline(fleet: Fleet) -> str:

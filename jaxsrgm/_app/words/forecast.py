@@ -4,14 +4,16 @@ import numpy as np
 
 from ..._data.container import FailureData
 from ..._forecast.releases.earlier import FEWEST
-from ..._results.display import ranged, round_number
+from ..._results.display import round_number, span
 from ..arguments import with_flags
 from ..clock import Clock
 from ..outlook import Outlook, Target
 from .field import field_answers
 from .figures import DATABLE, Answers, percent, shown
-from .headline import growth, has_fallen, headline
-from .shipping import backlog_answers, shipping_answers
+from .headline import headline
+from .shipping import backlog_answers, shipping_answers, target_answers
+from .since import since_answers
+from .trend import growth, has_fallen
 
 
 def present(outlook: Outlook) -> str:
@@ -34,30 +36,27 @@ def goal(outlook: Outlook, kind: str, value: float) -> str:
     """How a sentence on a target opens."""
     clock = outlook.clock
     if kind == "half":
-        return f"No target was given. To halve the failure rate, to {clock.rate(round_number(value, 2))}"
+        return f"No target was given. To halve the {clock.noun} rate, to {clock.rate(round_number(value, 2))}"
     if kind == "intensity":
-        return f"To bring the failure rate to {clock.rate(value)}"
-    return f"To reach a {100 * value:g}% chance of no failure in {clock.length(outlook.mission)}"
+        return f"To bring the {clock.noun} rate to {clock.rate(value)}"
+    return f"To reach a reliability of {100 * value:g}% for {clock.length(outlook.mission)}"
 
 
 def wait(clock: Clock, target: Target) -> str:
     """The forecast's answer to "how much longer?"."""
-    soon, even, sure = target.wait
+    _, even, sure = target.wait
+
+    def about(extra: float, suffix: str = "") -> str:
+        return clock.ahead(extra, f"{round_number(extra, 2):,.10g}", suffix)
+
     if sure == 0:
         return "no more testing is needed: the target is already met"
-    texts = ranged(even, soon, sure) if sure < np.inf else [f"{round_number(even, 2):,g}"] * 3
-    odds = (
-        f"test for about {clock.ahead(even, texts[0], ' more')}" if even else "no more testing is likely to be needed"
-    )
     if sure <= DATABLE * clock.life:
-        return f"{odds}; to be 90% sure, for {clock.ahead(sure, texts[2])}"
-    if even > clock.life:
+        odds = f"test for about {about(even, ' more')}" if even else "no more testing is likely to be needed"
+        return f"{odds}; to be 90% sure, for {about(sure)}"
+    if even > DATABLE * clock.life:
         return "the test may have to go on without end: the data cannot say when the target will be met"
-    odds = (
-        f"the odds are even after {clock.ahead(even, texts[0])}"
-        if even
-        else "it is likelier than not to be met already"
-    )
+    odds = f"there is a 50% chance within {about(even)}" if even else "it is probably met already"
     return f"{odds}, but the data cannot say when it will be 90% sure"
 
 
@@ -79,23 +78,19 @@ def _left(outlook: Outlook) -> str:
 
 def _earlier(outlook: Outlook) -> Answers:
     coming, failures = outlook.forecast, outlook.failures
+    noun = outlook.clock.noun
+    message = outlook.clock.reworded(coming.message)
     if not coming.earlier or not coming.data.n_failures:
-        return [("Earlier releases", coming.message)] if coming.message and outlook.earlier else []
+        return [("Earlier releases", message)] if message and outlook.earlier else []
     alone = coming.alone.failures(outlook.ahead, failures.level)
     _, reach = shown(alone, True)
-    text = f"{coming.message} From its own data alone, the range of the failures to expect would be {reach}"
+    text = f"{message} From its own data alone, the range of the {noun}s to expect would be {reach}"
     if (share := narrowed(outlook)) is not None and abs(share) >= 0.05:
         change = f"narrow it by {share:.0%}".replace("100%", "over 99%") if share > 0 else f"widen it by {-share:.0%}"
         text += f": they {change}"
     if outlook.remaining.upper < coming.alone.remaining(failures.level).upper == np.inf:
         text += ". Without them the total left would have no bound"
     return [("Earlier releases", text + ".")]
-
-
-def earlier_names(outlook: Outlook) -> list[str]:
-    """The names of the releases that the forecast uses: the latest of those that have failures enough."""
-    names = [name for name, release in outlook.earlier.items() if release.n_failures >= FEWEST]
-    return names[len(names) - len(outlook.forecast.earlier) :]
 
 
 def narrowed(outlook: Outlook) -> float | None:
@@ -122,8 +117,8 @@ def _reliability(outlook: Outlook) -> str:
     between = f"about {clock.length(value)}" if value else "longer than the test"
     if reach:
         between += f"; {clock.length(reach)}" if reach.startswith("at least") else f"; range {reach}"
-    chance = f"{percent(outlook.reliability)} chance of no failure in the next {clock.length(outlook.mission)}"
-    return f"{chance}. The mean time between failures is now {between}."
+    chance = f"{percent(outlook.reliability)} chance of no {clock.noun} in the next {clock.length(outlook.mission)}"
+    return f"{chance}. The mean time between {clock.noun}s is now {between}."
 
 
 def _how_sure(outlook: Outlook) -> str:
@@ -133,7 +128,7 @@ def _how_sure(outlook: Outlook) -> str:
         "and assume that testing goes on."
     ]
     if data.n_failures < 4 * FEWEST:
-        doubts.append("There are few failures to forecast from.")
+        doubts.append(f"There are few {outlook.clock.noun}s to forecast from.")
     if outlook.field is not None and outlook.field.lead > 0:
         doubts.append("The forecast takes the ship date as fixed, and cannot show what another date would do.")
     if data.columns:
@@ -141,17 +136,34 @@ def _how_sure(outlook: Outlook) -> str:
     return " ".join(doubts)
 
 
-def first_answers(outlook: Outlook) -> Answers:
-    """What will happen, as far as that is known before any model is fitted."""
+def to_expect(outlook: Outlook) -> tuple[str, str]:
+    """The failures in the time ahead."""
     clock = outlook.clock
     count, reach = shown(outlook.failures, True)
+    return (
+        f"{clock.noun.capitalize()}s to expect",
+        f"About {count} in the next {clock.ahead(outlook.ahead)}; range {reach}.",
+    )
+
+
+def counting_answers(outlook: Outlook) -> Answers:
+    """The targets' chances and what has changed, and then how many failures will come."""
     trend = growth(outlook)
     return [
+        *target_answers(outlook),
+        *since_answers(outlook),
         *([] if trend == headline(outlook).text else [("Trend", trend)]),
-        ("Failures to expect", f"About {count} in the next {clock.ahead(outlook.ahead)}; range {reach}."),
-        ("Failures left", _left(outlook)),
+        to_expect(outlook),
+        (f"{outlook.clock.noun.capitalize()}s left", _left(outlook)),
         *_earlier(outlook),
-        *(("How much longer", f"{goal(outlook, t.kind, t.value)}, {wait(clock, t)}.") for t in outlook.targets),
+    ]
+
+
+def timing_answers(outlook: Outlook) -> Answers:
+    """When the targets will be met. Those that are judged together get one date, and not one each beside it."""
+    alone = [] if outlook.shipping else outlook.targets
+    return [
+        *(("How much longer", f"{goal(outlook, t.kind, t.value)}, {wait(outlook.clock, t)}.") for t in alone),
         *backlog_answers(outlook),
         *field_answers(outlook),
         *shipping_answers(outlook),
@@ -169,15 +181,21 @@ def last_answers(outlook: Outlook, change: Answers) -> Answers:
     ]
 
 
+def extent(clock: Clock, data: FailureData) -> str:
+    """How many failures some data hold, and in what time."""
+    return f"{clock.count(data.n_failures)} in {span(float(np.diff(data.observed).sum()), data.unit)}"
+
+
 def provenance(outlook: Outlook) -> list[str]:
     """What the data are, and how they were understood."""
-    data = outlook.clock.calendar
-    dated = f", from {data.origin:%Y-%m-%d}" if data.origin else ""
-    dated += f" until {last:%Y-%m-%d}" if (last := data.date(data.end)) else ""
+    clock, data = outlook.clock, outlook.clock.calendar
+    dated = f", from {data.origin:%Y-%m-%d} until {clock.day_ending()}" if data.origin else ""
+    held = data.describe() if clock.noun == "failure" else extent(clock, data)
     source = [f"Source: {data.source}."] if data.source else []
-    used = earlier_names(outlook)
+    names = list(outlook.earlier)
+    used = [names[place] for place in outlook.forecast._used]
     earlier = [f"Earlier releases used: {', '.join(used)}."] if used else []
-    return [f"{outlook.name}: {data.describe()}{dated}.", *earlier, *plain_notes(data), *source]
+    return [f"{outlook.subject.name}: {held}{dated}.", *earlier, *plain_notes(data), *source]
 
 
 def plain_notes(data: FailureData) -> list[str]:

@@ -1,16 +1,22 @@
 """What follows if the best model is true, in words."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ..._results.display import ranged, round_number
 from ..._results.estimate import Estimate
-from ..._results.fit import Fit
-from ..analysis import Analysis, ModelTarget
 from ..arguments import with_flags
 from ..clock import Clock
 from ..outlook import Outlook
 from .figures import DATABLE, Answers, percent, shown
-from .forecast import first_answers, goal, last_answers
+from .forecast import counting_answers, goal, last_answers, timing_answers
+
+if TYPE_CHECKING:
+    from ..._results.fit import Fit
+    from ..analysis import Analysis, ModelTarget
 
 _VAST_CHANGE = 1e4  # a larger factor means that one side has next to no failures, and its size means nothing
 
@@ -32,7 +38,7 @@ def change_answers(analysis: Analysis) -> Answers:
         how = f"{'rose' if factor > 1 else 'fell'} by a factor of about {round_number(max(factor, 1 / factor), 2):,g}"
     else:
         how = "rose from almost nothing" if factor > 1 else "fell to almost nothing"
-    return [("Change", f"The failure rate {how} at {at}; range {first} to {last} (p = {change.p_value:.2g}).")]
+    return [("Change", f"The {clock.noun} rate {how} at {at}; range {first} to {last} (p = {change.p_value:.2g}).")]
 
 
 def _model_wait(clock: Clock, wait: Estimate) -> str:
@@ -55,7 +61,7 @@ def _model_wait(clock: Clock, wait: Estimate) -> str:
     return f"{answer}; {reach}"
 
 
-def _effects(fit: Fit) -> Answers:
+def _effects(fit: Fit, noun: str) -> Answers:
     if not fit.data.columns:
         return []
     effects = []
@@ -63,7 +69,7 @@ def _effects(fit: Fit) -> Answers:
         beta = fit.params[f"beta_{name}"]
         error = fit.stderr[f"beta_{name}"]
         change = ranged(*(100 * np.expm1(np.clip(beta + side * 2 * error, -50, 50)) for side in (0, -1, 1)))[0]
-        effects.append(f"One more unit of {name} changes the rate of finding faults by {change}%.")
+        effects.append(f"One more unit of {name} changes the rate of finding {noun}s by {change}%.")
     held = "Figures ahead keep the covariates as in the last interval."
     return [
         ("Covariates", " ".join([*effects, held]) if effects else "None of them improves the fit enough to be kept.")
@@ -74,7 +80,7 @@ def model_answers(analysis: Analysis) -> Answers:
     """What follows if the best model is true. On real projects such ranges are too narrow."""
     outlook, model = analysis.outlook, analysis.model
     if model is None:
-        return []
+        return [("Model", f"None is fitted. {with_flags(analysis.unfitted)}")] if analysis.unfitted else []
     clock = outlook.clock
     fit = model.fit
     ranked = model.comparison
@@ -87,7 +93,7 @@ def model_answers(analysis: Analysis) -> Answers:
             f"{weight:.0%} of the weight."
         )
     if fit.caveat:
-        choice += f" {fit.caveat}"
+        choice += f" {clock.reworded(fit.caveat)}"
     if model.goodness is not None:
         finding = (
             "It does not fit these data well"
@@ -101,11 +107,11 @@ def model_answers(analysis: Analysis) -> Answers:
             "About {1} in the next {0}; range {2}.".format(clock.length(outlook.ahead), *shown(model.failures, True))
         )
     if (left := model.left or model.remaining) is not None and left.value == np.inf:
-        expect.append("In this model failures never run out.")
+        expect.append(f"In this model {clock.noun}s never run out.")
     elif left is not None and outlook.remaining.upper < np.inf:
         expect.append("In all, about {} remain; range {}.".format(*shown(left, True)))
     chance = (
-        f"{percent(r.value)} chance of no failure in the next {clock.length(outlook.mission)}; range "
+        f"{percent(r.value)} chance of no {clock.noun} in the next {clock.length(outlook.mission)}; range "
         f"{percent(r.lower)} to {percent(r.upper)}."
     )
     estimates = (r, model.failures, model.remaining, *(target.wait for target in model.targets))
@@ -114,8 +120,8 @@ def model_answers(analysis: Analysis) -> Answers:
     return [
         ("Model", choice),
         *([("Dispersion", on_dispersion)] if (on_dispersion := with_flags(fit._on_dispersion())) else []),
-        *_effects(fit),
-        *([("Its failures", " ".join(expect))] if expect else []),
+        *_effects(fit, clock.noun),
+        *([(f"Its {clock.noun}s", " ".join(expect))] if expect else []),
         ("Its reliability", chance),
         *(("Its wait", _target(outlook, target)) for target in model.targets),
     ]
@@ -128,7 +134,6 @@ def _target(outlook: Outlook, target: ModelTarget) -> str:
 
 def forecast_answers(analysis: Analysis) -> Answers:
     """All that is said before the part on one model. With nothing to wait for, reliability precedes the targets."""
-    first = first_answers(analysis.outlook)
-    reliability, *last = last_answers(analysis.outlook, change_answers(analysis))
-    counts = sum(topic in ("Trend", "Failures to expect", "Failures left", "Earlier releases") for topic, _ in first)
-    return [*first[:counts], reliability, *first[counts:], *last]
+    outlook = analysis.outlook
+    reliability, *last = last_answers(outlook, change_answers(analysis))
+    return [*counting_answers(outlook), reliability, *timing_answers(outlook), *last]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..._data.container import FailureData
 from ..._results.display import Layout, Tabular, round_number
+from ..._runtime.threads import one_blas_thread
 from ..._support.errors import check_amounts, check_counts, check_probabilities
 from ..._support.types import Numbers
 from ..answers import count_row, plain
@@ -121,7 +122,7 @@ class Backlog(Tabular):
         if ahead not in self._counts_by_time:
             if len(self._counts_by_time) > 500:
                 self._counts_by_time.clear()
-            with np.errstate(over="ignore", under="ignore"):
+            with one_blas_thread(), np.errstate(over="ignore", under="ignore"):
                 self._counts_by_time[ahead] = self._draw(min(ahead / self._length, _AHEAD[-1]))
         return self._counts_by_time[ahead]
 

@@ -164,7 +164,7 @@ def approximate(constants: Constants, bins: Bins, start: Approximation | None = 
         factor = cholesky(np.eye(len(root)) + root[:, None] * covariance * root, lower=True, check_finite=False)
         weights = root * cho_solve((factor, True), root * pseudo_observations, check_finite=False)
         explained = solve_triangular(factor, root[:, None] * covariance, lower=True, check_finite=False)
-        new_mean = (covariance * weights).sum(axis=1)  # `@` would wake NumPy's threads, which then slow SciPy's
+        new_mean = covariance @ weights
         new_variance = covariance.diagonal() - (explained**2).sum(axis=0)
         change = max(np.abs(new_mean - mean).max(), np.abs(new_variance - variance).max())
         mean = np.minimum(new_mean, mean + _LONGEST_RISE)

@@ -23,6 +23,8 @@ _FEWEST_OLD, _OLD_DAYS = 10, 30
 _FEWEST_DELAYS = 10  # of older reports, from which to tell how long a closing takes
 _WRAP_UP = 5  # times the usual closings of a day. So many on the last day mean that the team closed what was left.
 _UNLIKELY = 0.005  # the chance of a false alarm that all the reports are closed
+_USUAL_PAGE = 50  # rows. Larger pages are multiples of it, and one whole export in 50 has such a size by chance.
+_LATE_FIRST_KEY = 20  # a tracker's first few numbers may have gone to other work
 
 
 def check_size(table: Table, reading: Options) -> None:
@@ -55,15 +57,34 @@ def _check_first_page(table: Table) -> None:
     """Jira's newer replies have no total and no offset, so only the issues' keys can show that a page is missing."""
     if not any(reply.get("last") for reply in table.replies) or any(reply.total for reply in table.replies):
         return
+    if (first := _first_key(table)) > max(reply.size for reply in table.replies):
+        table.doubt(
+            "partial-export",
+            f"The keys begin at number {first}, so a first page may be missing; these replies do not say "
+            "how many there are. Pass all pages, from the one that was asked for with no `nextPageToken`.",
+        )
+
+
+def _first_key(table: Table) -> int:
+    """The lowest number in keys such as ABC-12, if most of the numbers after it are there; otherwise 0."""
     for j in vocabulary.columns(table.names, "id"):
         numbers = table.frame[j].astype(str).str.extract(r"^\w+-(\d{1,15})$")[0].dropna().to_numpy(np.int64)
-        page = max(reply.size for reply in table.replies)
-        if len(numbers) > 1 and numbers.min() > page and len(numbers) > np.ptp(numbers) / 2:
-            table.doubt(
-                "partial-export",
-                f"The keys begin at number {numbers.min()}, so a first page may be missing; these replies do not say "
-                "how many there are. Pass all pages, from the one that was asked for with no `nextPageToken`.",
-            )
+        if len(numbers) > 1 and len(numbers) > np.ptp(numbers) / 2:
+            return int(numbers.min())
+    return 0
+
+
+def check_oldest(table: Table, opened: np.ndarray) -> None:
+    """Doubt whole pages of the newest reports whose keys show that older ones exist. Those may still be open."""
+    is_newest_first = (np.diff(opened) <= 0).all()
+    if table.replies or len(opened) % _USUAL_PAGE or not is_newest_first:
+        return
+    if (first := _first_key(table)) > _LATE_FIRST_KEY:
+        table.doubt(
+            "partial-export",
+            f"The export has the newest {len(opened):,} reports, back to number {first}, so its older pages may be "
+            "missing. Compare its number of rows with the tracker's.",
+        )
 
 
 def check_statuses(table: Table, counted: np.ndarray, opened: np.ndarray, closed: np.ndarray | None) -> None:

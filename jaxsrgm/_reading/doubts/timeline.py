@@ -9,7 +9,7 @@ import numpy as np
 
 from ..table import Table
 
-_RECENT = 10  # days with any activity, whose spacing is the tracker's pace
+_RECENT, _LATEST = 10, 4  # days with any activity. Their spacing is the tracker's pace; the latest show if it is fading
 # A silence of so many times that spacing comes by chance once in 60,000 at a steady pace, and a few times in a hundred
 # at the very end of a project that fades out.
 _LONG_SILENCE = 20
@@ -26,6 +26,14 @@ _FEWEST_IMPORTED, _LEAST_IMPORTED_SHARE = 20, 0.05  # fewer reports on one day d
 # third busiest.
 _TIMES_IF_RAPID, _TIMES_BUSIER = 5, 10
 _RAPID = 2 / (24 * 60)  # nobody writes a report every two minutes
+# Lost pages leave a gap in the reports that is many times as long as any of the gaps near it. Real trackers pause too.
+# A stop at the end needs less, as it becomes a doubt only where it decides a verdict.
+_TIMES_LONGEST_GAP, _TIMES_AT_END, _NEAR_GAPS = 4, 2, 40
+_FEWEST_BEFORE, _FEWEST_AFTER = 20, 5  # reports, from which to tell that they stopped abruptly, and that they resumed
+# The reports were fading out if their later gaps are this many times as long as their earlier ones. At a steady pace
+# that comes by chance once in 400, and at the end of an exponential decay nearly always.
+_FADING = 2.5
+_FEWEST_AT_WORK = 5  # closings in a gap, which show that it was no holiday
 
 
 def _day(time: float) -> str:
@@ -40,9 +48,11 @@ def _by_day(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _is_long_after(days: np.ndarray, counts: np.ndarray, later: float) -> bool:
-    recent = days[-_RECENT - 1 :]
-    spacing = max(np.ptp(recent) / max(len(recent) - 1, 1), 1.0) if len(days) else np.inf
-    return bool(counts.sum() >= _FEWEST_DATES and later - days[-1] > _LONG_SILENCE * spacing)
+    if counts.sum() < _FEWEST_DATES:
+        return False
+    gaps = np.diff(days[-_RECENT - 1 :])
+    spacing = max(gaps.mean(), gaps[-_LATEST:].mean()) if len(gaps) else 1.0
+    return bool(later - days[-1] > _LONG_SILENCE * spacing)
 
 
 def last_silence(times: np.ndarray) -> tuple[float, float] | None:
@@ -106,6 +116,42 @@ def check_given_end(table: Table, times: np.ndarray, end: float) -> None:
             f"Nothing in the file is dated after {_day(times.max())}, which is {end - times.max():.0f} days before "
             "`end`. That silence counts as testing without a failure. If the export is older than `end`, or if testing "
             "stopped, export it again or give an earlier end.",
+        )
+
+
+def _is_abrupt(gaps: np.ndarray, i: int, factor: float) -> bool:
+    """Whether one of the gaps between reports is far longer than those near it, which did not lead up to it."""
+    before, after = gaps[max(i - _NEAR_GAPS, 0) : i], gaps[i + 1 : i + 1 + _NEAR_GAPS]
+    if len(before) < _FEWEST_BEFORE:
+        return False
+    earlier, later = np.array_split(before, 2)
+    longest = max(before.max(), after.max(initial=0.0), 1.0)
+    return bool(gaps[i] > factor * longest and later.mean() < _FADING * earlier.mean())
+
+
+def stops_abruptly(opened: np.ndarray, end: float) -> bool:
+    """Whether the reports stop at their full pace, well before the end.
+
+    Either testing stopped or the export lost its newest pages, and the file cannot show which.
+    """
+    gaps = np.diff(np.sort(opened), append=end)
+    return _is_abrupt(gaps, len(gaps) - 1, _TIMES_AT_END)
+
+
+def check_gap(table: Table, opened: np.ndarray, closed: np.ndarray) -> None:
+    """Doubt a gap in the later half of the reports, in which the team was at work. An older one hardly matters."""
+    times = np.sort(opened)
+    gaps = np.diff(times)
+    suspects = np.arange(len(gaps) // 2, len(gaps) - _FEWEST_AFTER)
+    if not len(suspects):
+        return
+    i = int(suspects[gaps[suspects].argmax()])
+    is_at_work = np.sum((closed > times[i]) & (closed < times[i + 1])) >= _FEWEST_AT_WORK
+    if is_at_work and _is_abrupt(gaps, i, _TIMES_LONGEST_GAP):
+        table.doubt(
+            "partial-export",
+            f"No report is dated between {_day(times[i])} and {_day(times[i + 1])}, although work went on. A page of "
+            "the export may be missing, so compare its number of rows with the tracker's.",
         )
 
 

@@ -79,7 +79,7 @@ class Calendar:
         else:
             self.opens = self.moments
             self.closes = self.moments + _DAY * (not self.timed)
-            what = "failure times" if self.timed else "daily counts, as they have no time of day"
+            what = "exact times" if self.timed else "daily counts, as they have no time of day"
         zone = f", and the time zone {self.zone}" if self.zone else ""
         table.notes.append(f"Dates from {label}, read as {what}; the unit is {self.unit}{zone}.")
         self.start, self._why = (self._held(start), "") if start is not None else self._origin(table, rows)
@@ -101,6 +101,7 @@ class Calendar:
         self.rows = rows
         self._last_report = self.end
         self._about_end = [] if end is not None else self._end_with_closings(table)
+        self._abrupt_stop: np.datetime64 | None = None
         self._check_dates(table, rows, are_releases)
 
     def _with_pending(self, table: Table, rows: Counted) -> Counted:
@@ -135,7 +136,15 @@ class Calendar:
         end = float(_as_float(self.end)) / _MICROSECONDS
         if not self.counted and not self.options.event:
             export.check_statuses(table, rows.failures, opened, closed)
+            export.check_oldest(table, opened)
+            if timeline.stops_abruptly(opened, end):
+                self._abrupt_stop = self.closes.max()
+                table.notes.append(
+                    f"The reports stop abruptly at {self._show(self._abrupt_stop)}. Either testing stopped, or the "
+                    "export lacks its newest pages."
+                )
         if closed is not None:
+            timeline.check_gap(table, opened[opened <= end], closed)
             timeline.check_closings(table, opened, closed)
         if self.options.start is None and not are_releases:
             timeline.check_own_start(table, opened[opened >= _as_float(self.start) / _MICROSECONDS])
@@ -401,7 +410,8 @@ class Calendar:
         table.notes.extend(own._about_end)
         data = own._of_periods(table, rows) if self.counted else own._of_reports(table, rows)
         origin = self._local(self.start).to_pydatetime()
-        return replace(data, unit=self.unit, origin=origin, rejected=self._rejected(rows))
+        stop = None if self._abrupt_stop is None else float(self._elapsed(self._abrupt_stop))
+        return replace(data, unit=self.unit, origin=origin, rejected=self._rejected(rows), abrupt_stop=stop)
 
     def _within(self, table: Table, opens: np.ndarray, closes: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Which rows lie within the window of observation."""

@@ -120,7 +120,7 @@ def add_unreported(releases: DataSets, name: str, dates: list[ShipDate], notes: 
     day = SECONDS["days"] / SECONDS[str(like.unit)]
     empty = FailureData.from_times([], end=day, unit=like.unit, closed=None if like.closed is None else [])
     note = f"No report names {name} yet."
-    empty = replace(empty, origin=like.date(like.end - day), reading=like.reading)
+    empty = replace(empty, origin=like.date(like.end - day), reading=like.reading, noun=like.noun)
     releases[name] = with_notes(empty, *notes, *like.doubts, note)
 
 

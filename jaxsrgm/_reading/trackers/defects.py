@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ _NO_TYPES = (  # the topics of columns that are known to say something else
 )
 _DENIAL = frozenset({"not", "no", "non", "kein", "pas", "bash", "bounty"})
 _NO = ("", "0", "0 0", "false", "no", "n", "none", "null")
+_NOUNS = ("bug", "defect", "incident", "problem", "fault", "error", "issue", "ticket")  # for English sentences
 # Rows that were dropped for want of a known word matter if they are so many, and such a share of all that may count.
 _FEWEST_MANY, _SHARE_OF_MANY = 5, 0.2
 
@@ -228,6 +230,21 @@ def counted(table: Table, reading: Options, by: str | None, used: set[int]) -> C
             raise DataError(f"No row is left that counts as a failure. {' '.join(_losses(table.notes))}")
         _note_strange_resolutions(table, failures, named)
     return Counted(selected, failures, failures if selected.all() else failures | _any_defect(table), rejected)
+
+
+def noun(table: Table, failures: np.ndarray) -> str | None:
+    """What a tracker calls its defects: the word of most of their types or labels. None if it is no tracker."""
+
+    def names(word: str, value: Any) -> bool:
+        return not {word, f"{word}s"}.isdisjoint(words(str(value)).split())
+
+    sample = table.frame.iloc[np.flatnonzero(failures)[:_SAMPLE]]
+    for topics in (("kind", "any_kind"), ("labels",)):
+        values = Values(sample, vocabulary.columns(table.names, *topics), True)
+        for word in _NOUNS:
+            if 2 * values.any(partial(names, word)).sum() > len(sample):
+                return word
+    return "defect" if vocabulary.is_export(table.names) else None
 
 
 def _losses(notes: list[str | Doubt]) -> list[str]:
