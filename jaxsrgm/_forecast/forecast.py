@@ -125,6 +125,8 @@ class Forecast(Tabular):
             return f"{count} of them" if count < total else "them" if total > 1 else "it"
 
         others = f"the {total} earlier releases" if total > 1 else "the earlier release"
+        if self._left_out:
+            others = f"{total} earlier release{'s' * (total > 1)}"
         compared = some(len(self.earlier))
         if len(self.earlier) < total:
             compared = f"the {compared} that can be compared with it"

@@ -128,7 +128,7 @@ def _releases(source: Source, by: str | None, given: Options, level: int | None)
 
 def _by_version(table: Table, options: Options, column: str, guessed: bool, level: int | None) -> Product:
     planned = guessed and not vocabulary.columns([column], "version")
-    reason = ", as no column says where each defect was found" if planned else ""
+    reason = ", as no column names the affected version" if planned else ""
     table.notes.append(f'Releases from "{column}"{reason}.')
     if level is not None:
         table.notes.append(
@@ -139,7 +139,7 @@ def _by_version(table: Table, options: Options, column: str, guessed: bool, leve
     if builders.keys() == {BLANK}:
         raise DataError(f'No defect has a value in "{column}". Name the column of releases with the option `by`.')
     unnamed = builders.pop(BLANK)() if BLANK in builders else None
-    note = [] if unnamed is None else [f"Failures that name no release are in none of them: {unnamed.n_failures}."]
+    note = [] if unnamed is None else [f"Rows that name no release are in none of them: {unnamed.n_failures}."]
     are_integers = all(isinstance(key, float) and key.is_integer() for key in builders)
 
     def noted(key: object) -> FailureData:

@@ -74,6 +74,8 @@ class _Applied:
         if reading.layout != "periods" and (clock := columns.get("dates", columns.get("times"))) is not None:
             table = history.one_row_each(table, clock, reading)
         counted = defects.counted(table, reading, by, set(columns.values()))
+        self.noun = defects.noun(table, counted.failures) if reading.layout in ("reports", "updates") else None
+        table = replace(table, noun=self.noun or ("defect" if reading.closed else "failure"))
         self.may_be_finished = not are_releases and ending.may_stop(table, self.choosers)
         self.calendar = None
         if "dates" in columns:
@@ -84,7 +86,6 @@ class _Applied:
                 _note_releases(table)
         self.table = table
         self.counted = counted
-        self.noun = defects.noun(table, counted.failures) if reading.layout in ("reports", "updates") else None
 
     def groups(self) -> dict[Hashable, Rows]:
         """The rows of each group. Those of a log that are no failures, and rejected reports, come along."""

@@ -50,10 +50,15 @@ class Table:
     epoch: str = "1899-12-30"  # a workbook's day 0
     units: dict[int, str] = dataclasses.field(default_factory=dict)  # of the columns that were written as h:mm:ss
     ship_dates: tuple[ShipDate, ...] = ()  # those that the export itself holds
+    noun: str = "failure"  # the word for a row that counts, once it is known which do
 
     def doubt(self, code: str, message: str) -> None:
         """Add a doubt. Each code is listed in docs/doubts.md."""
         self.notes.append(Doubt(code, message))
+
+    def count(self, number: int) -> str:
+        """So many defects, for a message."""
+        return f"1 {self.noun}" if number == 1 else f"{number} {self.noun}s"
 
     def trial(self) -> Table:
         """The table for a trial, whose notes are thrown away."""

@@ -91,8 +91,10 @@ def test_the_title_and_the_summary_give_the_date_and_the_selection(capsys):
 def test_one_word_for_a_defect(kind, noun, capsys, table):
     table.assign(**{"Issue Type": kind}).to_csv("export.csv", index=False)
     flags = "--target-open", 5, "--target-intensity", 1, "--since", "2025-09-01", "--model", "goel-okumoto"
-    text = run(capsys, *RELEASE, *flags)[1]
+    text = run(capsys, *RELEASE, *flags, "--end", "2025-09-24")[1]
+    assert not re.search(r"\ba incident", flat(text))
     without_notes = re.sub(r"\n  .*", lambda line: "" if line[0][3] != " " else line[0], text)
+    assert set(re.findall(r"\b(bug|incident|defect|failure|fault)s?\b", text.lower())) == {noun}
     assert set(re.findall(r"\b(bug|incident|defect|failure|fault|report)s?\b", without_notes.lower())) == {noun}
 
 
@@ -154,6 +156,11 @@ def test_since_a_day_before_the_first_report(capsys):
     assert since["probability"] > 0.9 and since["open_then"] == 0 and since["found"]["held"]
     alone = record(capsys, "export.csv", "--since", "2001-01-01")
     assert alone["since"]["found"]["held"] is None and "no data to forecast from" in " ".join(alone["verdict"])
+
+
+def test_a_replay_from_before_the_first_report_has_no_long_silence(capsys):
+    found = record(capsys, *RELEASE, "--end", "2025-04-01")
+    assert found["data"]["end"] == 1 and found["field"]["median"] > 30
 
 
 def test_since_on_the_effort_clock(capsys):

@@ -75,7 +75,7 @@ def test_refusals(name, options, words):
 def test_notes_give_each_number_dropped():
     notes = " ".join(srgm.read(INPUTS / "trackers/github-api.json").notes)
     assert all(words in notes for words in ("1 pull request.", "4 rows that no type", "1 duplicate.", "`all_rows`"))
-    assert "Nothing marks a defect" in repr(srgm.read(INPUTS / "trackers/github-page-list.json"))
+    assert "No type or label rules a row out" in repr(srgm.read(INPUTS / "trackers/github-page-list.json"))
     assert "4 of 212" in repr(srgm.read(INPUTS / "trackers/jira-one-page.json", partial=True))
 
 

@@ -63,7 +63,7 @@ def described(clock: Clock, goals: dict[str, Any], kinds: list[str]) -> str:
         if kind == "open":
             return f"at most {clock.count(value, 'open')}" if value else f"no open {clock.noun}s"
         if kind == "intensity":
-            return f"a {clock.noun} rate of at most {clock.rate(value)}"
+            return f"{'an' if clock.noun[0] in 'aeiou' else 'a'} {clock.noun} rate of at most {clock.rate(value)}"
         return f"a reliability of {100 * value:g}% for {clock.length(goals['mission'])}"
 
     return listed([one(kind) for kind in kinds])

@@ -32,5 +32,7 @@ def since_answers(outlook: Outlook) -> Answers:
     if closed is not None:
         rejected = f" ({since.rejected:,} as duplicates or invalid)" if since.rejected else ""
         sentences.append(f"The team closed {closed.actual:,}{rejected}{_against_range(closed)}.")
-        sentences.append(f"The number open went from {since.open_then:,} to {clock.data.n_open:,}.")
+        then_open, now_open = since.open_then, clock.data.n_open
+        moved = f"stayed at {now_open:,}" if then_open == now_open else f"went from {then_open:,} to {now_open:,}"
+        sentences.append(f"The number open {moved}.")
     return [(f"Since {clock.day_ending(-since.elapsed) or outlook.asked.since}", " ".join(sentences))]

@@ -85,6 +85,6 @@ def check_releases(table: Table, column: int, n_without: int, n_defects: int) ->
     if is_many(n_without, n_defects):
         table.doubt(
             "missing-release",
-            f"{n_without} of the {n_defects} defects since this release's first report have an empty or broken "
+            f"{n_without} of the {table.count(n_defects)} since this release's first report have an empty or broken "
             f"{table.label(column)}, and count in no release. Fill it in, or name another column with the option `by`.",
         )

@@ -82,7 +82,7 @@ def check_oldest(table: Table, opened: np.ndarray) -> None:
     if (first := _first_key(table)) > _LATE_FIRST_KEY:
         table.doubt(
             "partial-export",
-            f"The export has the newest {len(opened):,} reports, back to number {first}, so its older pages may be "
+            f"The export has the newest {len(opened):,} rows, back to number {first}, so its older pages may be "
             "missing. Compare its number of rows with the tracker's.",
         )
 
@@ -93,14 +93,14 @@ def check_statuses(table: Table, counted: np.ndarray, opened: np.ndarray, closed
     if closed is None or np.isnan(closed).all():
         if np.sum(opened < opened.max() - _OLD_DAYS) >= _FEWEST_OLD and _shows_none_closed(table, closed is not None):
             span = f"{np.ptp(opened):.0f} days"
-            table.doubt("partial-export", f"All {len(opened)} reports of {span} are still open. {advice}")
+            table.doubt("partial-export", f"All {len(opened)} rows of {span} are still open. {advice}")
     elif (
         not np.isnan(closed[counted]).any()
         and _chance_all_closed(opened[counted], closed[counted], opened.max()) < _UNLIKELY
     ):
         table.doubt(
             "partial-export",
-            f"All {counted.sum()} defects are closed, although the latest could hardly all have been closed yet. "
+            f"All {table.count(counted.sum())} are closed, although the latest could hardly all have been closed yet. "
             f"{advice}",
         )
 

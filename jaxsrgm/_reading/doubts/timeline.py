@@ -98,8 +98,8 @@ def check_closings(table: Table, opened: np.ndarray, closed: np.ndarray) -> None
     if len(counts) and counts.max() > 1:
         table.doubt(
             "placeholder-date",
-            f"{counts.max()} defects count as closed on {_day(moments[counts.argmax()])}, which is years from any "
-            "report. If that date only stands for an open defect, empty those cells.",
+            f"{table.count(int(counts.max()))} count as closed on {_day(moments[counts.argmax()])}, which is years "
+            "from any report. If that date only means that they are open, empty those cells.",
         )
 
 
@@ -114,8 +114,8 @@ def check_given_end(table: Table, times: np.ndarray, end: float) -> None:
         table.doubt(
             "late-end",
             f"Nothing in the file is dated after {_day(times.max())}, which is {end - times.max():.0f} days before "
-            "`end`. That silence counts as testing without a failure. If the export is older than `end`, or if testing "
-            "stopped, export it again or give an earlier end.",
+            "`end`. That silence counts as testing that found nothing. If the export is older than `end`, or if "
+            "testing stopped, export it again or give an earlier end.",
         )
 
 
@@ -168,7 +168,7 @@ def check_bulk(table: Table, times: np.ndarray) -> None:
     if counts[busiest] >= (_TIMES_IF_RAPID * np.median(counts) if is_rapid else _TIMES_BUSIER * np.sort(counts)[-3]):
         table.doubt(
             "bulk-import",
-            f"{counts[busiest]} of the {len(times)} reports are dated {_day(days[busiest])}, which looks like an "
+            f"{counts[busiest]} of the {len(times)} rows are dated {_day(days[busiest])}, which looks like an "
             "import. If they were found earlier, name the column of their first dates with `dates`, or give a later "
             "`start`.",
         )

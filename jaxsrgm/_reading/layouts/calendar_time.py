@@ -112,7 +112,7 @@ class Calendar:
             return rows
         table.notes.append(
             f"Of the duplicates and other rejected reports, {is_pending.sum()} were resolved only after `end`. They "
-            "count as open defects, as they did on that day."
+            f"count as open {table.noun}s, as they did on that day."
         )
         self.fixed = np.where(is_pending, self._rejected_at, self.fixed)
         self._rejected_at = np.where(is_pending, np.nan, self._rejected_at)
@@ -220,7 +220,7 @@ class Calendar:
             return shared, self._first_words("the first report that counts" if skipped else "the first report")
         if own is not None and self.options.where and self._begins_later(table, rows):
             return own, self._first_words("the first selected report, as those begin later than the rest")
-        return shared, self._first_words("the first row of any defect or test, selected or not")
+        return shared, self._first_words(f"the first row of any {table.noun} or test, selected or not")
 
     def _begins_later(self, table: Table, rows: Counted) -> bool:
         """Whether the selection is a release, or begins too late for one drawn at random from all the defects."""
@@ -242,6 +242,9 @@ class Calendar:
         rows = np.arange(len(self.opens))[rows][~self.rows.rejected[rows] | self.rows.failures[rows]]
         if len(self.opens[rows]) and self.start <= self._before(rows) < self.end:
             own.start, own._why = self._before(rows), self._first_words("this release's first report")
+        elif len(self.opens[rows]) and self._before(rows) >= self.end and not self.counted:
+            # An export of that day would not know the release, so the time until then must not count as its silence.
+            own.start, own._why = self.end - _DAY, "a day before the end, as this release had no report yet"
         return own
 
     def _closings(self, table: Table, counted: np.ndarray) -> np.ndarray | None:
@@ -265,8 +268,8 @@ class Calendar:
             table.doubt(
                 "placeholder-date",
                 f"{len(placeholders)} of the closing dates are placeholders, such as {placeholders[0][:40]!r}. Those "
-                "defects count as open unless their status says that they are closed. Empty the cells, or fill in the "
-                "real dates.",
+                f"{table.noun}s count as open unless their status says that they are closed. Empty the cells, or fill "
+                "in the real dates.",
             )
         return closed
 
@@ -289,8 +292,8 @@ class Calendar:
         if not len(others) or others.max() <= self.end + _DAY:
             return []
         return [
-            f"The file has dates until {self._local(others.max()):%Y-%m-%d}, after its last report. If failures would "
-            "have been reported until then, give that day as the option `end`."
+            f"The file has dates until {self._local(others.max()):%Y-%m-%d}, after its last report. If "
+            f"{table.noun}s would have been reported until then, give that day as the option `end`."
         ]
 
     def _zone(self, stamps: Stamps, start: pd.Timestamp | None) -> Any:
@@ -420,7 +423,7 @@ class Calendar:
         late = closes > self.end if exact else opens >= self.end
         for outside, side in ((early, "before `start`"), (late, "after `end`")):
             if lost := int(counts[outside].sum()):
-                table.notes.append(note := f"Left out {lost} failure{'s' if lost > 1 else ''} dated {side}.")
+                table.notes.append(note := f"Left out {table.count(lost)} dated {side}.")
                 warnings.warn(note, stacklevel=4)  # the user chose that window, so this is no doubt
         return ~early & ~late
 

@@ -63,8 +63,9 @@ def _check_unknown_statuses(table: Table, dated: np.ndarray, is_closed: np.ndarr
     if unknown.sum() >= max(_FEWEST_UNKNOWN, _SHARE_UNKNOWN * n_open):
         table.doubt(
             "unknown-status",
-            f"{n_open} defects count as open. Another {unknown.sum()} have a date of closing and so count as closed, "
-            f"but their status is not recognised: {status.listed(unknown, 6)}. If they are open, empty that date.",
+            f"{table.count(n_open)} count as open. Another {unknown.sum()} have a date of closing and so count as "
+            f"closed, but their status is not recognised: {status.listed(unknown, 6)}. If they are open, empty that "
+            "date.",
         )
 
 
@@ -77,7 +78,7 @@ def by_the_end(table: Table, closed: np.ndarray, end: float, is_given: bool) -> 
     if not (count := int(np.sum(closed > end))):
         return closed
     if is_given:
-        table.notes.append(f"Of the defects that count as open, {count} closed after the end of observation (`end`).")
+        table.notes.append(f"Of the open {table.noun}s, {count} closed after the end of observation (`end`).")
         return closed
     table.notes.append(f"Of the closings, {count} came after the end of observation, and count as at that end.")
     return np.minimum(closed, end)
@@ -109,7 +110,7 @@ def _parsed(cells: Table, column: int, parse: Callable[[Table, int], np.ndarray]
         )
         if np.isnan(times).all() and not vocabulary.columns([table.names[column]], "resolved_on", "closed_on"):
             raise DataError(message)
-        table.doubt("unreadable-closing", f"{message} Correct them, as the number of open defects depends on them.")
+        table.doubt("unreadable-closing", f"{message} Correct them, as the number open depends on them.")
     return times
 
 
@@ -140,4 +141,4 @@ def _note(table: Table, rows: np.ndarray, what: str) -> None:
     first = np.flatnonzero(rows)[:_MOST_NAMED].tolist()
     names = [str(table.frame[keys[0]].iloc[row])[:40] if keys else table.where(row) for row in first]
     more = f" and {count - len(first)} more" if count > len(first) else ""
-    table.notes.append(f"{count} defect{'s have' if count > 1 else ' has'} {what}: {', '.join(names)}{more}.")
+    table.notes.append(f"{table.count(count)} {'have' if count > 1 else 'has'} {what}: {', '.join(names)}{more}.")

@@ -91,13 +91,13 @@ def _other_work(table: Table, named: dict[int, list[Any]]) -> Iterator[Dropped]:
         yield other, "rows that no type or label marks as a defect"
     elif (work := kind.any(_is_plainly_work)).any() and not work.all():
         yield work, f"rows of other kinds of work: {kind.listed(work, 6)}"
-        table.notes.append(f"These types are not recognised, and their rows count as defects: {kind.listed(~work)}.")
+        table.notes.append(f"These types are not recognised, and their rows are counted: {kind.listed(~work)}.")
     elif not (vocabulary.columns(table.names, "severity") and not kinds) and (
         kinds or tagged or vocabulary.is_export(table.names)
     ):
         seen = f" The types are {kind.listed()}." if kind.any(lambda _: True).any() else ""
         table.notes.append(
-            f"Nothing marks a defect, so every issue counts as a failure; the option `where` narrows them.{seen}"
+            f"No type or label rules a row out, so all are counted; the option `where` narrows them.{seen}"
         )
     if not kinds:
         _note_unused_categories(table, named, only_types=bool(tag.any()))
@@ -138,8 +138,8 @@ def _note_unused_categories(table: Table, named: Iterable[int], only_types: bool
         listed = ", ".join(f"{str(value)[:40]} ({count})" for value, count in counts.items())
         listed += f", in the first {_SAMPLE:,} rows" if len(table.frame) > _SAMPLE else ""
         table.notes.append(
-            f"Rows count as failures whatever their {table.label(j)}: {listed}. If "
-            "some of those are no defects, choose the others with the option `where`."
+            f"Rows are counted whatever their {table.label(j)}: {listed}. If some of those should not be, choose the "
+            "others with the option `where`."
         )
 
 
@@ -179,7 +179,7 @@ def _note_strange_resolutions(table: Table, kept: np.ndarray, named: dict[int, l
         values = Values(table.frame, [j])
         if (strange := kept & values.any(lambda v: words(str(v)) and not is_known(v))).any():
             table.notes.append(
-                f"These values of {table.label(j)} are not recognised, and their rows count as defects: "
+                f"These values of {table.label(j)} are not recognised, and their rows are counted: "
                 f"{values.listed(strange)}. The option `where` can leave them out."
             )
 
@@ -266,8 +266,8 @@ def _without(table: Table, kept: np.ndarray, dropped: Iterable[Dropped], advice:
         if is_many(lost, lost + int(kept.sum())):
             table.doubt(
                 "unknown-type",
-                f"{kept.sum()} failures are counted, but not the {lost} {what}. List the types that are defects in the "
-                "option `where`.",
+                f"{kept.sum()} rows are counted, but not the {lost} {what}. List the types to count in the option "
+                "`where`.",
             )
     return kept
 
