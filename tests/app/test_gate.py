@@ -116,6 +116,14 @@ def test_a_sound_project_that_meets_its_target_passes(seed, capsys, tmp_path):
     assert (status, errors) == (0, "")
 
 
+@pytest.mark.parametrize("seed", [123, 255])
+def test_a_lost_page_before_a_short_last_one(seed, capsys, tmp_path):
+    table, flags = damaged("a page between is lost", seed)
+    table.to_csv(path := tmp_path / "export.csv")
+    status, text, _ = gate(capsys, path, *flags)
+    assert status == 3 and "--accept abrupt-stop" in text
+
+
 def test_an_abrupt_stop_is_a_doubt_only_if_it_decides(capsys, tmp_path):
     failing_project(0)[:100].to_csv(path := tmp_path / "export.csv")
     status, text, _ = gate(capsys, path, "--target-open", 8, "--deadline", "2025-07-20")

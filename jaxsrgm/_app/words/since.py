@@ -35,4 +35,5 @@ def since_answers(outlook: Outlook) -> Answers:
         then_open, now_open = since.open_then, clock.data.n_open
         moved = f"stayed at {now_open:,}" if then_open == now_open else f"went from {then_open:,} to {now_open:,}"
         sentences.append(f"The number open {moved}.")
-    return [(f"Since {clock.day_ending(-since.elapsed) or outlook.asked.since}", " ".join(sentences))]
+    time = f"{(clock.calendar.unit or 'time').removesuffix('s')} {outlook.asked.since}"
+    return [(f"Since {clock.day_ending(-since.elapsed) or time}", " ".join(sentences))]

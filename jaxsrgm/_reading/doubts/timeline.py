@@ -129,13 +129,16 @@ def _is_abrupt(gaps: np.ndarray, i: int, factor: float) -> bool:
     return bool(gaps[i] > factor * longest and later.mean() < _FADING * earlier.mean())
 
 
-def stops_abruptly(opened: np.ndarray, end: float) -> bool:
-    """Whether the reports stop at their full pace, well before the end.
+def abrupt_stop(opened: np.ndarray, end: float) -> int | None:
+    """The row after which the reports stop at their full pace, if only a few or none follow the silence.
 
     Either testing stopped or the export lost its newest pages, and the file cannot show which.
     """
-    gaps = np.diff(np.sort(opened), append=end)
-    return _is_abrupt(gaps, len(gaps) - 1, _TIMES_AT_END)
+    order = np.argsort(opened, kind="stable")
+    gaps = np.diff(opened[order], append=end)
+    first = max(len(gaps) - 1 - _FEWEST_AFTER, 0)
+    i = first + int(gaps[first:].argmax())
+    return int(order[i]) if _is_abrupt(gaps, i, _TIMES_AT_END) else None
 
 
 def check_gap(table: Table, opened: np.ndarray, closed: np.ndarray) -> None:

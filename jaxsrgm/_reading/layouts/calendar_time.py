@@ -137,8 +137,9 @@ class Calendar:
         if not self.counted and not self.options.event:
             export.check_statuses(table, rows.failures, opened, closed)
             export.check_oldest(table, opened)
-            if timeline.stops_abruptly(opened, end):
-                self._abrupt_stop = self.closes.max()
+            so_far = opened <= end
+            if so_far.any() and (last := timeline.abrupt_stop(opened[so_far], end)) is not None:
+                self._abrupt_stop = self.closes[so_far][last]
                 table.notes.append(
                     f"The reports stop abruptly at {self._show(self._abrupt_stop)}. Either testing stopped, or the "
                     "export lacks its newest pages."
