@@ -142,7 +142,7 @@ def _read_release(args: Namespace, options: dict[str, Any]) -> Project:
     notes = []
     if args.version_level is None and is_line and any(len(version(name).numbers) > level for name in names):
         product = read(level)
-        notes.append(f"The versions were joined because none is named {args.release}.")
+        notes.append(f"The versions {args.release}.x were joined because none is named {args.release}.")
     _check_column(product, args)
     releases = {str(name): replace(data, notes=(*data.notes, *notes)) for name, data in product.releases.items()}
     project = _release(releases, {str(name): why for name, why in product.releases.refused.items()}, args)

@@ -46,7 +46,7 @@ _NARROW, _WIDE, _LOW = (
     (10, 4.2),
     (8, 2.8),
 )  # inches. On a phone, the text of a narrow picture is 10 pixels high.
-_MOST_DOUBT_TEXT = 900  # characters, which still leave a brief report on one page
+_MOST_DOUBT_TEXT = 700  # characters, which still leave a brief report on one page
 
 
 class Picture(NamedTuple):
@@ -188,8 +188,9 @@ def brief_as_html(outlook: Outlook) -> str:
     ship = outlook.shipping
     is_of_open = outlook.backlog is not None and (ship is None or "open" in ship.goals)
     draw, caption = _backlog(outlook, only_open=True) if is_of_open else _fan(outlook)
-    figures = [] if outlook.is_withheld else [_picture(outlook.clock, draw, caption, _LOW)]
     opening = _opening(outlook)
+    is_crowded = len(opening["doubts"]) > 1  # several doubts take the picture's place
+    figures = [] if outlook.is_withheld or is_crowded else [_picture(outlook.clock, draw, caption, _LOW)]
     if sum(map(len, opening["doubts"])) > _MOST_DOUBT_TEXT:
         opening["doubts"] = [codes(outlook.doubts, outlook.asked.accept)]
     return _page("brief", **opening, answers=brief_answers(outlook), figures=figures)

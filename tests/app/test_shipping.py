@@ -53,7 +53,7 @@ def test_a_release_with_a_gate(export, capsys, tmp_path):
         and "a week until the deadline" in text
         and "Not passed" in text
     )
-    assert "they narrow it by" in text and not re.search(r"\d\.\d{4,} days", text)
+    assert "releases narrow it by" in text and not re.search(r"\d\.\d{4,} days", text)
     page = (tmp_path / "r.html").read_text()
     assert "lined up by age" in page and "found, closed and open" in page and "<b>" not in page
     assert re.search(r">2025-0\d-\d\d</td>", page)

@@ -3,7 +3,7 @@
 from ..outlook import Outlook
 from .field import expected
 from .figures import Answers
-from .forecast import to_expect
+from .forecast import few_to_go_on, to_expect
 from .headline import headline
 from .shipping import backlog_answers, fixes_answers, target_answers
 from .since import since_answers
@@ -22,4 +22,5 @@ def brief_answers(outlook: Outlook) -> Answers:
     if outlook.field is None and outlook.backlog_when_due is None:
         answers.append(to_expect(outlook))
     assumed = f"Ranges are {100 * outlook.level:g}%, and assume that the work goes on as it has."
-    return [*target_answers(outlook), *answers, *since_answers(outlook), ("How sure", assumed)]
+    how_sure = " ".join([assumed, *few_to_go_on(outlook)])
+    return [*target_answers(outlook), *answers, *since_answers(outlook), ("How sure", how_sure)]

@@ -16,6 +16,12 @@ from .since import since_answers
 from .trend import growth, has_fallen
 
 
+def few_to_go_on(outlook: Outlook) -> list[str]:
+    """A caution, if there are few failures."""
+    clock = outlook.clock
+    return [f"There are few {clock.noun}s to forecast from."] if clock.data.n_failures < 4 * FEWEST else []
+
+
 def present(outlook: Outlook) -> str:
     """What the rate is doing, in a few words."""
     if outlook.clock.data.n_failures < 2 * FEWEST:
@@ -87,7 +93,7 @@ def _earlier(outlook: Outlook) -> Answers:
     text = f"{message} From its own data alone, the range of the {noun}s to expect would be {reach}"
     if (share := narrowed(outlook)) is not None and abs(share) >= 0.05:
         change = f"narrow it by {share:.0%}".replace("100%", "over 99%") if share > 0 else f"widen it by {-share:.0%}"
-        text += f": they {change}"
+        text += f", so the earlier releases {change}"
     if outlook.remaining.upper < coming.alone.remaining(failures.level).upper == np.inf:
         text += ". Without them the total left would have no bound"
     return [("Earlier releases", text + ".")]
@@ -127,8 +133,7 @@ def _how_sure(outlook: Outlook) -> str:
         f"Ranges are {100 * outlook.failures.level:g}%. They allow for bursts, drift and the choice of model, "
         "and assume that testing goes on."
     ]
-    if data.n_failures < 4 * FEWEST:
-        doubts.append(f"There are few {outlook.clock.noun}s to forecast from.")
+    doubts += few_to_go_on(outlook)
     if outlook.field is not None and outlook.field.lead > 0:
         doubts.append("The forecast takes the ship date as fixed, and cannot show what another date would do.")
     if data.columns:

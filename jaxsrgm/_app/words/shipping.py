@@ -89,7 +89,7 @@ def at_deadline(clock: Clock, deadline: float) -> str:
     """The day of the deadline, or the time until it."""
     if day := clock.date(deadline):
         return f"on {day:%Y-%m-%d}"
-    return f"in {clock.ahead(deadline)}" if deadline else "now"
+    return f"after a further {clock.ahead(deadline)}" if deadline else "now"
 
 
 def target_answers(outlook: Outlook) -> Answers:
