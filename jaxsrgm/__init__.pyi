@@ -20,9 +20,9 @@ from ._forecast.backtest import backtest as backtest
 from ._forecast.forecast import Forecast as Forecast
 from ._forecast.forecast import forecast as forecast
 from ._inference.simulate import simulate as simulate
-from ._likelihood.parameters import information as information
-from ._likelihood.parameters import loglik as loglik
-from ._likelihood.parameters import score as score
+from ._likelihood.functions import information as information
+from ._likelihood.functions import loglik as loglik
+from ._likelihood.functions import score as score
 from ._models.authoring.decorators import model as model
 from ._models.authoring.decorators import ode_model as ode_model
 from ._models.definition.coordinates import Coordinates as Coordinates

@@ -15,7 +15,7 @@ from .._data.container import FailureData
 from .._data.phase import step_gains
 from .._forecast.backtest import Backtest, backtest
 from .._inference.fitted import check_errors_of
-from .._models.definition.family import family_of
+from .._models.definition.family import Family
 from .._models.definition.model import Model
 from .._models.lookup import resolve
 from .._results.estimate import Estimate
@@ -97,14 +97,14 @@ def _questions(best: Fit, asked: Asked, mission: float, ahead: float) -> list[Ca
             ModelTarget(kind, value, wait(kind, value)) for kind, value in asked.goals(float(best.rate(end))).items()
         ],
     ]
-    return questions if family_of(best.model).has_mean else [partial(if_possible, ask) for ask in questions]
+    return questions if Family.of(best.model).has_mean else [partial(if_possible, ask) for ask in questions]
 
 
 def _clear_change(best: Fit, ranked: Comparison | None, errors: str) -> ChangePoint | None:
     """A change that explains the data better than any smooth model. A look at the bins says whether to try."""
     base = best if ranked is None else ranked.fits.get("goel-okumoto", best)
     if (
-        not family_of(base.model).is_plain
+        not Family.of(base.model).is_plain
         or base.data.windows is not None
         or len(base.data.points) > MOST_FOR_REFITS
         or len((bins := binned(base.data)).counts) < 5

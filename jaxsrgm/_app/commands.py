@@ -34,15 +34,15 @@ GATE_CLOSED = 3  # the exit status
 
 def list_models(_: Namespace, show: Show) -> int:
     """The catalogue, with formulas and aliases."""
-    from .._models.definition.family import family_named
+    from .._models.definition.family import Family
     from .._models.lookup import catalogues
 
     blocks = []
-    for family, catalogue in catalogues().items():
+    for catalogue in catalogues().values():
         for name, model in catalogue.models.items():
             others = [alias for alias, to in catalogue.aliases.items() if to == name]
             title = f"{name}  (also {', '.join(others)})" if others else name
-            formula = f"{family_named(family).formula_symbol} = {str(model.__doc__).splitlines()[0]}"
+            formula = f"{Family.of(model).formula_symbol} = {str(model.__doc__).splitlines()[0]}"
             domains = ", ".join(f"{key} {domain!r}" for key, domain in model.domains.items())
             blocks.append(f"{title}\n    {formula}\n    {domains}")
     show("\n".join(blocks))

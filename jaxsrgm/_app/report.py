@@ -22,7 +22,7 @@ from .. import plot
 from .._checks.diagnostics import prequential
 from .._data.trend import box_plot
 from .._forecast.releases.earlier import FEWEST
-from .._models.definition.family import family_of
+from .._models.definition.family import Family
 from .._results.display import html_table
 from .._version import __version__
 from ..plot._releases import lines_up_at_shipping
@@ -155,7 +155,7 @@ def _model_section(analysis: Analysis, best: OneModel) -> dict[str, Any]:
         "answers": model.model_answers(analysis),
         "figures": _model_pictures(best, analysis.outlook),
         "tables": tables.of_model(analysis.outlook, best),
-        "formula": f"{formula}, {analysis.outlook.clock.reworded(family_of(best.fit.model).formula_meaning)}",
+        "formula": f"{formula}, {analysis.outlook.clock.reworded(Family.of(best.fit.model).formula_meaning)}",
         "method": best.reliability.method,
     }
 

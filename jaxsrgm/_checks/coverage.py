@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inference import methods as intervals
+from .._inference.answering import AnsweringFamily
 from .._inference.arguments import FOR_EVER
 from .._inference.bootstrap import STATUSES
 from .._inference.fitted import STATUS, Fitted
 from .._inference.methods import Request
 from .._inference.simulate import design, evaluator, simulate
 from .._inference.simulation import Simulation
-from .._models.definition.family import family_of
+from .._models.definition.family import Family
 from .._models.definition.model import Model
 from .._models.lookup import resolve
 from .._models.numerics.calculus import at_infinity
@@ -27,6 +28,7 @@ from .._results.fit import by_squares
 from .._results.fits import Fits
 from .._runtime import programs
 from .._runtime.executors import distribute
+from .._search.charts.lookup import SearchFamily
 from .._search.solve import solve
 from .._support.devices import float64_on_host
 from .._support.errors import ModelError, check_amounts, check_count, unknown
@@ -98,7 +100,7 @@ def _study(
     with programs.tuned():
         datasets = list(part)
         fits = Fits(Fitted(model, datasets, solve(model, datasets, squares), squares))
-        still_to_come = family_of(model).remaining(fits._fitted)
+        still_to_come = AnsweringFamily.of(model).remaining(fits._fitted)
         remaining = fits._values(still_to_come, FOR_EVER) if counts_remaining else np.zeros(len(fits))
         columns = [fits._fitted.solution.outcome, *fits.params.values(), remaining]
         for quantity, how in asked:
@@ -203,7 +205,7 @@ def coverage(
     sets = simulate(model, values, end=end, ends=ends, covariates=covariates, size=check_count(size, "size"), seed=seed)
     end = float(sets.times[-1])
     truth, like = dict(values), design(model, ends, covariates)
-    if not family_of(model).has_mean:
+    if not Family.of(model).has_mean:
         mission, quantities = np.nan, quantities or model.parameters
     else:
         curve = model.along(like) if like else model
@@ -226,7 +228,7 @@ def coverage(
     step = min(sets.block, 16 if "bootstrap" in kinds else 1024 if size > 20_000 else 256)
     parts = [sets.part(slice(i, i + step)) for i in range(0, len(sets), step)]
     counts_remaining = "remaining" in truth and "remaining" not in values
-    if squares and (reason := family_of(model).why_not_least_squares(model)):
+    if squares and (reason := SearchFamily.of(model).why_not_least_squares(model)):
         raise ModelError(reason)
     with programs.in_batch(len(sets) >= programs.LEAST_BATCH):
         tables = distribute(

@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._data.container import FailureData, as_data
-from .._inference.simulate import seed_of
 from .._models.definition.model import Model
 from .._models.lookup import resolve
 from .._results.display import Layout, Tabular, number
 from .._support.devices import float64_on_host
-from .._support.errors import check_amounts, check_count
+from .._support.errors import check_amounts, check_count, seed_of
 from .._support.types import HandFormula, Params
 from . import formulas
 from .causes import explain

@@ -8,22 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.container import FailureData, as_data, refuse_windows
-from .._inference import bootstrap, methods
+from .._inference import answering, bootstrap
+from .._inference.answering import AnsweringFamily
 from .._inference.arguments import Arguments, Time, Window
 from .._inference.fitted import Fitted
 from .._inference.quantities import INCREMENT, MEAN, Quantity, Question
-from .._inference.simulate import seed_of
 from .._likelihood.points import log_factorials
-from .._models.definition.family import family_of
 from .._models.definition.model import Model
 from .._models.lookup import resolve
 from .._results.display import number
 from .._results.fit import Fit, as_fit, by_squares, fit
-from .._support.errors import DataError, check_count, check_level
+from .._support.errors import DataError, check_count, check_level, seed_of
 
 
 def _at(fitted: Fitted, quantity: Quantity, rows: np.ndarray, arguments: Arguments) -> np.ndarray:
-    return methods.estimates(fitted, Question(quantity, rows, arguments))
+    return answering.estimates(fitted, Question(quantity, rows, arguments))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +53,7 @@ def _cramer_von_mises(fitted: Fitted) -> np.ndarray:
         )
         for row, data, curve in zip(rows, sets, np.split(means, lengths.cumsum()[:-1]), strict=True):
             if data.windows is not None:
-                curve = methods.seen_by(fitted, int(row), np.append(data.points, data.end))
+                curve = answering.seen_by(fitted, int(row), np.append(data.points, data.end))
             shares = curve[:-1] / curve[-1]
             if data.counts is not None:
                 n = data.n_failures
@@ -167,7 +166,7 @@ def held_out(early: Fit, data: FailureData) -> Holdout:
     """How a fit to the first part of the data predicts the rest."""
     refuse_windows(data, "a hold-out", "the running total is not known through a pause")
     times = data.points[(kept := len(early.data.points)) :]
-    fitted = methods.knowing(early._fitted, data)
+    fitted = answering.knowing(early._fitted, data)
     rows = np.zeros(len(times), int)
     if fitted.squares:  # its curve need not pass through the last total that it saw, as a likelihood's does
         return Holdout(early, times, data.cumulative[kept:], _at(fitted, MEAN, rows, Time(times)))
@@ -279,7 +278,7 @@ def prequential(
         )
     rows = sizes.searchsorted(steps, "right") - 1
     times = data.points[steps]
-    rises, rates = family_of(model).one_step(fitted, rows, data, steps)
+    rises, rates = AnsweringFamily.of(model).one_step(fitted, rows, data, steps)
     with np.errstate(all="ignore"):
         if data.counts is None:
             return Prequential(model.name, times, np.log(rates) - rises, -np.expm1(-rises))

@@ -14,7 +14,7 @@ from scipy.special import chdtrc
 
 from .._data.container import FailureData, as_data
 from .._likelihood.expected import Curve
-from .._likelihood.parameters import checked_derivatives, derivatives
+from .._likelihood.functions import checked_derivatives, derivatives
 from .._likelihood.points import weight_of_squares
 from .._models.definition.model import Model, base_formula, other_convention
 from .._models.lookup import resolve

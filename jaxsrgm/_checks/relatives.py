@@ -14,8 +14,8 @@ import numpy as np
 from .._data.container import FailureData
 from .._likelihood import expected
 from .._likelihood.expected import Curve, Expansion
-from .._likelihood.parameters import derivatives
-from .._models.definition.family import family_of
+from .._likelihood.functions import derivatives
+from .._models.definition.family import Family
 from .._models.definition.model import Model, base_formula, other_convention
 from .._models.definition.probing import structure
 from .._support.errors import ModelError
@@ -51,7 +51,7 @@ class Relatives:
         self.data = data
         self.params = params
         self.exact = exact
-        self._is_poisson = family_of(model).has_poisson_likelihood
+        self._is_poisson = Family.of(model).has_poisson_likelihood
 
     def _named(self, params: np.ndarray) -> list[dict[str, float]]:
         return [dict(zip(self.model.parameters, row, strict=True)) for row in params.tolist()]
@@ -106,7 +106,7 @@ class Relatives:
             found = {"which subtracts m(T), as the model does without from_zero()": theirs}
         else:
             found = {"which subtracts m(T) - m(0), as model.from_zero() does": theirs}
-        if self.data.counts is not None and family_of(self.model).is_plain:
+        if self.data.counts is not None and Family.of(self.model).is_plain:
             whole, from_zero = (self._other, self.exact) if is_from_zero else (self.model, theirs)
             start = _stacked([Curve(whole, self.data, point).mean(np.zeros(1)) for point in self._named(self.params)])
             mixed = Expansion(*(part - first[:, 0] for part, first in zip(from_zero, start, strict=True)))

@@ -9,16 +9,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .._inference.simulate import seed_of
 from .._models.authoring.text import parse
 from .._models.definition.domains import from_line, to_line
-from .._models.definition.family import family_of
+from .._models.definition.family import require_plain
 from .._models.definition.model import Model
 from .._models.lookup import known, resolve
 from .._models.numerics.calculus import rate
 from .._results.display import Layout, number
 from .._support.devices import float64_on_host
-from .._support.errors import ModelError, check_count
+from .._support.errors import ModelError, check_count, seed_of
 from .._support.types import Params
 from .derivatives import DerivativeReport, Finding
 
@@ -101,7 +100,8 @@ def check_solution(
     model, equation = (
         resolve((known(given) or parse(given)) if isinstance(given, str) else given) for given in (model, equation)
     )
-    if equation.formula.form != "equation" or not family_of(model).is_plain:
+    require_plain(model, "check_solution takes")
+    if equation.formula.form != "equation":
         raise ModelError(
             'check_solution takes a mean value function, and then an ode_model or text such as "dm/dt = b(a - m)".'
         )

@@ -12,9 +12,9 @@ import numpy as np
 
 from .._data.container import FailureData
 from .._likelihood.expected import Expansion
-from .._likelihood.parameters import derivatives
+from .._likelihood.functions import derivatives
 from .._likelihood.points import log_factorials
-from .._models.definition.family import family_of
+from .._models.definition.family import Family, require_mean
 from .._models.definition.model import Model, base_formula
 from .._search import pointwise
 from .._search.chart import Round, scatter
@@ -24,7 +24,7 @@ from .._search.rounds import starts_of
 from .._search.solution import INTERIOR
 from .._search.solve import solve
 from .._support.devices import float64_on_host
-from .._support.errors import DataError, ModelError
+from .._support.errors import DataError
 from .relatives import Relative, Relatives
 
 # The exact values of an equation come from a solver, whose error is up to so many times that of a formula.
@@ -111,7 +111,7 @@ class Truth:
         self.data = data
         self.names = model.parameters
         self.roughness = _SOLVER_ERROR if base_formula(model).form == "equation" else 1.0
-        params, rates = (_near_curve if family_of(model).is_plain else _near_estimate)(
+        params, rates = (_near_curve if Family.of(model).is_plain else _near_estimate)(
             model, data, 8 * count, np.random.default_rng(seed), around
         )
         rows, found = [], []
@@ -191,8 +191,7 @@ class Truth:
 
     def mean_gradient(self, j: int, times: np.ndarray) -> Target:
         """One entry of the gradient of m, at the given times."""
-        if not family_of(self.model).has_mean:
-            raise ModelError(f"{self.model.name} is a model of the gaps, and has no mean value function.")
+        require_mean(self.model, "The gradient of the mean needs")
 
         def parts(p: tuple) -> Any:
             slope, value = jax.jacfwd(lambda q: (self.model.mean(times, tuple(q)),) * 2, has_aux=True)(jnp.stack(p))

@@ -1,4 +1,4 @@
 """The families of models. Each folder is one family, and defines `FAMILY`; `_shared` holds what several of them use.
 
-The interface is `Family`, in `_models/definition/family.py`. No other part of the package needs to know of a folder.
+`_models/definition/family.py` lists the interfaces. No other part of the package needs to know of a folder.
 """

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.container import FailureData, as_data, closings_of, refuse_windows
-from .._inference.simulate import seed_of
-from .._models.definition.family import family_of
+from .._models.definition.family import require_plain
 from .._models.definition.model import Model
 from .._models.lookup import resolve
 from .._results.display import Layout, Tabular, ranged, round_number, span
@@ -18,12 +17,12 @@ from .._results.estimate import Estimate
 from .._runtime.threads import one_blas_thread
 from .._support.errors import (
     DataError,
-    ModelError,
     check_amounts,
     check_count,
     check_counts,
     check_level,
     check_probabilities,
+    seed_of,
 )
 from .._support.lazy import cached_property
 from .._support.types import Numbers
@@ -528,8 +527,7 @@ def chosen_models(models: Iterable[Model | str] | Model | str | None, data: Fail
     if not (chosen := [resolve(model) for model in given]):
         raise ValueError("A forecast needs at least one model for its shapes.")
     for model in chosen:
-        if not family_of(model).is_plain:
-            raise ModelError(f"A forecast takes its shapes from plain Poisson models, which {model.name} is not.")
+        require_plain(model, "A shape of a forecast must be")
         model.check_horizon(data)
     return chosen
 

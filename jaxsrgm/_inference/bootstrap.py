@@ -4,14 +4,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from .._models.definition.family import family_of
 from .._search.batch import solve_many
 from .._search.solution import Solution
 from .._support.errors import ModelError
 from .bursts import in_bursts
 from .fitted import Fitted
 from .quantities import Question, estimate
-from .simulation import Simulation
+from .simulation import Simulation, SimulationFamily
 
 STATUSES = ("converged", "boundary", "failed")
 _PILOTS = 32  # replicas that get a whole search; they meet any maximum that is the best for a tenth of the replicas
@@ -24,7 +23,7 @@ def replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Simu
 
     If the fit allows for dispersion, their failures come in bursts.
     """
-    sets = family_of(fitted.model).replicas(fitted, row, size, seed)
+    sets = SimulationFamily.of(fitted.model).replicas(fitted, row, size, seed)
     if fitted.errors == "poisson" or not fitted.spread.df[row]:
         return sets
     return in_bursts(sets, fitted.spread.value[row], fitted.spread.df[row])

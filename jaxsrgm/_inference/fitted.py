@@ -12,7 +12,7 @@ from .._data.container import FailureData
 from .._data.dispersion import Inflation, at_least_poisson, check_errors
 from .._likelihood.points import Pack, Terms
 from .._likelihood.process import END
-from .._models.definition.family import family_of
+from .._models.definition.family import Family, require_mean, require_poisson_likelihood
 from .._models.definition.model import Model
 from .._runtime import programs, threads
 from .._search import pointwise
@@ -22,7 +22,6 @@ from .._search.kernel import evaluate
 from .._search.solution import INTERIOR, Solution
 from .._search.solve import solve
 from .._search.surface import Surface
-from .._support.errors import ModelError
 from .._support.lazy import cached_property
 from .covariance import Covariance
 from .extrapolation import limit_in_domain
@@ -197,9 +196,7 @@ class Fitted:
         return self._spread
 
     def _measured_spread(self) -> Spread:
-        family = family_of(self.model)
-        if not family.has_mean:
-            raise ModelError(f"{self.model.name} has no mean value function, so its counts have no dispersion.")
+        require_mean(self.model, "A dispersion needs")
         if len(self) > MOST_SETS:  # the cells of so many would take much memory
             parts = [slice(first, first + MOST_SETS) for first in range(0, len(self), MOST_SETS)]
             with programs.tuned():
@@ -212,7 +209,7 @@ class Fitted:
                     field[self.ok] = known
             return spread
         facts = self.chart.facts
-        n_parameters = len(facts.names) - facts.redundant - family.parameters_beside_mean(self.model)
+        n_parameters = len(facts.names) - facts.redundant - Family.of(self.model).parameters_beside_mean(self.model)
         factor = self._covariance.factor if has_sandwich else None
         z = self.inside(self.solution.z, JUST_INSIDE)
         return spread_of(self.chart, list(self.datasets), z, self.context, n_parameters, factor)
@@ -337,8 +334,8 @@ class Fitted:
 
 def check_errors_of(model: Model, errors: str, squares: bool = False) -> str:
     """A user's choice of standard errors, checked against the model and the estimator."""
-    if check_errors(errors, squares) != "poisson" and not family_of(model).has_poisson_likelihood:
-        raise ModelError(f'errors="{errors}" corrects a Poisson likelihood, which {model.name} does not have.')
+    if check_errors(errors, squares) != "poisson":
+        require_poisson_likelihood(model, f'errors="{errors}" needs')
     return errors
 
 

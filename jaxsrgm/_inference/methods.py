@@ -1,4 +1,4 @@
-"""One entry to all four methods of interval, over any number of fits."""
+"""The four methods of interval, for a quantity that is a differentiable function of a fit. No family is known here."""
 
 from __future__ import annotations
 
@@ -7,24 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.container import FailureData
 from .._models.definition.domains import Domain
-from .._models.definition.family import family_of
-from .._runtime import programs, threads
-from .._runtime.progress import progress_bar
-from .._support.errors import check_count, check_level, unknown
+from .._support.errors import check_count, check_level, seed_of, unknown
 from .._support.floats import TINY
 from . import bootstrap, profile, quantities
-from .arguments import Arguments, Time
+from .arguments import Arguments
 from .fitted import Fitted, norm
 from .quantities import Quantity, Question
-from .simulate import seed_of
 
 METHODS = ("wald", "delta", "profile", "bootstrap")
 DEFAULT = "profile"
-# The size of one thread's task. It is long enough to repay Python's overhead, and short enough to share out evenly.
-_BOUNDS_PER_TASK = 2048
-_BOOTSTRAPS_PER_TASK = 8
 _ROUNDING = 1e-6  # keeps 2 / (1 - 0.95) from being rounded up to 41
 _SINGULAR = 1e-14  # a direction in which the parameters move less than this share of the most is rounding
 
@@ -79,67 +71,10 @@ class Answer(NamedTuple):
     replicates: np.ndarray  # [fit, status]: the bootstrap's refits, counted in the order of `bootstrap.STATUSES`
 
 
-def estimates(fitted: Fitted, question: Question) -> np.ndarray:
-    """[asking]: the quantity at each estimate; NaN where there is none."""
-    with np.errstate(all="ignore"):
-        return family_of(fitted.model).estimates(fitted, question)
-
-
-def values(fitted: Fitted, quantity: Quantity, arguments: Arguments) -> np.ndarray:
-    """`estimates`, where the arguments and the result are [fit, asking]."""
-    return estimates(fitted, Question.of_each_fit(quantity, arguments)).reshape(arguments.shape)
-
-
-def knowing(fitted: Fitted, data: FailureData) -> Fitted:
-    """Fits to first parts of the data, told the covariates that came later."""
-    model = fitted.model._knowing(data)
-    if model is fitted.model:
-        return fitted
-    return Fitted(model, fitted.datasets, fitted.solution, fitted.squares, fitted.errors)
-
-
-def seen_by(fitted: Fitted, row: int, times: np.ndarray) -> np.ndarray:
-    """The failures that one fit expects to have been seen by these times: its mean, less what falls outside windows."""
-    windows = fitted.datasets[row].windows
-    asked = times if windows is None else np.append(times, windows)
-    means = estimates(fitted, Question.of_one_fit(quantities.MEAN, row, Time(asked)))
-    if windows is None:
-        return means
-    opening, closing = (means[len(times) :].reshape(-1, 2) * (windows > 0)).T
-    before = np.cumsum(closing - opening) - (closing - opening)
-    place = np.minimum(windows[:, 1].searchsorted(times), len(windows) - 1)
-    return before[place] + np.clip(means[: len(times)], opening[place], closing[place]) - opening[place]
-
-
-def answer(fitted: Fitted, quantity: Quantity, arguments: Arguments, how: Request, scores: np.ndarray) -> Answer:
-    """Estimates with bounds at the normal scores. The arguments are [fit, asking]. A batch is shared among threads."""
-    family = family_of(fitted.model)
-    if len(fitted) == 1:
-        with np.errstate(all="ignore"):
-            return family.answer(fitted, quantity, arguments, how, scores)
-
-    def work(rows: np.ndarray) -> Answer:
-        own = how._replace(first=how.first + int(rows[0]))
-        with np.errstate(all="ignore"):
-            return family.answer(fitted.take(rows), quantity, arguments.take(rows), own, scores)
-
-    bounds_per_fit = max(1, arguments.shape[1] * len(scores))
-    step = _BOOTSTRAPS_PER_TASK if how.method == "bootstrap" else max(1, _BOUNDS_PER_TASK // bounds_per_fit)
-    parts = [np.arange(i, min(i + step, len(fitted))) for i in range(0, len(fitted), step)]
-    is_batch = len(fitted) >= programs.LEAST_BATCH
-    with (
-        programs.tuned(programs.is_tuned() or is_batch),
-        programs.in_batch(is_batch),
-        progress_bar(len(fitted), how.method) as advance,
-    ):
-        answers = threads.map_tasks(work, parts, lambda rows: advance(len(rows)))
-    return Answer(*(np.concatenate(columns) for columns in zip(*answers, strict=True)))
-
-
 def answer_by_formula(
     fitted: Fitted, quantity: Quantity, arguments: Arguments, how: Request, scores: np.ndarray
 ) -> Answer:
-    """`answer` for a quantity that is a differentiable function of the chart's point."""
+    """Estimates with bounds at the normal scores. The arguments are [fit, asking]."""
     question = Question.of_each_fit(quantity, arguments)
     size = len(fitted.chart.facts.names)
     value = quantities.estimate(fitted, question)

@@ -13,15 +13,14 @@ from numpy.typing import ArrayLike
 
 from .._data.columns import covariate_columns
 from .._data.container import FailureData
-from .._models.definition.family import family_of
 from .._models.definition.formula import Formula
 from .._models.definition.model import Model
 from .._models.lookup import resolve
 from .._runtime import columns
-from .._support.errors import DataError, ModelError, check_amounts, check_count
+from .._support.errors import DataError, ModelError, check_amounts, check_count, seed_of
 from .._support.floats import TINY
 from .._support.types import Covariates, Params
-from .simulation import Simulation, StoppedAtFailure
+from .simulation import Simulation, SimulationFamily, StoppedAtFailure
 
 MOST_FAILURES = 1e8  # expected failure times in one data set; more would take gigabytes
 _MOST_COUNTED = 1e15  # the same for counts, beyond which a float no longer holds every whole number
@@ -139,13 +138,6 @@ def evaluator(model: Model, params: dict[str, float]) -> Callable[..., np.ndarra
     return evaluate
 
 
-def seed_of(seed: int | None) -> tuple[int, ...]:
-    """A seed as the start of a random stream's key; None draws a fresh one."""
-    if seed is None:
-        return (int(np.random.default_rng().integers(2**63)),)
-    return (int(seed) if isinstance(seed, int | np.integer) and seed >= 0 else check_count(seed, "seed", 0),)
-
-
 def simulate(
     model: Model | str,
     params: Params,
@@ -205,7 +197,7 @@ def simulate(
         if end is not None or intervals is not None:
             raise ValueError("A test stops at `n_failures` or at a time, so leave out `end`, `ends` and `covariates`.")
         n_failures = check_count(n_failures, "n_failures")
-        return family_of(model).simulate_until(model, values, n_failures, size, seed_of(seed))
+        return SimulationFamily.of(model).simulate_until(model, values, n_failures, size, seed_of(seed))
     if intervals is not None:
         if end is not None and not np.isclose(end, intervals.end, rtol=1e-12, atol=0):
             raise ValueError(f"`end` ({end:g}) differs from the last of `ends` ({intervals.end:g}); give only one.")
@@ -217,7 +209,9 @@ def simulate(
         raise ValueError(
             f"{model.name} holds only until {model.formula.horizon:g}, but `end` is {end:g}: rescale time."
         )
-    return family_of(model).simulate(model, values, intervals or FailureData.from_times([], end), size, seed_of(seed))
+    return SimulationFamily.of(model).simulate(
+        model, values, intervals or FailureData.from_times([], end), size, seed_of(seed)
+    )
 
 
 def design(model: Model, ends: Any, covariates: Any) -> FailureData | None:
@@ -235,6 +229,6 @@ def design(model: Model, ends: Any, covariates: Any) -> FailureData | None:
 
 
 def _check_kind(model: Model, empty: FailureData) -> None:
-    """Refuse to simulate a kind of data that the model has no likelihood on. A plain model has one on any kind."""
-    if not family_of(model).is_plain and (reason := model.unfit_for(empty)):
+    """Refuse to simulate a kind of data that the model has no likelihood on."""
+    if empty.end <= model.formula.horizon and (reason := model.unfit_for(empty)):  # `simulate` explains the horizon
         raise DataError(reason)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, overload
@@ -9,6 +10,9 @@ from typing import Any, overload
 import numpy as np
 
 from .._data.container import FailureData
+from .._models.definition.family import Family, SomeModel
+from .._support.types import Seed
+from .fitted import Fitted
 
 Finish = Callable[[FailureData, np.random.Generator], FailureData]
 
@@ -146,3 +150,21 @@ class StoppedAtFailure(Simulation):
 
     def __repr__(self) -> str:
         return f"<Simulation: {len(self)} data sets, each stopped at failure {self.n_failures}>"
+
+
+class SimulationFamily(Family[SomeModel]):
+    """What `simulate` and the bootstrap need of a family."""
+
+    @abstractmethod
+    def simulate(
+        self, model: SomeModel, params: dict[str, float], like: FailureData, size: int, seed: Seed
+    ) -> Simulation:
+        """Data sets at given parameters, with the end, the intervals and the covariates of `like`."""
+
+    @abstractmethod
+    def simulate_until(self, model: SomeModel, params: dict[str, float], n: int, size: int, seed: Seed) -> Simulation:
+        """Data sets at given parameters, each stopped at its n-th failure."""
+
+    @abstractmethod
+    def replicas(self, fitted: Fitted, row: int, size: int, seed: Seed) -> Simulation:
+        """Data sets like that of one fit, from its estimate. On a boundary, they come from the limiting process."""

@@ -19,7 +19,7 @@ import numpy as np
 from jax import Array
 
 from .._data.container import FailureData
-from .._models.definition.family import family_of
+from .._models.definition.family import require_poisson_likelihood
 from .._models.definition.model import Model
 from .._models.numerics.special import gauss_legendre
 from .._support.devices import float64_on_host
@@ -61,11 +61,8 @@ class Curve:
     """The mean and the intensity of a Poisson model at given parameters, each with two derivatives in them."""
 
     def __init__(self, model: Model, data: FailureData, params: dict[str, float]) -> None:
-        if not family_of(model).has_poisson_likelihood:
-            raise ModelError(
-                f"The expected information and the bias are those of a Poisson process, which {model.name} is not. "
-                "Use the observed information, or simulate with jaxsrgm.coverage."
-            )
+        advice = "Use the observed information, or simulate with jaxsrgm.coverage."
+        require_poisson_likelihood(model, "The expected information and the bias need", advice)
         self.model = model.along(data)
         self._theta = np.array([params[name] for name in model.parameters], float)
 

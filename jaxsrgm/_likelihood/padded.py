@@ -17,7 +17,7 @@ from jax.scipy.special import gammaln
 
 from .._data.padded import Counts, PaddedData, Times, batch_shape, checked, end_of, is_valid, signature, starts_of
 from .._models.definition.facts import Facts
-from .._models.definition.family import family_of
+from .._models.definition.family import require_poisson_likelihood
 from .._models.definition.formula import Formula
 from .._models.definition.model import Model, warn_of_float32
 from .._support.errors import DataError, ModelError
@@ -56,10 +56,11 @@ def data_for(model: Model, data: object) -> PaddedData:
 
 def require_poisson(model: Model) -> None:
     """Refuse a model that needs more than failure times or counts, or that has another likelihood."""
-    if model.covariates or not family_of(model).has_poisson_likelihood:
+    advice = "Use jaxsrgm.fit or Model.loglik, with FailureData."
+    require_poisson_likelihood(model, "jaxsrgm.pure takes", advice)
+    if model.covariates:
         raise ModelError(
-            f"jaxsrgm.pure takes a Poisson model of the failures alone, which {model.name} is not. Use jaxsrgm.fit or "
-            "Model.loglik, with FailureData."
+            f"jaxsrgm.pure takes a Poisson model of the failures alone, which {model.name} is not. {advice}"
         )
 
 

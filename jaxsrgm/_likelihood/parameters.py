@@ -1,10 +1,11 @@
-"""The log-likelihood in a model's own parameters, with its exact score and information."""
+"""The log-likelihood in a model's own parameters, for any family and any `FailureData`."""
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -14,23 +15,17 @@ from jax import Array
 from .._data.container import FailureData, as_data
 from .._data.padded import Counts, Times
 from .._models.definition.facts import Facts
-from .._models.definition.family import family_of
+from .._models.definition.family import Family, SomeModel
 from .._models.definition.model import Model
-from .._models.lookup import get, resolve
 from .._models.numerics.special import exact_log
 from .._support.devices import float64_on_host
-from .._support.errors import DataError, unknown
+from .._support.errors import DataError, ModelError
 from .._support.types import Params
 from .._support.unstable import quick_compile_options
-from . import expected
 from .derivatives import expansion
 from .points import Terms
 from .process import END, Evaluation, Process, Vector
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_KINDS = ("observed", "expected")
 _FEW_POINTS = 256  # with no more, optimising the machine code takes far longer than running it
 _SHORTEST_PADDING, _PADDING_GROWTH = 64, 4  # points are padded to a few lengths, because each length is compiled
 
@@ -72,11 +67,13 @@ def _padded(terms: Terms, data: FailureData) -> tuple[Points, float]:
     return Points(points, 1.0 * (np.arange(size) < used), np.float64(data.end)), constant
 
 
-def _has_zero(data: FailureData) -> bool:
+def has_zero(data: FailureData) -> bool:
+    """Whether the data hold a failure at time 0."""
     return data.counts is None and data.n_failures > 0 and bool(data.points[0] == 0)
 
 
-def _check_fit(model: Model, data: FailureData) -> None:
+def check_fit(model: Model, data: FailureData) -> None:
+    """Refuse data on which the model has no likelihood."""
     if reason := model.unfit_for(as_data(data)):
         raise DataError(reason)
 
@@ -102,13 +99,13 @@ class Likelihood:
         terms_for: Callable[[FailureData], Terms],
         process: Callable[..., InParameters] = InParameters,
     ) -> None:
-        _check_fit(model, data)
+        check_fit(model, data)
         self.model = model.along(data)
         self.terms = terms_for(data)
         self.data, self.constant = _padded(self.terms, data)
         is_costly = self.model.formula.costly
         self.is_small = len(data.points) <= _FEW_POINTS and not is_costly
-        facts = Facts(self.model.parameters, scaled=False, jumps_at_zero=_has_zero(data))
+        facts = Facts(self.model.parameters, scaled=False, jumps_at_zero=has_zero(data))
         self.process = process(facts=facts, evaluation=Evaluation(by_quadrature=not is_costly), model=self.model)
 
     def at(self, params: Params) -> Array:
@@ -146,117 +143,18 @@ class Likelihood:
         return jitted[key]
 
 
-def loglik(model: Model | str, data: FailureData | Times | Counts, params: Params) -> jax.Array:
-    """The log-likelihood, as a pure function of `params` in the caller's precision; `model.loglik` is the same.
+class LikelihoodFamily(Family[SomeModel]):
+    """What this layer needs of a family."""
 
-    Parameters
-    ----------
-    model
-        A model, or the name of a built-in one.
-    data
-        The failures.
-    params
-        The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+    @abstractmethod
+    def likelihood(self, model: SomeModel, data: FailureData) -> Likelihood:
+        """The log-likelihood as a function of the model's own parameters."""
 
-    Returns
-    -------
-    jax.Array
-        The log-likelihood. `jax.grad`, `jit` and `vmap` work on it.
+    def padded_loglik(self, model: SomeModel, data: Times | Counts, params: Params) -> Array:
+        """The log-likelihood of data that may be traced."""
+        raise ModelError(f"{model.name} is no Poisson model, so its likelihood takes FailureData only.")
 
-    Raises
-    ------
-    DataError
-        If the model has no likelihood on such data.
-    """
-    return get(model).loglik(params, data)
-
-
-def derivatives(model: Model, data: FailureData, params: dict[str, float]) -> tuple[float, np.ndarray, np.ndarray]:
-    """The log-likelihood, its gradient and its Hessian in float64."""
-    return family_of(model).likelihood(model, data).derivatives(params)
-
-
-def checked_derivatives(model: Model, data: FailureData, params: Any) -> tuple[float, np.ndarray, np.ndarray]:
-    """`derivatives`, for input from a user: a point where the likelihood is not finite is refused with the cause."""
-    result = derivatives(model, data, model.checked(params))
-    if not np.isfinite(result[0]):
-        cause = "row 1 is a failure at time 0, where the" if _has_zero(data) else "at some failure the"
-        raise DataError(
-            f"The log-likelihood of {model.name} is {result[0]} at these parameters: {cause} model's intensity is 0, "
-            "negative, or beyond the range of float64."
-        )
-    return result
-
-
-def score(model: Model | str, data: FailureData, params: Params) -> dict[str, float]:
-    """The gradient of the log-likelihood at `params`, by name: exact, at any point.
-
-    Parameters
-    ----------
-    model
-        A model, or the name of a built-in one.
-    data
-        The failures.
-    params
-        The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
-
-    Returns
-    -------
-    dict[str, float]
-        The derivative in each parameter.
-
-    Raises
-    ------
-    DataError
-        If the model has no likelihood on such data.
-
-    Examples
-    --------
-    >>> score("constant-rate", FailureData.from_times([1, 2, 4]), {"rate": 0.5})
-    {'rate': 2.0}
-    """
-    model = resolve(model)
-    return dict(zip(model.parameters, checked_derivatives(model, data, params)[1].tolist(), strict=True))
-
-
-def information(model: Model | str, data: FailureData, params: Params, *, kind: str = "observed") -> pd.DataFrame:
-    """The observed or the expected information at `params`: exact, at any point.
-
-    Parameters
-    ----------
-    model
-        A model, or the name of a built-in one.
-    data
-        The failures.
-    params
-        The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
-    kind
-        "observed" is minus the Hessian of the log-likelihood. "expected" is Fisher's information: its mean over all
-        data with the same end, intervals and windows.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The matrix, labelled by parameter.
-
-    Raises
-    ------
-    DataError
-        If the model has no likelihood on such data.
-    ModelError
-        If the expected information is asked of a gap model, or of one with correction.
-    """
-    if kind not in _KINDS:
-        raise ValueError(unknown("kind of information", kind, _KINDS))
-    model = resolve(model)
-    if kind == "expected":
-        _check_fit(model, data)
-        return labelled(expected.information(model, data, model.checked(params)), model)
-    return labelled(-checked_derivatives(model, data, params)[2], model)
-
-
-def labelled(matrix: np.ndarray, model: Model) -> pd.DataFrame:
-    """A matrix over the parameters, with their names."""
-    import pandas as pd
-
-    return pd.DataFrame(matrix, index=list(model.parameters), columns=list(model.parameters), copy=True)
+    def loglik(self, model: SomeModel, data: FailureData | Times | Counts, params: Params) -> Array:
+        if isinstance(data, Times | Counts):
+            return self.padded_loglik(model, data, params)
+        return self.likelihood(model, data).at(params)

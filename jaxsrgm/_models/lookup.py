@@ -10,7 +10,7 @@ from .._support.errors import ModelError, unknown
 from .._support.traces import is_traced
 from .catalogue import CATALOGUE, LIMITS_ONLY
 from .definition.catalogue import Catalogue
-from .definition.family import family_named, family_names
+from .definition.family import family_names, folder_of
 from .definition.model import Model
 
 # Some models or their names; or a mapping from labels to them; or "all".
@@ -31,7 +31,7 @@ def _by_spelling(catalogue: Catalogue) -> dict[str, Model]:
 @functools.cache
 def catalogues() -> dict[str, Catalogue]:
     """The catalogue of each family that has one, by the family's name. That of the plain models comes first."""
-    found = {name: family_named(name).catalogue for name in (Model.family, *family_names())}
+    found = {name: vars(folder_of(name)).get("CATALOGUE") for name in (Model.family, *family_names())}
     return {name: catalogue for name, catalogue in found.items() if catalogue is not None}
 
 

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 
 from .._data.container import FailureData, as_data, refuse_windows
 from .._models.authoring.text import parse
-from .._models.definition.family import family_of
+from .._models.definition.family import require_plain
 from .._models.definition.model import Model
 from .._models.lookup import get
 from .._search.refusals import refusal
 from .._support.devices import float64_on_host
-from .._support.errors import DataError, ModelError, check_amounts
+from .._support.errors import DataError, check_amounts
 from .._support.types import Numbers
 from .display import Layout, Tabular, number
 from .finite import finite_values
@@ -148,8 +148,7 @@ def fit_effort(model: Model | str, data: FailureData) -> EffortFit:
     ('a', 'r')
     """
     curve = _logistic() if isinstance(model, str) and model.lower() == "logistic" else get(model)
-    if not family_of(curve).is_plain:
-        raise ModelError(f"A curve of effort must be a plain function of time, which {curve.name} is not.")
+    require_plain(curve, "A curve of effort must be")
     if (effort := as_data(data).effort) is None:
         raise DataError("These data have no effort. Give it with the option `effort`, beside counts per interval.")
     refuse_windows(data, "a curve of effort", "the effort within a pause is not known")

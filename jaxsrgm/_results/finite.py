@@ -8,7 +8,7 @@ import numpy as np
 
 from .._inference.fitted import Fitted
 from .._inference.simulate import evaluator
-from .._models.definition.family import family_of
+from .._models.definition.family import Family
 from .._search import pointwise
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def finite_values(fit: Fit, digits: int) -> FiniteValues | None:
     """The mildest values on the way to a boundary that give its curve. None if the estimates themselves do."""
     fitted = fit._fitted
     model = fitted.model
-    if not family_of(model).has_mean or fit.status != "boundary":
+    if not Family.of(model).has_mean or fit.status != "boundary":
         return None
     times = np.unique(np.append(fit.data.points, fit.data.end))
     wanted = np.asarray(fit.curve(times))

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from .._data.container import FailureData, as_data
 from .._data.dispersion import Dispersion, notice
 from .._data.trend import no_growth_notice
-from .._inference import methods, quantities
+from .._inference import answering, quantities
 from .._inference.arguments import Element, Time
 from .._inference.fitted import STATUS, Fitted, check_errors_of, norm
 from .._likelihood import expected
-from .._likelihood import parameters as _likelihood
+from .._likelihood import functions as _likelihood
 from .._models.definition.model import Model
 from .._models.lookup import known, resolve
 from .._search.charts.lookup import chart_of
@@ -270,7 +270,7 @@ class Fit(Questions, Tabular):
 
     @cached_property
     def _curve(self) -> np.ndarray:
-        return methods.seen_by(self._fitted, 0, self.data.points)
+        return self._family.running_total(self._fitted)
 
     def residuals(self, kind: str = "cumulative") -> np.ndarray:
         """One residual for each point of the data.
@@ -296,7 +296,7 @@ class Fit(Questions, Tabular):
         if kind not in kinds:
             raise ValueError(unknown(f"kind of residual for {self.data.kind}", kind, kinds))
         if kind == "cumulative":
-            return self.data.cumulative - self._curve
+            return self.data.cumulative - answering.seen_by(self._fitted, 0, self.data.points)
         rises = self._family.expected_per_point(self._fitted)
         self._refuse_unknown(quantities.INCREMENT, rises)
         return rises if self.data.counts is None else (self.data.counts - rises) / np.sqrt(np.maximum(rises, 1e-300))
@@ -304,7 +304,7 @@ class Fit(Questions, Tabular):
     def criteria(self) -> Criteria:
         """What papers report, by name: MSE, RMSE, MAE, SAE, Bias, Variation, RMSPE, PRR, PP, Theil, R2, Adjusted R2,
         AIC, AICc and BIC. Those of the running total are NaN for a gap model, which has no curve."""
-        curve = self._curve if self._family.has_mean else np.full(len(self.data.points), np.nan)
+        curve = self._curve
         found = (
             of_curve(self.data.cumulative.astype(float), curve, self.n_params)
             if len(curve)
@@ -458,8 +458,7 @@ class Fit(Questions, Tabular):
 
     def layout(self) -> Layout:
         how = "least squares" if self._fitted.squares else "maximum likelihood"
-        is_bursty = self._family.has_mean and not self._family.has_poisson_counts
-        trend = no_growth_notice(self.data, "quasi" if is_bursty else self.errors)
+        trend = no_growth_notice(self.data, self._family.errors_of_trend(self._fitted))
         above = [trend, f"{self.model.name}, by {how}: {self.data.describe()}"]
         above.append(f"Status: {self.status}. {self.message}")
         if self.status == "failed":
@@ -478,7 +477,7 @@ class Fit(Questions, Tabular):
         )
 
     def _on_dispersion(self) -> str:
-        return notice(self.dispersion, self.errors) if self._family.has_mean and self._family.has_poisson_counts else ""
+        return notice(dispersion, self.errors) if (dispersion := self._dispersion_to_report) else ""
 
 
 def as_fit(result: object) -> Fit:

@@ -178,9 +178,8 @@ class Fits(Questions, Tabular):
             uncorrected = np.sum(self._fitted.ok & (self._fitted.spread.df == 0))
             exceptions = f" The data are too few for that in {uncorrected} of them." if uncorrected else ""
             return f'With errors="{self.errors}", each fit allows for its own dispersion.{exceptions}'
-        if not (len(self) and self._family.has_mean and self._family.has_poisson_counts):
+        if not len(self) or (some := self[:_MOST_MEASURED]._dispersion_to_report) is None:
             return ""
-        some = self[:_MOST_MEASURED].dispersion
         if some._is_clear.mean() <= _OFTEN_BY_CHANCE or some._is_clear.sum() < min(len(self), 2):
             return ""
         value = np.median(some.value[some._is_clear])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._data.dispersion import Dispersion, check_errors, notice
 from .._data.systems import Datasets, named_systems
-from .._inference import methods, quantities
+from .._inference import answering, methods, quantities
 from .._inference.arguments import NOW, Arguments, Time, Window, for_each_fit
 from .._inference.fitted import STATUS
 from .._inference.jointly_fitted import JointlyFitted, solve_jointly
@@ -300,12 +300,12 @@ class JointFit(Tabular):
         how = methods.request(False, level, "delta", "both", 2, 0)
         arguments, shape = for_each_fit(arguments, np.array([data.end for data in self.datasets]))
         question = Question.of_each_fit(quantity, arguments)
-        each = methods.estimates(fitted, question)
+        each = answering.estimates(fitted, question)
         value = each.reshape(len(self), -1).sum(axis=0)
         failing = np.array([data.n_failures > 0 for data in self.datasets])
         if (fitted.boundary & failing).any():
             profile = how._replace(method="profile")
-            bounds = methods.answer(fitted, quantity, arguments, profile, how.scores()).bounds.sum(axis=0)
+            bounds = answering.answer(fitted, quantity, arguments, profile, how.scores()).bounds.sum(axis=0)
             stderr, method = value * np.nan, "summed profile"
         else:
             with np.errstate(all="ignore"):

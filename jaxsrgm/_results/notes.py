@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._data.dispersion import TOO_FEW
+from .._inference.answering import AnsweringFamily
 from .._inference.fitted import Fitted
 from .._inference.methods import Answer, Request
 from .._inference.quantities import Quantity
-from .._models.definition.family import family_of
 
 
 def notes_on(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -> list[str]:
@@ -56,7 +56,7 @@ def notes_on(fitted: Fitted, answer: Answer, how: Request, quantity: Quantity) -
         notes.append(
             f"A normal interval does not hold at an edge, so the bounds are the profile's{of(answer.profiled)}."
         )
-    notes += family_of(fitted.model).notes(fitted, quantity)
+    notes += AnsweringFamily.of(fitted.model).notes(fitted, quantity)
     if not answer.exact.all():
         notes.append(f"A profile bound could not be found exactly, and is approximate{of(~answer.exact)}.")
         notes.append("The interval may then be too narrow.")

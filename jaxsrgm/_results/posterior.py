@@ -20,12 +20,20 @@ from .._inference.bayes.density import Density
 from .._inference.bayes.nodes import Nodes, integrate
 from .._inference.quantities import INCREMENT, INTENSITY
 from .._inference.scan import last_crossing
-from .._inference.simulate import seed_of
-from .._models.definition.family import family_of
+from .._models.definition.family import require_plain
 from .._models.definition.model import Model
 from .._models.lookup import resolve
 from .._search.refusals import zero_time_refusal
-from .._support.errors import DataError, ModelError, PriorWarning, check_amounts, check_count, check_counts, check_level
+from .._support.errors import (
+    DataError,
+    ModelError,
+    PriorWarning,
+    check_amounts,
+    check_count,
+    check_counts,
+    check_level,
+    seed_of,
+)
 from .._support.types import Distribution, Numbers
 from .display import Layout, Tabular
 from .questions import window
@@ -384,8 +392,7 @@ def posterior(
     0.720115
     """
     model = resolve(model)
-    if not family_of(model).is_plain:
-        raise ModelError(f"Posteriors are for plain Poisson models, which {model.name} is not. A fit gives intervals.")
+    require_plain(model, "A posterior needs", "A fit gives intervals.")
     model.check_horizon(as_data(data))
     refuse_windows(data, "a posterior", "its scale is integrated out over the whole test; a fit gives intervals")
     given = prior_rules.checked(model, priors)

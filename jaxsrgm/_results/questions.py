@@ -12,7 +12,8 @@ from jax import Array
 from numpy.typing import ArrayLike
 
 from .._data.dispersion import Dispersion
-from .._inference import bootstrap, crossing, methods, prediction, quantities, scan
+from .._inference import answering, bootstrap, crossing, methods, prediction, quantities, scan
+from .._inference.answering import AnsweringFamily
 from .._inference.arguments import (
     FOR_EVER,
     NOW,
@@ -28,8 +29,8 @@ from .._inference.arguments import (
 from .._inference.fitted import Fitted
 from .._inference.methods import Answer, Request
 from .._inference.quantities import Quantity
+from .._inference.spread import Spread
 from .._models.definition.domains import Domain, Real
-from .._models.definition.family import Family, family_of
 from .._models.lookup import get
 from .._support.errors import ModelError, check_amounts
 from .estimate import Estimate
@@ -55,8 +56,8 @@ class Questions:
     _single: bool
 
     @property
-    def _family(self) -> Family:
-        return family_of(self._fitted.model)
+    def _family(self) -> AnsweringFamily:
+        return AnsweringFamily.of(self._fitted.model)
 
     @property
     def errors(self) -> str:
@@ -69,8 +70,16 @@ class Questions:
 
         It has `value`, `df` and `pvalue`. Failure times are counted in bins, and sparse intervals are pooled.
         """
-        spread = self._fitted.spread
+        return self._dispersion_of(self._fitted.spread)
+
+    def _dispersion_of(self, spread: Spread) -> Dispersion:
         return spread.dispersion(0) if self._single else Dispersion(spread.value.copy(), spread.df.copy())
+
+    @property
+    def _dispersion_to_report(self) -> Dispersion | None:
+        """The dispersion, if it bears on this fit's errors."""
+        spread = self._family.spread_to_report(self._fitted)
+        return None if spread is None else self._dispersion_of(spread)
 
     def reliability(self, mission: ArrayLike, after: ArrayLike | None = None, **options: Unpack[Options]) -> Estimate:
         """R(mission | after): the chance of no failure for a time.
@@ -246,11 +255,13 @@ class Questions:
         ahead = quantities.NEXT_INCREMENT
 
         def lack(rows: np.ndarray, waits: np.ndarray) -> np.ndarray:
-            return np.log(2) - methods.estimates(fitted, quantities.Question(ahead, rows, Window(end[rows], waits)))
+            return np.log(2) - answering.estimates(fitted, quantities.Question(ahead, rows, Window(end[rows], waits)))
 
         def means_by(waits: np.ndarray) -> np.ndarray:
             starts = np.broadcast_to(end[:, None], waits.shape)
-            return prediction.means(methods.answer(fitted, ahead, Window(starts, waits), how, prediction.SCORES).bounds)
+            return prediction.means(
+                answering.answer(fitted, ahead, Window(starts, waits), how, prediction.SCORES).bounds
+            )
 
         with np.errstate(all="ignore"):
             median = scan.last_crossing(lack, end)
@@ -514,7 +525,7 @@ class Questions:
     def _values(self, quantity: Quantity, arguments: Arguments, *, lenient: bool = False) -> Any:
         """Estimates without intervals. One that cannot be computed is refused, or if `lenient` is NaN."""
         arguments, shape = self._for_each_fit(arguments)
-        values = methods.values(self._fitted, quantity, arguments)
+        values = answering.values(self._fitted, quantity, arguments)
         if not lenient:
             self._refuse_unknown(quantity, values)
         return self._shaped(values, shape)
@@ -545,7 +556,7 @@ class Questions:
         self, quantity: Quantity, arguments: Arguments, how: Request, scores: np.ndarray
     ) -> tuple[Answer, tuple]:
         arguments, shape = self._for_each_fit(arguments)
-        answer = methods.answer(self._fitted, quantity, arguments, how, scores)
+        answer = answering.answer(self._fitted, quantity, arguments, how, scores)
         self._check(quantity, answer)
         return answer, shape
 

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from .._inference import methods, quantities
-from .._inference.arguments import Time, Window
+from .._inference import answering, quantities
+from .._inference.answering import AnsweringFamily
+from .._inference.arguments import Time
 from .._inference.fitted import Fitted
-from .._likelihood.process import END
 from .._likelihood.terms import CHECKED_COUNTS
-from .._models.definition.family import family_of
 from .._models.lookup import plain_spelling
 from .._search.limits import LIMITS
 from .._search.refusals import refusal
@@ -112,7 +111,8 @@ def message(fitted: Fitted, row: int) -> str:
         parts.append(f"These data cannot tell apart values of {', '.join(loose)}, which have no standard errors.")
     if chart.packer.terms(data := fitted.datasets[row]) is CHECKED_COUNTS and _dips(fitted, row, data.points[0]):
         parts.append("Its mean dips within the first interval, which counts cannot see; use it only from there on.")
-    if outcome == INTERIOR and _ABSURD_TOTAL * max(fitted.solution.n[row], 1) < (total := _total(fitted, row)) < np.inf:
+    total = AnsweringFamily.of(fitted.model).total(fitted, row) if outcome == INTERIOR else np.inf
+    if _ABSURD_TOTAL * max(fitted.solution.n[row], 1) < total < np.inf:
         parts.append(
             f"It lies so near an edge that its total of {total:.2g} faults means nothing; use its near forecasts only."
         )
@@ -143,7 +143,7 @@ def notable_start(fitted: Fitted, row: int) -> float:
     """The fitted m(0), or 0 if it is negligible."""
     if not fitted.chart.facts.jumps_at_zero or not fitted.ok[row]:
         return 0.0
-    start = methods.estimates(fitted, quantities.Question.of_one_fit(quantities.MEAN, row, Time(np.zeros(1)))).item()
+    start = answering.estimates(fitted, quantities.Question.of_one_fit(quantities.MEAN, row, Time(np.zeros(1)))).item()
     return start if abs(start) > _NEGLIGIBLE_START else 0.0
 
 
@@ -165,7 +165,8 @@ def _boundary(fitted: Fitted, row: int) -> str:
     where = ", ".join(f"{key} = {number(value)}" for key, value in at_edges(fitted, row).items())
     if name == "cox-lewis" and fitted.solution.has_limit[row] and fitted.solution.limit_z[row, 1] < 0:
         name = "goel-okumoto"
-    words = family_of(fitted.model).describe_limit(name, lambda: _total(fitted, row) == np.inf)
+    family = AnsweringFamily.of(fitted.model)
+    words = family.describe_limit(name, lambda: family.total(fitted, row) == np.inf)
     if words is None and name:
         words = _PROCESSES.get(name, f"{name} fits as well")
     limit = f"; {words}" if words else ""
@@ -176,7 +177,7 @@ def _boundary(fitted: Fitted, row: int) -> str:
 
 
 def _dips(fitted: Fitted, row: int, until: float) -> bool:
-    means = methods.seen_by(fitted, row, until * _WITHIN_FIRST)
+    means = answering.seen_by(fitted, row, until * _WITHIN_FIRST)
     return bool((np.diff(means, prepend=0.0) < -_FALL * fitted.solution.n[row]).any())
 
 
@@ -187,14 +188,3 @@ def _stopped_short(fitted: Fitted, row: int) -> str | None:
     if end.has_limit:
         return "a maximum just inside it is not ruled out" if still_to_gain > _SHORT_OF_KNOWN_LIMIT else None
     return "the figures are approximate" if still_to_gain > _SHORT_OF_UNKNOWN_LIMIT else None
-
-
-def _total(fitted: Fitted, row: int) -> float:
-    if not family_of(fitted.model).has_mean:
-        return np.inf
-    if (total := fitted.chart.space.total_in(fitted.params[row])) is not None:  # which spares compiling a program
-        return total
-    one = fitted.take(np.array([row]))
-    return float(
-        methods.values(one, quantities.INCREMENT, Window(one.context[:, END, None], np.full((1, 1), np.inf)))[0, 0]
-    )

@@ -1,9 +1,8 @@
 """Why a model cannot be fitted to some data at all."""
 
 from .._data.container import FailureData
-from .._models.definition.family import family_of
 from .._models.definition.model import Model
-from .charts.lookup import chart_of
+from .charts.lookup import SearchFamily, chart_of
 
 
 def refusal(model: Model, data: FailureData, squares: bool = False) -> str | None:
@@ -17,7 +16,7 @@ def refusal(model: Model, data: FailureData, squares: bool = False) -> str | Non
         return f"Too few {what}, but {model.name} has {needed} parameters and needs at least that many."
     if squares and data.windows is not None:
         return "Least squares fits the running total, which is not known once observation has paused or begun late."
-    if squares and (reason := family_of(model).why_not_least_squares(model)):
+    if squares and (reason := SearchFamily.of(model).why_not_least_squares(model)):
         return reason
     return model.unfit_for(data) or (None if squares else zero_time_refusal(model, data))
 

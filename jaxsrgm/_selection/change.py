@@ -16,7 +16,6 @@ from .._families.change.chart import changing
 from .._families.change.model import Changed
 from .._inference import bootstrap
 from .._inference.fitted import Fitted
-from .._inference.simulate import seed_of
 from .._likelihood.process import END
 from .._likelihood.terms import SQUARES
 from .._models.definition.model import Model
@@ -30,7 +29,7 @@ from .._search.minimiser import newton
 from .._search.outcome import minimise_and_classify
 from .._search.solution import Solution
 from .._search.solve import solve, solve_pack
-from .._support.errors import DataError, check_amounts, check_count, check_level
+from .._support.errors import DataError, check_amounts, check_count, check_level, seed_of
 from .._support.lazy import cached_property
 
 _COARSE = 48  # times that get a whole search; the others start from their neighbour's end

@@ -18,7 +18,7 @@ from .._inference import prediction
 from .._inference.arguments import NOW, Arguments, Time, Window
 from .._inference.quantities import INCREMENT, INTENSITY, MEAN, NEXT_INCREMENT, RISK, Quantity
 from .._models import lookup as catalogue
-from .._models.definition.family import family_of
+from .._models.definition.family import Family
 from .._models.definition.model import Model
 from .._models.lookup import Models, known
 from .._results import wording
@@ -410,7 +410,7 @@ class Comparison(Tabular):
         below = [f"Not fitted: {name}. {why}" for name, why in self.failed.items()]
         if any(result.status == "boundary" for result in self.fits.values()):
             below.insert(0, "A boundary fit has no maximum inside the model: a simpler limit fits as well.")
-        if self.dispersion and self.best._family.has_poisson_counts:
+        if self.dispersion and self.best._dispersion_to_report:
             below.append(notice(self.dispersion, self.errors, ", and AIC favours complex models"))
         return above, header, rows, [*below, *self._notes()]
 
@@ -533,7 +533,7 @@ def labelled(models: Any) -> dict[str, Model]:
                 chosen[f"{model.name} #{twins + 1}" if twins else model.name] = model
     if not chosen:
         raise ValueError("There is nothing to compare: the list of models is empty.")
-    explained = {family_of(model).explains: label for label, model in chosen.items()}
+    explained = {Family.of(model).explains: label for label, model in chosen.items()}
     if len(explained) > 1:
         each = "; ".join(f"{label} explains {what}" for what, label in explained.items())
         raise ModelError(

@@ -11,13 +11,12 @@ from .._data.dispersion import TOO_SMALL_PVALUE, notice
 from .._inference import bootstrap
 from .._inference.fitted import Fitted, check_errors_of
 from .._inference.jointly_fitted import solve_jointly
-from .._inference.simulate import seed_of
-from .._models.definition.family import family_of
+from .._models.definition.family import Family
 from .._models.definition.model import Model
 from .._results.fit import Fit, as_fit, fit
 from .._results.joint import JointFit, SystemFit
 from .._runtime.progress import progress_bar
-from .._support.errors import DataError, ModelError, check_count
+from .._support.errors import DataError, ModelError, check_count, seed_of
 
 _ROUNDING = 1e-4  # of a log-likelihood: ratios that differ by less are tied, as all those on a boundary are
 _STRAYS = 0.05  # the share of simulated sets on which the simpler model may win, as a search can fall short
@@ -41,16 +40,12 @@ class LikelihoodRatio:
         finding = "fits better than" if self.pvalue <= 0.05 else "is not shown to fit better than"
         is_least = round(self.pvalue * (self.replicates + 1)) <= 1
         least = ", the least that they can show" if is_least else ""
-        is_poisson = all(map(_has_poisson_counts, (self.simpler, self.richer)))
+        is_poisson = all(isinstance(fit, JointFit) or fit._dispersion_to_report for fit in (self.simpler, self.richer))
         on_dispersion = notice(self.richer.dispersion, self.errors, TOO_SMALL_PVALUE) if is_poisson else ""
         return (
             f"{_label(self.richer)} {finding} {_label(self.simpler)} (likelihood ratio {self.statistic:.3g}, "
             f"p = {self.pvalue:.2g} from {self.replicates} simulations{least}). {on_dispersion}"
         ).strip()
-
-
-def _has_poisson_counts(fit: Fit | JointFit) -> bool:
-    return family_of(fit.model).has_mean and family_of(fit.model).has_poisson_counts
 
 
 def _label(fit: Fit | JointFit) -> str:
@@ -127,7 +122,7 @@ def _single_fits(simpler: object, richer: object, data: FailureData | None) -> t
     null, full = (as_fit(given if isinstance(given, Fit) else fit(given, data)) for given in (simpler, richer))  # type: ignore[arg-type]
     if isinstance(null, SystemFit) or isinstance(full, SystemFit):
         raise TypeError("Give the joint fits themselves, and not one system of each.")
-    if null.data != full.data or family_of(null.model).explains != family_of(full.model).explains:
+    if null.data != full.data or Family.of(null.model).explains != Family.of(full.model).explains:
         raise DataError("The two fits are of different data, so their likelihoods cannot be compared.")
     if any(one.estimator == "least-squares" or getattr(one, "estimated", False) for one in (null, full)):
         raise ValueError("The test is for fits by maximum likelihood. An estimated change point has its own p_value.")

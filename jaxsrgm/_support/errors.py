@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .types import Seed
+
 Result = TypeVar("Result")
 
 
@@ -74,6 +76,13 @@ def check_probabilities(values: Any, name: str) -> np.ndarray:
     if (array >= 1).any():
         raise ValueError(f"{name} must lie strictly between 0 and 1 (0.9 for 90%), not {array.max():g}.")
     return array
+
+
+def seed_of(seed: int | None) -> Seed:
+    """A seed as the start of a random stream's key; None draws a fresh one."""
+    if seed is None:
+        return (int(np.random.default_rng().integers(2**63)),)
+    return (int(seed) if isinstance(seed, int | np.integer) and seed >= 0 else check_count(seed, "seed", 0),)
 
 
 def if_possible(work: Callable[[], Result]) -> Result | None:

@@ -17,6 +17,8 @@ Numbers: TypeAlias = float | NDArray[np.float64]
 Params: TypeAlias = Mapping[str, ArrayLike] | ArrayLike
 # A column for each covariate, with a value for each interval.
 Covariates: TypeAlias = "pd.DataFrame | Mapping[str, ArrayLike]"
+# The key of a random stream.
+Seed: TypeAlias = tuple[int, ...]
 
 
 class Workers(Protocol):

@@ -12,7 +12,7 @@ import numpy as np
 from .._checks.diagnostics import Prequential
 from .._data.container import FailureData, as_data, refuse_windows
 from .._data.trend import box_plot, laplace
-from .._inference import methods
+from .._inference import answering
 from .._results.display import number
 from .._results.estimate import Estimate
 from .._results.fit import Fit, as_fit
@@ -72,7 +72,7 @@ def _unseen(fit: Fit, times: np.ndarray) -> np.ndarray | float:
     if fit.data.windows is None:
         return 0.0
     past = np.minimum(times, fit.data.end)
-    return fit.curve(past) - methods.seen_by(fit._fitted, 0, past)
+    return fit.curve(past) - answering.seen_by(fit._fitted, 0, past)
 
 
 def mean(fit: Fit, ax: Axes | None = None, *, until: float | None = None, **options: Unpack[Options]) -> Axes:

@@ -25,12 +25,11 @@ from .._data.padded import Counts, PaddedData, Times
 from .._inference.covariance import Covariance, is_undetermined
 from .._likelihood.derivatives import expansion
 from .._likelihood.padded import Layout, data_for, loglik_of_layout, over_batch
-from .._models.definition.family import family_of
 from .._models.definition.model import Model
 from .._runtime.mapping import one_by_one_on_cpu
 from .._search import traced
 from .._search.chart import Chart
-from .._search.charts.lookup import chart_of, probed_chart
+from .._search.charts.lookup import SearchFamily
 from .._support.traces import outside_traces
 from .._support.types import Params
 from . import _likelihood
@@ -109,9 +108,7 @@ def fit(
         value = _likelihood.loglik(model, data, {})
         return Result({}, value, jnp.zeros((*value.shape, 0, 0)), jnp.isfinite(value), ())
 
-    # A family with its own chart, such as that of change points, packs its data on the host. So its formula is probed
-    # like a user's. Probing needs known numbers.
-    chart = outside_traces(partial(chart_of if family_of(model).is_plain else probed_chart, model))
+    chart = outside_traces(partial(SearchFamily.of(model).traced_chart, model))  # probing needs known numbers
     start = {} if init is None else model.as_arrays(init, partial=True)
     start = {name: start[name] for name in model.parameters if name in start}
     params, loglik, covariance, converged, is_identified = _fit(chart, errors, Traceable.of(model), data, start)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._data.container import FailureData, as_data, refuse_windows
 from .._data.trend import no_growth_notice
-from .._inference import methods, quantities
+from .._inference import answering, quantities
 from .._inference.arguments import Window
 from .._inference.fitted import Fitted
 from .._models.definition.model import Model
@@ -129,7 +129,7 @@ def truncation(
         model = resolve(model)
         model.check_horizon(data)
         fitted = Fitted.batch(model, prefixes, progress=None)
-        A = methods.values(fitted, quantities.INCREMENT, Window(times[:, None], ahead[:, None]))[:, 0]
+        A = answering.values(fitted, quantities.INCREMENT, Window(times[:, None], ahead[:, None]))[:, 0]
         method = f"maximum likelihood with {model.name}"
         status = fitted.status
     turn = _turning_point(A)

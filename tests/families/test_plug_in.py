@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 import jaxsrgm as srgm
 from jaxsrgm import _families
-from jaxsrgm._models.definition.family import family_names, family_of
+from jaxsrgm._models.definition.family import Family, family_names
 
 PACKAGE = Path(srgm.__file__).parent
 MANUAL = Path(__file__).parents[2] / "docs" / "internals.md"
@@ -61,7 +61,7 @@ def test_it_is_fixed_pickled_and_refused_as_other_families_are(model):
 def test_a_family_without_poisson_counts_refuses_what_would_assume_them(model, monkeypatch):
     fit = srgm.fit(model, srgm.simulate(model, TRUTH, end=100.0)[0])
     expected = fit.expected(100, 110, method="delta").value
-    monkeypatch.setattr(family_of(model), "has_poisson_counts", False)
+    monkeypatch.setattr(Family.of(model), "has_poisson_counts", False)
     assert fit.expected(100, 110, method="delta").value == expected
     for ask in (
         lambda: fit.reliability(1),

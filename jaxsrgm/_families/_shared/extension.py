@@ -37,7 +37,7 @@ class Extension(ABC):
         """The added parameters. One whose domain is closed has an edge there."""
 
     edge_name: str | None = None
-    """The name of the process on such an edge, for `Family.describe_limit`."""
+    """The name of the process on such an edge, for `AnsweringFamily.describe_limit`."""
 
     @abstractmethod
     def terms(self, data: FailureData) -> Terms:
@@ -60,11 +60,11 @@ class Extension(ABC):
         return np.array([_coordinate(domain, v) for domain, v in zip(self.domains.values(), values, strict=True)]).T
 
     def likelihood(self, model: Derived, data: FailureData) -> Likelihood:
-        """What `Family.likelihood` returns."""
+        """What `LikelihoodFamily.likelihood` returns."""
         return Likelihood(model, data, self.terms, partial(_InParameters, extension=self))
 
     def chart(self, model: Derived) -> Chart:
-        """What `Family.chart` returns."""
+        """What `SearchFamily.chart` returns."""
         return kept_chart(model.base.formula, _chart, chart_of(model.base), self)
 
 

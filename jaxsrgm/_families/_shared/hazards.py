@@ -49,7 +49,7 @@ class ProportionalHazards(Derived):
 
 
 def describe_limit(name: str | None, is_endless: Callable[[], bool], suffix: str, constant_rate: str) -> str | None:
-    """`Family.describe_limit`, given the words for the family and for its version of the constant rate."""
+    """`AnsweringFamily.describe_limit`, given the words for the family and for its version of the constant rate."""
     if name == "constant-rate":
         return f"{constant_rate} as well, so the data give no limit on the total"
     if name:

@@ -16,8 +16,6 @@ from .model import Changed
 
 
 class Change(Poisson[Changed]):
-    """`Family` describes each method."""
-
     def chart(self, model: Changed) -> Chart:
         base = model.base
         return kept_chart(base.formula, with_change, chart_of(base), 1 + len(base.fixed))

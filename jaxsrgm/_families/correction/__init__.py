@@ -14,8 +14,8 @@ from ..._inference.quantities import fitted_mean
 from ..._inference.simulate import evaluator
 from ..._inference.simulation import Simulation
 from ..._likelihood.parameters import Likelihood
-from ..._models.definition.family import Seed
 from ..._search.chart import Chart
+from ..._support.types import Seed
 from ..poisson import Poisson
 from .extension import DelayExtension
 from .model import Corrected
@@ -24,8 +24,6 @@ from .simulation import Closing, with_closings
 
 
 class Correction(Poisson[Corrected]):
-    """`Family` describes each method."""
-
     has_poisson_likelihood = False
     explains = "the failures and when they were closed"
     own_quantities = {"open": OPEN, "corrected": CORRECTED}

@@ -8,7 +8,7 @@ import numpy as np
 from ..._data.container import FailureData
 from ..._inference.simulate import from_curve
 from ..._inference.simulation import Simulation
-from ..._models.definition.family import Seed
+from ..._support.types import Seed
 from .delays import Delay
 
 

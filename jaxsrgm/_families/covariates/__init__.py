@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from ..._data.columns import covariate_columns
 from ..._data.container import FailureData
+from ..._inference.answering import Plan, knowing
 from ..._inference.fitted import Fitted
-from ..._inference.methods import knowing
 from ..._inference.quantities import Quantity
-from ..._models.definition.family import Plan
 from ..._search.chart import Chart
 from ..._search.charts.lookup import chart_of, kept_chart
 from ..._support import types
@@ -25,8 +24,6 @@ from .model import WithCovariates
 
 
 class Covariates(Poisson[WithCovariates]):
-    """`Family` describes each method."""
-
     def chart(self, model: WithCovariates) -> Chart:
         base = model.base
         return kept_chart(base.formula, with_effects, chart_of(base), 1 + len(base.fixed), len(model.covariates))

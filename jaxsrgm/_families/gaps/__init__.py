@@ -10,19 +10,21 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._data.container import FailureData
-from ..._inference import methods
+from ..._inference import answering, methods
+from ..._inference.answering import AnsweringFamily, CountDistribution, OneStep
 from ..._inference.arguments import Arguments, Window
 from ..._inference.fitted import Fitted
 from ..._inference.methods import Answer, Request
 from ..._inference.quantities import INCREMENT, Quantity, Question, estimate
 from ..._inference.simulate import evaluator
-from ..._inference.simulation import Simulation
-from ..._likelihood.parameters import Likelihood
-from ..._models.definition.family import CountDistribution, Family, OneStep, Seed
+from ..._inference.simulation import Simulation, SimulationFamily
+from ..._likelihood.parameters import Likelihood, LikelihoodFamily
 from ..._models.definition.model import Model
 from ..._search.chart import Chart
+from ..._search.charts.lookup import SearchFamily
+from ..._support.types import Seed
 from . import answers, chart, simulation
-from .catalogue import CATALOGUE
+from .catalogue import CATALOGUE as CATALOGUE
 from .likelihood import GAPS, HazardInParameters
 from .quantities import CUMULATIVE_HAZARD, FAULTS_LEFT, HAZARD, Gap
 
@@ -33,13 +35,9 @@ _LIMITS = {
 }
 
 
-class Gaps(Family[Model]):
-    """`Family` describes each method."""
-
+class Gaps(LikelihoodFamily[Model], SearchFamily[Model], SimulationFamily[Model], AnsweringFamily[Model]):
     has_mean = False
     has_poisson_likelihood = False
-    has_poisson_counts = False
-    catalogue = CATALOGUE
     formula_symbol = "H(x, i)"
     formula_meaning = "the cumulative hazard of the i-th gap x"
 
@@ -87,13 +85,13 @@ class Gaps(Family[Model]):
     def expected_per_point(self, fitted: Fitted) -> np.ndarray:
         data = fitted.datasets[0]
         gaps = Gap(data.gaps, np.arange(1.0, data.n_failures + 1))
-        return methods.estimates(fitted, Question.of_one_fit(CUMULATIVE_HAZARD, 0, gaps))
+        return answering.estimates(fitted, Question.of_one_fit(CUMULATIVE_HAZARD, 0, gaps))
 
     def one_step(self, fitted: Fitted, rows: np.ndarray, data: FailureData, steps: np.ndarray) -> OneStep:
         gaps = Gap(data.gaps[steps], steps + 1.0)
         return OneStep(
-            cumulative_hazard=methods.estimates(fitted, Question(CUMULATIVE_HAZARD, rows, gaps)),
-            hazard=methods.estimates(fitted, Question(HAZARD, rows, gaps)),
+            cumulative_hazard=answering.estimates(fitted, Question(CUMULATIVE_HAZARD, rows, gaps)),
+            hazard=answering.estimates(fitted, Question(HAZARD, rows, gaps)),
         )
 
     def notes(self, fitted: Fitted, quantity: Quantity) -> list[str]:

@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._inference import bootstrap, methods, prediction, scan
+from ..._inference import answering, bootstrap, prediction, scan
+from ..._inference.answering import CountDistribution
 from ..._inference.arguments import Arguments, IntensityTarget, MissionTarget, Time, Window
 from ..._inference.fitted import Fitted
 from ..._inference.methods import Answer, Request
 from ..._inference.profile import Region
 from ..._inference.quantities import INCREMENT, INTENSITY, MEAN, RISK, Quantity, Question
 from ..._models.definition.domains import Real
-from ..._models.definition.family import CountDistribution
 from ..._support.errors import ModelError
 from .futures import GapFuture, Present, future
 from .quantities import CUMULATIVE_HAZARD, HAZARD, Gap
@@ -246,7 +246,7 @@ def answer(fitted: Fitted, quantity: Quantity, arguments: Arguments, how: Reques
 
 def count_distribution(fitted: Fitted, windows: Window, how: Request) -> CountDistribution:
     """The predictive distribution of the failures in each window, [fit, asking]."""
-    mean = methods.answer(fitted, INCREMENT, windows, how, scores=np.zeros(0))
+    mean = answering.answer(fitted, INCREMENT, windows, how, scores=np.zeros(0))
     cdfs = {
         (row, asking): _count_cdf(fitted, row, windows.take((row, asking)), how.seed)
         for row, asking in np.ndindex(windows.shape)

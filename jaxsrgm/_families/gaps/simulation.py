@@ -7,9 +7,9 @@ import numpy as np
 from ..._data.container import FailureData
 from ..._inference.simulate import MOST_FAILURES
 from ..._inference.simulation import Listed, Simulation
-from ..._models.definition.family import Seed
 from ..._support.errors import ModelError
 from ..._support.floats import TINY
+from ..._support.types import Seed
 
 Hazard = Callable[[np.ndarray, float], np.ndarray]  # the cumulative hazard at some lengths of the gap with a number
 

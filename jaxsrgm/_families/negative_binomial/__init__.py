@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._data.container import FailureData
 from ..._inference import methods, quantities, simulate
+from ..._inference.answering import CountDistribution
 from ..._inference.arguments import Arguments, Window
 from ..._inference.bursts import in_bursts
 from ..._inference.fitted import Fitted
@@ -16,9 +17,9 @@ from ..._inference.methods import Answer, Request
 from ..._inference.quantities import Quantity, Question
 from ..._inference.simulation import Simulation
 from ..._likelihood.parameters import Likelihood
-from ..._models.definition.family import CountDistribution, Seed
 from ..._search.chart import Chart
 from ..._search.charts.lookup import kept_chart
+from ..._support.types import Seed
 from ..poisson import Poisson, counts_in, is_of_reliability, rises_between_points
 from .likelihood import Dispersed
 from .model import NegativeBinomial
@@ -26,8 +27,6 @@ from .reliability import burst_chart, on_chart
 
 
 class NegativeBinomialCounts(Poisson[NegativeBinomial]):
-    """`Family` describes each method."""
-
     has_poisson_likelihood = False
     has_poisson_counts = False
 

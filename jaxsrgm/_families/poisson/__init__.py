@@ -5,35 +5,46 @@ This is the family of `jaxsrgm.model`, `ode_model` and `parse`, and the default 
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 import numpy as np
 from jax import Array
 
 from ..._data.container import FailureData
 from ..._data.padded import Counts, Times
-from ..._inference import methods, prediction, quantities, simulate
+from ..._inference import answering, methods, prediction, quantities, simulate
+from ..._inference.answering import AnsweringFamily, CountDistribution, OneStep
 from ..._inference.arguments import Arguments, Time, Window
 from ..._inference.fitted import Fitted
 from ..._inference.methods import Answer, Request
 from ..._inference.quantities import INCREMENT, INTENSITY, Quantity, Question
-from ..._inference.simulation import Simulation
+from ..._inference.simulation import Simulation, SimulationFamily
+from ..._inference.spread import Spread
 from ..._likelihood import padded
-from ..._likelihood.parameters import Likelihood
+from ..._likelihood.parameters import Likelihood, LikelihoodFamily
+from ..._likelihood.process import END
 from ..._likelihood.terms import poisson_terms
-from ..._models.catalogue import CATALOGUE
-from ..._models.definition.family import CountDistribution, Family, OneStep, Seed, SomeModel
+from ..._models.catalogue import CATALOGUE as CATALOGUE
 from ..._models.definition.model import Model
 from ..._search.chart import Chart
 from ..._search.charts import declared
-from ..._search.charts.lookup import kept_chart, probed_chart
+from ..._search.charts.lookup import SearchFamily, kept_chart, probed_chart
 from ..._support.errors import ModelError
-from ..._support.types import Params
+from ..._support.types import Params, Seed
 
+SomeModel = TypeVar("SomeModel", bound=Model)
 # These are minus the logarithm of a probability of no failure. That is a rise of the mean only for Poisson counts.
 _OF_RELIABILITY = {quantities.RISK.name, quantities.NEXT_INCREMENT.name}
 
 
-class Poisson(Family[SomeModel]):
-    """A family in which everything follows from the mean value function. `Family` describes each method."""
+class Poisson(
+    LikelihoodFamily[SomeModel], SearchFamily[SomeModel], SimulationFamily[SomeModel], AnsweringFamily[SomeModel]
+):
+    """A family in which everything follows from the mean value function. Its four bases describe the methods."""
+
+    has_poisson_counts: bool = True
+    """The failures in any stretch of time have a Poisson distribution. If this is False, a subclass refuses to
+    simulate, and refuses every question that needs more than the mean, until it overrides that method."""
 
     def likelihood(self, model: SomeModel, data: FailureData) -> Likelihood:
         return Likelihood(model, data, poisson_terms)
@@ -83,13 +94,29 @@ class Poisson(Family[SomeModel]):
 
     def one_step(self, fitted: Fitted, rows: np.ndarray, data: FailureData, steps: np.ndarray) -> OneStep:
         self._require_poisson_counts(fitted.model, "score one-step predictions")
-        fitted = methods.knowing(fitted, data)
+        fitted = answering.knowing(fitted, data)
         start = data.points[steps - 1]
         stop = data.points[steps]
         return OneStep(
-            cumulative_hazard=methods.estimates(fitted, Question(INCREMENT, rows, Window(start, stop - start))),
-            hazard=methods.estimates(fitted, Question(INTENSITY, rows, Time(stop))),
+            cumulative_hazard=answering.estimates(fitted, Question(INCREMENT, rows, Window(start, stop - start))),
+            hazard=answering.estimates(fitted, Question(INTENSITY, rows, Time(stop))),
         )
+
+    def running_total(self, fitted: Fitted) -> np.ndarray:
+        return answering.seen_by(fitted, 0, fitted.datasets[0].points)
+
+    def total(self, fitted: Fitted, row: int) -> float:
+        if (total := fitted.chart.space.total_in(fitted.params[row])) is not None:  # which spares compiling a program
+            return total
+        one = fitted.take(np.array([row]))
+        for_ever = Window(one.context[:, END, None], np.full((1, 1), np.inf))
+        return float(answering.values(one, INCREMENT, for_ever)[0, 0])
+
+    def spread_to_report(self, fitted: Fitted) -> Spread | None:
+        return fitted.spread if self.has_poisson_counts else None
+
+    def errors_of_trend(self, fitted: Fitted) -> str:
+        return fitted.errors if self.has_poisson_counts else "quasi"
 
     def _check_quantity(self, model: Model, quantity: Quantity) -> None:
         if is_of_reliability(quantity):
@@ -108,16 +135,16 @@ def is_of_reliability(quantity: Quantity) -> bool:
 def rises_between_points(fitted: Fitted) -> np.ndarray:
     """[point]: the failures that one fit expects between each point of its data and the point before."""
     data = fitted.datasets[0]
-    rises = np.diff(methods.seen_by(fitted, 0, data.points), prepend=0.0)
+    rises = np.diff(answering.seen_by(fitted, 0, data.points), prepend=0.0)
     if data.windows is None:  # a difference of means would lose its digits far in the tail
         between = Window(data.points[:-1], np.diff(data.points))
-        rises[1:] = methods.estimates(fitted, Question.of_one_fit(INCREMENT, 0, between))
+        rises[1:] = answering.estimates(fitted, Question.of_one_fit(INCREMENT, 0, between))
     return rises
 
 
 def counts_in(fitted: Fitted, windows: Window, how: Request, dispersion: np.ndarray) -> CountDistribution:
     """The distribution of the count in each window, if it has each fit's `dispersion` about its mean."""
-    mean = methods.answer(fitted, INCREMENT, windows, how, prediction.SCORES)
+    mean = answering.answer(fitted, INCREMENT, windows, how, prediction.SCORES)
     possible_means = prediction.means(mean.bounds)
     dispersion = dispersion[:, None]
     return CountDistribution(mean, lambda counts: prediction.cdf(counts, possible_means, dispersion), dispersion)
@@ -125,7 +152,9 @@ def counts_in(fitted: Fitted, windows: Window, how: Request, dispersion: np.ndar
 
 class _Plain(Poisson[Model]):
     is_plain = True
-    catalogue = CATALOGUE
+
+    def traced_chart(self, model: Model) -> Chart:
+        return self.chart(model)
 
 
 FAMILY = _Plain()

@@ -14,7 +14,7 @@ from jax import Array
 
 from ..._support.errors import ModelError, unknown
 from ..definition.domains import Domain, Positive
-from ..definition.family import family_of
+from ..definition.family import require_plain
 from ..definition.formula import Formula, Symbolic
 from ..definition.model import Model
 from .operations import FUNCTIONS, Function, Tree, graph_of_tree
@@ -273,7 +273,8 @@ def _known_curves(given: Mapping[str, object]) -> dict[str, Model]:
             )
         if not isinstance(curve, Model):
             continue
-        if curve.parameters or not family_of(curve).is_plain:
+        require_plain(curve, f"The known curve {name} must be")
+        if curve.parameters:
             raise ModelError(
                 f"{name} must be a known curve: what fit_effort gives, or a Poisson model whose values are all held "
                 f"with fix(). {curve.name} is not."

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,9 +25,6 @@ from . import pickling
 from .captured import snapshot
 from .coordinates import Coordinates
 from .domains import Domain
-
-if TYPE_CHECKING:
-    from .probing import Structure
 
 BUILT_IN: dict[str, Formula] = {}  # filled by the catalogue
 
@@ -61,7 +58,6 @@ class Cache:
     source: Source | None = None  # of one that is
     pickle: bytes | None = None
     solver: Callable[..., Any] | None = None  # of an equation; it is kept so that all programs share its traces
-    structure: Structure | None = None  # what probing found
     charts: dict[tuple, Any] = field(default_factory=dict)  # by the function that made each, and its arguments
     jitted: dict[tuple, Callable[..., Any]] = field(default_factory=dict)  # functions of its own parameters
     programs: dict[tuple, Any] = field(default_factory=dict)  # this field and the next make it a `programs.Owner`

@@ -24,7 +24,7 @@ from ..._support.traces import is_traced, sharded_by_xla
 from ..._support.types import Params
 from ..numerics.calculus import rate, refine, settling
 from .coordinates import Coordinates
-from .family import family_of
+from .family import Family
 from .formula import Formula
 from .probing import structure
 
@@ -356,9 +356,7 @@ class Model:
         DataError
             If the model has none on such data.
         """
-        if isinstance(data, Times | Counts):
-            return family_of(self).padded_loglik(self, data, params)
-        return family_of(self).likelihood(self, data).at(params)
+        return Family.of(self).loglik(self, data, params)
 
     def check_horizon(self, data: FailureData) -> None:
         """Refuse data that run past the time up to which the model holds.

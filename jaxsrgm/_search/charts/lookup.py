@@ -1,10 +1,11 @@
 """Finding the chart that a model is searched in. Each is made once, so that its programs are compiled once."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import TypeVar
 
-from ..._models.definition.family import family_of
+from ..._models.definition.family import Family, SomeModel
 from ..._models.definition.formula import Formula
 from ..._models.definition.model import Model
 from ..chart import Chart
@@ -13,9 +14,25 @@ from . import probed
 SomeChart = TypeVar("SomeChart", bound=Chart)
 
 
+class SearchFamily(Family[SomeModel]):
+    """What the search needs of a family."""
+
+    @abstractmethod
+    def chart(self, model: SomeModel) -> Chart:
+        """The likelihood in the coordinates that are searched. Keep it with `kept_chart`."""
+
+    def traced_chart(self, model: Model) -> Chart:
+        """The chart for `pure.fit`. A family's own packs its data on the host, so the formula is probed instead."""
+        return probed_chart(model)
+
+    def why_not_least_squares(self, model: SomeModel) -> str | None:
+        """Why least squares on the running total cannot fit the model, or None if it can."""
+        return None
+
+
 def chart_of(model: Model) -> Chart:
     """The chart in which a model is fitted."""
-    return family_of(model).chart(model)
+    return SearchFamily.of(model).chart(model)
 
 
 def kept_chart(formula: Formula, make: Callable[..., SomeChart], *arguments: Hashable) -> SomeChart:

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import itertools
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -46,11 +47,14 @@ class Structure(NamedTuple):
     evidence: Evidence  # for `confounded`
 
 
+_FOUND: WeakKeyDictionary[Formula, Structure] = WeakKeyDictionary()
+
+
 def structure(formula: Formula) -> Structure:
     """Probe a formula once; raise ModelError if it is not a mean value function."""
-    if formula.cache.structure is None:
-        formula.cache.structure = outside_traces(lambda: _probe_on_host(formula))
-    return formula.cache.structure
+    if formula not in _FOUND:
+        _FOUND[formula] = outside_traces(lambda: _probe_on_host(formula))
+    return _FOUND[formula]
 
 
 def _probe_on_host(formula: Formula) -> Structure:
