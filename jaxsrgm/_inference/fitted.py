@@ -208,8 +208,7 @@ class Fitted:
                 for field, known in zip(spread, self.take(np.flatnonzero(self.ok)).spread, strict=True):
                     field[self.ok] = known
             return spread
-        facts = self.chart.facts
-        n_parameters = len(facts.names) - facts.redundant - Family.of(self.model).parameters_beside_mean(self.model)
+        n_parameters = self.chart.facts.rank - Family.of(self.model).parameters_beside_mean(self.model)
         factor = self._covariance.factor if has_sandwich else None
         z = self.inside(self.solution.z, JUST_INSIDE)
         return spread_of(self.chart, list(self.datasets), z, self.context, n_parameters, factor)

@@ -49,8 +49,6 @@ EXPONENTS = Typical(centre=0.2, deviation=0.55)  # a power of time; 95% lie betw
 # A search stops so many e-folds from the unit-free value 1. That is a factor of 1e26, far beyond what data can tell
 # from infinity, and its sixth power is still finite.
 FAR = 60.0
-# With fewer failures than this, a likelihood that is not concave often has several maxima, and gets every start.
-FEW_FAILURES = 60
 _MANY_COORDINATES = 3  # from so many beside the scale, no table of shapes can say where to start
 
 
@@ -123,7 +121,7 @@ class Starts(ABC):
         """The rounds of a search. One that is not `thorough` is for an optimiser for which each start takes long."""
 
     def may_fall(self, context: np.ndarray) -> bool:
-        """Whether the mean was seen to fall at some x, so that each fitted curve must be checked."""
+        """Whether the mean may fall at some x, so that each fitted curve must be checked. `context` is a pack's."""
         return False
 
 

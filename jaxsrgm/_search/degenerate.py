@@ -1,4 +1,4 @@
-"""Maxima that are no estimates, because the fitted curve is a spike or decreases.
+"""Maxima that are no proper estimates, as when the fitted curve is a spike or decreases.
 
 The likelihood of failure times can be made as large as one likes by a narrow peak of intensity on one failure. A
 flexible formula may have a local maximum on the way to such a spike, which says nothing about the other failures. And
@@ -6,69 +6,114 @@ a typed formula need not increase at all of its parameters. The derivatives show
 curve itself, or at the data.
 """
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from .._likelihood.points import Pack
-from .._likelihood.terms import CHECKED_COUNTS
-from .._support.traces import AnyArray, namespace
+from .._likelihood.terms import CHECKED_COUNTS, STAND_INS, TIMES
+from .._support.traces import AnyArray, namespace, unshared
 from . import pointwise
-from .chart import Chart
-from .solution import FALLS, UNBOUNDED, Solution
-from .tolerances import DEGENERATE
+from .curvature import spectrum
+from .solution import FALLS, UNBOUNDED
+from .suspicion import Condition, Ends, Rejection, Stage
+from .tolerances import DEGENERATE, END_POINT
 
 CHECKED_SHARES = np.linspace(0, 1, 33)[1:]  # of T: the times at which a fitted curve must not fall
-AROUND = np.array([1 - DEGENERATE.spike_width, 1, 1 + DEGENERATE.spike_width])  # multiples of a failure time
+_AROUND = np.array([1 - DEGENERATE.spike_width, 1, 1 + DEGENERATE.spike_width])  # multiples of a failure time
 
 
-def reject_spikes(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray) -> Solution:
-    """Mark as UNBOUNDED each estimate whose intensity at an early failure is far above that on both sides of it.
+class Spike(Rejection):
+    """The intensity at an early failure is far above that on both sides of it."""
 
-    The data are failure times, and `sets` gives the data set of each end point.
-    """
-    rows = np.flatnonzero(ends.is_estimate)
-    if not len(rows):
-        return ends
-    sets = sets[rows]
-    early = np.minimum(np.arange(DEGENERATE.early_failures), data.length[sets, None] - 1)
-    times = data.values_of("time")[data.offset[sets, None] + early]  # [row, failure]
-    around = times[:, :, None] * AROUND
-    shares = around.reshape(len(rows), -1)
-    intensities = pointwise.curves(chart, pointwise.intensity, ends.z[rows], data.context[sets], shares)
-    return ends.with_outcome(rows[has_spike(intensities.reshape(around.shape))], UNBOUNDED)
+    stage = Stage.EACH_END
+    outcome = UNBOUNDED
 
+    def applies(self, ends: Ends) -> bool:
+        return ends.chart.facts.can_spike and ends.data.terms is TIMES
 
-def has_spike(intensities: AnyArray) -> AnyArray:
-    """[row], from the intensities at the times AROUND some failures, [row, failure, time]."""
-    xp = namespace(intensities)
-    before, at, after = xp.moveaxis(intensities, 2, 0)
-    return (at > DEGENERATE.spike_height * xp.maximum(before, after)).any(axis=1)
+    def suspects(self, ends: Ends) -> AnyArray:
+        return ends.best.is_estimate
+
+    def confirms(self, ends: Ends) -> AnyArray:
+        around = ends.earliest("time", DEGENERATE.early_failures)[:, :, None] * unshared(_AROUND)
+        intensities = ends.curves(pointwise.intensity, around.reshape(len(around), -1))
+        xp = namespace(intensities)
+        before, at, after = xp.moveaxis(intensities.reshape(around.shape), 2, 0)
+        return (at > DEGENERATE.spike_height * xp.maximum(before, after)).any(axis=1)
 
 
-def reject_tied_times(data: Pack, best: Solution) -> Solution:
-    """Mark as UNBOUNDED the fit of each data set whose two stand-in times, and so all of whose times, are equal.
+class TiedTimes(Rejection):
+    """The two stand-in times, and so all the times, are equal.
 
     A model with two shape parameters then closes into a spike, until rounding error makes that look like a maximum.
     """
-    return best.with_outcome(np.flatnonzero(are_tied(data)), UNBOUNDED)
+
+    stage = Stage.LAST
+    outcome = UNBOUNDED
+
+    def applies(self, ends: Ends) -> bool:
+        return ends.data.terms is STAND_INS and ends.chart.space.size == 2
+
+    def suspects(self, ends: Ends) -> AnyArray:
+        first, second = ends.earliest("time", 2).T
+        return abs(second - first) < DEGENERATE.tied_times * abs(first)
 
 
-def are_tied(data: Pack) -> AnyArray:
-    """[data set]: whether its two stand-in times are equal."""
-    first, second = data.values_of("time").reshape(-1, 2).T
-    return abs(second - first) < DEGENERATE.tied_times * abs(first)
+class Falling(Rejection):
+    """The mean decreases somewhere over the data."""
+
+    stage = Stage.LAST
+    outcome = FALLS
+
+    def applies(self, ends: Ends) -> bool:
+        return ends.chart.starts.may_fall(ends.data.context)
+
+    def suspects(self, ends: Ends) -> AnyArray:
+        return ends.best.is_estimate
+
+    def confirms(self, ends: Ends) -> AnyArray:
+        xp = namespace(ends.best.table)
+        shares = xp.broadcast_to(unshared(CHECKED_SHARES), (len(ends.best.table), len(CHECKED_SHARES)))
+        if ends.data.terms is CHECKED_COUNTS:  # counts say nothing of the curve before their first interval ends
+            shares = xp.maximum(shares, ends.earliest("stop", 1))
+        return falls(ends.curves(pointwise.mean, shares), ends.best.n)
 
 
-def reject_falling(chart: Chart, data: Pack, best: Solution) -> Solution:
-    """Mark as FALLS each estimate whose mean decreases somewhere over the data."""
-    rows = np.flatnonzero(best.is_estimate)
-    if not len(rows):
-        return best
-    shares = np.broadcast_to(CHECKED_SHARES, (len(rows), len(CHECKED_SHARES)))
-    if data.terms is CHECKED_COUNTS:  # counts say nothing of the curve before their first interval ends
-        first_stop = data.values_of("stop")[data.offset[rows], None]
-        shares = np.maximum(shares, first_stop)
-    means = pointwise.curves(chart, pointwise.mean, best.z[rows], data.context[rows], shares)
-    return best.with_outcome(rows[falls(means, data.n[rows])], FALLS)
+class LostInRounding(Condition):
+    """More directions than the redundant ones have a curvature that may be rounding error.
+
+    It has no rescue. A `Fit` stands, and gives no standard errors in those directions.
+    """
+
+    stage = Stage.LAST
+
+    def applies(self, ends: Ends) -> bool:
+        return ends.chart.space.size > 0
+
+    def suspects(self, ends: Ends) -> AnyArray:
+        _, _, hessian = ends.best.last_coordinates(ends.chart.space.size)
+        curvatures, _ = spectrum(hessian, np.zeros(hessian.shape[:2], bool))
+        least = END_POINT.least_roundings * np.finfo(hessian.dtype).eps * ends.best.n
+        return (curvatures < least[:, None]).sum(axis=1) > ends.chart.facts.redundant
+
+
+class BelowZero(Condition):
+    """Only a penalty holds the point at m(0) = 0, so the score is not 0 there.
+
+    It has no rescue. A `Fit` stands, as the best curve that starts at 0 or above.
+    """
+
+    stage = Stage.LAST
+
+    def applies(self, ends: Ends) -> bool:
+        return ends.chart.facts.jumps_at_zero
+
+    def suspects(self, ends: Ends) -> AnyArray:
+        def penalty(x: AnyArray, context: AnyArray) -> Array:
+            return jnp.asarray(ends.chart.process.penalty(list(x), list(context), 1.0))
+
+        return jax.vmap(penalty)(ends.best.last_coordinates(ends.chart.space.size).point, ends.data.context) > 0
 
 
 def falls(means: AnyArray, n: AnyArray) -> AnyArray:

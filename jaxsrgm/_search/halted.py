@@ -8,34 +8,50 @@ run-off after all. If it lies at ordinary parameters, it proves that a lower run
 import numpy as np
 
 from .._support.floats import TINY
+from .._support.traces import AnyArray
 from .chart import Chart
 from .curvature import projection, spectrum
-from .solution import RUN_OFF, STUCK, Solution
+from .solution import RUN_OFF, STUCK, Found, Solution
+from .suspicion import Condition, Ends, EndsOnHost, Stage
 from .tolerances import END_POINT, HALTED
 
 
-def accept_halted(chart: Chart, best: Solution, highest: Solution) -> Solution:
-    """Replace the best end point by the highest, as a run-off, where that was halted on its way out and is better."""
-    rows = np.flatnonzero((highest.outcome == STUCK) & highest.is_finite)
-    if not len(rows):
-        return best
-    stuck = highest.take(rows)
-    rivals = best.take(rows)
-    run_offs = stuck.replace(
-        outcome=RUN_OFF, drift=outward_direction(chart, stuck), has_other_maximum=rivals.has_other_maximum
-    )
-    was_running_off = _is_far_out_on_gentle_slope(run_offs) | _is_on_plateau(run_offs)
-    is_better = ~rivals.is_estimate | (stuck.value < rivals.value - HALTED.better_gap)
-    is_accepted = was_running_off & is_better
-    return best.replace_rows(rows[is_accepted], run_offs.take(is_accepted))
+def is_stuck_above(ends: Ends) -> AnyArray:
+    """[row]: whether a search got stuck at a point that is higher than any estimate."""
+    best, highest = ends.best, ends.highest
+    is_higher = ~best.is_estimate | (highest.value < best.value - HALTED.better_gap)
+    return (highest.outcome == STUCK) & highest.is_finite & is_higher
 
 
-def refuse_outdone(best: Solution, highest: Solution) -> Solution:
-    """Make the fit fail where it is a run-off, and a search got stuck well above it at ordinary parameters."""
-    is_ordinary = largest_coordinate(highest) < HALTED.ordinary_coordinate
-    is_well_above = highest.value < best.value - HALTED.refuting_gap
-    rows = np.flatnonzero((best.outcome == RUN_OFF) & (highest.outcome == STUCK) & is_ordinary & is_well_above)
-    return best.replace_rows(rows, highest.take(rows))
+class Halted(Condition):
+    """A search is still stuck above the best end point, after all attempts to go on from there."""
+
+    stage = Stage.LAST
+
+    def suspects(self, ends: Ends) -> AnyArray:
+        return is_stuck_above(ends)
+
+    def can_rescue(self, ends: EndsOnHost) -> bool:
+        return not ends.chart.facts.limits_on_edges and ends.minimiser.converges_fully
+
+    def rescue(self, ends: EndsOnHost) -> Found:
+        return Found(_refuse_outdone(_accept_halted(ends.chart, ends.best, ends.highest), ends.highest), ends.highest)
+
+
+def _accept_halted(chart: Chart, best: Solution, stuck: Solution) -> Solution:
+    """Replace the best end point by the stuck one, as a run-off, where that was halted on its way out."""
+    direction = outward_direction(chart, stuck)
+    run_offs = stuck.replace(outcome=RUN_OFF, drift=direction, has_other_maximum=best.has_other_maximum)
+    (rows,) = (_is_far_out_on_gentle_slope(run_offs) | _is_on_plateau(run_offs)).nonzero()
+    return best.replace_rows(rows, run_offs.take(rows))
+
+
+def _refuse_outdone(best: Solution, stuck: Solution) -> Solution:
+    """Make the fit fail where it is a run-off, and the stuck point lies well above it at ordinary parameters."""
+    is_ordinary = largest_coordinate(stuck) < HALTED.ordinary_coordinate
+    is_well_above = stuck.value < best.value - HALTED.refuting_gap
+    (rows,) = ((best.outcome == RUN_OFF) & is_ordinary & is_well_above).nonzero()
+    return best.replace_rows(rows, stuck.take(rows))
 
 
 def _is_far_out_on_gentle_slope(ends: Solution) -> np.ndarray:

@@ -53,7 +53,7 @@ def name_limits(chart: Chart, data: Pack, found: Found, horizon: float, minimise
     """The best end points, with the limit and the supremum of each run-off that matches a known process."""
     may_run_off = (found.best.outcome == RUN_OFF) | (found.best.on_plateau > 0)
     best = _with_limits(chart, data, found, found.best, may_run_off, horizon)
-    if minimiser.converges_fully:
+    if minimiser.converges_fully and LIMIT.names_failures:
         best = _name_failures(chart, data, best, found.highest, horizon)
     return best
 

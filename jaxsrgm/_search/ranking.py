@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from .._support.traces import namespace, unshared
-from .solution import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED, Found, Solution
+from .._support.traces import namespace
+from .solution import INTERIOR, RUN_OFF, STUCK, UNBOUNDED, Found, Solution
 from .tolerances import RANKING
 
-# By outcome: what is added to minus log L to break ties.
-_PENALTIES = np.zeros(STUCK + 1)
-_PENALTIES[EDGE] = 0.0
-_PENALTIES[INTERIOR] = RANKING.interior_penalty
-_PENALTIES[RUN_OFF] = RANKING.run_off_penalty
-_PENALTIES[[UNBOUNDED, STUCK]] = RANKING.failure_penalty
+
+def _penalties() -> np.ndarray:
+    """By outcome: what is added to minus log L to break ties. An edge has none."""
+    penalties = np.zeros(STUCK + 1)
+    penalties[INTERIOR] = RANKING.interior_penalty
+    penalties[RUN_OFF] = RANKING.run_off_penalty
+    penalties[UNBOUNDED] = penalties[STUCK] = RANKING.failure_penalty
+    return penalties
 
 
 def choose(ends: Solution) -> Found:
@@ -19,7 +21,7 @@ def choose(ends: Solution) -> Found:
     xp = namespace(ends.table)
     sets = np.arange(len(ends.table))
     is_estimate = ends.is_estimate
-    penalised = ends.value + xp.asarray(unshared(_PENALTIES))[ends.outcome.astype(int)]
+    penalised = ends.value + xp.asarray(_penalties())[ends.outcome.astype(int)]
     highest = penalised.argmin(axis=1)
     best_estimate = xp.where(is_estimate, penalised, np.inf).argmin(axis=1)
     best = ends.take((sets, xp.where(is_estimate.any(axis=1), best_estimate, highest)))

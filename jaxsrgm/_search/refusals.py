@@ -1,17 +1,24 @@
 """Why a model cannot be fitted to some data at all."""
 
 from .._data.container import FailureData
+from .._models.definition.facts import Facts
 from .._models.definition.model import Model
+from .._support.traces import AnyArray
 from .charts.lookup import SearchFamily, chart_of
+
+
+def has_enough(facts: Facts, n_failures: AnyArray, n_points: AnyArray) -> AnyArray:
+    """Whether there are failures, and as many of them and of their times or intervals as there are parameters."""
+    return (n_failures > 0) & (n_failures >= facts.rank) & (n_points >= facts.rank)
 
 
 def refusal(model: Model, data: FailureData, squares: bool = False) -> str | None:
     """Why the model cannot be fitted to the data, or None."""
-    chart = chart_of(model)
-    needed = len(model.parameters) - chart.facts.redundant
-    if not data.n_failures:
-        return "There is nothing to fit: the data hold no failures."
-    if data.n_failures < needed or len(data.points) < needed:
+    facts = chart_of(model).facts
+    if not has_enough(facts, data.n_failures, len(data.points)):
+        if not data.n_failures:
+            return "There is nothing to fit: the data hold no failures."
+        needed = facts.rank
         what = f"failures: {data.n_failures}" if data.n_failures < needed else f"intervals: {len(data.points)}"
         return f"Too few {what}, but {model.name} has {needed} parameters and needs at least that many."
     if squares and data.windows is not None:

@@ -1,5 +1,7 @@
 """The starts of each round of a search. A chart plans the rounds, and each one is a `Round`."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._likelihood.points import Pack
@@ -9,21 +11,24 @@ from .chart import Chart, Round
 from .solution import Found, Solution
 from .tolerances import STARTS
 
-_RANK_STRIDE = 3  # for variety, the second half of the screened starts takes every third candidate
+ValuesAt = Callable[[Chart, Pack, AnyArray], AnyArray]  # minus log L at points that are [data set, point, x]
 
 
-def starts_of(round_: Round, chart: Chart, data: Pack) -> np.ndarray:
+def _values_on_host(chart: Chart, data: Pack, points: np.ndarray) -> np.ndarray:
+    sets, count, _ = points.shape
+    lanes = with_scale(chart, data, points).reshape(sets * count, -1)
+    return kernel.run(chart, data, np.arange(sets).repeat(count), lanes, steps=1).value.reshape(sets, count)
+
+
+def starts_of(round_: Round, chart: Chart, data: Pack, values_at: ValuesAt = _values_on_host) -> AnyArray:
     """[data set, start, x]: all of a round's points, or as many of the better ones as it asks to `keep`."""
     points = round_.starts(chart, data)
     if not round_.keep or not chart.space.size:
         return points
-    sets, count, _ = points.shape
-    lanes = with_scale(chart, data, points).reshape(sets * count, -1)
-    values = kernel.run(chart, data, np.arange(sets).repeat(count), lanes, steps=1).value.reshape(sets, count)
-    return screened(points, values, round_.keep)
+    return _screened(points, values_at(chart, data, points), round_.keep)
 
 
-def screened(points: AnyArray, values: AnyArray, keep: int) -> AnyArray:
+def _screened(points: AnyArray, values: AnyArray, keep: int) -> AnyArray:
     """So many of the better points, [data set, point, x], given minus the log-likelihood at each."""
     xp = namespace(values)
     order = xp.argsort(values, axis=1, stable=True)
@@ -35,7 +40,8 @@ def screened(points: AnyArray, values: AnyArray, keep: int) -> AnyArray:
 def _kept_ranks(keep: int) -> np.ndarray:
     """Half are the very best candidates. Those often lead to one maximum, so the rest come from further down."""
     top = (keep + 1) // 2
-    return np.concatenate([np.arange(top), top + 1 + _RANK_STRIDE * np.arange(keep - top)])
+    stride = STARTS.rank_stride
+    return np.concatenate([np.arange(top), top + stride // 2 + stride * np.arange(keep - top)])
 
 
 def with_scale(chart: Chart, data: Pack, starts: np.ndarray) -> np.ndarray:

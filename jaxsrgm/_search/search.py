@@ -10,6 +10,8 @@ The three functions below are the whole procedure, from the inside out. Each ste
 2. `search` calls it for more starts wherever a higher maximum may exist.
 3. `conclude` decides what the best end point means, given the highest one of any kind.
 
+Each of them looks for some of the conditions that `conditions.py` lists, and rescues the end points that have one.
+
 The outcome of the row that is left is the verdict. INTERIOR is "converged", EDGE and RUN_OFF are "boundary", and all
 others are "failed". `solution.py` defines them, `tolerances.py` has every threshold, and docs/search.md has the
 mathematics.
@@ -22,19 +24,16 @@ from collections.abc import Callable
 import numpy as np
 
 from .._likelihood.points import Pack
-from .._likelihood.terms import STAND_INS, TIMES
+from .._likelihood.terms import STAND_INS
 from .chart import Chart, Round
-from .degenerate import reject_falling, reject_spikes, reject_tied_times
-from .halted import accept_halted, refuse_outdone
+from .conditions import rescued
 from .minimiser import Minimiser, newton
 from .outcome import minimise_and_classify
 from .ranking import choose, merge, note_passed_over
 from .rounds import from_estimates, starts_of, with_scale
-from .singular import cross_singular_points
-from .solution import STUCK, UNBOUNDED, Found, Solution
-from .step_back import starts_inside
-from .tolerances import RANKING, STEP_BACK
-from .walls import follow_walls
+from .solution import Found, Solution
+from .suspicion import EndsOnHost, Stage
+from .tolerances import STARTS
 
 # The type of `limits.name_limits`. That step searches for the fits of other models, so it cannot be imported here.
 NameLimits = Callable[[Chart, Pack, Found, float, Minimiser], Solution]
@@ -42,7 +41,6 @@ NameLimits = Callable[[Chart, Pack, Found, float, Minimiser], Solution]
 
 def descend(chart: Chart, data: Pack, starts: np.ndarray, minimiser: Minimiser = newton) -> Found:
     """Minimise from each of the starts, [data set, start, x], judge each end point, and choose among them."""
-    facts = chart.facts
     starts = with_scale(chart, data, starts)
     set_count, start_count, size = starts.shape
     starts = starts.reshape(set_count * start_count, size)
@@ -50,15 +48,7 @@ def descend(chart: Chart, data: Pack, starts: np.ndarray, minimiser: Minimiser =
 
     # The gradient and the Hessian say whether an end point is a maximum, an edge, a run-off, or none of those.
     ends = minimise_and_classify(chart, data, sets, starts, minimiser)
-    # They are rounding error where the formula is 0/0, and where it stops being a mean value function.
-    if facts.divides_by_difference and minimiser.converges_fully:
-        ends = cross_singular_points(chart, data, ends, _set_of_each(data, start_count))
-    if facts.scaled and not facts.limits_on_edges and minimiser.converges_fully:
-        ends = follow_walls(chart, data, ends, _set_of_each(data, start_count))
-    # A maximum is no estimate if its intensity is a narrow peak on one failure.
-    if facts.can_spike and data.terms is TIMES:
-        ends = reject_spikes(chart, data, ends, _set_of_each(data, start_count))
-
+    ends = _rescued(Stage.EACH_END, chart, data, Found(ends, ends), minimiser).best
     return Found(ends, ends) if start_count == 1 else choose(ends.grouped(start_count))
 
 
@@ -91,12 +81,10 @@ def search(
     for round_ in later_rounds:
         found = _run_round(chart, data, found, round_, minimiser)
     # A search may have failed only because the mean of an interval, which is a difference, lost its digits.
-    if data.terms.may_cancel and not data.by_quadrature:
+    if data.terms.may_cancel and not data.by_quadrature and STARTS.retries_by_quadrature:
         found = _retry_by_quadrature(chart, data, found, starts[:, 0], minimiser)
-    # A search that ended on a boundary, or got stuck, may have passed a maximum on its way.
-    if has_limits_at_infinity and starts_are_cheap and likely is None:
-        found = _step_back(chart, data, found)
-        found = _follow_stuck(chart, data, found)
+    if starts_are_cheap and likely is None:
+        found = _rescued(Stage.AFTER_ROUNDS, chart, data, found, minimiser)
     return note_passed_over(found)
 
 
@@ -107,23 +95,18 @@ def conclude(
     facts = chart.facts
     best, highest = found
 
-    is_settled = best.is_attained & highest.is_attained & (best.on_plateau == 0)
-    if not facts.limits_on_edges and not is_settled.all():
-        # A run-off never reaches its supremum. If it nears a known process, the fit of that process gives it.
-        if facts.plain_poisson:
+    # A run-off never reaches its supremum. If it nears a known process, the fit of that process gives it.
+    if facts.plain_poisson and not facts.limits_on_edges:
+        is_settled = best.is_attained & highest.is_attained & (best.on_plateau == 0)
+        if not is_settled.all():
             best = name_limits(chart, data, found, horizon, minimiser)
-        if minimiser.converges_fully:
-            # A search that got stuck far out, on a gentle slope, is a run-off that rounding error halted.
-            best = accept_halted(chart, best, highest)
-            # One that got stuck at ordinary parameters, well above a run-off, proves that it is not the supremum.
-            best = refuse_outdone(best, highest)
+    return _rescued(Stage.LAST, chart, data, Found(best, highest), minimiser).best
 
-    # Equal failure times have no maximum, and a curve that decreases is no mean value function.
-    if data.terms is STAND_INS and chart.space.size == 2:
-        best = reject_tied_times(data, best)
-    if chart.starts.may_fall(data.context[0]):
-        best = reject_falling(chart, data, best)
-    return best
+
+def _rescued(stage: Stage, chart: Chart, data: Pack, found: Found, minimiser: Minimiser) -> Found:
+    """`found` has the same number of rows for each data set."""
+    sets = _set_of_each(data, len(found.best.table) // len(data.n))
+    return rescued(EndsOnHost(chart, data, found.best, found.highest, sets, minimiser, descend), stage)
 
 
 # The steps of `search`. Each searches some of the data sets again, and keeps the better result.
@@ -151,38 +134,6 @@ def _retry_by_quadrature(chart: Chart, data: Pack, found: Found, start: np.ndarr
     failed = found.highest.take(rows)
     init = np.where(failed.is_finite[:, None], failed.last_coordinates(chart.space.size).point, start[rows])
     return merge(found, rows, search(chart, data.take(rows)._replace(by_quadrature=True), init, minimiser))
-
-
-def _step_back(chart: Chart, data: Pack, found: Found) -> Found:
-    """Where the best end point is no clear interior maximum, search again from promising points further inside."""
-    best = found.best
-    is_doubtful = ~best.is_interior | (best.on_plateau > 0)
-    rows = np.flatnonzero(is_doubtful & (best.outcome != UNBOUNDED) & best.is_finite)
-    return _search_inside(chart, data, found, best, rows)
-
-
-def _follow_stuck(chart: Chart, data: Pack, found: Found) -> Found:
-    """Where a search got stuck above the best estimate, step back from there too, for as long as that gains.
-
-    A formula that loses its digits is refused beyond a ragged border. Newton's steps point across that border and
-    stall at it, wherever the last bits put it, although the likelihood may still rise along it.
-    """
-    to_beat = found.best.value
-    for _ in range(STEP_BACK.most_repeats):
-        highest = found.highest
-        rows = np.flatnonzero((highest.outcome == STUCK) & (highest.value < to_beat - RANKING.same_maximum))
-        found = _search_inside(chart, data, found, highest, rows)
-        to_beat = highest.value
-    return found
-
-
-def _search_inside(chart: Chart, data: Pack, found: Found, ends: Solution, rows: np.ndarray) -> Found:
-    """Search the data sets `rows` again, from the promising points inside their `ends`."""
-    if not len(rows):
-        return found
-    for some, starts in starts_inside(chart, data.take(rows), ends.take(rows)):
-        found = merge(found, rows[some], descend(chart, data.take(rows[some]), starts[:, None]))
-    return found
 
 
 def _set_of_each(data: Pack, start_count: int) -> np.ndarray:

@@ -12,36 +12,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._likelihood.points import Pack
 from .._support.traces import AnyArray, namespace
-from . import kernel, newton
+from . import newton
 from .chart import Chart
 from .kernel import Expansion
 from .outcome import classify
-from .solution import STUCK, UNJUDGED, Solution, with_last
+from .solution import STUCK, UNJUDGED, Found, Solution, with_last
+from .suspicion import Condition, Ends, EndsOnHost, Stage
 from .tolerances import SINGULAR
 
 
-def cross_singular_points(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray) -> Solution:
-    """Replace each end point whose derivatives are noise by the maximum that interpolation finds from there.
+class SingularPoint(Condition):
+    """The derivatives at the end point are noise. It is replaced by the maximum that interpolation finds from there."""
 
-    `sets` gives the data set of each end point.
-    """
-    searched = chart.searched(data.terms)
-    rows = np.flatnonzero((ends.is_interior | (ends.outcome == STUCK)) & ends.is_finite)
-    if not len(rows) or not searched:
-        return ends
-    points, _, hessians = ends.take(rows).last_coordinates(searched)
-    is_noisy = _sides(chart, data, sets[rows], points).contradict(hessians)
-    rows = rows[is_noisy]
-    if not len(rows):
-        return ends
+    stage = Stage.EACH_END
 
-    starts = points[is_noisy]
-    found = classify(chart, _minimise_across(chart, data, sets[rows], starts), starts)
-    is_sound = _sides(chart, data, sets[rows], found.last_coordinates(searched).point).are_sound()
-    is_maximum = found.is_interior & is_sound
-    return ends.replace_rows(rows[is_maximum], found.take(is_maximum))
+    def applies(self, ends: Ends) -> bool:
+        return ends.chart.facts.divides_by_difference and ends.chart.searched(ends.data.terms) > 0
+
+    def suspects(self, ends: Ends) -> AnyArray:
+        return (ends.best.is_interior | (ends.best.outcome == STUCK)) & ends.best.is_finite
+
+    def confirms(self, ends: Ends) -> AnyArray:
+        x, _, hessian = ends.best.last_coordinates(ends.chart.searched(ends.data.terms))
+        return _sides(ends, x).contradict(hessian)
+
+    def can_rescue(self, ends: EndsOnHost) -> bool:
+        return ends.minimiser.converges_fully
+
+    def rescue(self, ends: EndsOnHost) -> Found:
+        searched = ends.chart.searched(ends.data.terms)
+        starts = ends.best.last_coordinates(searched).point
+        found = classify(ends.chart, _minimise_across(ends, starts), starts)
+        is_sound = _sides(ends, found.last_coordinates(searched).point).are_sound()
+        (rows,) = (found.is_interior & is_sound).nonzero()
+        return Found(ends.best.replace_rows(rows, found.take(rows)), ends.highest)
 
 
 class Sides(NamedTuple):
@@ -84,7 +89,7 @@ class Sides(NamedTuple):
         return self.are_sound() & (difference > SINGULAR.noise_ratio * self.error())
 
 
-def offsets(chart: Chart, x: AnyArray) -> AnyArray:
+def _offsets(chart: Chart, x: AnyArray) -> AnyArray:
     """The step to each side of each x. Each coordinate has its own, so that no two that are equal stay so."""
     size = x.shape[1]
     lower, upper = chart.space.box(size)
@@ -93,35 +98,29 @@ def offsets(chart: Chart, x: AnyArray) -> AnyArray:
     return namespace(x).where(stays_in_box, steps, 0.0)
 
 
-def _sides(chart: Chart, data: Pack, sets: np.ndarray, x: np.ndarray) -> Sides:
+def _sides(ends: Ends, x: AnyArray) -> Sides:
     """Evaluate beside each x."""
-    size = x.shape[1]
-    offset = offsets(chart, x)
-    points = np.stack([x - offset, x + offset], axis=1).reshape(-1, size)
-    both = kernel.run(chart, data, sets.repeat(2), points, steps=1)
-
-    def expansion(side: Solution) -> Expansion:
-        _, gradient, hessian = side.last_coordinates(size)
-        return Expansion(side.value, gradient, hessian)
-
-    return Sides(offset, expansion(both.take(slice(0, None, 2))), expansion(both.take(slice(1, None, 2))))
+    offset = _offsets(ends.chart, x)
+    both = ends.expansions(namespace(x).stack([x - offset, x + offset], axis=1))
+    return Sides(offset, Expansion(*(part[0::2] for part in both)), Expansion(*(part[1::2] for part in both)))
 
 
-def _minimise_across(chart: Chart, data: Pack, sets: np.ndarray, starts: np.ndarray) -> Solution:
+def _minimise_across(ends: EndsOnHost, starts: np.ndarray) -> Solution:
     """Newton's method on the interpolated likelihood."""
+    chart = ends.chart
 
     def objective(lanes: np.ndarray, x: np.ndarray) -> Expansion:
-        return _sides(chart, data, sets[lanes], x).interpolated()
+        return _sides(ends.take(lanes), x).interpolated()
 
     best = newton.minimise(objective, starts, *chart.space.box(starts.shape[1]))
     x = best.x.T
     hessian = best.hessian.T
 
     # The parameters are taken a little to one side, where the formula can be evaluated.
-    offset = _sides(chart, data, sets, x).offset
+    offset = _offsets(chart, x)
     curvature = np.abs(np.einsum("ni,nij,nj->n", offset, hessian, offset))
     share = np.minimum(np.sqrt(2 * SINGULAR.loglik_given_up / curvature), 1.0)
-    beside = kernel.run(chart, data, sets, x + share[:, None] * offset, steps=1)
+    beside = ends.run(x + share[:, None] * offset, steps=1)
     return beside.replace(
         outcome=UNJUDGED,
         value=best.value,

@@ -14,16 +14,68 @@ from typing import NamedTuple
 import numpy as np
 
 from .._likelihood.points import Pack
+from .._support.traces import AnyArray
 from . import kernel
 from .chart import Chart
-from .solution import Solution
-from .tolerances import STEP_BACK, STEPS
+from .halted import is_stuck_above
+from .ranking import merge
+from .solution import STUCK, UNBOUNDED, Found, Solution
+from .suspicion import Condition, Ends, EndsOnHost, Stage
+from .tolerances import RANKING, STEP_BACK, STEPS
 
-# The values at which a coordinate is held. One that is far out is held at these fractions of its value.
-_FRACTIONS = np.array([0.8, 0.55, 0.35, 0.2, 0.08, -0.1])
-# One that is on an edge is held at these distances from it.
-_FROM_EDGE = np.array([0.15, 0.5, 1.0, 1.7, 2.6, 4.0])
-_UNIT_BOX_DIVISOR = 5  # in a box from 0 to 1, those distances are divided by this so that they fit
+_UNIT_BOX_DIVISOR = 5  # in a box from 0 to 1, the distances from an edge are divided by this so that they fit
+
+
+class LevelOrOnBoundary(Condition):
+    """The best end point is no clear interior maximum, so the search may have passed one on its way."""
+
+    stage = Stage.AFTER_ROUNDS
+
+    def suspects(self, ends: Ends) -> AnyArray:
+        best = ends.best
+        return (~best.is_interior | (best.on_plateau > 0)) & (best.outcome != UNBOUNDED) & best.is_finite
+
+    def can_rescue(self, ends: EndsOnHost) -> bool:
+        return not ends.chart.facts.limits_on_edges
+
+    def rescue(self, ends: EndsOnHost) -> Found:
+        return _search_inside(ends, Found(ends.best, ends.highest), ends.best, np.arange(len(ends.sets)))
+
+
+class StuckAbove(Condition):
+    """A search got stuck above the best estimate. The rescue steps back from there too, for as long as that gains.
+
+    A formula that loses its digits is refused beyond a ragged border. Newton's steps point across that border and
+    stall at it, wherever the last bits put it, although the likelihood may still rise along it.
+    """
+
+    stage = Stage.AFTER_ROUNDS
+
+    def suspects(self, ends: Ends) -> AnyArray:
+        return is_stuck_above(ends)
+
+    def can_rescue(self, ends: EndsOnHost) -> bool:
+        return not ends.chart.facts.limits_on_edges
+
+    def rescue(self, ends: EndsOnHost) -> Found:
+        found = Found(ends.best, ends.highest)
+        to_beat = found.best.value
+        for _ in range(STEP_BACK.most_repeats):
+            highest = found.highest
+            (rows,) = ((highest.outcome == STUCK) & (highest.value < to_beat - RANKING.same_maximum)).nonzero()
+            found = _search_inside(ends, found, highest, rows)
+            to_beat = highest.value
+        return found
+
+
+def _search_inside(ends: EndsOnHost, found: Found, outer: Solution, rows: np.ndarray) -> Found:
+    """Search the `rows` again, from the promising points inside their `outer` points, and keep the better results."""
+    if not len(rows):
+        return found
+    data = ends.data.take(ends.sets[rows])
+    for some, starts in _starts_inside(ends.chart, data, outer.take(rows)):
+        found = merge(found, rows[some], ends.descend(ends.chart, data.take(some), starts[:, None]))
+    return found
 
 
 class NewStarts(NamedTuple):
@@ -31,7 +83,7 @@ class NewStarts(NamedTuple):
     points: np.ndarray  # [start, searched coordinate]
 
 
-def starts_inside(chart: Chart, data: Pack, ends: Solution) -> Iterator[NewStarts]:
+def _starts_inside(chart: Chart, data: Pack, ends: Solution) -> Iterator[NewStarts]:
     """The promising points inside each data set's end point, in rounds that give a data set at most one start."""
     if not chart.space.size:
         return
@@ -57,12 +109,12 @@ def _promising_on_profile(chart: Chart, data: Pack, ends: Solution, j: int) -> N
     rows = np.flatnonzero(on_edge | is_far | is_flat)
 
     outer = x[rows, j, None]
-    from_edge = np.abs(outer - _FROM_EDGE / (_UNIT_BOX_DIVISOR if space.upper[j] == 1 else 1))
-    inner = np.where(on_edge[rows, None], from_edge, outer * _FRACTIONS)  # [row, held value]
+    from_edge = np.abs(outer - np.array(STEP_BACK.edge_distances) / (_UNIT_BOX_DIVISOR if space.upper[j] == 1 else 1))
+    inner = np.where(on_edge[rows, None], from_edge, outer * STEP_BACK.fractions)  # [row, held value]
     inner = np.maximum(inner, space.lower[j])
     inwards = np.sign(inner - outer).ravel()
 
-    sets = rows.repeat(len(_FRACTIONS))
+    sets = rows.repeat(len(STEP_BACK.fractions))
     starts = ends.last_coordinates(searched).point[sets]
     starts[:, column] = inner.ravel()
     profile = kernel.run(chart, data, sets, starts, STEPS.step_back, held=1 << column)

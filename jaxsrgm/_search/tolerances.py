@@ -102,7 +102,7 @@ class EndPointTolerances:
     """The same for a formula that is too simple to form a step. A spike has a slope of 1, and a slow run-off less."""
 
     least_roundings: float = 1e3
-    """`traced.py` trusts a maximum only if its curvature is so many rounding errors for each failure. In float64 that
+    """`pure.fit` trusts a maximum only if its curvature is so many rounding errors for each failure. In float64 that
     is far below `noise_curvature`. In float32 it keeps the noise on a run-off from passing for a maximum."""
 
     plain_curvature: float = 1e-3
@@ -155,6 +155,14 @@ class StartTolerances:
     """How many shapes are tabulated for one coordinate. Two coordinates get four times as many."""
     least_share: float = 1e-16
     """A bin's share is a difference of numbers up to 1, so a smaller one is rounding error and counts as this."""
+    restarts_if_refused: bool = True
+    """Whether scattered starts follow if the formula loses its digits at the likeliest tabulated shape."""
+    retries_by_quadrature: bool = True
+    """Whether a search of counts that fails is repeated with each mean as an integral, which keeps its digits."""
+    few_failures: int = 60
+    """With fewer failures, a likelihood that is not concave often has several maxima, and gets every start."""
+    rank_stride: int = 3
+    """For variety, the second half of the screened starts takes only every third candidate."""
     fewest_intervals: int = 10
     """Fewer counts than this are distorted when they are shared among the table's 11 bins, so they get more starts."""
     likely_shape_gap: float = 3.0
@@ -214,6 +222,10 @@ class StepBackTolerances:
     flat_curvature: float = 2e-3
     """So is one with less curvature, since exp(-exp(x)) is level well within that distance. It equals
     `EndPointTolerances.halted_curvature`, the most that a run-off may have."""
+    fractions: tuple[float, ...] = (0.8, 0.55, 0.35, 0.2, 0.08, -0.1)
+    """A coordinate that is far out is held at these fractions of its value. Empirical."""
+    edge_distances: tuple[float, ...] = (0.15, 0.5, 1.0, 1.7, 2.6, 4.0)
+    """One that is on an edge is held at these distances from it. They are as many as the fractions. Empirical."""
     least_gain: float = 1e-7
     """A profile must be higher by this much, since less may be rounding error. Empirical."""
     least_slope: float = 1e-7
@@ -253,6 +265,8 @@ class LimitTolerances:
     ten times as much is allowed."""
     remaining_distance_ratio: float = 1.3
     """If log L nears its limit as 1 / x, that distance is x itself, and 30% more is allowed."""
+    names_failures: bool = True
+    """Whether an end point that is no estimate is matched too, as rounding may have halted it on its way to a limit."""
     steepest_slope: float = 1.0
     """A larger slope counts as this one, so that a wild gradient does not admit every process. Empirical."""
 

@@ -10,55 +10,64 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._likelihood.points import Pack
-from . import kernel
-from .chart import Chart
+from .._support.traces import AnyArray
 from .outcome import classify
-from .solution import STUCK, Solution
+from .solution import STUCK, Found, Solution
+from .suspicion import Condition, Ends, EndsOnHost, Stage
 from .tolerances import STEPS, WALL
 
 _SIDES = np.array([1, -1])
 
 
-def follow_walls(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray) -> Solution:
-    """Replace each end point that lies at a wall by the best point along it, or by a maximum reached from there.
+class Wall(Condition):
+    """The end point may lie at a wall. It is then replaced by the best point along it, or by a maximum nearby."""
 
-    `sets` gives the data set of each end point.
-    """
-    is_suspect = (ends.outcome == STUCK) | (ends.is_interior & is_steep(ends))
-    suspects = np.flatnonzero(is_suspect & ends.is_finite)
-    searched = chart.searched(data.terms)
-    for j in range(searched - chart.space.size, searched):
-        if not len(suspects):
-            break
-        away = _away_from_wall(chart, data, ends.take(suspects), sets[suspects], j)
-        at_wall = away != 0
-        rows = suspects[at_wall]
-        if len(rows):
-            followed = _follow(chart, data, ends.take(rows), sets[rows], j, away[at_wall])
-            ends = ends.replace_rows(rows[followed.is_finite], followed.take(followed.is_finite))
-        suspects = suspects[~at_wall]
-    return ends
+    stage = Stage.EACH_END
+
+    def suspects(self, ends: Ends) -> AnyArray:
+        best = ends.best
+        return ((best.outcome == STUCK) | (best.is_interior & _is_steep(best))) & best.is_finite
+
+    def can_rescue(self, ends: EndsOnHost) -> bool:
+        facts = ends.chart.facts
+        return facts.scaled and not facts.limits_on_edges and ends.minimiser.converges_fully
+
+    def rescue(self, ends: EndsOnHost) -> Found:
+        best = ends.best
+        left = np.arange(len(ends.sets))  # the rows for which no wall has been found yet
+        searched = ends.chart.searched(ends.data.terms)
+        for j in range(searched - ends.chart.space.size, searched):
+            if not len(left):
+                break
+            away = _away_from_wall(ends.take(left), j)
+            at_wall = away != 0
+            rows = left[at_wall]
+            if len(rows):
+                followed = _follow(ends.take(rows), j, away[at_wall])
+                best = best.replace_rows(rows[followed.is_finite], followed.take(followed.is_finite))
+            left = left[~at_wall]
+        return Found(best, ends.highest)
 
 
-def is_steep(ends: Solution) -> np.ndarray:
+def _is_steep(ends: Solution) -> np.ndarray:
     """Whether a point has so much slope that only rounding error can have made it look like a maximum."""
     return abs(ends.gradient).max(axis=1) > WALL.suspect_slope
 
 
-def _away_from_wall(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray, j: int) -> np.ndarray:
+def _away_from_wall(ends: EndsOnHost, j: int) -> np.ndarray:
     """For each end point, the direction in coordinate j that leads away from a wall: 1 or -1, or 0 if there is none.
 
     A search that runs off may also be blocked on one side, by underflow. Only at a wall does the scale have a pole.
     """
     offsets = WALL.clearance * np.outer(_SIDES, [1, 2])  # [side, step]
-    points = ends.last_coordinates(chart.searched(data.terms)).point.repeat(offsets.size, axis=0)
-    points[:, j] += np.tile(offsets.ravel(), len(sets))
-    beside = kernel.run(chart, data, sets.repeat(offsets.size), points, steps=1)
+    point = ends.best.last_coordinates(ends.chart.searched(ends.data.terms)).point
+    points = point[:, None].repeat(offsets.size, axis=1)
+    points[:, :, j] += offsets.ravel()
+    beside = ends.run(points, steps=1)
     one_step = beside.take(slice(0, None, 2)).grouped(len(_SIDES))  # [end point, side]
     two_steps = beside.take(slice(1, None, 2)).grouped(len(_SIDES))
 
-    first_change = np.abs(_log_params(one_step) - _log_params(ends)[:, None])  # [end point, side, parameter]
+    first_change = np.abs(_log_params(one_step) - _log_params(ends.best)[:, None])  # [end point, side, parameter]
     second_change = np.abs(_log_params(two_steps) - _log_params(one_step))
     has_pole = (first_change > np.maximum(WALL.pole_change, WALL.pole_ratio * second_change)).any(axis=2)
     other_side_is_blocked = ~one_step.is_finite[:, ::-1]
@@ -70,21 +79,21 @@ def _log_params(points: Solution) -> np.ndarray:
     return np.log(np.abs(points.params))
 
 
-def _follow(chart: Chart, data: Pack, ends: Solution, sets: np.ndarray, j: int, away: np.ndarray) -> Solution:
+def _follow(ends: EndsOnHost, j: int, away: np.ndarray) -> Solution:
     """Search on from end points at a wall across coordinate j."""
-    searched = chart.searched(data.terms)
-    wall = ends.last_coordinates(searched).point[:, j]
+    searched = ends.chart.searched(ends.data.terms)
+    wall = ends.best.last_coordinates(searched).point[:, j]
 
     def best_at(distance: float, near: Solution) -> Solution:
         """The best points at this distance from the wall, searched from the other coordinates of `near`."""
         starts = near.last_coordinates(searched).point.copy()
         starts[:, j] = wall + away * distance
-        return kernel.run(chart, data, sets, starts, STEPS.along_wall, held=1 << j)
+        return ends.run(starts, STEPS.along_wall, held=1 << j)
 
-    along = best_at(WALL.clearance, ends)
+    along = best_at(WALL.clearance, ends.best)
     starts, gradient, _ = along.last_coordinates(searched)
-    released = classify(chart, kernel.run(chart, data, sets, starts, STEPS.along_wall), starts)
-    is_maximum = released.is_interior & ~is_steep(released)
+    released = classify(ends.chart, ends.run(starts, STEPS.along_wall), starts)
+    is_maximum = released.is_interior & ~_is_steep(released)
     rises_to_wall = (gradient[:, j] * away > 0) & ~is_maximum
 
     closest = best_at(WALL.closest, along)

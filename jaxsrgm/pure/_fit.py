@@ -137,7 +137,7 @@ def _fit(chart: Chart, errors: str, model: Traceable, data: PaddedData, init: di
         found = _maximum(chart, model, layout, lax.stop_gradient(init))
         if errors == "poisson":
             return tuple(found)
-        rank = len(found.params) - chart.facts.redundant
+        rank = chart.facts.rank
         return tuple(found._replace(covariance=corrected(model, layout, found.params, found.covariance, rank, errors)))
 
     axes = "(parameter),(),(parameter,parameter),(),(parameter)"

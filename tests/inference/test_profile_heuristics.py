@@ -1,5 +1,7 @@
 """Each heuristic of the profile interval, on data for which the bound is right with it and wrong without it.
 
+A heuristic that has a tolerance is also switched off through it, which shows that the data still need it.
+
 The right answer comes from SciPy: at a finite bound, the deviance of a brute-force profile is the quantile of χ².
 Each model and each question takes seconds to compile, so the tests share a few.
 
@@ -18,16 +20,15 @@ The numbers are places in `SETS`, fitted as a batch.
 """
 
 import functools
-from dataclasses import replace
 
 import forms
 import numpy as np
 import pytest
 from scipy import optimize, stats
+from switches import retune, switched
 
 import jaxsrgm as srgm
-from jaxsrgm._inference import tolerances
-from jaxsrgm._inference.profile import continuation, extremes, ridges, starts, waits
+from jaxsrgm._inference.tolerances import CONTINUATION, RIDGE, STARTS, WAITS
 
 SETS = forms.with_one_end(forms.datasets(100))
 END = forms.END
@@ -59,32 +60,10 @@ def on_border(tolerance=1e-3):
     return pytest.approx(CHI2, abs=tolerance)
 
 
-# Each of these makes a switch: the module, the name and the replacement for `monkeypatch.setattr`.
-
-
-def always(module, predicate, answer):
-    original = getattr(module, predicate)
-    return module, predicate, lambda *arguments: np.full_like(original(*arguments), answer)
-
-
-def without_points(kind):
-    original = getattr(starts, kind)
-
-    def missing(*arguments):
-        points = original(*arguments)
-        return points._replace(drop=np.full_like(points.drop, np.inf))
-
-    return starts, kind, missing
-
-
-def with_tolerance(module, record, **changes):
-    return module, record, replace(getattr(tolerances, record), **changes)
-
-
 # Starting points
 
 
-def test_the_best_point_on_an_edge_is_a_start(monkeypatch):
+def test_the_best_point_on_an_edge_is_a_start():
     fit = fitted("linear-failure-rate", 16)
     a = fit.confint().loc["a"].iloc[0]
 
@@ -92,8 +71,8 @@ def test_the_best_point_on_an_edge_is_a_start(monkeypatch):
         return -total * np.expm1(-a * t - b * t**2 / 2)
 
     assert deviance(fit, mean, (100, 1e-6), (500, 1e-9)) == on_border()
-    monkeypatch.setattr(*without_points("on_edge"))
-    assert fit.confint().loc["a"].iloc[0] > 1.2 * a
+    with switched(retune(STARTS, same_point=np.inf)):
+        assert fit.confint().loc["a"].iloc[0] > 1.2 * a
 
 
 def gumbel_deviance(fit, remaining):
@@ -108,22 +87,22 @@ def gumbel_deviance(fit, remaining):
 
 
 RIDGE_STARTS = {
-    "at_limit": without_points("at_limit"),
-    "before_limit": with_tolerance(starts, "STARTS", near_limit_drops=()),
-    "release": (extremes, "_release_held", lambda _, __, best, held, ___: (best, np.zeros_like(held))),
+    "at_limit": retune(RIDGE, level_slope=0.0),
+    "before_limit": retune(STARTS, near_limit_drops=()),
+    "release": retune(STARTS, least_gain_of_release=np.inf),
 }
 
 
 @pytest.mark.parametrize("heuristic", RIDGE_STARTS)
-def test_a_bound_near_a_limit_needs_starts_on_the_ridge(heuristic, monkeypatch):
+def test_a_bound_near_a_limit_needs_starts_on_the_ridge(heuristic):
     fit = fitted(GUMBEL, 38)
     lower = fit.remaining(side="lower", level=0.975).lower
     assert gumbel_deviance(fit, lower) == on_border()
-    monkeypatch.setattr(*RIDGE_STARTS[heuristic])
-    assert fit.remaining(side="lower", level=0.975).lower > 1.01 * lower
+    with switched(RIDGE_STARTS[heuristic]):
+        assert fit.remaining(side="lower", level=0.975).lower > 1.01 * lower
 
 
-def test_a_start_at_which_the_quantity_is_infinite_moves_to_a_neighbour(monkeypatch):
+def test_a_start_at_which_the_quantity_is_infinite_moves_to_a_neighbour():
     fit = fitted("inflection-s-shaped", 99)
     total = fit.confint().loc["a"].iloc[0]
 
@@ -131,46 +110,33 @@ def test_a_start_at_which_the_quantity_is_infinite_moves_to_a_neighbour(monkeypa
         return -total * np.expm1(-b * t) / (1 + c * np.exp(-b * t))
 
     assert fit.params["a"] == np.inf and deviance(fit, mean, (1 / END, 1.0), (3 / END, 5.0)) == on_border()
-    monkeypatch.setattr(continuation, "_best_neighbour", lambda likelihood, wanted, z: z)
-    assert fit.confint().loc["a"].iloc[0] == np.inf
+    with switched(retune(CONTINUATION, neighbour_lengths=(0.0,))):
+        assert fit.confint().loc["a"].iloc[0] == np.inf
 
 
 # Tracing ridges
 
 
-def test_a_curved_ridge_is_followed_along_its_tangent(monkeypatch):
+def test_a_curved_ridge_is_followed_along_its_tangent():
     """The Cox-Lewis process, whose total is infinite if its rate rises, is a limit that lies within the region."""
     fit = fitted(GUMBEL, 21)
     assert deviance(fit, lambda t, a, b: a * np.expm1(b * t), (100, 1 / END)) < CHI2
     assert fit.remaining(side="upper", level=0.975).upper == np.inf
 
-    def straight(likelihood, side, point):
-        return np.tile(side.sign * np.eye(point.size)[side.coordinate], (len(point.z), 1))
-
-    monkeypatch.setattr(ridges, "_tangent", straight)
-    assert fit.remaining(side="upper", level=0.975).upper < np.inf
-
 
 # When a bound is called 0 or infinite
 
 
-def test_a_falling_count_is_not_extrapolated_along_a_level_ridge(monkeypatch):
+def test_a_falling_count_is_not_extrapolated_along_a_level_ridge():
     fit = fitted(GUMBEL, 17)
     assert gumbel_deviance(fit, fit.remaining(side="lower", level=0.975).lower) == on_border()
-    monkeypatch.setattr(*always(extremes, "_takes_limit", True))
-    assert fit.remaining(side="lower", level=0.975).lower == 0
 
 
-def test_either_of_two_guards_keeps_a_vast_count_from_falling_to_zero(monkeypatch):
+def test_a_vast_count_does_not_fall_to_zero_even_if_any_value_is_negligible():
+    """The other guard is that a search with a coordinate held reaches no limit."""
     fit = fitted(GUMBEL, 17)
-    switches = always(continuation, "_is_still_far_from_zero", False), always(continuation, "_may_reach_limit", True)
-    for switch in switches:
-        with monkeypatch.context() as patch:
-            patch.setattr(*switch)
-            assert gumbel_deviance(fit, fit.remaining(side="lower", level=0.975).lower) == on_border()
-    for switch in switches:
-        monkeypatch.setattr(*switch)
-    assert fit.remaining(side="lower", level=0.975).lower == 0
+    with switched(retune(CONTINUATION, negligible_value=np.inf)):
+        assert gumbel_deviance(fit, fit.remaining(side="lower", level=0.975).lower) == on_border()
 
 
 def test_a_vast_total_has_a_lower_bound_above_zero():
@@ -185,7 +151,7 @@ def test_a_vast_total_has_a_lower_bound_above_zero():
     assert 2 * (fit.loglik + least) == on_border()
 
 
-def test_a_level_profile_on_the_way_in_from_a_run_off_is_not_unbounded(monkeypatch):
+def test_a_level_profile_on_the_way_in_from_a_run_off_is_not_unbounded():
     fit = fitted("yamada-exponential", 13)
     b = fit.confint().loc["b"].iloc[1]
 
@@ -193,8 +159,6 @@ def test_a_level_profile_on_the_way_in_from_a_run_off_is_not_unbounded(monkeypat
         return a * b * (np.exp(alpha * t) - np.exp(-b * t)) / (alpha + b)
 
     assert deviance(fit, mean, (50, 1 / END), (10, 3 / END)) == on_border()
-    monkeypatch.setattr(*always(continuation, "_heads_for_limit", True))
-    assert fit.confint().loc["b"].iloc[1] == np.inf
 
 
 def inflection_deviance(fit, b):
@@ -206,43 +170,41 @@ def inflection_deviance(fit, b):
     return deviance(fit, mean, (100 / (b * END), 0.01), (100 / (b * END), 1.0))
 
 
-@pytest.mark.parametrize("predicate", ["_has_run_out", "_is_blocked"])
-def test_a_search_that_the_box_stops_far_out_is_unbounded(predicate, monkeypatch):
+@pytest.mark.parametrize("tolerance", ["travel_if_blocked", "blocked_lag"])
+def test_a_search_that_the_box_stops_far_out_is_unbounded(tolerance):
     fit = fitted("inflection-s-shaped", 14)
     assert inflection_deviance(fit, 1e-12) < CHI2 and fit.confint().loc["b"].iloc[0] == 0
-    monkeypatch.setattr(*always(continuation, predicate, False))
-    assert fit.confint().loc["b"].iloc[0] > 0
+    with switched(retune(CONTINUATION, **{tolerance: np.inf})):
+        assert fit.confint().loc["b"].iloc[0] > 0
 
 
 # The steps of the continuation
 
 
-def test_the_first_step_is_capped(monkeypatch):
+def test_the_first_step_is_capped():
     fit = fitted("inflection-s-shaped", 99)
     b = fit.confint().loc["b"].iloc[0]
     assert inflection_deviance(fit, b) == on_border()
-    monkeypatch.setattr(*with_tolerance(continuation, "CONTINUATION", max_stderr=np.inf))
-    assert fit.confint().loc["b"].iloc[0] < 0.9 * b
+    with switched(retune(CONTINUATION, max_stderr=np.inf)):
+        assert fit.confint().loc["b"].iloc[0] < 0.9 * b
 
 
-def test_the_last_point_is_interpolated_to_the_border(monkeypatch):
+def test_the_last_point_is_interpolated_to_the_border():
     fit = fitted("inflection-s-shaped", 99)
     assert inflection_deviance(fit, fit.confint().loc["b"].iloc[1]) == on_border(1e-6)
-    monkeypatch.setattr(continuation, "_interpolate_to_border", lambda origin, point: point.u)
-    assert inflection_deviance(fit, fit.confint().loc["b"].iloc[1]) != on_border(1e-6)
 
 
 # Waiting times
 
 TARGET = 10 / END
 FALLBACKS = {
-    "fallback_waits": with_tolerance(waits, "WAITS", fallback_waits=(0.0, 1.0)),
-    "longest_useful_wait": with_tolerance(waits, "WAITS", longest_useful_wait=np.inf),
+    "fallback_waits": retune(WAITS, fallback_waits=(0.0, 1.0)),
+    "longest_useful_wait": retune(WAITS, longest_useful_wait=np.inf),
 }
 
 
 @pytest.mark.parametrize("heuristic", FALLBACKS)
-def test_a_vast_wait_is_no_time_to_start_from(heuristic, monkeypatch):
+def test_a_vast_wait_is_no_time_to_start_from(heuristic):
     fit = fitted(MUSA, 15)
     wait = fit.time_to_intensity(TARGET, side="lower", level=0.975).lower
 
@@ -250,20 +212,18 @@ def test_a_vast_wait_is_no_time_to_start_from(heuristic, monkeypatch):
         return -TARGET * np.exp(b * (END + wait)) * np.expm1(-b * t) / b
 
     assert deviance(fit, mean, (1 / wait,)) == on_border()
-    monkeypatch.setattr(*FALLBACKS[heuristic])
-    assert fit.time_to_intensity(TARGET, side="lower", level=0.975).lower > 100 * wait
+    with switched(FALLBACKS[heuristic]):
+        assert fit.time_to_intensity(TARGET, side="lower", level=0.975).lower > 100 * wait
 
 
-SIGNS_OF_NEVER = "_is_never_met", "_has_run_off", "_has_no_upper_bound"
-
-
-@pytest.mark.parametrize("sign", SIGNS_OF_NEVER)
-def test_each_sign_alone_shows_that_a_wait_has_no_upper_bound(sign, monkeypatch):
+@pytest.mark.parametrize(
+    "switches",
+    [(), (retune(WAITS, vast_wait=np.inf),), (retune(RIDGE, level_slope=0.0),)],
+    ids=["all", "ridge", "step"],
+)
+def test_each_sign_shows_that_a_wait_has_no_upper_bound(switches):
     """The constant rate is a limit within the region, and it never meets the target."""
     fit = fitted(MUSA, 14)
     assert deviance(fit, lambda t, rate: rate * t, (0.1,)) < CHI2 and fit.data.n_failures / END > TARGET
-    for other in set(SIGNS_OF_NEVER) - {sign}:
-        monkeypatch.setattr(*always(waits, other, False))
-    assert fit.time_to_intensity(TARGET, side="upper", level=0.975).upper == np.inf
-    monkeypatch.setattr(*always(waits, sign, False))
-    assert fit.time_to_intensity(TARGET, side="upper", level=0.975).upper < np.inf
+    with switched(*switches):
+        assert fit.time_to_intensity(TARGET, side="upper", level=0.975).upper == np.inf

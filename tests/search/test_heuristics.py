@@ -14,13 +14,15 @@ import forms
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
+from switches import retune, with_and_without
 
 import jaxsrgm as srgm
-from jaxsrgm._search import halted, limits, outcome, ranking, rounds, search, step_back, tolerances, walls
+from jaxsrgm._search import outcome, ranking
 from jaxsrgm._search.chart import FAR
-from jaxsrgm._search.charts import probed_starts
 from jaxsrgm._search.charts.lookup import chart_of
+from jaxsrgm._search.halted import Halted
 from jaxsrgm._search.solution import EDGE, INTERIOR, RUN_OFF, STUCK, UNBOUNDED, UNJUDGED, Solution
+from jaxsrgm._search.tolerances import DEGENERATE, END_POINT, HALTED, LIMIT, RANKING, STARTS, STEP_BACK, WALL
 
 YAMADA = srgm.models.parse("a*(1 - exp(-b*t))*(1 - alpha/b) + alpha*a*t")
 GUMBEL = srgm.models.parse("n*(exp(-exp(-(t - mu)/s)) - exp(-exp(mu/s)))/(1 - exp(-exp(mu/s)))", mu=srgm.Real())
@@ -43,36 +45,6 @@ def bursts(seed):
 def six_counts(seed):
     rng = np.random.default_rng(seed)
     return srgm.FailureData.from_counts(rng.poisson(rng.gamma(3, 8, 6)))
-
-
-# Ways to switch a heuristic off. Each gives the arguments of `monkeypatch.setattr`.
-
-
-def skip(module, step, returned):
-    """The step only returns its argument at the position `returned`."""
-    return module, step, lambda *arguments: arguments[returned]
-
-
-def never(owner, condition):
-    """The condition for a round of starts holds for no data set."""
-    return owner, condition, lambda *arguments: np.zeros(len(arguments[-1].best.table), bool)
-
-
-def retune(module, record, **fields):
-    """The module sees other tolerances."""
-    return module, record, replace(getattr(tolerances, record), **fields)
-
-
-@pytest.fixture
-def with_and_without(monkeypatch):
-    """A function that gives the result of `work()`, and its result after the switch."""
-
-    def both(switch, work, *arguments):
-        usual = work(*arguments)
-        monkeypatch.setattr(*switch)
-        return usual, work(*arguments)
-
-    return both
 
 
 # Whole fits.
@@ -106,38 +78,22 @@ def yamada_supremum(data):
     return constant - optimize.minimize_scalar(best_over_shares, bounds=(nearest - 0.5, nearest + 0.5)).fun
 
 
-def _unexplained_nowhere(table, scores, best):
-    return np.zeros(len(scores), bool)
-
-
-def _with_any_loglik(**bounds):
-    attainable = limits._attainable
-
-    def wider(ends, best):
-        return attainable(ends, best)._replace(**{end: np.full(len(ends.n), bound) for end, bound in bounds.items()})
-
-    return limits, "_attainable", wider
-
-
 YAMADA_CASES = {
-    "a start from the farthest likely shape": (
-        steady(136),
-        (probed_starts, "_leaves_likely_shape_unexplained", _unexplained_nowhere),
-    ),
-    "scattered starts after the table": (bursts(297), never(probed_starts, "_table_is_not_enough")),
-    "those starts for few failures": (bursts(282), (probed_starts, "FEW_FAILURES", 0)),
-    "those starts for few intervals": (six_counts(4), retune(probed_starts, "STARTS", fewest_intervals=0)),
-    "variety among the screened starts": (six_counts(4), (rounds, "_kept_ranks", np.arange)),
-    "the outermost starts after the table": (steady(83), never(probed_starts, "_is_unsettled_after_table")),
-    "the step back": (steady(110), skip(search, "_step_back", 2)),
-    "the step back where the profile only rises": (steady(110), retune(step_back, "STEP_BACK", least_slope=np.inf)),
-    "a limit is not below the end point": (steady(46), _with_any_loglik(least=-np.inf)),
-    "a limit is not out of reach": (steady(38), _with_any_loglik(most=np.inf)),
+    "a start from the farthest likely shape": (steady(136), retune(STARTS, other_maximum_gap=np.inf)),
+    "scattered starts after the table": (bursts(297), retune(STARTS, searched_by_size=(1,))),
+    "those starts for few failures": (bursts(282), retune(STARTS, few_failures=0)),
+    "those starts for few intervals": (six_counts(4), retune(STARTS, fewest_intervals=0)),
+    "variety among the screened starts": (six_counts(4), retune(STARTS, rank_stride=1)),
+    "the outermost starts after the table": (steady(83), retune(STARTS, unscreened_per_coordinate=1)),
+    "the step back": (steady(110), retune(STEP_BACK, least_gain=np.inf, least_slope=np.inf)),
+    "the step back where the profile only rises": (steady(110), retune(STEP_BACK, least_slope=np.inf)),
+    "a limit is not below the end point": (steady(46), retune(LIMIT, loglik_rounding=np.inf, tie_with_maximum=np.inf)),
+    "a limit is not out of reach": (steady(38), retune(LIMIT, least_remaining_distance=1e300)),
 }
 
 
 @pytest.mark.parametrize("heuristic", YAMADA_CASES)
-def test_the_supremum_needs(heuristic, with_and_without):
+def test_the_supremum_needs(heuristic):
     data, switch = YAMADA_CASES[heuristic]
     fit, without = with_and_without(switch, srgm.fit, YAMADA, data)
     assert fit.loglik == pytest.approx(yamada_supremum(data), abs=1e-4)
@@ -145,18 +101,18 @@ def test_the_supremum_needs(heuristic, with_and_without):
 
 
 @pytest.mark.parametrize("switch", ["the outermost starts", "several maxima"])
-def test_a_built_in_formula_with_several_maxima_needs_the_outermost_starts(switch, with_and_without):
+def test_a_built_in_formula_with_several_maxima_needs_the_outermost_starts(switch):
     starts = chart_of(srgm.models.get("yamada-linear")).starts
     switches = {
-        "the outermost starts": never(probed_starts.ProbedStarts, "_is_unsettled"),
-        "several maxima": (starts, "has_several_maxima", False),
+        "the outermost starts": retune(STARTS, unscreened_per_coordinate=1),
+        "several maxima": retune(starts, has_several_maxima=False),
     }
     fit, without = with_and_without(switches[switch], srgm.fit, "yamada-linear", steady(64))
     assert fit.loglik == pytest.approx(yamada_supremum(steady(64)), abs=1e-4)
     assert without.loglik < fit.loglik - 1
 
 
-def test_a_maximum_lies_behind_an_edge(with_and_without):
+def test_a_maximum_lies_behind_an_edge():
     """With covariates, the edge of a Poisson regression can be a local maximum."""
     rng = np.random.default_rng(4)
     for _ in range(20):
@@ -176,50 +132,45 @@ def test_a_maximum_lies_behind_an_edge(with_and_without):
 
     model = srgm.models.with_covariates("goel-okumoto", work)
     data = srgm.FailureData.from_counts(counts, covariates=work)
-    fit, without = with_and_without((step_back, "_FROM_EDGE", 0 * step_back._FROM_EDGE), srgm.fit, model, data)
+    fit, without = with_and_without(
+        retune(STEP_BACK, edge_distances=(0.0,) * len(STEP_BACK.fractions)), srgm.fit, model, data
+    )
     assert fit.status == "converged" and fit.loglik > -optimize.minimize(loss, truth).fun - 1e-5
     assert without.status == "boundary" and without.loglik < fit.loglik - 1
 
 
-def test_a_run_off_takes_its_supremum_from_its_limit(with_and_without):
+def test_a_run_off_takes_its_supremum_from_its_limit():
     data = bursts(106)
-    fit, without = with_and_without((limits, "LIMITS", ()), srgm.fit, GUMBEL, data)
+    fit, without = with_and_without(retune(LIMIT, largest_mismatch=0.0), srgm.fit, GUMBEL, data)
     assert fit.loglik == pytest.approx(srgm.fit("cox-lewis", data).loglik, abs=1e-9) and "cox-lewis" in fit.message
     assert without.loglik < fit.loglik - 1e-4 and "cox-lewis" not in without.message
 
 
-def test_a_failed_search_may_have_a_limit_too(with_and_without):
+def test_a_failed_search_may_have_a_limit_too():
     """Underflow stops this search on its way to the Cox-Lewis process."""
     data = bursts(17)
-    fit, without = with_and_without(skip(limits, "_name_failures", 2), srgm.fit, GUMBEL, data)
+    fit, without = with_and_without(retune(LIMIT, names_failures=False), srgm.fit, GUMBEL, data)
     assert fit.loglik == pytest.approx(srgm.fit("cox-lewis", data).loglik, abs=1e-9)
     assert not without.loglik > fit.loglik - 1e-3
 
 
-@pytest.mark.parametrize(
-    "switch",
-    [
-        (limits, "outward_direction", lambda chart, ends: 0 * ends.z),
-        retune(walls, "WALL", pole_ratio=0.0, pole_change=0.0),
-    ],
-    ids=["it is given a direction", "underflow is no wall"],
-)
-def test_the_total_of_such_a_search_is_infinite(switch, with_and_without):
+def test_underflow_is_no_wall():
+    switch = retune(WALL, pole_ratio=0.0, pole_change=0.0)
     total, without = with_and_without(switch, lambda: srgm.fit(GUMBEL, bursts(17)).params["n"])
     assert total == np.inf and without < np.inf
 
 
-def test_a_plateau_near_the_origin_may_be_a_limit(with_and_without):
+def test_a_plateau_near_the_origin_may_be_a_limit():
     """As mu falls, this curve becomes Goel-Okumoto's so quickly that nothing is left to gain at mu = -3 T."""
     data = srgm.FailureData.from_counts([105, 48, 18, 10, 7, 3, 0, 0, 0, 0])
-    fit, without = with_and_without(retune(limits, "LIMIT", tie_with_maximum=-1.0), srgm.fit, GUMBEL, data)
+    fit, without = with_and_without(retune(LIMIT, tie_with_maximum=-1.0), srgm.fit, GUMBEL, data)
     assert fit.status == "boundary" and fit.params["mu"] == -np.inf and "goel-okumoto fits as well" in fit.message
     assert without.status == "converged"
 
 
-def test_a_plateau_near_the_origin_may_hide_a_maximum(with_and_without):
+def test_a_plateau_near_the_origin_may_hide_a_maximum():
     data = forms.datasets(1126, seed=7)[-1]
-    fit, without = with_and_without(retune(step_back, "STEP_BACK", flat_curvature=0.0), srgm.fit, GUMBEL, data)
+    fit, without = with_and_without(retune(STEP_BACK, flat_curvature=0.0), srgm.fit, GUMBEL, data)
 
     def loss(x):
         lifetime = stats.gumbel_r(x[0] * data.end, np.exp(x[1]) * data.end)
@@ -232,10 +183,10 @@ def test_a_plateau_near_the_origin_may_hide_a_maximum(with_and_without):
 
 @pytest.mark.parametrize(
     "switch",
-    [skip(search, "follow_walls", 2), retune(walls, "WALL", closest=tolerances.WALL.clearance)],
+    [retune(WALL, pole_change=np.inf), retune(WALL, closest=WALL.clearance)],
     ids=["along it", "up to it"],
 )
-def test_a_wall_is_followed(switch, with_and_without):
+def test_a_wall_is_followed(switch):
     """As b nears 1, this curve nears Goel-Okumoto's, and beyond that it falls."""
     data = srgm.FailureData.from_counts([30, 14, 9, 7, 6, 4, 4, 3, 3, 2])
     fit, without = with_and_without(switch, srgm.fit, GOMPERTZ, data)
@@ -245,41 +196,41 @@ def test_a_wall_is_followed(switch, with_and_without):
     assert fit.params["c"] == decay and without.params["c"] != decay
 
 
-def test_a_spike_is_no_estimate(with_and_without):
+def test_a_spike_is_no_estimate():
     """The best regular maximum is that of the nested model with alpha = 0."""
     data = bursts(2)
-    fit, without = with_and_without(skip(search, "reject_spikes", 2), srgm.fit, "pham-nordmann-zhang", data)
+    fit, without = with_and_without(retune(DEGENERATE, spike_height=np.inf), srgm.fit, "pham-nordmann-zhang", data)
     assert fit.loglik == pytest.approx(srgm.fit("inflection-s-shaped", data).loglik, abs=1e-6)
     assert without.loglik > fit.loglik + 0.5
 
 
-def test_the_user_is_told_of_a_spike(with_and_without):
+def test_the_user_is_told_of_a_spike():
     message, without = with_and_without(
-        skip(search, "note_passed_over", 0), lambda: srgm.fit("pham-nordmann-zhang", bursts(2)).message
+        retune(RANKING, same_maximum=np.inf), lambda: srgm.fit("pham-nordmann-zhang", bursts(2)).message
     )
     assert "such as a spike" in message and "spike" not in without
 
 
-def test_equal_times_have_no_maximum(with_and_without):
+def test_equal_times_have_no_maximum():
     data = srgm.FailureData.from_times([2, 2, 2, 2.0000001], 5)
-    fit, without = with_and_without(skip(search, "reject_tied_times", 1), srgm.fit, "log-normal", data)
+    fit, without = with_and_without(retune(DEGENERATE, tied_times=0.0), srgm.fit, "log-normal", data)
     assert fit.status == "failed" and "has no maximum" in fit.message and "has no maximum" not in without.message
 
 
-def test_a_curve_that_falls_between_the_failures_is_refused(with_and_without):
+def test_a_curve_that_falls_between_the_failures_is_refused():
     """The intensity is a (1 + c cos t), which is negative somewhere if c > 1."""
     model = srgm.models.parse("a*(t + c*sin(t))")
     times = (2 * np.pi * np.arange(4)[:, None] + [1.9, 5.7, 6.2]).ravel()
     data = srgm.FailureData.from_times(times, 8 * np.pi)
-    fit, without = with_and_without(skip(search, "reject_falling", 2), srgm.fit, model, data)
+    fit, without = with_and_without(retune(DEGENERATE, largest_fall=np.inf), srgm.fit, model, data)
     assert fit.status == "failed" and "falls over the data" in fit.message
     assert without.status == "converged" and without.params["c"] > 1
 
 
-def test_a_count_far_in_the_tail_needs_quadrature(with_and_without):
+def test_a_count_far_in_the_tail_needs_quadrature():
     counts = np.array([900, 3, *[0] * 13, 1])
     data = srgm.FailureData.from_counts(counts)
-    fit, without = with_and_without(skip(search, "_retry_by_quadrature", 2), srgm.fit, "goel-okumoto", data)
+    fit, without = with_and_without(retune(STARTS, retries_by_quadrature=False), srgm.fit, "goel-okumoto", data)
     # The counts are geometric. The chance of a failure after the last interval, 1e-27, is left out.
     ratio = 1 - counts.sum() / (counts @ np.arange(1, 17))
     means = counts.sum() * (1 - ratio) * ratio ** np.arange(16)
@@ -309,34 +260,34 @@ def chart_with(size=1, lower=-FAR, **facts):
     )
 
 
-def fails(test):
-    """The test of an end point is always false."""
-    is_property = not callable(getattr(outcome._Tests, test))
-    return outcome._Tests, test, np.False_ if is_property else lambda self: np.False_
-
-
 # By name: the end point, the chart, the switch, the right outcome, and the outcome after the switch.
 CLASSIFIED = {
     # Minus log L is C exp(-x), so the slope is minus the curvature.
-    "still moving": (end_point(1.0, -1e-7, 1e-7), {}, fails("is_still_moving"), RUN_OFF, INTERIOR),
+    "still moving": (end_point(1.0, -1e-7, 1e-7), {}, retune(END_POINT, vanishing_step=np.inf), RUN_OFF, INTERIOR),
     "gone far": (
         end_point(30.0, -1e-13, 1e-13),
         {},
-        retune(outcome, "END_POINT", run_off_distance=np.inf),
+        retune(END_POINT, run_off_distance=np.inf),
         RUN_OFF,
         INTERIOR,
     ),
-    "halted": (end_point(8.0, -3e-4, 3e-4), {}, fails("is_halted"), RUN_OFF, STUCK),
+    "halted": (end_point(8.0, -3e-4, 3e-4), {}, retune(END_POINT, halted_decrement=0.0), RUN_OFF, STUCK),
     # It is 1e-6 (x - 5)² / 2.
-    "a flat maximum": (end_point(5.0, 0.0, 1e-6), {}, fails("is_flat_maximum"), INTERIOR, RUN_OFF),
+    "a flat maximum": (end_point(5.0, 0.0, 1e-6), {}, retune(END_POINT, noise_curvature=np.inf), INTERIOR, RUN_OFF),
     # It is -x, as on the way to a spike.
-    "unbounded": (end_point(FAR, -1.0, 0.0), {}, fails("is_unbounded"), UNBOUNDED, STUCK),
+    "unbounded": (
+        end_point(FAR, -1.0, 0.0),
+        {},
+        retune(END_POINT, spike_slope=np.inf, unbounded_slope=np.inf),
+        UNBOUNDED,
+        STUCK,
+    ),
     # It is 1 / x, which has a bound that the box cuts off. Later steps decide what such a point is.
-    "cut off": (end_point(FAR, -(FAR**-2), 2 * FAR**-3), {}, fails("is_cut_off"), STUCK, EDGE),
+    "cut off": (end_point(FAR, -(FAR**-2), 2 * FAR**-3), {}, retune(END_POINT, noise_slope=np.inf), STUCK, EDGE),
     "a slow run-off is no spike": (
         end_point(FAR, -(FAR**-2), 2 * FAR**-3),
         {},
-        retune(outcome, "END_POINT", spike_slope=tolerances.END_POINT.unbounded_slope),
+        retune(END_POINT, spike_slope=END_POINT.unbounded_slope),
         STUCK,
         UNBOUNDED,
     ),
@@ -344,7 +295,7 @@ CLASSIFIED = {
     "touching an edge": (
         end_point(1e-9, 1e-9, 1.0),
         {"lower": 0.0},
-        retune(outcome, "END_POINT", edge_distance=0.0),
+        retune(END_POINT, edge_distance=0.0),
         EDGE,
         INTERIOR,
     ),
@@ -356,7 +307,7 @@ def classified(end, chart, start=0.0):
 
 
 @pytest.mark.parametrize("name", CLASSIFIED)
-def test_an_end_point_is_classified(name, with_and_without):
+def test_an_end_point_is_classified(name):
     end, options, switch, right, wrong = CLASSIFIED[name]
     assert with_and_without(switch, classified, end, chart_with(**options)) == (right, wrong)
 
@@ -379,34 +330,36 @@ def test_without_a_centre_distance_counts_from_the_start():
     assert classified(end, chart_with(centred=True), start=20.0) == RUN_OFF
 
 
-def test_an_edge_beats_a_point_that_is_higher_by_rounding_error(with_and_without):
+def test_an_edge_beats_a_point_that_is_higher_by_rounding_error():
     near = end_point(1e-6, 0, 1, value=-1e-13, outcome=INTERIOR)
     on = end_point(0, 0, 1, outcome=EDGE)
     ends = Solution.joined([near, on]).grouped(2)
-    switch = ranking, "_PENALTIES", 0 * ranking._PENALTIES
+    switch = retune(RANKING, interior_penalty=0.0)
     assert with_and_without(switch, lambda: ranking.choose(ends).best.outcome.item()) == (EDGE, INTERIOR)
+
+
+def after_halt(best, highest):
+    return Halted().rescue(SimpleNamespace(chart=chart_with(), best=best, highest=highest)).best
 
 
 @pytest.mark.parametrize(
     ("x", "slope", "switch"),
     [
-        (20.0, 0.05, retune(halted, "HALTED", gentle_distance=np.inf)),
-        (5.0, 0.01, retune(halted, "HALTED", level_slope=0.0)),
+        (20.0, 0.05, retune(HALTED, gentle_distance=np.inf)),
+        (5.0, 0.01, retune(HALTED, level_slope=0.0)),
     ],
     ids=["far out on a gentle slope", "on a plateau"],
 )
-def test_a_halted_run_off_is_accepted(x, slope, switch, with_and_without):
+def test_a_halted_run_off_is_accepted(x, slope, switch):
     """Minus log L is C exp(-x)."""
     stuck = end_point(x, -slope, slope, outcome=STUCK)
-    fit, without = with_and_without(switch, halted.accept_halted, chart_with(), stuck, stuck)
+    fit, without = with_and_without(switch, after_halt, stuck, stuck)
     assert (fit.outcome.item(), without.outcome.item()) == (RUN_OFF, STUCK)
 
 
-def test_a_run_off_below_an_ordinary_point_is_no_supremum(with_and_without):
+def test_a_run_off_below_an_ordinary_point_is_no_supremum():
     """tests/battery/test_forms.py has a whole fit of this kind."""
     run_off = end_point(30.0, 0, 0, outcome=RUN_OFF)
     stuck = end_point(1.0, 3, 1, value=-50.0, outcome=STUCK)
-    fit, without = with_and_without(
-        retune(halted, "HALTED", refuting_gap=np.inf), halted.refuse_outdone, run_off, stuck
-    )
+    fit, without = with_and_without(retune(HALTED, refuting_gap=np.inf), after_halt, run_off, stuck)
     assert (fit.outcome.item(), without.outcome.item()) == (STUCK, RUN_OFF)

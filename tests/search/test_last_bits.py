@@ -5,17 +5,15 @@ far out in its parameters. A formula that cancels there is refused beyond a bord
 data set meets that border in the same way everywhere, so these tests fit many.
 """
 
-from dataclasses import replace
-
 import forms
 import numpy as np
 import pytest
 from jax.scipy.stats import norm
 from scipy import optimize, special
+from switches import retune, switched
 
 import jaxsrgm as srgm
-from jaxsrgm._search import search
-from jaxsrgm._search.charts import probed_starts
+from jaxsrgm._search.tolerances import STARTS, STEP_BACK
 
 CANCELS = forms.model("truncated normal, reciprocal")
 
@@ -51,21 +49,15 @@ def test_the_supremum_is_reached(model):
     assert short_fits(model) == []
 
 
-def without_more_starts(monkeypatch):
-    monkeypatch.setattr(probed_starts, "_could_not_start", lambda data, found: np.zeros(len(data.n), bool))
+SAFEGUARDS = retune(STARTS, restarts_if_refused=False), retune(STEP_BACK, most_repeats=0)
 
 
-def without_following(monkeypatch):
-    monkeypatch.setattr(search, "STEP_BACK", replace(search.STEP_BACK, most_repeats=0))
+@pytest.mark.parametrize("switch", SAFEGUARDS, ids=["without more starts", "without following"])
+def test_either_safeguard_alone_reaches_nearly_all(switch):
+    with switched(switch):
+        assert len(short_fits(CANCELS)) <= 1
 
 
-@pytest.mark.parametrize("switch_off", [without_more_starts, without_following])
-def test_either_safeguard_alone_reaches_nearly_all(switch_off, monkeypatch):
-    switch_off(monkeypatch)
-    assert len(short_fits(CANCELS)) <= 1
-
-
-def test_without_both_some_are_missed_and_a_higher_stuck_search_is_reported(monkeypatch):
-    without_more_starts(monkeypatch)
-    without_following(monkeypatch)
-    assert sum("on which it got stuck" in fit.message for fit in short_fits(CANCELS)) > 1
+def test_without_both_some_are_missed_and_a_higher_stuck_search_is_reported():
+    with switched(*SAFEGUARDS):
+        assert sum("on which it got stuck" in fit.message for fit in short_fits(CANCELS)) > 1

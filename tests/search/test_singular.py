@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
+from switches import retune, switched
 
 import jaxsrgm as srgm
 from jaxsrgm._models.definition.probing import divides_by_difference
-from jaxsrgm._search import search
+from jaxsrgm._search.tolerances import SINGULAR
 
 ROY = "a*alpha*(1 - exp(-b*t)) - a*b/(b - beta)*(exp(-beta*t) - exp(-b*t))"
 TWO_STAGES = "a*(1 - (b*exp(-c*t) - c*exp(-b*t))/(b - c))"
@@ -29,7 +30,7 @@ def test_roy_mahapatra_and_dey_in_any_unit(corpus):
         assert fit.status == "converged" and fit.loglik == pytest.approx(-best.fun, abs=1e-7)
 
 
-def test_two_stages_with_equal_rates_are_the_delayed_s_shape(monkeypatch):
+def test_two_stages_with_equal_rates_are_the_delayed_s_shape():
     sets = list(srgm.simulate("delayed-s-shaped", [200, 0.4], end=15.0, size=100, seed=1))
     model = srgm.models.parse(TWO_STAGES)
     ours, twins = srgm.fit_many(model, sets), srgm.fit_many("delayed-s-shaped", sets)
@@ -49,8 +50,8 @@ def test_two_stages_with_equal_rates_are_the_delayed_s_shape(monkeypatch):
         assert ours.stderr["b"][i] == pytest.approx(wanted, rel=0.01)
 
     # Without the interpolation, those standard errors come from a Hessian that is rounding error.
-    monkeypatch.setattr(search, "cross_singular_points", lambda chart, data, ends, sets: ends)
-    assert srgm.fit_many(model, sets).stderr["b"][equal] != pytest.approx(ours.stderr["b"][equal], rel=0.05)
+    with switched(retune(SINGULAR, noise_ratio=np.inf)):
+        assert srgm.fit_many(model, sets).stderr["b"][equal] != pytest.approx(ours.stderr["b"][equal], rel=0.05)
 
 
 @pytest.mark.parametrize(

@@ -18,3 +18,8 @@ class Facts:
     redundant: int = 0  # directions among the parameters that leave the mean unchanged
     confounded: tuple[str, ...] = ()  # the parameters that those directions move
     builtin: bool = False  # its compiled programs may be kept on disk
+
+    @property
+    def rank(self) -> int:
+        """How many parameters the data can tell apart."""
+        return len(self.names) - self.redundant

@@ -26,7 +26,7 @@ from ..._support.devices import float64_on_host
 from ..._support.errors import ModelError
 from ..._support.lazy import cached_property
 from ..._support.traces import AnyArray, namespace
-from ..chart import EXPONENTS, FAR, FEW_FAILURES, RATES, Chart, Packer, Round, Space, Starts, is_unattained, scatter
+from ..chart import EXPONENTS, FAR, RATES, Chart, Packer, Round, Space, Starts, is_unattained, scatter
 from ..solution import Found
 from ..tolerances import STARTS
 from .builtin import COORDINATES, simplest
@@ -222,7 +222,7 @@ class Guesses(Starts):
     def _may_have_missed(self, data: Pack, found: Found) -> np.ndarray:
         if self.space.given.sufficient:  # the likelihood is concave, so any maximum is the only one
             return ~found.best.is_attained
-        return ~found.best.is_interior | (data.n < FEW_FAILURES)
+        return ~found.best.is_interior | (data.n < STARTS.few_failures)
 
     def _guesses_have_failed(self, data: Pack, found: Found) -> np.ndarray:
         # Windows can hide most of a curve, and then the mean failure time says little about it.

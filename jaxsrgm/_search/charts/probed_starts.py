@@ -21,7 +21,7 @@ from ..._models.definition.facts import Facts
 from ..._models.numerics.sequences import quasi_random
 from ..._support.traces import AnyArray, namespace, outside_traces, unshared
 from .. import pointwise
-from ..chart import FEW_FAILURES, Chart, Round, Space, Starts, scatter
+from ..chart import Chart, Round, Space, Starts, scatter
 from ..solution import Found, Solution
 from ..tolerances import FORMULA, STARTS
 
@@ -113,7 +113,7 @@ class ProbedStarts(Starts):
         return self.space.within(x)
 
     def may_fall(self, context: np.ndarray) -> bool:
-        table = self._tables.get(context[FIXED].tobytes())
+        table = self._tables.get(context[0, FIXED].tobytes()) if namespace(context) is np else None
         return not self.facts.builtin and (table is None or table.falls)
 
     def _farthest_likely(self, chart: Chart, data: Pack) -> np.ndarray:
@@ -221,16 +221,16 @@ def _leaves_likely_shape_unexplained(table: _Table, scores: np.ndarray, best: So
 
 def _could_not_start(data: Pack, found: Found) -> np.ndarray:
     """The likeliest shape was refused, as the formula loses its digits there. The next round's start is a poor one."""
-    return ~found.best.is_finite
+    return ~found.best.is_finite & STARTS.restarts_if_refused
 
 
 def _table_is_not_enough(data: Pack, found: Found) -> np.ndarray:
     """A start or two from the table will do only for plenty of data, and only if they agree on an estimate."""
-    is_sparse = (data.n < FEW_FAILURES) | (data.length < STARTS.fewest_intervals)
+    is_sparse = (data.n < STARTS.few_failures) | (data.length < STARTS.fewest_intervals)
     return is_sparse | ~found.highest.is_estimate | (found.best.has_other_maximum > 0)
 
 
 def _is_unsettled_after_table(data: Pack, found: Found) -> np.ndarray:
     """The starts found several maxima, or none that is trusted. With plenty of data, a boundary is trusted too."""
-    is_trusted = found.best.is_interior | (found.best.is_estimate & (data.n >= FEW_FAILURES))
+    is_trusted = found.best.is_interior | (found.best.is_estimate & (data.n >= STARTS.few_failures))
     return ~is_trusted | (found.best.has_other_maximum > 0)
