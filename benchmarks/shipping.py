@@ -50,7 +50,7 @@ def failure_data(release, now):
 
 
 def as_prior(xp, point):
-    return aligned.Constants(*point[:MEANS], *xp.exp(point[MEANS:]))
+    return aligned.AlignmentConstants(*point[:MEANS], *xp.exp(point[MEANS:]))
 
 
 @jax.jit
@@ -102,9 +102,9 @@ def scored(product, prior):
         undated = srgm.forecast(replace(data, shipped=None), earlier=before)
         paths = {"alone": undated.alone._paths, "undated": undated._paths} | dict.fromkeys(GRID, undated._paths)
         if data.shipped is not None:
-            first = pooling.line_up(data, before, 4000, np.random.default_rng(0), pooling.Constants(prior=prior))
+            first = pooling.line_up(data, before, 4000, np.random.default_rng(0), pooling.PoolingConstants(prior=prior))
             for value in GRID:
-                paths[value] = pooling.pooled(first, undated._paths, data.n_failures, pooling.Constants(value))
+                paths[value] = pooling.pooled(first, undated._paths, data.n_failures, pooling.PoolingConstants(value))
         if not in_field and now + SPAN <= exported:
             whole = next(one.days for one in releases.values() if np.array_equal(one.days[:10], release.days[:10]))
             totals.append((undated.remaining().upper, (whole > now).sum()))
@@ -131,7 +131,7 @@ def scored(product, prior):
 
 def scored_young(product, prior, narrowing):
     """The scorer's rows for the releases that it leaves out for having too few reports, and for longer waits."""
-    constants = pooling.Constants(narrowing, prior)
+    constants = pooling.PoolingConstants(narrowing, prior)
 
     def forecaster(now, release, earlier, withins):
         data = failure_data(release, now)

@@ -16,7 +16,9 @@ from ._data.systems import mean_cumulative as mean_cumulative
 from ._data.trend import box_plot as box_plot
 from ._data.trend import laplace as laplace
 from ._families.gaps.model import gap_model as gap_model
+from ._forecast.backlog.backlog import Backlog as Backlog
 from ._forecast.backtest import backtest as backtest
+from ._forecast.field import Field as Field
 from ._forecast.forecast import Forecast as Forecast
 from ._forecast.forecast import forecast as forecast
 from ._inference.simulate import simulate as simulate

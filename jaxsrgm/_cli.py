@@ -7,7 +7,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ._app.arguments import parser, with_flags
+from ._app.arguments import parser
+from ._app.flags import with_flags
 from ._app.printing import one_line, printable, to_stderr
 
 

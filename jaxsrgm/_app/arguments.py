@@ -1,9 +1,7 @@
 """The command line's arguments. Nothing heavy is imported here, so that `--help` is instant."""
 
 import argparse
-import functools
 import math
-import re
 from collections.abc import Callable
 
 from .._version import __version__
@@ -234,19 +232,3 @@ def parser() -> argparse.ArgumentParser:
     add("--print-reading", action="store_true", help="print only the flags that read the file in this way, to pin them")
     add("--rescale", metavar="FACTOR", type=positive, help="multiply every time by this")
     return top
-
-
-@functools.cache
-def _options() -> frozenset[str]:
-    return frozenset(vars(parser().parse_args(["analyze", "-"])))
-
-
-def with_flags(text: str) -> str:
-    """A message of the library, with each `option` that it names spelled as the flag of `analyze`."""
-    text = text.replace("`read_releases`", "`release`")
-    text = re.sub(r'\bcounts=\[(".*?")\]', lambda m: "--counts " + m[1].replace('", "', ","), text)
-    text = re.sub(r'\b(errors|layout|encoding)="([\w-]+)"', r"--\1 \2", text)
-    text = re.sub(r'\b(key|counts)=("[^"]*")', r"--\1 \2", text)
-    text = re.sub(r'\bevent=\{"([^"]*)": \[(.*?)\]\}', lambda m: f'--event "{m[1]}={m[2].replace(chr(34), "")}"', text)
-    text = re.sub(r"\bcounts=(\d)", r"--counts \1", text)
-    return re.sub(r"`(\w+)`", lambda m: f"--{m[1].replace('_', '-')}" if m[1] in _options() else m[0], text)

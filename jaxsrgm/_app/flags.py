@@ -1,15 +1,19 @@
-"""The options of `read` from the command's flags, and the flags that give some options."""
+"""The library's options from the command's flags, and the flags that give some options."""
 
 from __future__ import annotations
 
+import ast
 import csv
+import functools
 import io
 import shlex
 from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from .arguments import DENIABLE, READING, REPEATABLE
+from .arguments import DENIABLE, READING, REPEATABLE, parser
+
+_FLAG_OF_FUNCTION = {"read_releases": "release"}
 
 
 def options_of(args: Namespace) -> dict[str, Any]:
@@ -57,3 +61,34 @@ def _words(name: str, value: Any) -> Iterator[str]:
 def _as_row(values: list[Any]) -> str:
     csv.writer(row := io.StringIO(), lineterminator="").writerow(values)
     return row.getvalue()
+
+
+def with_flags(message: str) -> str:
+    """A message of the library for a user of the command.
+
+    The library marks each option that it names with backticks, as `end` or as `layout="reports"`. Each such mention
+    becomes the flag that `as_flags` gives, and all other text stays as it is.
+    """
+    first, *pieces = message.split("`")
+    spelled = [first]
+    while pieces:
+        piece = pieces.pop(0)
+        flag = _as_flag(piece) if pieces else None
+        spelled.append(flag + pieces.pop(0) if flag else f"`{piece}")
+    return "".join(spelled)
+
+
+def _as_flag(mention: str) -> str | None:
+    name, has_value, value = mention.partition("=")
+    name = _FLAG_OF_FUNCTION.get(name, name)
+    if name not in _flag_names():
+        return None
+    try:
+        return as_flags({name: ast.literal_eval(value)}) if has_value else f"--{name.replace('_', '-')}"
+    except (ValueError, SyntaxError):
+        return None
+
+
+@functools.cache
+def _flag_names() -> frozenset[str]:
+    return frozenset(vars(parser().parse_args(["analyze", "-"])))

@@ -33,7 +33,7 @@ from .subject import Subject
 CHANCES = (0.1, 0.5, 0.9)  # of a target's having been met, for which the forecast gives the wait
 
 
-class Target(NamedTuple):
+class TargetWaits(NamedTuple):
     """A goal for the intensity or for R(mission), and the extra test time for each of the CHANCES."""
 
     kind: str
@@ -59,7 +59,7 @@ class Outlook:
     remaining: Estimate
     intensity: Estimate
     mtbf: Estimate
-    targets: list[Target]
+    targets: list[TargetWaits]
     backlog: Movement | None
     backlog_when_due: Movement | None  # at the deadline, or else at a planned ship date
     uncounted: Uncounted | None
@@ -124,7 +124,7 @@ def look_ahead(subject: Subject, project: Project, asked: Asked) -> Outlook:
     shapes, coming = _forecast(data, list(earlier.values()), asked.formulas)
     history = History(data, list(earlier.values()), shapes)
     ahead = asked.ahead or round_number(clock.life / 10)
-    rate = coming.intensity(asked.level)
+    rate = coming.intensity(level=asked.level)
     mission = usual_mission(rate.value, clock.life) if asked.mission is None else asked.mission
     field = in_field(coming, clock, earlier, asked)
     ship = shipping(coming, clock, asked, field)
@@ -152,8 +152,8 @@ def look_ahead(subject: Subject, project: Project, asked: Asked) -> Outlook:
         failures=coming.failures(ahead, asked.level),
         remaining=coming.remaining(asked.level),
         intensity=rate,
-        mtbf=coming.mtbf(asked.level),
-        targets=[Target(kind, value, waits(kind, value)) for kind, value in asked.goals(rate.value).items()],
+        mtbf=coming.mtbf(level=asked.level),
+        targets=[TargetWaits(kind, value, waits(kind, value)) for kind, value in asked.goals(rate.value).items()],
         backlog=backlog(ahead),
         backlog_when_due=backlog(due) if due else None,
         uncounted=project.uncounted,

@@ -15,7 +15,7 @@ from .._selection.change import ChangePoint
 from .._support.errors import if_possible
 from .._version import __version__
 from .analysis import Analysis, OneModel
-from .arguments import with_flags
+from .flags import with_flags
 from .fleet import Fleet
 from .outlook import CHANCES, Outlook
 from .printing import one_line

@@ -11,8 +11,8 @@ from .._data.trend import no_growth_notice
 from .._forecast.releases.earlier import FEWEST
 from .._reading.names.words import natural_order
 from .._results.display import number, ranged, round_number
-from .arguments import with_flags
 from .field import Precedent
+from .flags import with_flags
 from .outlook import Outlook
 from .replay import Outcome
 from .words import forecast
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _VERSION = re.compile(r"\D{0,20}\d")  # as 3.3, v2 and Firefox 120 begin
 
 
-class Table(NamedTuple):
+class Section(NamedTuple):
     title: str
     above: list[str]
     header: list[str]
@@ -36,7 +36,7 @@ class Table(NamedTuple):
     below: list[str]
 
 
-def of_model(outlook: Outlook, model: OneModel) -> list[Table]:
+def of_model(outlook: Outlook, model: OneModel) -> list[Section]:
     """The ranking, the best fit and its estimates."""
     notice, tables = no_growth_notice(model.fit.data, model.fit.errors), []
     clock = outlook.clock
@@ -46,7 +46,7 @@ def of_model(outlook: Outlook, model: OneModel) -> list[Table]:
         if result is not None:
             above, header, rows, below = result.layout()
             tables.append(
-                Table(
+                Section(
                     title,
                     [clock.reworded(line.replace(theirs, ours)) for line in above if line and line != notice],
                     header,
@@ -60,7 +60,7 @@ def of_model(outlook: Outlook, model: OneModel) -> list[Table]:
         f"mean of the {clock.noun}s in the next {number(outlook.ahead)}": model.expected,
     }
     rows = [[name, *ranged(e.value, e.lower, e.upper), e.method] for name, e in named.items() if e is not None]
-    return [*tables, Table("Its estimates", [], ["quantity", "estimate", "lower", "upper", "interval"], rows, [])]
+    return [*tables, Section("Its estimates", [], ["quantity", "estimate", "lower", "upper", "interval"], rows, [])]
 
 
 def in_order(names: list[str]) -> list[str]:
@@ -95,7 +95,7 @@ def _group_row(name: str, outlook: Outlook, with_open: bool) -> list[Any]:
     ]
 
 
-def of_groups(column: str, groups: dict[str, Outlook | str]) -> Table:
+def of_groups(column: str, groups: dict[str, Outlook | str]) -> Section:
     """A row for each group. Those that are too small, or have no forecast, are named below."""
     outlooks = {name: found for name, found in groups.items() if isinstance(found, Outlook)}
     first = next(iter(outlooks.values()))
@@ -125,7 +125,7 @@ def of_groups(column: str, groups: dict[str, Outlook | str]) -> Table:
     if tiny:
         below.append(f"Too few to tell, with fewer than {FEWEST} {clock.noun}s each: {tiny}.")
     below += [f"{name}: {why}" for name, why in groups.items() if isinstance(why, str)]
-    return Table(
+    return Section(
         f"Forecasts by {column}",
         list(filter(None, [first.subject.sentence(clock)])),
         header,
@@ -134,7 +134,7 @@ def of_groups(column: str, groups: dict[str, Outlook | str]) -> Table:
     )
 
 
-def of_fleet(fleet: Fleet) -> list[Table]:
+def of_fleet(fleet: Fleet) -> list[Section]:
     """The systems, the ranking and the best joint fit."""
     systems = [
         [str(name), data.n_failures, fleet.clock.length(np.diff(data.observed).sum()), "{} ({})".format(*shown(coming))]
@@ -147,15 +147,15 @@ def of_fleet(fleet: Fleet) -> list[Table]:
     ]
     above, columns, estimates, below = fleet.fit.layout()
     return [
-        Table("The systems", [], header, systems, []),
-        Table(
+        Section("The systems", [], header, systems, []),
+        Section(
             "The models compared",
             ["Models with every parameter shared"],
             ["model", "status", "k", "log L", "AIC", "BIC"],
             ranking,
             [f"Not fitted: {name}. {why}" for name, why in fleet.failed.items()],
         ),
-        Table("The joint fit", above, columns, estimates, list(map(with_flags, below))),
+        Section("The joint fit", above, columns, estimates, list(map(with_flags, below))),
     ]
 
 
@@ -166,7 +166,7 @@ def _counts_of(release: Precedent) -> tuple[str, str]:
     return f"{release.before:,}", f"{release.reports:,}" if release.is_complete else f"at least {release.reports:,}"
 
 
-def of_field(outlook: Outlook) -> Table | None:
+def of_field(outlook: Outlook) -> Section | None:
     """What each earlier release had in the field, above this one's forecast; None if none has a ship date."""
     if (field := outlook.field) is None or not field.earlier:
         return None
@@ -183,13 +183,13 @@ def of_field(outlook: Outlook) -> Table | None:
         f"{outlook.clock.noun}s before it",
         f"in the first {outlook.clock.length(field.within)} after it",
     ]
-    return Table(f"{outlook.clock.noun.capitalize()}s after shipping", [], header, rows, [])
+    return Section(f"{outlook.clock.noun.capitalize()}s after shipping", [], header, rows, [])
 
 
-def of_backtest(clock: Clock, past: Backtest) -> Table:
+def of_backtest(clock: Clock, past: Backtest) -> Section:
     """The forecasts from earlier in the same data, beside what came."""
     above, header, rows, below = past.layout()
-    return Table("", list(map(clock.reworded, above)), header, rows, below)
+    return Section("", list(map(clock.reworded, above)), header, rows, below)
 
 
 def _trial_cells(outcome: Outcome | None) -> list[str]:
@@ -199,7 +199,7 @@ def _trial_cells(outcome: Outcome | None) -> list[str]:
     return [forecast, f"{outcome.actual:,}" if outcome.held else f"{outcome.actual:,}, outside"]
 
 
-def of_hindsight(outlook: Outlook, past: Hindsight) -> Table:
+def of_hindsight(outlook: Outlook, past: Hindsight) -> Section:
     """The forecasts for each earlier release, beside what came."""
     clock, field = outlook.clock, outlook.field
     noun = clock.noun
@@ -228,4 +228,4 @@ def of_hindsight(outlook: Outlook, past: Hindsight) -> Table:
         [trial.name, *(cell for outcomes in questions.values() for cell in _trial_cells(outcomes[place]))]
         for place, trial in enumerate(past.trials)
     ]
-    return Table("", [" ".join(above)], header, rows, [])
+    return Section("", [" ".join(above)], header, rows, [])

@@ -41,7 +41,7 @@ def _topics(answers: Answers) -> str:
     return "\n".join(_wrapped(text, topic) for topic, text in answers)
 
 
-def _table(table: tables.Table) -> list[str]:
+def _table(table: tables.Section) -> list[str]:
     def clean(cells: list) -> list:
         return [one_line(cell) if isinstance(cell, str) else cell for cell in cells]
 

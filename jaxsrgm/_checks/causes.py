@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .truth import Target
+from .truth import Reference
 
 _OPPOSITES = {"hessian": ": the information, not the Hessian", "information": ": the Hessian, not the information"}
 
@@ -36,7 +36,7 @@ def _mend(term: int, factor: float) -> str:
     )
 
 
-def explain(terms: np.ndarray, target: Target, slack: np.ndarray, params: dict[str, np.ndarray], kind: str) -> str:
+def explain(terms: np.ndarray, target: Reference, slack: np.ndarray, params: dict[str, np.ndarray], kind: str) -> str:
     """The simplest account of the difference, or "". `terms` is [value, term], and the others are flat."""
     hand, exact = terms.sum(axis=1), target.exact.ravel()
 

@@ -23,7 +23,7 @@ from .._models.definition.family import Family
 from .._models.definition.model import Model
 from .._models.lookup import resolve
 from .._models.numerics.calculus import at_infinity
-from .._results.display import Layout, Tabular, number
+from .._results.display import Printout, Tabular, number
 from .._results.fit import by_squares
 from .._results.fits import Fits
 from .._runtime import programs
@@ -74,7 +74,7 @@ class Coverage(Tabular):
 
         return pd.DataFrame(self._bias, columns=_ERRORS).set_index("quantity")
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         tally = ", ".join(f"{count} {status}" for status, count in self.statuses.items())
         above = [
             f"Coverage of {100 * self.level:g}% intervals for {self.model}, mission {number(self.mission)}; "

@@ -12,13 +12,13 @@ import numpy as np
 from .._data.container import FailureData, as_data
 from .._models.definition.model import Model
 from .._models.lookup import resolve
-from .._results.display import Layout, Tabular, number
+from .._results.display import Printout, Tabular, number
 from .._support.devices import float64_on_host
 from .._support.errors import check_amounts, check_count, seed_of
 from .._support.types import HandFormula, Params
 from . import formulas
 from .causes import explain
-from .truth import Target, Truth
+from .truth import Reference, Truth
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +83,7 @@ class DerivativeReport(Tabular):
 
         return pd.DataFrame(self.findings).set_index("formula")
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         others = sum(finding.verdict == "another quantity" for finding in self.findings)
         failing = len(self.wrong) - others
         counts = ((failing, "fail"), (others, "are right for another quantity"))
@@ -103,19 +103,19 @@ class _Tried(NamedTuple):
     terms: np.ndarray  # [value, term]
     noise: np.ndarray  # how far each value moves when the parameters move in their last digits
 
-    def slack(self, target: Target) -> np.ndarray:
+    def slack(self, target: Reference) -> np.ndarray:
         """The error that is allowed. A right formula may cancel badly, and its noise shows by how much."""
         size = np.abs(self.terms).sum(axis=1) / 100 + target.size.ravel()
         return 1e-9 * np.abs(target.exact.ravel()) + 1e-11 * size + np.fmin(30 * self.noise, 1e-7 * size) + 1e-300
 
-    def errors(self, target: Target) -> np.ndarray:
+    def errors(self, target: Reference) -> np.ndarray:
         """As multiples of the slack."""
         values = self.terms.sum(axis=1)
         return np.nan_to_num(np.abs(values - target.exact.ravel()) / self.slack(target), nan=np.inf, posinf=np.inf)
 
 
 def _judge(
-    label: str, hand: Callable[[dict[str, float]], Any], target: Target, truth: Truth, times: Any = None
+    label: str, hand: Callable[[dict[str, float]], Any], target: Reference, truth: Truth, times: Any = None
 ) -> Finding:
     """`hand(params)` gives [term] or, for a function of time, [time, term]."""
     points = [dict(zip(truth.names, row, strict=True)) for row in truth.params.tolist()]
@@ -144,7 +144,7 @@ def _judge(
     return Finding(label, verdict == "right", verdict, float(values[worst]), exact, cause, point)
 
 
-def _verdict(tried: _Tried, target: Target, params: dict[str, np.ndarray], kind: str) -> tuple[str, str, Target]:
+def _verdict(tried: _Tried, target: Reference, params: dict[str, np.ndarray], kind: str) -> tuple[str, str, Reference]:
     """The verdict, its cause, and the target whose values are to be shown beside the formula's."""
     values = tried.terms.sum(axis=1)
     if len(lost := values[~np.isfinite(values)]):
@@ -153,7 +153,7 @@ def _verdict(tried: _Tried, target: Target, params: dict[str, np.ndarray], kind:
         return "right", "", target
     others = []
     for relative in target.relatives():
-        other = Target(relative.exact, target.size, {})
+        other = Reference(relative.exact, target.size, {})
         if tried.errors(other).max() <= relative.leniency:
             if relative.passes:
                 return "right", f"it is {relative.name}", other
@@ -182,7 +182,7 @@ def _numbers(terms: Any, width: int) -> np.ndarray:
 
 
 def _of_time(
-    label: str, formula: Any, target_at: Callable[[np.ndarray], Target], truth: Truth, known: dict[str, Any]
+    label: str, formula: Any, target_at: Callable[[np.ndarray], Reference], truth: Truth, known: dict[str, Any]
 ) -> Finding:
     """Judge a formula for one time, or for each of the data's points, or for their end."""
     data = truth.data
@@ -210,7 +210,7 @@ def _of_time(
     return _judge(label, lambda params: columns(params)[rows], target_at(times), truth, times)
 
 
-def _of_data(label: str, formula: Any, target: Target, truth: Truth, known: dict[str, Any]) -> Finding:
+def _of_data(label: str, formula: Any, target: Reference, truth: Truth, known: dict[str, Any]) -> Finding:
     """Judge a formula for one number. On counts, papers write n for the intervals or for the failures."""
     data = truth.data
 
@@ -337,7 +337,7 @@ def check_derivatives(
 
     findings = [] if intensity is None else [_of_time("intensity", intensity, truth.intensity, truth, known)]
     findings += [] if loglik is None else [_of_data("loglik", loglik, truth.loglik(), truth, known)]
-    targets: dict[str, Callable[..., Target]] = {
+    targets: dict[str, Callable[..., Reference]] = {
         "score": truth.score,
         "hessian": truth.hessian,
         "information": truth.information,

@@ -18,7 +18,7 @@ from .._likelihood.functions import checked_derivatives, derivatives
 from .._likelihood.points import weight_of_squares
 from .._models.definition.model import Model, base_formula, other_convention
 from .._models.lookup import resolve
-from .._results.display import Layout, Tabular, number
+from .._results.display import Printout, Tabular, number
 from .._results.fit import ESTIMATORS, Fit, as_fit, by_squares, fit
 from .._support.errors import DataError, ModelError, check_count
 
@@ -76,7 +76,7 @@ class EstimateReport(Tabular):
     def __bool__(self) -> bool:
         return self.ok
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         above = [f"{self.fit.model.name}: {self.message}"]
         if by_squares(self.fit.estimator):
             rows = [[name, value, self.fit.params[name]] for name, value in self.params.items()]

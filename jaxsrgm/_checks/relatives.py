@@ -13,7 +13,7 @@ import numpy as np
 
 from .._data.container import FailureData
 from .._likelihood import expected
-from .._likelihood.expected import Curve, Expansion
+from .._likelihood.expected import Curve, WithDerivatives
 from .._likelihood.functions import derivatives
 from .._models.definition.family import Family
 from .._models.definition.model import Model, base_formula, other_convention
@@ -39,14 +39,14 @@ class Relative(NamedTuple):
     leniency: float = 1.0  # multiplies the error that is allowed
 
 
-def _stacked(parts: list) -> Expansion:
-    return Expansion(*map(np.array, zip(*parts, strict=True)))
+def _stacked(parts: list) -> WithDerivatives:
+    return WithDerivatives(*map(np.array, zip(*parts, strict=True)))
 
 
 class Relatives:
     """`params` are the trial points, [point, parameter], and `exact` is the log-likelihood there."""
 
-    def __init__(self, model: Model, data: FailureData, params: np.ndarray, exact: Expansion) -> None:
+    def __init__(self, model: Model, data: FailureData, params: np.ndarray, exact: WithDerivatives) -> None:
         self.model = model
         self.data = data
         self.params = params
@@ -56,15 +56,15 @@ class Relatives:
     def _named(self, params: np.ndarray) -> list[dict[str, float]]:
         return [dict(zip(self.model.parameters, row, strict=True)) for row in params.tolist()]
 
-    def _loglik(self, model: Model, params: np.ndarray) -> Expansion:
+    def _loglik(self, model: Model, params: np.ndarray) -> WithDerivatives:
         return _stacked([derivatives(model, self.data, point) for point in self._named(params)])
 
-    def _sum_of_rises(self, model: Model, params: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> Expansion:
+    def _sum_of_rises(self, model: Model, params: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> WithDerivatives:
         rises = [Curve(model, self.data, point).rise(starts, stops) for point in self._named(params)]
         return _stacked([rise.map(lambda part: part.sum(axis=0)) for rise in rises])
 
     @cached_property
-    def _profiles(self) -> dict[int, Expansion]:
+    def _profiles(self) -> dict[int, WithDerivatives]:
         """By the position of each parameter that only scales the mean: the log-likelihood with that one at its best."""
         scales = structure(base_formula(self.model)).scales
         found = {}
@@ -96,7 +96,7 @@ class Relatives:
         return other and other.pinned()
 
     @cached_property
-    def _conventions(self) -> dict[str, Expansion]:
+    def _conventions(self) -> dict[str, WithDerivatives]:
         """The log-likelihood under each other convention for a mean that starts above 0."""
         if self._other is None:
             return {}
@@ -109,7 +109,7 @@ class Relatives:
         if self.data.counts is not None and Family.of(self.model).is_plain:
             whole, from_zero = (self._other, self.exact) if is_from_zero else (self.model, theirs)
             start = _stacked([Curve(whole, self.data, point).mean(np.zeros(1)) for point in self._named(self.params)])
-            mixed = Expansion(*(part - first[:, 0] for part, first in zip(from_zero, start, strict=True)))
+            mixed = WithDerivatives(*(part - first[:, 0] for part, first in zip(from_zero, start, strict=True)))
             found["which takes m(0) from the first interval but subtracts all of m(T)"] = mixed
         return found
 
@@ -149,17 +149,17 @@ class Relatives:
             name = "the gradient under the other convention for m(0); see model.from_zero()"
             yield Relative(name, np.array([mean.gradient[:, j] for mean in means]))
 
-    def _halves(self, params: np.ndarray) -> dict[str, Expansion]:
+    def _halves(self, params: np.ndarray) -> dict[str, WithDerivatives]:
         """The two parts of the log-likelihood."""
         whole = self._loglik(self.model, params)
         if not self._is_poisson:
             return {"the log-likelihood": whole}
         failures = self._sum_of_rises(self.model, params, self.data.observed[:, 0], self.data.observed[:, 1])
-        summed = Expansion(*(part + other for part, other in zip(whole, failures, strict=True)))
+        summed = WithDerivatives(*(part + other for part, other in zip(whole, failures, strict=True)))
         return {"-m(T)": failures.map(np.negative), "the sum over the failures": summed}
 
     @cached_property
-    def _terms(self) -> dict[str, Expansion]:
+    def _terms(self) -> dict[str, WithDerivatives]:
         halves = self._halves(self.params)
         found = {f"all that comes from {name}": half for name, half in halves.items() if len(halves) > 1}
         for j, parameter in enumerate(self.model.parameters):
@@ -170,7 +170,7 @@ class Relatives:
                         (new - old) / (_STRETCH**power - 1) for new, old in zip(stretched[name], half, strict=True)
                     )
                     factor = parameter if power == 1 else f"{parameter}^{power}"
-                    found[f"the term in {factor} from {name}"] = Expansion(*parts)
+                    found[f"the term in {factor} from {name}"] = WithDerivatives(*parts)
         return found
 
     def terms(self, place: Place) -> dict[str, np.ndarray]:

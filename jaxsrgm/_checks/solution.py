@@ -15,7 +15,7 @@ from .._models.definition.family import require_plain
 from .._models.definition.model import Model
 from .._models.lookup import known, resolve
 from .._models.numerics.calculus import rate
-from .._results.display import Layout, number
+from .._results.display import Printout, number
 from .._support.devices import float64_on_host
 from .._support.errors import ModelError, check_count, seed_of
 from .._support.types import Params
@@ -30,7 +30,7 @@ _TIMES = np.geomspace(0.03, 3, 9)
 class SolutionReport(DerivativeReport):
     """Two findings: "dm/dt", where `hand` is the slope of m and `exact` the equation's right side, and "m(0)"."""
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         header = ["condition", "verdict", "m gives", "it must be", "worst point", "how it fails"]
         outcome = "it solves the equation, with m(0) = 0" if self.ok else "it is not the solution"
         return [f"{self.model}, checked at {self.points} points: {outcome}"], header, super().layout()[2], []

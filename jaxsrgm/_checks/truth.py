@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from .._data.container import FailureData
-from .._likelihood.expected import Expansion
+from .._likelihood.expected import WithDerivatives
 from .._likelihood.functions import derivatives
 from .._likelihood.points import log_factorials
 from .._models.definition.family import Family, require_mean
@@ -31,7 +31,7 @@ from .relatives import Relative, Relatives
 _SOLVER_ERROR = 1e4
 
 
-class Target(NamedTuple):
+class Reference(NamedTuple):
     """What one formula should give, [point, ...], the size of its terms, and what else it might be giving."""
 
     exact: np.ndarray
@@ -130,16 +130,18 @@ class Truth:
         self._windows: dict[tuple[float, float], np.ndarray] = {}
         self._means: dict[bytes, np.ndarray] = {}
         self._loglik, self._score, self._hessian = map(np.array, zip(*found, strict=True))
-        self._relatives = Relatives(model, data, self.params, Expansion(self._loglik, self._score, self._hessian))
+        self._relatives = Relatives(model, data, self.params, WithDerivatives(self._loglik, self._score, self._hessian))
         # How much one failure's log-likelihood moves with each parameter.
         self._rates = np.sqrt(np.abs(np.einsum("pii->pi", self._hessian)) / data.n_failures)
 
-    def _of_likelihood(self, place: tuple[int, ...], size: np.ndarray, mistakes: dict[str, np.ndarray]) -> Target:
+    def _of_likelihood(self, place: tuple[int, ...], size: np.ndarray, mistakes: dict[str, np.ndarray]) -> Reference:
         """The derivative of the log-likelihood in the parameters at `place`."""
         exact = self._relatives.exact.entry(place)
-        return Target(exact, size, mistakes, partial(self._relatives.of, place), partial(self._relatives.terms, place))
+        return Reference(
+            exact, size, mistakes, partial(self._relatives.of, place), partial(self._relatives.terms, place)
+        )
 
-    def loglik(self) -> Target:
+    def loglik(self) -> Reference:
         """The log-likelihood."""
         mistakes = {}
         if self.data.counts is not None:
@@ -148,10 +150,10 @@ class Truth:
             )
         return self._of_likelihood((), np.abs(self._loglik) + self.data.n_failures, mistakes)
 
-    def intensity(self, times: np.ndarray) -> Target:
+    def intensity(self, times: np.ndarray) -> Reference:
         """The intensity at the given times."""
         both = _each(lambda p: jnp.stack([self.model.intensity(times, p), self.model.mean(times, p)]), self.params)
-        return Target(both[:, 0], both[:, 1] / times / 100, {"the mean, not its derivative": both[:, 1]})
+        return Reference(both[:, 0], both[:, 1] / times / 100, {"the mean, not its derivative": both[:, 1]})
 
     def _others(self, gradient: np.ndarray, j: int) -> dict[str, np.ndarray]:
         wrong = {
@@ -161,11 +163,11 @@ class Truth:
             f"the derivative with respect to the logarithm of {self.names[j]}": gradient[:, j] * self.params[:, j]
         }
 
-    def score(self, j: int) -> Target:
+    def score(self, j: int) -> Reference:
         """One entry of the score."""
         return self._of_likelihood((j,), self.data.n_failures * self._rates[:, j], self._others(self._score, j))
 
-    def hessian(self, i: int, j: int) -> Target:
+    def hessian(self, i: int, j: int) -> Reference:
         """One entry of the Hessian."""
         names = self.names
         exact = self._hessian[:, i, j]
@@ -178,10 +180,10 @@ class Truth:
         mistakes["the derivative with respect to the logarithms of the parameters"] = in_logs
         return self._of_likelihood((i, j), self.data.n_failures * self._rates[:, i] * self._rates[:, j], mistakes)
 
-    def information(self, i: int, j: int) -> Target:
+    def information(self, i: int, j: int) -> Reference:
         """One entry of the observed information, for which that of the expected information is right too."""
         hessian = self.hessian(i, j)
-        return Target(
+        return Reference(
             -hessian.exact,
             hessian.size,
             {account: -values for account, values in hessian.mistakes.items()},
@@ -189,7 +191,7 @@ class Truth:
             lambda: {name: -values for name, values in hessian.terms().items()},
         )
 
-    def mean_gradient(self, j: int, times: np.ndarray) -> Target:
+    def mean_gradient(self, j: int, times: np.ndarray) -> Reference:
         """One entry of the gradient of m, at the given times."""
         require_mean(self.model, "The gradient of the mean needs")
 
@@ -208,9 +210,9 @@ class Truth:
         )
         mistakes["the derivative of log m"] = gradient[..., j] / means
         relatives = partial(self._relatives.of_mean_gradient, j, times)
-        return Target(gradient[..., j], means * self._rates[:, j, None], mistakes, relatives)
+        return Reference(gradient[..., j], means * self._rates[:, j, None], mistakes, relatives)
 
-    def reliability(self, j: int, mission: float, after: float) -> Target:
+    def reliability(self, j: int, mission: float, after: float) -> Reference:
         """One entry of the gradient of R(mission | after)."""
 
         def parts(p: tuple) -> Any:
@@ -228,4 +230,4 @@ class Truth:
             )
         gradient = -chance[:, None] * table[:, :-2]
         mistakes = self._others(gradient, j) | {"the derivative of log R, without the factor R": -table[:, j]}
-        return Target(gradient[:, j], chance * table[:, -1] * self._rates[:, j] / 100 + 1e-280, mistakes)
+        return Reference(gradient[:, j], chance * table[:, -1] * self._rates[:, j] / 100 + 1e-280, mistakes)

@@ -14,7 +14,7 @@ import numpy as np
 from .._support.floats import TINY
 from .cells import Cells, cells_of
 from .container import FailureData
-from .dispersion import Bins, Dispersion
+from .dispersion import Dispersion, PooledCells
 
 _N_SHAPES = 2  # b and c
 _MOST_STEPS, _SETTLED = 50, 1e-9  # Newton's method usually takes six steps. It stops when one changes no rate by more.
@@ -56,11 +56,11 @@ def about_trend(systems: Sequence[FailureData]) -> AboutTrend:
     groups = [_Group.of(cells, longest) for cells in cells_of(systems)]
     shape = _best_shape(groups)
 
-    def pooled(group: _Group) -> Bins:
+    def pooled(group: _Group) -> PooledCells:
         means, gradients = group.fitted(shape)
-        return Bins.pooled(group.totals, np.stack([means, gradients[0]]).cumsum(axis=1))
+        return PooledCells.pooled(group.totals, np.stack([means, gradients[0]]).cumsum(axis=1))
 
-    bins = Bins.as_one([pooled(group) for group in groups])
+    bins = PooledCells.as_one([pooled(group) for group in groups])
     dispersion = bins.dispersion(len(systems) + _N_SHAPES)
     if not dispersion.df:
         return AboutTrend(Dispersion(np.nan, 0), np.nan)

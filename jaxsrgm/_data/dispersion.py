@@ -39,7 +39,7 @@ def check_errors(errors: str, squares: bool = False) -> str:
     if not isinstance(errors, str) or errors not in ERRORS:
         raise ValueError(unknown("kind of errors", errors, ERRORS))
     if errors == "sandwich" and squares:
-        raise ValueError('The sandwich rests on the likelihood. For least squares, use errors="quasi".')
+        raise ValueError('The sandwich rests on the likelihood. For least squares, use `errors="quasi"`.')
     return errors
 
 
@@ -93,13 +93,13 @@ def notice(dispersion: Dispersion, errors: str, consequence: str = "") -> str:
     if errors != "poisson":
         if not dispersion.df:
             return TOO_FEW
-        return f'With errors="{errors}", this allows for a dispersion of {max(dispersion.value, 1):.3g}.'
+        return f'With `errors="{errors}"`, this allows for a dispersion of {max(dispersion.value, 1):.3g}.'
     if not dispersion._is_clear:
         return ""
     return (
         f"The counts vary {_rough(dispersion.value)} times as much as Poisson counts (overdispersion, "
         f"{p_text(dispersion.pvalue)}), so standard errors are too small by a factor of about "
-        f'{_rough(dispersion.value**0.5)}{consequence}. To allow for that, use errors="quasi".'
+        f'{_rough(dispersion.value**0.5)}{consequence}. To allow for that, use `errors="quasi"`.'
     )
 
 
@@ -110,7 +110,7 @@ def _rough(value: float) -> str:
 TOO_SMALL_PVALUE = ", and this p-value is too small"  # the `consequence` for a test
 
 
-class Bins(NamedTuple):
+class PooledCells(NamedTuple):
     """Pooled cells, [..., cell, data set]. A bin's figures stand at its last cell, and the others add nothing."""
 
     is_bin: AnyArray
@@ -119,7 +119,7 @@ class Bins(NamedTuple):
     gradients: AnyArray  # [parameter, cell, data set], of the means; it may have no parameters
 
     @classmethod
-    def pooled(cls, totals: AnyArray, curve: AnyArray) -> Bins:
+    def pooled(cls, totals: AnyArray, curve: AnyArray) -> PooledCells:
         """From the running totals of the failures, and `curve`: the expected totals, and then their derivatives."""
         xp = namespace(totals, curve)
         expected = curve[0]
@@ -143,7 +143,7 @@ class Bins(NamedTuple):
         return cls(is_bin, in_bins(totals) - pooled[0], pooled[0] + ~is_bin, pooled[1:])
 
     @classmethod
-    def as_one(cls, groups: Sequence[Bins]) -> Bins:
+    def as_one(cls, groups: Sequence[PooledCells]) -> PooledCells:
         """The bins of all the data sets in the groups, as those of a single data set."""
 
         def joined(tables: Sequence[np.ndarray]) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data.container import SECONDS, FailureData, refuse_windows
 from .._models.definition.model import Model
-from .._results.display import Layout, Tabular
+from .._results.display import Printout, Tabular
 from .._runtime import threads
 from .._support.errors import DataError
 from .forecast import chosen_models, forecast
@@ -51,7 +51,7 @@ class Backtest(Tabular):
 
         return pd.DataFrame(self.rows, columns=_COLUMNS)
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         def when(now: float, ahead: float) -> list[str | float]:
             if self.data.origin is None:
                 return [float(f"{now:.4g}"), float(f"{ahead:.3g}")]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._data.container import FailureData
-from .._results.display import Layout, Tabular, round_number, span
+from .._results.display import Printout, Tabular, round_number, span
 from .._support.errors import check_amounts, check_counts, check_probabilities
 from .._support.types import Numbers
 from .answers import count_row, plain
@@ -93,7 +93,7 @@ class Field(Tabular):
 
         return self._ask(question, check_counts(k, "k").astype(float), within)
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         data = self._data
         usual = [round_number(share * self._paths.scale) for share in (0.1, 0.25, 1.0)]
         spans = _SHOWN_DAYS if data.unit == "days" else usual

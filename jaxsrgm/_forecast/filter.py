@@ -35,7 +35,7 @@ class Kinds(NamedTuple):
     regular: np.ndarray
 
 
-class State(NamedTuple):
+class FilterState(NamedTuple):
     """The predictive log-likelihood, and the means and covariance of the level and the burst. Each is [kind, shape]."""
 
     loglik: np.ndarray
@@ -83,7 +83,7 @@ def _observe(count: int, mean: np.ndarray, variance: np.ndarray, clump: np.ndarr
     return mode, curvature, chance
 
 
-def follow(bins: Bins, shapes: np.ndarray, irregular: Kinds) -> State:
+def follow(bins: Bins, shapes: np.ndarray, irregular: Kinds) -> FilterState:
     """Run the filter over the bins. `shapes` is [shape, bin], the logarithm of each bin's share."""
     drift, size, duration, clump = (column[:, None] for column in irregular[:4])
     expected = shapes + np.log(bins.counts.sum())
@@ -111,4 +111,4 @@ def follow(bins: Bins, shapes: np.ndarray, irregular: Kinds) -> State:
         level_variance = level_variance - level_gain * level_gain * learnt
         covariance = covariance - level_gain * burst_gain * learnt
         burst_variance = burst_variance - burst_gain * burst_gain * learnt
-    return State(np.nan_to_num(loglik, nan=-np.inf), level, burst, level_variance, covariance, burst_variance)
+    return FilterState(np.nan_to_num(loglik, nan=-np.inf), level, burst, level_variance, covariance, burst_variance)

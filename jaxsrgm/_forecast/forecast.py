@@ -12,7 +12,7 @@ from .._data.container import FailureData, as_data, closings_of, refuse_windows
 from .._models.definition.family import require_plain
 from .._models.definition.model import Model
 from .._models.lookup import resolve
-from .._results.display import Layout, Tabular, ranged, round_number, span
+from .._results.display import Printout, Tabular, ranged, round_number, span
 from .._results.estimate import Estimate
 from .._runtime.threads import one_blas_thread
 from .._support.errors import (
@@ -23,11 +23,12 @@ from .._support.errors import (
     check_level,
     check_probabilities,
     seed_of,
+    time_ahead,
 )
 from .._support.lazy import cached_property
 from .._support.types import Numbers
 from . import process
-from .answers import plain
+from .answers import level_comes_first, plain
 from .backlog.backlog import Backlog
 from .backlog.closing import n_closed
 from .counts import Mixture
@@ -174,7 +175,7 @@ class Forecast(Tabular):
         """
         return self._ask(Mixture.quantile, check_probabilities(q, "q"), ahead)
 
-    def prob_at_most(self, k: ArrayLike, ahead: ArrayLike) -> Numbers:
+    def prob_at_most(self, k: ArrayLike, ahead: ArrayLike | None = None, *, until: ArrayLike | None = None) -> Numbers:
         """The probability of at most k further failures.
 
         Parameters
@@ -183,13 +184,15 @@ class Forecast(Tabular):
             The number of failures.
         ahead
             The time from the end of the data.
+        until
+            In place of `ahead`, the time from the start of testing.
 
         Returns
         -------
         float or numpy.ndarray
             The probability.
         """
-        return self._ask(Mixture.cdf, check_counts(k, "k").astype(float), ahead)
+        return self._ask(Mixture.cdf, check_counts(k, "k").astype(float), time_ahead(self.data.end, ahead, until))
 
     def reliability(self, mission: ArrayLike) -> Numbers:
         """The probability of no failure for a time.
@@ -260,28 +263,34 @@ class Forecast(Tabular):
         note = "The data do not bound the total; ask for the failures in a stated time." if np.isinf(parts[2]) else ""
         return self._estimate(parts, level, note)
 
-    def intensity(self, level: float = 0.95) -> Estimate:
-        """The present failure rate.
+    @level_comes_first
+    def intensity(self, level: float = 0.95, *, ahead: float = 0.0) -> Estimate:
+        """The failure rate, now or after more testing.
 
         Parameters
         ----------
         level
-            The probability that the range holds it.
+            The probability that the range holds it. Give it by name, because a `Fit` takes a time in this place.
+        ahead
+            The time from the end of the data.
 
         Returns
         -------
         Estimate
             The median and the range.
         """
-        return self._estimate(np.quantile(self._paths.rates[0], self._tails(level)), level)
+        return self._estimate(np.quantile(self._rates_after(ahead), self._tails(level)), level)
 
-    def mtbf(self, level: float = 0.95) -> Estimate:
-        """The present mean time between failures.
+    @level_comes_first
+    def mtbf(self, level: float = 0.95, *, ahead: float = 0.0) -> Estimate:
+        """The mean time between failures, now or after more testing.
 
         Parameters
         ----------
         level
-            The probability that the range holds it.
+            The probability that the range holds it. Give it by name, because a `Fit` takes a time in this place.
+        ahead
+            The time from the end of the data.
 
         Returns
         -------
@@ -289,7 +298,14 @@ class Forecast(Tabular):
             The median and the range.
         """
         with np.errstate(divide="ignore", over="ignore"):
-            return self._estimate(1 / np.quantile(self._paths.rates[0], self._tails(level))[[0, 2, 1]], level)
+            return self._estimate(1 / np.quantile(self._rates_after(ahead), self._tails(level))[[0, 2, 1]], level)
+
+    def _rates_after(self, ahead: float) -> np.ndarray:
+        """[future]: the failure rate so long after the end of the data."""
+        age = np.log1p(float(check_amounts(ahead, "ahead")) / self._paths.scale)
+        place = float(np.interp(age, _MIDDLES, np.arange(len(_MIDDLES))))
+        step = min(int(place), len(_MIDDLES) - 2)
+        return self._paths.rates[step] ** (step + 1 - place) * self._paths.rates[step + 1] ** (place - step)
 
     def time_to_intensity(self, target: ArrayLike, probability: ArrayLike = 0.9) -> Numbers:
         """The extra test time until the failure rate has fallen to a target.
@@ -446,10 +462,7 @@ class Forecast(Tabular):
         if open is not None:
             met &= self.open.counts(ahead).open <= check_count(open, "open", 0)
         if intensity is not None:
-            place = float(np.interp(np.log1p(ahead / self._paths.scale), _MIDDLES, np.arange(len(_MIDDLES))))
-            step = min(int(place), len(_MIDDLES) - 2)
-            rates = self._paths.rates[step] ** (step + 1 - place) * self._paths.rates[step + 1] ** (place - step)
-            met &= rates <= check_amounts(intensity, "intensity", positive=True)
+            met &= self._rates_after(ahead) <= check_amounts(intensity, "intensity", positive=True)
         if reliability is not None:
             if mission is None:
                 raise ValueError("A target for `reliability` needs the length of the `mission`.")
@@ -488,7 +501,7 @@ class Forecast(Tabular):
         counts = rng.poisson(np.minimum(rng.gamma(np.maximum(rises, 0.0) / clumps, clumps), 1e15))
         return counts.cumsum(axis=0)[places].T.reshape(size, *spans.shape)
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         data = self.data
         left = self.remaining()
         between = self.mtbf()

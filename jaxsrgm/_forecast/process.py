@@ -15,7 +15,7 @@ import numpy as np
 from .._data.bins import binned
 from .._data.container import FailureData
 from .._models.definition.model import Model
-from .filter import Kinds, State, follow, kinds
+from .filter import FilterState, Kinds, follow, kinds
 from .futures import AGES, STEPS, Futures
 from .shapes import Shapes, shapes
 
@@ -48,14 +48,14 @@ class Past(NamedTuple):
     n_failures: int
     shapes: Shapes
     kinds: Kinds
-    state: State  # [kind, shape]
+    state: FilterState  # [kind, shape]
 
 
 class Draws(NamedTuple):
     """The random inputs of each future: its kind of irregularity, its present state, its shape, and its noise."""
 
     kinds: Kinds  # [future]
-    state: State  # [future]
+    state: FilterState  # [future]
     log_shape: np.ndarray  # [future, step]: the failures that the shape alone expects
     normal: np.ndarray  # [4, future]: for the level, the burst, the trust in a fall, and the size of the drift
     shocks: np.ndarray  # [2, step, future]: standard normal, for the drift and for the bursts
@@ -94,7 +94,7 @@ def draw(past: Past, weights: np.ndarray, size: int, rng: np.random.Generator, s
     normal = rng.standard_normal((4 + 2 * steps, pairs)).repeat(2, axis=1) * np.tile([1.0, -1.0], pairs)
     return Draws(
         kinds=Kinds(*(column[kind] for column in past.kinds)),
-        state=State(*(table[kind, shape] for table in past.state)),
+        state=FilterState(*(table[kind, shape] for table in past.state)),
         log_shape=past.shapes.future[shape, :steps] + np.log(past.n_failures),
         normal=normal[:4],
         shocks=normal[4:].reshape(2, steps, size),

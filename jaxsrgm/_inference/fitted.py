@@ -334,7 +334,7 @@ class Fitted:
 def check_errors_of(model: Model, errors: str, squares: bool = False) -> str:
     """A user's choice of standard errors, checked against the model and the estimator."""
     if check_errors(errors, squares) != "poisson":
-        require_poisson_likelihood(model, f'errors="{errors}" needs')
+        require_poisson_likelihood(model, f'`errors="{errors}"` needs')
     return errors
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data.cells import cells_of
 from .._data.container import FailureData
-from .._data.dispersion import Bins, Dispersion, Inflation, of_statistic
+from .._data.dispersion import Dispersion, Inflation, PooledCells, of_statistic
 from .._likelihood.terms import WINDOWS
 from .._models.definition.model import Model
 from .._models.definition.probing import Unit, structure
@@ -89,9 +89,9 @@ class JointlyFitted(Fitted):
         if not own:  # One system may expect next to no failures, so the systems are laid end to end and then pooled.
             rises = [np.diff(table, axis=1, prepend=0.0).reshape(2, -1, order="F") for table in running]
             running = [np.hstack(rises).cumsum(axis=1)[:, :, None]]
-        bins = [Bins.pooled(table[0], table[1:]) for table in running]
+        bins = [PooledCells.pooled(table[0], table[1:]) for table in running]
         df = sum(np.maximum(some.is_bin.sum(axis=0) - own, 0).sum() for some in bins) - shared
-        found = of_statistic(Bins.as_one(bins).pearson(), df)
+        found = of_statistic(PooledCells.as_one(bins).pearson(), df)
         return Dispersion(found.value.item(), int(found.df))
 
     @cached_property

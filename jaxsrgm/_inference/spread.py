@@ -13,7 +13,7 @@ from jax import Array
 
 from .._data.cells import MOST_CELLS, Cells, cells_of
 from .._data.container import FailureData
-from .._data.dispersion import Bins, Dispersion
+from .._data.dispersion import Dispersion, PooledCells
 from .._likelihood.derivatives import expansion
 from .._runtime import programs
 from .._search import pointwise
@@ -89,7 +89,7 @@ def curve_over(chart: Chart, z: np.ndarray, context: np.ndarray, cells: Cells, o
 def _statistics(totals: AnyArray, curve: AnyArray, n_parameters: AnyArray | int, factor: AnyArray) -> AnyArray:
     """A row for each fit. It ends with the flattened sandwich, unless the factor is empty."""
     xp = namespace(curve)
-    bins = Bins.pooled(totals, curve)
+    bins = PooledCells.pooled(totals, curve)
     dispersion = bins.dispersion(n_parameters)
     parts = [bins.pearson(), dispersion.value, dispersion.df]
     if factor.size:

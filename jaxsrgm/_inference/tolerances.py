@@ -51,7 +51,7 @@ class RidgeTolerances:
 
 
 @dataclass(frozen=True)
-class StartTolerances:
+class ProfileStartTolerances:
     """How `profile/starts.py` picks starting points, and `profile/extremes.py` chooses among their results."""
 
     # A point on an edge that is this near the estimate in every coordinate is the estimate, and is not searched twice.
@@ -156,7 +156,7 @@ class WaitTolerances:
 
 
 @dataclass(frozen=True)
-class LimitTolerances:
+class ExtrapolationTolerances:
     """How `extrapolation.py` reads the limit of a quantity at a boundary from three points that close in on it."""
 
     # The distances of the points from an edge. Each is 100 times nearer, and the last still has 7 digits beside an
@@ -276,10 +276,10 @@ class PredictionTolerances:
 
 
 RIDGE = RidgeTolerances()
-STARTS = StartTolerances()
+STARTS = ProfileStartTolerances()
 CONTINUATION = ContinuationTolerances()
 WAITS = WaitTolerances()
-LIMITS = LimitTolerances()
+LIMITS = ExtrapolationTolerances()
 COVARIANCE = CovarianceTolerances()
 CURVES = CurveTolerances()
 CROSSING = CrossingTolerances()

@@ -38,15 +38,15 @@ _MOST_HALVINGS = 40
 _MOST_PANELS = 512  # in one round
 
 
-class Expansion(NamedTuple):
+class WithDerivatives(NamedTuple):
     """Some values with their derivatives in the parameters."""
 
     value: np.ndarray  # [place]
     gradient: np.ndarray  # [place, parameter]
     hessian: np.ndarray  # [place, parameter, parameter]
 
-    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Expansion:
-        return Expansion(*map(function, self))
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> WithDerivatives:
+        return WithDerivatives(*map(function, self))
 
     def entry(self, parameters: tuple[int, ...]) -> np.ndarray:
         """[place]: the derivative in the parameters at these positions, of which there are none, one or two."""
@@ -66,7 +66,7 @@ class Curve:
         self.model = model.along(data)
         self._theta = np.array([params[name] for name in model.parameters], float)
 
-    def _evaluate(self, times: np.ndarray) -> tuple[Expansion, Expansion]:
+    def _evaluate(self, times: np.ndarray) -> tuple[WithDerivatives, WithDerivatives]:
         formula = self.model.formula
         names = (*self.model.parameters, *self.model.fixed)
 
@@ -83,23 +83,23 @@ class Curve:
         chunks = np.pad(times[order], (0, -len(times) % _CHUNK), "edge").reshape(-1, _CHUNK)
         with float64_on_host():
             results = [program(self._theta, held, chunk) for chunk in chunks]
-        both = Expansion(*(np.concatenate(parts)[np.argsort(order)] for parts in zip(*results, strict=True)))
+        both = WithDerivatives(*(np.concatenate(parts)[np.argsort(order)] for parts in zip(*results, strict=True)))
         return both.map(lambda part: part[:, 0]), both.map(lambda part: part[:, 1])
 
-    def mean(self, times: np.ndarray) -> Expansion:
+    def mean(self, times: np.ndarray) -> WithDerivatives:
         return self._evaluate(times)[0]
 
-    def intensity(self, times: np.ndarray) -> Expansion:
+    def intensity(self, times: np.ndarray) -> WithDerivatives:
         return self._evaluate(times)[1]
 
-    def rise(self, starts: np.ndarray, stops: np.ndarray) -> Expansion:
+    def rise(self, starts: np.ndarray, stops: np.ndarray) -> WithDerivatives:
         """The failures expected in each stretch. One that starts at 0 holds m(0) too, as in the likelihood."""
         means = self.mean(np.append(np.where(starts > 0, starts, stops), stops))
         return means.map(lambda part: part[len(stops) :] - (part[: len(stops)].T * (starts > 0)).T)
 
 
-def _joined(parts: list[Expansion]) -> Expansion:
-    return Expansion(*map(np.concatenate, zip(*parts, strict=True)))
+def _joined(parts: list[WithDerivatives]) -> WithDerivatives:
+    return WithDerivatives(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _first_panels(curve: Curve, data: FailureData, least: float) -> tuple[np.ndarray, np.ndarray]:
@@ -117,7 +117,7 @@ def _first_panels(curve: Curve, data: FailureData, least: float) -> tuple[np.nda
     return edges[:-1][is_observed], edges[1:][is_observed]
 
 
-def _quadrature(curve: Curve, data: FailureData, least: float) -> Expansion:
+def _quadrature(curve: Curve, data: FailureData, least: float) -> WithDerivatives:
     """The cells of failure times. The mean itself tells where the quadrature of the intensity is not yet exact."""
     starts, stops = _first_panels(curve, data, least)
     cells = [curve.rise(np.zeros(1), starts[:1])] if data.observed[0, 0] == 0 else []
@@ -126,7 +126,7 @@ def _quadrature(curve: Curve, data: FailureData, least: float) -> Expansion:
         widths = (stops - starts)[:, None]
         weights = (widths * _WEIGHTS).ravel()
         rates = curve.intensity((starts[:, None] + widths * _NODES).ravel())
-        nodes = Expansion(*((part.T * weights).T for part in rates))
+        nodes = WithDerivatives(*((part.T * weights).T for part in rates))
         sums = nodes.first_order().reshape(len(starts), len(_NODES), -1).sum(axis=1)
         rises = curve.rise(starts, stops).first_order()
         sizes = np.maximum(sizes, np.abs(rises).sum(axis=0))  # a narrow peak shows its gradient only once it is cut
@@ -134,7 +134,7 @@ def _quadrature(curve: Curve, data: FailureData, least: float) -> Expansion:
         rough = ~(errors < _EXACT)
         if not rough.any() or rough.sum() > _MOST_PANELS or halvings == _MOST_HALVINGS:
             break
-        cells.append(Expansion(*(part[~rough.repeat(len(_NODES))] for part in nodes)))
+        cells.append(WithDerivatives(*(part[~rough.repeat(len(_NODES))] for part in nodes)))
         middles = (starts[rough] + stops[rough]) / 2
         starts, stops = np.append(starts[rough], middles), np.append(middles, stops[rough])
     if not errors.sum() < _GOOD_ENOUGH:
@@ -145,7 +145,7 @@ def _quadrature(curve: Curve, data: FailureData, least: float) -> Expansion:
     return _joined([*cells, nodes])
 
 
-def _cells(curve: Curve, data: FailureData) -> Expansion:
+def _cells(curve: Curve, data: FailureData) -> WithDerivatives:
     """The mean of each cell, for data that are observed as these were."""
     total = curve.rise(data.observed[:, 0], data.observed[:, 1]).value.sum()
     if not 0 < total < np.inf:
@@ -159,7 +159,7 @@ def _cells(curve: Curve, data: FailureData) -> Expansion:
     return cells.map(lambda part: part[~(cells.value <= _NOTHING * total)])
 
 
-def _information(cells: Expansion) -> np.ndarray:
+def _information(cells: WithDerivatives) -> np.ndarray:
     return (cells.gradient / cells.value[:, None]).T @ cells.gradient
 
 

@@ -8,12 +8,14 @@ import jax
 import numpy as np
 
 from .._data.container import FailureData
-from .._data.padded import Counts, Times
+from .._data.padded import Counts, Times, as_container, batch_shape, checked
 from .._models.definition.model import Model
 from .._models.lookup import get, resolve
+from .._support.devices import float64_on_host
 from .._support.errors import DataError, unknown
-from .._support.types import Params
-from . import expected
+from .._support.traces import is_traced
+from .._support.types import Numbers, Params
+from . import expected, traceable
 from .parameters import LikelihoodFamily, check_fit, has_zero
 
 if TYPE_CHECKING:
@@ -64,7 +66,7 @@ def checked_derivatives(model: Model, data: FailureData, params: Any) -> tuple[f
     return result
 
 
-def score(model: Model | str, data: FailureData, params: Params) -> dict[str, float]:
+def score(model: Model | str, data: FailureData | Times | Counts, params: Params) -> dict[str, Numbers]:
     """The gradient of the log-likelihood at `params`, by name: exact, at any point.
 
     Parameters
@@ -78,8 +80,8 @@ def score(model: Model | str, data: FailureData, params: Params) -> dict[str, fl
 
     Returns
     -------
-    dict[str, float]
-        The derivative in each parameter.
+    dict[str, float or array]
+        The derivative in each parameter. For a batch of data, or inside a trace, it is what `pure.score` gives.
 
     Raises
     ------
@@ -91,11 +93,19 @@ def score(model: Model | str, data: FailureData, params: Params) -> dict[str, fl
     >>> score("constant-rate", FailureData.from_times([1, 2, 4]), {"rate": 0.5})
     {'rate': 2.0}
     """
+    if isinstance(data, Times | Counts):
+        if is_traced((data, params, get(model).fixed)):
+            return traceable.score(model, data, params)
+        if batch_shape(checked(data)) or any(map(np.ndim, get(model).by_name(params).values())):
+            with float64_on_host():
+                return {name: np.asarray(slope) for name, slope in traceable.score(model, data, params).items()}
     model = resolve(model)
-    return dict(zip(model.parameters, checked_derivatives(model, data, params)[1].tolist(), strict=True))
+    return dict(zip(model.parameters, checked_derivatives(model, as_container(data), params)[1].tolist(), strict=True))
 
 
-def information(model: Model | str, data: FailureData, params: Params, *, kind: str = "observed") -> pd.DataFrame:
+def information(
+    model: Model | str, data: FailureData | Times | Counts, params: Params, *, kind: str = "observed"
+) -> pd.DataFrame:
     """The observed or the expected information at `params`: exact, at any point.
 
     Parameters
@@ -103,7 +113,7 @@ def information(model: Model | str, data: FailureData, params: Params, *, kind: 
     model
         A model, or the name of a built-in one.
     data
-        The failures.
+        The failures, as one data set. `pure.information` takes a batch.
     params
         The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
     kind
@@ -124,7 +134,7 @@ def information(model: Model | str, data: FailureData, params: Params, *, kind: 
     """
     if kind not in _KINDS:
         raise ValueError(unknown("kind of information", kind, _KINDS))
-    model = resolve(model)
+    model, data = resolve(model), as_container(data)
     if kind == "expected":
         check_fit(model, data)
         return labelled(expected.information(model, data, model.checked(params)), model)

@@ -31,7 +31,7 @@ Values = Mapping[str, Array]  # all of a formula's parameters by name, the fixed
 _WHOLE_TEST = np.array([[1.0], [0.0], [0.0]])  # the stop, the start and the count that padding is replaced by
 
 
-class Layout(NamedTuple):
+class PaddedPoints(NamedTuple):
     """One data set as the points of its terms. Every field is an array of floats, so all can be differentiated."""
 
     points: Points
@@ -64,7 +64,7 @@ def require_poisson(model: Model) -> None:
         )
 
 
-def lay_out(data: PaddedData, horizon: float) -> Layout:
+def lay_out(data: PaddedData, horizon: float) -> PaddedPoints:
     """The layout of one data set, for a formula that holds up to the time `horizon`. Times become shares of the end."""
     if not jnp.asarray(data.mask).size:  # the search needs one entry at least, which may be padding
         data = jax.tree.map(lambda array: jnp.pad(array, (0, 1)) if array.ndim else array, data)
@@ -81,10 +81,10 @@ def lay_out(data: PaddedData, horizon: float) -> Layout:
         stops, starts, counts = jnp.where(in_use, jnp.stack([data.ends, starts_of(data), data.counts]), 0.0)
         points = jnp.where(in_use, jnp.stack([stops / end, starts / end, counts]), unshared(_WHOLE_TEST))
         constant = -jnp.where(in_use, gammaln(counts + 1), 0.0).sum()
-    return Layout(Points(points, in_use.astype(end.dtype), end), constant, weight.astype(end.dtype))
+    return PaddedPoints(Points(points, in_use.astype(end.dtype), end), constant, weight.astype(end.dtype))
 
 
-def loglik_of_layout(formula: Formula, data: Layout, values: Values, jumps_at_zero: bool = True) -> Array:
+def loglik_of_layout(formula: Formula, data: PaddedPoints, values: Values, jumps_at_zero: bool = True) -> Array:
     """The log-likelihood. With `jumps_at_zero`, a failure at time 0 belongs to the jump m(0) if that is above 0."""
     facts = Facts(tuple(values), scaled=False, jumps_at_zero=jumps_at_zero)
     process = InParameters(facts=facts, evaluation=Evaluation(by_quadrature=not formula.costly), model=Model(formula))
@@ -112,7 +112,7 @@ def _without_dead_intervals(process: Process, values: Values, data: Points) -> P
 
 
 def over_batch(
-    function: Callable[[Layout, dict[str, Array]], Array | tuple[Array, ...]],
+    function: Callable[[PaddedPoints, dict[str, Array]], Array | tuple[Array, ...]],
     result_axes: str,
     data: PaddedData,
     values: Values,

@@ -3,10 +3,11 @@
 import html
 import math
 from collections.abc import Callable, Iterable, Sequence
+from types import UnionType
 from typing import Any
 
 # A printed result: the lines above its table, the header, the rows, and the lines below.
-Layout = tuple[list[str], list[str], list[list[Any]], list[str]]
+Printout = tuple[list[str], list[str], list[list[Any]], list[str]]
 
 
 def number(value: Any, digits: int = 4) -> str:
@@ -54,21 +55,23 @@ def span(length: float | str, unit: str | None) -> str:
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6) -> str:
     """Aligned columns: words to the left, numbers to the right."""
+    from tabulate import tabulate
+
     rows = list(rows)
-    cells = [list(header), *([number(value, digits) for value in row] for row in rows)]
-    widths = [max(len(row[j]) for row in cells) for j in range(len(header))]
-    words = [all(isinstance(row[j], str) for row in rows) for j in range(len(header))]
-    lines = (
-        "  ".join(cell.ljust(w) if left else cell.rjust(w) for cell, w, left in zip(row, widths, words, strict=True))
-        for row in cells
-    )
-    return "\n".join(line.rstrip() for line in lines)
+    # The header goes in as a row, or each column would be two characters wider than its heading.
+    cells = [header, *([number(value, digits) for value in row] for row in rows)]
+    return tabulate(cells, tablefmt="plain", colalign=alignments(header, rows), disable_numparse=True)
 
 
-def html_table(header: Sequence[str], rows: Iterable[Sequence[Any]], caption: str = "", digits: int = 6) -> str:
+def alignments(header: Sequence[str], rows: Sequence[Sequence[Any]], words: type | UnionType = str) -> list[str]:
+    """For each column, "left" if all its cells are words, and otherwise "right"."""
+    return ["left" if all(isinstance(row[j], words) for row in rows) else "right" for j in range(len(header))]
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6) -> str:
     """An HTML table in which all text is escaped."""
     rows = list(rows)
-    sides = ["left" if all(isinstance(row[j], str) for row in rows) else "right" for j in range(len(header))]
+    sides = alignments(header, rows)
 
     def line(tag: str, row: Sequence[Any]) -> str:
         cells = zip(row, sides, strict=True)
@@ -76,9 +79,8 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[Any]], caption: st
             f'<{tag} style="text-align:{side}">{html.escape(number(v, digits))}</{tag}>' for v, side in cells
         )
 
-    title = f"<caption>{html.escape(caption)}</caption>" if caption else ""
     body = "".join(f"<tr>{line('td', row)}</tr>" for row in rows)
-    return f"<table>{title}<thead><tr>{line('th', header)}</tr></thead><tbody>{body}</tbody></table>"
+    return f"<table><thead><tr>{line('th', header)}</tr></thead><tbody>{body}</tbody></table>"
 
 
 def paragraphs(lines: Iterable[str]) -> str:
@@ -89,7 +91,7 @@ def paragraphs(lines: Iterable[str]) -> str:
 class Tabular:
     """A result that prints as some lines, a table and some more lines, and displays the same in a notebook."""
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         """The lines above, the header, the rows and the lines below."""
         raise NotImplementedError
 

@@ -21,7 +21,7 @@ from .._search.refusals import refusal
 from .._support.devices import float64_on_host
 from .._support.errors import DataError, check_amounts
 from .._support.types import Numbers
-from .display import Layout, Tabular, number
+from .display import Printout, Tabular, number
 from .finite import finite_values
 from .fit import Fit, fit
 
@@ -90,7 +90,7 @@ class EffortFit(Tabular):
         """
         return _evaluate(self.model.intensity, t)
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         data = self._fit.data
         spent = f"{number(float(data.cumulative[-1]))} {data.effort_unit or 'units of effort'}"
         above = [f"Effort by {self._fit.model.name}, by least squares: {spent} in {len(data.points)} intervals"]

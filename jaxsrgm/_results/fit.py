@@ -29,9 +29,9 @@ from .._support.lazy import cached_property
 from .._support.types import Covariates, Numbers, Params
 from . import wording
 from .criteria import NAMES, Criteria, of_curve
-from .display import Layout, Tabular, number
+from .display import Printout, Tabular, number
 from .estimate import Estimate
-from .questions import Options, Questions
+from .questions import IntervalOptions, Questions
 
 if TYPE_CHECKING:
     import optax
@@ -395,7 +395,12 @@ class Fit(Questions, Tabular):
         return answer.bounds[0, 0]
 
     def plan(
-        self, frame: Covariates, *, widths: ArrayLike | None = None, total: bool = False, **options: Unpack[Options]
+        self,
+        frame: Covariates,
+        *,
+        widths: ArrayLike | None = None,
+        total: bool = False,
+        **options: Unpack[IntervalOptions],
     ) -> Estimate:
         """For a model with covariates: the failures to come under a plan of test activities.
 
@@ -428,7 +433,9 @@ class Fit(Questions, Tabular):
         found = Fit(plan.fitted).predict(start, stop, **options)
         return replace(found, note=f"{found.note} {plan.warning}".strip())
 
-    def confint(self, level: float = 0.95, method: str | None = None, **options: Unpack[Options]) -> pd.DataFrame:  # type: ignore[misc]
+    def confint(  # type: ignore[misc]
+        self, level: float = 0.95, method: str | None = None, **options: Unpack[IntervalOptions]
+    ) -> pd.DataFrame:
         """An interval for each parameter.
 
         Parameters
@@ -456,7 +463,7 @@ class Fit(Questions, Tabular):
         }
         return frame
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         how = "least squares" if self._fitted.squares else "maximum likelihood"
         trend = no_growth_notice(self.data, self._family.errors_of_trend(self._fitted))
         above = [trend, f"{self.model.name}, by {how}: {self.data.describe()}"]

@@ -20,9 +20,9 @@ from .._support.errors import DataError
 from .._support.lazy import cached_property
 from .._support.types import Workers
 from . import wording
-from .display import Layout, Tabular
+from .display import Printout, Tabular
 from .fit import Fit, by_squares, information_criteria
-from .questions import Options, Questions
+from .questions import IntervalOptions, Questions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +114,9 @@ class Fits(Questions, Tabular):
 
         return pd.Index(self.keys, tupleize_cols=False)
 
-    def confint(self, level: float = 0.95, method: str | None = None, **options: Unpack[Options]) -> pd.DataFrame:  # type: ignore[misc]
+    def confint(  # type: ignore[misc]
+        self, level: float = 0.95, method: str | None = None, **options: Unpack[IntervalOptions]
+    ) -> pd.DataFrame:
         """Intervals for the parameters.
 
         Parameters
@@ -160,7 +162,7 @@ class Fits(Questions, Tabular):
         columns = [*self._columns(), ("reason", reasons)]
         return pd.concat([pd.Series(values, self._index(), name=name) for name, values in columns], axis=1)
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         names, counts = np.unique(self.status, return_counts=True)
         tally = ", ".join(f"{count} {name}" for name, count in zip(names, counts, strict=True))
         columns = self[:10]._columns()[:-2] if len(self) else []
@@ -177,7 +179,7 @@ class Fits(Questions, Tabular):
         if self.errors != "poisson":
             uncorrected = np.sum(self._fitted.ok & (self._fitted.spread.df == 0))
             exceptions = f" The data are too few for that in {uncorrected} of them." if uncorrected else ""
-            return f'With errors="{self.errors}", each fit allows for its own dispersion.{exceptions}'
+            return f'With `errors="{self.errors}"`, each fit allows for its own dispersion.{exceptions}'
         if not len(self) or (some := self[:_MOST_MEASURED]._dispersion_to_report) is None:
             return ""
         if some._is_clear.mean() <= _OFTEN_BY_CHANCE or some._is_clear.sum() < min(len(self), 2):
@@ -186,7 +188,7 @@ class Fits(Questions, Tabular):
         return (
             f"In {some._is_clear.mean():.0%} of these data sets the counts vary more than Poisson counts, typically "
             f"{value:.1f} times as much, so their standard errors are too small by a factor of about "
-            f'{value**0.5:.1f}. To allow for that, use errors="quasi".'
+            f'{value**0.5:.1f}. To allow for that, use `errors="quasi"`.'
         )
 
 

@@ -24,7 +24,7 @@ from .._support.errors import DataError, ModelError, check_amounts, unknown
 from .._support.lazy import cached_property
 from .._support.types import Numbers
 from . import wording
-from .display import Layout, Tabular, number
+from .display import Printout, Tabular, number
 from .estimate import Estimate
 from .fit import Fit
 from .questions import window
@@ -328,7 +328,7 @@ class JointFit(Tabular):
         errors = {f"{name}_stderr": value for name, value in self.stderr.items()}
         return pd.DataFrame({**columns, **self.params, **errors}, pd.Index(self.keys, tupleize_cols=False))
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         own = f"each with its own {', '.join(self.separate)}" if self.separate else "which share every parameter"
         above = [f"{self.model.name} on {len(self)} systems, {own}: {self.n_failures} failures"]
         above.append(f"Status: {self.status}. {self.message}")
@@ -348,10 +348,10 @@ class JointFit(Tabular):
             own = " Those of each system's own parameters allow for the dispersion too." if self.separate else ""
             rough = (
                 f" With only {len(self)} systems they are rough, and may be far too small. The intervals allow for that"
-                ', and errors="quasi" is steadier.'
+                ', and `errors="quasi"` is steadier.'
             )
             few = rough if len(self) < _STEADY_CLUSTERS else ""
-            return f'With errors="sandwich", the standard errors are clustered by system.{own}{few}'
+            return f'With `errors="sandwich"`, the standard errors are clustered by system.{own}{few}'
         return notice(self.dispersion, self.errors)
 
 
@@ -409,6 +409,6 @@ def fit_joint(
     if (found := sum(data.n_failures for data in sets)) < max(len(model.parameters), 1):
         raise DataError(f"Too few failures: {found} in all, but {model.name} has {len(model.parameters)} parameters.")
     if errors == "sandwich" and len(sets) < 2:
-        raise DataError('The sandwich of a joint fit needs two systems or more. Use fit, or errors="quasi".')
+        raise DataError('The sandwich of a joint fit needs two systems or more. Use fit, or `errors="quasi"`.')
     own = tuple(name for name in model.parameters if name in asked)
     return JointFit(solve_jointly(model, sets, own, errors), keys, own)

@@ -33,9 +33,10 @@ from .._support.errors import (
     check_counts,
     check_level,
     seed_of,
+    time_ahead,
 )
 from .._support.types import Distribution, Numbers
-from .display import Layout, Tabular
+from .display import Printout, Tabular
 from .questions import window
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ class Posterior(Tabular):
         self.error = error
         self._nodes = nodes
 
-    def prob_at_most(self, k: ArrayLike, until: ArrayLike) -> Numbers:
+    def prob_at_most(self, k: ArrayLike, until: ArrayLike | None = None, *, ahead: ArrayLike | None = None) -> Numbers:
         """The probability of at most k failures between the end of the data and a later time.
 
         Parameters
@@ -77,6 +78,8 @@ class Posterior(Tabular):
             The number of failures.
         until
             That time, from the start of testing.
+        ahead
+            In place of `until`, the time from the end of the data.
 
         Returns
         -------
@@ -84,17 +87,12 @@ class Posterior(Tabular):
             The probability.
         """
         end = self.data.end
-        if ((until := check_amounts(until, "until", infinite=True)) < end).any():
-            raise ValueError(
-                f"`until` ({until.min():g}) is before the end of the data ({end:g}); count it from "
-                "the start of testing."
-            )
-        k = check_counts(k, "k")
-        return _each(
-            lambda k, t: self._probability(lambda n: n.at_most(n.curve(INCREMENT, Window(np.array(end), t - end)), k)),
-            k,
-            until,
-        )
+        spans = time_ahead(end, ahead, until)
+
+        def one(k: int, span: float) -> float:
+            return self._probability(lambda n: n.at_most(n.curve(INCREMENT, Window(np.array(end), np.array(span))), k))
+
+        return _each(one, check_counts(k, "k"), spans)
 
     def reliability(self, mission: ArrayLike, after: ArrayLike | None = None) -> Numbers:
         """The predictive probability of no failure for a time.
@@ -316,7 +314,7 @@ class Posterior(Tabular):
             loose.insert(0, str(density.chart.space.parameters.scale))
         return loose
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         error = f", error {self.error:.0e}" if self.error else ""
         above = [
             no_growth_notice(self.data),

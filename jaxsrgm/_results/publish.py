@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from .display import number
+from .display import alignments, number
 from .finite import FiniteValues
 
 _LATEX = {
@@ -60,10 +60,6 @@ def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&~$^])", r"\\\1", " ".join(text.split()))
 
 
-def _sides(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[bool]:
-    return [all(isinstance(row[j], str | Estimates) for row in rows) for j in range(len(header))]
-
-
 def _latex_number(value: Any, digits: int) -> str:
     text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", number(value, digits)).replace("inf", r"\infty")
     return "--" if text == "-" else f"${text}$"
@@ -81,7 +77,7 @@ def as_latex(header: Sequence[str], rows: Sequence[Sequence[Any]], digits: int, 
 
     top, *body = [" & ".join(map(cell, row)) + r" \\" for row in (header, *rows)]
     foot = [rf"\multicolumn{{{len(header)}}}{{p{{0.9\linewidth}}}}{{{_latex(note)}}} \\" for note in notes]
-    columns = "".join("l" if words else "r" for words in _sides(header, rows))
+    columns = "".join(side[0] for side in alignments(header, rows, str | Estimates))
     opening = rf"\begin{{tabular}}{{{columns}}}"
     return "\n".join([opening, r"\hline", top, r"\hline", *body, r"\hline", *foot, r"\end{tabular}"])
 
@@ -94,7 +90,7 @@ def as_markdown(header: Sequence[str], rows: Sequence[Sequence[Any]], digits: in
             return value.written(_markdown, number, digits)
         return _markdown(value) if isinstance(value, str) else number(value, digits)
 
-    rule = ["---" if words else "---:" for words in _sides(header, rows)]
+    rule = ["---" if side == "left" else "---:" for side in alignments(header, rows, str | Estimates)]
     top, *body = [list(map(cell, row)) for row in (header, *rows)]
     table = "\n".join(f"| {' | '.join(row)} |" for row in (top, rule, *body))
     return "\n\n".join([table, *map(_markdown, notes)])

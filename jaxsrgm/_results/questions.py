@@ -41,7 +41,7 @@ _ROUNDING = 1e-9  # failures; an expected number that is further below 0 shows t
 _OTHER_SIDE = {"both": "both", "lower": "upper", "upper": "lower"}
 
 
-class Options(TypedDict, total=False):
+class IntervalOptions(TypedDict, total=False):
     level: float
     method: str | None
     side: str
@@ -81,7 +81,9 @@ class Questions:
         spread = self._family.spread_to_report(self._fitted)
         return None if spread is None else self._dispersion_of(spread)
 
-    def reliability(self, mission: ArrayLike, after: ArrayLike | None = None, **options: Unpack[Options]) -> Estimate:
+    def reliability(
+        self, mission: ArrayLike, after: ArrayLike | None = None, **options: Unpack[IntervalOptions]
+    ) -> Estimate:
         """R(mission | after): the chance of no failure for a time.
 
         Parameters
@@ -113,7 +115,7 @@ class Questions:
         risk, shape = self._answer(quantity, asked, of_risk, of_risk.scores())
         return self._estimate(_as_reliability(risk, of_risk), shape, how, quantity._replace(domain=Domain(0.0, 1.0)))
 
-    def mean(self, t: ArrayLike, **options: Unpack[Options]) -> Estimate:
+    def mean(self, t: ArrayLike, **options: Unpack[IntervalOptions]) -> Estimate:
         """m(t): the expected number of failures by a time.
 
         For a gap model it is the cumulative hazard that was spent until then; after the data, the count so far and the
@@ -138,7 +140,7 @@ class Questions:
         """
         return self._ask(quantities.MEAN, Time(check_amounts(t, "t", infinite=True)), self._request(**options))
 
-    def intensity(self, t: ArrayLike, **options: Unpack[Options]) -> Estimate:
+    def intensity(self, t: ArrayLike, **options: Unpack[IntervalOptions]) -> Estimate:
         """The failure intensity at a time.
 
         Parameters
@@ -167,7 +169,7 @@ class Questions:
         """`at_end` if the question starts at the end of the data, where every family has a formula for it."""
         return at_end if start is NOW or (start[..., None] == self._fitted.solution.end).all() else quantity
 
-    def mtbf(self, at: ArrayLike | None = None, **options: Unpack[Options]) -> Estimate:
+    def mtbf(self, at: ArrayLike | None = None, **options: Unpack[IntervalOptions]) -> Estimate:
         """The mean time between failures at the rate that holds at a time: 1 / intensity.
 
         For the power law on failure times, `method="crow"` gives the exact bounds of Crow (1982) at the end of the
@@ -213,7 +215,7 @@ class Questions:
         fitted = self._fitted
         if fitted.errors != "poisson":
             raise ValueError(
-                f"""Crow's bounds are exact for a Poisson process, and cannot use errors="{fitted.errors}"."""
+                f"""Crow's bounds are exact for a Poisson process, and cannot use `errors="{fitted.errors}"`."""
             )
         plain = not fitted.is_joint and all(d.kind == "times" and d.windows is None for d in fitted.datasets)
         if fitted.model is not get("power-law") or at is not None or not plain:
@@ -236,7 +238,7 @@ class Questions:
             method="crow",
         )
 
-    def next_failure(self, **options: Unpack[Options]) -> Estimate:
+    def next_failure(self, **options: Unpack[IntervalOptions]) -> Estimate:
         """The wait from the end of the data to the next failure.
 
         Parameters
@@ -276,7 +278,7 @@ class Questions:
             parts[0], parts[1], parts[2], parts[3], {}, f"{how.method} prediction", how.level, how.side, note
         )
 
-    def expected(self, start: ArrayLike, stop: ArrayLike, **options: Unpack[Options]) -> Estimate:
+    def expected(self, start: ArrayLike, stop: ArrayLike, **options: Unpack[IntervalOptions]) -> Estimate:
         """The expected number of failures in a stretch of time. `predict` bounds the number itself.
 
         Parameters
@@ -300,7 +302,7 @@ class Questions:
         """
         return self._ask(quantities.INCREMENT, window(start, stop), self._request(**options))
 
-    def remaining(self, **options: Unpack[Options]) -> Estimate:
+    def remaining(self, **options: Unpack[IntervalOptions]) -> Estimate:
         """The expected number of failures after the end of the data, for ever.
 
         Parameters
@@ -315,7 +317,7 @@ class Questions:
         """
         return self._ask(self._family.remaining(self._fitted), FOR_EVER, self._request(**options))
 
-    def time_to_intensity(self, target: ArrayLike, **options: Unpack[Options]) -> Estimate:
+    def time_to_intensity(self, target: ArrayLike, **options: Unpack[IntervalOptions]) -> Estimate:
         """The extra test time after which the intensity stays at or below a target.
 
         Parameters
@@ -340,7 +342,9 @@ class Questions:
             crossing.waiting(quantities.INTENSITY, self._fitted.now), IntensityTarget(target), self._request(**options)
         )
 
-    def time_to_reliability(self, target: ArrayLike, mission: ArrayLike, **options: Unpack[Options]) -> Estimate:
+    def time_to_reliability(
+        self, target: ArrayLike, mission: ArrayLike, **options: Unpack[IntervalOptions]
+    ) -> Estimate:
         """The extra test time after which the reliability of a mission stays at or above a target.
 
         Parameters
@@ -373,7 +377,11 @@ class Questions:
         )
 
     def estimate(
-        self, fn: Callable[[dict[str, Array]], ArrayLike], *, domain: Domain | None = None, **options: Unpack[Options]
+        self,
+        fn: Callable[[dict[str, Array]], ArrayLike],
+        *,
+        domain: Domain | None = None,
+        **options: Unpack[IntervalOptions],
     ) -> Estimate:
         """Estimate any function of the parameters.
 
@@ -401,7 +409,7 @@ class Questions:
             quantity, Element(np.arange(np.prod(shape), dtype=float).reshape(shape)), self._request(**options)
         )
 
-    def predict(self, start: ArrayLike, stop: ArrayLike, **options: Unpack[Options]) -> Estimate:
+    def predict(self, start: ArrayLike, stop: ArrayLike, **options: Unpack[IntervalOptions]) -> Estimate:
         """The number of failures in a stretch of time, with a prediction interval in whole numbers.
 
         Parameters
@@ -463,7 +471,7 @@ class Questions:
                 raise ModelError(f"The mean of {self._fitted.model.name} cannot be computed over that window.")
             return prediction.probabilities(lambda counts: cdf(counts[..., None, None])[..., 0, 0])
 
-    def corrected(self, t: ArrayLike, **options: Unpack[Options]) -> Estimate:
+    def corrected(self, t: ArrayLike, **options: Unpack[IntervalOptions]) -> Estimate:
         """The expected number of defects that have been closed by a time.
 
         Parameters
@@ -485,7 +493,7 @@ class Questions:
         """
         return self._ask(self._of_closings("corrected"), Time(check_amounts(t, "t")), self._request(**options))
 
-    def open(self, t: ArrayLike, **options: Unpack[Options]) -> Estimate:
+    def open(self, t: ArrayLike, **options: Unpack[IntervalOptions]) -> Estimate:
         """The expected number of defects that have been found by a time, and not yet closed.
 
         It is the mean of the fitted process. `Forecast.open` goes on from those that are open now.

@@ -24,7 +24,7 @@ LONG = 2**13  # a stretch with more points than this needs a larger buffer, and 
 ACCELERATOR_LANES = 4096  # so many advance together on an accelerator; no GPU has been measured to choose this
 
 
-class Layout(NamedTuple):
+class LaneShape(NamedTuple):
     capacity: int  # points in the buffer
     lanes: int  # lanes in one call
     block: int  # lanes that advance together
@@ -38,7 +38,7 @@ class Layout(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4096)
-def layout(on_cpu: bool, width: int, longest: int, tuned: bool, always_tuned: bool = False) -> Layout:
+def layout(on_cpu: bool, width: int, longest: int, tuned: bool, always_tuned: bool = False) -> LaneShape:
     """The block sizes for a device: cache-sized on a CPU, wide on an accelerator. A `width` of 2 means no more.
 
     An `always_tuned` program is tuned even for a single short job.
@@ -48,25 +48,27 @@ def layout(on_cpu: bool, width: int, longest: int, tuned: bool, always_tuned: bo
         capacity *= 8
     if not on_cpu:
         if longest > LONG:
-            return Layout(max(capacity, 2**20), 64, 8, 4096, True)
+            return LaneShape(max(capacity, 2**20), 64, 8, 4096, True)
         points = 2 if width == 2 else 128
-        return Layout(max(ACCELERATOR_LANES * points, LONG), ACCELERATOR_LANES, ACCELERATOR_LANES, points, True)
+        return LaneShape(max(ACCELERATOR_LANES * points, LONG), ACCELERATOR_LANES, ACCELERATOR_LANES, points, True)
     if width == 2:
-        return Layout(2048, 1024, 1, 2, True) if tuned else Layout(64, 32, 1, 2, False)
+        return LaneShape(2048, 1024, 1, 2, True) if tuned else LaneShape(64, 32, 1, 2, False)
     if longest > LONG:
-        return Layout(capacity, 16, 1, 512, True)
+        return LaneShape(capacity, 16, 1, 512, True)
     if always_tuned and not tuned and longest <= 512:
-        return Layout(512, 8, 1, width, True)
-    return Layout(2**15, 512, 1, width, True) if tuned else Layout(LONG, 64, 1, width // 2, False)
+        return LaneShape(512, 8, 1, width, True)
+    return LaneShape(2**15, 512, 1, width, True) if tuned else LaneShape(LONG, 64, 1, width // 2, False)
 
 
-def _parted(both: SomeArray, shape: Layout, rows: int) -> tuple[SomeArray, SomeArray]:
+def _parted(both: SomeArray, shape: LaneShape, rows: int) -> tuple[SomeArray, SomeArray]:
     """The buffer and the lanes. They travel as one array, as each argument adds a tenth to the time of a small fit."""
     split = rows * (shape.capacity + shape.width)  # the last chunk overruns
     return both[:split].reshape(rows, -1), both[split:].reshape(shape.lanes, -1)
 
 
-def over_lanes(job: Callable[[Array, Array], Array], shape: Layout, rows: int, size: int) -> Callable[[Array], Array]:
+def over_lanes(
+    job: Callable[[Array, Array], Array], shape: LaneShape, rows: int, size: int
+) -> Callable[[Array], Array]:
     """The program that gives `size` numbers, `job(buffer, lane)`, for each live lane. A point has so many `rows`."""
 
     def program(both: Array) -> Array:

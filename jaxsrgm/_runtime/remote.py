@@ -12,13 +12,12 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
+from multiprocessing.connection import Connection
 from typing import Any
 
 from .._support.unstable import has_started
 
 _FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC, among the flags in Linux's /proc/self/stat
-# The subprocess that runs JAX for each forked worker. The key is the worker's process id, as a fork inherits this dict.
-_helpers: dict[int, tuple[threading.Lock, list[Any]]] = {}
 
 
 class Task:
@@ -78,41 +77,49 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_note_fork)
 
 
+class _Helper:
+    """A new interpreter that runs tasks.
+
+    An executor of `concurrent.futures` or of loky cannot serve, as a daemonic worker such as Dask's may not start one.
+    """
+
+    def __init__(self) -> None:
+        self.connection, theirs = multiprocessing.Pipe()
+        command = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import serve; serve({theirs.fileno()})"
+        with theirs:
+            self.process = subprocess.Popen([sys.executable, "-c", command], pass_fds=[theirs.fileno()])
+
+
+# The helper of each forked worker, and its lock. The key is the worker's process id, as a fork inherits these dicts.
+_helpers: dict[int, _Helper] = {}
+_locks: dict[int, threading.Lock] = {}
+
+
 def _ask_helper(payload: bytes) -> Any:
-    """Runs a pickled task in a subprocess, which is started on first use and then kept, and returns the result."""
-    lock, running = _helpers.setdefault(os.getpid(), (threading.Lock(), []))
-    with lock:
-        for _ in range(2):  # a subprocess that has died is replaced, at most once for each task
-            if not running:
-                command = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import serve; serve()"
-                running.append(
-                    subprocess.Popen([sys.executable, "-c", command], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-                )
-            helper = running.pop()
+    """Runs a pickled task in the helper, which is started on first use and then kept, and returns the result."""
+    worker = os.getpid()
+    with _locks.setdefault(worker, threading.Lock()):
+        for _ in range(2):  # a helper that has died is replaced, at most once for each task
+            helper = _helpers.pop(worker, None) or _Helper()
             try:
-                pickle.dump(payload, helper.stdin)
-                helper.stdin.flush()
-                failed, result = pickle.load(helper.stdout)
-            except (OSError, EOFError, pickle.UnpicklingError):
-                helper.kill()
-                status = helper.wait()
+                helper.connection.send_bytes(payload)
+                failed, result = helper.connection.recv()
+            except (OSError, EOFError):
+                helper.process.kill()
+                status = helper.process.wait()
                 continue
-            running.append(helper)
+            _helpers[worker] = helper
             if failed:
                 raise result
             return result
     raise RuntimeError(f"The process that runs JAX for this forked worker died twice, with the status {status}.")
 
 
-def serve() -> None:
-    """Answer tasks from the parent until it closes the pipe."""
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a model prints must not mix with the answers
-    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        payload = pickle.load(sys.stdin.buffer)
-        try:
-            answer = pickle.dumps((False, Task(*pickle.loads(payload))()))
-        except Exception as error:
-            answer = pickle.dumps((True, error))
-        answers.write(answer)
-        answers.flush()
+def serve(descriptor: int) -> None:
+    """Answer tasks from the worker until it closes the connection."""
+    with Connection(descriptor) as worker, contextlib.suppress(EOFError):
+        while payload := worker.recv_bytes():
+            try:
+                worker.send((False, Task(*pickle.loads(payload))()))
+            except Exception as error:
+                worker.send((True, error))

@@ -112,7 +112,7 @@ def evaluate(chart: Chart, data: Pack, rows: np.ndarray, z: np.ndarray) -> Expan
     return expansion
 
 
-def build(chart: Chart, terms: Terms, by_quadrature: bool, layout: lanes.Layout) -> Callable[[Array], Array]:
+def build(chart: Chart, terms: Terms, by_quadrature: bool, layout: lanes.LaneShape) -> Callable[[Array], Array]:
     """The program. It gives each lane a row of a `Solution`."""
     process = chart.process.evaluated(Evaluation(by_quadrature, layout.tuned))
     searched = chart.searched(terms)

@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._data.container import FailureData
-from .._likelihood.padded import Layout
+from .._likelihood.padded import PaddedPoints
 from .._likelihood.points import Pack
 from .._likelihood.process import END, Evaluation
 from .._likelihood.terms import COUNTS, STAND_INS, TIMES
@@ -46,7 +46,7 @@ class Verdict(NamedTuple):
     is_maximum: Array
 
 
-def pack(chart: Chart, data: Layout, fixed: Array) -> Pack:
+def pack(chart: Chart, data: PaddedPoints, fixed: Array) -> Pack:
     """One data set, as the chart's likelihood takes it. `fixed` holds the values of the model's fixed parameters.
 
     If the model has sufficient statistics, `adapted` replaces the times by two stand-ins with the same statistics.
@@ -80,7 +80,7 @@ def pack(chart: Chart, data: Layout, fixed: Array) -> Pack:
     )
 
 
-def can_be_fitted(chart: Chart, data: Layout) -> Array:
+def can_be_fitted(chart: Chart, data: PaddedPoints) -> Array:
     """Whether `refusals.py` would let the data through."""
     points, in_use, _ = data.points
     if data.has_counts:

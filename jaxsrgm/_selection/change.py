@@ -20,7 +20,7 @@ from .._likelihood.process import END
 from .._likelihood.terms import SQUARES
 from .._models.definition.model import Model
 from .._models.lookup import resolve
-from .._results.display import Layout, number
+from .._results.display import Printout, number
 from .._results.estimate import Estimate
 from .._results.fit import Fit, as_fit, by_squares, fit
 from .._runtime import programs, threads
@@ -221,7 +221,7 @@ class ChangePoint(Fit):
     def _on_dispersion(self) -> str:
         return notice(self.dispersion, self.errors, TOO_SMALL_PVALUE)
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         above, header, rows, below = super().layout()
         when = f"at {self.when()}" if self.estimated else f"at {number(self.at, 6)}, as given"
         return [*above, f"The change comes {when}; p = {self.p_value:.2g}."], header, rows, below

@@ -23,7 +23,7 @@ from .._models.definition.model import Model
 from .._models.lookup import Models, known
 from .._results import wording
 from .._results.criteria import NAMES, badness, spelled
-from .._results.display import Layout, Tabular, number
+from .._results.display import Printout, Tabular, number
 from .._results.estimate import Estimate
 from .._results.finite import finite_values
 from .._results.fit import Fit, by_squares, fit, quasi_criterion
@@ -392,7 +392,7 @@ class Comparison(Tabular):
         )
         return Estimate(value, stderr, lower, upper, {}, f"model-averaged {how.method}", level)
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         header = ["model", "status", "k", "log L", *map(self._title, CRITERIA), "weight"]
         squares = any(by_squares(result.estimator) for result in self.fits.values())
         how = " fitted by least squares and" if squares else ""

@@ -12,7 +12,7 @@ from .._data.container import FailureData, as_data
 from .._data.systems import Datasets
 from .._models.lookup import Models
 from .._results.criteria import badness, spelled
-from .._results.display import Layout, Tabular
+from .._results.display import Printout, Tabular
 from .._results.fit import ESTIMATORS, by_squares
 from .._results.fits import fit_many
 from .._results.publish import as_latex, as_markdown
@@ -68,7 +68,7 @@ class Study(Tabular):
         """The summary as Markdown."""
         return as_markdown(*self._table(), 5)
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         count = len({row["data"] for row in self._rows})
         how = ", fitted by least squares" if by_squares(self.estimator) else ""
         return (

@@ -65,6 +65,20 @@ def check_amounts(values: Any, name: str, *, positive: bool = False, infinite: b
     return array
 
 
+def time_ahead(end: float, ahead: Any, until: Any) -> np.ndarray:
+    """Returns a user's time from the `end` of the data, which they gave either as `ahead` or as `until`."""
+    if (ahead is None) == (until is None):
+        raise TypeError("Give one time: `ahead`, from the end of the data, or `until`, from the start of testing.")
+    if until is None:
+        return check_amounts(ahead, "ahead", infinite=True)
+    if ((until := check_amounts(until, "until", infinite=True)) < end).any():
+        raise ValueError(
+            f"`until` ({until.min():g}) is before the end of the data ({end:g}); count it from the start of testing. "
+            "For a time from the end of the data, give `ahead`."
+        )
+    return until - end
+
+
 def check_counts(values: Any, name: str) -> np.ndarray:
     """Returns the values as an array of the same shape, or raises ValueError unless all are whole and 0 or more."""
     return np.reshape([check_count(value, name, 0) for value in np.ravel(values).tolist()], np.shape(values))

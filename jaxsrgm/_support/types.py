@@ -34,7 +34,7 @@ class Distribution(Protocol):
     def logpdf(self, x: ArrayLike) -> Numbers: ...
 
 
-class Expression(Protocol):
+class SympyExpression(Protocol):
     """An expression of SymPy."""
 
     @property
@@ -42,5 +42,5 @@ class Expression(Protocol):
 
 
 # A formula that was derived by hand: code, an expression or text, whole or as a list of its terms.
-_Term: TypeAlias = Callable[..., ArrayLike] | Expression | str
+_Term: TypeAlias = Callable[..., ArrayLike] | SympyExpression | str
 HandFormula: TypeAlias = _Term | Sequence[_Term]

@@ -18,7 +18,7 @@ from .._results.estimate import Estimate
 from .._results.fit import Fit, as_fit
 from .._results.fit import fit as make_fit
 from .._results.posterior import Posterior
-from .._results.questions import Options
+from .._results.questions import IntervalOptions
 from .._selection.change import ChangePoint
 from .._selection.compare import Comparison
 from .._support.errors import check_amounts, check_level
@@ -75,7 +75,7 @@ def _unseen(fit: Fit, times: np.ndarray) -> np.ndarray | float:
     return fit.curve(past) - answering.seen_by(fit._fitted, 0, past)
 
 
-def mean(fit: Fit, ax: Axes | None = None, *, until: float | None = None, **options: Unpack[Options]) -> Axes:
+def mean(fit: Fit, ax: Axes | None = None, *, until: float | None = None, **options: Unpack[IntervalOptions]) -> Axes:
     """The fitted mean over the observed steps, with its band and its forecast.
 
     Where observation paused, the curve leaves out what the fit puts in the pauses, as the steps do.
@@ -112,7 +112,9 @@ def mean(fit: Fit, ax: Axes | None = None, *, until: float | None = None, **opti
     return ax
 
 
-def intensity(fit: Fit, ax: Axes | None = None, *, until: float | None = None, **options: Unpack[Options]) -> Axes:
+def intensity(
+    fit: Fit, ax: Axes | None = None, *, until: float | None = None, **options: Unpack[IntervalOptions]
+) -> Axes:
     """The failure intensity with its band, over the observed rate in a few stretches of the test.
 
     Parameters
@@ -151,7 +153,9 @@ def intensity(fit: Fit, ax: Axes | None = None, *, until: float | None = None, *
     return ax
 
 
-def reliability(fit: Fit, ax: Axes | None = None, *, mission: float | None = None, **options: Unpack[Options]) -> Axes:
+def reliability(
+    fit: Fit, ax: Axes | None = None, *, mission: float | None = None, **options: Unpack[IntervalOptions]
+) -> Axes:
     """R(mission | end of the data) with its band.
 
     Parameters

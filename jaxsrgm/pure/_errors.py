@@ -6,12 +6,12 @@ import numpy as np
 from jax import Array
 
 from .._data import cells
-from .._data.dispersion import Bins, at_least_poisson
-from .._likelihood.padded import Layout
-from ._model import Traceable
+from .._data.dispersion import PooledCells, at_least_poisson
+from .._likelihood.padded import PaddedPoints
+from .._likelihood.traceable import Traceable
 
 
-def corrected(model: Traceable, data: Layout, params: Array, covariance: Array, rank: int, errors: str) -> Array:
+def corrected(model: Traceable, data: PaddedPoints, params: Array, covariance: Array, rank: int, errors: str) -> Array:
     """The "quasi" or "sandwich" covariance of one fit, from its Poisson covariance of that rank."""
     ends, totals = _cells(data)
 
@@ -23,14 +23,14 @@ def corrected(model: Traceable, data: Layout, params: Array, covariance: Array, 
     curve = means(params)[None]
     if errors == "sandwich":
         curve = jnp.vstack([curve, jax.jacfwd(means)(params).T])
-    bins = Bins.pooled(totals[:, None], curve[:, :, None])
+    bins = PooledCells.pooled(totals[:, None], curve[:, :, None])
     dispersion = bins.dispersion(rank)
     if errors == "quasi":
         return covariance * jnp.maximum(dispersion.value[0], 1.0)
     return at_least_poisson(bins.sandwich(covariance[None], rank, dispersion)[0], covariance)
 
 
-def _cells(data: Layout) -> tuple[Array, Array]:
+def _cells(data: PaddedPoints) -> tuple[Array, Array]:
     """The ends of the cells as shares of T, and the failures by each. Padding repeats the end before it, or is 0."""
     points, in_use, _ = data.points
     if data.has_counts:

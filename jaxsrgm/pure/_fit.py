@@ -24,7 +24,8 @@ from .._data.dispersion import check_errors
 from .._data.padded import Counts, PaddedData, Times
 from .._inference.covariance import Covariance, is_undetermined
 from .._likelihood.derivatives import expansion
-from .._likelihood.padded import Layout, data_for, loglik_of_layout, over_batch
+from .._likelihood.padded import PaddedPoints, data_for, loglik_of_layout, over_batch
+from .._likelihood.traceable import Traceable, resolve
 from .._models.definition.model import Model
 from .._runtime.mapping import one_by_one_on_cpu
 from .._search import traced
@@ -34,7 +35,6 @@ from .._support.traces import outside_traces
 from .._support.types import Params
 from . import _likelihood
 from ._errors import corrected
-from ._model import Traceable, resolve
 
 
 @jax.tree_util.register_dataclass
@@ -133,7 +133,7 @@ class _Maximum(NamedTuple):
 
 @partial(jax.jit, static_argnums=(0, 1))
 def _fit(chart: Chart, errors: str, model: Traceable, data: PaddedData, init: dict[str, Array]) -> Any:
-    def of_one(layout: Layout, init: dict[str, Array]) -> tuple[Array, ...]:
+    def of_one(layout: PaddedPoints, init: dict[str, Array]) -> tuple[Array, ...]:
         found = _maximum(chart, model, layout, lax.stop_gradient(init))
         if errors == "poisson":
             return tuple(found)
@@ -145,11 +145,11 @@ def _fit(chart: Chart, errors: str, model: Traceable, data: PaddedData, init: di
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _maximum(chart: Chart, model: Traceable, data: Layout, init: dict[str, Array]) -> _Maximum:
+def _maximum(chart: Chart, model: Traceable, data: PaddedPoints, init: dict[str, Array]) -> _Maximum:
     """The fit of one data set. The search works on batches, so its arrays have one row, which `[0]` takes."""
     fixed = jnp.array([model.fixed[name] for name in model.formula.domains if name in model.fixed], float)
 
-    def search(data: Layout, fixed: Array, init: dict[str, Array]) -> traced.Verdict:
+    def search(data: PaddedPoints, fixed: Array, init: dict[str, Array]) -> traced.Verdict:
         packed = traced.pack(chart, data, fixed)
         return traced.search(chart, packed, _starts(chart, packed.context[0], init), traced.can_be_fitted(chart, data))
 
@@ -189,7 +189,7 @@ def _maximum_jvp(chart: Chart, primals: tuple, tangents: tuple) -> tuple[_Maximu
     d_model, d_data, _ = tangents
     found = _maximum(chart, *primals)
 
-    def derivatives(order: int, model: Traceable, data: Layout, params: Array) -> tuple[Array, ...]:
+    def derivatives(order: int, model: Traceable, data: PaddedPoints, params: Array) -> tuple[Array, ...]:
         def loglik(free: Array) -> Array:
             return loglik_of_layout(model.formula, data, model.values(free), chart.facts.jumps_at_zero)
 

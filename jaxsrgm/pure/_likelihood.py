@@ -2,21 +2,14 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import jax
-import jax.numpy as jnp
-from jax import Array
 
 from .._data.container import FailureData
-from .._data.padded import Counts, PaddedData, Times
-from .._likelihood.derivatives import expansion
-from .._likelihood.padded import Layout, data_for, loglik_of_layout, over_batch
+from .._data.padded import Counts, Times
+from .._likelihood import traceable
+from .._likelihood.traceable import derivative, resolve
 from .._models.definition.model import Model
 from .._support.types import Params
-from ._model import Traceable, resolve
-
-_AXES = ("()", "(parameter)", "(parameter,parameter)")  # of the derivative of each order
 
 
 def loglik(model: Model | str, data: Times | Counts | FailureData, params: Params) -> jax.Array:
@@ -44,7 +37,7 @@ def loglik(model: Model | str, data: Times | Counts | FailureData, params: Param
     ModelError
         If the model is no Poisson model of the failures alone, or a parameter is unknown or missing.
     """
-    return _checked_derivative(0, resolve(model), data, params)
+    return derivative(0, resolve(model), data, params)
 
 
 def score(model: Model | str, data: Times | Counts | FailureData, params: Params) -> dict[str, jax.Array]:
@@ -72,9 +65,7 @@ def score(model: Model | str, data: Times | Counts | FailureData, params: Params
     ModelError
         If the model is no Poisson model of the failures alone, or a parameter is unknown or missing.
     """
-    model = resolve(model)
-    gradient = _checked_derivative(1, model, data, params)
-    return {name: gradient[..., j] for j, name in enumerate(model.parameters)}
+    return traceable.score(model, data, params)
 
 
 def information(model: Model | str, data: Times | Counts | FailureData, params: Params) -> jax.Array:
@@ -102,22 +93,5 @@ def information(model: Model | str, data: Times | Counts | FailureData, params: 
     ModelError
         If the model is no Poisson model of the failures alone, or a parameter is unknown or missing.
     """
-    hessian = _checked_derivative(2, resolve(model), data, params)
+    hessian = derivative(2, resolve(model), data, params)
     return -(hessian + hessian.mT) / 2
-
-
-def _checked_derivative(order: int, model: Model, data: object, params: Params) -> Array:
-    values = model.as_arrays(params)
-    free = {name: values[name] for name in model.parameters}
-    return _derivative(order, Traceable.of(model), data_for(model, data), free)
-
-
-@partial(jax.jit, static_argnums=0)
-def _derivative(order: int, model: Traceable, data: PaddedData, params: dict[str, Array]) -> Array:
-    """The log-likelihood, its gradient or its Hessian."""
-
-    def of_one(layout: Layout, params: dict[str, Array]) -> Array:
-        point = jnp.array([params[name] for name in model.parameters], float)
-        return expansion(lambda free: loglik_of_layout(model.formula, layout, model.values(free)), point, order)[order]
-
-    return over_batch(of_one, _AXES[order], data, params, model.formula.horizon)

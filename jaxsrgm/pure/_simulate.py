@@ -13,6 +13,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from .._data.padded import Times
+from .._likelihood.traceable import resolve
 from .._models.definition.domains import is_legal
 from .._models.definition.formula import Formula
 from .._models.definition.model import Model, warn_of_float32
@@ -20,7 +21,6 @@ from .._search import degenerate
 from .._support.errors import DataError, ModelError, check_amounts, check_count
 from .._support.traces import is_traced, sharded_by_xla
 from .._support.types import Params
-from ._model import resolve
 
 # Newton's method takes under ten steps on a smooth curve. After so many it is circling a kink, and bisection goes on.
 _NEWTON_STEPS = 24

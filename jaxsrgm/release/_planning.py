@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaincinv
 
-from .._results.display import Layout, Tabular
+from .._results.display import Printout, Tabular
 from .._results.estimate import Estimate
 from .._results.fit import Fit, as_fit
 from .._support.errors import ModelError, check_amounts, check_count, check_counts, check_probabilities, unknown
@@ -55,7 +55,7 @@ class Allocation(Tabular):
     intervals: int
     bounds: dict[str, tuple[float, float]]
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         rows = [[name, amount, *self.bounds[name]] for name, amount in self.plan.items()]
         span = "the next interval" if self.intervals == 1 else f"each of the next {self.intervals} intervals"
         above = [f"The split of the budget that finds most failures, in {span}"]

@@ -15,7 +15,7 @@ from .._inference.arguments import Window
 from .._inference.fitted import Fitted
 from .._models.definition.model import Model
 from .._models.lookup import resolve
-from .._results.display import Layout, Tabular, number
+from .._results.display import Printout, Tabular, number
 from .._support.errors import DataError, check_amounts, check_count
 from ._moments import exposure, moments
 
@@ -59,7 +59,7 @@ class Truncation(Tabular):
         columns = {"time": self.times, "horizon": self.horizons, "A": self.A, "status": self.status}
         return pd.DataFrame(columns, pd.Index(self.k, name="k"))
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         columns = (self.k, self.times, self.horizons, self.A, self.status)
         rows = [list(row) for row in zip(*(column.tolist() for column in columns), strict=True)]
         beyond = int(np.sum(self.status == "CV out of range"))

@@ -167,7 +167,7 @@ def test_any_ship_date_gives_ordered_finite_answers(times, shipped):
 @pytest.mark.parametrize("count", [3, 40, 100_000])
 def test_the_approximation_against_quadrature(count):
     """One bin, whose log rate has a normal prior."""
-    bins = aligned.Bins(*np.array([[0.0], [0.25], [count], [1.0]]))
+    bins = aligned.ObservedBins(*np.array([[0.0], [0.25], [count], [1.0]]))
     centre = aligned.prior_mean(np, aligned.CONSTANTS, bins.position)[0]
     prior = stats.norm(centre, np.sqrt(aligned.prior_covariance(np, aligned.CONSTANTS, bins, bins)[0, 0]))
     reach = np.log(count) + np.array([-10, 10]) / np.sqrt(count)

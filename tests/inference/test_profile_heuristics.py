@@ -87,7 +87,7 @@ def gumbel_deviance(fit, remaining):
 
 
 RIDGE_STARTS = {
-    "at_limit": retune(RIDGE, level_slope=0.0),
+    "at_limit": retune(RIDGE, level_slope=0.0, run_off_share=np.inf),
     "before_limit": retune(STARTS, near_limit_drops=()),
     "release": retune(STARTS, least_gain_of_release=np.inf),
 }

@@ -232,7 +232,7 @@ warnings.simplefilter("ignore")
 jnp.ones(3).sum().block_until_ready()
 def kill_helper():
     from jaxsrgm._runtime.remote import _helpers
-    os.kill(_helpers[os.getpid()][1][0].pid, signal.SIGKILL)
+    os.kill(_helpers[os.getpid()].process.pid, signal.SIGKILL)
 signal.alarm(120)
 with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
     pool.submit(int).result()

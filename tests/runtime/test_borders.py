@@ -90,9 +90,9 @@ def test_jax_is_taken_to_have_started_if_that_cannot_be_told(monkeypatch):
 
 def pickled_elsewhere(value, monkeypatch, **origin):
     """A pickle as another version would write it."""
-    elsewhere = pickling.Origin.here()._replace(**origin)
+    elsewhere = pickling.Versions.here()._replace(**origin)
     with monkeypatch.context() as patch:
-        patch.setattr(pickling.Origin, "here", lambda: elsewhere)
+        patch.setattr(pickling.Versions, "here", lambda: elsewhere)
         return pickle.dumps(value)
 
 

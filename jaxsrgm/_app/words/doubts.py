@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from ..._data.doubts import Doubt
-from ..arguments import with_flags
+from ..flags import with_flags
 
 _LONGEST_CAUSE = 600  # characters. A message may list many values, which would bury what to do about it.
 

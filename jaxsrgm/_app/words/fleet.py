@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._results.display import ranged
-from ..arguments import with_flags
+from ..flags import with_flags
 from .figures import Answers, shown
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ import numpy as np
 from ..._data.container import FailureData
 from ..._forecast.releases.earlier import FEWEST
 from ..._results.display import round_number, span
-from ..arguments import with_flags
 from ..clock import Clock
-from ..outlook import Outlook, Target
+from ..flags import with_flags
+from ..outlook import Outlook, TargetWaits
 from .field import field_answers
 from .figures import DATABLE, Answers, percent, shown
 from .headline import headline
@@ -48,7 +48,7 @@ def goal(outlook: Outlook, kind: str, value: float) -> str:
     return f"To reach a reliability of {100 * value:g}% for {clock.length(outlook.mission)}"
 
 
-def wait(clock: Clock, target: Target) -> str:
+def wait(clock: Clock, target: TargetWaits) -> str:
     """The forecast's answer to "how much longer?"."""
     _, even, sure = target.wait
 

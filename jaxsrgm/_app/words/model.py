@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._results.display import ranged, round_number
 from ..._results.estimate import Estimate
-from ..arguments import with_flags
 from ..clock import Clock
+from ..flags import with_flags
 from ..outlook import Outlook
 from .figures import DATABLE, Answers, percent, shown
 from .forecast import counting_answers, goal, last_answers, timing_answers

@@ -27,14 +27,14 @@ from .likelihood import GAPS, OfGaps
 _SMALL_PROGRAM = replace(GAPS, always_tuned=True)
 
 
-class State(NamedTuple):
+class DataEnd(NamedTuple):
     """Where the data end. It follows T and the fixed parameters in the context."""
 
     n_failures: Any
     waited: Any  # the share of T since the last failure
 
     @classmethod
-    def of(cls, context: Any) -> State:
+    def of(cls, context: Any) -> DataEnd:
         return cls(*context[-len(cls._fields) :])
 
 
@@ -47,7 +47,7 @@ class GapProcess(Wrapper):
         return cast(OfGaps, self.base).hazard(s, i, x, context)
 
     def curve(self, s: Array, x: Vector, context: Vector) -> Array:
-        n, waited = State.of(context)
+        n, waited = DataEnd.of(context)
         spent = jnp.where(waited > 0, self.hazard(jnp.where(waited > 0, waited, 1.0), n + 1, x, context), 0.0)
         return n + (self.hazard(waited + (s - 1), n + 1, x, context) - spent)
 
@@ -55,20 +55,20 @@ class GapProcess(Wrapper):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _DeclaredHazard(DeclaredProcess):
     def hazard(self, s: Array, i: Array, x: Vector, context: Vector) -> Array:
-        return self.given.shape(s, i, State.of(context).n_failures, *self.values(x))
+        return self.given.shape(s, i, DataEnd.of(context).n_failures, *self.values(x))
 
 
 class _DeclaredSpace(DeclaredSpace):
     """A gap model has no scale to profile out. The declared functions take the number of failures as their size."""
 
     def params(self, z: Array, context: Vector) -> Array:
-        return jnp.stack(self.given.to_params(State.of(context).n_failures, context[END], *self.process.values(z)))
+        return jnp.stack(self.given.to_params(DataEnd.of(context).n_failures, context[END], *self.process.values(z)))
 
     def curve_total(self, x: Vector, context: Vector) -> Array:
-        return self.total_at(State.of(context).n_failures, x, context)
+        return self.total_at(DataEnd.of(context).n_failures, x, context)
 
     def locate(self, params: dict[str, float], context: np.ndarray) -> np.ndarray:
-        return self.located(params, State.of(context).n_failures, context[END])
+        return self.located(params, DataEnd.of(context).n_failures, context[END])
 
 
 def _pairs(space: DeclaredSpace, z: Array, context: Any, params: dict[str, Array]) -> declared.Pairs:
@@ -84,7 +84,7 @@ def _declared(formula: Formula) -> Chart:
     process = _DeclaredHazard(facts=facts, given=given)
     space = _DeclaredSpace(formula, process)
     if not formula.builtin:
-        declared.verify(space, np.array([TRIAL_END, *State(n_failures=20.0, waited=0.0)]), _pairs)
+        declared.verify(space, np.array([TRIAL_END, *DataEnd(n_failures=20.0, waited=0.0)]), _pairs)
     return Chart(facts, process, space, Guesses(space), Packer())
 
 
@@ -114,7 +114,7 @@ class _GapPacker(Packer):
     def context(self, model: Model, datasets: Sequence[FailureData], end: np.ndarray) -> np.ndarray:
         n = np.fromiter([data.n_failures for data in datasets], float, len(end))
         last = np.fromiter([data.points.item(-1) if data.n_failures else 0.0 for data in datasets], float, len(end))
-        state = State(n_failures=n[:, None], waited=(1 - last / end)[:, None])
+        state = DataEnd(n_failures=n[:, None], waited=(1 - last / end)[:, None])
         return np.concatenate([super().context(model, datasets, end), *state], axis=1)
 
 

@@ -11,7 +11,7 @@ from ..._inference.quantities import Quantity, by_autodiff
 from ..._likelihood.process import END
 from ..._models.numerics.calculus import rate
 from ..._search.chart import Chart
-from .chart import State
+from .chart import DataEnd
 from .likelihood import OfGaps
 
 
@@ -24,7 +24,7 @@ class Gap(Arguments):
 
 
 def _faults_left(chart: Chart, z: Array, context: Array, *window: Array) -> Array:
-    return chart.total(z, context) - State.of(context).n_failures
+    return chart.total(z, context) - DataEnd.of(context).n_failures
 
 
 def _cumulative_hazard(chart: Chart, z: Array, context: Array, length: Array, number: Array) -> Array:

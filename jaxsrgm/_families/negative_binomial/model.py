@@ -56,7 +56,7 @@ class NegativeBinomial(Derived):
         if data.counts is None:
             return (
                 f"{self.name} needs counts per interval, because the failures of a burst have no separate times in it. "
-                f'Count them in intervals, or fit {self.base.name} with errors="quasi". To simulate it, give `ends`.'
+                f'Count them in intervals, or fit {self.base.name} with `errors="quasi"`. To simulate it, give `ends`.'
             )
         return super().unfit_for(data)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._data.container import FailureData
-from ..._results.display import Layout, Tabular, round_number
+from ..._results.display import Printout, Tabular, round_number
 from ..._runtime.threads import one_blas_thread
 from ..._support.errors import check_amounts, check_counts, check_probabilities
 from ..._support.types import Numbers
@@ -25,7 +25,7 @@ _SURGE_FADES = 0.5  # the time constant with which a surge fades, in the logarit
 _MOST_SURGE = 2.0
 
 
-class Constants(NamedTuple):
+class BacklogConstants(NamedTuple):
     """How a team's future pace of closing defects differs from its past.
 
     Standard deviations are those of logarithms, and rates are per unit of log age.
@@ -39,10 +39,10 @@ class Constants(NamedTuple):
     surges: float = 0.8  # the rate at which a backlog jumps up, as when reports are filed in bulk
 
 
-CONSTANTS = Constants()
+CONSTANTS = BacklogConstants()
 
 
-class Counts(NamedTuple):
+class OpenAndArrived(NamedTuple):
     """The number of defects that are open, and the number that have arrived, in each future."""
 
     open: np.ndarray
@@ -77,7 +77,7 @@ class Backlog(Tabular):
         expected: Callable[[np.ndarray], np.ndarray],
         clumps: np.ndarray,
         seed: tuple[int, ...],
-        constants: Constants = CONSTANTS,
+        constants: BacklogConstants = CONSTANTS,
         earlier: Sequence[FailureData] = (),
     ) -> None:
         record = best_record(data, earlier)
@@ -90,7 +90,7 @@ class Backlog(Tabular):
         self._expected = expected
         self._clumps = clumps
         self._seed = seed
-        self._counts_by_time: dict[float, Counts] = {}
+        self._counts_by_time: dict[float, OpenAndArrived] = {}
 
         rng = np.random.default_rng([*seed, 3])
         size = len(clumps)
@@ -106,7 +106,7 @@ class Backlog(Tabular):
         self._sweeps = swept * rng.exponential(size=every_step)
         self._surges = (rng.random(every_step) < constants.surges * steps) * rng.exponential(size=every_step)
 
-    def counts(self, ahead: float) -> Counts:
+    def counts(self, ahead: float) -> OpenAndArrived:
         """The defects that are open after a time in each future, and those that have arrived by then.
 
         Parameters
@@ -126,7 +126,7 @@ class Backlog(Tabular):
                 self._counts_by_time[ahead] = self._draw(min(ahead / self._length, _AHEAD[-1]))
         return self._counts_by_time[ahead]
 
-    def _draw(self, ahead: float) -> Counts:
+    def _draw(self, ahead: float) -> OpenAndArrived:
         team = self._team
         rng = np.random.default_rng([*self._seed, 4])
         edges = np.minimum(_AHEAD, ahead)  # [step + 1]
@@ -150,7 +150,7 @@ class Backlog(Tabular):
         since = np.log1p(ahead) - np.log1p((edges[1:] + edges[:-1]) / 2)
         jump = (old + new) * ((passed * np.exp(-since / _SURGE_FADES)) @ self._surges)
         surge = rng.poisson(np.minimum(jump, _MOST_SURGE * (new + closed)))
-        return Counts(old + new + surge, new + closed + surge)
+        return OpenAndArrived(old + new + surge, new + closed + surge)
 
     def _ask(self, question: Callable[[np.ndarray, float], float], values: np.ndarray, ahead: ArrayLike) -> Numbers:
         values, times = np.broadcast_arrays(values, check_amounts(ahead, "ahead", infinite=True))
@@ -192,7 +192,7 @@ class Backlog(Tabular):
         """
         return self._ask(lambda n, most: float(np.mean(n <= most)), check_counts(k, "k"), ahead)
 
-    def layout(self) -> Layout:
+    def layout(self) -> Printout:
         aheads = [round_number(share * self._length) for share in (0.1, 0.25, 1.0)]
         rows = [count_row(self.quantile, ahead, self._data.unit) for ahead in aheads]
         return [f"Defects open now: {self.now}"], ["after", "open", "80% range", "95% range"], rows, [self.message]

@@ -28,7 +28,7 @@ _ENOUGH_CLOSINGS = 20
 _LEAST_EXPOSURE = _MEMORY
 
 
-class Closing(NamedTuple):
+class ClosingRecord(NamedTuple):
     """What the data say about how the team closes defects."""
 
     ages: np.ndarray  # [band + 1]
@@ -77,7 +77,7 @@ def _each_report(data: FailureData) -> np.ndarray | None:
     return np.array([data.points, closings_of(data)]) if data.counts is None else data.reports
 
 
-def closing(data: FailureData) -> Closing:
+def closing(data: FailureData) -> ClosingRecord:
     """Estimates the hazard of closing by age if the data have each defect's times, and else as a constant."""
     if (reports := _each_report(data)) is None:
         return _of_counts(data, closings_of(data))
@@ -94,7 +94,7 @@ def _weight_until(t: np.ndarray) -> np.ndarray:
     return _MEMORY * np.exp((t - 1) / _MEMORY) + _OLD_WEIGHT * t
 
 
-def _by_age(opened: np.ndarray, closed: np.ndarray) -> Closing:
+def _by_age(opened: np.ndarray, closed: np.ndarray) -> ClosingRecord:
     is_open = np.isnan(closed)
     until = np.where(is_open, 1.0, closed)
     exposure = np.diff([_weight_until(np.minimum(opened + age, until)).sum() for age in _BANDS])
@@ -113,7 +113,7 @@ def _by_age(opened: np.ndarray, closed: np.ndarray) -> Closing:
 
     expected = np.diff([np.interp(np.minimum(t, until) - opened, ages, spent).sum() for t in _PERIODS])
     unevenness = _unevenness(np.histogram(closed[~is_open], _PERIODS)[0], expected)
-    return Closing(ages, spent, events.sum() + 0.5, unevenness)
+    return ClosingRecord(ages, spent, events.sum() + 0.5, unevenness)
 
 
 def _smoothed(events: np.ndarray, exposure: np.ndarray) -> np.ndarray:
@@ -129,7 +129,7 @@ def _smoothed(events: np.ndarray, exposure: np.ndarray) -> np.ndarray:
     return log_hazard
 
 
-def _of_counts(data: FailureData, closed: np.ndarray) -> Closing:
+def _of_counts(data: FailureData, closed: np.ndarray) -> ClosingRecord:
     edges = np.append(0.0, data.points) / data.end
     backlog = np.append(0, data.cumulative - closed.cumsum())
     # A defect that is found and closed within one interval is open for some of it.
@@ -140,7 +140,7 @@ def _of_counts(data: FailureData, closed: np.ndarray) -> Closing:
     periods = np.minimum(_PERIODS.searchsorted(edges[1:]) - 1, len(_PERIODS) - 2)
     unevenness = _unevenness(*(np.bincount(periods, part, len(_PERIODS) - 1) for part in (closed, exposure)))
     ages = np.array([0.0, _OLDER[-1]])
-    return Closing(ages, hazard * ages, evidence, unevenness)
+    return ClosingRecord(ages, hazard * ages, evidence, unevenness)
 
 
 def _unevenness(closed: np.ndarray, expected: np.ndarray) -> float:

@@ -29,7 +29,7 @@ from ..._data.container import FailureData
 from .earlier import observed_from
 
 
-class Constants(NamedTuple):
+class AlignmentConstants(NamedTuple):
     """The prior, fitted to real products.
 
     A position is asinh(time since shipping / 0.15), so it is 0 at shipping and 2.6 one unit later. A distance is the
@@ -54,7 +54,7 @@ class Constants(NamedTuple):
     own_size: float = 0.0  # the standard deviation of a shift in the last release's log rate. It is not fitted
 
 
-CONSTANTS = Constants()
+CONSTANTS = AlignmentConstants()
 
 # Bins are evenly spaced in position, so they are narrow near the ship date, and widen away from it.
 _KNEE = 0.15
@@ -80,7 +80,7 @@ _SETTLED = 0.02  # a change in a log rate that no forecast would show
 _NOT_CONVERGED = "The fit of the releases at their ship dates did not converge, so this forecast is approximate."
 
 
-class Bins(NamedTuple):
+class ObservedBins(NamedTuple):
     """The bins in which the releases have been observed. Each field is [bin]."""
 
     release: np.ndarray  # 0 for the last, 1 for the one before it, and so on
@@ -89,7 +89,7 @@ class Bins(NamedTuple):
     exposure: np.ndarray  # the time for which it was observed
 
 
-def observed_bins(releases: Sequence[FailureData], unit: float) -> Bins:
+def observed_bins(releases: Sequence[FailureData], unit: float) -> ObservedBins:
     """Counts the reports of releases that have ship dates. Before a release's first report, its count is 0."""
     parts = []
     for place, release in enumerate(releases):
@@ -101,7 +101,7 @@ def observed_bins(releases: Sequence[FailureData], unit: float) -> Bins:
         watched = np.diff(np.maximum(edges, 0.0))
         exposure = (watched + silent * (1.0 if later else _weight_of_silence(release))) / unit
         parts.append(np.array([np.full(len(counts), later), MIDDLES, counts, exposure])[:, exposure > 0])
-    return Bins(*np.hstack(parts))
+    return ObservedBins(*np.hstack(parts))
 
 
 def _weight_of_silence(release: FailureData) -> float:
@@ -113,7 +113,7 @@ def _weight_of_silence(release: FailureData) -> float:
     return min(release.n_failures / _IN_USE, 1.0)
 
 
-def prior_mean(xp: ModuleType, constants: Constants, position: np.ndarray) -> np.ndarray:
+def prior_mean(xp: ModuleType, constants: AlignmentConstants, position: np.ndarray) -> np.ndarray:
     """The usual log rate."""
     c = constants
     before = xp.interp(position, xp.array([-5, -2.5, 0]), xp.array([c.long_before, c.before, c.just_before]))
@@ -122,7 +122,9 @@ def prior_mean(xp: ModuleType, constants: Constants, position: np.ndarray) -> np
     return xp.where(position < 0, before, after + fall)
 
 
-def prior_covariance(xp: ModuleType, constants: Constants, rows: Bins, columns: Bins) -> np.ndarray:
+def prior_covariance(
+    xp: ModuleType, constants: AlignmentConstants, rows: ObservedBins, columns: ObservedBins
+) -> np.ndarray:
     """The covariance of the log rates in two sets of bins."""
     c = constants
     is_across_shipping = (rows.position > 0)[:, None] != (columns.position > 0)
@@ -152,7 +154,7 @@ class Approximation(NamedTuple):
     has_converged: bool
 
 
-def approximate(constants: Constants, bins: Bins, start: Approximation | None = None) -> Approximation:
+def approximate(constants: AlignmentConstants, bins: ObservedBins, start: Approximation | None = None) -> Approximation:
     """Variational inference, by Newton steps for the means and a fixed-point iteration for the variances."""
     offset = prior_mean(np, constants, bins.position) + np.log(bins.exposure)
     covariance = prior_covariance(np, constants, bins, bins)
@@ -178,7 +180,7 @@ def approximate(constants: Constants, bins: Bins, start: Approximation | None = 
 
 
 def log_rates(
-    releases: Sequence[FailureData], unit: float, size: int, rng: np.random.Generator, constants: Constants
+    releases: Sequence[FailureData], unit: float, size: int, rng: np.random.Generator, constants: AlignmentConstants
 ) -> np.ndarray:
     """Draws the last release's log rate in every bin from its posterior, as [bin, draw]."""
     bins = observed_bins(releases, unit)
@@ -203,13 +205,18 @@ def log_rates(
         warnings.warn(_NOT_CONVERGED, stacklevel=5)
 
     nothing = np.zeros(len(MIDDLES))
-    wanted = Bins(nothing, MIDDLES, nothing, nothing)
+    wanted = ObservedBins(nothing, MIDDLES, nothing, nothing)
     parts = zip(kinds, posteriors, sizes, strict=True)
     return np.hstack([_draw(kind, posterior, bins, wanted, n, rng) for kind, posterior, n in parts if n])
 
 
 def _draw(
-    constants: Constants, posterior: Approximation, bins: Bins, wanted: Bins, size: int, rng: np.random.Generator
+    constants: AlignmentConstants,
+    posterior: Approximation,
+    bins: ObservedBins,
+    wanted: ObservedBins,
+    size: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """The usual prediction of a Gaussian process, from the pseudo-observations."""
     root = np.sqrt(posterior.precision)

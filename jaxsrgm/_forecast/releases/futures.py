@@ -10,7 +10,7 @@ from scipy.special import softmax
 
 from ..._data.container import FailureData
 from ..futures import AGES, Futures
-from .life_cycle import DURATION, HEIGHT, NOISE, History, expected_between, failure_quantiles, history
+from .life_cycle import DURATION, HEIGHT, NOISE, BinnedRelease, expected_between, failure_quantiles, history
 from .posterior import posterior
 from .product import any_release, next_release, rescaled
 
@@ -26,14 +26,14 @@ _MEMORY = 0.7  # the time in which the present level fades back to the curve
 _CLUMP_SIZES = np.array([0.1, 0.3, 0.9, 2.7])  # there are only a few, because futures are pooled by clump size
 
 
-class Comparison(NamedTuple):
+class Learned(NamedTuple):
     """The futures of a release, and the probability that it is unlike the earlier ones."""
 
     futures: Futures
     unlike: float
 
 
-def learn(data: FailureData, earlier: Sequence[FailureData], alone: Futures, rng: np.random.Generator) -> Comparison:
+def learn(data: FailureData, earlier: Sequence[FailureData], alone: Futures, rng: np.random.Generator) -> Learned:
     """Weighs three hypotheses about the release by how well each predicted its failures, and draws from them all.
 
     The release may be like the earlier ones; or have their shape, but another size and pace; or have nothing in common
@@ -52,7 +52,7 @@ def learn(data: FailureData, earlier: Sequence[FailureData], alone: Futures, rng
     apart = (np.hypot(*scores.T) > _APART) | (np.arange(size) >= size - sizes[2])
     replaced = rng.permutation(np.flatnonzero(apart))[: int(_ALONE * apart.sum())]
     cycles = _of_cycles(np.delete(traits, replaced, axis=0), present, rng)
-    return Comparison(cycles.joined(alone.take(rng.permutation(size)[: len(replaced)])), float(apart.mean()))
+    return Learned(cycles.joined(alone.take(rng.permutation(size)[: len(replaced)])), float(apart.mean()))
 
 
 def time_unit(earlier: Sequence[FailureData]) -> float:
@@ -61,7 +61,7 @@ def time_unit(earlier: Sequence[FailureData]) -> float:
     return float(np.median(durations))
 
 
-def _of_cycles(traits: np.ndarray, present: History, rng: np.random.Generator) -> Futures:
+def _of_cycles(traits: np.ndarray, present: BinnedRelease, rng: np.random.Generator) -> Futures:
     """Builds one future from each row of traits."""
     now = present.edges[-1]
     ahead = now * (AGES - 1)  # [step + 1]

@@ -28,7 +28,7 @@ _MOST_BINS = 48
 _NOISES = np.linspace(-5, 3, 81)  # the logarithms at which the negative binomial's constant is tabulated
 
 
-class History(NamedTuple):
+class BinnedRelease(NamedTuple):
     """A release's failures in bins."""
 
     edges: np.ndarray  # [bin + 1]
@@ -45,7 +45,7 @@ def failure_quantiles(data: FailureData, shares: list[float]) -> np.ndarray:
     return data.points[place] - unused * (data.points - data.starts)[place]
 
 
-def history(data: FailureData, unit: float) -> History:
+def history(data: FailureData, unit: float) -> BinnedRelease:
     """Counts the failures in bins that are narrow where most came, and wide in a long silence before or after."""
     middle = failure_quantiles(data, [0.5])[0]
     knee = 3 * _BIN * unit
@@ -56,7 +56,7 @@ def history(data: FailureData, unit: float) -> History:
         halfway = (data.points[1:] + data.points[:-1]) / 2
         edges = np.unique(data.points[halfway.searchsorted(edges)])
     counts = np.diff(data.found_by(edges), prepend=0)
-    return History(np.append(0.0, edges / unit), counts.astype(float))
+    return BinnedRelease(np.append(0.0, edges / unit), counts.astype(float))
 
 
 def _shoulder(distance: np.ndarray, power: np.ndarray | float) -> np.ndarray:

@@ -20,16 +20,16 @@ from .earlier import dated, have_shipped, usable
 from .futures import time_unit
 
 
-class Constants(NamedTuple):
+class PoolingConstants(NamedTuple):
     """Fitted to real products by `benchmarks/shipping.py`."""
 
     # A factor on the aligned forecast's spread after shipping. The average of two forecasts is surer than either, but
     # pairing their futures by rank would not show that.
     narrowing: float = 0.5
-    prior: aligned.Constants = aligned.CONSTANTS
+    prior: aligned.AlignmentConstants = aligned.CONSTANTS
 
 
-CONSTANTS = Constants()
+CONSTANTS = PoolingConstants()
 _HORIZON = 0.5  # futures are ranked by their reports until so many units after shipping, or after now if that is later
 _FURTHEST = 4.0  # units until shipping. The prior has seen few reports before that, so a longer wait stretches the unit
 _ENOUGH = 15  # reports. With fewer, the forecast that ignores the date has seen little, and counts for less
@@ -53,7 +53,7 @@ def line_up(
     earlier: Sequence[FailureData],
     size: int,
     rng: np.random.Generator,
-    constants: Constants = CONSTANTS,
+    constants: PoolingConstants = CONSTANTS,
 ) -> Aligned:
     """Forecasts a release that has a ship date from the earlier ones that have one too."""
     assert data.shipped is not None
@@ -63,7 +63,7 @@ def line_up(
     return Aligned(log_rates, unit, lead, has_precedent=bool(have_shipped(earlier)))
 
 
-def pooled(by_date: Aligned, undated: Paths | None, n_failures: int, constants: Constants = CONSTANTS) -> Paths:
+def pooled(by_date: Aligned, undated: Paths | None, n_failures: int, constants: PoolingConstants = CONSTANTS) -> Paths:
     """Pools the two forecasts. A release with no reports has none that ignores its ship date."""
     log_rates, unit, lead, has_precedent = by_date
     seen = min(n_failures / _ENOUGH, 1.0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from .life_cycle import HEIGHT, TRAITS, History, expected_between, loglik
+from .life_cycle import HEIGHT, TRAITS, BinnedRelease, expected_between, loglik
 
 _FREEDOM = 6  # the degrees of freedom of the Student's t from which traits are proposed
 _MOST_ROUNDS = 14
@@ -29,7 +29,7 @@ class Prior(NamedTuple):
         return (constant - half * np.log1p(scores**2 / self.freedom)).sum(axis=-1)
 
 
-class Posterior(NamedTuple):
+class TraitDraws(NamedTuple):
     traits: np.ndarray  # [draw, trait]
     weights: np.ndarray  # [draw], summing to 1
     log_evidence: float  # up to a constant that depends on the data alone
@@ -40,7 +40,7 @@ class Posterior(NamedTuple):
         return self.traits[np.minimum(self.weights.cumsum().searchsorted(ranks), len(self.weights) - 1)]
 
 
-def posterior(release: History, prior: Prior, size: int, rng: np.random.Generator) -> Posterior:
+def posterior(release: BinnedRelease, prior: Prior, size: int, rng: np.random.Generator) -> TraitDraws:
     """Move a Student's t towards the posterior in a few rounds, then take `size` weighted draws from it.
 
     In place of the height it proposes the failures expected so far, which the data determine whatever the shape is.
@@ -66,11 +66,11 @@ def posterior(release: History, prior: Prior, size: int, rng: np.random.Generato
             break
     _, traits, log_weights = _propose(release, prior, centre, root, size, rng)
     total = logsumexp(log_weights)
-    return Posterior(traits, np.exp(log_weights - total), float(total - np.log(size)))
+    return TraitDraws(traits, np.exp(log_weights - total), float(total - np.log(size)))
 
 
 def _propose(
-    release: History, prior: Prior, centre: np.ndarray, root: np.ndarray, size: int, rng: np.random.Generator
+    release: BinnedRelease, prior: Prior, centre: np.ndarray, root: np.ndarray, size: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Points of the proposal, the traits that they stand for, and the logarithms of their weights."""
     scores = rng.standard_normal((size, TRAITS)) / np.sqrt(rng.chisquare(_FREEDOM, (size, 1)) / _FREEDOM)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .life_cycle import DURATION, HEIGHT, History
+from .life_cycle import DURATION, HEIGHT, BinnedRelease
 from .posterior import Prior, posterior
 
 # The traits' usual values in any product, and their standard deviations between products and between releases. The
@@ -21,7 +21,7 @@ _CHAINS, _SWEEPS, _WARM_UP = 16, 30, 9
 _KEPT = 200  # the number of draws that are kept of each earlier release's traits
 
 
-def any_release(earlier: Sequence[History], freedom: float) -> Prior:
+def any_release(earlier: Sequence[BinnedRelease], freedom: float) -> Prior:
     """A wide prior, which knows only the rough size of the product's releases."""
     centre = _USUAL.copy()
     centre[HEIGHT] += np.mean([np.log(release.counts.sum()) for release in earlier])
@@ -35,7 +35,7 @@ def rescaled(usual: Prior) -> Prior:
     return usual._replace(scale=scale)
 
 
-def next_release(earlier: Sequence[History], rng: np.random.Generator) -> Prior:
+def next_release(earlier: Sequence[BinnedRelease], rng: np.random.Generator) -> Prior:
     """The prior of the next release, by Gibbs sampling of a hierarchical normal model. `earlier` is oldest first.
 
     An unfinished release leaves its fall open, so its draws follow the others' and count for little.

@@ -26,7 +26,7 @@ from ..fitted import norm
 from ..tolerances import CONTINUATION, LARGEST_EXPONENT
 from . import penalty
 from .penalty import Problem, ProfilePoint, expand_quantity
-from .problem import Likelihood, Wanted, is_interior, take, with_rows
+from .problem import ProfileLikelihood, Wanted, is_interior, take, with_rows
 from .scale import Scale
 
 
@@ -52,7 +52,7 @@ class Origin(NamedTuple):
         return np.sqrt(2 * self.border_drop)
 
 
-class State(NamedTuple):
+class ContinuationState(NamedTuple):
     """The search for the target whose profile point lies on the border, for each lane."""
 
     z: np.ndarray  # The latest point within the region.
@@ -69,7 +69,7 @@ class State(NamedTuple):
 
 
 def follow(
-    likelihood: Likelihood, wanted: Wanted, z: np.ndarray, value: np.ndarray, held: np.ndarray, tolerance: float
+    likelihood: ProfileLikelihood, wanted: Wanted, z: np.ndarray, value: np.ndarray, held: np.ndarray, tolerance: float
 ) -> EndPoints:
     """Follows the profile of each lane from z, where the quantity or its limit is `value`, to the region's border.
 
@@ -96,12 +96,12 @@ def follow(
     return EndPoints(end_value, state.z, outer_value)
 
 
-def init(problem: Problem, origin: Origin, z: np.ndarray, drop: np.ndarray) -> State:
+def init(problem: Problem, origin: Origin, z: np.ndarray, drop: np.ndarray) -> ContinuationState:
     """Sets the first target so that its point would lie on the border if the profile were quadratic."""
     root = np.sqrt(2 * np.clip(drop, 0, origin.border_drop))
     root_to_gain = np.maximum(origin.border_root - root, CONTINUATION.least_first_step * origin.border_root)
     overshoot = 1 + 1 / CONTINUATION.penalty_weight  # The point falls short of its target by this factor.
-    return State(
+    return ContinuationState(
         z=z,
         u=origin.u,
         target=origin.u + overshoot * problem.stderr * root_to_gain,
@@ -121,7 +121,9 @@ def _derivatives_overflow(problem: Problem, origin: Origin) -> np.ndarray:
     return np.isfinite(origin.u) & np.isnan(problem.stderr)
 
 
-def step(likelihood: Likelihood, problem: Problem, origin: Origin, state: State, tolerance: float) -> State:
+def step(
+    likelihood: ProfileLikelihood, problem: Problem, origin: Origin, state: ContinuationState, tolerance: float
+) -> ContinuationState:
     """Finds the profile point for each lane's target, decides whether the lane stops, and moves the target."""
     point = penalty.minimise(likelihood, problem, state.target, state.warm_start)
     root, border_root = point.root, origin.border_root
@@ -140,7 +142,7 @@ def step(likelihood: Likelihood, problem: Problem, origin: Origin, state: State,
     u = np.where(is_on_border, _interpolate_to_border(origin, point), u)
     u = np.where(is_unbounded, np.inf, u)
     is_near_region = root < CONTINUATION.warm_start_root * border_root
-    return State(
+    return ContinuationState(
         z=z,
         u=u,
         target=_next_target(origin, state, root, inner_target, outer_target),
@@ -155,7 +157,9 @@ def step(likelihood: Likelihood, problem: Problem, origin: Origin, state: State,
     )
 
 
-def _next_target(origin: Origin, state: State, root: np.ndarray, inner: np.ndarray, outer: np.ndarray) -> np.ndarray:
+def _next_target(
+    origin: Origin, state: ContinuationState, root: np.ndarray, inner: np.ndarray, outer: np.ndarray
+) -> np.ndarray:
     """Returns the secant step if it is safe. Otherwise it bisects the bracket, or extrapolates if there is none yet."""
     target = state.target
     secant = target + (origin.border_root - root) * (target - state.last_target) / (root - state.last_root)
@@ -170,7 +174,7 @@ def _interpolate_to_border(origin: Origin, point: ProfilePoint) -> np.ndarray:
     return np.where(point.slope > 0, point.u + (origin.border_drop - point.drop) / point.slope, point.u)
 
 
-def _is_blocked(problem: Problem, origin: Origin, state: State, point: ProfilePoint) -> np.ndarray:
+def _is_blocked(problem: Problem, origin: Origin, state: ContinuationState, point: ProfilePoint) -> np.ndarray:
     """Tells where the target has run far ahead and the quantity has not followed, as happens at the end of the box."""
     lags = state.target - point.u > CONTINUATION.blocked_lag * (problem.stderr + np.abs(point.u - origin.u))
     still_nears_border = point.root - state.last_root > CONTINUATION.blocked_progress * origin.border_root
@@ -178,7 +182,7 @@ def _is_blocked(problem: Problem, origin: Origin, state: State, point: ProfilePo
 
 
 def _is_unbounded(
-    likelihood: Likelihood, problem: Problem, origin: Origin, point: ProfilePoint, is_blocked: np.ndarray
+    likelihood: ProfileLikelihood, problem: Problem, origin: Origin, point: ProfilePoint, is_blocked: np.ndarray
 ) -> np.ndarray:
     """Tells, for points within the region, whether the quantity can go on to the end of its domain."""
     seems_unbounded = _has_levelled_off(likelihood, origin, point) | _has_run_out(origin, point, is_blocked)
@@ -191,14 +195,14 @@ def _may_reach_limit(origin: Origin) -> np.ndarray:
     return ~origin.is_held
 
 
-def _has_levelled_off(likelihood: Likelihood, origin: Origin, point: ProfilePoint) -> np.ndarray:
+def _has_levelled_off(likelihood: ProfileLikelihood, origin: Origin, point: ProfilePoint) -> np.ndarray:
     """Tells where the quantity has gone a long way, and the profile has become level on its way to a limit."""
     has_gone_far = point.u - origin.u > CONTINUATION.travel_if_level
     is_level = np.abs(point.slope) < CONTINUATION.level_profile_slope
     return has_gone_far & is_level & _heads_for_limit(likelihood, origin, point)
 
 
-def _heads_for_limit(likelihood: Likelihood, origin: Origin, point: ProfilePoint) -> np.ndarray:
+def _heads_for_limit(likelihood: ProfileLikelihood, origin: Origin, point: ProfilePoint) -> np.ndarray:
     """Tells which lanes move outwards. A lane that comes in from a run-off sees a level profile too."""
     return (_distance(likelihood, point.z) > origin.distance) | likelihood.chart.facts.limits_on_edges
 
@@ -218,7 +222,7 @@ def _is_still_far_from_zero(problem: Problem, point: ProfilePoint) -> np.ndarray
     return is_lower_bound & is_large
 
 
-def _distance(likelihood: Likelihood, z: np.ndarray) -> np.ndarray:
+def _distance(likelihood: ProfileLikelihood, z: np.ndarray) -> np.ndarray:
     return norm(z[:, likelihood.first_shape :])
 
 
@@ -244,7 +248,7 @@ def _unit_steps(drop: Expansion) -> np.ndarray:
 
 
 def _usable_start(
-    likelihood: Likelihood, wanted: Wanted, z: np.ndarray, value: np.ndarray
+    likelihood: ProfileLikelihood, wanted: Wanted, z: np.ndarray, value: np.ndarray
 ) -> tuple[np.ndarray, Expansion]:
     """Returns the starting points and the quantity at them. Those at which u or its derivatives are not finite move."""
     quantity = expand_quantity(likelihood, wanted.question, z)
@@ -256,7 +260,7 @@ def _usable_start(
     return z, expand_quantity(likelihood, wanted.question, z)
 
 
-def _best_neighbour(likelihood: Likelihood, wanted: Wanted, z: np.ndarray) -> np.ndarray:
+def _best_neighbour(likelihood: ProfileLikelihood, wanted: Wanted, z: np.ndarray) -> np.ndarray:
     """Returns the usable point near each z, within the region, at which the quantity is most extreme; or else z."""
     neighbours = _neighbours(likelihood, wanted.rows, z)
     lanes = np.arange(len(z))
@@ -270,7 +274,7 @@ def _best_neighbour(likelihood: Likelihood, wanted: Wanted, z: np.ndarray) -> np
     return np.where(is_found, neighbours[lanes, merit.argmax(axis=1)], z)
 
 
-def _neighbours(likelihood: Likelihood, rows: np.ndarray, z: np.ndarray) -> np.ndarray:
+def _neighbours(likelihood: ProfileLikelihood, rows: np.ndarray, z: np.ndarray) -> np.ndarray:
     """Returns points around each z, [lane, neighbour, coordinate]: along the Hessian's axes, and off the boundary."""
     axes = _unit_steps(likelihood.drop(rows, z)).transpose(0, 2, 1)
     off_edges = np.where(likelihood.chart.edges(z), 1 - 2 * z, 0.0)  # This is 1 on an edge at 0, and -1 on one at 1.

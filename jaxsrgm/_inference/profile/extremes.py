@@ -10,7 +10,7 @@ from ..quantities import value_at
 from ..tolerances import CONTINUATION, RIDGE, STARTS
 from . import continuation, starts
 from .continuation import EndPoints
-from .problem import Extremes, Likelihood, Points, Wanted, is_interior, take, with_rows
+from .problem import ChartPoints, Extremes, ProfileLikelihood, Wanted, is_interior, take, with_rows
 from .starts import Landmarks
 
 
@@ -19,7 +19,7 @@ class Lanes(NamedTuple):
 
     asking: np.ndarray  # The bound that the lane works for. Every bound has a lane, which starts at the estimate.
     wanted: Wanted
-    start: Points  # [lane, ...]
+    start: ChartPoints  # [lane, ...]
     is_estimate: np.ndarray
 
     def any_of_same_bound(self, condition: np.ndarray) -> np.ndarray:
@@ -27,7 +27,7 @@ class Lanes(NamedTuple):
         return np.bincount(self.asking, condition)[self.asking] > 0
 
 
-def extreme_values(likelihood: Likelihood, landmarks: Landmarks, wanted: Wanted, tolerance: float) -> Extremes:
+def extreme_values(likelihood: ProfileLikelihood, landmarks: Landmarks, wanted: Wanted, tolerance: float) -> Extremes:
     """Finds the wanted bounds. The `tolerance` is the relative error of the root of the deviance at each."""
     lanes = _lanes_within_region(starts.for_each_asking(likelihood, landmarks, wanted), wanted)
     start_values = _values_at_starts(likelihood, lanes)
@@ -44,18 +44,18 @@ def extreme_values(likelihood: Likelihood, landmarks: Landmarks, wanted: Wanted,
     return Extremes(value, best.z, is_exact=np.isnan(best.outer_value) & ~is_cut_short & ~is_partly_unknown)
 
 
-def _lanes_within_region(candidates: Points, wanted: Wanted) -> Lanes:
+def _lanes_within_region(candidates: ChartPoints, wanted: Wanted) -> Lanes:
     asking, place = np.nonzero(candidates.drop <= wanted.max_drop[:, None])
     return Lanes(asking, wanted.take(asking), take(candidates, asking, place), is_estimate=place == starts.ESTIMATE)
 
 
-def _values_at_starts(likelihood: Likelihood, lanes: Lanes) -> np.ndarray:
+def _values_at_starts(likelihood: ProfileLikelihood, lanes: Lanes) -> np.ndarray:
     """Returns the quantity at each starting point. At a point with a drift it is the limit, which may be infinite."""
     drift = lanes.start.drift * _takes_limit(likelihood, lanes)[:, None]
     return value_at(likelihood.fitted, lanes.wanted.question, lanes.start.z, drift)
 
 
-def _takes_limit(likelihood: Likelihood, lanes: Lanes) -> np.ndarray:
+def _takes_limit(likelihood: ProfileLikelihood, lanes: Lanes) -> np.ndarray:
     """Tells for which lanes the quantity is extrapolated along the drift.
 
     The lower bound of a count or a rate is not. It may be falling where the ridge is level, but it cannot fall for ever
@@ -67,7 +67,7 @@ def _takes_limit(likelihood: Likelihood, lanes: Lanes) -> np.ndarray:
     return (lanes.is_estimate & ~has_known_limit) | ~is_lower_bound_of_curve
 
 
-def _search_from_starts(likelihood: Likelihood, lanes: Lanes, values: np.ndarray, tolerance: float) -> EndPoints:
+def _search_from_starts(likelihood: ProfileLikelihood, lanes: Lanes, values: np.ndarray, tolerance: float) -> EndPoints:
     """Runs the continuation where it may help. A lane that gains nothing ends at its starting point."""
     ends = EndPoints(values, lanes.start.z, outer_value=np.full(len(values), np.nan))
     if not len(chosen := np.flatnonzero(_is_worth_searching(lanes, values))):
@@ -107,7 +107,7 @@ def _most_extreme_lanes(lanes: Lanes, values: np.ndarray) -> np.ndarray:
 
 
 def _release_held(
-    likelihood: Likelihood, wanted: Wanted, best: EndPoints, was_held: np.ndarray, tolerance: float
+    likelihood: ProfileLikelihood, wanted: Wanted, best: EndPoints, was_held: np.ndarray, tolerance: float
 ) -> tuple[EndPoints, np.ndarray]:
     """Searches on, with all coordinates free, from the bounds that were found with one held on a ridge.
 

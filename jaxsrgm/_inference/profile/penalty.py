@@ -18,7 +18,7 @@ from ..._search.kernel import Expansion
 from ..._search.tolerances import NEWTON
 from ..quantities import Question
 from ..tolerances import CONTINUATION
-from .problem import Likelihood
+from .problem import ProfileLikelihood
 from .scale import Scale
 
 
@@ -52,7 +52,7 @@ class ProfilePoint(NamedTuple):
         return np.sqrt(2 * np.maximum(self.drop, 0))
 
 
-def minimise(likelihood: Likelihood, problem: Problem, target: np.ndarray, start: np.ndarray) -> ProfilePoint:
+def minimise(likelihood: ProfileLikelihood, problem: Problem, target: np.ndarray, start: np.ndarray) -> ProfilePoint:
     """Minimises the penalised drop of each lane, from the points `start`."""
     weight = CONTINUATION.penalty_weight / problem.stderr**2
     evaluations = []
@@ -77,7 +77,7 @@ def minimise(likelihood: Likelihood, problem: Problem, target: np.ndarray, start
     return ProfilePoint(minimum.x.T, final_u, final_drop, slope, minimum.damping > NEWTON.stalled_damping)
 
 
-def expand_quantity(likelihood: Likelihood, question: Question, z: np.ndarray) -> Expansion:
+def expand_quantity(likelihood: ProfileLikelihood, question: Question, z: np.ndarray) -> Expansion:
     """Returns the quantity at each z, with its gradient and its Hessian."""
     size = z.shape[1]
     context = likelihood.fitted.context[question.rows]

@@ -14,7 +14,7 @@ from ..fitted import Fitted
 from ..quantities import Quantity, Question
 
 
-class Likelihood:
+class ProfileLikelihood:
     """The likelihood of some fits as a function of the point z, which lies in the box from `lower` to `upper`."""
 
     def __init__(self, fitted: Fitted, surface: Surface) -> None:
@@ -65,7 +65,7 @@ class Wanted(NamedTuple):
         return Wanted(self.question.take(index), self.score[index])
 
 
-class Points(NamedTuple):
+class ChartPoints(NamedTuple):
     """Points of a chart. Each field is [fit, point, ...], unless a function says otherwise."""
 
     z: np.ndarray  # [fit, point, coordinate]
@@ -75,14 +75,14 @@ class Points(NamedTuple):
     is_sloping: np.ndarray  # Whether the likelihood would still change if the held coordinate went further.
 
     @classmethod
-    def one_per_fit(cls, z: np.ndarray, drop: np.ndarray) -> Points:
+    def one_per_fit(cls, z: np.ndarray, drop: np.ndarray) -> ChartPoints:
         """Makes ordinary points, with no drift and nothing held, from z, [fit, coordinate], and their drops."""
         z = z[:, None]
         drop = drop[:, None]
         return cls(z, drop, np.zeros(z.shape), np.zeros(z.shape, bool), np.zeros(drop.shape, bool))
 
     @classmethod
-    def joined(cls, parts: Sequence[Points]) -> Points:
+    def joined(cls, parts: Sequence[ChartPoints]) -> ChartPoints:
         """Gives each fit its points from all the parts, in order."""
         return cls(*(np.concatenate(fields, axis=1) for fields in zip(*parts, strict=True)))
 

@@ -9,7 +9,7 @@ from ..fitted import Fitted
 from ..quantities import Question
 from ..tolerances import CONTINUATION
 from . import extremes, starts, waits
-from .problem import Extremes, Likelihood, Wanted
+from .problem import Extremes, ProfileLikelihood, Wanted
 
 
 def bounds(fitted: Fitted, question: Question, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +35,7 @@ class Region:
     """The confidence regions of fits that lie on one surface, row for row, up to the largest of some normal scores."""
 
     def __init__(self, fitted: Fitted, surface: Surface, scores: np.ndarray) -> None:
-        self.likelihood = Likelihood(fitted, surface)
+        self.likelihood = ProfileLikelihood(fitted, surface)
         self.landmarks = starts.find_landmarks(self.likelihood, max_drop=np.max(scores**2, initial=0.0) / 2)
 
     def extremes(self, question: Question, scores: np.ndarray) -> Extremes:

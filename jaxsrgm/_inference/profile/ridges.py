@@ -20,7 +20,7 @@ from ..._search.solution import Solution
 from ..._search.tolerances import END_POINT
 from ..fitted import norm
 from ..tolerances import RIDGE
-from .problem import Likelihood, Points
+from .problem import ChartPoints, ProfileLikelihood
 
 
 class Side(NamedTuple):
@@ -29,7 +29,7 @@ class Side(NamedTuple):
     coordinate: int
     sign: int
 
-    def end(self, likelihood: Likelihood) -> float:
+    def end(self, likelihood: ProfileLikelihood) -> float:
         """Returns the end of the chart's box in this direction."""
         return (likelihood.upper if self.sign > 0 else likelihood.lower)[self.coordinate]
 
@@ -38,7 +38,7 @@ class Side(NamedTuple):
         return self.sign * z[..., self.coordinate]
 
 
-class State(NamedTuple):
+class RidgeState(NamedTuple):
     """How far the ridge of each fit has been traced to one side."""
 
     point: Solution  # The latest point that was accepted.
@@ -49,7 +49,7 @@ class State(NamedTuple):
     running: np.ndarray
 
 
-def trace(likelihood: Likelihood, coordinate: int, max_drop: float) -> Points:
+def trace(likelihood: ProfileLikelihood, coordinate: int, max_drop: float) -> ChartPoints:
     """Returns points of each fit's ridge along a coordinate: first the estimate, and then those on both sides of it."""
     estimate = likelihood.fitted.solution
     runs_off = np.abs(estimate.drift[:, [coordinate]]) > RIDGE.run_off_share
@@ -63,14 +63,14 @@ def trace(likelihood: Likelihood, coordinate: int, max_drop: float) -> Points:
             if state.accepted.any():
                 drop = np.where(state.accepted, state.drop, np.inf)
                 points.append(_as_points(state.point, drop, _drift(side, state), coordinate))
-    return Points.joined(points)
+    return ChartPoints.joined(points)
 
 
-def init(likelihood: Likelihood, side: Side) -> State:
+def init(likelihood: ProfileLikelihood, side: Side) -> RidgeState:
     """Starts at the estimate."""
     estimate = likelihood.fitted.solution
     count = len(estimate.z)
-    return State(
+    return RidgeState(
         point=estimate,
         drop=np.zeros(count),
         tangent=_tangent(likelihood, side, estimate),
@@ -80,7 +80,7 @@ def init(likelihood: Likelihood, side: Side) -> State:
     )
 
 
-def step(likelihood: Likelihood, side: Side, max_drop: float, state: State) -> State:
+def step(likelihood: ProfileLikelihood, side: Side, max_drop: float, state: RidgeState) -> RidgeState:
     """Tries one step for each fit that is still running, and chooses the length of the next."""
     rows = np.flatnonzero(state.running)
     predicted = np.clip(state.point.z + state.length[:, None] * state.tangent, likelihood.lower, likelihood.upper)
@@ -100,7 +100,7 @@ def step(likelihood: Likelihood, side: Side, max_drop: float, state: State) -> S
     factor = np.where(grows, RIDGE.step_growth, np.where(accepted, 1.0, RIDGE.step_shrinkage))
     can_go_on = accepted | jumps | can_shrink
     is_near_region = drop < max_drop + RIDGE.valley_depth
-    return State(
+    return RidgeState(
         point=point,
         drop=drop,
         tangent=_tangent(likelihood, side, point),
@@ -110,12 +110,12 @@ def step(likelihood: Likelihood, side: Side, max_drop: float, state: State) -> S
     )
 
 
-def _is_too_steep(state: State, trial_drop: np.ndarray, max_drop: float) -> np.ndarray:
+def _is_too_steep(state: RidgeState, trial_drop: np.ndarray, max_drop: float) -> np.ndarray:
     """Tells which steps from within the region lose so much that they may have left the ridge, or passed the border."""
     return (state.drop <= max_drop) & (trial_drop - state.drop >= RIDGE.steepest_step)
 
 
-def _may_jump_inwards(side: Side, state: State) -> np.ndarray:
+def _may_jump_inwards(side: Side, state: RidgeState) -> np.ndarray:
     """Tells where a step that failed is followed by a longer one, and not by a shorter one.
 
     A run-off may have ended where rounding errors begin to swamp the formula. Further in, the formula works again.
@@ -125,7 +125,7 @@ def _may_jump_inwards(side: Side, state: State) -> np.ndarray:
     return is_on_plateau & stays_on_this_side
 
 
-def _has_arrived(likelihood: Likelihood, side: Side, point: Solution) -> np.ndarray:
+def _has_arrived(likelihood: ProfileLikelihood, side: Side, point: Solution) -> np.ndarray:
     """Tells which ridges have reached the end of the box, or are as good as at their limit."""
     is_at_end = point.z[:, side.coordinate] == side.end(likelihood)
     is_far_out = side.distance(point.z) > RIDGE.limit_distance
@@ -133,7 +133,7 @@ def _has_arrived(likelihood: Likelihood, side: Side, point: Solution) -> np.ndar
     return is_at_end | (is_far_out & has_no_slope)
 
 
-def _tangent(likelihood: Likelihood, side: Side, point: Solution) -> np.ndarray:
+def _tangent(likelihood: ProfileLikelihood, side: Side, point: Solution) -> np.ndarray:
     """Returns how the best point moves when the held coordinate moves by 1 to this side, [fit, coordinate].
 
     The gradient in the free coordinates stays 0, so they move by -H⁻¹h. Here H is their Hessian, and h is its column
@@ -151,17 +151,17 @@ def _tangent(likelihood: Likelihood, side: Side, point: Solution) -> np.ndarray:
     return side.sign * np.where(is_held, 1.0, np.nan_to_num(move, posinf=0.0, neginf=0.0))
 
 
-def _drift(side: Side, state: State) -> np.ndarray:
+def _drift(side: Side, state: RidgeState) -> np.ndarray:
     """Returns the unit tangent where the ridge leads outwards and has levelled off, and 0 elsewhere."""
     leads_outwards = side.distance(state.point.z) > 0
     is_level = np.abs(state.point.gradient[:, side.coordinate]) < RIDGE.level_slope
     return state.tangent * ((leads_outwards & is_level) / norm(state.tangent))[:, None]
 
 
-def _as_points(point: Solution, drop: np.ndarray, drift: np.ndarray, coordinate: int) -> Points:
+def _as_points(point: Solution, drop: np.ndarray, drift: np.ndarray, coordinate: int) -> ChartPoints:
     """Records one point of each fit's ridge."""
     # The likelihood nears its limit as exp(-x), or as slowly as 1 / x. What is left is then the slope, or x times it.
     change_left = np.abs(point.gradient[:, coordinate]) * np.maximum(np.abs(point.z[:, coordinate]), 1.0)
     held = np.broadcast_to(np.arange(point.size) == coordinate, point.z.shape)
-    fields = Points(point.z, drop, drift, held, is_sloping=change_left > RIDGE.level_slope)
-    return Points(*(field[:, None] for field in fields))
+    fields = ChartPoints(point.z, drop, drift, held, is_sloping=change_left > RIDGE.level_slope)
+    return ChartPoints(*(field[:, None] for field in fields))

@@ -16,11 +16,11 @@ from ..._likelihood.process import END
 from ..quantities import Question, value_at
 from ..tolerances import WAITS
 from . import extremes
-from .problem import Extremes, Likelihood, Wanted, take, with_rows
+from .problem import Extremes, ProfileLikelihood, Wanted, take, with_rows
 from .starts import ESTIMATE, Landmarks
 
 
-def extreme_waits(likelihood: Likelihood, landmarks: Landmarks, wanted: Wanted) -> Extremes:
+def extreme_waits(likelihood: ProfileLikelihood, landmarks: Landmarks, wanted: Wanted) -> Extremes:
     """Finds the wanted bounds of a waiting time. The state of the iteration is the most extreme wait so far."""
 
     def advance(state: Extremes, chosen: np.ndarray, trial_wait: np.ndarray) -> Extremes:
@@ -45,7 +45,7 @@ def extreme_waits(likelihood: Likelihood, landmarks: Landmarks, wanted: Wanted) 
     return state._replace(is_exact=state.is_exact & ~running)
 
 
-def init(likelihood: Likelihood, landmarks: Landmarks, wanted: Wanted) -> Extremes:
+def init(likelihood: ProfileLikelihood, landmarks: Landmarks, wanted: Wanted) -> Extremes:
     """Starts with the wait at the estimate, or with inf for an upper bound that is seen at once to be infinite."""
     z = landmarks.starts.z[wanted.rows, ESTIMATE]
     wait = value_at(likelihood.fitted, wanted.question, z, landmarks.starts.drift[wanted.rows, ESTIMATE])
@@ -54,7 +54,7 @@ def init(likelihood: Likelihood, landmarks: Landmarks, wanted: Wanted) -> Extrem
 
 
 def step(
-    likelihood: Likelihood, landmarks: Landmarks, wanted: Wanted, state: Extremes, trial_wait: np.ndarray
+    likelihood: ProfileLikelihood, landmarks: Landmarks, wanted: Wanted, state: Extremes, trial_wait: np.ndarray
 ) -> Extremes:
     """Finds the point whose watched quantity is most extreme after the trial wait, and keeps its wait if better."""
     watched = wanted.quantity.crosses
@@ -70,7 +70,7 @@ def step(
     return Extremes(best_wait, best_z, is_exact=found.is_exact | np.isinf(best_wait))
 
 
-def _waits_at(likelihood: Likelihood, wanted: Wanted, state: Extremes, found: Extremes) -> np.ndarray:
+def _waits_at(likelihood: ProfileLikelihood, wanted: Wanted, state: Extremes, found: Extremes) -> np.ndarray:
     """Returns the wait at the points that were `found` for the watched quantity.
 
     If a chart has limits at infinity, no point has the limit's infinite wait, so that is inferred from two signs.
@@ -83,7 +83,7 @@ def _waits_at(likelihood: Likelihood, wanted: Wanted, state: Extremes, found: Ex
 
 
 def _has_run_off(
-    likelihood: Likelihood, wanted: Wanted, state: Extremes, found: Extremes, wait: np.ndarray
+    likelihood: ProfileLikelihood, wanted: Wanted, state: Extremes, found: Extremes, wait: np.ndarray
 ) -> np.ndarray:
     """Tells where one step has led to a vast wait at a distant point."""
     is_vast = wait > WAITS.vast_wait * _now(likelihood, wanted)
@@ -96,7 +96,7 @@ def _has_no_upper_bound(wanted: Wanted, found: Extremes) -> np.ndarray:
     return (found.value == np.inf) & (wanted.sign > 0)
 
 
-def _is_never_met(likelihood: Likelihood, landmarks: Landmarks, wanted: Wanted) -> np.ndarray:
+def _is_never_met(likelihood: ProfileLikelihood, landmarks: Landmarks, wanted: Wanted) -> np.ndarray:
     """Tells for which upper bounds the wait grows without end along a level ridge within the region."""
     points = take(landmarks.starts, wanted.rows)
     is_limit_of_ridge = points.held.any(axis=2) & points.drift.any(axis=2)
@@ -115,6 +115,6 @@ def _has_moved(wanted: Wanted, before: np.ndarray, after: np.ndarray) -> np.ndar
     return is_better & ~(np.abs(after - before) < WAITS.wait_error * after)
 
 
-def _now(likelihood: Likelihood, wanted: Wanted) -> np.ndarray:
+def _now(likelihood: ProfileLikelihood, wanted: Wanted) -> np.ndarray:
     """Returns the end of each asking's data, from which its wait is counted."""
     return likelihood.fitted.now * likelihood.fitted.context[wanted.rows, END]

@@ -220,11 +220,11 @@ class Formula:
             payload = pickling.dumps((parts, self._pinned_text()))
             if self.builtin or self.traces:
                 self.cache.pickle = payload
-        return _unpickle, (payload, pickling.Origin.here())
+        return _unpickle, (payload, pickling.Versions.here())
 
 
 @functools.lru_cache(maxsize=64)
-def _unpickle(payload: bytes, origin: pickling.Origin) -> Formula:
+def _unpickle(payload: bytes, origin: pickling.Versions) -> Formula:
     """Equal payloads give one Formula, so a worker compiles a model once however many tasks bring it."""
     parts, text = pickling.loads(payload, origin)
     if "function" not in parts:

@@ -14,7 +14,7 @@ from ..._support.errors import ModelError
 _MARK_OF_BYTECODE = b"CodeType"  # cloudpickle names this type for each function that it pickles by value
 
 
-class Origin(NamedTuple):
+class Versions(NamedTuple):
     """What a pickle was made with."""
 
     bytecode: bytes  # Python's own number for its format
@@ -22,7 +22,7 @@ class Origin(NamedTuple):
     jax: str
 
     @classmethod
-    def here(cls) -> Origin:
+    def here(cls) -> Versions:
         return cls(importlib.util.MAGIC_NUMBER, platform.python_version(), jax.__version__)
 
 
@@ -33,9 +33,9 @@ def dumps(value: Any) -> bytes:
     return cloudpickle.dumps(value)
 
 
-def loads(payload: bytes, origin: Origin) -> Any:
+def loads(payload: bytes, origin: Versions) -> Any:
     """The inverse of `dumps`. It refuses bytecode from another version of Python."""
-    here = Origin.here()
+    here = Versions.here()
     if _MARK_OF_BYTECODE in payload and origin.bytecode != here.bytecode:
         raise ModelError(
             f"This pickle holds a model's function as bytecode from Python {origin.python}, which is not safe to run "

@@ -53,7 +53,7 @@ def check_encoding(table: Table, named: set[int]) -> None:
         table.doubt(
             "guessed-encoding",
             f"The file was read as {table.encoding}, but the words that choose its rows seem to be UTF-8. It may hold "
-            'a stray byte. Say encoding="utf-8".',
+            'a stray byte. Say `encoding="utf-8"`.',
         )
     types = vocabulary.columns(table.names, "kind", "any_kind", "resolution")
     is_known = is_any("defect", "whole_defect", "work", "duplicate", "invalid", "unreproducible", "accepted")

@@ -387,7 +387,7 @@ class Calendar:
         if not daily and len(days) > 2 and step < np.diff(distinct).min():
             raise DataError(
                 "Counts by time of day need evenly spaced times. Give elapsed times with the option `ends`. "
-                'If each row is one failure, say layout="reports".'
+                'If each row is one failure, say `layout="reports"`.'
             )
         opens = moments - step + _DAY * (not timed) if closing else moments
         length = f"{step / _DAY:.4g} days" if step != _DAY else "one day"

@@ -122,7 +122,7 @@ def _times(table: Table, columns: Columns, options: Options) -> FailureData:
         raise DataError(
             f"{table.where(falls[0] + 1)}: the time goes backwards, from {values[falls[0]]:.10g} to "
             f"{values[falls[0] + 1]:.10g}. If {label} holds the gaps between failures, name it with the option `gaps`. "
-            'If the rows are a log that is not sorted, say layout="events".'
+            'If the rows are a log that is not sorted, say `layout="events"`.'
         )
     table.notes.append(f"Failure times from {label}.")
     if "gaps" in columns:

@@ -373,7 +373,7 @@ def _by_value(table: Table, options: Options, used: list[int]) -> Columns:
         if _is_index(first) and whole and not sums and not graded and not table.headed and table.separator != ",":
             raise DataError(
                 "The rows are numbered, and column 2 may hold counts per interval or gaps between failures. Say which "
-                "with the option `counts` or `gaps` (or `totals` or `times`), as in counts=2."
+                "with the option `counts` or `gaps` (or `totals` or `times`), as in `counts=2`."
             )
         if _is_index(first) and (not whole or (table.separator == " " and not table.headed and not sums)):
             if sums or not rest or not table.headed:

@@ -195,6 +195,6 @@ def _rival(table: Table, key: int) -> Doubt:
     return Doubt(
         "rival-key",
         f"{count} rows repeat an earlier row's {table.label(key)} but differ from it, so all {len(table.frame)} rows "
-        f'count. If they are updates of {len(table.frame) - count} defects, say key="{table.name(key)}". If each is a '
-        'defect, say layout="reports".',
+        f'count. If they are updates of {len(table.frame) - count} defects, say `key="{table.name(key)}"`. If each is '
+        'a defect, say `layout="reports"`.',
     )

@@ -87,7 +87,7 @@ class Log:
 
         def reading(marked: np.ndarray) -> str:
             option = json.dumps(self.event({column: marked}), ensure_ascii=False, default=str)
-            return f"{marked[rows].sum()} failures with event={option}"
+            return f"{marked[rows].sum()} failures with `event={option}`"
 
         return (
             f"It is not clear which values of {self.table.label(column)} are failures: {why}. There are "

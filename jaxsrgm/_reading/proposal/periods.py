@@ -75,7 +75,7 @@ def _check_not_totals(table: Table, each: list[_Series], label: str, is_vague: b
         table.doubt(
             "rival-layout",
             f"{label} never falls, so it may be a running total. It is added up as counts, to {values.sum():.0f} "
-            f'failures. The option `totals` would give {values[-1]:.0f}. If they are counts, say layout="periods".',
+            f'failures. The option `totals` would give {values[-1]:.0f}. If they are counts, say `layout="periods"`.',
         )
 
 

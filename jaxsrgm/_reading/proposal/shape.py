@@ -137,8 +137,8 @@ def reports_instead(table: Table, chosen: Columns, options: Options) -> Columns 
 def _rival(table: Table, counts: int) -> str:
     total = pd.to_numeric(table.frame[counts], errors="coerce").sum()
     return (
-        f'Each row may be one failure or a period. There are {len(table.frame)} failures with layout="reports", and '
-        f'{total:.0f} with counts="{table.name(counts)}". Say which.'
+        f'Each row may be one failure or a period. There are {len(table.frame)} failures with `layout="reports"`, and '
+        f'{total:.0f} with `counts="{table.name(counts)}"`. Say which.'
     )
 
 
@@ -190,7 +190,7 @@ def _refuse_periods(table: Table, clock: int, dated: bool, taken: set[int], opti
         return
     looks = f"The table looks like counts by period: its rows are periods by {table.label(clock)}, beside {beside}."
     if not is_chosen:
-        raise DataError(f'{looks} {how}. If instead each row is one failure, say layout="reports".')
+        raise DataError(f'{looks} {how}. If instead each row is one failure, say `layout="reports"`.')
     table.doubt("rival-layout", f"{looks} {_rival(table, columns[0])}")
 
 

@@ -71,7 +71,7 @@ def advice(table: Table, options: Options) -> str | None:
     else:
         how = (
             "Name one with the option `counts`. If each holds failures of one kind, such as a severity, give a list of "
-            f"them to add up, as in counts=[{names}]."
+            f"them to add up, as in `counts=[{names}]`."
         )
     return (
         f"Several columns hold counts: {names}. {how} In Python, read_many gives each as a data set of its own. If "

@@ -23,7 +23,7 @@ from ..._likelihood.terms import CHECKED_COUNTS, COUNTS, refusal
 from ..._models.definition.domains import Domain, from_line, to_line
 from ..._models.definition.facts import Facts
 from ..._models.definition.formula import Formula
-from ..._models.definition.probing import Scale, Unit, confounded, divides_by_difference, structure
+from ..._models.definition.probing import ScaleRule, Unit, confounded, divides_by_difference, structure
 from ..._models.numerics.calculus import Curve, at_infinity
 from ..._support.traces import namespace
 from ..chart import EXPONENTS, FAR, RATES, Chart, Packer, Space
@@ -42,7 +42,7 @@ class Parameters:
 
     fixed: tuple[str, ...]  # their values follow T in the context
     scale: str | None
-    scale_rule: Scale | None
+    scale_rule: ScaleRule | None
     shapes: tuple[str, ...]  # the others, one for each coordinate
     domains: tuple[Domain, ...]  # of those; a closed one has its edge at the coordinate 0
     units: dict[str, Unit]

@@ -22,10 +22,10 @@ from ..formula import Formula
 from .divisors import divides_by_difference
 from .probes import AT_ZERO, COUNT, EARLY, LAST_EARLY, Probes, points_within, valid_probes
 from .redundancy import Evidence, find_redundancy, measured, with_distinct
-from .scales import Scale, find_scales
+from .scales import ScaleRule, find_scales
 from .units import Unit, find_units
 
-__all__ = ["Scale", "Structure", "Unit", "confounded", "divides_by_difference", "structure"]
+__all__ = ["ScaleRule", "Structure", "Unit", "confounded", "divides_by_difference", "structure"]
 
 _JUMP = 1e-12  # an m(0) above this share of the mean at the end of the test is no rounding error
 _STARTING_RATE = 1e-9  # nor is an intensity at time 0 above this share of its peak
@@ -37,7 +37,7 @@ _WIDE_REACH = 12.0  # e-folds: the parameters that such a formula is tried with,
 class Structure(NamedTuple):
     """What probing found."""
 
-    scales: dict[str, Scale]
+    scales: dict[str, ScaleRule]
     units: dict[str, Unit]
     unit_free: bool  # whether `units` accounts exactly for a change of the unit of time
     jumps_at_zero: bool  # whether m(0) > 0

@@ -50,15 +50,15 @@ _TRIALS = [
 ]
 
 
-class Values(NamedTuple):
+class ProbeValues(NamedTuple):
     """A formula at some probes."""
 
     mean: np.ndarray  # [probe, time]
     rate: np.ndarray  # [probe, time]
     gradient: np.ndarray  # [probe, time, parameter]
 
-    def take(self, probes: Any) -> Values:
-        return Values(*(part[probes] for part in self))
+    def take(self, probes: Any) -> ProbeValues:
+        return ProbeValues(*(part[probes] for part in self))
 
     def elasticities(self, points: np.ndarray) -> np.ndarray:
         """[probe, early time, parameter]: the derivatives of log m in the logarithms of the parameters."""
@@ -70,17 +70,17 @@ class Probes(NamedTuple):
 
     points: np.ndarray  # [probe, parameter]
     times: np.ndarray
-    values: Values
+    values: ProbeValues
     program: Callable[[np.ndarray, np.ndarray], tuple]
     others_fall: bool  # whether the mean falls at some of the parameters that were tried
 
     def take(self, probes: np.ndarray) -> Probes:
         return self._replace(points=self.points[probes], values=self.values.take(probes))
 
-    def at(self, points: np.ndarray, factor: float = 1.0) -> Values:
+    def at(self, points: np.ndarray, factor: float = 1.0) -> ProbeValues:
         """The formula at up to COUNT other points, with all times multiplied by a factor."""
         padded = np.resize(points, (COUNT, points.shape[1]))
-        return Values(*map(np.asarray, self.program(factor * self.times, padded))).take(slice(len(points)))
+        return ProbeValues(*map(np.asarray, self.program(factor * self.times, padded))).take(slice(len(points)))
 
 
 def points_within(formula: Formula, reach: float) -> np.ndarray:
@@ -100,7 +100,7 @@ def valid_probes(formula: Formula) -> Probes:
     for span, reach in _TRIALS:
         times = _TIMES * span * (formula.horizon if np.isfinite(formula.horizon) else 1.0)
         points = points_within(formula, reach)
-        values = Values(*map(np.asarray, program(times, points)))
+        values = ProbeValues(*map(np.asarray, program(times, points)))
         # A hazard's values belong to different gaps, so they need not rise from one time to the next.
         must_rise = (times <= formula.horizon) & (not is_hazard)
         valid, cause = _validate(values, times[0] / _EARLY_TIMES[0], must_rise)
@@ -120,7 +120,7 @@ def valid_probes(formula: Formula) -> Probes:
 
 
 def _program(formula: Formula) -> Callable[[np.ndarray, np.ndarray], tuple]:
-    """The function of times and points that gives `Values`. JAX raises here if it cannot differentiate twice."""
+    """The function of times and points that gives `ProbeValues`. JAX raises here if it cannot differentiate twice."""
     names = list(formula.domains)
 
     def at(t: Any, number: Any, point: Any) -> tuple:
@@ -144,7 +144,7 @@ def _program(formula: Formula) -> Callable[[np.ndarray, np.ndarray], tuple]:
     return jax.jit(at_all, compiler_options=quick_compile_options())
 
 
-def _validate(values: Values, span: float, must_rise: np.ndarray) -> tuple[np.ndarray, str]:
+def _validate(values: ProbeValues, span: float, must_rise: np.ndarray) -> tuple[np.ndarray, str]:
     """Which probes behave as a mean value function, and the likeliest reason why none might."""
     early = values.mean[:, EARLY]
     in_order = values.mean[:, AFTER_ZERO]

@@ -11,14 +11,14 @@ _CONSTANT = 1e-8  # elasticities that agree to this share differ only by roundin
 _DIGITS = 13  # a power is rounded to these, so that one of 1 is exactly 1
 
 
-class Scale(NamedTuple):
+class ScaleRule(NamedTuple):
     """The mean is proportional to parameter ** power or, if `exponential`, to exp(power * parameter)."""
 
     power: float
     exponential: bool
 
 
-def find_scales(formula: Formula, points: np.ndarray, elasticities: np.ndarray) -> dict[str, Scale]:
+def find_scales(formula: Formula, points: np.ndarray, elasticities: np.ndarray) -> dict[str, ScaleRule]:
     """The parameters in which log m has the same slope at every probe and time."""
     found = {}
     for j, (name, domain) in enumerate(formula.domains.items()):
@@ -28,5 +28,5 @@ def find_scales(formula: Formula, points: np.ndarray, elasticities: np.ndarray) 
         for exponential, slope in slopes.items():
             power = float(np.median(slope))
             if np.isinf(domain.hi) and abs(power) > _LEAST_POWER and np.allclose(slope, power, rtol=_CONSTANT, atol=0):
-                found[name] = Scale(round(power, _DIGITS), exponential)
+                found[name] = ScaleRule(round(power, _DIGITS), exponential)
     return found
