@@ -62,7 +62,7 @@ class Curve:
 
     def __init__(self, model: Model, data: FailureData, params: dict[str, float]) -> None:
         advice = "Use the observed information, or simulate with jaxsrgm.coverage."
-        require_poisson_likelihood(model, "The expected information and the bias need", advice)
+        require_poisson_likelihood(model, "The expected information and the bias of a Poisson process need", advice)
         self.model = model.along(data)
         self._theta = np.array([params[name] for name in model.parameters], float)
 

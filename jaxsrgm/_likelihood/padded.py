@@ -56,12 +56,11 @@ def data_for(model: Model, data: object) -> PaddedData:
 
 def require_poisson(model: Model) -> None:
     """Refuse a model that needs more than failure times or counts, or that has another likelihood."""
+    takes = "jaxsrgm.pure takes a Poisson model of the failures alone"
     advice = "Use jaxsrgm.fit or Model.loglik, with FailureData."
-    require_poisson_likelihood(model, "jaxsrgm.pure takes", advice)
+    require_poisson_likelihood(model, f"{takes}, and so", advice)
     if model.covariates:
-        raise ModelError(
-            f"jaxsrgm.pure takes a Poisson model of the failures alone, which {model.name} is not. {advice}"
-        )
+        raise ModelError(f"{takes}, which {model.name} is not. {advice}")
 
 
 def lay_out(data: PaddedData, horizon: float) -> PaddedPoints:

@@ -89,7 +89,7 @@ def test_every_refusal_names_its_cause_and_advice_that_works(name):
 def test_the_command_line_s_advice_can_be_pasted(capsys):
     path = str(GUESSES / "severity-by-date.csv")
     assert main(["analyze", path]) == 1
-    advice = shlex.split(re.search(r'as in (--counts ".*?")', capsys.readouterr().err)[1])
+    advice = shlex.split(re.search(r"as in (--counts [^.]*)", capsys.readouterr().err)[1])
     assert main(["analyze", path, *advice, "--model", "goel-okumoto"]) == 0
     assert "79 failures" in capsys.readouterr().out
 

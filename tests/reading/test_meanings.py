@@ -241,14 +241,14 @@ def test_a_rival_event_gives_both_counts_and_options_that_work(text, counts):
     data, message = doubted(text, "rival-event", **({"times": 1} if "No." in text else {}))
     assert data.n_failures == counts[0]
     for count in counts:
-        option = json.loads(message.split(f"{count} failures with event=")[1].split("}")[0] + "}")
+        option = json.loads(message.split(f"{count} failures with `event=")[1].split("}")[0] + "}")
         assert read(text, event=option).n_failures == count
 
 
 def test_what_cannot_be_settled_is_refused_with_both_counts():
-    with pytest.raises(srgm.DataError, match="3 failures with event=.*8 failures with event="):
+    with pytest.raises(srgm.DataError, match="3 failures with `event=.*8 failures with `event="):
         srgm.read(MEANINGS / "repair-rows.csv")
-    with pytest.raises(srgm.DataError, match="1 failures with event=.*3 failures with event="):
+    with pytest.raises(srgm.DataError, match="1 failures with `event=.*3 failures with `event="):
         read("time,censor\n8,1\n21,1\n55,1\n130,0\n")
 
 
@@ -267,7 +267,7 @@ def test_rows_that_share_a_key_and_tell_a_history_are_one_defect(header):
 def test_a_rival_key_gives_both_counts():
     text = updates("Vorgang", states=("test_login", "test_pay"))
     data, message = doubted(text, "rival-key")
-    assert data.n_failures == 6 and "all 6 rows" in message and 'of 3 defects, say key="Vorgang"' in message
+    assert data.n_failures == 6 and "all 6 rows" in message and 'of 3 defects, say `key="Vorgang"`' in message
     assert [read(text, **options).n_failures for options in ({"key": "Vorgang"}, {"layout": "reports"})] == [3, 6]
 
 
@@ -279,7 +279,7 @@ def test_a_column_that_links_defects_is_no_key():
 def test_reports_by_day_with_a_count_beside_them():
     text = "Key,Title,Date,Count\nE-1,a,2025-03-03,9\nE-2,b,2025-03-03,2\nE-3,c,2025-03-11,30\n"
     _, message = doubted(text, "rival-layout")
-    assert '3 failures with layout="reports", and 41 with counts="Count"' in message
+    assert '3 failures with `layout="reports"`, and 41 with `counts="Count"`' in message
     assert [read(text, **options).n_failures for options in ({"layout": "reports"}, {"counts": "Count"})] == [3, 41]
 
 
@@ -366,7 +366,7 @@ def test_the_newest_defect_of_each_system_may_differ_from_the_others(column):
 
 def test_an_unknown_word_in_each_last_row_is_doubted():
     text = "Rig,Hours,Olay\n" + "".join(f"{name},5,Arıza\n{name},8,Arıza\n{name},20,Bitti\n" for name in "AB")
-    with pytest.warns(UserWarning, match='6 failures with event=.*4 failures with event={"Olay": \\["Arıza"\\]}'):
+    with pytest.warns(UserWarning, match='6 failures with `event=.*4 failures with `event={"Olay": \\["Arıza"\\]}'):
         systems(text, "Rig")
 
 
@@ -394,7 +394,7 @@ def test_a_history_under_unknown_headers(key, step):
 
 def test_grouped_errors_under_unknown_headers_are_doubted():
     text = "Error,Count,First seen\nNull,120,2025-01-06\nTimeout,3,2025-01-06\nKey,14,2025-01-09\nOOM,1,2025-01-15\n"
-    assert '4 failures with layout="reports", and 138' in doubted(text, "rival-layout")[1]
+    assert '4 failures with `layout="reports"`, and 138' in doubted(text, "rival-layout")[1]
 
 
 def test_a_day_and_a_month_that_look_like_a_number():

@@ -182,7 +182,7 @@ def test_a_trackers_words_survive_another_encoding_and_a_stray_byte():
     assert srgm.read(io.BytesIO(text.encode("cp1250"))).n_failures == 2
     spoilt = text.encode().replace(b"\n", b"\xff\n", 1)
     assert srgm.read(io.BytesIO(spoilt), encoding="utf-8").n_failures == 2
-    with pytest.warns(UserWarning, match='Say encoding="utf-8"'):
+    with pytest.warns(UserWarning, match='Say `encoding="utf-8"'):
         srgm.read(io.BytesIO(spoilt))
 
 

@@ -31,9 +31,9 @@ def test_a_time_in_the_place_of_the_level(name, coming):
 
 
 def test_the_rate_ahead_agrees_with_the_wait_for_it(coming):
-    later = coming.intensity(ahead=300).value
-    assert later < coming.intensity().value and coming.mtbf(ahead=300).value == pytest.approx(1 / later)
-    assert coming.time_to_intensity(later, 0.5) == pytest.approx(300, rel=0.02)
+    later = coming.intensity(ahead=3000).value
+    assert later < coming.intensity().value and coming.mtbf(ahead=3000).value == pytest.approx(1 / later)
+    assert coming.time_to_intensity(later, 0.5) == pytest.approx(3000, rel=0.02)
 
 
 def test_both_keywords_for_a_time_work_on_both_results(coming, ntds):
