@@ -6,8 +6,9 @@ import sys
 import numpy as np
 import pandas as pd
 from common import row, seconds
-from corpus import backlog_scorer as scorer
-from corpus import scorer as plain_scorer
+from scorers import backlogs as scorer
+from scorers import projects
+from scorers.scoring import QUANTILES, score
 
 import jaxsrgm as srgm
 from jaxsrgm._forecast.backlog.backlog import CONSTANTS, Backlog
@@ -17,7 +18,7 @@ GRID = {"old": (0.35, 0.7), "sweeps": (0.35, 0.7, 1.4), "surges": (0.4, 0.8, 1.2
 
 
 def real():
-    print(scorer.summary(scorer.run(scorer.trackers(), scorer.jaxsrgm_forecast)))
+    print(projects.summary(scorer.run(scorer.trackers(), scorer.jaxsrgm_forecast)))
 
 
 def left_out():
@@ -29,7 +30,7 @@ def left_out():
                 forecasts[now] = srgm.forecast(srgm.FailureData.from_times(opened, end=now, closed=closed))
             coming = forecasts[now]
             backlog = Backlog(coming.data, coming._paths.expected, coming._paths.clumps, (0,), constants)
-            return [backlog.quantile(scorer.QUANTILES, ahead) for ahead in aheads]
+            return [backlog.quantile(QUANTILES, ahead) for ahead in aheads]
 
         return scorer.run(scorer.trackers(), forecaster)
 
@@ -40,14 +41,14 @@ def left_out():
         best = min(settings, key=lambda constants, own=sources == source: tables[constants]["score"][~own].sum())
         print(f"Without {source}: {best}")
         parts.append(tables[best][sources == source])
-    print(scorer.summary(pd.concat(parts)))
+    print(projects.summary(pd.concat(parts)))
 
 
 def young_releases(log, reports):
     """Every other year of a tracker stands for a release, seen after so many reports. The year before precedes it."""
     for start in np.arange(YEAR, log.opened.max() - YEAR, 2 * YEAR):
         own, before = (log[log.opened.between(first, first + YEAR, "right")] for first in (start, start - YEAR))
-        if len(own) > reports and len(before) >= scorer.FEWEST:
+        if len(own) > reports and len(before) >= scorer.FEWEST_DEFECTS:
             yield own, before, own.opened.iloc[reports - 1 : reports + 1].mean()
 
 
@@ -69,10 +70,10 @@ def young():
             for basis, earlier in (("alone", []), ("with an earlier release", [seen(before, now)])):
                 backlog = Backlog(data, expected, clumps, (0,), earlier=earlier)
                 for ahead in (30, 90, 180):
-                    found = backlog.quantile(scorer.QUANTILES, ahead)
+                    found = backlog.quantile(QUANTILES, ahead)
                     actual = scorer.open_at(own.opened, own.closed, now + ahead)
                     held = found[0] <= actual <= found[-1]
-                    rows.append((basis, data.n_failures - data.n_open, held, scorer.score(found, actual)))
+                    rows.append((basis, data.n_failures - data.n_open, held, score(found, actual)))
     table = pd.DataFrame(rows, columns=["basis", "closings", "in 95%", "score"])
     for groups in (["basis", pd.cut(table.pop("closings"), [-1, 0, 4, 9, 20])], ["basis"]):
         print(table.groupby(groups, observed=True).agg(["count", "mean"]).round(2))
@@ -82,7 +83,7 @@ def arrivals():
     """The plain forecast of failures on the ten long trackers."""
     logs = {name: log["opened"].to_numpy() for name, log in scorer.trackers().items()}
     long = {name: (times, None, times[-1]) for name, times in logs.items() if name.startswith(("github", "apache"))}
-    print(plain_scorer.summary(plain_scorer.run(long, plain_scorer.jaxsrgm_forecast)))
+    print(projects.summary(projects.run(long, projects.jaxsrgm_forecast)))
 
 
 def speed():
@@ -91,7 +92,7 @@ def speed():
     for count in (5000, 50_000, 500_000):
         opened = np.sort(rng.uniform(0, 1000, count))
         data = srgm.FailureData.from_times(opened, end=1000, closed=opened + rng.lognormal(3, 1.5, count))
-        row(count, seconds(lambda data=data: srgm.forecast(data).open.quantile(scorer.QUANTILES[:, None], [100, 250])))
+        row(count, seconds(lambda data=data: srgm.forecast(data).open.quantile(QUANTILES[:, None], [100, 250])))
 
 
 if __name__ == "__main__":

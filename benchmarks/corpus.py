@@ -1,25 +1,18 @@
-"""The real projects and their scorer, from ../shared, and simulated projects in the same form."""
+"""Finds the real data, which are not part of the repository. docs/evidence.md describes the files."""
 
-import sys
+import os
 from pathlib import Path
 
-import numpy as np
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "shared"))
-import backtest as scorer  # noqa: E402
-import backtest_backlog as backlog_scorer  # noqa: E402
-import backtest_releases as release_scorer  # noqa: E402
-import backtest_shipping as shipping_scorer  # noqa: E402
-
-__all__ = ["backlog_scorer", "release_scorer", "scorer", "shipping_scorer", "simulated"]
+SETTING = "JAXSRGM_DATA"
+DEFAULT = Path(__file__).resolve().parents[2] / "shared" / "corpus"
 
 
-def simulated(label, failures, size, drift=0.0, clump=0.0, seed=0):
-    """Goel-Okumoto projects with b T from 1.5 to 4. The level may drift, and failures may come in clumps."""
-    rng, edges, sets = np.random.default_rng(seed), np.linspace(0, 1, 401), {}
-    for i in range(size):
-        means = -np.diff(np.exp(-rng.uniform(1.5, 4) * edges)) * np.exp(drift * rng.normal(0, 0.05, 400).cumsum())
-        means *= failures / means.sum()
-        counts = rng.poisson(rng.gamma(means / clump, clump) if clump else means)
-        sets[f"{label}-{i}"] = np.sort(edges[:-1].repeat(counts) + rng.random(counts.sum()) / 400), None, 1.0
-    return sets
+class MissingData(SystemExit):
+    """A data file is absent. A script stops with this message and no traceback, and a test skips with it."""
+
+
+def data_file(name):
+    folder = Path(os.environ.get(SETTING) or DEFAULT).expanduser()
+    if not (folder / name).is_file():
+        raise MissingData(f"{name} is not in {folder}, so set {SETTING} to the folder that has it (docs/evidence.md).")
+    return folder / name

@@ -1,18 +1,20 @@
 """The options `errors="quasi"` and `"sandwich"`: their coverage, the size of their tests, and their cost.
 
-The arguments choose among the parts: coverage, tests, halves and speed. The data are simulated here, without jaxsrgm.
+The arguments choose among the parts: coverage, tests, speed and halves. The last uses real data. The others simulate
+theirs here, without jaxsrgm.
 """
 
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from common import paths, row, together
+from corpus import data_file
+from scorers import halves as split_halves
+from scorers.projects import projects
 
 import jaxsrgm as srgm
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 ERRORS = ("poisson", "quasi", "sandwich")
 DISPERSIONS = (1, 2, 5)
 FAILURES, INTERVALS, DECAY = 200, 25, 2.5  # of a Goel-Okumoto test on (0, 1]
@@ -83,21 +85,19 @@ def tests(size=2000, uncorrected=400):
 
 
 def halves():
-    """../shared/split_halves.py on its own projects, and on the reports of other trackers and products."""
-    sys.path.insert(0, str(SHARED))
-    import split_halves
+    """The test of split halves on the 50 projects, and on the reports of other trackers and products."""
 
     def as_projects(groups):
         return {name: (np.sort(days - days.min()), None, np.ptp(days)) for name, days in groups if len(days) >= 60}
 
-    backlogs, products = (pd.read_csv(SHARED / f"corpus/{name}.csv") for name in ("backlogs", "products"))
+    backlogs, products = (pd.read_csv(data_file(f"{name}.csv")) for name in ("backlogs", "products"))
     trackers = backlogs[backlogs.project.str.match("github|apache")].groupby("project").opened
     others = as_projects([*trackers, *products.groupby(["product", "release"]).day])
     row("projects", "errors", "model", "number", "agree", "width")
     row(*["---"] * 6)
-    for label, sets in {"in the tuning": split_halves.projects(), "left out": others}.items():
+    for label, sets in {"in the tuning": projects(), "left out": others}.items():
         for errors in ERRORS:
-            table = split_halves.summary(split_halves.run(sets, split_halves.jaxsrgm_interval(errors=errors)))
+            table = split_halves.summary(split_halves.run(sets, errors))
             for model, (number, agree, width) in table.iterrows():
                 row(label, errors, model, int(number), f"{agree:.0%}", f"{width:.2f}")
 
@@ -115,6 +115,6 @@ def speed(size=10_000):
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("coverage", "tests", "halves", "speed"):
+    for part in sys.argv[1:] or ("coverage", "tests", "speed", "halves"):
         {"coverage": coverage, "tests": tests, "halves": halves, "speed": speed}[part]()
         print()

@@ -1,26 +1,25 @@
 """How often the reader doubts a sound export, and how often it misses one that was damaged.
 
-Each real tracker of ../shared/corpus/backlogs.csv is exported as it stood on ten days.
+Each real tracker of backlogs.csv is exported as it stood on ten days.
 """
 
 import io
 import warnings
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from common import row
+from corpus import data_file
 
 import jaxsrgm as srgm
 
-CORPUS = Path(__file__).resolve().parents[2] / "shared/corpus"
 ORIGIN = pd.Timestamp("2012-01-02 09:00")
 YEAR = pd.Timedelta(days=365)
 
 
 def exports():
-    for project, defects in pd.read_csv(CORPUS / "backlogs.csv").groupby("project"):
+    for project, defects in pd.read_csv(data_file("backlogs.csv")).groupby("project"):
         defects = defects.sort_values("opened")
         for day in defects.opened.quantile(np.linspace(0.1, 1, 10)):
             then = defects[defects.opened <= day]

@@ -4,9 +4,20 @@ import sys
 
 import numpy as np
 from common import paths, row, seconds
-from corpus import scorer, simulated
+from scorers import projects as scorer
 
 import jaxsrgm as srgm
+
+
+def simulated(label, failures, size, drift=0.0, clump=0.0, seed=0):
+    """Goel-Okumoto projects with b T from 1.5 to 4. The level may drift, and failures may come in clumps."""
+    rng, edges, sets = np.random.default_rng(seed), np.linspace(0, 1, 401), {}
+    for i in range(size):
+        means = -np.diff(np.exp(-rng.uniform(1.5, 4) * edges)) * np.exp(drift * rng.normal(0, 0.05, 400).cumsum())
+        means *= failures / means.sum()
+        counts = rng.poisson(rng.gamma(means / clump, clump) if clump else means)
+        sets[f"{label}-{i}"] = np.sort(edges[:-1].repeat(counts) + rng.random(counts.sum()) / 400), None, 1.0
+    return sets
 
 
 def quantiles(fit, ahead):

@@ -9,6 +9,7 @@ import numpy as np
 import optimistix as optx
 import pandas as pd
 from common import paths, row, seconds, together
+from corpus import data_file
 
 import jaxsrgm as srgm
 from jaxsrgm import pure
@@ -17,7 +18,7 @@ jax.config.update("jax_enable_x64", True)
 
 SIZE = 10_000
 REACHED = 1e-6  # a solver has reached a maximum if its log-likelihood is within this of that of fit_many
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+OPTIMA = Path(__file__).parents[1] / "tests/reference/optima.csv"
 TYPED = srgm.models.parse("a*(1 - exp(-b*t^c))").named("weibull, typed")
 TOLERANCES = {"rtol": 1e-8, "atol": 1e-8}
 SOLVERS = {
@@ -76,8 +77,8 @@ def memory(batch):
 
 
 def reference_optima():
-    data = srgm.read_many(SHARED / "corpus/sfrat.xlsx")
-    optima = pd.read_csv(SHARED / "reference/optima.csv")
+    data = srgm.read_many(data_file("sfrat.xlsx"))
+    optima = pd.read_csv(OPTIMA)
     interior = reached = false = 0
     kinds = [data[name].kind for name in optima.dataset]
     for (name, _), rows in optima.groupby(["model", kinds]):

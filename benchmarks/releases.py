@@ -1,4 +1,8 @@
-"""Forecasts of a release on simulated products, and their speed. shipping.py has the back-test on real ones."""
+"""Forecasts of a release with the package's own constants: on simulated products, their speed, and on real products.
+
+The arguments choose among the parts: simulated, speed, real and dated. The last takes about ten minutes, so it runs
+only if it is named. The constants were fitted to its products, and shipping.py scores them with each left out.
+"""
 
 import sys
 from dataclasses import replace
@@ -6,7 +10,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from common import row, seconds
-from corpus import release_scorer as scorer
+from scorers import releases as scorer
+from scorers import shipping
+from scorers.scoring import QUANTILES, score
 
 import jaxsrgm as srgm
 
@@ -39,9 +45,9 @@ def simulated(products=30):
                 coming, now = srgm.forecast(seen(age * length), earlier=earlier), age * length
                 for ahead in scorer.AHEADS:
                     came = ((times > now) & (times <= now + ahead)).sum()
-                    both = [one.quantile(scorer.QUANTILES, ahead) for one in (coming, coming.alone)]
+                    both = [one.quantile(QUANTILES, ahead) for one in (coming, coming.alone)]
                     held = [q[0] <= came <= q[-1] for q in both]
-                    rows.append((now, coming.unlike > 0.5, *held, *(scorer.score(q, came) for q in both)))
+                    rows.append((now, coming.unlike > 0.5, *held, *(score(q, came) for q in both)))
         for now, (unlike, held, alone, ours, theirs) in pd.DataFrame(rows).groupby(0).mean().iterrows():
             row(label, f"{now:.0f} days", unlike, held, alone, ours / theirs)
 
@@ -56,7 +62,24 @@ def speed():
     row("with ship dates", seconds(lambda: srgm.forecast(data, earlier=earlier).field.quantile(0.9, [30, 270])))
 
 
+def real():
+    """The two products of releases.csv, which have no ship dates."""
+    for forecaster in (scorer.like_the_others, scorer.alone, scorer.with_earlier):
+        print(forecaster.__name__, scorer.summary(scorer.run(scorer.products(), forecaster)).to_string(), sep="\n")
+
+
+def dated():
+    """The products of products.csv, with their ship dates: the reports in the field, and then those of a release."""
+    for run, forecaster in (
+        (shipping.run_field, shipping.like_the_others),
+        (shipping.run_field, shipping.half_slope),
+        (shipping.run_field, shipping.jaxsrgm_field),
+        (shipping.run_releases, shipping.jaxsrgm_release),
+    ):
+        print(forecaster.__name__, scorer.summary(run(shipping.products(), forecaster)).to_string(), sep="\n")
+
+
 if __name__ == "__main__":
-    for part in (simulated, speed):
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+    for part in (simulated, speed, real, dated):
+        if part.__name__ in (sys.argv[1:] or ("simulated", "speed", "real")):
             part()

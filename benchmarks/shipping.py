@@ -9,7 +9,6 @@ import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from unittest.mock import patch
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the processes fill the cores already
 
@@ -17,8 +16,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from corpus import shipping_scorer as scorer
 from scipy.optimize import minimize
+from scorers import shipping as scorer
+from scorers.releases import summary
+from scorers.scoring import QUANTILES
 
 import jaxsrgm as srgm
 from jaxsrgm._forecast.field import Field
@@ -26,7 +27,6 @@ from jaxsrgm._forecast.releases import aligned, pooling
 from jaxsrgm._forecast.releases.earlier import FEWEST, usable
 from jaxsrgm._forecast.releases.futures import time_unit
 
-PRODUCTS = scorer.products()
 GRID = (0.5, 0.6, 0.75, 1.0)  # of `narrowing`
 MEANS = 5  # the first constants of the prior are log rates. The others are positive, and are fitted as logarithms.
 START = np.array([-7, -3, -0.5, -0.7, -8, *np.log([1, 4, 5, 1, 1, 2, 1])])
@@ -38,12 +38,6 @@ def family(product):
     """Products that ship together."""
     first = product.split()[0]
     return "Hadoop" if first in ("HDFS", "MapReduce", "YARN") else first
-
-
-def failure_data(release, now):
-    origin = np.floor(release.days[0]) if len(release.days) else now - 1
-    shipped = release.shipped - origin if release.shipped else None
-    return srgm.FailureData.from_times(np.maximum(release.days - origin, 1e-3), end=now - origin, shipped=shipped)
 
 
 # The prior.
@@ -67,10 +61,10 @@ def slope(point, bins, shown, precision):
 
 def fitted_prior(left_out):
     tables = []
-    for product, (releases, exported) in PRODUCTS.items():
+    for product, (releases, exported) in scorer.products().items():
         shipped = sorted((one for one in releases.values() if one.shipped), key=lambda one: one.shipped)
         if shipped and family(product) != left_out:
-            data = [failure_data(one, exported) for one in shipped]
+            data = [one.as_data(exported) for one in shipped]
             weight = 0.5 if family(product) == "Hadoop" else 1.0  # its four products repeat much of each other
             tables.append((weight, aligned.observed_bins(data, time_unit(usable(data)))))
 
@@ -94,11 +88,11 @@ def fitted_prior(left_out):
 def scored(product, prior):
     """The scorer's rows for each forecaster, and the bounds on the totals."""
     answers, totals = {}, []
-    releases, exported = PRODUCTS[product]
+    releases, exported = scorer.products()[product]
 
     def answer_all(in_field, now, release, earlier, spans):
-        data = failure_data(release, now)
-        before = [failure_data(one, now) for one in earlier if len(one.days)]
+        data = release.as_data(now)
+        before = [one.as_data(now) for one in earlier if len(one.days)]
         undated = srgm.forecast(replace(data, shipped=None), earlier=before)
         paths = {"alone": undated.alone._paths, "undated": undated._paths} | dict.fromkeys(GRID, undated._paths)
         if data.shipped is not None:
@@ -109,7 +103,7 @@ def scored(product, prior):
             whole = next(one.days for one in releases.values() if np.array_equal(one.days[:10], release.days[:10]))
             totals.append((undated.remaining().upper, (whole > now).sum()))
         start = data if in_field else replace(data, shipped=data.end)  # to count from now, as if it shipped now
-        found = {id(one): Field(start, one).quantile(scorer.QUANTILES, np.c_[spans]) for one in set(paths.values())}
+        found = {id(one): Field(start, one).quantile(QUANTILES, np.c_[spans]) for one in set(paths.values())}
         return {name: found[id(one)] for name, one in paths.items()}
 
     def forecaster(name, in_field):
@@ -122,7 +116,7 @@ def scored(product, prior):
         return answer
 
     rows = [
-        run({product: PRODUCTS[product]}, forecaster(name, in_field)).assign(name=str(name), in_field=in_field)
+        run({product: scorer.products()[product]}, forecaster(name, in_field)).assign(name=str(name), in_field=in_field)
         for in_field, run in ((True, scorer.run_field), (False, scorer.run_releases))
         for name in ("alone", "undated", *GRID)
     ]
@@ -134,17 +128,17 @@ def scored_young(product, prior, narrowing):
     constants = pooling.Constants(narrowing, prior)
 
     def forecaster(now, release, earlier, withins):
-        data = failure_data(release, now)
-        before = [failure_data(one, now) for one in earlier if len(one.days)]
+        data = release.as_data(now)
+        before = [one.as_data(now) for one in earlier if len(one.days)]
         undated = srgm.forecast(replace(data, shipped=None), earlier=before)._paths if data.n_failures else None
         first = pooling.line_up(data, before, 4000, np.random.default_rng(0), constants)
         paths = pooling.pooled(first, undated, data.n_failures, constants)
-        return Field(data, paths).quantile(scorer.QUANTILES, np.c_[withins])
+        return Field(data, paths).quantile(QUANTILES, np.c_[withins])
 
-    with patch.multiple(scorer, FEWEST=0, LEADS=YOUNG_LEADS):
-        cases = [case for case in scorer.field_cases(*PRODUCTS[product]) if len(case[2].days) < FEWEST]
-    with patch.object(scorer, "field_cases", return_value=cases):
-        return scorer.run_field({product: PRODUCTS[product]}, forecaster)
+    def cases(releases, exported):
+        return [case for case in scorer.field_cases(releases, exported, YOUNG_LEADS, 0) if len(case[2].days) < FEWEST]
+
+    return scorer.run_field({product: scorer.products()[product]}, forecaster, cases)
 
 
 def best_narrowing(rows):
@@ -155,15 +149,16 @@ def best_narrowing(rows):
 
 
 if __name__ == "__main__":
+    products = scorer.products()
     dated = sorted(
-        {family(name) for name, (releases, _) in PRODUCTS.items() if any(r.shipped for r in releases.values())}
+        {family(name) for name, (releases, _) in products.items() if any(r.shipped for r in releases.values())}
     )
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         priors = dict(zip([None, *dated], pool.map(fitted_prior, [None, *dated]), strict=True))
         print(
             "The prior:", {name: round(float(value), 2) for name, value in priors[None]._asdict().items()}, flush=True
         )
-        parts = list(pool.map(scored, PRODUCTS, [priors.get(family(name), priors[None]) for name in PRODUCTS]))
+        parts = list(pool.map(scored, products, [priors.get(family(name), priors[None]) for name in products]))
     rows = pd.concat([part for part, _ in parts], ignore_index=True).astype({"in 95%": float, "in 80%": float})
     families = rows["product"].map(family)
     chosen = {name: best_narrowing(rows[families != name]) for name in families.unique()}
@@ -173,15 +168,15 @@ if __name__ == "__main__":
     for label, is_own in (forecasters | {"with ship dates": rows.name == families.map(chosen)}).items():
         field = rows[is_own & rows.in_field].drop(columns="before_shipping")
         release = rows[is_own & ~rows.in_field].astype({"before_shipping": bool})
-        print(f"\nIn the field, {label}", scorer.summary(field).to_string(), sep="\n")
-        print(f"\nA release, {label}", scorer.summary(release).to_string(), sep="\n")
+        print(f"\nIn the field, {label}", summary(field).to_string(), sep="\n")
+        print(f"\nA release, {label}", summary(release).to_string(), sep="\n")
     upper, came = np.array([total for _, totals in parts for total in totals]).T
     print(f"\nOf {len(came)} totals, {np.isfinite(upper).sum()} had a bound, and {(came > upper).sum()} exceeded it.")
 
     young = [
         scored_young(name, priors[family(name)], float(chosen[family(name)]))
-        for name in PRODUCTS
+        for name in products
         if family(name) in dated
     ]
-    table = scorer.summary(pd.concat([part for part in young if len(part)]))
+    table = summary(pd.concat([part for part in young if len(part)]))
     print("\nIn the field, with too few reports for the scorer", table.to_string(), sep="\n")

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pandas as pd
-from corpus import scorer
+from scorers import projects as scorer
+from scorers.scoring import QUANTILES, judged, score
 
 from jaxsrgm._forecast import process
 from jaxsrgm._forecast.forecast import Forecast, chosen_models
@@ -24,10 +25,8 @@ COUNTS = np.unique(np.round(np.expm1(np.linspace(0, 8.5, 44))))  # the score is 
 
 def studied(sets, cuts=scorer.CUTS):
     """Each case of the back-test, with what the filter makes of its past."""
-    usual, scorer.CUTS = scorer.CUTS, cuts
-    cases = list(scorer.cases(sets))
-    scorer.CUTS, found = usual, []
-    for name, past, future in cases:
+    found = []
+    for name, past, future in scorer.cases(sets, cuts):
         data = scorer.failure_data(past)
         found.append((name, past, future, data, process.study(data, chosen_models(None, data))))
     return found
@@ -67,7 +66,7 @@ def smooth_score(constants, draws, n, within, came, live):
     limits = np.where(np.diff(COUNTS) > 1, np.expm1((logs[1:] + logs[:-1]) / 2) - 0.5, COUNTS[:-1])
     below = jax.nn.sigmoid(1.7 * (np.cbrt(limits) / jnp.cbrt(given - 0.5)[..., None] - 1 + shape) / jnp.sqrt(shape))
     cdf = jnp.clip(jnp.einsum("f,hfc->hc", weights, 1 - some[..., None] * (1 - below * (limits > 0))), 1e-5, 1 - 1e-5)
-    q, logit = scorer.QUANTILES, jax.scipy.special.logit
+    q, logit = QUANTILES, jax.scipy.special.logit
     reached = jax.nn.sigmoid(4 * (logit(cdf)[..., None] - logit(q)))
     over = jnp.clip((logs[1:] - jnp.log1p(came)[:, None]) / np.diff(logs), 0, 1)
     losses = (1 - over) * (reached * q).mean(-1) + over * ((1 - reached) * (1 - q)).mean(-1)
@@ -98,22 +97,16 @@ def scored(cases, constants):
     for name, past, future, data, study in cases:
         forecast = Forecast(data, chosen_models(None, data), study, (0,), constants=constants)
         for horizon, (ahead, came) in future.items():
-            q = forecast.quantile(scorer.QUANTILES, ahead)
-            base = scorer.score(scorer.last_window(past, ahead), came)
-            rows.append(
-                (name, horizon, q[0] <= came <= q[6], q[1] <= came <= q[5], came > q[6], scorer.score(q, came), base)
-            )
-    return pd.DataFrame(rows, columns=["project", "horizon", "in 95%", "in 80%", "above", "score", "baseline"])
+            columns = judged(forecast.quantile(QUANTILES, ahead), scorer.last_window(past, ahead), came)
+            rows.append({"project": name, "horizon": horizon, **columns})
+    return pd.DataFrame(rows)
 
 
 def main(names, cases, more):
     training = cases + more
     stacked, sources = arrays(training), np.array([case[0].split("-")[0] for case in training])
     baselines = np.array(
-        [
-            sum(scorer.score(scorer.last_window(past, a), k) for a, k in future.values())
-            for _, past, future, _, _ in training
-        ]
+        [sum(score(scorer.last_window(past, a), k) for a, k in future.values()) for _, past, future, _, _ in training]
     )
     parts = []
     for source in np.unique(sources):

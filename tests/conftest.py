@@ -1,7 +1,8 @@
-"""Shared fixtures. The public corpus and its reference optima live beside the checkout, in ../shared."""
+"""Shared fixtures. docs/evidence.md describes the real data, which are not part of the repository."""
 
 import gc
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,9 @@ from hypothesis import HealthCheck, settings
 
 import jaxsrgm as srgm
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))  # last, since tests/battery has an equations.py too
+
+from corpus import MissingData, data_file
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None,
                           suppress_health_check=list(HealthCheck))  # fmt: skip
@@ -31,15 +34,21 @@ def program_cache(tmp_path_factory):
     return folder
 
 
-def shared(name):
-    if not (SHARED / name).exists():
-        pytest.skip(f"../shared/{name} is absent; it is not part of this repository")
-    return SHARED / name
+def data_or_skip(name):
+    """The path of a file of real data. The test is skipped if it is absent."""
+    try:
+        return data_file(name)
+    except MissingData as missing:
+        pytest.skip(str(missing))
+
+
+def reference_table(name):
+    return pd.read_csv(Path(__file__).parent / "reference" / name)
 
 
 @pytest.fixture(scope="session")
 def workbook():
-    return shared("corpus/sfrat.xlsx")
+    return data_or_skip("sfrat.xlsx")
 
 
 @pytest.fixture(scope="session")
@@ -57,7 +66,7 @@ def corpus(workbook):
 
 @pytest.fixture(scope="session")
 def optima():
-    return pd.read_csv(shared("reference/optima.csv"))
+    return reference_table("optima.csv")
 
 
 @pytest.fixture(scope="session")

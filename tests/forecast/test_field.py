@@ -1,18 +1,18 @@
 """Forecasts with ship dates. The simulated products have a known rate, so the right answers are Poisson's."""
 
-import sys
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from conftest import shared
+from conftest import data_or_skip
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from products import FALL, product, seen, since_shipping
 from scipy import stats
 from scipy.integrate import quad
+from scorers import shipping as scorer
 
 import jaxsrgm as srgm
 from jaxsrgm._forecast.releases import aligned
@@ -180,9 +180,8 @@ def test_the_approximation_against_quadrature(count):
 @pytest.mark.sweep
 def test_two_real_products():
     """The package's constants have seen them, so this guards the method. benchmarks/shipping.py gives the score."""
-    sys.path.insert(0, str(shared("backtest_shipping.py").parent))
-    import backtest_shipping as scorer
-
+    data_or_skip("products.csv")
+    data_or_skip("ships.csv")
     products = {name: one for name, one in scorer.products().items() if name in ("Camel", "MapReduce")}
     ours, trial = (scorer.run_field(products, one) for one in (scorer.jaxsrgm_field, scorer.half_slope))
     assert ours["in 95%"].mean() > 0.92 and ours["score"].sum() < trial["score"].sum()

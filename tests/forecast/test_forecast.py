@@ -1,15 +1,14 @@
 """The forecast: its answers agree, hold their level, and do not depend on the unit."""
 
-import importlib.util
-
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from conftest import shared
+from conftest import data_or_skip
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from scorers import projects as scorer
 
 import jaxsrgm as srgm
 from jaxsrgm._data.bins import Bins
@@ -89,8 +88,7 @@ def test_ranges_hold_on_bursty_and_drifting_projects():
 
 @pytest.mark.sweep
 def test_the_real_projects_of_one_source():
-    spec = importlib.util.spec_from_file_location("scorer", shared("backtest.py"))
-    spec.loader.exec_module(scorer := importlib.util.module_from_spec(spec))
+    data_or_skip("projects.csv")
     sets = {name: data for name, data in scorer.projects().items() if name.startswith(("nasa", "hadoop"))}
     found = scorer.summary(scorer.run(sets, scorer.jaxsrgm_forecast))
     assert (found.loc[["nasa", "hadoop"], "in 95%"] >= 0.88).all() and found.loc["all", "relative"] < 0.9

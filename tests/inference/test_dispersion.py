@@ -1,17 +1,17 @@
 """The dispersion, and the standard errors, intervals and tests that allow for it."""
 
 import pickle
-import runpy
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from conftest import shared
+from conftest import data_or_skip
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
+from scorers import halves, projects
 
 import jaxsrgm as srgm
 
@@ -302,10 +302,9 @@ def test_bursts_do_not_hide_a_large_change_in_failure_times():
 
 @pytest.mark.sweep
 @OPTIONS
-def test_the_halves_of_real_projects_agree(errors, monkeypatch):
-    monkeypatch.syspath_prepend(shared("split_halves.py").parent)
-    script = runpy.run_path(str(shared("split_halves.py")))
-    found = script["summary"](script["run"](script["projects"](), script["jaxsrgm_interval"](errors=errors)))
+def test_the_halves_of_real_projects_agree(errors):
+    data_or_skip("projects.csv")
+    found = halves.summary(halves.run(projects.projects(), errors))
     assert (found.agree >= 0.9).all()
     assert (found.width[["power-law", "cox-lewis"]] <= 1.2 * np.array([0.91, 1.42])).all()
 

@@ -7,7 +7,7 @@ import mpmath as mp
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import shared
+from conftest import data_or_skip, reference_table
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -38,8 +38,8 @@ def geometric(x, i, D, k):
     [("geometric", "goel-okumoto"), ("discrete-weibull-2", "rayleigh"), ("negative-binomial-2", negative_binomial)],
 )
 def test_covariate_optima(hazard, base):
-    sets = {name: srgm.read(shared(f"corpus/{name}.csv"), covariates=["E", "F", "C"]) for name in ("ds1", "ds2")}
-    for row in pd.read_csv(shared("reference/covariates.csv")).query("hazard == @hazard").itertuples():
+    sets = {name: srgm.read(data_or_skip(f"{name}.csv"), covariates=["E", "F", "C"]) for name in ("ds1", "ds2")}
+    for row in reference_table("covariates.csv").query("hazard == @hazard").itertuples():
         betas = json.loads(row.beta)
         fit = srgm.fit(with_covariates(base, betas), sets[row.dataset])
         assert (fit.status, fit.loglik) == (row.status, pytest.approx(row.loglik, abs=1e-5))
@@ -113,7 +113,7 @@ def test_select_covariates():
 
 
 def test_change_point_optima(corpus):
-    for row in pd.read_csv(shared("reference/changepoint.csv")).itertuples():
+    for row in reference_table("changepoint.csv").itertuples():
         found = srgm.change_point("goel-okumoto", corpus[row.dataset])
         assert (found.status, found.at, found.loglik) == (row.status, row.tau, pytest.approx(row.loglik, abs=1e-5)), (
             row.dataset
@@ -135,7 +135,7 @@ def test_a_change_has_a_p_value_that_allows_for_its_search():
 
 
 def test_gap_optima(corpus):
-    for row in pd.read_csv(shared("reference/interfailure.csv")).itertuples():
+    for row in reference_table("interfailure.csv").itertuples():
         status = {"local": "converged", "local-boundary": "boundary"}.get(row.status, row.status)
         for model in (row.model, *[geometric] * (row.model == "geometric")):
             fit = srgm.fit(model, corpus[row.dataset])
