@@ -5,6 +5,11 @@ from mpmath import exp, log, ncdf
 
 mp.mp.dps = 110
 STEP = mp.mpf(10) ** -18  # of the central differences, whose error is its square
+MINIMAX_END = 0.9  # minimax needs times below 1, so its reference optima are for data rescaled to end here
+
+
+def gamma_cdf(shape, x):
+    return mp.gammainc(shape, 0, x, regularized=True)
 
 
 def _truncated(cdf):
@@ -35,9 +40,9 @@ MEANS = {
     "rayleigh": (lambda t, a, b: a * (1 - exp(-b * t * t / 2)), [12.0, 6.1]),
     "log-logistic": (lambda t, n, g, b: n * g * t**b / (1 + g * t**b), [14.0, 3.2, 1.4]),
     "lomax": (lambda t, theta, lam, k: theta * (1 - (1 + lam * t) ** -k), [15.0, 1.6, 1.9]),
-    "gamma": (lambda t, a, shape, rate: a * mp.gammainc(shape, 0, rate * t, regularized=True), [12.0, 1.7, 4.3]),
+    "gamma": (lambda t, a, shape, rate: a * gamma_cdf(shape, rate * t), [12.0, 1.7, 4.3]),
     "log-normal": (lambda t, a, mu, sigma: a * ncdf((log(t) - mu) / sigma), [13.0, -0.9, 1.2]),
-    "truncated-normal": (_truncated(ncdf), [12.0, 0.15, 0.45]),
+    "truncated-normal": (_truncated(lambda u: ncdf(u)), [12.0, 0.15, 0.45]),
     "truncated-gumbel-max": (_truncated(lambda u: exp(-exp(-u))), [12.0, 0.15, 0.35]),
     "truncated-gumbel-min": (lambda t, a, loc, s: a * (1 - exp(exp(loc / s) - exp((t + loc) / s))), [12.0, 0.3, 0.8]),
     "log-gumbel-max": (lambda t, a, location, scale: a * exp(-exp(-(log(t) - location) / scale)), [19.0, -1.1, 1.6]),

@@ -2,11 +2,14 @@
 
 import jax.numpy as jnp
 import numpy as np
+import oracle
 import pytest
+from conftest import reference_table
 from jax.scipy.special import gammainc, ndtr
 from numpy.testing import assert_allclose
 
 import jaxsrgm as srgm
+from jaxsrgm._search.charts.builtin import COORDINATES
 
 P = srgm.Positive()
 REFERENCE = [
@@ -39,6 +42,18 @@ def test_reference_optima(name, corpus, optima):
             ours, theirs = forecast(scaled), forecast(fit)
             assert scaled.status == fit.status, sheet
             assert_allclose([ours.value, ours.stderr], [theirs.value, theirs.stderr], rtol=1e-5, err_msg=sheet)
+
+
+@pytest.mark.parametrize(  # a model without declared coordinates takes seconds to compile
+    "name", [pytest.param(name, marks=() if name in COORDINATES else pytest.mark.sweep) for name in oracle.MEANS]
+)
+def test_optima_of_the_bundled_data(name):
+    rows = reference_table("bundled.csv").query("model == @name")
+    assert rows.dataset.tolist() == srgm.datasets.names()
+    for row in rows.itertuples():
+        data = srgm.datasets.load(row.dataset)
+        fit = srgm.fit(name, data.rescale(oracle.MINIMAX_END / data.end) if name == "minimax" else data)
+        assert (fit.status, fit.loglik) == (row.status, pytest.approx(row.loglik, abs=1e-6)), row.dataset
 
 
 @srgm.model(a=P, b=P)
