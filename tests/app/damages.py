@@ -46,7 +46,7 @@ DAMAGES = {
     "a late report": lambda table, rng: a_year_late(table, "Created", rng),
     "a late closing": lambda table, rng: a_year_late(table, "Resolved", rng),
     "placeholders": lambda table, rng: table.fillna(
-        {"Resolved": pd.Timestamp(rng.choice(["1900", "1970", "2099-12-31"]))}
+        {"Resolved": pd.Timestamp(str(rng.choice(["1900", "1970", "2099-12-31"])))}
     ),
     "the newest pages are lost": lambda table, rng: table[pages(table) <= pages(table).max() - rng.integers(1, 5)],
     "the oldest pages are lost": lambda table, rng: table[::-1][: PAGE * rng.integers(1, 5)],
