@@ -176,6 +176,7 @@ class Chart(Generic[SomeSpace]):
     packer: Packer
     recipe: tuple = ()  # the function that made it, and its arguments
     programs: dict[tuple, Program] = field(default_factory=dict, init=False)
+    conditions: dict[tuple, list] = field(default_factory=dict, init=False)  # what `conditions.rescuable` has found
 
     @property
     def kept_on_disk(self) -> bool:

@@ -11,9 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._likelihood.points import Terms
 from .._likelihood.terms import CHECKED_COUNTS, STAND_INS, TIMES
 from .._support.traces import AnyArray, namespace, unshared
 from . import pointwise
+from .chart import Chart
 from .curvature import spectrum
 from .solution import FALLS, UNBOUNDED
 from .suspicion import Condition, Ends, Rejection, Stage
@@ -29,8 +31,8 @@ class Spike(Rejection):
     stage = Stage.EACH_END
     outcome = UNBOUNDED
 
-    def applies(self, ends: Ends) -> bool:
-        return ends.chart.facts.can_spike and ends.data.terms is TIMES
+    def applies(self, chart: Chart, terms: Terms) -> bool:
+        return chart.facts.can_spike and terms is TIMES
 
     def suspects(self, ends: Ends) -> AnyArray:
         return ends.best.is_estimate
@@ -52,8 +54,8 @@ class TiedTimes(Rejection):
     stage = Stage.LAST
     outcome = UNBOUNDED
 
-    def applies(self, ends: Ends) -> bool:
-        return ends.data.terms is STAND_INS and ends.chart.space.size == 2
+    def applies(self, chart: Chart, terms: Terms) -> bool:
+        return terms is STAND_INS and chart.space.size == 2
 
     def suspects(self, ends: Ends) -> AnyArray:
         first, second = ends.earliest("time", 2).T
@@ -66,11 +68,11 @@ class Falling(Rejection):
     stage = Stage.LAST
     outcome = FALLS
 
-    def applies(self, ends: Ends) -> bool:
-        return ends.chart.starts.may_fall(ends.data.context)
+    def applies(self, chart: Chart, terms: Terms) -> bool:
+        return not chart.facts.builtin and not chart.facts.limits_on_edges
 
     def suspects(self, ends: Ends) -> AnyArray:
-        return ends.best.is_estimate
+        return ends.best.is_estimate & ends.chart.starts.may_fall(ends.data.context)
 
     def confirms(self, ends: Ends) -> AnyArray:
         xp = namespace(ends.best.table)
@@ -88,8 +90,8 @@ class LostInRounding(Condition):
 
     stage = Stage.LAST
 
-    def applies(self, ends: Ends) -> bool:
-        return ends.chart.space.size > 0
+    def applies(self, chart: Chart, terms: Terms) -> bool:
+        return chart.space.size > 0
 
     def suspects(self, ends: Ends) -> AnyArray:
         _, _, hessian = ends.best.last_coordinates(ends.chart.space.size)
@@ -106,8 +108,8 @@ class BelowZero(Condition):
 
     stage = Stage.LAST
 
-    def applies(self, ends: Ends) -> bool:
-        return ends.chart.facts.jumps_at_zero
+    def applies(self, chart: Chart, terms: Terms) -> bool:
+        return chart.facts.jumps_at_zero
 
     def suspects(self, ends: Ends) -> AnyArray:
         def penalty(x: AnyArray, context: AnyArray) -> Array:

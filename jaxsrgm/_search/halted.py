@@ -11,6 +11,7 @@ from .._support.floats import TINY
 from .._support.traces import AnyArray
 from .chart import Chart
 from .curvature import projection, spectrum
+from .minimiser import Minimiser
 from .solution import RUN_OFF, STUCK, Found, Solution
 from .suspicion import Condition, Ends, EndsOnHost, Stage
 from .tolerances import END_POINT, HALTED
@@ -31,8 +32,8 @@ class Halted(Condition):
     def suspects(self, ends: Ends) -> AnyArray:
         return is_stuck_above(ends)
 
-    def can_rescue(self, ends: EndsOnHost) -> bool:
-        return not ends.chart.facts.limits_on_edges and ends.minimiser.converges_fully
+    def can_rescue(self, chart: Chart, minimiser: Minimiser) -> bool:
+        return not chart.facts.limits_on_edges and minimiser.converges_fully
 
     def rescue(self, ends: EndsOnHost) -> Found:
         return Found(_refuse_outdone(_accept_halted(ends.chart, ends.best, ends.highest), ends.highest), ends.highest)

@@ -26,7 +26,7 @@ import numpy as np
 from .._likelihood.points import Pack
 from .._likelihood.terms import STAND_INS
 from .chart import Chart, Round
-from .conditions import rescued
+from .conditions import rescuable, rescued
 from .minimiser import Minimiser, newton
 from .outcome import minimise_and_classify
 from .ranking import choose, merge, note_passed_over
@@ -105,8 +105,10 @@ def conclude(
 
 def _rescued(stage: Stage, chart: Chart, data: Pack, found: Found, minimiser: Minimiser) -> Found:
     """`found` has the same number of rows for each data set."""
+    if not (conditions := rescuable(stage, chart, data.terms, minimiser)):
+        return found
     sets = _set_of_each(data, len(found.best.table) // len(data.n))
-    return rescued(EndsOnHost(chart, data, found.best, found.highest, sets, minimiser, descend), stage)
+    return rescued(EndsOnHost(chart, data, found.best, found.highest, sets, minimiser, descend), conditions)
 
 
 # The steps of `search`. Each searches some of the data sets again, and keeps the better result.

@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._likelihood.points import Terms
 from .._support.traces import AnyArray, namespace
 from . import newton
 from .chart import Chart
 from .kernel import Expansion
+from .minimiser import Minimiser
 from .outcome import classify
 from .solution import STUCK, UNJUDGED, Found, Solution, with_last
 from .suspicion import Condition, Ends, EndsOnHost, Stage
@@ -27,8 +29,8 @@ class SingularPoint(Condition):
 
     stage = Stage.EACH_END
 
-    def applies(self, ends: Ends) -> bool:
-        return ends.chart.facts.divides_by_difference and ends.chart.searched(ends.data.terms) > 0
+    def applies(self, chart: Chart, terms: Terms) -> bool:
+        return chart.facts.divides_by_difference and chart.searched(terms) > 0
 
     def suspects(self, ends: Ends) -> AnyArray:
         return (ends.best.is_interior | (ends.best.outcome == STUCK)) & ends.best.is_finite
@@ -37,8 +39,8 @@ class SingularPoint(Condition):
         x, _, hessian = ends.best.last_coordinates(ends.chart.searched(ends.data.terms))
         return _sides(ends, x).contradict(hessian)
 
-    def can_rescue(self, ends: EndsOnHost) -> bool:
-        return ends.minimiser.converges_fully
+    def can_rescue(self, chart: Chart, minimiser: Minimiser) -> bool:
+        return minimiser.converges_fully
 
     def rescue(self, ends: EndsOnHost) -> Found:
         searched = ends.chart.searched(ends.data.terms)

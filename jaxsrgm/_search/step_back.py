@@ -18,6 +18,7 @@ from .._support.traces import AnyArray
 from . import kernel
 from .chart import Chart
 from .halted import is_stuck_above
+from .minimiser import Minimiser
 from .ranking import merge
 from .solution import STUCK, UNBOUNDED, Found, Solution
 from .suspicion import Condition, Ends, EndsOnHost, Stage
@@ -35,8 +36,8 @@ class LevelOrOnBoundary(Condition):
         best = ends.best
         return (~best.is_interior | (best.on_plateau > 0)) & (best.outcome != UNBOUNDED) & best.is_finite
 
-    def can_rescue(self, ends: EndsOnHost) -> bool:
-        return not ends.chart.facts.limits_on_edges
+    def can_rescue(self, chart: Chart, minimiser: Minimiser) -> bool:
+        return not chart.facts.limits_on_edges
 
     def rescue(self, ends: EndsOnHost) -> Found:
         return _search_inside(ends, Found(ends.best, ends.highest), ends.best, np.arange(len(ends.sets)))
@@ -54,8 +55,8 @@ class StuckAbove(Condition):
     def suspects(self, ends: Ends) -> AnyArray:
         return is_stuck_above(ends)
 
-    def can_rescue(self, ends: EndsOnHost) -> bool:
-        return not ends.chart.facts.limits_on_edges
+    def can_rescue(self, chart: Chart, minimiser: Minimiser) -> bool:
+        return not chart.facts.limits_on_edges
 
     def rescue(self, ends: EndsOnHost) -> Found:
         found = Found(ends.best, ends.highest)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import Enum, auto
+from enum import IntEnum, auto
 
 import numpy as np
 
-from .._likelihood.points import Pack
+from .._likelihood.points import Pack, Terms
 from .._support.traces import AnyArray
 from . import kernel, pointwise
 from .chart import Chart
@@ -18,7 +18,7 @@ from .minimiser import Minimiser
 from .solution import Found, Solution
 
 
-class Stage(Enum):
+class Stage(IntEnum):
     """When `search.py` looks for a condition."""
 
     EACH_END = auto()  # at the end point of every start, before the best is chosen
@@ -86,7 +86,7 @@ class Condition(ABC):
 
     stage: Stage
 
-    def applies(self, ends: Ends) -> bool:
+    def applies(self, chart: Chart, terms: Terms) -> bool:
         """Whether such a model can have it on such data."""
         return True
 
@@ -98,7 +98,7 @@ class Condition(ABC):
         """[row]: which do have it, if that takes more evaluations. On the host, only the suspects are given."""
         return np.ones(len(ends.best.table), bool)
 
-    def can_rescue(self, ends: EndsOnHost) -> bool:
+    def can_rescue(self, chart: Chart, minimiser: Minimiser) -> bool:
         """Whether `rescue` suits this model and this minimiser."""
         return False
 
@@ -112,7 +112,7 @@ class Rejection(Condition):
 
     outcome: int
 
-    def can_rescue(self, ends: EndsOnHost) -> bool:
+    def can_rescue(self, chart: Chart, minimiser: Minimiser) -> bool:
         return True
 
     def rescue(self, ends: EndsOnHost) -> Found:

@@ -11,6 +11,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._support.traces import AnyArray
+from .chart import Chart
+from .minimiser import Minimiser
 from .outcome import classify
 from .solution import STUCK, Found, Solution
 from .suspicion import Condition, Ends, EndsOnHost, Stage
@@ -28,9 +30,9 @@ class Wall(Condition):
         best = ends.best
         return ((best.outcome == STUCK) | (best.is_interior & _is_steep(best))) & best.is_finite
 
-    def can_rescue(self, ends: EndsOnHost) -> bool:
-        facts = ends.chart.facts
-        return facts.scaled and not facts.limits_on_edges and ends.minimiser.converges_fully
+    def can_rescue(self, chart: Chart, minimiser: Minimiser) -> bool:
+        facts = chart.facts
+        return facts.scaled and not facts.limits_on_edges and minimiser.converges_fully
 
     def rescue(self, ends: EndsOnHost) -> Found:
         best = ends.best
