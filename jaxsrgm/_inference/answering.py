@@ -1,4 +1,8 @@
-"""Asking fits for a quantity. A question goes from here to the model's family, and from there to `methods.py`."""
+"""Asking fits for a quantity. A question goes from here to the model's family, and from there to `methods.py`.
+
+An asking is one set of arguments, such as one mission. A bound is named by its normal score, as -1.96 names the lower
+end of a 95% interval.
+"""
 
 from __future__ import annotations
 

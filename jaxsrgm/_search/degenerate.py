@@ -18,7 +18,7 @@ from . import pointwise
 from .chart import Chart
 from .curvature import spectrum
 from .solution import FALLS, UNBOUNDED
-from .suspicion import Condition, Ends, Rejection, Stage
+from .suspicion import Ends, OnlyInTrace, Rejection, Stage
 from .tolerances import DEGENERATE, END_POINT
 
 CHECKED_SHARES = np.linspace(0, 1, 33)[1:]  # of T: the times at which a fitted curve must not fall
@@ -69,7 +69,8 @@ class Falling(Rejection):
     outcome = FALLS
 
     def applies(self, chart: Chart, terms: Terms) -> bool:
-        return not chart.facts.builtin and not chart.facts.limits_on_edges
+        is_declared = chart.facts.limits_on_edges  # `Coordinates` promise a curve that rises in all of their box
+        return not chart.facts.builtin and not is_declared
 
     def suspects(self, ends: Ends) -> AnyArray:
         return ends.best.is_estimate & ends.chart.starts.may_fall(ends.data.context)
@@ -82,13 +83,11 @@ class Falling(Rejection):
         return falls(ends.curves(pointwise.mean, shares), ends.best.n)
 
 
-class LostInRounding(Condition):
+class LostInRounding(OnlyInTrace):
     """More directions than the redundant ones have a curvature that may be rounding error.
 
-    It has no rescue. A `Fit` stands, and gives no standard errors in those directions.
+    A `Fit` stands, and gives no standard errors in those directions.
     """
-
-    stage = Stage.LAST
 
     def applies(self, chart: Chart, terms: Terms) -> bool:
         return chart.space.size > 0
@@ -100,13 +99,11 @@ class LostInRounding(Condition):
         return (curvatures < least[:, None]).sum(axis=1) > ends.chart.facts.redundant
 
 
-class BelowZero(Condition):
+class BelowZero(OnlyInTrace):
     """Only a penalty holds the point at m(0) = 0, so the score is not 0 there.
 
-    It has no rescue. A `Fit` stands, as the best curve that starts at 0 or above.
+    A `Fit` stands, as the best curve that starts at 0 or above.
     """
-
-    stage = Stage.LAST
 
     def applies(self, chart: Chart, terms: Terms) -> bool:
         return chart.facts.jumps_at_zero

@@ -13,7 +13,7 @@ The three functions below are the whole procedure, from the inside out. Each ste
 Each of them looks for some of the conditions that `conditions.py` lists, and rescues the end points that have one.
 
 The outcome of the row that is left is the verdict. INTERIOR is "converged", EDGE and RUN_OFF are "boundary", and all
-others are "failed". `solution.py` defines them, `tolerances.py` has every threshold, and docs/search.md has the
+others are "failed". `solution.py` defines them, `tolerances.py` has the thresholds, and docs/search.md has the
 mathematics.
 """
 

@@ -22,7 +22,7 @@ class Stage(IntEnum):
     """When `search.py` looks for a condition."""
 
     EACH_END = auto()  # at the end point of every start, before the best is chosen
-    AFTER_ROUNDS = auto()  # at the best end point, while more starts can still be tried
+    AFTER_ROUNDS = auto()  # at the best end point, if more starts are cheap and the search has no `likely` ones
     LAST = auto()  # at the best end point, once its limit has been named
 
 
@@ -99,21 +99,30 @@ class Condition(ABC):
         return np.ones(len(ends.best.table), bool)
 
     def can_rescue(self, chart: Chart, minimiser: Minimiser) -> bool:
-        """Whether `rescue` suits this model and this minimiser."""
+        """Whether `rescue` suits this model and this minimiser. If not, `fit` does not look for the condition."""
+        return True
+
+    @abstractmethod
+    def rescue(self, ends: EndsOnHost) -> Found:
+        """What takes the place of end points that all have it."""
+
+
+class OnlyInTrace(Condition):
+    """A condition that only `pure.fit` looks for. It spoils the derivatives of an estimate, but not a `Fit`."""
+
+    stage = Stage.LAST
+
+    def can_rescue(self, chart: Chart, minimiser: Minimiser) -> bool:
         return False
 
     def rescue(self, ends: EndsOnHost) -> Found:
-        """What takes the place of end points that all have it."""
         return Found(ends.best, ends.highest)
 
 
 class Rejection(Condition):
     """A condition that no search can mend. The end point gets an `outcome` that makes it no estimate."""
 
-    outcome: int
-
-    def can_rescue(self, chart: Chart, minimiser: Minimiser) -> bool:
-        return True
+    outcome: int  # one of `solution.py` that has a message in `wording.py`; at EACH_END, only UNBOUNDED or STUCK
 
     def rescue(self, ends: EndsOnHost) -> Found:
         return Found(ends.best.replace(outcome=self.outcome), ends.highest)

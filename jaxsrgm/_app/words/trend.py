@@ -25,7 +25,7 @@ def has_fallen(outlook: Outlook) -> bool:
     data = outlook.clock.data
     if outlook.phase.kind not in ("none", "level") or data.windows is not None or data.n_failures < 2 * FEWEST:
         return False
-    return outlook.forecast.intensity(_FALLEN_LEVEL).upper < _mean_rate(outlook)
+    return outlook.forecast.intensity(level=_FALLEN_LEVEL).upper < _mean_rate(outlook)
 
 
 def is_growing(outlook: Outlook) -> bool:

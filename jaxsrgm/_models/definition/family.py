@@ -1,4 +1,4 @@
-"""Families of models, and what is true of each. Shared code never compares a family's name, nor imports its folder.
+"""Families of models, and what is true of each. Shared code never compares a family's name.
 
 A model names its family in `Model.family`. The folder of that name in `jaxsrgm/_families` defines `FAMILY`, and is
 imported when it is first needed. Each layer states what it needs of a family as a subclass of `Family`:
