@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .probed_starts import Spans
 from ..._data.container import FailureData
 from ..._likelihood.points import Terms
 from ..._likelihood.process import END, Process, Vector
@@ -216,7 +217,8 @@ def chart(
     space = ProbedSpace(process)
     ranges = [STARTS.exponent_range if name in parameters.exponents else STARTS.parameter_range for name in shapes]
     unbounded = [np.isinf(domain.hi) for domain in domains]
-    starts = ProbedStarts(facts, space, np.array(ranges), np.array(unbounded), parameters.unit_free)
+    spans = Spans(np.array(ranges), np.array(unbounded), np.array([units[name].is_base for name in shapes]))
+    starts = ProbedStarts(facts, space, spans, parameters.unit_free)
     packer = _MayFall() if found.falls and formula.form == "mean" else Packer()
     return Chart(facts, process, space, starts, packer)
 

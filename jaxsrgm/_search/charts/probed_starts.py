@@ -45,14 +45,23 @@ class _Table(NamedTuple):
     falls: bool  # whether any of the curves decreases
 
 
-class ProbedStarts(Starts):
-    """`ranges` is how far out each coordinate is tried. `unbounded` marks those whose parameter has no upper bound."""
+class Spans(NamedTuple):
+    """Where the candidates for each coordinate lie. Each field is [coordinate]."""
 
-    def __init__(self, facts: Facts, space: Space, ranges: np.ndarray, unbounded: np.ndarray, unit_free: bool) -> None:
+    ranges: np.ndarray  # how far out it is tried
+    unbounded: np.ndarray  # whether its parameter has no upper bound
+    # Whether its parameter is raised to a power of time, as a is in a^(t^b). The coordinate is then a rate itself, and
+    # not the logarithm of one, so it must be tried much further out.
+    is_base: np.ndarray
+
+
+class ProbedStarts(Starts):
+    """The starts of a probed chart."""
+
+    def __init__(self, facts: Facts, space: Space, spans: Spans, unit_free: bool) -> None:
         self.facts = facts
         self.space = space
-        self.ranges = ranges
-        self.unbounded = unbounded
+        self.spans = spans
         is_small = space.size <= _MOST_TABULATED
         # The small built-in formulas that come here, those of imperfect debugging, are known to have several maxima.
         self.has_several_maxima = facts.builtin if is_small else facts.redundant > 0
@@ -104,12 +113,15 @@ class ProbedStarts(Starts):
         xp = namespace(end)
         size = self.space.size
         position, for_end, for_failures = np.split(quasi_random(count, 3 * size), 3, axis=1)
-        radius = np.minimum(np.resize(_RADII, count)[:, None], self.ranges)
-        x = np.broadcast_to(radius * (2 * position - 1), (len(end), count, size))
+        radius = np.minimum(np.resize(_RADII, count)[:, None], self.spans.ranges)
+        x = radius * (2 * position - 1)
+        if size > _MOST_TABULATED:  # with fewer coordinates, a search finds its own way out
+            x = np.where(self.spans.is_base, np.sinh(x), x)
+        x = np.broadcast_to(x, (len(end), count, size))
         if not self.facts.centred:  # any parameter may be a rate, a time or a pure number
-            x = x + xp.log(end)[:, None, None] * _picked(_POWERS_OF_END, for_end) * self.unbounded
+            x = x + xp.log(end)[:, None, None] * _picked(_POWERS_OF_END, for_end) * self.spans.unbounded
         if not self.facts.scaled:  # and any may carry the number of failures
-            x = x + xp.log(n)[:, None, None] * _picked(_POWERS_OF_FAILURES, for_failures) * self.unbounded
+            x = x + xp.log(n)[:, None, None] * _picked(_POWERS_OF_FAILURES, for_failures) * self.spans.unbounded
         return self.space.within(x)
 
     def may_fall(self, context: np.ndarray) -> bool:
