@@ -6,7 +6,8 @@ and so are its derivatives, so it needs no program of its own.
 
 import numpy as np
 
-from .._models.numerics.calculus import CANCELS, FAR_NODES, FAR_WEIGHTS, NODES, WEIGHTS
+from .._likelihood.process import END
+from .._models.numerics.calculus import CANCELS, FAR_MULTIPLES, FAR_NODES, FAR_WEIGHTS, NODES, WEIGHTS, limit_of
 from .._search import pointwise
 from .._search.chart import Chart
 from .._support.types import Numbers
@@ -22,6 +23,28 @@ _ROWS_AT_ONCE = 512  # So many rows are integrated together, which bounds the me
 def mean(chart: Chart, z: np.ndarray, context: np.ndarray, t: np.ndarray, order: int) -> np.ndarray:
     """Returns m(t), where t may be 0 or inf."""
     is_infinite = t == np.inf
+    if chart.space.reads_total_from_mean and is_infinite.any():
+        return _mean_or_limit(chart, z, context, t, order)
+    return _mean(chart, z, context, t, is_infinite, order)
+
+
+def _mean_or_limit(chart: Chart, z: np.ndarray, context: np.ndarray, t: np.ndarray, order: int) -> np.ndarray:
+    """Replaces each infinite time by one at which the mean has reached its limit. That spares compiling the total."""
+    (rows,) = (t == np.inf).nonzero()
+    place, rest = limit_of(pointwise.curves(chart, pointwise.mean, z[rows], context[rows], FAR_MULTIPLES))
+    t = t.copy()
+    t[rows] = context[rows, END] * FAR_MULTIPLES[place]
+    is_extrapolated = np.zeros(len(t), bool)
+    is_extrapolated[rows] = (rest > 0) & (rest < np.inf)
+    out = _mean(chart, z, context, t, is_extrapolated, order)
+    out[rows[rest == np.inf]] = np.append(np.inf, np.full(out.shape[1] - 1, np.nan))
+    return out
+
+
+def _mean(
+    chart: Chart, z: np.ndarray, context: np.ndarray, t: np.ndarray, is_infinite: np.ndarray, order: int
+) -> np.ndarray:
+    """Returns m(t), or the total in the rows that are marked."""
     is_ordinary = ~is_infinite & ((t != 0) | chart.facts.jumps_at_zero)
     if is_ordinary.all():
         return pointwise.of_curve(chart, pointwise.mean, z, context, t, order=order)

@@ -95,6 +95,9 @@ class ContinuationTolerances:
     # A bracket of fewer standard errors than this has closed on a jump in the profile. A smooth profile meets even the
     # tightest tolerance of its root, 1e-7, long before.
     narrowest_bracket: float = 1e-9
+    # Along a smooth profile, u moves less than its target does. Ends of a bracket whose u differ by this many times
+    # the difference of their targets lie on two sides of a jump. Empirical: with less, a bend could pass for one.
+    jump_ratio: float = 10.0
     # Bisection takes 30 steps from one standard error to `narrowest_bracket`. As many again are allowed to find it.
     max_targets: int = 60
 

@@ -10,7 +10,9 @@ from .._support.types import Numbers
 from . import programs, tables
 
 CAPACITY = 1024  # rows in one call
-_CALLS_WORTH_TUNING = 8  # More calls than this repay the time to compile a tuned program.
+# A quick program takes fewer. It mostly gets a handful, and filling a long table would take most of a call's time.
+_QUICK_CAPACITY = 128
+_WORTH_TUNING = 8 * CAPACITY  # More rows than this repay the time to compile a tuned program.
 
 
 def build(recipe: tuple, on_cpu: bool) -> Callable[[Array], Array]:
@@ -34,10 +36,11 @@ def run(owner: programs.Owner, recipe: tuple, count: int, *parts: Numbers) -> np
 
     The parts make up that vector. Each is [row, some], [row], or one number for all rows.
     """
-    tune = True if count > _CALLS_WORTH_TUNING * CAPACITY else None
-    whole_recipe = build, recipe, programs.on_cpu()
+    on_cpu = programs.on_cpu()
+    tune = count > _WORTH_TUNING or programs.is_tuned() or not on_cpu
+    whole_recipe = build, recipe, on_cpu
     results = []
-    for table, used in tables.padded(CAPACITY, count, *parts):
+    for table, used in tables.padded(CAPACITY if tune else _QUICK_CAPACITY, count, *parts):
         program = programs.program(owner, whole_recipe, (table.shape,), tune)
         results.append(program(table)[:, :used].T)
     return np.concatenate(results)

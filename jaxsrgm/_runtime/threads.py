@@ -3,11 +3,12 @@
 import functools
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from . import programs
@@ -91,3 +92,27 @@ def map_tasks(
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
     return results
+
+
+@contextmanager
+def meanwhile(tasks: Iterable[Callable[[], object]]) -> Iterator[None]:
+    """Runs the tasks in turn on a spare core, for as long as the `with` block lasts. It is for compiling ahead.
+
+    Their results and their errors are dropped, because whatever needs the same work will ask for it again.
+    """
+    is_over = threading.Event()
+
+    def run() -> None:
+        for task in tasks:
+            if is_over.is_set():
+                return
+            with np.errstate(all="ignore"):
+                task()
+
+    with ThreadPoolExecutor(1, thread_name_prefix="jaxsrgm") as spare:
+        if cores() > 1 and not programs.in_worker():
+            spare.submit(run)
+        try:
+            yield
+        finally:
+            is_over.set()

@@ -55,6 +55,9 @@ _MANY_COORDINATES = 3  # from so many beside the scale, no table of shapes can s
 class Space(ABC):
     """Coordinates x in a box. An end of the box at 0 (or 1) is an edge of the model; ±FAR stands for infinity."""
 
+    reads_total_from_mean = False
+    """Whether `curve_total` only evaluates the curve far out, so that the program for the mean can do its work."""
+
     def __init__(self, lower: np.ndarray, upper: np.ndarray) -> None:
         self.lower = lower
         self.upper = upper

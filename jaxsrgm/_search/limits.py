@@ -131,14 +131,18 @@ def _nearest_limits(chart: Chart, data: Pack, ends: Solution, attainable: _Range
     return limits
 
 
+def fit_of(process: Chart, data: Pack) -> Solution:
+    """The fit of a known process to data that were packed for a formula."""
+    return search(process, process.packer.adapted(data._replace(context=data.context[:, END, None]))).best
+
+
 def _fit_and_compare(process: Chart, data: Pack, means: np.ndarray, horizon: float) -> tuple[Solution, np.ndarray]:
     """The fit of a process to each data set, and the largest relative difference between its curve and `means`."""
     end = data.context[:, END, None]
-    data = process.packer.adapted(data._replace(context=end))
     # Beside a formula's own least squares, those of a limit are so quick that tuning its programs would never repay.
     with programs.tuned(programs.is_tuned() and data.terms is not SQUARES):
-        fit = search(process, data).best
-        fitted_means = pointwise.curves(process, pointwise.mean, fit.z, data.context, _COMPARED_SHARES)
+        fit = fit_of(process, data)
+        fitted_means = pointwise.curves(process, pointwise.mean, fit.z, end, _COMPARED_SHARES)
     weights = np.where(_COMPARED_SHARES > 1, LIMIT.forecast_weight, 1.0)
     mismatches = weights * np.abs(fitted_means - means) / (fitted_means + LIMIT.mean_offset * data.n[:, None])
     formula_holds = _COMPARED_SHARES * end <= horizon
@@ -148,14 +152,14 @@ def _fit_and_compare(process: Chart, data: Pack, means: np.ndarray, horizon: flo
 def _may_resemble(process: Chart, means: np.ndarray) -> np.ndarray:
     """Which curves, [row, time], are not plainly unlike the process's tabulated curve that has the same sum."""
     shapes = means[:, _COMPARED_SHARES < 1] / means[:, _COMPARED_SHARES == 1]
-    table = _tabulated_shapes(process)
+    table = tabulated_shapes(process)
     nearest = np.column_stack([np.interp(shapes.sum(axis=1), table.sum(axis=1), column) for column in table.T])
     is_unlike = np.abs(nearest - shapes) > LIMIT.screening_mismatch * (nearest + LIMIT.mean_offset)
     return ~is_unlike.any(axis=1)
 
 
 @functools.cache
-def _tabulated_shapes(process: Chart) -> np.ndarray:
+def tabulated_shapes(process: Chart) -> np.ndarray:
     """[shape, time]: the process's curves before T, as shares of m(T), in the order of their sums."""
     space = process.space
     grid = np.sinh(np.linspace(-1, 1, _TABULATED_SHAPES) * np.arcsinh(FAR))  # it is densest near 0

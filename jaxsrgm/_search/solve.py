@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from .._data.container import FailureData
 from .._likelihood.points import Pack, Terms
 from .._likelihood.terms import SQUARES
 from .._models.definition.model import Model
-from .._runtime import programs
+from .._runtime import programs, threads
+from .ahead import is_slow_to_start, likely_work
 from .chart import Chart
 from .charts.lookup import chart_of
 from .limits import name_limits
@@ -63,5 +65,6 @@ def solve_pack(
     likely: Solution | None = None,
 ) -> Solution:
     """`solve`, for data that are packed already."""
-    found = search(chart, data, init, minimiser, likely)
-    return conclude(chart, data, found, horizon, minimiser, name_limits)
+    with threads.meanwhile(likely_work(chart, data)) if is_slow_to_start(chart) else nullcontext():
+        found = search(chart, data, init, minimiser, likely)
+        return conclude(chart, data, found, horizon, minimiser, name_limits)

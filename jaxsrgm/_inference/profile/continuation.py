@@ -5,13 +5,14 @@ deviance equals the size of the normal score. There may be none, because the pro
 because the quantity cannot go so far.
 
 The method. The target is moved by the secant method, within a bracket once a point outside the region has been seen.
-Each search starts from the point before it. A lane stops for one of four reasons:
+Each search starts from the point before it. A lane stops for one of five reasons:
 
 | Reason | The bound | Is it exact? |
 | --- | --- | --- |
 | The point is on the border | The quantity there | Yes |
 | `_is_unbounded` | The end of the quantity's domain, such as inf | Yes |
 | `_is_blocked` | The furthest value that the quantity reached | Yes, unless Newton's method stalled there |
+| `_trails_at_jump` | None; another lane of the same bound is further out | |
 | The bracket has closed on a jump, or the steps are used up | The nearest value seen outside the region | No |
 """
 
@@ -69,11 +70,18 @@ class ContinuationState(NamedTuple):
 
 
 def follow(
-    likelihood: ProfileLikelihood, wanted: Wanted, z: np.ndarray, value: np.ndarray, held: np.ndarray, tolerance: float
+    likelihood: ProfileLikelihood,
+    wanted: Wanted,
+    z: np.ndarray,
+    value: np.ndarray,
+    held: np.ndarray,
+    tolerance: float,
+    bound: np.ndarray,
 ) -> EndPoints:
     """Follows the profile of each lane from z, where the quantity or its limit is `value`, to the region's border.
 
     The coordinates that are `held` do not move. The `tolerance` is the relative error of the root of the deviance.
+    Lanes with the same number in `bound` work for one bound, so only the furthest of them matters.
     """
     lower = np.where(held, z, likelihood.lower)
     upper = np.where(held, z, likelihood.upper)
@@ -90,6 +98,7 @@ def follow(
             break
         stepped = step(likelihood, problem.take(lanes), take(origin, lanes), take(state, lanes), tolerance)
         state = with_rows(state, lanes, stepped)
+        state = state._replace(running=state.running & ~_trails_at_jump(scale, state, bound))
 
     end_value = np.where(can_move, scale.inverse(state.u), quantity.value)
     outer_value = np.where(state.converged, np.nan, scale.inverse(np.fmax(state.u, state.outer_u)))
@@ -155,6 +164,20 @@ def step(
         running=~(converged | is_blocked | bracket_has_closed),
         converged=converged,
     )
+
+
+def _trails_at_jump(scale: Scale, state: ContinuationState, bound: np.ndarray) -> np.ndarray:
+    """Tells which lanes are only closing in on a jump in their profile, while another lane is further out already.
+
+    Thirty more bisections would each take a whole search, and could not change the bound.
+    """
+    is_jump = state.outer_u - state.u > CONTINUATION.jump_ratio * (state.outer_target - state.inner_target)
+    if not is_jump.any():
+        return is_jump
+    reached = scale.sign * scale.inverse(state.u)
+    furthest = np.full(bound.max() + 1, -np.inf)
+    np.fmax.at(furthest, bound, reached)
+    return is_jump & (reached < furthest[bound])
 
 
 def _next_target(

@@ -73,7 +73,9 @@ def _search_from_starts(likelihood: ProfileLikelihood, lanes: Lanes, values: np.
     if not len(chosen := np.flatnonzero(_is_worth_searching(lanes, values))):
         return ends
     wanted, start = lanes.wanted.take(chosen), take(lanes.start, chosen)
-    found = continuation.follow(likelihood, wanted, start.z, values[chosen], start.held, tolerance)
+    found = continuation.follow(
+        likelihood, wanted, start.z, values[chosen], start.held, tolerance, lanes.asking[chosen]
+    )
     is_worse = np.isnan(found.value) | (wanted.sign * found.value < wanted.sign * values[chosen])
     value = np.where(is_worse, values[chosen], found.value)
     z = np.where(is_worse[:, None], start.z, found.z)
@@ -118,7 +120,7 @@ def _release_held(
         return best, went_further
     wanted, before = wanted.take(chosen), take(best, chosen)
     nothing_held = np.zeros(before.z.shape, bool)
-    after = continuation.follow(likelihood, wanted, before.z, before.value, nothing_held, tolerance)
+    after = continuation.follow(likelihood, wanted, before.z, before.value, nothing_held, tolerance, chosen)
     gains = wanted.sign * (after.value - before.value) > STARTS.least_gain_of_release * np.abs(before.value)
     went_further[chosen] = gains
     return with_rows(best, chosen[gains], take(after, gains)), went_further

@@ -1,14 +1,14 @@
 """Rates and increments of any mean value function of one scalar time."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._support.traces import unshared
+from ..._support.traces import AnyArray, namespace, unshared
 from .special import decay, gauss_legendre, growth
 
 Curve = Callable[[Any], Any]
@@ -21,7 +21,7 @@ WEIGHTS = (np.diff(_EDGES)[:, None] * gauss_legendre(16)[1]).ravel()
 FAR_NODES = (1 - NODES) ** -4
 FAR_WEIGHTS = 4 * WEIGHTS * FAR_NODES / (1 - NODES)
 _POWERS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, np.inf])
-_MULTIPLES = 10.0**_POWERS
+FAR_MULTIPLES = 10.0**_POWERS
 # For each power, the position of an earlier one that makes three evenly spaced powers with it and its predecessor.
 # For 16, whose predecessor is 12, that is the position of 8.
 _EVENLY_BEFORE = _POWERS.searchsorted(2 * np.roll(_POWERS, 1)[1:] - _POWERS[1:])[[0, *range(16)]]
@@ -49,23 +49,46 @@ def _beyond(curve: Curve, start: Array) -> Array:
     return start * jnp.sum(FAR_WEIGHTS * jnp.where(rates > 0, rates, 0.0))
 
 
-def at_infinity(curve: Curve, unit: Array) -> Array:
-    """Returns the curve's limit, or inf if it has none, by evaluating it at ever larger multiples of `unit`.
+class Limit(NamedTuple):
+    """The limit of a curve, in terms of its values at the FAR_MULTIPLES."""
+
+    place: AnyArray  # that of the value which is the limit, or from which it is extrapolated
+    rest: AnyArray  # what the limit adds to that value: 0, an extrapolation, or inf if there is no limit
+
+
+def limit_of(means: AnyArray) -> Limit:
+    """Reads the limit from the values at ever larger times, [..., time], which may be NumPy's or JAX's.
 
     The curve may stop being finite on the way, as the numerical solution of an equation can. If its last increments
     shrink, they are then extrapolated as a geometric series.
     """
-    means = jax.vmap(curve)(unit * unshared(_MULTIPLES))
-    steps = jnp.abs(jnp.diff(means)) / means[:-1]
+    xp = namespace(means)
+
+    def at(values: AnyArray, place: AnyArray) -> AnyArray:
+        return xp.take_along_axis(values, place[..., None], axis=-1)[..., 0]
+
+    steps = xp.abs(xp.diff(means)) / means[..., :-1]
     settled = steps <= 1e-13
-    last = jnp.maximum(jnp.sum(jnp.cumprod(jnp.isfinite(means))) - 1, 1)  # before an overflow
-    late = means[last] - means[last - 1]
-    early = means[last - 1] - means[jnp.asarray(unshared(_EVENLY_BEFORE))[last]]
+    last = xp.maximum(xp.cumprod(xp.isfinite(means), axis=-1).sum(axis=-1) - 1, 1)  # before an overflow
+    late = at(means, last) - at(means, last - 1)
+    early = at(means, last - 1) - at(means, xp.asarray(unshared(_EVENLY_BEFORE))[last])
     shrinks = (late > 0) & (late < 0.9 * early)
-    rest = jnp.where(shrinks, late, 0.0) ** 2 / jnp.where(shrinks, early - late, 1.0)
-    slow = jnp.where(shrinks, means[last] + rest, jnp.inf)
-    slow = jnp.where(jnp.isfinite(means[-1]) & (means[-1] >= means[last]), means[-1], slow)
-    return jnp.where(settled.any(), means[jnp.argmax(settled)], jnp.where(steps[last - 1] < 1e-7, means[last], slow))
+    extrapolated = xp.where(shrinks, late, 0.0) ** 2 / xp.where(shrinks, early - late, 1.0)
+
+    has_settled = settled.any(axis=-1)
+    has_nearly_settled = at(steps, last - 1) < 1e-7
+    holds_at_infinity = xp.isfinite(means[..., -1]) & (means[..., -1] >= at(means, last))
+    place = xp.where(holds_at_infinity & ~has_nearly_settled, len(FAR_MULTIPLES) - 1, last)
+    is_exact = has_settled | has_nearly_settled | holds_at_infinity
+    rest = xp.where(is_exact, 0.0, xp.where(shrinks, extrapolated, np.inf))
+    return Limit(xp.where(has_settled, settled.argmax(axis=-1), place), rest)
+
+
+def at_infinity(curve: Curve, unit: Array) -> Array:
+    """Returns the curve's limit, or inf if it has none, by evaluating it at ever larger multiples of `unit`."""
+    means = jax.vmap(curve)(unit * unshared(FAR_MULTIPLES))
+    place, rest = limit_of(means)
+    return jnp.where(rest == np.inf, np.inf, means[place] + rest)
 
 
 def settling(curve: Curve, is_needed: Array) -> tuple[Array, Array]:

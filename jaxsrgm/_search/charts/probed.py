@@ -16,7 +16,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .probed_starts import Spans
 from ..._data.container import FailureData
 from ..._likelihood.points import Terms
 from ..._likelihood.process import END, Process, Vector
@@ -29,7 +28,7 @@ from ..._models.numerics.calculus import Curve, at_infinity
 from ..._support.traces import namespace
 from ..chart import EXPONENTS, FAR, RATES, Chart, Packer, Space
 from ..tolerances import FORMULA, STARTS
-from .probed_starts import BINS, FIXED, ProbedStarts
+from .probed_starts import BINS, FIXED, ProbedStarts, Spans
 
 _GUARDED_SHARES = np.append(1e-6, BINS)  # of T: the times at which a formula that can fall must not
 # [place, neighbour]: the shares of T at which rounding error is measured. At each of three places there are four times,
@@ -139,6 +138,7 @@ class ProbedSpace(Space):
     def __init__(self, process: ProbedProcess) -> None:
         self.process = process
         self.parameters = process.parameters
+        self.reads_total_from_mean = process.formula.form == "mean" and process.formula.horizon == np.inf
         closed = np.array([domain.closed for domain in self.parameters.domains], bool)
         positive = np.array([(domain.lo, domain.hi) == (0, np.inf) for domain in self.parameters.domains], bool)
         upper = np.where(positive & ~closed, FORMULA.largest_log, FAR)
