@@ -109,10 +109,11 @@ def search(chart: Chart, data: Pack, init: Array, is_wanted: Array) -> Verdict:
         return starts if position else jnp.concatenate([init, starts])
 
     # All the rounds go through one loop, so that the solver is compiled once.
-    counts = [jax.eval_shape(partial(starts_at, position)).shape[0] for position in range(len(rounds))]
+    of_rounds = [jax.jit(partial(starts_at, position)) for position in range(len(rounds))]  # so each is traced once
+    counts = [len(starts.eval_shape()) for starts in of_rounds]
     padded_starts = [
-        lambda position=position, count=count: jnp.pad(starts_at(position), ((0, max(counts) - count), (0, 0)))
-        for position, count in enumerate(counts)
+        lambda starts=starts, count=count: jnp.pad(starts(), ((0, max(counts) - count), (0, 0)))
+        for starts, count in zip(of_rounds, counts, strict=True)
     ]
 
     def run_round(carry: tuple[Array, Found]) -> tuple[Array, Found]:

@@ -202,14 +202,13 @@ class _Reader:
         return Graph(inputs, tuple(outputs), tuple(self.effects))
 
     def _call(self, trace: Any, operands: Sequence[Expression]) -> list[Expression]:
-        from jax.extend.core import Literal
-
         jaxpr = getattr(trace, "jaxpr", trace)
         constants = [self._constant(value) for value in getattr(trace, "consts", ())]
         values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *operands], strict=True))
 
         def read(atom: Any) -> Expression:
-            return self._constant(atom.val) if isinstance(atom, Literal) else values[atom]
+            # Only a literal has a `val`. Importing its class would add options to JAX, which drops all kept traces.
+            return self._constant(atom.val) if hasattr(atom, "val") else values[atom]
 
         for equation in jaxpr.eqns:
             results = self._equation(equation, tuple(map(read, equation.invars)))
