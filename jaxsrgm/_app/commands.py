@@ -234,15 +234,16 @@ def _notes(groups: loading.Groups) -> list[str]:
 
 
 def _groups(groups: loading.Groups, asked: Asked, args: Namespace, show: Show) -> int:
-    from . import record, terminal
-    from .outlook import by_group
+    from . import record, tables, terminal
+    from .groups import by_group
 
-    with working("Forecasting each group"):
-        outlooks = by_group(subject_of(args), groups, asked)
+    outlooks = by_group(
+        subject_of(args), groups, asked, tables.group_row, record.of_group if args.json else lambda _: {}
+    )
     notes = _notes(groups)
     first = doubts.lines(_of_reading(groups), args.accept)
     if args.json:
-        show(record.groups_as_json(args.by, outlooks, args.accept))
+        show(record.groups_as_json(args.by, outlooks))
     else:
         show(terminal.groups_as_text(args.by, outlooks, notes, first))
     if args.report is not None:

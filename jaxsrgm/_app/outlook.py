@@ -1,8 +1,8 @@
-"""The first part of an analysis: the trend and the forecast, of one data set or of each group."""
+"""The first part of an analysis: the trend and the forecast of one data set."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -18,12 +18,11 @@ from .._models.definition.model import Model
 from .._models.lookup import get
 from .._results.display import round_number
 from .._results.estimate import Estimate
-from .._runtime import threads
-from .._support.errors import DataError, if_possible
+from .._support.errors import if_possible
 from .clock import Clock
 from .doubts import of_forecast
 from .field import InField, in_field
-from .loading import Groups, Project, Uncounted
+from .loading import Project, Uncounted
 from .questions import Asked
 from .replay import History
 from .shipping import Effort, Movement, Shipping, effort, movement, shipping
@@ -163,24 +162,3 @@ def look_ahead(subject: Subject, project: Project, asked: Asked) -> Outlook:
         field=field,
         doubts=[*clock.calendar.doubts, *of_forecast(history, clock, ship, field)],
     )
-
-
-def by_group(subject: Subject, clocks: Groups, asked: Asked) -> dict[str, Outlook | str]:
-    """Each group's forecast, largest first and all for the same times; or the reason why it has none."""
-    sets = [clock.data for clock in clocks.values() if isinstance(clock, Clock)]
-    end = max(data.end for data in sets)
-    most = max(data.n_failures for data in sets)
-    if not most:
-        raise DataError("There is nothing to forecast from: the data hold no failures.")
-    mission = usual_mission(most / end, end) if asked.mission is None else asked.mission
-    asked = replace(asked, mission=mission, ahead=asked.ahead or round_number(end / 10))
-
-    def one(name: str) -> Outlook | str:
-        if isinstance(clock := clocks[name], str):
-            return clock
-        if not clock.data.n_failures:
-            return f"No {clock.noun}s."
-        return look_ahead(subject._replace(name=name), Project(clock, {}), asked)
-
-    names = sorted(clocks, key=lambda name: 0 if isinstance(clock := clocks[name], str) else -clock.data.n_failures)
-    return dict(zip(names, threads.map_tasks(one, names), strict=True))

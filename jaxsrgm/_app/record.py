@@ -17,6 +17,7 @@ from .._version import __version__
 from .analysis import Analysis, OneModel
 from .flags import with_flags
 from .fleet import Fleet
+from .groups import Group
 from .outlook import CHANCES, Outlook
 from .printing import one_line
 from .replay import Outcome
@@ -224,16 +225,20 @@ def as_json(analysis: Analysis, is_brief: bool) -> str:
     return _document(document)
 
 
-def groups_as_json(column: str, groups: dict[str, Outlook | str], accepted: Collection[str]) -> str:
+def of_group(outlook: Outlook) -> dict[str, Any]:
+    """One group's part of the document for `--by`."""
+    return _strict({"verdict": [headline(outlook).text], **_outlook(outlook)})
+
+
+def groups_as_json(column: str, groups: dict[str, Group | str]) -> str:
     """The document for `--by` with no group."""
     rows = [
-        {"group": name, "error": found}
-        if isinstance(found, str)
-        else {"group": name, "verdict": [headline(found).text], **_outlook(found)}
-        for name, found in groups.items()
+        {"group": name, **({"error": group} if isinstance(group, str) else group.record)}
+        for name, group in groups.items()
     ]
-    every = (doubt for found in groups.values() if not isinstance(found, str) for doubt in found.doubts)
-    return _document({"by": column, "doubts": _doubts(every, accepted), "groups": rows})
+    records = [group.record for group in groups.values() if isinstance(group, Group)]
+    doubts = {(doubt["code"], doubt["message"]): doubt for record in records for doubt in record["doubts"]}
+    return _document({"by": column, "doubts": list(doubts.values()), "groups": rows})
 
 
 def fleet_as_json(fleet: Fleet, accepted: Collection[str]) -> str:

@@ -30,6 +30,7 @@ from . import tables
 from .analysis import MOST_FOR_REFITS, Analysis, OneModel
 from .clock import Clock
 from .fleet import Fleet
+from .groups import Group, largest
 from .outlook import Outlook
 from .printing import one_line
 from .subject import Subject
@@ -40,7 +41,6 @@ from .words.doubts import codes
 from .words.headline import doubt_lines, headline, summary
 
 Draw = Callable[[Axes], object]
-_MOST_FANS = 12
 _NARROW, _WIDE, _LOW = (
     (4.8, 3.5),
     (10, 4.2),
@@ -224,14 +224,14 @@ def as_html(analysis: Analysis) -> str:
 
 
 def groups_as_html(
-    subject: Subject, column: str, groups: dict[str, Outlook | str], notes: list[str], doubts: list[str]
+    subject: Subject, column: str, groups: dict[str, Group | str], notes: list[str], doubts: list[str]
 ) -> str:
     """The page of several groups."""
-    outlooks = {group: found for group, found in groups.items() if isinstance(found, Outlook)}
-    largest = [group for group, outlook in outlooks.items() if outlook.clock.data.n_failures >= FEWEST][:_MOST_FANS]
+    outlooks = largest(groups)
+    drawn = [group for group, outlook in outlooks.items() if outlook.clock.data.n_failures >= FEWEST]
     fans = [
         _picture(outlooks[group].clock, _fan(outlooks[group])[0], f"{group}. {headline(outlooks[group]).text}")
-        for group in tables.in_order(largest)
+        for group in tables.in_order(drawn)
     ]
     clock = next(iter(outlooks.values())).clock
     table = tables.of_groups(column, groups)

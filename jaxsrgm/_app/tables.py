@@ -13,6 +13,7 @@ from .._reading.names.words import natural_order
 from .._results.display import number, ranged, round_number
 from .field import Precedent
 from .flags import with_flags
+from .groups import Group, largest
 from .outlook import Outlook
 from .replay import Outcome
 from .words import forecast
@@ -74,15 +75,16 @@ def in_order(names: list[str]) -> list[str]:
     ]
 
 
-def _group_row(name: str, outlook: Outlook, with_open: bool) -> list[Any]:
+def group_row(outlook: Outlook) -> list[Any]:
+    """A group's row of `of_groups`."""
     data = outlook.clock.data
     bounded = outlook.remaining.upper < np.inf
     between, reach = forecast.between_failures(outlook)
     sure = [target.wait[-1] for target in outlook.targets if target.kind != "half"]
     return [
-        name,
+        outlook.subject.name,
         data.n_failures,
-        *([outlook.backlog and outlook.backlog.now] if with_open else []),
+        outlook.backlog and outlook.backlog.now,
         forecast.present(outlook),
         "{} ({})".format(*shown(outlook.failures, True)),
         "{} ({})".format(*shown(outlook.remaining, True)) if bounded else "not bounded",
@@ -95,17 +97,16 @@ def _group_row(name: str, outlook: Outlook, with_open: bool) -> list[Any]:
     ]
 
 
-def of_groups(column: str, groups: dict[str, Outlook | str]) -> Section:
+def of_groups(column: str, groups: dict[str, Group | str]) -> Section:
     """A row for each group. Those that are too small, or have no forecast, are named below."""
-    outlooks = {name: found for name, found in groups.items() if isinstance(found, Outlook)}
-    first = next(iter(outlooks.values()))
+    forecasts = {name: group for name, group in groups.items() if isinstance(group, Group)}
+    first = next(iter(largest(groups).values()))
     clock = first.clock
-    found = {name: outlooks[name].clock.data.n_failures for name in in_order(list(outlooks))}
-    with_open = first.backlog is not None
+    found = {name: forecasts[name].n_failures for name in in_order(list(forecasts))}
     header = [
         column,
         "found",
-        *(["open"] if with_open else []),
+        "open",
         "rate",
         f"in the next {clock.length(first.ahead)}",
         "left in all",
@@ -113,7 +114,10 @@ def of_groups(column: str, groups: dict[str, Outlook | str]) -> Section:
         f"no {clock.noun} in {clock.length(first.mission)}",
         *(f"90% sure of {t.kind} {t.value:g} after" for t in first.targets if t.kind != "half"),
     ]
-    rows = [_group_row(name, outlooks[name], with_open) for name, count in found.items() if count >= FEWEST]
+    rows = [forecasts[name].row for name, count in found.items() if count >= FEWEST]
+    if first.backlog is None:
+        place = header.index("open", 1)
+        header, *rows = (cells[:place] + cells[place + 1 :] for cells in (header, *rows))
     tiny = ", ".join(f"{name} ({count})" for name, count in found.items() if count < FEWEST)
     below = []
     if rows:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from .._results.display import text_table
 from . import tables
+from .groups import Group
 from .outlook import Outlook
 from .printing import one_line
 from .subject import Subject
@@ -107,7 +108,7 @@ def second_part(analysis: Analysis) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def groups_as_text(column: str, groups: dict[str, Outlook | str], notes: list[str], doubted: list[str]) -> str:
+def groups_as_text(column: str, groups: dict[str, Group | str], notes: list[str], doubted: list[str]) -> str:
     """The summary of several groups."""
     table = tables.of_groups(column, groups)
     return "\n\n".join(filter(None, [paragraphs(doubted), one_line(table.title), *_table(table), _data(notes)]))

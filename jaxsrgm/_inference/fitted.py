@@ -17,9 +17,10 @@ from .._models.definition.model import Model
 from .._runtime import programs, threads
 from .._search import pointwise
 from .._search.batch import MOST_SETS, in_parts, solve_many
+from .._search.chart import Chart
 from .._search.charts.lookup import chart_of
 from .._search.kernel import evaluate
-from .._search.solution import INTERIOR, Solution
+from .._search.solution import Solution
 from .._search.solve import solve
 from .._search.surface import Surface
 from .._support.lazy import cached_property
@@ -61,7 +62,6 @@ class Fitted:
         self.datasets = datasets
         self.solution = solution
         self.squares = squares
-        self.chart = chart_of(model)
         self.last_bootstrap: dict[tuple, Fitted] = {}  # by its size and seed, as the next question needs the same
 
     @classmethod
@@ -79,6 +79,11 @@ class Fitted:
         parts = in_parts(partial(_solved_with_spread, model, squares, errors), model, datasets, **options)
         solutions, spreads = zip(*parts, strict=True)
         return cls(model, datasets, Solution.joined(solutions), squares, errors, Spread.joined(spreads))
+
+    @cached_property
+    def chart(self) -> Chart:
+        """The chart in which the model was fitted."""
+        return chart_of(self.model)
 
     @cached_property
     def context(self) -> np.ndarray:
@@ -277,7 +282,7 @@ class Fitted:
     @cached_property
     def params(self) -> np.ndarray:
         """The estimates, [row, parameter]. One that runs to an end of its domain has the value of that end."""
-        rows = np.flatnonzero(self.solution.outcome != INTERIOR)  # The search has the right values for the others.
+        (rows,) = self.solution.outcome.nonzero()  # The search has the right values where it is INTERIOR, which is 0.
         if not len(rows):
             return self.solution.params
         values = self.solution.params.copy()

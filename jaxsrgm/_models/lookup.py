@@ -17,6 +17,7 @@ from .definition.model import Model
 Models = Iterable[Model | str] | Mapping[str, Model | str] | str
 
 
+@functools.lru_cache(maxsize=256)
 def plain_spelling(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.lower())

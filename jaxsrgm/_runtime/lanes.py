@@ -147,3 +147,21 @@ def run(
         parts.append(programs.program(owner, (*recipe, shape), (both.shape,), shape.tuned)(both)[:count])
         i += count
     return np.concatenate(parts) if len(parts) > 1 else parts[0].copy()
+
+
+def for_one_lane(owner: programs.Owner, recipe: tuple, width: int) -> Callable[[list[float], list[float]], np.ndarray]:
+    """`run` for a single job of `width` points, each of which is one number. It finds its program only once."""
+    shape = layout(programs.on_cpu(), width, width, False, False)
+    split = shape.capacity + shape.width
+
+    @functools.cache
+    def program(size: int) -> programs.Program:
+        return programs.program(owner, (*recipe, shape), ((size,),), shape.tuned)
+
+    def run_one(points: list[float], lane: list[float]) -> np.ndarray:
+        both = np.zeros(split + shape.lanes * len(lane))
+        both[:width] = points
+        both[split : split + len(lane)] = lane
+        return program(len(both))(both)[:1].copy()
+
+    return run_one

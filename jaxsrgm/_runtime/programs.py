@@ -64,6 +64,11 @@ def is_in_batch() -> bool:
     return _context.in_batch
 
 
+def is_plain() -> bool:
+    """Whether this thread has none of these settings, as in a single call of a user."""
+    return not (_context.tuned or _context.in_batch or _context.device)
+
+
 def devices() -> list[Any]:
     """The devices that this thread may work on. Its own programs run on the first."""
     if _context.device is not None:

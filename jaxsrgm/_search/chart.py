@@ -123,6 +123,10 @@ class Starts(ABC):
     def plan(self, chart: Chart, data: Pack, thorough: bool) -> list[Round]:
         """The rounds of a search. One that is not `thorough` is for an optimiser for which each start takes long."""
 
+    def only_guess(self, centre: float) -> list[float] | None:
+        """The start for failure times with this mean, as a share of T, if the first round has no other."""
+        return None
+
     def may_fall(self, context: np.ndarray) -> bool:
         """Whether the mean may fall at some x, so that each fitted curve must be checked. `context` is a pack's."""
         return False
@@ -140,6 +144,9 @@ def scatter(chart: Chart, data: Pack) -> np.ndarray:
 
 class Packer:
     """Packs data sets into the arrays that the Poisson likelihood sums over. Other families override what differs."""
+
+    needs_only_mean = False
+    """Whether the likelihood of failure times depends only on their number, their mean and T."""
 
     def context(self, model: Model, datasets: Sequence[FailureData], end: np.ndarray) -> np.ndarray:
         """[data set, T and then the fixed parameters]."""

@@ -97,6 +97,11 @@ def run(chart: Chart, data: Pack, rows: np.ndarray | slice, starts: np.ndarray, 
     return Solution(lanes.run(chart, recipe, terms.width, data.buffer, table, terms.always_tuned), size)
 
 
+def lane_of(length: int, steps: int, n: int, constant: float, start: list[float], end: float) -> list[float]:
+    """The row that `run` writes for the first data set, if nothing is held and its context is T alone."""
+    return [0, length, steps, n, constant, 0, *start, end]
+
+
 def evaluate(chart: Chart, data: Pack, rows: np.ndarray, z: np.ndarray) -> Expansion:
     """The likelihood at points z, [lane, coordinate], whose scale need not be the best."""
     profiled = z.shape[1] - chart.searched(data.terms)

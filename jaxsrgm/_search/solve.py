@@ -19,6 +19,7 @@ from .limits import name_limits
 from .minimiser import Minimiser, newton
 from .refusals import refusal
 from .search import conclude, search
+from .shortcut import solve_by_mean
 from .solution import Solution
 
 
@@ -37,6 +38,9 @@ def solve(
     chart = chart_of(model)
     horizon = model.formula.horizon
     is_ordinary = [False] * len(datasets) if squares else model.plainly_fit(datasets, chart.facts.allows_zero)
+    is_simple = is_ordinary == [True] and init is None and minimiser is newton and likely is None
+    if is_simple and (solution := solve_by_mean(chart, datasets[0])):
+        return solution
     # Each interval of a least-squares fit needs a bootstrap, so the program that suits that is compiled at once.
     tuned = programs.is_tuned() or (squares and chart.needs_many_starts)
     with np.errstate(all="ignore"), programs.tuned(tuned):

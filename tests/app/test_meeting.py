@@ -1,5 +1,6 @@
 """The output for a weekly meeting: it answers what was asked, says what changed, and can be brief."""
 
+import gc
 import json
 import re
 import subprocess
@@ -257,3 +258,22 @@ def test_control_characters_reach_no_output(flags, form, capsys, table):
     assert "[2J" in texts[0] and not re.search(
         r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202e]|\\u(00[019]|202e)|\nb ", "".join(texts)
     )
+
+
+def test_only_the_largest_groups_keep_their_forecasts(capsys, monkeypatch, table):
+    from jaxsrgm._app import groups, record
+
+    table.assign(Components=np.resize([f"c{i}" for i in range(30)], len(table))).to_csv("export.csv", index=False)
+    alive = []
+
+    def counted(*arguments, as_json=record.groups_as_json):
+        alive.append(sum(isinstance(thing, srgm.Forecast) for thing in gc.get_objects()))
+        return as_json(*arguments)
+
+    monkeypatch.setattr(record, "groups_as_json", counted)
+    gc.collect()
+    before = sum(isinstance(thing, srgm.Forecast) for thing in gc.get_objects())
+    found = json.loads(run(capsys, "export.csv", "--by", "Components", "--json")[1])
+    assert len(found["groups"]) == 30 and alive == [before + 12]
+    monkeypatch.setattr(groups, "MOST_GROUPS", 29)
+    assert "There are 30 groups" in run(capsys, "export.csv", "--by", "Components")[1]

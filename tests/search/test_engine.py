@@ -101,3 +101,14 @@ def test_the_fallbacks_from_unstable_api(ntds, monkeypatch):
     with pytest.warns(RuntimeWarning, match="none of its stable forms"):
         fit = srgm.fit(srgm.model(a=P, b=P)(lambda t, a, b: a * (1 - jnp.exp(-b * t))), ntds)
     assert not unstable.tunable() and fit.loglik == pytest.approx(-128.638, abs=1e-3) and abs(fit.score["a"]) < 1e-9
+
+
+@pytest.mark.parametrize("model", ["constant-rate", "goel-okumoto", "cox-lewis"])
+def test_the_shortcut_for_one_fit_gives_the_bits_of_the_general_path(model):
+    rng = np.random.default_rng(0)
+    for power in (0.5, 1.0, 2.0, 5.0):  # the first two put Goel-Okumoto on its boundary, or near it
+        data = srgm.FailureData.from_times(np.sort(rng.random(rng.integers(3, 400)) ** power) * 1e3, 1e3)
+        with programs.in_batch():  # which turns the shortcut off
+            general = srgm.fit(model, data)
+        fit = srgm.fit(model, data)
+        assert (fit.status, fit.loglik, fit.params) == (general.status, general.loglik, general.params)

@@ -4,6 +4,8 @@ import csv
 from pathlib import Path
 
 import jax
+import mpmath as mp
+import numpy as np
 import pytest
 
 import jaxsrgm as srgm
@@ -40,3 +42,15 @@ def test_a_higher_path_that_is_no_estimate_is_named():
     model = srgm.models.parse("a*(1 - ((1 + alpha)*exp(-b*t)/(1 + alpha*exp(-b*t)))^(c/b))")
     fit = srgm.fit(model, data := srgm.datasets.load("sys2"))
     assert fit.loglik >= srgm.fit("goel-okumoto", data).loglik - 1e-6 and "rises higher" in fit.message
+
+
+@pytest.mark.sweep
+def test_a_base_of_a_power_of_time_is_tried_far_out(workbook):
+    """The maximum is at a = 1.03 and b = 2.98, where a^(T^b) is exp(113). mpmath gives the likelihood there."""
+    data = srgm.read(workbook, sheet="DATA10")
+    fit = srgm.fit(srgm.models.parse("N*(1 - (beta/(beta + a^(t^b) - 1))^alpha)"), data)
+    n, beta, a, b, alpha = map(mp.mpf, ("200.2282", "0.0268396", "1.02989513", "2.97637795", "0.0385704"))
+    means = [n * (1 - (beta / (beta + a ** (t**b) - 1)) ** alpha) for t in range(len(data.counts) + 1)]
+    rises = zip(data.counts.tolist(), np.diff(means), strict=True)
+    known = sum(k * mp.log(rise) - mp.loggamma(k + 1) for k, rise in rises) - means[-1]
+    assert fit.status == "converged" and fit.loglik == pytest.approx(float(known), abs=1e-4) and known > -51.11

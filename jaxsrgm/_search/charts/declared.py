@@ -167,7 +167,7 @@ class DeclaredSpace(Space):
         return simplest(self.formula.name, name, x[~on_edge]) if self.formula.builtin else name
 
 
-def _exponential_rate(mean: np.ndarray) -> np.ndarray:
+def _exponential_rate(mean: AnyArray) -> AnyArray:
     """The rate of the exponential distribution on [0, 1] that has this mean.
 
     It is twice the inverse Langevin function, here in the approximation of Jedynak (2015).
@@ -178,7 +178,9 @@ def _exponential_rate(mean: np.ndarray) -> np.ndarray:
         return y * (3 + size * (0.7 * size - 2.6)) / ((1 - size) * (1 + 0.1 * size))
 
     half = first = roughly(y := 1 - 2 * mean)
-    if np.ndim(y):  # in a batch, taking off the formula's own error saves a Newton step, a third of the time
+    if isinstance(
+        y, np.ndarray
+    ):  # in a batch, taking off the formula's own error saves a Newton step, a third of the time
         with np.errstate(all="ignore"):
             for _ in range(2):
                 half = half * first / roughly(1 / np.tanh(half) - 1 / half)
@@ -218,6 +220,12 @@ class Guesses(Starts):
         if thorough and self.space.size:
             rounds.append(Round(scatter, keep=STARTS.searched_if_declared, needed_for=self._guesses_have_failed))
         return rounds
+
+    def only_guess(self, centre: float) -> list[AnyArray] | None:
+        mean = min(max(centre, _EARLIEST), _LATEST)
+        first, *others = self.space.given.guesses(_exponential_rate(mean), mean)[: self.space.given.always]
+        axes = self.space.process.axes
+        return None if others else [axis.coordinate(value) for axis, value in zip(axes, first, strict=True)]
 
     def _may_have_missed(self, data: Pack, found: Found) -> np.ndarray:
         if self.space.given.sufficient:  # the likelihood is concave, so any maximum is the only one
@@ -265,9 +273,10 @@ class _OnClock(Packer):
     def __init__(self, given: Coordinates) -> None:
         self.clock = given.clock
         self.sufficient = given.sufficient
+        self.needs_only_mean = given.clock == "plain" and given.sufficient == "mean"
 
     def lay_out(self, terms: Terms, datasets: Sequence[FailureData], context: np.ndarray) -> Pack:
-        if terms is TIMES and self.clock == "plain" and self.sufficient == "mean":
+        if terms is TIMES and self.needs_only_mean:
             return mean_times(datasets, context)
         return super().lay_out(terms, datasets, context)
 

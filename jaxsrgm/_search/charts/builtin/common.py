@@ -19,7 +19,7 @@ RAYLEIGH = "rayleigh"
 
 def off_edge(guess: Numbers, least: float = 0.05) -> Numbers:
     """Raises a guess to at least `least`, so that the search starts inside the range and not on or beyond its edge."""
-    return np.maximum(guess, least)
+    return max(guess, least) if isinstance(guess, float) else np.maximum(guess, least)  # the first is far quicker
 
 
 def infinite_total(size: Array, *values: Array) -> Array:
