@@ -8,6 +8,7 @@ import numpy as np
 
 from .._likelihood.process import END
 from .._models.numerics.calculus import CANCELS, FAR_MULTIPLES, FAR_NODES, FAR_WEIGHTS, NODES, WEIGHTS, limit_of
+from .._runtime import programs
 from .._search import pointwise
 from .._search.chart import Chart
 from .._support.types import Numbers
@@ -23,13 +24,16 @@ _ROWS_AT_ONCE = 512  # So many rows are integrated together, which bounds the me
 def mean(chart: Chart, z: np.ndarray, context: np.ndarray, t: np.ndarray, order: int) -> np.ndarray:
     """Returns m(t), where t may be 0 or inf."""
     is_infinite = t == np.inf
-    if chart.space.reads_total_from_mean and is_infinite.any():
+    if chart.space.reads_total_from_mean and not programs.is_tuned() and is_infinite.any():
         return _mean_or_limit(chart, z, context, t, order)
     return _mean(chart, z, context, t, is_infinite, order)
 
 
 def _mean_or_limit(chart: Chart, z: np.ndarray, context: np.ndarray, t: np.ndarray, order: int) -> np.ndarray:
-    """Replaces each infinite time by one at which the mean has reached its limit. That spares compiling the total."""
+    """Replaces each infinite time by one at which the mean has reached its limit.
+
+    That spares compiling a program for the total, which only a large batch runs for long enough to repay.
+    """
     (rows,) = (t == np.inf).nonzero()
     place, rest = limit_of(pointwise.curves(chart, pointwise.mean, z[rows], context[rows], FAR_MULTIPLES))
     t = t.copy()

@@ -11,7 +11,7 @@ from . import programs, tables
 
 CAPACITY = 1024  # rows in one call
 # A quick program takes fewer. It mostly gets a handful, and filling a long table would take most of a call's time.
-_QUICK_CAPACITY = 128
+_QUICK_CAPACITY = 256
 _WORTH_TUNING = 8 * CAPACITY  # More rows than this repay the time to compile a tuned program.
 
 

@@ -1,11 +1,12 @@
 """Running tasks on the cores and the devices of this machine."""
 
 import functools
+import itertools
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -94,25 +95,17 @@ def map_tasks(
     return results
 
 
-@contextmanager
-def meanwhile(tasks: Iterable[Callable[[], object]]) -> Iterator[None]:
-    """Runs the tasks in turn on a spare core, for as long as the `with` block lasts. It is for compiling ahead.
+def on_spare_core(tasks: Iterable[Callable[[], object]]) -> None:
+    """Starts to run the tasks in turn, unless the cores are in use, and returns at once. It is for compiling ahead.
 
-    Their results and their errors are dropped, because whatever needs the same work will ask for it again.
+    Their results and their errors are dropped, because whatever needs the same work will ask for it again. If Python
+    exits meanwhile, it waits only for the task that is under way.
     """
-    is_over = threading.Event()
 
     def run() -> None:
-        for task in tasks:
-            if is_over.is_set():
-                return
-            with np.errstate(all="ignore"):
+        with suppress(Exception), np.errstate(all="ignore"):
+            for task in itertools.takewhile(lambda _: threading.main_thread().is_alive(), tasks):
                 task()
 
-    with ThreadPoolExecutor(1, thread_name_prefix="jaxsrgm") as spare:
-        if cores() > 1 and not programs.in_worker():
-            spare.submit(run)
-        try:
-            yield
-        finally:
-            is_over.set()
+    if cores() > 1 and not programs.in_worker():
+        threading.Thread(target=run, name="jaxsrgm-ahead").start()

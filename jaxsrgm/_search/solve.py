@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 
 import numpy as np
 
@@ -69,6 +68,7 @@ def solve_pack(
     likely: Solution | None = None,
 ) -> Solution:
     """`solve`, for data that are packed already."""
-    with threads.meanwhile(likely_work(chart, data)) if is_slow_to_start(chart) else nullcontext():
-        found = search(chart, data, init, minimiser, likely)
-        return conclude(chart, data, found, horizon, minimiser, name_limits)
+    if is_slow_to_start(chart):
+        threads.on_spare_core(likely_work(chart, data))
+    found = search(chart, data, init, minimiser, likely)
+    return conclude(chart, data, found, horizon, minimiser, name_limits)

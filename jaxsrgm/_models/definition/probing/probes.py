@@ -19,7 +19,7 @@ from ...._support.unstable import quick_compile_options
 from ...numerics.calculus import rate
 from ...numerics.sequences import quasi_random
 from ..domains import from_line
-from ..formula import Formula
+from ..formula import Formula, Symbolic
 
 _EARLY_TIMES = np.geomspace(0.02, 0.98, 24)
 _TIMES = np.concatenate([_EARLY_TIMES, np.geomspace(1.5, 1000, 15), [0.0]])
@@ -139,7 +139,7 @@ def _program(formula: Formula) -> Callable[[np.ndarray, np.ndarray], tuple]:
 
     if formula.form == "equation":  # the solver can be differentiated as often as the equation can
         jax.eval_shape(jax.jacfwd(jax.jacfwd(lambda v: formula.evaluator(v.dtype)(*v))), np.ones(2 + len(names)))
-    elif not formula.builtin:
+    elif not formula.builtin and not isinstance(formula.function, Symbolic):  # all functions of text can be
         jax.eval_shape(jax.jacfwd(lambda point: at(jnp.ones(()), jnp.ones(()), point)[2]), np.ones(len(names)))
     return jax.jit(at_all, compiler_options=quick_compile_options())
 
