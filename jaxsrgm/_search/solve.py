@@ -10,8 +10,8 @@ from .._data.container import FailureData
 from .._likelihood.points import Pack, Terms
 from .._likelihood.terms import SQUARES
 from .._models.definition.model import Model
-from .._runtime import programs, threads
-from .ahead import is_slow_to_start, likely_work
+from .._runtime import programs
+from .ahead import compiling_ahead
 from .chart import Chart
 from .charts.lookup import chart_of
 from .limits import name_limits
@@ -68,7 +68,6 @@ def solve_pack(
     likely: Solution | None = None,
 ) -> Solution:
     """`solve`, for data that are packed already."""
-    if is_slow_to_start(chart):
-        threads.on_spare_core(likely_work(chart, data))
-    found = search(chart, data, init, minimiser, likely)
-    return conclude(chart, data, found, horizon, minimiser, name_limits)
+    with compiling_ahead(chart, data):
+        found = search(chart, data, init, minimiser, likely)
+        return conclude(chart, data, found, horizon, minimiser, name_limits)

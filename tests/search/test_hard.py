@@ -1,6 +1,8 @@
 """Published formulas, typed as printed, against the references of benchmarks/hard.py."""
 
 import csv
+import subprocess
+import sys
 from pathlib import Path
 
 import jax
@@ -54,3 +56,19 @@ def test_a_base_of_a_power_of_time_is_tried_far_out(workbook):
     rises = zip(data.counts.tolist(), np.diff(means), strict=True)
     known = sum(k * mp.log(rise) - mp.loggamma(k + 1) for k, rise in rises) - means[-1]
     assert fit.status == "converged" and fit.loglik == pytest.approx(float(known), abs=1e-4) and known > -51.11
+
+
+@pytest.mark.sweep
+def test_compiling_ahead_changes_no_result_and_lets_python_exit():
+    """On one core nothing is compiled ahead. The script ends while the spare core may still be at work."""
+    script = """
+import sys, jaxsrgm as srgm
+from jaxsrgm._runtime import threads
+threads.cores = lambda: int(sys.argv[1])
+fit = srgm.fit(srgm.models.parse("a*(1 - exp(-b*t^c))/(1 + d*exp(-t/500))"), srgm.datasets.load("ntds"))
+print(fit.status, fit.loglik, fit.params)
+"""
+    runs = [
+        subprocess.run([sys.executable, "-c", script, n], capture_output=True, text=True, timeout=120) for n in "12"
+    ]
+    assert [(run.returncode, run.stderr) for run in runs] == [(0, "")] * 2 and runs[0].stdout == runs[1].stdout
