@@ -151,6 +151,12 @@ class StartTolerances:
     """Candidates for a power of time lie within this distance of 0, so the power is between 0.14 and 7.4."""
     parameter_range: float = 6.0
     """Candidates for other parameters lie within this distance of 0, which is a factor of 400."""
+    distant_starts: int = 32
+    """How many more starts a single fit of a long formula gets. Screening them would discard those that help."""
+    distant_range: float = 12.0
+    """They lie within this distance of 0, which is a factor of 160,000."""
+    distant_from_size: int = 4
+    """The fewest coordinates for which they were seen to find a higher maximum."""
     table_shapes: int = 48
     """How many shapes are tabulated for one coordinate. Two coordinates get four times as many."""
     least_share: float = 1e-16

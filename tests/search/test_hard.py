@@ -9,8 +9,10 @@ import jax
 import mpmath as mp
 import numpy as np
 import pytest
+from switches import retune, with_and_without
 
 import jaxsrgm as srgm
+from jaxsrgm._search.tolerances import STARTS
 
 with (Path(__file__).parents[2] / "benchmarks/hard.csv").open(newline="") as file:
     BEST = {(row["model"], row["data"]): float(row["loglik"]) for row in csv.DictReader(file)}
@@ -72,3 +74,13 @@ print(fit.status, fit.loglik, fit.params)
         subprocess.run([sys.executable, "-c", script, n], capture_output=True, text=True, timeout=120) for n in "12"
     ]
     assert [(run.returncode, run.stderr) for run in runs] == [(0, "")] * 2 and runs[0].stdout == runs[1].stdout
+
+
+@pytest.mark.sweep
+def test_a_single_fit_finds_a_distant_maximum(workbook):
+    """The two formulas are one model, and this spelling reaches the maximum from its ordinary starts."""
+    data = srgm.read(workbook, sheet="SS3")
+    twin = srgm.fit(srgm.models.parse("N*(1 - (beta/(beta + a^(t^b) - 1))^alpha)"), data)
+    model = srgm.models.parse("N*(1 - (beta/(beta + exp(a*t^b) - 1))^alpha)")
+    fit, without = with_and_without(retune(STARTS, distant_from_size=5), srgm.fit, model, data)
+    assert fit.loglik == pytest.approx(twin.loglik, abs=1e-5) and without.loglik < fit.loglik - 7

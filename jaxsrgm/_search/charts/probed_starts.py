@@ -19,6 +19,7 @@ from ..._likelihood.process import END
 from ..._likelihood.terms import CHECKED_COUNTS, COUNTS, TIMES
 from ..._models.definition.facts import Facts
 from ..._models.numerics.sequences import quasi_random
+from ..._runtime import programs
 from ..._support.traces import AnyArray, namespace, outside_traces, unshared
 from .. import pointwise
 from ..chart import Chart, Round, Space, Starts, scatter
@@ -78,7 +79,11 @@ class ProbedStarts(Starts):
         xp = namespace(data.context)
         can_tabulate = self.has_table and (xp is np or not data.context[:, FIXED].size)  # their values must be known
         if not can_tabulate or data.terms not in (TIMES, COUNTS, CHECKED_COUNTS):
-            return [Round(scatter, searched), Round(_outermost, None, self._is_unsettled)]
+            rounds = [Round(scatter, searched), Round(_outermost, None, self._is_unsettled)]
+            is_single_fit = xp is np and len(data.n) == 1 and not programs.is_tuned()
+            if is_single_fit and size >= STARTS.distant_from_size and self.facts.centred and self.facts.scaled:
+                rounds.append(Round(self._distant, None, _has_interior_maximum))
+            return rounds
 
         table, scores = self._scores(chart, data)
 
@@ -95,6 +100,13 @@ class ProbedStarts(Starts):
             Round(scatter, searched, _table_is_not_enough),
             Round(_outermost, None, _is_unsettled_after_table),
         ]
+
+    def _distant(self, chart: Chart, data: Pack) -> np.ndarray:
+        """Starts beyond all the candidates. They would slow a batch by a third, so only a single fit gets them."""
+        position = 2 * quasi_random(STARTS.distant_starts + 1, self.space.size)[1:] - 1
+        is_exponent = self.spans.ranges < STARTS.parameter_range
+        x = position * np.where(is_exponent, self.spans.ranges, STARTS.distant_range)
+        return self.space.within(np.where(self.spans.is_base, np.sinh(position * self.spans.ranges), x))[None]
 
     def _is_unsettled(self, data: Pack, found: Found) -> np.ndarray:
         """The starts found no interior maximum, or more than one, or the formula is of a kind that has several."""
@@ -229,6 +241,11 @@ def _leaves_likely_shape_unexplained(table: _Table, scores: np.ndarray, best: So
     is_unexplained = np.zeros(len(scores), bool)
     is_unexplained[sets[predicted_gap > STARTS.other_maximum_gap]] = True
     return is_unexplained
+
+
+def _has_interior_maximum(data: Pack, found: Found) -> np.ndarray:
+    """A fit that is on a boundary has been far out already, but one that seems converged has not."""
+    return found.best.is_interior
 
 
 def _could_not_start(data: Pack, found: Found) -> np.ndarray:
