@@ -237,19 +237,19 @@ def _groups(groups: loading.Groups, asked: Asked, args: Namespace, show: Show) -
     from . import record, tables, terminal
     from .groups import by_group
 
-    outlooks = by_group(
+    results = by_group(
         subject_of(args), groups, asked, tables.group_row, record.of_group if args.json else lambda _: {}
     )
     notes = _notes(groups)
     first = doubts.lines(_of_reading(groups), args.accept)
     if args.json:
-        show(record.groups_as_json(args.by, outlooks))
+        show(record.groups_as_json(args.by, results))
     else:
-        show(terminal.groups_as_text(args.by, outlooks, notes, first))
+        show(terminal.groups_as_text(args.by, results, notes, first))
     if args.report is not None:
         from . import report
 
-        _write(report.groups_as_html(subject_of(args), args.by, outlooks, notes, first), args, show)
+        _write(report.groups_as_html(subject_of(args), args.by, results, notes, first), args, show)
     return 0
 
 

@@ -16,7 +16,7 @@ from .outlook import Outlook, look_ahead, usual_mission
 from .questions import Asked
 from .subject import Subject
 
-MOST_GROUPS = 1000  # they take a few minutes, and nobody reads a longer table
+MOST_GROUPS = 1000  # they take about a minute, and nobody reads a longer table
 _MOST_DRAWN = 12  # the largest groups, of which a report shows the forecasts
 
 

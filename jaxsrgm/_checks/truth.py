@@ -25,6 +25,7 @@ from .._search.solution import INTERIOR
 from .._search.solve import solve
 from .._support.devices import float64_on_host
 from .._support.errors import DataError
+from .._support.types import Seed
 from .relatives import Relative, Relatives
 
 # The exact values of an equation come from a solver, whose error is up to so many times that of a formula.
@@ -104,7 +105,7 @@ def _near_estimate(model: Model, data: FailureData, spare: int, rng: Any, around
 class Truth:
     """The exact derivatives at `count` seeded points. `params` is [point, parameter]."""
 
-    def __init__(self, model: Model, data: FailureData, count: int, seed: tuple[int, ...], around: Any) -> None:
+    def __init__(self, model: Model, data: FailureData, count: int, seed: Seed, around: Any) -> None:
         if reason := refusal(model, data):
             raise DataError(reason)
         self.model = model.along(data)

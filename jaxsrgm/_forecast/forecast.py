@@ -26,7 +26,7 @@ from .._support.errors import (
     time_ahead,
 )
 from .._support.lazy import cached_property
-from .._support.types import Numbers
+from .._support.types import Numbers, Seed
 from . import process
 from .answers import level_comes_first, plain
 from .backlog.backlog import Backlog
@@ -74,7 +74,7 @@ class Forecast(Tabular):
         data: FailureData,
         models: Sequence[Model],
         past: process.Past | None,
-        seed: tuple[int, ...],
+        seed: Seed,
         earlier: Sequence[FailureData] = (),
         constants: process.Constants = process.CONSTANTS,
     ) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from .._search.batch import solve_many
 from .._search.solution import Solution
 from .._support.errors import ModelError
+from .._support.types import Seed
 from .bursts import in_bursts
 from .fitted import Fitted
 from .quantities import Question, estimate
@@ -18,7 +19,7 @@ _ROUNDING = 1e-6  # keeps a rank such as 2000 * 0.025 from being rounded down to
 _WORTH_TUNING = 500  # replicas of such a formula repay the time to compile a tuned program
 
 
-def replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Simulation:
+def replicas(fitted: Fitted, row: int, size: int, seed: Seed) -> Simulation:
     """Data sets of the same kind and length of test, simulated from the estimate in `row`.
 
     If the fit allows for dispersion, their failures come in bursts.
@@ -29,7 +30,7 @@ def replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Simu
     return in_bursts(sets, fitted.spread.value[row], fitted.spread.df[row])
 
 
-def refit(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
+def refit(fitted: Fitted, row: int, size: int, seed: Seed) -> Fitted:
     """The replicas, each fitted as the original was."""
     if fitted.is_joint:
         raise ModelError("One system of a joint fit cannot be simulated and refitted alone. Use the profile method.")
@@ -41,7 +42,7 @@ def refit(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
     return again
 
 
-def _fit_replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) -> Fitted:
+def _fit_replicas(fitted: Fitted, row: int, size: int, seed: Seed) -> Fitted:
     """Where a whole search is slow, only the first few get one. The rest start from the best of their estimates."""
     model, chart, squares = fitted.model, fitted.chart, fitted.squares
     datasets = replicas(fitted, row, size, seed)
@@ -58,7 +59,7 @@ def _fit_replicas(fitted: Fitted, row: int, size: int, seed: tuple[int, ...]) ->
 
 
 def bounds(
-    fitted: Fitted, question: Question, scores: np.ndarray, size: int, seeds: list[tuple[int, ...]]
+    fitted: Fitted, question: Question, scores: np.ndarray, size: int, seeds: list[Seed]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Percentile bounds [asking, score], standard errors, and the number of replicates by [fit, status].
 

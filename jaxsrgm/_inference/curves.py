@@ -46,17 +46,17 @@ def _mean_or_limit(chart: Chart, z: np.ndarray, context: np.ndarray, t: np.ndarr
 
 
 def _mean(
-    chart: Chart, z: np.ndarray, context: np.ndarray, t: np.ndarray, is_infinite: np.ndarray, order: int
+    chart: Chart, z: np.ndarray, context: np.ndarray, t: np.ndarray, wants_total: np.ndarray, order: int
 ) -> np.ndarray:
     """Returns m(t), or the total in the rows that are marked."""
-    is_ordinary = ~is_infinite & ((t != 0) | chart.facts.jumps_at_zero)
+    is_ordinary = ~wants_total & ((t != 0) | chart.facts.jumps_at_zero)
     if is_ordinary.all():
         return pointwise.of_curve(chart, pointwise.mean, z, context, t, order=order)
     n_columns = sum(z.shape[1] ** i for i in range(order + 1))
     out = np.zeros((len(z), n_columns))
     if len(rows := np.flatnonzero(is_ordinary)):
         out[rows] = pointwise.of_curve(chart, pointwise.mean, z[rows], context[rows], t[rows], order=order)
-    if len(rows := np.flatnonzero(is_infinite)):
+    if len(rows := np.flatnonzero(wants_total)):
         out[rows] = pointwise.of_curve(chart, pointwise.total, z[rows], context[rows], order=order)
     return out
 

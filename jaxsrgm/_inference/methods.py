@@ -10,6 +10,7 @@ import numpy as np
 from .._models.definition.domains import Domain
 from .._support.errors import check_count, check_level, seed_of, unknown
 from .._support.floats import TINY
+from .._support.types import Seed
 from . import bootstrap, profile, quantities
 from .arguments import Arguments
 from .fitted import Fitted, norm
@@ -28,7 +29,7 @@ class Request(NamedTuple):
     level: float
     side: str
     replicates: int
-    seed: tuple[int, ...]
+    seed: Seed
     first: int = 0  # the position of the first fit in a larger batch, which picks its random stream
 
     def scores(self) -> np.ndarray:

@@ -19,7 +19,7 @@ from .._models.lookup import resolve
 from .._runtime import columns
 from .._support.errors import DataError, ModelError, check_amounts, check_count, seed_of
 from .._support.floats import TINY
-from .._support.types import Covariates, Params
+from .._support.types import Covariates, Params, Seed
 from .simulation import Simulation, SimulationFamily, StoppedAtFailure
 
 MOST_FAILURES = 1e8  # expected failure times in one data set; more would take gigabytes
@@ -40,7 +40,7 @@ _ANY_TIME = 4.0 ** np.arange(-60, 200)  # where the mean is looked at, to find h
 
 
 def from_curve(
-    mean: Callable[[np.ndarray], np.ndarray], end: float, ends: np.ndarray | None, size: int, seed: tuple[int, ...]
+    mean: Callable[[np.ndarray], np.ndarray], end: float, ends: np.ndarray | None, size: int, seed: Seed
 ) -> Simulation:
     """Simulate from a mean value function, given as a function of arrays."""
     times = np.unique(end * _SHARES) if ends is None else ends
@@ -69,7 +69,7 @@ def _refined(
 
 
 def first_failures(
-    mean: Callable[[np.ndarray], np.ndarray], horizon: float, n: int, size: int, seed: tuple[int, ...]
+    mean: Callable[[np.ndarray], np.ndarray], horizon: float, n: int, size: int, seed: Seed
 ) -> Simulation:
     """Simulate n failures of a Poisson process."""
     from scipy.special import gammainc, gammainccinv
@@ -90,7 +90,7 @@ def first_failures(
     return StoppedAtFailure(table.times, table.means, False, seed, range(size), n_failures=n)
 
 
-def like(mean: Callable[[np.ndarray], np.ndarray], data: FailureData, size: int, seed: tuple[int, ...]) -> Simulation:
+def like(mean: Callable[[np.ndarray], np.ndarray], data: FailureData, size: int, seed: Seed) -> Simulation:
     """Simulate a Poisson process with the intervals, windows and covariates of some data."""
     edges = None if data.counts is None else np.union1d(data.starts, data.points)
     sets = from_curve(mean, data.end, None if edges is None else edges[edges > 0], size, seed)

@@ -27,7 +27,7 @@ class Simulation(Sequence[FailureData]):
     times: np.ndarray
     means: np.ndarray
     grouped: bool
-    seed: tuple[int, ...]
+    seed: Seed
     rows: range
     columns: Mapping[str, np.ndarray] = field(default_factory=dict)  # the covariates of every data set
     finish: Finish | None = None  # what each then goes through, such as having its defects closed

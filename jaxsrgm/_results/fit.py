@@ -49,7 +49,7 @@ def by_squares(estimator: str) -> bool:
 
 def information_criteria(fitted: Fitted, k: int | None = None) -> dict[str, np.ndarray]:
     """AIC, AICc and BIC of each fit. k counts the parameters that can be told apart, and n the failures."""
-    k = len(fitted.chart.facts.names) - fitted.chart.facts.redundant if k is None else k
+    k = fitted.chart.facts.rank if k is None else k
     return _criteria(-2 * fitted.loglik, k, fitted.solution.n)
 
 
@@ -227,7 +227,7 @@ class Fit(Questions, Tabular):
         """The k of the criteria: the number of parameters that can be told apart, unless `fit` was given another."""
         if self._given_k is not None:
             return self._given_k
-        return len(self.model.parameters) - self._fitted.chart.facts.redundant
+        return self._fitted.chart.facts.rank
 
     def _why_k(self) -> str:
         """The reason, if k is not simply the number of parameters."""

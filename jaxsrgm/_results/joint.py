@@ -163,7 +163,7 @@ class JointFit(Tabular):
     @property
     def n_params(self) -> int:
         """The number of parameters, counting a separate one for each system."""
-        return len(self.model.parameters) + (len(self) - 1) * len(self.separate) - self._fitted.chart.facts.redundant
+        return self._fitted.chart.facts.rank + (len(self) - 1) * len(self.separate)
 
     @property
     def aic(self) -> float:

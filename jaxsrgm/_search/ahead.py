@@ -21,9 +21,11 @@ _USUAL_LIMITS = ("goel-okumoto", "musa-okumoto", "cox-lewis")
 @contextmanager
 def compiling_ahead(chart: Chart, data: Pack) -> Iterator[None]:
     """Goes around a search. It acts only in a long formula's first fit, and not in a batch, which uses all cores."""
+    if chart.programs or not chart.needs_many_starts or not chart.facts.plain_poisson or programs.is_tuned():
+        yield
+        return
     has_ended = threading.Event()
-    if not chart.programs and chart.needs_many_starts and chart.facts.plain_poisson and not programs.is_tuned():
-        threads.on_spare_core(_likely_work(chart, data, has_ended))
+    threads.on_spare_core(_likely_work(chart, data, has_ended))
     try:
         yield
     finally:

@@ -1,6 +1,7 @@
 """Why a model cannot be fitted to some data at all."""
 
 from .._data.container import FailureData
+from .._likelihood.parameters import has_zero
 from .._models.definition.facts import Facts
 from .._models.definition.model import Model
 from .._support.traces import AnyArray
@@ -30,7 +31,7 @@ def refusal(model: Model, data: FailureData, squares: bool = False) -> str | Non
 
 def zero_time_refusal(model: Model, data: FailureData) -> str | None:
     """Why a failure at time 0 has no finite likelihood under the model, or None."""
-    if data.counts is None and data.n_failures and data.points[0] == 0 and not chart_of(model).facts.allows_zero:
+    if has_zero(data) and not chart_of(model).facts.allows_zero:
         return (
             f"Row 1 is a failure at time 0, where the intensity of {model.name} is 0 or infinite, so its likelihood "
             "is not finite. Start the clock earlier, group the failures into counts, or use a model with a finite "

@@ -17,6 +17,7 @@ from .._results.fit import Fit, as_fit, fit
 from .._results.joint import JointFit, SystemFit
 from .._runtime.progress import progress_bar
 from .._support.errors import DataError, ModelError, check_count, seed_of
+from .._support.types import Seed
 
 _ROUNDING = 1e-4  # of a log-likelihood: ratios that differ by less are tied, as all those on a boundary are
 _STRAYS = 0.05  # the share of simulated sets on which the simpler model may win, as a search can fall short
@@ -140,9 +141,7 @@ def _joint_fits(simpler: object, richer: object) -> tuple[JointFit, JointFit]:
     return simpler, richer
 
 
-def _simulated_gains(
-    source: Fitted, null: Fit | JointFit, full: Fit | JointFit, size: int, seed: tuple[int, ...]
-) -> np.ndarray:
+def _simulated_gains(source: Fitted, null: Fit | JointFit, full: Fit | JointFit, size: int, seed: Seed) -> np.ndarray:
     """The richer model's gain in log-likelihood over the dispersion, on data sets that are drawn from `source`."""
     errors = "poisson" if source.errors == "poisson" else "quasi"  # only the dispersion is needed
     if not isinstance(null, JointFit) or not isinstance(full, JointFit):

@@ -23,6 +23,7 @@ from ..._inference.profile import Region
 from ..._inference.quantities import INCREMENT, INTENSITY, MEAN, RISK, Quantity, Question
 from ..._models.definition.domains import Real
 from ..._support.errors import ModelError
+from ..._support.types import Seed
 from .futures import GapFuture, Present, future
 from .quantities import CUMULATIVE_HAZARD, HAZARD, Gap
 
@@ -46,7 +47,7 @@ def is_simulated(quantity: Quantity) -> bool:
 class _Point:
     """One fit's data, under the model at one point of its chart."""
 
-    def __init__(self, fitted: Fitted, row: int, z: np.ndarray, seed: tuple[int, ...]) -> None:
+    def __init__(self, fitted: Fitted, row: int, z: np.ndarray, seed: Seed) -> None:
         self.fitted = fitted
         self.context = fitted.context[row]
         self.data = data = fitted.datasets[row]
@@ -149,11 +150,11 @@ def _refuse_the_past(fitted: Fitted, start: np.ndarray, end: float) -> None:
         )
 
 
-def _estimate(fitted: Fitted, row: int, seed: tuple[int, ...]) -> _Point:
+def _estimate(fitted: Fitted, row: int, seed: Seed) -> _Point:
     return _Point(fitted, row, fitted.solution.z[row], seed)
 
 
-def values(fitted: Fitted, question: Question, seed: tuple[int, ...] = (0,)) -> np.ndarray:
+def values(fitted: Fitted, question: Question, seed: Seed = (0,)) -> np.ndarray:
     """The quantity at each estimate; NaN where there is none."""
     found = np.full(len(question.rows), np.nan)
     for own in np.split(np.arange(len(found)), np.flatnonzero(np.diff(question.rows)) + 1):
@@ -197,9 +198,7 @@ def _telling_gaps(best: _Point, times: np.ndarray) -> np.ndarray:
     return np.unique(np.round(np.concatenate(numbers)))
 
 
-def _bounds(
-    fitted: Fitted, question: Question, value: np.ndarray, scores: np.ndarray, seed: tuple[int, ...]
-) -> np.ndarray:
+def _bounds(fitted: Fitted, question: Question, value: np.ndarray, scores: np.ndarray, seed: Seed) -> np.ndarray:
     """[asking, score]: the bound at each normal score."""
     quantity = question.quantity
     found = np.full((len(value), len(scores)), np.nan)
@@ -262,7 +261,7 @@ def count_distribution(fitted: Fitted, windows: Window, how: Request) -> CountDi
     return CountDistribution(mean, cdf)
 
 
-def _count_cdf(fitted: Fitted, row: int, window: Window, seed: tuple[int, ...]) -> Callable[[np.ndarray], np.ndarray]:
+def _count_cdf(fitted: Fitted, row: int, window: Window, seed: Seed) -> Callable[[np.ndarray], np.ndarray]:
     """The predictive distribution of the failures in a window: chance, mixed over the uncertainty of the parameters."""
     best = _estimate(fitted, row, seed)
     start, width = float(window.start), float(window.width)

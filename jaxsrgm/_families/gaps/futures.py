@@ -13,6 +13,7 @@ import numpy as np
 import scipy  # which loads `special` on first use
 
 from ..._support.floats import TINY
+from ..._support.types import Seed
 
 _PATHS = 1000  # they are stratified, so that their means are far more exact than those of independent draws
 _SINGLY = 200  # so many further gaps are drawn one by one, and later ones in blocks that grow by 6%
@@ -50,7 +51,7 @@ class GapFuture(Protocol):
         """The chance of at most so many failures in a window that starts then."""
 
 
-def future(now: Present, seed: tuple[int, ...]) -> GapFuture:
+def future(now: Present, seed: Seed) -> GapFuture:
     """The closed form if probing shows that the model has it, and else a simulation."""
     latest = max(now.n, 2)
     steps = np.array([-1.0, 0, 1, 2, 3, 7, 50, 1000])[:, None]  # the gaps that are probed, counted from the latest

@@ -12,7 +12,7 @@ from ..._data.container import FailureData
 from ..._results.display import Printout, Tabular, round_number
 from ..._runtime.threads import one_blas_thread
 from ..._support.errors import check_amounts, check_counts, check_probabilities
-from ..._support.types import Numbers
+from ..._support.types import Numbers, Seed
 from ..answers import count_row, plain
 from ..futures import AGES, STEPS
 from ..releases.earlier import FEWEST
@@ -76,7 +76,7 @@ class Backlog(Tabular):
         data: FailureData,
         expected: Callable[[np.ndarray], np.ndarray],
         clumps: np.ndarray,
-        seed: tuple[int, ...],
+        seed: Seed,
         constants: BacklogConstants = CONSTANTS,
         earlier: Sequence[FailureData] = (),
     ) -> None:

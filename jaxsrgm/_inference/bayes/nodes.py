@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import betainc, gammainc, pdtr
 
 from ..._support.lazy import cached_property
+from ..._support.types import Seed
 from ..arguments import Arguments
 from ..quantities import Quantity
 from . import lattice, propriety, sampler
@@ -109,7 +110,7 @@ class Nodes:
         return tilted / tilted.sum(axis=2, keepdims=True)
 
 
-def integrate(density: Density, seed: tuple[int, ...]) -> tuple[Nodes, str, float]:
+def integrate(density: Density, seed: Seed) -> tuple[Nodes, str, float]:
     """Returns the nodes of a posterior, the name of the method that placed them, and its error for a probability."""
     if not density.chart.space.size:
         return Nodes(density, np.zeros((1, 0)), np.ones(1)), "closed form", 0.0

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._support.types import Seed
 from ..tolerances import HUGE
 from .tolerances import SAMPLER
 
@@ -25,7 +26,7 @@ Evaluate = Callable[[np.ndarray], Particles]
 
 
 def sample(
-    density: Callable[[np.ndarray], np.ndarray], mode: np.ndarray, covariance_factor: np.ndarray, seed: tuple[int, ...]
+    density: Callable[[np.ndarray], np.ndarray], mode: np.ndarray, covariance_factor: np.ndarray, seed: Seed
 ) -> np.ndarray:
     """Returns draws from the posterior, [group, draw, coordinate]."""
     rng = np.random.default_rng(seed)

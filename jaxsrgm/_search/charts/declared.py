@@ -178,9 +178,8 @@ def _exponential_rate(mean: AnyArray) -> AnyArray:
         return y * (3 + size * (0.7 * size - 2.6)) / ((1 - size) * (1 + 0.1 * size))
 
     half = first = roughly(y := 1 - 2 * mean)
-    if isinstance(
-        y, np.ndarray
-    ):  # in a batch, taking off the formula's own error saves a Newton step, a third of the time
+    # In a batch, taking off the formula's own error saves a Newton step, a third of the time.
+    if isinstance(y, np.ndarray):
         with np.errstate(all="ignore"):
             for _ in range(2):
                 half = half * first / roughly(1 / np.tanh(half) - 1 / half)
