@@ -16,10 +16,16 @@ import numpy as np
 from jax import Array, lax
 
 from .._support.errors import DataError
-from .._support.traces import AnyArray, is_traced, namespace
+from .._support.traces import AnyArray, is_traced, namespace, standard_promotion
 from .container import FailureData
 
 Numbers: TypeAlias = Array | np.ndarray
+
+_NOT_OBSERVED = (
+    "A mask marks padding, and cannot say that an interval was not observed: its length would be added to the next "
+    "one. Give FailureData.from_counts its `windows`, and use jaxsrgm.fit. If the entry is padding, set its end to 0. "
+    "An interval is masked between two others"
+)
 
 
 def _one_array(values: Any, name: str) -> AnyArray:
@@ -89,6 +95,7 @@ class Counts(_Pytree):
         [..., entry]: the ends of the intervals, which must rise. The first interval starts at 0.
     mask : array or None
         [..., entry]: False where an entry is padding, whose values are ignored. None means that there is no padding.
+        A mask cannot say that an interval was not observed, so one that hides an end between two others is refused.
     """
 
     counts: Numbers
@@ -101,6 +108,7 @@ jax.tree_util.register_pytree_with_keys(Times, Times._flatten, Times._unflatten)
 jax.tree_util.register_pytree_with_keys(Counts, Counts._flatten, Counts._unflatten)
 
 
+@standard_promotion()
 def stack(datasets: Iterable[FailureData | Times | Counts] | Mapping[str, FailureData]) -> Times | Counts:
     """Pad data sets to one length, and stack them along a new first axis.
 
@@ -236,11 +244,20 @@ def _faults(data: Any, *, allows_overflow: bool) -> Iterator[_Fault]:
         yield _Fault("A count is negative, infinite or NaN", data.mask & ~is_amount(data.counts))
         yield _Fault("The end of an interval is negative, infinite or NaN", data.mask & ~is_amount(data.ends))
         yield _Fault("An interval does not end after it starts", data.mask & (data.ends <= starts_of(data)))
+        yield _Fault(_NOT_OBSERVED, _hides_an_interval(data))
         return
     yield _Fault("A failure time is negative, infinite or NaN", data.mask & ~is_amount(data.times))
     yield _Fault("`end` is negative, infinite or NaN", ~is_amount(data.end) & ~(data.overflowed & allows_overflow))
     yield _Fault("A failure time is after `end`", data.mask & (data.times > data.end[..., None]))
     yield _Fault("There are failures, but `end` is 0", (data.end == 0) & data.mask.any(axis=-1))
+
+
+def _hides_an_interval(data: Any) -> AnyArray:
+    """[..., entry]: where a masked entry ends inside an interval that is in use, which would take over its length."""
+    xp = namespace(data.ends, data.mask)
+    later_ends = xp.flip(xp.where(data.mask, data.ends, np.inf), -1)
+    next_end = xp.flip(-_running_maximum(-later_ends), -1)
+    return ~data.mask & (starts_of(data) < data.ends) & (data.ends < next_end) & xp.isfinite(next_end)
 
 
 def _as_arrays(data: object) -> PaddedData:
@@ -251,8 +268,8 @@ def _as_arrays(data: object) -> PaddedData:
     first, second = (_floats(getattr(data, name), name) for name in names[:2])
     if not first.ndim:
         raise DataError(f"`{names[0]}` must have an axis for its entries, but it is one number.")
-    mask = np.ones(first.shape[-1], bool) if data.mask is None else namespace(data.mask).asarray(data.mask) != 0
-    padded = type(data)(first, second, mask)
+    flags = np.ones(first.shape[-1], bool) if data.mask is None else namespace(data.mask).asarray(data.mask)
+    padded = type(data)(first, second, flags.astype(bool))
 
     lengths = {array.shape[-1:] for array, axes in _with_own_axes(padded) if axes}
     try:
@@ -262,7 +279,17 @@ def _as_arrays(data: object) -> PaddedData:
     if len(lengths) != 1:
         shapes = ", ".join(f"`{name}` is {array.shape}" for name, array in vars(padded).items())
         raise DataError(f"The shapes of the data do not agree: {shapes}.")
-    return padded
+    return padded if flags.dtype == bool else _unless_weighted(padded, _floats(flags, "mask"))
+
+
+def _unless_weighted(data: PaddedData, mask: AnyArray) -> PaddedData:
+    """Refuses a mask of numbers other than 0 and 1. If it is traced, the entries that it weights become NaN."""
+    if is_traced(mask):
+        first, *others = vars(data).values()
+        return type(data)(jnp.where((mask == 0) | (mask == 1), first, np.nan), *others)
+    if len(weights := np.setdiff1d(mask, [0, 1])):
+        raise DataError(f"`mask` must hold True and False, or 1 and 0, but it holds {weights[0]:g}. It is no weight.")
+    return data
 
 
 def _from_container(data: object) -> PaddedData:
@@ -306,7 +333,13 @@ def starts_of(data: Counts) -> AnyArray:
     xp = namespace(data.ends, data.mask)
     ends = xp.where(data.mask, data.ends, 0.0)
     before = xp.concatenate([xp.zeros_like(ends[..., :1]), ends[..., :-1]], axis=-1)
-    return np.maximum.accumulate(before, axis=-1) if xp is np else lax.cummax(before, axis=before.ndim - 1)
+    return _running_maximum(before)
+
+
+def _running_maximum(values: AnyArray) -> AnyArray:
+    if namespace(values) is np:
+        return np.maximum.accumulate(values, axis=-1)
+    return lax.cummax(values, axis=values.ndim - 1)
 
 
 def end_of(data: PaddedData) -> AnyArray:

@@ -7,7 +7,7 @@ so padding is replaced by a point at which any formula can be evaluated, and its
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +21,7 @@ from .._models.definition.family import require_poisson_likelihood
 from .._models.definition.formula import Formula
 from .._models.definition.model import Model, warn_of_float32
 from .._support.errors import DataError, ModelError
-from .._support.traces import is_traced, sharded_by_xla, unshared
+from .._support.traces import differentiable_if, is_traced, nan_unless, sharded_by_xla, unshared
 from .._support.types import Params
 from .parameters import InParameters, Points, sum_of_terms
 from .process import Evaluation, Process
@@ -67,8 +67,12 @@ def lay_out(data: PaddedData, horizon: float) -> PaddedPoints:
     """The layout of one data set, for a formula that holds up to the time `horizon`. Times become shares of the end."""
     if not jnp.asarray(data.mask).size:  # the search needs one entry at least, which may be padding
         data = jax.tree.map(lambda array: jnp.pad(array, (0, 1)) if array.ndim else array, data)
+    has_likelihood = is_valid(data) & (end_of(data) <= horizon)
+    # Wrong data are replaced below, which would leave them a derivative of 0.
+    first, second, mask = jax.tree.leaves(data)
+    data = type(data)(differentiable_if(has_likelihood, first), differentiable_if(has_likelihood, second), mask)
     end = end_of(data)
-    weight = jnp.where(is_valid(data) & (end <= horizon), end > 0, jnp.nan)
+    weight = jnp.where(has_likelihood, end > 0, jnp.nan)
     end = jnp.where(weight == 1, end, min(1.0, horizon) / 2)
     in_use = jnp.asarray(data.mask) & (weight == 1)
     if isinstance(data, Times):
@@ -87,6 +91,11 @@ def loglik_of_layout(formula: Formula, data: PaddedPoints, values: Values, jumps
     """The log-likelihood. With `jumps_at_zero`, a failure at time 0 belongs to the jump m(0) if that is above 0."""
     facts = Facts(tuple(values), scaled=False, jumps_at_zero=jumps_at_zero)
     process = InParameters(facts=facts, evaluation=Evaluation(by_quadrature=not formula.costly), model=Model(formula))
+    return loglik_of_process(process, data, values) * nan_unless(formula.allows(values))
+
+
+def loglik_of_process(process: Process, data: PaddedPoints, values: Any) -> Array:
+    """The log-likelihood, where `values` are whatever the process takes as its coordinates."""
     if data.has_counts:
         total = sum_of_terms(COUNTS, process, values, _without_dead_intervals(process, values, data.points))
     else:
@@ -94,7 +103,7 @@ def loglik_of_layout(formula: Formula, data: PaddedPoints, values: Values, jumps
     return data.weight * (total + data.constant)
 
 
-def _without_dead_intervals(process: Process, values: Values, data: Points) -> Points:
+def _without_dead_intervals(process: Process, values: Any, data: Points) -> Points:
     """Treats an interval as padding if it has no failures and its mean has all but underflowed.
 
     Its term is 0 log 0, which would be NaN. Other intervals without failures add nothing either, but they are kept so

@@ -20,6 +20,7 @@ from .._models.definition.model import Model
 from .._models.numerics.special import exact_log
 from .._support.devices import float64_on_host
 from .._support.errors import DataError, ModelError
+from .._support.traces import nan_unless
 from .._support.types import Params
 from .._support.unstable import quick_compile_options
 from .derivatives import expansion
@@ -116,7 +117,10 @@ class Likelihood:
         def at_one_point(*scalars: Array) -> Array:
             return sum_of_terms(self.terms, self.process, dict(zip(values, scalars, strict=True)), data)
 
-        return jnp.vectorize(at_one_point)(*values.values()) + self.constant
+        return (
+            jnp.vectorize(at_one_point)(*values.values()) * nan_unless(self.model.formula.allows(values))
+            + self.constant
+        )
 
     def derivatives(self, params: dict[str, float]) -> tuple[float, np.ndarray, np.ndarray]:
         """The value, the gradient and the Hessian in float64."""

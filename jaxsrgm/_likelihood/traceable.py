@@ -9,12 +9,15 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from .._data.padded import PaddedData
+from .._models.definition.domains import is_legal
 from .._models.definition.formula import Formula
 from .._models.definition.model import Model
 from .._models.lookup import get
+from .._support.traces import is_traced, standard_promotion
 from .._support.types import Params
 from .derivatives import expansion
 from .padded import PaddedPoints, data_for, loglik_of_layout, over_batch, require_poisson
@@ -51,9 +54,21 @@ def resolve(model: Model | str) -> Model:
     return model.pinned()
 
 
+def arrays_in_domain(model: Model, params: Params, *, partial: bool = False) -> dict[str, Array]:
+    """`model.as_arrays`, which also refuses a known value outside its domain. NaN passes, as it gives NaN."""
+    arrays = model.as_arrays(params, partial=partial)
+    for name, given in model.by_name(params, partial=partial).items():
+        if not is_traced(given):
+            values = np.asarray(given, float)
+            for value in values[~is_legal(model.domains[name], values) & ~np.isnan(values)][:1]:
+                model.checked({name: value}, partial=True)
+    return arrays
+
+
+@standard_promotion()
 def derivative(order: int, model: Model, data: object, params: Params) -> Array:
     """The log-likelihood, its gradient or its Hessian, for a model from `resolve`."""
-    values = model.as_arrays(params)
+    values = arrays_in_domain(model, params)
     free = {name: values[name] for name in model.parameters}
     return _derivative(order, Traceable.of(model), data_for(model, data), free)
 

@@ -11,6 +11,8 @@ from contextlib import contextmanager
 import jax
 from jax import Device
 
+from .traces import standard_promotion
+
 
 def is_cpu(device: Device) -> bool:
     """Whether a device is a CPU, and not an accelerator."""
@@ -42,5 +44,5 @@ def _of_platform(platform: str | None) -> list[Device]:
 @contextmanager
 def float64_on_host() -> Iterator[None]:
     """Compute in float64 on the CPU, in this thread, whatever the user's settings are."""
-    with jax.enable_x64(True), jax.default_device(host()):
+    with jax.enable_x64(True), jax.default_device(host()), standard_promotion():
         yield

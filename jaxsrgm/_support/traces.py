@@ -1,14 +1,16 @@
 """Code that runs both on known numbers and inside a JAX trace, such as that of `jit`, `vmap` or `grad`."""
 
 import contextvars
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from jax.sharding import NamedSharding, PartitionSpec, auto_axes
 
 AnyArray: TypeAlias = Any  # an array of NumPy or of JAX
@@ -37,13 +39,41 @@ def unshared(constant: AnyArray) -> AnyArray:
     return constant if jax.dtypes.canonicalize_dtype(float) == np.float64 else constant.copy()
 
 
+@contextmanager
+def standard_promotion() -> Iterator[None]:
+    """Broadcast ranks and promote types as NumPy does, even if the user has made JAX strict about their own code.
+
+    It is a decorator too. A rule of differentiation that needs it must say so itself, as JAX may trace it later.
+    """
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+def nan_unless(condition: Array) -> Array:
+    """1 where the condition holds, and else NaN. As a factor it reaches every derivative, which `where` would not."""
+    return jnp.where(condition, 1.0, jnp.nan)
+
+
+@jax.custom_jvp
+def differentiable_if(condition: Array, value: Array) -> Array:
+    """The value itself, with a derivative of NaN where the condition fails."""
+    return value
+
+
+@differentiable_if.defjvp
+@standard_promotion()
+def _differentiable_if_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    condition, value = primals
+    return differentiable_if(condition, value), tangents[1] * nan_unless(condition)
+
+
 def outside_traces(function: Callable[[], Result]) -> Result:
     """Calls a function that needs known numbers, even if the caller is being traced.
 
     A trace, a mesh and a precision all belong to one thread, so the function is called in a new one.
     """
     with ThreadPoolExecutor(1) as thread:
-        return thread.submit(contextvars.copy_context().run, function).result()
+        return thread.submit(contextvars.copy_context().run, standard_promotion()(function)).result()
 
 
 def sharded_by_xla(function: Callable[..., Result]) -> Callable[..., Result]:

@@ -25,13 +25,13 @@ from .._data.padded import Counts, PaddedData, Times
 from .._inference.covariance import Covariance, is_undetermined
 from .._likelihood.derivatives import expansion
 from .._likelihood.padded import PaddedPoints, data_for, loglik_of_layout, over_batch
-from .._likelihood.traceable import Traceable, resolve
+from .._likelihood.traceable import Traceable, arrays_in_domain, resolve
 from .._models.definition.model import Model
 from .._runtime.mapping import one_by_one_on_cpu
 from .._search import traced
 from .._search.chart import Chart
 from .._search.charts.lookup import SearchFamily
-from .._support.traces import outside_traces
+from .._support.traces import differentiable_if, nan_unless, outside_traces, standard_promotion
 from .._support.types import Params
 from . import _likelihood
 from ._errors import corrected
@@ -69,6 +69,7 @@ class Result:
         return {name: jnp.sqrt(self.covariance[..., j, j]) for j, name in enumerate(self.parameters)}
 
 
+@standard_promotion()
 def fit(
     model: Model | str, data: Times | Counts | FailureData, init: Params | None = None, *, errors: str = "poisson"
 ) -> Result:
@@ -109,18 +110,19 @@ def fit(
         return Result({}, value, jnp.zeros((*value.shape, 0, 0)), jnp.isfinite(value), ())
 
     chart = outside_traces(partial(SearchFamily.of(model).traced_chart, model))  # probing needs known numbers
-    start = {} if init is None else model.as_arrays(init, partial=True)
+    start = {} if init is None else arrays_in_domain(model, init, partial=True)
     start = {name: start[name] for name in model.parameters if name in start}
     params, loglik, covariance, converged, is_identified = _fit(chart, errors, Traceable.of(model), data, start)
 
     # Each estimate is marked by itself, or in reverse mode one that was not asked for would pass its NaN to the rest.
     by_name = {
-        name: _differentiable_if(converged & is_identified[..., j], params[..., j])
+        name: differentiable_if(converged & is_identified[..., j], params[..., j])
         for j, name in enumerate(model.parameters)
     }
-    is_known = converged[..., None, None] & is_identified[..., :, None] & is_identified[..., None, :]
-    covariance = _differentiable_if(converged[..., None, None], jnp.where(is_known, covariance, jnp.nan))
-    return Result(by_name, _differentiable_if(converged, loglik), covariance, converged, model.parameters)
+    is_lost = converged[..., None] & ~is_identified
+    covariance = jnp.where(is_lost[..., :, None] | is_lost[..., None, :], jnp.nan, covariance)
+    covariance *= nan_unless(converged[..., None, None])
+    return Result(by_name, differentiable_if(converged, loglik), covariance, converged, model.parameters)
 
 
 class _Maximum(NamedTuple):
@@ -147,11 +149,13 @@ def _fit(chart: Chart, errors: str, model: Traceable, data: PaddedData, init: di
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _maximum(chart: Chart, model: Traceable, data: PaddedPoints, init: dict[str, Array]) -> _Maximum:
     """The fit of one data set. The search works on batches, so its arrays have one row, which `[0]` takes."""
-    fixed = jnp.array([model.fixed[name] for name in model.formula.domains if name in model.fixed], float)
+    names = [name for name in model.formula.domains if name in model.fixed]
+    fixed = jnp.array([model.fixed[name] for name in names], float)
 
     def search(data: PaddedPoints, fixed: Array, init: dict[str, Array]) -> traced.Verdict:
         packed = traced.pack(chart, data, fixed)
-        return traced.search(chart, packed, _starts(chart, packed.context[0], init), traced.can_be_fitted(chart, data))
+        is_wanted = traced.can_be_fitted(chart, data) & model.formula.allows(dict(zip(names, fixed, strict=True)))
+        return traced.search(chart, packed, _starts(chart, packed.context[0], init), is_wanted)
 
     packed = traced.pack(chart, data, fixed)
     if not traced.is_concave(packed):  # only then do some searches take far longer than others
@@ -184,6 +188,7 @@ def _starts(chart: Chart, context: Any, init: dict[str, Array]) -> Array:
 
 
 @partial(_maximum.defjvp, symbolic_zeros=True)
+@standard_promotion()
 def _maximum_jvp(chart: Chart, primals: tuple, tangents: tuple) -> tuple[_Maximum, _Maximum]:
     model, data, _ = primals
     d_model, d_data, _ = tangents
@@ -214,15 +219,3 @@ def _change(function: Callable[..., Any], arguments: tuple, tangents: tuple) -> 
         return function(*jax.tree.unflatten(structure, [changing.get(i, leaf) for i, leaf in enumerate(leaves)]))
 
     return jax.jvp(of_changing, ({i: leaves[i] for i in changes},), (changes,))[1]
-
-
-@jax.custom_jvp
-def _differentiable_if(condition: Array, value: Array) -> Array:
-    """The value itself, with a derivative of NaN where the condition fails."""
-    return value
-
-
-@_differentiable_if.defjvp
-def _differentiable_if_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-    condition, value = primals
-    return _differentiable_if(condition, value), tangents[1] * jnp.where(condition, 1.0, jnp.nan)

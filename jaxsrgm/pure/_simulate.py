@@ -14,12 +14,11 @@ from jax.typing import ArrayLike
 
 from .._data.padded import Times
 from .._likelihood.traceable import resolve
-from .._models.definition.domains import is_legal
 from .._models.definition.formula import Formula
 from .._models.definition.model import Model, warn_of_float32
 from .._search import degenerate
 from .._support.errors import DataError, ModelError, check_amounts, check_count
-from .._support.traces import is_traced, sharded_by_xla
+from .._support.traces import is_traced, sharded_by_xla, standard_promotion
 from .._support.types import Params
 
 # Newton's method takes under ten steps on a smooth curve. After so many it is circling a kink, and bisection goes on.
@@ -28,6 +27,7 @@ _BISECTIONS = 64  # enough to narrow the logarithm of any float64 down to its ro
 _ROUNDINGS = 16  # a time is found when its mean, or the step to the next time, is within so many rounding errors
 
 
+@standard_promotion()
 def simulate(model: Model | str, params: Params, key: jax.Array, *, end: ArrayLike, capacity: int) -> Times:
     """Draw the failure times of one test. Use `jax.vmap` over keys to draw many.
 
@@ -84,9 +84,8 @@ def _simulate(formula: Formula, capacity: int, values: dict[str, Array], key: Ar
     held = lax.stop_gradient(values)
     means = Model(formula).mean(lax.stop_gradient(end) * np.append(0.0, degenerate.CHECKED_SHARES), held)
     jump, total = means[0], means[-1]
-    are_legal = jnp.array([is_legal(domain, held[name]) for name, domain in formula.domains.items()], bool)
     rises = jnp.isfinite(means).all() & ~degenerate.falls(means[None], total[None])[0]
-    is_sound = are_legal.all() & rises & (end > 0) & (end <= formula.horizon)
+    is_sound = formula.allows(held) & rises & (end > 0) & (end <= formula.horizon)
 
     # One more arrival is drawn than there is room for, which shows whether the capacity was enough.
     arrivals = jnp.cumsum(jax.random.exponential(key, (capacity + 1,), end.dtype))

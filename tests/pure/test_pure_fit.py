@@ -180,3 +180,16 @@ def test_the_sandwich_can_be_differentiated():
 
     ends, step = jnp.arange(1.0, 13), 1e-5 * jnp.eye(12)[3]
     assert_allclose(jax.grad(stderr)(ends)[3], (stderr(ends + step) - stderr(ends - step)) / 2e-5, rtol=1e-5)
+
+
+@pytest.mark.parametrize("derivative", [jax.jacfwd, jax.jacrev])
+def test_wrong_data_give_nan_derivatives(derivative, ntds):
+    slopes = derivative(lambda data: figures(pure.fit(MODEL, data)))(pure.Times(ntds.times, 500.0))
+    assert np.isnan(slopes.end).all() and np.isnan(slopes.times).all()
+
+
+def test_a_traced_value_outside_its_domain_does_not_converge(ntds):
+    model = srgm.models.get("inflection-s-shaped")
+    result = jax.vmap(lambda c: pure.fit(model.fix(c=c), ntds))(np.array([-0.5, 0.0]))
+    assert result.converged.tolist() == [False, True]
+    assert_allclose(result.loglik, [np.nan, srgm.fit(MODEL, ntds).loglik])

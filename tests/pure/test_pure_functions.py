@@ -68,6 +68,7 @@ def test_padding_changes_nothing_in_times(entries):
 def test_padding_changes_nothing_in_counts(entries):
     mask, counts, widths, rubbish = map(np.array, zip(*entries, strict=True))
     ends = widths.cumsum()
+    rubbish = np.where((rubbish > 0) & (rubbish < ends[-1]), -rubbish, rubbish)  # that would be a hidden interval
     data = pure.Counts(np.where(mask, counts, rubbish), np.where(mask, ends, rubbish), mask)
     means = np.diff(-A * np.expm1(-B * ends[mask]), prepend=0)
     assert_allclose(pure.loglik(MODEL, data, PARAMS), stats.poisson.logpmf(counts[mask], means).sum())
@@ -146,3 +147,86 @@ def test_simulation_refuses_what_it_cannot_draw():
     assert np.isnan(inside.end) and not inside.mask.any() and not inside.overflowed
     with pytest.raises(TypeError, match="not a seed"):
         draw([100.0, B], key=0)
+
+
+RATES = np.array([0.001, 0.004, 0.016])
+
+
+@pytest.mark.parametrize(
+    "mean",
+    [
+        lambda t, w: jnp.sum(w * -jnp.expm1(-RATES * t)),
+        lambda t, w: jnp.mean(w) * t,
+        lambda t, w: w @ -jnp.expm1(-RATES * t),
+        lambda t, w: w[0] * t + w[1],
+    ],
+    ids=["sum", "mean", "product", "index"],
+)
+def test_a_vector_of_weights_is_not_taken_for_a_batch(mean, ntds):
+    model, params = srgm.model(w=srgm.Positive())(mean), {"w": np.array([5.0, 20, 10])}
+    calls = [
+        partial(pure.loglik, model, ntds),
+        jax.jit(partial(pure.score, model, ntds)),
+        partial(pure.fit, model, ntds),
+        partial(srgm.loglik, model, ntds),
+        partial(srgm.score, model, ntds),
+        partial(model.mean, 100.0),
+    ]
+    for call in calls:
+        with pytest.raises(srgm.ModelError, match="pure.Curve"):
+            call(params)
+
+
+def test_a_formula_with_a_sum_of_its_own_or_an_unused_parameter_still_takes_a_batch(ntds):
+    model = srgm.model(**DOMAINS, c=srgm.Real())(lambda t, a, b, c: -a * jnp.mean(jnp.expm1(-b * t * np.ones(3))))
+    a, b = np.array([30.0, 35]), np.array([0.004, 0.005])
+    assert_allclose(pure.loglik(model, ntds, [a, b, np.zeros(2)]), closed_form(ntds.times, ntds.end, a, b))
+
+
+def test_domains_are_enforced(ntds):
+    """The two signs cancel, so the formula itself gives a finite log-likelihood."""
+    wrong = {"a": -35.0, "b": -0.001}
+    for function in (pure.loglik, pure.score, pure.information, pure.fit):
+        with pytest.raises(srgm.ModelError, match="parameter a .* > 0, not -35"):
+            function(MODEL, ntds, wrong)
+    with pytest.raises(srgm.ModelError, match="not -1"):
+        jax.jit(lambda a: pure.loglik(MODEL, ntds, {"a": a, "b": np.array([B, -1.0])}))(A)
+    for function in (pure.loglik, pure.score, pure.information, srgm.loglik):
+        assert np.isnan(jax.tree.leaves(jax.jit(partial(function, MODEL, ntds))(wrong))).all()
+    assert np.isnan(jax.grad(partial(pure.loglik, MODEL, ntds))(wrong)["a"])
+    assert np.isnan(MODEL.loglik(wrong, ntds))
+
+
+def test_a_mask_cannot_hide_a_week():
+    counts, ends, mask = np.array([5.0, 9, 3]), np.array([100.0, 200, 300]), np.array([True, False, True])
+    with pytest.raises(srgm.DataError, match=r"not observed.*windows.*at index \[1\]"):
+        pure.loglik(MODEL, pure.Counts(counts, ends, mask), PARAMS)
+    with pytest.raises(srgm.DataError, match=r"not observed.*at index \[0\]"):
+        pure.loglik(MODEL, pure.Counts(counts, ends, ends > 100), PARAMS)
+    assert np.isnan(jax.jit(MODEL.loglik)(PARAMS, pure.Counts(counts, ends, mask)))
+
+
+def test_a_mask_is_no_weight():
+    def loglik(mask):
+        return pure.loglik(MODEL, pure.Times(np.array([1.0, 2]), 5.0, mask), PARAMS)
+
+    with pytest.raises(srgm.DataError, match="holds 0.5"):
+        loglik(np.array([1.0, 0.5]))
+    assert_allclose(loglik(np.array([1.0, 0.0])), closed_form([1], 5))
+    found = jax.vmap(loglik)(np.array([[1.0, 0.0], [1.0, 0.5], [1.0, np.nan]]))
+    assert_allclose(found, [closed_form([1], 5), np.nan, np.nan])
+
+
+@pytest.mark.parametrize("name", ["goel-okumoto", "gamma"])
+def test_strict_promotion_changes_nothing(name, tandem):
+    model = srgm.models.get(name)
+
+    def study(params):
+        data = pure.simulate(model, params, jax.random.key(0), end=9.0, capacity=9)
+        batch = pure.stack([tandem, tandem])
+        of_fit = pure.fit(model, data, errors="sandwich").covariance.sum()
+        return of_fit + pure.information(model, batch, params).sum() + model.reliability(jnp.ones(2), params, 1).sum()
+
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        slopes = jax.eval_shape(jax.grad(study), dict.fromkeys(model.parameters, 0.5))
+    assert [slope.dtype for slope in slopes.values()] == [np.float64] * len(model.parameters)

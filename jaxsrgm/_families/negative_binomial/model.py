@@ -15,6 +15,7 @@ from ..._models.definition.domains import Domain
 from ..._models.definition.model import Model
 from ..._models.lookup import get
 from ..._models.numerics.special import growth
+from ..._support.traces import standard_promotion
 from ..._support.types import Params
 
 DOMAINS = {"dispersion": Domain(1.0, math.inf, closed=True)}
@@ -40,6 +41,7 @@ class NegativeBinomial(Derived):
     def _own_mean(self, t: Array, params: Mapping[str, Array]) -> Array:
         return self._base_mean(t, params)
 
+    @standard_promotion()
     def reliability(self, mission: ArrayLike, params: Params, after: ArrayLike) -> Array:
         """The probability that no burst, and so no failure, comes from `after` to `after + mission`."""
         share = jnp.vectorize(bursts_per_failure)(self.as_arrays(params)["dispersion"])

@@ -24,9 +24,10 @@ from ..numerics.tracing import stabilised
 from . import pickling
 from .captured import snapshot
 from .coordinates import Coordinates
-from .domains import Domain
+from .domains import Domain, is_legal
 
 BUILT_IN: dict[str, Formula] = {}  # filled by the catalogue
+USE_CURVE = "Each parameter of a model is one number. For a vector of them, use jaxsrgm.pure.Curve."
 
 
 class Symbolic:
@@ -115,6 +116,27 @@ class Formula:
             self.cache.solver = solver(self.traces[0])
         return self.cache.solver(t, *values)
 
+    def allows(self, params: Mapping[str, Any]) -> jax.Array:
+        """Whether all the given parameters, which may be traced arrays, lie in their domains."""
+        are_legal = (is_legal(self.domains[name], value) for name, value in params.items())
+        return functools.reduce(jnp.logical_and, are_legal, jnp.array(True))
+
+    def reduces_over(self, name: str, shape: tuple[int, ...]) -> bool:
+        """Whether the function, given an array of this shape for a parameter, combines its entries, as a sum does."""
+        if self.builtin or isinstance(self.function, Symbolic) or math.prod(shape) < 2:
+            return False
+
+        def of_parameter(value: jax.Array) -> Any:
+            params = dict.fromkeys(self.domains, jnp.ones(())) | {name: value}
+            return jnp.asarray(self.function(*[jnp.ones(())] * self.inputs, **params, **self.settings))
+
+        array = jax.ShapeDtypeStruct(shape, jnp.result_type(float))
+        try:
+            is_elementwise = jax.eval_shape(of_parameter, array).shape == shape
+        except Exception:  # a user's function can raise anything; this one takes only numbers
+            return False
+        return not is_elementwise and _depends_on_argument(of_parameter, array)
+
     def evaluator(self, dtype: Any, vectorised: bool = False) -> Callable[..., Any]:
         """The function of its inputs and then its parameters, all scalars."""
         if self.builtin:
@@ -156,10 +178,14 @@ class Formula:
             ) from error
         except ModelError:
             raise
-        except (TypeError, ValueError) as error:
-            raise ModelError(f"The model {self.name!r} must return one number for one time t: {error}") from error
+        except (TypeError, ValueError, IndexError) as error:
+            raise ModelError(
+                f"The model {self.name!r} must return one number for one time t: {str(error).rstrip('.')}. {USE_CURVE}"
+            ) from error
         if value.shape or jnp.iscomplexobj(value):
-            raise ModelError(f"The model {self.name!r} must return one real number for one time t, not {value.aval}.")
+            raise ModelError(
+                f"The model {self.name!r} must return one real number for one time t, not {value.aval}. {USE_CURVE}"
+            )
         return value.astype(scalars[0].dtype)
 
     def _text(self) -> str:
@@ -221,6 +247,15 @@ class Formula:
             if self.builtin or self.traces:
                 self.cache.pickle = payload
         return _unpickle, (payload, pickling.Versions.here())
+
+
+def _depends_on_argument(function: Callable[[jax.Array], Any], array: jax.ShapeDtypeStruct) -> bool:
+    """`vmap` can give one result for a whole batch only if that result does not depend on the batch."""
+    try:
+        jax.eval_shape(lambda value: jax.vmap(function, out_axes=None)(value[None]), array)
+    except ValueError:
+        return True
+    return False
 
 
 @functools.lru_cache(maxsize=64)

@@ -20,12 +20,12 @@ from numpy.typing import ArrayLike
 from ..._data.container import FailureData
 from ..._data.padded import Counts, Times
 from ..._support.errors import DataError, ModelError, check_amounts, unknown
-from ..._support.traces import is_traced, sharded_by_xla
+from ..._support.traces import is_traced, sharded_by_xla, standard_promotion
 from ..._support.types import Params
 from ..numerics.calculus import rate, refine, settling
 from .coordinates import Coordinates
 from .family import Family
-from .formula import Formula
+from .formula import USE_CURVE, Formula
 from .probing import structure
 
 
@@ -336,6 +336,7 @@ class Model:
         may_be_infinite = is_traced(width) or _is_known_infinite(width)
         return self._over(self._endless_increment if may_be_infinite else self._increment, params, start, width)
 
+    @standard_promotion()
     def loglik(self, params: Params, data: FailureData | Times | Counts) -> jax.Array:
         """The log-likelihood of the data; for counts it includes the factorials.
 
@@ -349,7 +350,7 @@ class Model:
         Returns
         -------
         jax.Array
-            The log-likelihood, broadcast over parameters and over a batch of data.
+            The log-likelihood, broadcast over parameters and over a batch of data. It is NaN outside the domains.
 
         Raises
         ------
@@ -455,7 +456,8 @@ class Model:
         Raises
         ------
         ModelError
-            If a name is unknown or missing, a value is no number, or the shapes cannot be broadcast together.
+            If a name is unknown or missing, a value is no number, the shapes cannot be broadcast together, or the
+            formula would combine the entries of an array.
         """
         given = self.by_name(params, partial=partial) | self.fixed
         warn_of_float32(given.values())
@@ -465,6 +467,11 @@ class Model:
                 arrays[name] = jnp.asarray(value, float)
             except (TypeError, ValueError):
                 raise ModelError(f"The parameter {name} of {self.name} must be a number, not {value!r}.") from None
+            if name in self._written().domains and self._written().reduces_over(name, arrays[name].shape):
+                raise ModelError(
+                    f"{self.name} combines the entries of {name}, so an array of them cannot be read as a batch of "
+                    f"separate values. {USE_CURVE} For a batch, use jax.vmap."
+                )
         try:
             np.broadcast_shapes(*(array.shape for array in arrays.values()))
         except ValueError:
@@ -487,11 +494,15 @@ class Model:
         try:
             number = float(value)
         except (TypeError, ValueError):
-            raise ModelError(f"The parameter {name} of {self.name} must be one number, not {value!r}.") from None
+            advice = f" {USE_CURVE}" if isinstance(value, list | tuple) or getattr(value, "shape", None) else ""
+            raise ModelError(
+                f"The parameter {name} of {self.name} must be one number, not {value!r}.{advice}"
+            ) from None
         if number not in domain:
             raise ModelError(f"The parameter {name} of {self.name} must be finite and {domain!r}, not {number:g}.")
         return number
 
+    @standard_promotion()
     def _over(self, method: Callable[..., Any], params: Any, *times: Any) -> jax.Array:
         """Apply a method of scalars to arrays of times and parameters, broadcast together."""
         values = self.as_arrays(params)

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from ..._support.traces import unshared
+from ..._support.traces import standard_promotion, unshared
 
 Function = Callable[..., Any]
 _DEPTH = 45.0  # an integrand is followed until it has fallen by exp(-_DEPTH)
@@ -37,6 +37,7 @@ def _integral_of(integrand: Function) -> Callable[[Function], Function]:
         value = jax.jit(value)
         function = jax.custom_jvp(lambda *args: value(*args))
 
+        @standard_promotion()
         def rule(primals: tuple, tangents: tuple) -> tuple:
             live = [i for i in range(1, len(primals)) if not isinstance(tangents[i], SymbolicZero)]
 
