@@ -178,7 +178,7 @@ def unstack(batch: PaddedData) -> list[FailureData]:
     shape = batch_shape(batch)
     if len(shape) != 1:
         raise DataError(f"A batch needs exactly one leading axis, but the leading axes of these data are {shape}.")
-    arrays = [np.broadcast_to(array, shape + array.shape[array.ndim - axes :]) for array, axes in _with_own_axes(batch)]
+    arrays = [np.broadcast_to(array, shape + array.shape[array.ndim - axes :]) for array, axes in with_own_axes(batch)]
     datasets = []
     for position, members in enumerate(zip(*arrays, strict=True)):
         try:
@@ -271,7 +271,7 @@ def _as_arrays(data: object) -> PaddedData:
     flags = np.ones(first.shape[-1], bool) if data.mask is None else namespace(data.mask).asarray(data.mask)
     padded = type(data)(first, second, flags.astype(bool))
 
-    lengths = {array.shape[-1:] for array, axes in _with_own_axes(padded) if axes}
+    lengths = {array.shape[-1:] for array, axes in with_own_axes(padded) if axes}
     try:
         batch_shape(padded)
     except ValueError:
@@ -313,19 +313,14 @@ def _floats(values: Any, name: str) -> AnyArray:
 # What follows from data as `checked` returns them.
 
 
-def _with_own_axes(data: PaddedData) -> list[tuple[AnyArray, int]]:
+def with_own_axes(data: PaddedData) -> list[tuple[AnyArray, int]]:
     """Each array, with the number of its last axes that belong to one data set."""
     return [(array, int(name != "end")) for name, array in vars(data).items()]
 
 
-def signature(data: PaddedData) -> str:
-    """The axes of each array of one data set, as `jax.numpy.vectorize` writes them."""
-    return ",".join("(entry)" if axes else "()" for _, axes in _with_own_axes(data))
-
-
 def batch_shape(data: PaddedData) -> tuple[int, ...]:
     """The leading axes."""
-    return np.broadcast_shapes(*(array.shape[: array.ndim - axes] for array, axes in _with_own_axes(data)))
+    return np.broadcast_shapes(*(array.shape[: array.ndim - axes] for array, axes in with_own_axes(data)))
 
 
 def starts_of(data: Counts) -> AnyArray:

@@ -53,7 +53,7 @@ class Covariance(NamedTuple):
 
 def is_undetermined(along_curved: AnyArray, along_flat: AnyArray) -> AnyArray:
     """Whether a quantity changes along a flat axis, given its gradient times each field of a `Covariance`."""
-    return abs(along_flat).max(axis=-1) > COVARIANCE.undetermined_share * abs(along_curved).max(axis=-1)
+    return abs(along_flat).max(axis=-1, initial=0.0) > COVARIANCE.undetermined_share * abs(along_curved).max(axis=-1)
 
 
 def _least_curvature(chart: Chart) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from .._models.definition.domains import Domain
 from .._support.errors import check_count, check_level, seed_of, unknown
 from .._support.floats import TINY
+from .._support.traces import AnyArray, namespace
 from .._support.types import Seed
 from . import bootstrap, profile, quantities
 from .arguments import Arguments
@@ -131,13 +132,14 @@ def _inverse(fitted: Fitted) -> np.ndarray:
     return np.where(lost[:, None, :], np.nan, inverse)
 
 
-def normal_bounds(value: np.ndarray, stderr: np.ndarray, scores: np.ndarray, domain: Domain, method: str) -> np.ndarray:
+def normal_bounds(value: AnyArray, stderr: AnyArray, scores: AnyArray, domain: Domain, method: str) -> AnyArray:
     """Normal bounds: on the quantity itself ("wald"), or on the log or logit that keeps them in its domain."""
+    xp = namespace(value)
     value, shift = value[:, None], stderr[:, None] * scores
     if method == "wald" or np.isinf(domain.lo):
         return value + shift
     below, above = value - domain.lo, domain.hi - value
     if np.isinf(domain.hi):
-        return np.where(shift == 0, value, domain.lo + below * np.exp(shift / below))
-    odds = above / below * np.exp(-shift * (below + above) / (below * above))
-    return np.where(shift == 0, value, domain.lo + (below + above) / (1 + odds))
+        return xp.where(shift == 0, value, domain.lo + below * xp.exp(shift / below))
+    odds = above / below * xp.exp(-shift * (below + above) / (below * above))
+    return xp.where(shift == 0, value, domain.lo + (below + above) / (1 + odds))

@@ -7,7 +7,7 @@ so padding is replaced by a point at which any formula can be evaluated, and its
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,18 +15,29 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
-from .._data.padded import Counts, PaddedData, Times, batch_shape, checked, end_of, is_valid, signature, starts_of
+from .._data.padded import (
+    Counts,
+    PaddedData,
+    Times,
+    batch_shape,
+    checked,
+    end_of,
+    is_valid,
+    starts_of,
+    with_own_axes,
+)
 from .._models.definition.facts import Facts
 from .._models.definition.family import require_poisson_likelihood
 from .._models.definition.formula import Formula
 from .._models.definition.model import Model, warn_of_float32
 from .._support.errors import DataError, ModelError
-from .._support.traces import differentiable_if, is_traced, nan_unless, sharded_by_xla, unshared
+from .._support.traces import differentiable_if, is_traced, nan_unless, over_leading_axes, sharded_by_xla, unshared
 from .._support.types import Params
 from .parameters import InParameters, Points, sum_of_terms
 from .process import Evaluation, Process
 from .terms import COUNTS, TIMES
 
+Found = TypeVar("Found")
 Values = Mapping[str, Array]  # all of a formula's parameters by name, the fixed ones too
 _WHOLE_TEST = np.array([[1.0], [0.0], [0.0]])  # the stop, the start and the count that padding is replaced by
 
@@ -42,15 +53,26 @@ class PaddedPoints(NamedTuple):
     def has_counts(self) -> bool:
         return len(self.points.points) == len(COUNTS.rows)
 
+    @property
+    def n_failures(self) -> Array:
+        points, in_use, _ = self.points
+        return (points[COUNTS.rows.index("count")] if self.has_counts else in_use).sum()
+
 
 def data_for(model: Model, data: object) -> PaddedData:
     """The data as `checked` returns them. Raises an error if they and the model cannot have a likelihood together."""
     require_poisson(model)
-    padded = checked(data)
-    warn_of_float32(jax.tree.leaves(padded))
+    padded = for_trace(data)
     horizon = model.formula.horizon
     if np.isfinite(horizon) and not is_traced(padded) and (end_of(jax.tree.map(np.asarray, padded)) > horizon).any():
         raise DataError(f"The {model.name} model holds only for times below {horizon:g}. Rescale the times.")
+    return padded
+
+
+def for_trace(data: object) -> PaddedData:
+    """The data as `checked` returns them, for use in the caller's precision."""
+    padded = checked(data)
+    warn_of_float32(jax.tree.leaves(padded))
     return jax.tree.map(lambda array: unshared(array) if isinstance(array, np.ndarray) else array, padded)
 
 
@@ -120,16 +142,9 @@ def _without_dead_intervals(process: Process, values: Any, data: Points) -> Poin
 
 
 def over_batch(
-    function: Callable[[PaddedPoints, dict[str, Array]], Array | tuple[Array, ...]],
-    result_axes: str,
-    data: PaddedData,
-    values: Values,
-    horizon: float,
-) -> Array:
-    """Applies a function of one data set and of scalars to the leading axes of the data and arrays of those values.
-
-    `result_axes` describes its result, as in a signature of `jax.numpy.vectorize`.
-    """
+    function: Callable[[PaddedPoints, dict[str, Array]], Found], data: PaddedData, values: Values, horizon: float
+) -> Found:
+    """Applies a function of one data set and of scalars to the leading axes of the data and arrays of those values."""
     shapes = {"the batch of data": batch_shape(data)} | {name: jnp.shape(value) for name, value in values.items()}
     try:
         np.broadcast_shapes(*shapes.values())
@@ -137,12 +152,12 @@ def over_batch(
         listed = ", ".join(f"{name} is {shape}" for name, shape in shapes.items())
         raise DataError(f"The shapes of the data and the parameters cannot be broadcast together: {listed}.") from None
 
-    def of_one(first: Array, second: Array, mask: Array, *scalars: Array) -> Array | tuple[Array, ...]:
+    def of_one(first: Array, second: Array, mask: Array, *scalars: Array) -> Found:
         layout = lay_out(type(data)(first.astype(float), second.astype(float), mask), horizon)
         return function(layout, {name: scalar.astype(float) for name, scalar in zip(values, scalars, strict=True)})
 
-    axes = signature(data) + ",()" * len(values) + "->" + result_axes
-    return jnp.vectorize(sharded_by_xla(of_one), signature=axes)(*jax.tree.leaves(data), *values.values())
+    arrays = [*with_own_axes(data), *((value, 0) for value in values.values())]
+    return over_leading_axes(sharded_by_xla(of_one), arrays)
 
 
 def loglik(model: Model, data: Times | Counts, params: Params) -> Array:
@@ -150,4 +165,4 @@ def loglik(model: Model, data: Times | Counts, params: Params) -> Array:
     data = data_for(model, data)
     formula = model.formula
     values = model.as_arrays(params)
-    return over_batch(lambda *one: loglik_of_layout(formula, *one), "()", data, values, formula.horizon)
+    return over_batch(lambda *one: loglik_of_layout(formula, *one), data, values, formula.horizon)

@@ -22,8 +22,6 @@ from .._support.types import Params
 from .derivatives import expansion
 from .padded import PaddedPoints, data_for, loglik_of_layout, over_batch, require_poisson
 
-_AXES = ("()", "(parameter)", "(parameter,parameter)")  # of the derivative of each order
-
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -79,7 +77,7 @@ def _derivative(order: int, model: Traceable, data: PaddedData, params: dict[str
         point = jnp.array([params[name] for name in model.parameters], float)
         return expansion(lambda free: loglik_of_layout(model.formula, layout, model.values(free)), point, order)[order]
 
-    return over_batch(of_one, _AXES[order], data, params, model.formula.horizon)
+    return over_batch(of_one, data, params, model.formula.horizon)
 
 
 def score(model: Model | str, data: object, params: Params) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from .._support.traces import AnyArray
 from . import kernel
 from .chart import FAR, Chart
 from .minimiser import Minimiser, newton
+from .optax_steps import is_transformation, lowest_point
 from .solution import Solution
 from .tolerances import EXTERNAL
 
@@ -62,7 +63,7 @@ def minimiser(optimizer: Any) -> Minimiser:
         if method is None:
             raise ValueError(unknown("optimizer", optimizer, ["newton", *_SCIPY]))
         return _SciPy(method)
-    if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+    if not is_transformation(optimizer):
         raise TypeError(
             "optimizer must be None, the name of a scipy.optimize.minimize method, or an optax transformation such "
             f"as optax.lbfgs(); got {optimizer!r}."
@@ -162,51 +163,13 @@ class _SciPy(_LaneByLane):
         return kernel.Expansion(value / n, first * gradient / n, hessian / n)
 
 
-class _OptaxState(NamedTuple):
-    y: Array
-    inner: Any  # the state of the transformation
-    best_y: Array
-    best_value: Array | float
-    best_slope: Array | float  # the largest entry of the gradient at `best_y`
-    steps: Array | int
-
-
 class _Optax(_LaneByLane):
     def __init__(self, transformation: Any) -> None:
         self.transformation = transformation
 
     def prepare(self, chart: Chart, data: Pack) -> Callable[[np.ndarray], np.ndarray]:
-        import optax
-
-        transformation = optax.with_extra_args_support(self.transformation)
         objective = _objective_in_jax(chart, data)
-
-        def advance(state: _OptaxState) -> _OptaxState:
-            value, gradient = jax.value_and_grad(objective)(state.y)
-            slope = jnp.abs(gradient).max()
-            is_lower = value < state.best_value - EXTERNAL.equal_values
-            is_as_low = value < state.best_value + EXTERNAL.equal_values
-            is_best = is_lower | (is_as_low & (slope < state.best_slope))
-            updates, inner = transformation.update(
-                gradient, state.inner, state.y, value=value, grad=gradient, value_fn=objective
-            )
-            return _OptaxState(
-                y=optax.apply_updates(state.y, updates),
-                inner=inner,
-                best_y=jnp.where(is_best, state.y, state.best_y),
-                best_value=jnp.where(is_best, value, state.best_value),
-                best_slope=jnp.where(is_best, slope, state.best_slope),
-                steps=state.steps + 1,
-            )
-
-        def is_unfinished(state: _OptaxState) -> Array:
-            may_go_on = (state.steps < EXTERNAL.optax_steps) & jnp.isfinite(state.y).all()
-            return may_go_on & (state.best_slope > EXTERNAL.gradient)
-
-        @jax.jit
-        def loop(y: Array) -> Array:
-            first = _OptaxState(y, transformation.init(y), best_y=y, best_value=jnp.inf, best_slope=jnp.inf, steps=0)
-            return jax.lax.while_loop(is_unfinished, advance, first).best_y
+        loop = jax.jit(lambda start: lowest_point(self.transformation, objective, start, EXTERNAL.optax_steps))
 
         def minimise(start: np.ndarray) -> np.ndarray:
             with float64_on_host():

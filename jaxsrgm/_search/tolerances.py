@@ -357,6 +357,39 @@ class ExternalTolerances:
     """The most iterations of a SciPy method. Empirical."""
     optax_steps: int = 30_000
     """The most updates of an optax transformation. First-order methods need many. Empirical."""
+    most_idle_steps: int = 5
+    """In `pure.fit` it stops after so many updates in a row that change nothing. One may, as a warm-up begins."""
+
+
+@dataclass(frozen=True)
+class UnchartedTolerances:
+    """How `uncharted.py` minimises and judges. A number of digits is a share of those that the precision has."""
+
+    steps: int = 2000
+    """The most steps. A spline takes about 20, and a small network some hundreds. Empirical."""
+    first_damping: float = 0.1
+    """Times the gradient, it is the first damping. No first step is then more than ten times a parameter's size."""
+    damping_factor: float = 5.0
+    """The damping falls by this factor after a step that is taken, and rises by it after one that is refused."""
+    quick_ratio: float = 0.05
+    """A Hessian is used again after a step that leaves less than this share of the gain. Empirical."""
+    gain_digits: float = 0.6
+    """A gain below 4e-10 for each failure is negligible. The steps stop there, while a run-off still has a slope and a
+    curvature well above rounding error, by which it is told from a level ridge."""
+    flat_digits: float = 0.75
+    """An axis is flat if its curvature is below 2e-12 of that of a coordinate. That is 10,000 rounding errors."""
+    vanishing_step: float = 3e-3
+    """At a minimum, Newton's next step is below this share of each coordinate. In a run-off it is 1/50 or more, and
+    along a level ridge rounding error makes it up to about 1e-4."""
+    finishing_steps: int = 30
+    """The most Newton steps that follow an optax optimiser."""
+    finishing_gain: float = 0.005
+    """They count only if they gain less than this, which is a move of a tenth of a standard error. So they do not hide
+    an optimiser that has failed."""
+    start_margin: float = 0.1
+    """A start that is taken from a chart is so far from its edges, which are at infinity in the new coordinates."""
+    start_reach: float = 5.0
+    """Unless it is a maximum, it is also this near the chart's centre, where the likelihood has a slope."""
 
 
 NEWTON = NewtonTolerances()
@@ -372,3 +405,4 @@ HALTED = HaltedTolerances()
 DEGENERATE = DegenerateTolerances()
 FORMULA = FormulaTolerances()
 EXTERNAL = ExternalTolerances()
+UNCHARTED = UnchartedTolerances()

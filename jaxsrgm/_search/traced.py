@@ -27,7 +27,6 @@ from .._support.traces import AnyArray
 from . import kernel, pointwise
 from .chart import Chart, Round
 from .conditions import is_in_doubt, unless_rejected
-from .minimiser import most_steps
 from .outcome import classified
 from .ranking import choose
 from .refusals import has_enough
@@ -84,7 +83,7 @@ def can_be_fitted(chart: Chart, data: PaddedPoints) -> Array:
     """Whether `refusals.py` would let the data through."""
     points, in_use, _ = data.points
     if data.has_counts:
-        return has_enough(chart.facts, points[COUNTS.rows.index("count")].sum(), in_use.sum())
+        return has_enough(chart.facts, data.n_failures, in_use.sum())
     return has_enough(chart.facts, in_use.sum(), in_use.sum()) & (chart.facts.allows_zero | (points > 0).all())
 
 
@@ -93,7 +92,7 @@ def is_concave(data: Pack) -> bool:
     return data.terms is STAND_INS
 
 
-def search(chart: Chart, data: Pack, init: Array, is_wanted: Array) -> Verdict:
+def search(chart: Chart, data: Pack, init: Array, is_wanted: Array, most_steps: int) -> Verdict:
     """Search from the starts that the chart plans and from `init`, [start, x]. Unless `is_wanted`, search nothing."""
     objective = _objective(chart, data)
     rounds = chart.starts.plan(chart, data, True)
@@ -121,7 +120,7 @@ def search(chart: Chart, data: Pack, init: Array, is_wanted: Array) -> Verdict:
         starts = lax.switch(position, padded_starts)
 
         def from_start(i: Array, found: Found) -> Found:
-            return _merged(found, _end_point(chart, data, objective, starts[i]))
+            return _merged(found, _end_point(chart, data, objective, starts[i], most_steps))
 
         found = lax.fori_loop(0, jnp.array(counts)[position], from_start, found)
         return _next_round(rounds, position, data, found), found
@@ -160,10 +159,10 @@ def _next_round(rounds: list[Round], position: Array, data: Pack, found: Found) 
     return jnp.argmax(jnp.array([*is_needed, True]) & is_later).astype(np.int32)
 
 
-def _end_point(chart: Chart, data: Pack, objective: kernel.Objective, start: AnyArray) -> Solution:
+def _end_point(chart: Chart, data: Pack, objective: kernel.Objective, start: AnyArray, most_steps: int) -> Solution:
     """Where Newton's method leads from one start, with its outcome."""
     lower, upper = (jnp.asarray(limit, float) for limit in chart.space.box(len(start)))
-    row = kernel.descend(chart, objective, start, lower, upper, most_steps(chart))
+    row = kernel.descend(chart, objective, start, lower, upper, most_steps)
     end = Solution(row[None], len(chart.facts.names))
     end = lax.cond(end.outcome[0] == UNJUDGED, lambda: classified(chart, end, start[None], True), lambda: end)
     return unless_rejected(_TracedEnd(chart, data, end, end, objective))

@@ -1,7 +1,7 @@
 """Code that runs both on known numbers and inside a JAX trace, such as that of `jit`, `vmap` or `grad`."""
 
 import contextvars
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from types import ModuleType
@@ -74,6 +74,22 @@ def outside_traces(function: Callable[[], Result]) -> Result:
     """
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(contextvars.copy_context().run, standard_promotion()(function)).result()
+
+
+def over_leading_axes(function: Callable[..., Result], arguments: Sequence[tuple[AnyArray, int]]) -> Result:
+    """As `jax.numpy.vectorize`, for a function that returns any pytree.
+
+    Each argument comes with the number of its last axes that the function itself takes. The rest are broadcast.
+    """
+    leading = [array.shape[: array.ndim - own] for array, own in arguments]
+    batch = np.broadcast_shapes(*leading)
+    arrays = [
+        jnp.broadcast_to(array, batch + array.shape[len(shape) :]) if shape else jnp.asarray(array)
+        for (array, _), shape in zip(arguments, leading, strict=True)
+    ]
+    for _ in batch:
+        function = jax.vmap(function, [0 if shape else None for shape in leading])
+    return function(*arrays)
 
 
 def sharded_by_xla(function: Callable[..., Result]) -> Callable[..., Result]:

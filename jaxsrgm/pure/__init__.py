@@ -4,8 +4,24 @@ They follow the caller's precision, so switch on float64 with `jax.config.update
 """
 
 from .._data.padded import Counts, Times, stack
-from ._fit import Result, fit
+from .._likelihood.curve import Curve
+from ._estimate import Estimate, estimate
+from ._fit import fit
 from ._likelihood import information, loglik, score
+from ._result import Result
 from ._simulate import simulate
 
-__all__ = ["Counts", "Result", "Times", "fit", "information", "loglik", "score", "simulate", "stack"]
+__all__ = [
+    "Counts",
+    "Curve",
+    "Estimate",
+    "Result",
+    "Times",
+    "estimate",
+    "fit",
+    "information",
+    "loglik",
+    "score",
+    "simulate",
+    "stack",
+]

@@ -1,33 +1,39 @@
 """The covariance of a pure fit, corrected for dispersion as in `_data/dispersion.py`. JAX can differentiate it."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .._data import cells
-from .._data.dispersion import PooledCells, at_least_poisson
+from .._data.dispersion import PooledCells
 from .._likelihood.padded import PaddedPoints
-from .._likelihood.traceable import Traceable
+from ._result import Maximum
 
 
-def corrected(model: Traceable, data: PaddedPoints, params: Array, covariance: Array, rank: int, errors: str) -> Array:
-    """The "quasi" or "sandwich" covariance of one fit, from its Poisson covariance of that rank."""
+def corrected(found: Maximum, mean: Callable[[Array, Array], Array], data: PaddedPoints, errors: str) -> Maximum:
+    """The fit with the covariance that `errors` asks for. `mean` takes a time and the vector of the parameters."""
+    if errors == "poisson":
+        return found
     ends, totals = _cells(data)
 
     def means(params: Array) -> Array:
-        values = model.values(params)
-        at_ends = jax.vmap(lambda end: model.formula(end * data.points.end, values))(jnp.where(ends > 0, ends, 1.0))
+        at_ends = jax.vmap(lambda end: mean(end * data.points.end, params))(jnp.where(ends > 0, ends, 1.0))
         return jnp.where(ends > 0, at_ends, 0.0)
 
-    curve = means(params)[None]
+    curve = means(found.params)[None]
     if errors == "sandwich":
-        curve = jnp.vstack([curve, jax.jacfwd(means)(params).T])
+        curve = jnp.vstack([curve, jax.jacfwd(means)(found.params).T])
     bins = PooledCells.pooled(totals[:, None], curve[:, :, None])
-    dispersion = bins.dispersion(rank)
+    dispersion = bins.dispersion(found.effective_parameters)
+    poisson = found.uncertainty.poisson
     if errors == "quasi":
-        return covariance * jnp.maximum(dispersion.value[0], 1.0)
-    return at_least_poisson(bins.sandwich(covariance[None], rank, dispersion)[0], covariance)
+        covariance = poisson * dispersion.value[0]
+    else:
+        covariance = bins.sandwich(poisson[None], found.effective_parameters, dispersion)[0]
+    return found._replace(uncertainty=found.uncertainty._replace(corrected=covariance, df=dispersion.df[0]))
 
 
 def _cells(data: PaddedPoints) -> tuple[Array, Array]:

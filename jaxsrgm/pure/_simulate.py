@@ -13,13 +13,14 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from .._data.padded import Times
-from .._likelihood.traceable import resolve
+from .._likelihood.curve import Curve, rises
+from .._likelihood.traceable import arrays_in_domain, resolve
 from .._models.definition.formula import Formula
 from .._models.definition.model import Model, warn_of_float32
-from .._search import degenerate
 from .._support.errors import DataError, ModelError, check_amounts, check_count
 from .._support.traces import is_traced, sharded_by_xla, standard_promotion
 from .._support.types import Params
+from .._support.vectors import PyTree, Raveled
 
 # Newton's method takes under ten steps on a smooth curve. After so many it is circling a kink, and bisection goes on.
 _NEWTON_STEPS = 24
@@ -28,15 +29,18 @@ _ROUNDINGS = 16  # a time is found when its mean, or the step to the next time, 
 
 
 @standard_promotion()
-def simulate(model: Model | str, params: Params, key: jax.Array, *, end: ArrayLike, capacity: int) -> Times:
+def simulate(
+    model: Model | Curve | str, params: Params | PyTree, key: jax.Array, *, end: ArrayLike, capacity: int
+) -> Times:
     """Draw the failure times of one test. Use `jax.vmap` over keys to draw many.
 
     Parameters
     ----------
     model
-        A Poisson model, or the name of a built-in one.
+        A Poisson model, the name of a built-in one, or a `Curve`.
     params
-        The parameters: a mapping by name, or a sequence in the order of `Model.parameters`.
+        The parameters: a mapping by name, or a sequence in the order of `Model.parameters`. For a `Curve` they are one
+        pytree.
     key
         A key of `jax.random`.
     end
@@ -56,36 +60,62 @@ def simulate(model: Model | str, params: Params, key: jax.Array, *, end: ArrayLi
         If a parameter is outside its domain, or the mean falls or is not finite. Inside a trace that cannot be
         checked, and the result then has no failures and an `end` of NaN.
     """
-    model = resolve(model)
-    values = model.as_arrays(params)
     warn_of_float32([end])
     if is_traced(capacity):
         raise ValueError("capacity is the length of an array, so it must be a static argument of a jitted function.")
     if isinstance(key, int | np.integer):
         raise TypeError(f"`key` must be a key of jax.random, and not a seed. Use jax.random.key({key}).")
     capacity = check_count(capacity, "capacity")
-    for name, value in (values | {"end": end}).items():
-        if jnp.ndim(value):  # type: ignore[arg-type]
-            raise ModelError(f"simulate draws one data set, so {name} must be one number. Use jax.vmap to draw many.")
-    model.checked({name: values[name] for name in model.parameters if not is_traced(values[name])}, partial=True)
-    if not is_traced(end) and check_amounts(end, "end", positive=True) > model.formula.horizon:
-        raise DataError(f"The {model.name} model holds only for times below {model.formula.horizon:g}.")
+    if jnp.ndim(end):  # type: ignore[arg-type]
+        raise ModelError("simulate draws one data set, so end must be one number. Use jax.vmap to draw many.")
+    if not is_traced(end):
+        check_amounts(end, "end", positive=True)
 
-    data, is_sound = sharded_by_xla(partial(_simulate, model.formula, capacity))(values, key, jnp.asarray(end, float))
+    if isinstance(model, Curve):
+        name = "the curve"
+        data, is_sound = sharded_by_xla(partial(_of_curve, model, params, capacity))(key, jnp.asarray(end, float))
+    else:
+        model = resolve(model)
+        name, values = model.name, _checked_values(model, params, end)
+        draw = sharded_by_xla(partial(_of_formula, model.formula, capacity))
+        data, is_sound = draw(values, key, jnp.asarray(end, float))
     if not is_traced(is_sound) and not is_sound:
-        raise ModelError(f"At these parameters the mean of {model.name} falls, or is not finite, before `end`.")
+        raise ModelError(f"At these parameters the mean of {name} falls, or is not finite, before `end`.")
     return data
 
 
+def _checked_values(model: Model, params: Params, end: ArrayLike) -> dict[str, Array]:
+    values = arrays_in_domain(model, params)
+    for name, value in values.items():
+        if value.ndim:
+            raise ModelError(f"simulate draws one data set, so {name} must be one number. Use jax.vmap to draw many.")
+    if not is_traced(end) and np.asarray(end) > model.formula.horizon:
+        raise DataError(f"The {model.name} model holds only for times below {model.formula.horizon:g}.")
+    return values
+
+
 @partial(jax.jit, static_argnums=(0, 1))
-def _simulate(formula: Formula, capacity: int, values: dict[str, Array], key: Array, end: Array) -> tuple[Times, Array]:
-    """The data, and whether the model is a mean value function at these values of its parameters."""
-    mean = jax.vmap(lambda t: formula(t, values))
+def _of_formula(
+    formula: Formula, capacity: int, values: dict[str, Array], key: Array, end: Array
+) -> tuple[Times, Array]:
     held = lax.stop_gradient(values)
-    means = Model(formula).mean(lax.stop_gradient(end) * np.append(0.0, degenerate.CHECKED_SHARES), held)
-    jump, total = means[0], means[-1]
-    rises = jnp.isfinite(means).all() & ~degenerate.falls(means[None], total[None])[0]
-    is_sound = formula.allows(held) & rises & (end > 0) & (end <= formula.horizon)
+    is_sound = formula.allows(held) & (end <= formula.horizon)
+    at_zero = Model(formula).mean(0.0, held)
+    return _simulate(lambda t: formula(t, values), at_zero, is_sound, capacity, key, end)
+
+
+def _of_curve(curve: Curve, params: PyTree, capacity: int, key: Array, end: Array) -> tuple[Times, Array]:
+    point = Raveled(params)
+    mean = partial(curve._at, params=point.unravel(point.vector))
+    return _simulate(mean, lax.stop_gradient(jnp.nan_to_num(mean(jnp.zeros_like(end)))), True, capacity, key, end)
+
+
+def _simulate(
+    mean: Callable[[Array], Array], jump: Array, is_legal: Array | bool, capacity: int, key: Array, end: Array
+) -> tuple[Times, Array]:
+    """The data, and whether `mean` is a mean value function. It starts from `jump`."""
+    total = lax.stop_gradient(mean(end))
+    is_sound = is_legal & (end > 0) & jnp.isfinite(total) & rises(mean, lax.stop_gradient(end))
 
     # One more arrival is drawn than there is room for, which shows whether the capacity was enough.
     arrivals = jnp.cumsum(jax.random.exponential(key, (capacity + 1,), end.dtype))
@@ -94,7 +124,7 @@ def _simulate(formula: Formula, capacity: int, values: dict[str, Array], key: Ar
     has_overflowed = has_arrived[-1]
 
     is_after_zero = mask & (arrivals[:-1] > jump)
-    times = _inverse(mean, jnp.where(is_after_zero, arrivals[:-1], total), lax.stop_gradient(end), total)
+    times = _inverse(jax.vmap(mean), jnp.where(is_after_zero, arrivals[:-1], total), lax.stop_gradient(end), total)
     times = jnp.where(is_after_zero, times, jnp.where(mask, 0.0, end))
     return Times(times, jnp.where(is_sound & ~has_overflowed, end, jnp.nan), mask), is_sound
 
