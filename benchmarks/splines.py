@@ -1,6 +1,6 @@
 """A penalised spline with 100 coefficients on 1,000 failures: `pure.fit` against Optimistix's solvers, when warm.
 
-Both get the same likelihood, penalty and start. `pure.fit` also finds the covariance, which Optimistix is not asked for.
+Both get the same likelihood, penalty and start. `pure.fit` also judges its end point and finds the covariance.
 """
 
 import jax
@@ -81,8 +81,12 @@ def compare(mean, data):
     assert result.converged and own < least + REACHED
     times = {name: seconds(lambda solve=peers[name]: solve(data).block_until_ready(), 3) for name in peers}
     best = min((name for name in peers if losses[name] < least + REACHED), key=times.get)
-    ours, theirs = together(lambda: jax.block_until_ready(fit(data)), lambda: peers[best](data).block_until_ready(), rounds=15)
-    others = ", ".join(f"{name} {1000 * times[name]:.0f}" + "*" * int(~(losses[name] < least + REACHED)) for name in peers)
+    ours, theirs = together(
+        lambda: jax.block_until_ready(fit(data)), lambda: peers[best](data).block_until_ready(), rounds=15
+    )
+    others = ", ".join(
+        f"{name} {1000 * times[name]:.0f}" + "*" * int(~(losses[name] < least + REACHED)) for name in peers
+    )
     row(mean.__name__, 1000 * ours, best, 1000 * theirs, ours / theirs, others)
 
 

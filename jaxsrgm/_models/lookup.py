@@ -101,6 +101,7 @@ def get(name: str | Model) -> Model:
         return name
     if not isinstance(name, str):
         hint = "Decorate a function with @jaxsrgm.model." if callable(name) else "The model comes before the data."
+        hint = "A Curve is for the functions of jaxsrgm.pure." if type(name).__name__ == "Curve" else hint
         raise TypeError(f"Expected a model or the name of one, got {type(name).__name__}. {hint}")
     if found := CATALOGUE.models.get(name) or known(name):
         return found

@@ -366,13 +366,18 @@ class UnchartedTolerances:
     """How `uncharted.py` minimises and judges. A number of digits is a share of those that the precision has."""
 
     steps: int = 2000
-    """The most steps. A spline takes about 20, and a small network some hundreds. Empirical."""
-    first_damping: float = 0.1
-    """Times the gradient, it is the first damping. No first step is then more than ten times a parameter's size."""
+    """The most Newton steps. A spline takes three or four, and a small network tens or hundreds. Empirical."""
+    first_damping: float = 0.01
+    """Times the length of the gradient, it is the first damping. Empirical."""
+    slope_damping: float = 0.5
+    """Each coordinate is also damped by this share of its own slope, which fades at a minimum. It keeps a step in a
+    logarithm from overshooting, and halves the steps of a spline that starts far off. Empirical."""
     damping_factor: float = 5.0
     """The damping falls by this factor after a step that is taken, and rises by it after one that is refused."""
-    quick_ratio: float = 0.05
-    """A Hessian is used again after a step that leaves less than this share of the gain. Empirical."""
+    quick_ratio: float = 0.6
+    """BFGS's steps go on while each leaves less than this share of the gain. Empirical."""
+    closing_ratio: float = 0.05
+    """The same, once the gain is negligible. In a run-off each step leaves a third or more, so that stops there."""
     gain_digits: float = 0.6
     """A gain below 4e-10 for each failure is negligible. The steps stop there, while a run-off still has a slope and a
     curvature well above rounding error, by which it is told from a level ridge."""

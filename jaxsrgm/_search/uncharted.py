@@ -4,20 +4,21 @@ The problem. A spline or a network has tens or hundreds of parameters, of unknow
 redundant. `newton.py` writes out its arithmetic for each coordinate, which suits only a handful.
 
 The method. Levenberg and Marquardt's damped Newton steps, by Cholesky's factorisation. A Hessian costs as much as many
-gradients, so it is used again for as long as the steps converge quickly. The end point is then judged by its gradient
-and by the eigenvalues of its Hessian, whichever optimiser found it.
+gradients, so BFGS's steps go on from each one for as long as they converge quickly. The end point is then judged by its
+gradient and by the eigenvalues of its Hessian, whichever optimiser found it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.linalg import cho_factor, cho_solve
+from jax.scipy.linalg import solve_triangular
 
 from .tolerances import UNCHARTED
 
@@ -49,61 +50,84 @@ def _sizes(x: Array) -> Array:
     return jnp.maximum(jnp.abs(x), 1.0)
 
 
-class _State(NamedTuple):
+class _Point(NamedTuple):
     x: Array
     value: Array
     gradient: Array
+
+
+class _Run(NamedTuple):
+    """Steps that all start from one Hessian."""
+
+    point: _Point
+    inverse: Array  # of the damped Hessian, with BFGS's corrections
+    decrement: Array  # twice the fall that the next step promises
+    is_quick: Array | bool
+
+
+class _State(NamedTuple):
+    point: _Point
+    has_moved: Array | bool  # since `hessian` was found
     hessian: Array
-    needs_hessian: Array | bool
-    damping: Array | float
+    damping: Array
     is_finished: Array
     steps: Array | int
 
 
 def minimise(objective: Objective, start: Array, most_steps: int) -> Array:
-    """Where the steps end. The result has no derivatives."""
+    """Where the steps end, after so many Hessians at most. The result has no derivatives."""
     negligible = negligible_gain() * objective.n
+    exact = _rounding() * negligible
+    least_damping = _rounding() ** UNCHARTED.flat_digits
+
+    def step(run: _Run) -> _Run:
+        before = run.point
+        x = before.x - run.inverse @ before.gradient
+        after = _Point(x, *objective.value_and_gradient(x))
+        is_close = run.decrement < negligible  # the values then differ only by rounding error
+        is_taken = (after.value < before.value + negligible * is_close) & jnp.isfinite(after.gradient.sum())
+        inverse = _corrected(run.inverse, x - before.x, after.gradient - before.gradient)
+        decrement = after.gradient @ inverse @ after.gradient
+        quick_ratio = jnp.where(is_close, UNCHARTED.closing_ratio, UNCHARTED.quick_ratio)
+        is_quick = is_taken & (exact < decrement) & (decrement < quick_ratio * run.decrement)
+        point = jax.tree.map(partial(jnp.where, is_taken), after, before)
+        return _Run(point, inverse, jnp.where(is_taken, decrement, run.decrement), is_quick)
 
     def advance(state: _State) -> _State:
-        hessian = lax.cond(state.needs_hessian, objective.hessian, lambda _: state.hessian, state.x)
-        # The second part is rounding error, which keeps the steps along a level ridge short.
-        ridge = state.damping / _sizes(state.x) ** 2 + _rounding() ** UNCHARTED.flat_digits * jnp.abs(
-            hessian.diagonal()
-        )
-        factor = cho_factor(hessian + jnp.diag(ridge), lower=True)  # it is NaN if the damping is too weak
-        step = cho_solve(factor, state.gradient)
-        value, gradient = objective.value_and_gradient(state.x - step)
+        x, _, gradient = state.point
+        hessian = lax.cond(state.has_moved, objective.hessian, lambda _: state.hessian, x)
+        ridge = state.damping / _sizes(x) ** 2 + UNCHARTED.slope_damping * jnp.abs(gradient) / _sizes(x)
+        ridge += least_damping * jnp.abs(hessian.diagonal())  # or rounding error would move x along a level ridge
+        root = _inverse_root(hessian + jnp.diag(ridge))  # if it is NaN, the step is refused and the damping rises
+        inverse = root @ root.T
+        first_step = inverse @ gradient
+        decrement = gradient @ first_step
+        run = lax.while_loop(lambda run: run.is_quick, step, _Run(state.point, inverse, decrement, True))
 
-        # A decrement is twice the fall that a step promises. Once that is negligible, values differ only by rounding.
-        decrement = state.gradient @ step
-        is_close = decrement < negligible
-        is_taken = (value < state.value + negligible * is_close) & jnp.isfinite(value + gradient.sum())
-        is_quick = is_taken & (gradient @ cho_solve(factor, gradient) < UNCHARTED.quick_ratio * decrement)
-        is_held_back = is_taken & (step @ (ridge * step) > decrement / 2) & (decrement > _rounding() * negligible)
-        eased = jnp.maximum(state.damping / UNCHARTED.damping_factor, _rounding() ** UNCHARTED.flat_digits)
-        damping = jnp.where(is_taken, eased, state.damping * UNCHARTED.damping_factor)
-        moved = _State(
-            x=jnp.where(is_taken, state.x - step, state.x),
-            value=jnp.where(is_taken, value, state.value),
-            gradient=jnp.where(is_taken, gradient, state.gradient),
-            hessian=hessian,
-            needs_hessian=is_taken & ~is_quick,
-            damping=damping,
-            is_finished=(is_close & ~is_quick & ~is_held_back) | ~jnp.isfinite(hessian.sum() + damping),
-            steps=state.steps + 1,
-        )
-        return lax.stop_gradient(moved)
+        has_moved = (run.point.x != x).any()
+        is_held_back = has_moved & (first_step @ (ridge * first_step) > decrement / 2)
+        is_exact = abs(run.decrement) < exact
+        eased = jnp.maximum(state.damping / UNCHARTED.damping_factor, least_damping)
+        damping = jnp.where(has_moved, eased, state.damping * UNCHARTED.damping_factor)
+        is_finished = is_exact | ((decrement < negligible) & ~is_held_back) | ~jnp.isfinite(hessian.sum() + damping)
+        return lax.stop_gradient(_State(run.point, has_moved, hessian, damping, is_finished, state.steps + 1))
 
-    start = lax.stop_gradient(start)
-    value, gradient = lax.stop_gradient(objective.value_and_gradient(start))
-    no_hessian = jnp.zeros((len(start), len(start)))
-    damping = jnp.linalg.norm(gradient * _sizes(start)) * UNCHARTED.first_damping + _rounding()
-    first = _State(start, value, gradient, no_hessian, True, damping, ~jnp.isfinite(value), 0)
-    return lax.while_loop(lambda state: ~state.is_finished & (state.steps < most_steps), advance, first).x
+    point = lax.stop_gradient(_Point(start, *objective.value_and_gradient(start)))
+    damping = UNCHARTED.first_damping * jnp.linalg.norm(point.gradient * _sizes(point.x)) + least_damping
+    first = _State(point, True, jnp.zeros((len(start), len(start))), damping, ~jnp.isfinite(point.value), 0)
+    return lax.while_loop(lambda state: ~state.is_finished & (state.steps < most_steps), advance, first).point.x
+
+
+def _corrected(inverse: Array, move: Array, change: Array) -> Array:
+    """BFGS's correction of an inverse Hessian, after which it maps the `change` of the gradient to the `move`."""
+    along = move / (move @ change)
+    predicted = inverse @ change
+    missed = move - predicted - along * (change @ (move - predicted)) / 2
+    return inverse + jnp.outer(missed, along) + jnp.outer(along, missed)
 
 
 class Verdict(NamedTuple):
-    """What the derivatives say of an end point. An axis is an eigenvector of the Hessian."""
+    """What the derivatives say of an end point."""
 
     is_minimum: Array
     inverse: Array  # of the Hessian, along its curved axes only
@@ -122,16 +146,36 @@ def judge(objective: Objective, x: Array) -> Verdict:
 
     # In these units no coordinate has a curvature above 1, so rounding error is alike along every axis.
     units = (jnp.abs(hessian.diagonal()) + _sizes(x) ** -2) ** -0.5
-    curvatures, axes = jnp.linalg.eigh(jnp.where(is_finite, hessian * jnp.outer(units, units), np.eye(len(x))))
-    axes = units[:, None] * axes
-    least = _rounding() ** UNCHARTED.flat_digits
-    is_curved = curvatures > least
-    stderr_axes = axes / jnp.sqrt(jnp.maximum(curvatures, least))
+    stderr_axes, is_curved, is_no_saddle = _axes(
+        jnp.where(is_finite, hessian * jnp.outer(units, units), np.eye(len(x)))
+    )
+    stderr_axes *= units[:, None]
 
     slopes = gradient @ stderr_axes
     is_stationary = slopes @ slopes < negligible_gain() * objective.n
-    is_no_saddle = (curvatures > -least).all()
     stands_still = (jnp.abs(stderr_axes @ slopes) < UNCHARTED.vanishing_step * _sizes(x)).all()
     root = stderr_axes * is_curved
     is_minimum = is_finite & is_stationary & is_no_saddle & stands_still & is_curved.any()
     return Verdict(is_minimum, root @ root.T, stderr_axes * ~is_curved, is_curved.sum())
+
+
+def _axes(hessian: Array) -> tuple[Array, Array, Array]:
+    """Uncorrelated axes that are each one standard error long, which of them are curved, and whether none is negative.
+
+    A flat axis gets the least standard error that it could have. Only eigenvalues can find those, but they take five
+    times as long as Cholesky's factor, which serves if it shows that there are none.
+    """
+    least = _rounding() ** UNCHARTED.flat_digits
+
+    def by_eigenvalues() -> tuple[Array, Array, Array]:
+        curvatures, axes = jnp.linalg.eigh(hessian)
+        return axes / jnp.sqrt(jnp.maximum(curvatures, least)), curvatures > least, (curvatures > -least).all()
+
+    axes = _inverse_root(hessian)
+    all_curved = axes, jnp.ones(len(hessian), bool), jnp.array(True)
+    return lax.cond(jnp.sum(axes**2) < 1 / least, lambda: all_curved, by_eigenvalues)
+
+
+def _inverse_root(matrix: Array) -> Array:
+    """R such that R R' is the inverse. It is NaN unless the matrix is positive definite."""
+    return solve_triangular(jnp.linalg.cholesky(matrix), np.eye(len(matrix)), lower=True).T

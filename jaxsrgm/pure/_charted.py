@@ -62,9 +62,10 @@ def start_for_other_search(chart: Chart, model: Traceable, data: PaddedPoints, *
     best, converged = _search(chart, most_steps(chart) if climbs else 1, model, data, {})
     lower, upper = chart.space.box(chart.space.size)
     margin, reach = UNCHARTED.start_margin, UNCHARTED.start_reach
-    x = best.last_coordinates(chart.space.size).point
-    inside = with_last(best.z, jnp.clip(x, np.maximum(lower + margin, -reach), np.minimum(upper - margin, reach)))
-    return chart.space.params(jnp.where(converged, best.z, inside)[0], _pack(chart, model, data).context[0])
+    z = jnp.where(best.is_finite[0], best.z[0], 0.0)  # with a penalty, data may be too few for the chart's search
+    inside = jnp.clip(z[len(z) - len(lower) :], np.maximum(lower + margin, -reach), np.minimum(upper - margin, reach))
+    z = jnp.where(converged, z, with_last(z[None], inside[None])[0])
+    return chart.space.params(z, _pack(chart, model, data).context[0])
 
 
 def _pack(chart: Chart, model: Traceable, data: PaddedPoints) -> Pack:

@@ -114,12 +114,14 @@ def _spread(gradients: Array, uncertainty: Uncertainty, probability: ArrayLike) 
         return poisson, poisson * ndtri(probability)
     # As in `Inflation`, nothing is made narrower than it is for Poisson counts.
     corrected = stderr_under(uncertainty.corrected)
-    student = _student_quantile(*lax.stop_gradient((uncertainty.df, probability)))
+    student = _student_quantile(jnp.maximum(jnp.round(uncertainty.df), 1), probability)  # a penalty leaves a fraction
     return jnp.maximum(corrected, poisson), jnp.maximum(corrected * student, poisson * ndtri(probability))
 
 
 def _student_quantile(df: Array, probability: ArrayLike) -> Array:
     """JAX has no quantile of Student's t. The two tails beyond t hold I(x; df/2, 1/2), where x = df / (df + t²)."""
+
+    df, probability = lax.stop_gradient((df, probability))
 
     def bisect(step: Array, x: Array) -> Array:
         is_too_high = betainc(df / 2, 0.5, x) > 2 * (1 - probability)

@@ -24,6 +24,7 @@ from .._models.definition.model import Model
 from .._search.chart import Chart
 from .._search.charts.lookup import SearchFamily
 from .._search.optax_steps import is_transformation
+from .._search.tolerances import UNCHARTED
 from .._support.errors import ModelError, check_count
 from .._support.traces import differentiable_if, nan_unless, outside_traces, standard_promotion
 from .._support.types import Params
@@ -42,8 +43,13 @@ class _Options(NamedTuple):
     optimizer: optax.GradientTransformation | None = None
     max_steps: int | None = None
 
+    @property
+    def suit_chart(self) -> bool:
+        """Whether a model can have the search of `jaxsrgm.fit`, which takes none of the last three."""
+        return self.penalty is None and self.optimizer is None and self.max_steps is None
+
     def penalty_at(self, params: PyTree) -> Array:
-        value = jnp.asarray(self.penalty(params) if self.penalty else 0.0, float)
+        value = jnp.asarray(0.0 if self.penalty is None else self.penalty(params), float)
         if value.shape:
             raise ModelError(f"`penalty` must return one number, not {value.aval}. Sum its terms.")
         return value
@@ -93,7 +99,7 @@ def fit(
     Returns
     -------
     Result
-        The estimates. Data with too few failures do not converge.
+        The estimates. Check `converged` before you use them.
 
     Raises
     ------
@@ -120,7 +126,7 @@ def _fit_curve(curve: Curve, data: PaddedData, init: Raveled, options: _Options)
 
     def of_one(layout: PaddedPoints, _: object) -> tuple[Maximum, Array]:
         problem = _uncharted.Problem(
-            loglik=lambda vector: loglik_of_curve(curve, layout, init.unravel(vector), by_quadrature=False),
+            loglik=lambda vector: loglik_of_curve(curve, layout, init.unravel(vector), in_search=True),
             penalty=lambda vector: options.penalty_at(init.unravel(vector)),
             n_failures=layout.n_failures,
             start=init,
@@ -142,7 +148,7 @@ def _fit_model(model: Model, data: PaddedData, init: Params, options: _Options) 
     chart = outside_traces(partial(SearchFamily.of(model).traced_chart, model))  # probing needs known numbers
     values = arrays_in_domain(model, init, partial=True)
     start = {name: values[name] for name in model.parameters if name in values}
-    if options == _Options(options.errors):
+    if options.suit_chart:
         found, covariance = _kept_program(chart, options, Traceable.of(model), data, start)
     else:  # a program that was kept would hold the old values of whatever the penalty closes over
         found, covariance = jax.jit(partial(_of_model, chart, options))(Traceable.of(model), data, start)
@@ -159,7 +165,7 @@ def _of_model(
     chart: Chart, options: _Options, model: Traceable, data: PaddedData, init: dict[str, Array]
 ) -> tuple[Maximum, Array]:
     def of_one(layout: PaddedPoints, init: dict[str, Array]) -> tuple[Maximum, Array]:
-        if options == _Options(options.errors):
+        if options.suit_chart:
             found = _charted.maximum(chart, model, layout, lax.stop_gradient(init))
         else:
             problem = _problem_of(chart, options, model, layout, init)
@@ -182,13 +188,14 @@ def _problem_of(
     if len(init) < len(names):
         own = _charted.start_for_other_search(chart, model, data, climbs=options.optimizer is None)
         init = dict(zip(names, own, strict=True)) | init
+    # An edge of a domain is at minus infinity. JAX keeps the order of this kind of dict.
+    start = OrderedDict((name, to_line(domain, init[name])) for name, domain in zip(names, domains, strict=True))
+    start = jax.tree.map(lambda x: jnp.where(x == -np.inf, -UNCHARTED.start_reach, x), start)
     return _uncharted.Problem(
         loglik=lambda vector: loglik_of_layout(model.formula, data, model.values(vector), chart.facts.jumps_at_zero),
         penalty=lambda vector: options.penalty_at(dict(zip(names, vector, strict=True))),
         n_failures=data.n_failures,
-        start=Raveled(
-            OrderedDict((name, to_line(domain, init[name])) for name, domain in zip(names, domains, strict=True))
-        ),
+        start=Raveled(start),
         to_params=lambda x: jnp.stack([from_line(domain, value) for domain, value in zip(domains, x, strict=True)]),
     )
 

@@ -58,7 +58,8 @@ def maximum(problem: Problem, optimizer: GradientTransformation | None, most_ste
     shrinkage = jnp.sum(covariance * jax.hessian(problem.penalty)(params))
     loglik = problem.loglik(params)
     return Maximum(
-        params=params * nan_unless(~jnp.isnan(loglik)),
+        # Adding 0 carries a derivative of NaN even to a count whose interval has dropped out of the likelihood.
+        params=params * nan_unless(~jnp.isnan(loglik)) + 0 * problem.n_failures,
         loglik=loglik,
         converged=verdict.is_minimum,
         effective_parameters=verdict.rank - shrinkage,

@@ -5,7 +5,9 @@ from __future__ import annotations
 import copy
 import functools
 import inspect
+import itertools
 import math
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from contextlib import suppress
@@ -596,8 +598,10 @@ def warn_of_float32(values: Iterable[Any]) -> None:
 
 @functools.cache
 def _warn_once() -> None:
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    own_frames = len(list(itertools.takewhile(lambda name: name.startswith(("jaxsrgm", "contextlib")), modules)))
     warnings.warn(
         "A pure function was called in float32, which is too coarse for likelihoods. Make the arrays and the call "
         "inside `with jax.enable_x64(True):`. The rest of jaxsrgm, such as jaxsrgm.fit, uses float64 by itself.",
-        stacklevel=5,
+        stacklevel=own_frames + 1,
     )
