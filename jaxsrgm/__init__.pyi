@@ -25,6 +25,7 @@ from ._inference.simulate import simulate as simulate
 from ._likelihood.functions import information as information
 from ._likelihood.functions import loglik as loglik
 from ._likelihood.functions import score as score
+from ._load import load as load
 from ._models.authoring.decorators import model as model
 from ._models.authoring.decorators import ode_model as ode_model
 from ._models.definition.coordinates import Coordinates as Coordinates

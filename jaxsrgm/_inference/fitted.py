@@ -171,11 +171,14 @@ class Fitted:
     @cached_property
     def loglik(self) -> np.ndarray:
         """The log-likelihood at each estimate."""
-        if not self.squares:
-            return np.where(self.ok, self.solution.loglik, np.nan)
+        return self.loglik_at_end_points() if self.squares else np.where(self.ok, self.solution.loglik, np.nan)
+
+    def loglik_at_end_points(self) -> np.ndarray:
+        """The same, computed from the data. In a run-off it is below the supremum."""
         loglik = np.full(len(self), np.nan)
         for rows, data in self._packs(np.flatnonzero(self.ok)):
-            data = data._replace(by_quadrature=data.terms.may_cancel)
+            if self.squares:  # no search has shown whether a difference of means cancels
+                data = data._replace(by_quadrature=data.terms.may_cancel)
             loglik[rows] = -evaluate(self.chart, data, np.arange(len(rows)), self.solution.z[rows]).value
         return loglik
 

@@ -104,5 +104,6 @@ def _mixture(orders: tuple[int, ...]) -> Model:
         at_zero=1 in orders,
     )
     domains: dict[str, Domain] = dict.fromkeys(names, Positive())
+    mean.erlang_orders = orders  # type: ignore[attr-defined]  # a saved fit keeps these in place of the function
     label = f"erlang-mixture({', '.join(map(str, orders))})"
     return Model(Formula(label, mean, domains, {}, coordinates=coordinates).pinned())

@@ -19,11 +19,13 @@ from .._likelihood import expected
 from .._likelihood import functions as _likelihood
 from .._models.definition.model import Model
 from .._models.lookup import known, resolve
+from .._models.stored import model_record
 from .._search.charts.lookup import chart_of
 from .._search.minimiser import newton
 from .._search.refusals import refusal
 from .._search.solution import EDGE, REFUSED
 from .._search.solve import solve
+from .._support.archive import Record
 from .._support.errors import DataError, ModelError, check_amounts, check_count, unknown
 from .._support.lazy import cached_property
 from .._support.types import Covariates, Numbers, Params
@@ -32,6 +34,7 @@ from .criteria import NAMES, Criteria, of_curve
 from .display import Printout, Tabular, number
 from .estimate import Estimate
 from .questions import IntervalOptions, Questions
+from .stored import Saveable, data_record, search_record
 
 if TYPE_CHECKING:
     import optax
@@ -65,7 +68,7 @@ def quasi_criterion(name: str, loglik: float, k: int, n_failures: int, dispersio
     return float(_criteria(-2 * loglik / np.fmax(dispersion.value, 1.0), k + 1, np.array(n_failures))[name])
 
 
-class Fit(Questions, Tabular):
+class Fit(Questions, Tabular, Saveable):
     """A model fitted to one data set. `jaxsrgm.fit` makes one. It answers "if this model is true".
 
     At a boundary, `loglik` is the supremum, forecasts are those of the limit, and a parameter that runs off is 0 or
@@ -107,6 +110,15 @@ class Fit(Questions, Tabular):
         df = np.array([dispersion.df])
         spread = self._fitted.spread._replace(value=np.array([dispersion.value]), df=df, variance_df=df)
         return Fit(self._fitted.with_errors(self.errors, spread), self._given_k, self._remark)
+
+    def _record(self) -> Record:
+        own = {"model": model_record(self._fitted.model), "k": self._given_k, "remark": self._remark}
+        return own | self._estimates_record() | {"data": data_record(self.data)}
+
+    def _estimates_record(self) -> Record:
+        """The status and the standard errors are only for a reader of the file."""
+        names = ("estimator", "errors", "status", "loglik", "params", "stderr")
+        return {name: getattr(self, name) for name in names} | {"search": search_record(self._fitted)}
 
     def _named(self, values: np.ndarray) -> dict[str, float]:
         return dict(zip(self.model.parameters, values.tolist(), strict=True))

@@ -19,7 +19,9 @@ from .._inference.quantities import Quantity, Question
 from .._models.definition.family import require_plain
 from .._models.definition.model import Model
 from .._models.lookup import resolve
+from .._models.stored import model_record
 from .._search.refusals import zero_time_refusal
+from .._support.archive import Record
 from .._support.errors import DataError, ModelError, check_amounts, unknown
 from .._support.lazy import cached_property
 from .._support.types import Numbers
@@ -28,6 +30,7 @@ from .display import Printout, Tabular, number
 from .estimate import Estimate
 from .fit import Fit
 from .questions import window
+from .stored import Saveable, data_record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,6 +50,10 @@ class SystemFit(Fit):
     def __init__(self, joint: JointFit, row: int) -> None:
         super().__init__(joint._fitted.take(np.array([row])))
         self._joint = joint
+        self._row = row
+
+    def _record(self) -> Record:
+        return self._joint._record() | {"system": self._row}
 
     @property
     def n_params(self) -> int:
@@ -70,7 +77,7 @@ class SystemFit(Fit):
         return getattr(self._joint, name)
 
 
-class JointFit(Tabular):
+class JointFit(Tabular, Saveable):
     """A model fitted to several systems in one likelihood. `joint[i]` or `joint[name]` is one system's `Fit`.
 
     Its own `mean`, `intensity`, `expected`, `remaining` and `reliability` are those of all the systems together, each
@@ -102,6 +109,12 @@ class JointFit(Tabular):
         self.errors = fitted.errors
         self.status = STATUS.item(int(fitted.solution.outcome.max()))
         self._plainest = int(fitted.solution.outcome.argmin())  # the row that the shared parameters are read from
+
+    def _record(self) -> Record:
+        names = ("separate", "errors", "status", "loglik", "params", "stderr")
+        systems = [[key, data_record(data)] for key, data in zip(self.keys, self.datasets, strict=True)]
+        figures = {name: getattr(self, name) for name in names}
+        return {"model": model_record(self._fitted.model), **figures, "system": None, "systems": systems}
 
     def __len__(self) -> int:
         return len(self.keys)

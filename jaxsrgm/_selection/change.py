@@ -29,6 +29,7 @@ from .._search.minimiser import newton
 from .._search.outcome import minimise_and_classify
 from .._search.solution import Solution
 from .._search.solve import solve, solve_pack
+from .._support.archive import Record
 from .._support.errors import DataError, check_amounts, check_count, check_level, seed_of
 from .._support.lazy import cached_property
 
@@ -129,6 +130,12 @@ class ChangePoint(Fit):
         (self._fewest, self._replicates, self._seed) = options
         self.estimated = scan is not None
         self.at = self._shown(cast(Changed, fitted.model).at)
+
+    def _record(self) -> Record:
+        options = {"fewest": self._fewest, "replicates": self._replicates, "seed": self._seed}
+        return super()._record() | {
+            "change": options | {"scan": self._scan, "without": self.without._estimates_record()}
+        }
 
     def _shown(self, t: float) -> float:
         after = self.data.points[min(int(self.data.points.searchsorted(t)), len(self.data.points) - 1)]

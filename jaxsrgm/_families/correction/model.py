@@ -11,7 +11,7 @@ from ..._models.definition.derived import Derived
 from ..._models.definition.model import Model
 from ..._models.lookup import get, plain_spelling
 from ..._support.errors import ModelError, unknown
-from .delays import DELAYS, Delay
+from .delays import DELAYS
 
 
 class Corrected(Derived):
@@ -20,12 +20,12 @@ class Corrected(Derived):
     family = "correction"
     _needs = "A delay of correction needs"
 
-    def __init__(self, base: Model, delay: Delay) -> None:
-        self.delay = delay
-        super().__init__(base, f"with {delay.name} correction", delay.domains)
+    def __init__(self, base: Model, delay: str) -> None:
+        self.delay = DELAYS[delay]
+        super().__init__(base, f"with {delay} correction", self.delay.domains)
 
     def _arguments(self) -> tuple:
-        return (self.delay,)
+        return (self.delay.name,)
 
     def _own_mean(self, t: Array, params: Mapping[str, Array]) -> Array:
         return self._base_mean(t, params)
@@ -79,7 +79,7 @@ def with_correction(model: str | Model, delay: str = "exponential") -> Model:
     >>> with_correction("goel-okumoto").parameters
     ('a', 'b', 'delay_rate')
     """
-    known = {plain_spelling(name): distribution for name, distribution in DELAYS.items()}
+    known = {plain_spelling(name): name for name in DELAYS}
     if (chosen := known.get(plain_spelling(str(delay)))) is None:
         raise ModelError(unknown("delay", delay, DELAYS))
     return Corrected(get(model), chosen)

@@ -296,7 +296,7 @@ def _known_functions(curves: Mapping[str, Model]) -> dict[str, Function]:
     return functions
 
 
-class _TextFunction(Symbolic):
+class TextFunction(Symbolic):
     """The function that a text stands for. It pickles as that text."""
 
     def __init__(self, text: str, declared: tuple[str, ...], curves: Mapping[str, Model] | None = None) -> None:
@@ -318,7 +318,7 @@ class _TextFunction(Symbolic):
         return self.graph.evaluator()(*inputs, *(params[name] for name in self.names.values()))[0]
 
     def __reduce__(self) -> tuple:
-        return _TextFunction, (self.text, self.declared, self.curves)
+        return TextFunction, (self.text, self.declared, self.curves)
 
 
 def parse(text: str, /, **domains: Domain | float | Model | FittedCurve) -> Model:
@@ -358,7 +358,7 @@ def parse(text: str, /, **domains: Domain | float | Model | FittedCurve) -> Mode
             f"The formula has {len(text):,} characters. The limit is {LONGEST:,}, at: "
             f"{text[LONGEST - 20 : LONGEST + 20]!r}."
         )
-    function = _TextFunction(text, tuple(given), curves)
+    function = TextFunction(text, tuple(given), curves)
     for name in curves.keys() - function.words:
         raise ModelError(f"The formula does not use the curve {name}. Write it as {name}(t).")
     names = function.names

@@ -47,7 +47,7 @@ class Derived(Model, ABC):
 
     @abstractmethod
     def _arguments(self) -> tuple:
-        """What the subclass's constructor took after the base."""
+        """What the subclass's constructor took after the base. A saved fit keeps it, so it holds only plain values."""
 
     def _base_mean(self, t: Array, params: Mapping[str, Array]) -> Array:
         return self.base.formula(t, {name: params[name] for name in self.base.parameters} | self.base.fixed)
