@@ -40,6 +40,7 @@ from ._reading.releases import read_releases as read_releases
 from ._results.effort import EffortFit as EffortFit
 from ._results.effort import fit_effort as fit_effort
 from ._results.estimate import Estimate as Estimate
+from ._results.estimate import Estimates as Estimates
 from ._results.fit import Fit as Fit
 from ._results.fit import fit as fit
 from ._results.fits import Fits as Fits

@@ -238,7 +238,7 @@ class Forecast(Tabular):
         """
         parts = np.asarray(self.quantile(self._tails(level, ahead), ahead))
         note = "The data give no upper bound on it." if np.isinf(parts[2]).any() else ""
-        return self._estimate(parts, level, note)
+        return self._estimate(parts, level, note)._asked_at(ahead=ahead)
 
     def remaining(self, level: float = 0.95) -> Estimate:
         """All the failures that will still be reported, if testing and use go on as they did.

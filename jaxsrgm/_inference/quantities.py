@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -117,20 +117,29 @@ def parameter(domain: Domain) -> Quantity:
     return Quantity("parameter", by_autodiff(_parameter), domain, of_curve=False)
 
 
-def custom(
-    fn: Callable[[dict[str, Array]], ArrayLike], names: tuple[str, ...], domain: Domain
-) -> tuple[Quantity, tuple]:
-    """An `Element` of a user's function of the parameters, and the shape of its result."""
+def custom(fn: Callable[[dict[str, Array]], ArrayLike], names: tuple[str, ...], domain: Domain) -> Quantity:
+    """An `Element` of a user's function of the parameters."""
 
     def of_vector(values: Array) -> Array:
         return jnp.asarray(fn(dict(zip(names, values, strict=True))), float)
 
+    return Quantity("function of the parameters", _Custom(of_vector).expand, domain, of_curve=False)
+
+
+def shapes_of(fn: Callable[[dict[str, Array]], Any], names: tuple[str, ...]) -> tuple[int, ...] | dict[Any, None]:
+    """The shape of such a function's result; or, if that is a mapping, its keys in their own order."""
+    found: list[Any] = []
+
+    def note_result(values: Array) -> None:
+        result = fn(dict(zip(names, values, strict=True)))
+        found.append(dict.fromkeys(result) if isinstance(result, Mapping) else jnp.asarray(result, float).shape)
+
     try:
         with float64_on_host():
-            shape = jax.eval_shape(of_vector, np.ones(len(names))).shape
+            jax.eval_shape(note_result, np.ones(len(names)))
     except jax.errors.JAXTypeError as error:
         raise TypeError("The function must be written with jax.numpy, not NumPy, math or Python's if.") from error
-    return Quantity("function of the parameters", _Custom(of_vector).expand, domain, of_curve=False), shape
+    return found[0]
 
 
 def value_at(fitted: Fitted, question: Question, z: np.ndarray, drift: np.ndarray) -> np.ndarray:

@@ -52,6 +52,7 @@ class Fits(Questions, Tabular):
     def __init__(self, fitted: Fitted, keys: Sequence[Hashable] | None = None) -> None:
         self._fitted, self.model = fitted, fitted.model.given
         self.keys: Sequence[Hashable] = range(len(fitted)) if keys is None else keys
+        self._keys = self.keys
 
     def __len__(self) -> int:
         return len(self._fitted)

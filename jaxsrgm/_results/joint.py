@@ -236,7 +236,7 @@ class JointFit(Tabular, Saveable):
         Estimate
             The sum of the systems' means.
         """
-        return self._total(quantities.MEAN, Time(check_amounts(t, "t", infinite=True)), level)
+        return self._total(quantities.MEAN, Time(check_amounts(t, "t", infinite=True)), level)._asked_at(t=t)
 
     def intensity(self, t: ArrayLike | None = None, *, level: float = 0.95) -> Estimate:
         """The failure intensity of all the systems together.
@@ -253,7 +253,8 @@ class JointFit(Tabular, Saveable):
         Estimate
             The sum of the systems' intensities.
         """
-        return self._total(quantities.INTENSITY, Time(NOW if t is None else check_amounts(t, "t")), level)
+        asked = Time(NOW if t is None else check_amounts(t, "t"))
+        return self._total(quantities.INTENSITY, asked, level)._asked_at(t=t)
 
     def expected(self, start: ArrayLike, stop: ArrayLike, *, level: float = 0.95) -> Estimate:
         """The failures expected of all the systems together between two ages.
@@ -270,7 +271,7 @@ class JointFit(Tabular, Saveable):
         Estimate
             The sum of the systems' means.
         """
-        return self._total(quantities.INCREMENT, window(start, stop), level)
+        return self._total(quantities.INCREMENT, window(start, stop), level)._asked_at(start=start, stop=stop)
 
     def remaining(self, ahead: ArrayLike = np.inf, *, level: float = 0.95) -> Estimate:
         """The failures expected of all the systems together, after each one's own end.
@@ -287,7 +288,8 @@ class JointFit(Tabular, Saveable):
         Estimate
             The sum; inf if the curves never level off.
         """
-        return self._total(quantities.INCREMENT, Window(NOW, check_amounts(ahead, "ahead", infinite=True)), level)
+        asked = Window(NOW, check_amounts(ahead, "ahead", infinite=True))
+        return self._total(quantities.INCREMENT, asked, level)._asked_at(ahead=ahead)
 
     def reliability(self, mission: ArrayLike, *, level: float = 0.95) -> Estimate:
         """The chance that no system fails, if each runs on from its own end.
@@ -306,7 +308,9 @@ class JointFit(Tabular, Saveable):
         """
         risk = self.remaining(check_amounts(mission, "mission", infinite=True), level=level)
         value, lower, upper = (np.exp(-part) for part in (risk.value, risk.upper, risk.lower))
-        return replace(risk, value=value, stderr=value * risk.stderr, lower=lower, upper=upper)
+        return replace(risk, value=value, stderr=value * risk.stderr, lower=lower, upper=upper)._asked_at(
+            mission=mission
+        )
 
     def _total(self, quantity: Quantity, arguments: Arguments, level: float) -> Estimate:
         fitted = self._fitted

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from statistics import NormalDist
 from typing import Any, TypedDict, Unpack
@@ -33,7 +33,7 @@ from .._inference.spread import Spread
 from .._models.definition.domains import Domain, Real
 from .._models.lookup import get
 from .._support.errors import ModelError, check_amounts
-from .estimate import Estimate
+from .estimate import Estimate, Estimates
 from .notes import notes_on
 
 _WAITS = np.exp(np.sinh(np.linspace(-3.2, 3.2, 45)))  # multiples of the median wait, closest about the middle
@@ -54,6 +54,7 @@ class Questions:
 
     _fitted: Fitted
     _single: bool
+    _keys: Sequence[Hashable] | None = None  # those of the data sets of a batch
 
     @property
     def _family(self) -> AnsweringFamily:
@@ -105,7 +106,7 @@ class Questions:
         ModelError
             If the model's formula cannot be computed that far.
         """
-        return self._reliability(mission, after, self._request(**options))
+        return self._reliability(mission, after, self._request(**options))._asked_at(mission=mission, after=after)
 
     def _reliability(self, mission: Any, after: Any, how: Request) -> Estimate:
         start = NOW if after is None else check_amounts(after, "after")
@@ -138,7 +139,8 @@ class Questions:
         ModelError
             If the model's formula cannot be computed that far.
         """
-        return self._ask(quantities.MEAN, Time(check_amounts(t, "t", infinite=True)), self._request(**options))
+        asked = Time(check_amounts(t, "t", infinite=True))
+        return self._ask(quantities.MEAN, asked, self._request(**options))._asked_at(t=t)
 
     def intensity(self, t: ArrayLike, **options: Unpack[IntervalOptions]) -> Estimate:
         """The failure intensity at a time.
@@ -160,7 +162,7 @@ class Questions:
         ModelError
             If the model's formula cannot be computed that far.
         """
-        return self._intensity(check_amounts(t, "t"), self._request(**options))
+        return self._intensity(check_amounts(t, "t"), self._request(**options))._asked_at(t=t)
 
     def _intensity(self, t: Any, how: Request) -> Estimate:
         return self._ask(self._from_now(t, quantities.INTENSITY, quantities.NEXT_INTENSITY), Time(t), how)
@@ -207,7 +209,7 @@ class Questions:
                 gradient=gradient,
                 side=how.side,
             )
-        return self._crow(found, at, how) if exact else found
+        return self._crow(found, at, how) if exact else found._asked_at(at=at)
 
     def _crow(self, found: Estimate, at: Any, how: Request) -> Estimate:
         from .._inference.crow import factor
@@ -274,9 +276,8 @@ class Questions:
         upper = bounds[:, -1] + (np.inf if how.side == "lower" else 0)
         note = "There may be no further failure." if np.isinf(bounds[:, -1]).any() else ""
         parts = [self._shaped(part, ()) for part in (median, median * np.nan, lower, upper)]
-        return Estimate(
-            parts[0], parts[1], parts[2], parts[3], {}, f"{how.method} prediction", how.level, how.side, note
-        )
+        method = f"{how.method} prediction"
+        return Estimate(parts[0], parts[1], parts[2], parts[3], {}, method, how.level, how.side, note, _keys=self._keys)
 
     def expected(self, start: ArrayLike, stop: ArrayLike, **options: Unpack[IntervalOptions]) -> Estimate:
         """The expected number of failures in a stretch of time. `predict` bounds the number itself.
@@ -300,7 +301,8 @@ class Questions:
         ValueError
             If `stop` is before `start`.
         """
-        return self._ask(quantities.INCREMENT, window(start, stop), self._request(**options))
+        found = self._ask(quantities.INCREMENT, window(start, stop), self._request(**options))
+        return found._asked_at(start=start, stop=stop)
 
     def remaining(self, **options: Unpack[IntervalOptions]) -> Estimate:
         """The expected number of failures after the end of the data, for ever.
@@ -337,10 +339,9 @@ class Questions:
         ModelError
             If the model's formula cannot be computed that far.
         """
-        target = check_amounts(target, "target", positive=True)
-        return self._ask(
-            crossing.waiting(quantities.INTENSITY, self._fitted.now), IntensityTarget(target), self._request(**options)
-        )
+        asked = IntensityTarget(check_amounts(target, "target", positive=True))
+        wait = crossing.waiting(quantities.INTENSITY, self._fitted.now)
+        return self._ask(wait, asked, self._request(**options))._asked_at(target=target)
 
     def time_to_reliability(
         self, target: ArrayLike, mission: ArrayLike, **options: Unpack[IntervalOptions]
@@ -366,29 +367,23 @@ class Questions:
         ModelError
             If the model's formula cannot be computed that far.
         """
-        target = check_amounts(target, "target", positive=True)
-        if (target >= 1).any():
-            raise ValueError(f"A target reliability must lie strictly between 0 and 1, not {target.max():g}.")
-        mission = check_amounts(mission, "mission", positive=True)
-        return self._ask(
-            crossing.waiting(quantities.RISK, self._fitted.now),
-            MissionTarget(-np.log(target), mission),
-            self._request(**options),
-        )
+        asked = mission_target(target, mission)
+        wait = crossing.waiting(quantities.RISK, self._fitted.now)
+        return self._ask(wait, asked, self._request(**options))._asked_at(target=target, mission=mission)
 
     def estimate(
         self,
-        fn: Callable[[dict[str, Array]], ArrayLike],
+        fn: Callable[[dict[str, Array]], ArrayLike | Mapping[str, ArrayLike]],
         *,
         domain: Domain | None = None,
         **options: Unpack[IntervalOptions],
-    ) -> Estimate:
+    ) -> Estimate | Estimates:
         """Estimate any function of the parameters.
 
         Parameters
         ----------
         fn
-            A function of the dict of parameters, written with `jax.numpy`. It may return an array.
+            A function of the dict of parameters, written with `jax.numpy`. It may return an array, or a dict.
         domain
             The values that it can take, such as `Positive()`. The "delta" method keeps within them.
         **options
@@ -396,18 +391,25 @@ class Questions:
 
         Returns
         -------
-        Estimate
-            Its value, with its interval and gradient.
+        Estimate or Estimates
+            Its value, with its interval and gradient. For a dict, there is one for each name.
 
         Raises
         ------
         TypeError
             If JAX cannot differentiate the function.
         """
-        quantity, shape = quantities.custom(fn, self._fitted.model.parameters, domain or Real())
-        return self._ask(
-            quantity, Element(np.arange(np.prod(shape), dtype=float).reshape(shape)), self._request(**options)
-        )
+        how = self._request(**options)
+        names = self._fitted.model.parameters
+
+        def of_function(function: Callable[[dict[str, Array]], Any]) -> Any:
+            shapes = quantities.shapes_of(function, names)
+            if isinstance(shapes, dict):
+                return Estimates({key: of_function(lambda params, key=key: function(params)[key]) for key in shapes})  # type: ignore[misc]
+            elements = Element(np.arange(np.prod(shapes), dtype=float).reshape(shapes))
+            return self._ask(quantities.custom(function, names, domain or Real()), elements, how)
+
+        return of_function(fn)
 
     def predict(self, start: ArrayLike, stop: ArrayLike, **options: Unpack[IntervalOptions]) -> Estimate:
         """The number of failures in a stretch of time, with a prediction interval in whole numbers.
@@ -440,7 +442,7 @@ class Questions:
             counts = prediction.least_counts(cdf, windows.shape, how.scores())
             counts[np.isnan(cdf(np.zeros(windows.shape)))] = np.nan
         answer = mean._replace(bounds=counts, stderr=np.sqrt(dispersion * mean.value + mean.stderr**2))
-        return self._estimate(answer, shape, how, quantities.INCREMENT)
+        return self._estimate(answer, shape, how, quantities.INCREMENT)._asked_at(start=start, stop=stop)
 
     def count_probabilities(self, start: float, stop: float) -> np.ndarray:
         """The predictive distribution of the failures in a stretch of time, for the first fit.
@@ -491,7 +493,8 @@ class Questions:
         ModelError
             If the model was not made by `models.with_correction`.
         """
-        return self._ask(self._of_closings("corrected"), Time(check_amounts(t, "t")), self._request(**options))
+        found = self._ask(self._of_closings("corrected"), Time(check_amounts(t, "t")), self._request(**options))
+        return found._asked_at(t=t)
 
     def open(self, t: ArrayLike, **options: Unpack[IntervalOptions]) -> Estimate:
         """The expected number of defects that have been found by a time, and not yet closed.
@@ -515,7 +518,8 @@ class Questions:
         ModelError
             If the model was not made by `models.with_correction`.
         """
-        return self._ask(self._of_closings("open"), Time(check_amounts(t, "t")), self._request(**options))
+        found = self._ask(self._of_closings("open"), Time(check_amounts(t, "t")), self._request(**options))
+        return found._asked_at(t=t)
 
     def _of_closings(self, name: str) -> Quantity:
         if name not in self._family.own_quantities:
@@ -602,6 +606,7 @@ class Questions:
             side=how.side,
             note=" ".join(notes_on(self._fitted, answer, how, quantity)),
             replicates=counts if method == "bootstrap" else None,
+            _keys=self._keys,
         )
 
 
@@ -624,3 +629,11 @@ def window(start: Any, stop: Any) -> Window:
     if (stop < start).any():
         raise ValueError("`stop` is before `start`. Both are counted from the start of testing.")
     return Window(start, stop - start)
+
+
+def mission_target(target: Any, mission: Any) -> MissionTarget:
+    """A user's target for the reliability of a mission."""
+    target = check_amounts(target, "target", positive=True)
+    if (target >= 1).any():
+        raise ValueError(f"A target reliability must lie strictly between 0 and 1, not {target.max():g}.")
+    return MissionTarget(-np.log(target), check_amounts(mission, "mission", positive=True))

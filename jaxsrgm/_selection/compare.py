@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
-from statistics import NormalDist
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._checks.diagnostics import holdout, prequential
 from .._data.container import FailureData, as_data
 from .._data.dispersion import Dispersion, check_errors, notice
 from .._data.trend import no_growth_notice
-from .._inference import prediction
-from .._inference.arguments import NOW, Arguments, Time, Window
-from .._inference.quantities import INCREMENT, INTENSITY, MEAN, NEXT_INCREMENT, RISK, Quantity
 from .._models import lookup as catalogue
 from .._models.definition.family import Family
 from .._models.definition.model import Model
@@ -24,15 +18,14 @@ from .._models.lookup import Models, known
 from .._results import wording
 from .._results.criteria import NAMES, badness, spelled
 from .._results.display import Printout, Tabular, number
-from .._results.estimate import Estimate
 from .._results.finite import finite_values
 from .._results.fit import Fit, by_squares, fit, quasi_criterion
-from .._results.publish import Estimates, as_latex, as_markdown
-from .._results.questions import window
+from .._results.publish import Parameters, as_latex, as_markdown
 from .._runtime import threads
 from .._runtime.progress import progress_bar
-from .._support.errors import DataError, ModelError, check_amounts, check_count, check_level, unknown
+from .._support.errors import DataError, ModelError, check_count, unknown
 from .._support.lazy import cached_property
+from .averaging import Averages
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,13 +36,14 @@ DEFAULT_MODELS = (
 )
 CRITERIA = ("aic", "aicc", "bic", "mse", "r2")
 _OF_LIKELIHOOD = CRITERIA[:3]
+_NO_STDERR = " There is none for least squares, on a boundary, or for a parameter that the data do not identify."
 _FINITE_NOTE = (
     "† These are not estimates. The optimum lies on a boundary, and these finite values reproduce its curve over the "
     "data, to the digits printed."
 )
 
 
-class Comparison(Tabular):
+class Comparison(Averages, Tabular):
     """Fits of several models, best first. `comparison[name]` is a `Fit`, and iterating gives the names.
 
     `weights` holds the Akaike weights, and `failed` the reason for each model that could not be fitted. The forecasts
@@ -165,7 +159,9 @@ class Comparison(Tabular):
         header, rows = self._published(names)
         return pd.DataFrame(rows, columns=header).set_index("model")
 
-    def to_latex(self, criteria: Iterable[str] | None = None, *, digits: int = 5, estimates: bool = False) -> str:
+    def to_latex(
+        self, criteria: Iterable[str] | None = None, *, digits: int = 5, estimates: bool = False, stderr: bool = False
+    ) -> str:
         """The table of `criteria` as LaTeX.
 
         Parameters
@@ -177,15 +173,19 @@ class Comparison(Tabular):
         estimates
             Whether to add a column of each model's estimates. Where they are 0 or inf on a boundary, it also has
             finite values that reproduce the curve, marked with a dagger.
+        stderr
+            Whether to add that column with each standard error in parentheses.
 
         Returns
         -------
         str
-            The table, with all names escaped.
+            The table. Parameters such as `beta` become Greek symbols, and all other names are escaped.
         """
-        return as_latex(*self._for_paper(criteria, digits, estimates))
+        return as_latex(*self._for_paper(criteria, digits, estimates, stderr))
 
-    def to_markdown(self, criteria: Iterable[str] | None = None, *, digits: int = 5, estimates: bool = False) -> str:
+    def to_markdown(
+        self, criteria: Iterable[str] | None = None, *, digits: int = 5, estimates: bool = False, stderr: bool = False
+    ) -> str:
         """The table of `criteria` as Markdown.
 
         Parameters
@@ -197,29 +197,35 @@ class Comparison(Tabular):
         estimates
             Whether to add a column of each model's estimates. Where they are 0 or inf on a boundary, it also has
             finite values that reproduce the curve, marked with a dagger.
+        stderr
+            Whether to add that column with each standard error in parentheses.
 
         Returns
         -------
         str
             The table, with all names escaped.
         """
-        return as_markdown(*self._for_paper(criteria, digits, estimates))
+        return as_markdown(*self._for_paper(criteria, digits, estimates, stderr))
 
     def _for_paper(
-        self, names: Iterable[str] | None, digits: int, estimates: bool
+        self, names: Iterable[str] | None, digits: int, estimates: bool, stderr: bool
     ) -> tuple[list[str], list[list[Any]], int, list[str]]:
         """The header, the rows, the digits and the footnotes."""
         header, rows = self._published(names)
-        if not estimates:
+        if not (estimates or stderr):
             return header, rows, digits, self._notes()
-        cells: dict[str, Estimates] = {}
+        cells: dict[str, Parameters] = {}
         shortfalls = []
         for name, result in self.fits.items():
             finite = finite_values(result, digits)
-            cells[name] = Estimates(result.params, finite)
+            cells[name] = Parameters(result.params, result.stderr if stderr else {}, finite)
             if finite and not finite.is_exact:
                 shortfalls.append(f"For {name} they come only within {finite.error:.1g} of m(T).")
         marked = [" ".join([_FINITE_NOTE, *shortfalls])] if any(cell.finite for cell in cells.values()) else []
+        if stderr:
+            kind = "" if self.errors == "poisson" else f" They allow for overdispersion ({self.errors})."
+            is_missing = any(np.isnan(error) for cell in cells.values() for error in cell.stderr.values())
+            marked.insert(0, f"Standard errors are in parentheses.{kind}{_NO_STDERR if is_missing else ''}")
         rows = [[name, cells.get(name, ""), *figures] for name, *figures in rows]
         return [header[0], "estimates", *header[1:]], rows, digits, [*marked, *self._notes()]
 
@@ -267,130 +273,6 @@ class Comparison(Tabular):
 
         columns = ["holdout_mse", "holdout_error", "prequential", "u_plot_distance", "note"]
         return pd.DataFrame(threads.map_tasks(row, list(self.fits)), pd.Index(list(self.fits), name="model"), columns)
-
-    def reliability(
-        self, mission: ArrayLike, after: ArrayLike | None = None, *, level: float = 0.95, method: str | None = None
-    ) -> Estimate:
-        """R(mission | after), averaged over the models.
-
-        Parameters
-        ----------
-        mission
-            The length of the mission.
-        after
-            When the mission starts; by default at the end of the data.
-        level
-            The confidence level.
-        method
-            "profile" (the default), "delta", "wald" or "bootstrap".
-
-        Returns
-        -------
-        Estimate
-            The weighted mean, with bounds that allow for the choice of model.
-        """
-        start = NOW if after is None else check_amounts(after, "after")
-        mission = check_amounts(mission, "mission", infinite=True)
-        quantity = NEXT_INCREMENT if after is None else RISK
-        r = self._average(
-            quantity, Window(start, mission), level, method, lambda m, error: (np.exp(-m), np.exp(-m) * error)
-        )
-        return replace(r, lower=np.exp(-r.upper), upper=np.exp(-r.lower))
-
-    def expected(
-        self, start: ArrayLike, stop: ArrayLike, *, level: float = 0.95, method: str | None = None
-    ) -> Estimate:
-        """The expected number of failures in a stretch of time, averaged over the models.
-
-        Parameters
-        ----------
-        start
-            When the stretch of time starts, from the start of testing.
-        stop
-            When it stops; it may be inf.
-        level
-            The confidence level.
-        method
-            "profile" (the default), "delta", "wald" or "bootstrap".
-
-        Returns
-        -------
-        Estimate
-            The weighted mean, with bounds that allow for the choice of model.
-        """
-        return self._average(INCREMENT, window(start, stop), level, method)
-
-    def mean(self, t: ArrayLike, *, level: float = 0.95, method: str | None = None) -> Estimate:
-        """m(t), averaged over the models.
-
-        Parameters
-        ----------
-        t
-            The time, from the start of testing.
-        level
-            The confidence level.
-        method
-            "profile" (the default), "delta", "wald" or "bootstrap".
-
-        Returns
-        -------
-        Estimate
-            The weighted mean, with bounds that allow for the choice of model.
-        """
-        return self._average(MEAN, Time(check_amounts(t, "t", infinite=True)), level, method)
-
-    def intensity(self, t: ArrayLike, *, level: float = 0.95, method: str | None = None) -> Estimate:
-        """The failure intensity, averaged over the models.
-
-        Parameters
-        ----------
-        t
-            The time, from the start of testing.
-        level
-            The confidence level.
-        method
-            "profile" (the default), "delta", "wald" or "bootstrap".
-
-        Returns
-        -------
-        Estimate
-            The weighted mean, with bounds that allow for the choice of model.
-        """
-        return self._average(INTENSITY, Time(check_amounts(t, "t")), level, method)
-
-    def _average(
-        self,
-        quantity: Quantity,
-        arguments: Arguments,
-        level: float,
-        method: str | None,
-        convert: Callable = lambda *pair: pair,
-    ) -> Estimate:
-        how = self.best._request(level=level, method=method)
-        tail = (1 - check_level(level)) / 2
-        if NormalDist().cdf(prediction.SCORES[0]) > tail / 10:
-            raise ValueError(f"Averaged forecasts take levels up to 0.999, not {level}.")
-        names = [name for name in self.fits if self.weights[name] > 1e-12]
-        weights = np.array([self.weights[name] for name in names])
-
-        def ask(name: str) -> tuple:
-            answer, shape = self.fits[name]._answer(quantity, arguments, how, prediction.SCORES)
-            return *convert(answer.value[0], answer.stderr[0]), prediction.means(answer.bounds[0]), shape
-
-        *parts, shapes = zip(*threads.map_tasks(ask, names), strict=True)
-        values = np.array(parts[0])
-        errors = np.array(parts[1])
-        draws = np.concatenate(parts[2], axis=1)
-        value, order = weights @ values, draws.argsort(axis=1)
-        masses = np.outer(weights, prediction.WEIGHTS).ravel()[order]
-        pairs = list(zip(masses.cumsum(axis=1) - masses / 2, np.take_along_axis(draws, order, axis=1), strict=True))
-        with np.errstate(invalid="ignore"):
-            stderr = np.sqrt(weights @ (errors**2 + (values - value) ** 2))
-            lower, upper = np.reshape([np.interp([tail, 1 - tail], *pair) for pair in pairs], (-1, 2)).T
-        value, stderr, lower, upper = (
-            self.best._shaped(part[None], shapes[0]) for part in (value, stderr, lower, upper)
-        )
-        return Estimate(value, stderr, lower, upper, {}, f"model-averaged {how.method}", level)
 
     def layout(self) -> Printout:
         header = ["model", "status", "k", "log L", *map(self._title, CRITERIA), "weight"]

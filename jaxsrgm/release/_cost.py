@@ -13,7 +13,8 @@ from .._inference.arguments import Time, Window
 from .._inference.quantities import INCREMENT, INTENSITY, MEAN, RISK
 from .._results.display import number
 from .._results.fit import Fit, as_fit
-from .._support.errors import ModelError, check_amounts, check_level
+from .._support.errors import ModelError, check_amounts, check_level, if_possible
+from ._cost_interval import Problem
 
 _FAR = 1e4  # lengths of the test, within which a fit that has run off towards a limit behaves as that limit does
 _SAME_PACE = 0.05  # the share by which the fall over a tenfold time may differ
@@ -24,7 +25,8 @@ _ALWAYS_PAYS = "Testing never stops paying: the fitted intensity stays above the
 class MinCost:
     """The release `time` from the start of testing, the `extra` time after the data, and the expected `cost`.
 
-    Testing pays while the intensity is above `break_even`; `fit.time_to_intensity(break_even)` gives an interval.
+    `lower` and `upper` bound the time at the confidence `level`, and are NaN if they cannot be computed. Testing pays
+    while the intensity is above `break_even`.
     """
 
     time: float
@@ -32,6 +34,9 @@ class MinCost:
     cost: float
     break_even: float
     message: str
+    lower: float = np.nan
+    upper: float = np.nan
+    level: float = 0.95
 
     def __repr__(self) -> str:
         return self.message
@@ -60,6 +65,8 @@ def min_cost(
     reliability: float | None = None,
     mission: float | None = None,
     earliest: float | None = None,
+    level: float = 0.95,
+    method: str | None = None,
 ) -> MinCost:
     """The release time of least expected cost (Okumoto and Goel 1980).
 
@@ -83,11 +90,15 @@ def min_cost(
         The length of that mission.
     earliest
         The earliest release: by default the end of the data, or 0 to ask with hindsight.
+    level
+        The confidence level of the interval for the time.
+    method
+        "profile" (the default), "delta", "wald" or "bootstrap".
 
     Returns
     -------
     MinCost
-        The time and its cost; inf if testing never stops paying.
+        The time with its interval, and its cost; inf if testing never stops paying.
 
     Raises
     ------
@@ -107,6 +118,7 @@ def min_cost(
         )
     if (reliability is None) != (mission is None):
         raise ValueError("A floor on reliability needs both `reliability` and `mission`.")
+    fit._request(level=level, method=method)  # wrong options are refused before any work
     saving = field_fix - test_fix
     break_even = test_time / saving if saving > 0 else np.inf
     floor = start
@@ -126,7 +138,12 @@ def min_cost(
             cost = test_fix * fit._values(MEAN, Time(np.array(time))) + field_fix * later + test_time * time
             ending = f"{number(cost, 6)}" if cost < np.inf else "infinite, as failures never stop; give a finite `life`"
             reason += f" The expected cost is {ending}."
-        return MinCost(time, max(time - end, 0.0), cost, break_even, f"{no_growth_notice(fit.data)} {reason}".strip())
+        problem = Problem(fit, break_even, start, life, reliability, mission, {"level": level, "method": method})
+        lower, upper = np.array(if_possible(problem.bounds) or (np.nan, np.nan))
+        lower, upper = float(np.minimum(lower, time)), float(np.maximum(upper, time))
+        interval = "cannot be computed" if np.isnan(lower + upper) else f"is {number(lower)} to {number(upper)}"
+        message = f"{no_growth_notice(fit.data)} {reason} The {100 * level:g}% interval for the best time {interval}."
+        return MinCost(time, max(time - end, 0.0), cost, break_even, message.strip(), lower, upper, level)
 
     if floor == np.inf or floor > life:
         return result(

@@ -4,6 +4,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.optimize import brentq
 
 import jaxsrgm as srgm
@@ -88,3 +89,36 @@ def test_a_formula_at_its_power_law_limit_stops_paying_when_that_limit_does():
     far = 2e4 * data.end
     best = srgm.release.min_cost(fit, test_fix=0, field_fix=1, test_time=lam * beta * far ** (beta - 1))
     assert fit.status == "boundary" and best.time == pytest.approx(far, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"test_time": 0.005},
+        {"test_time": 0.05},
+        {"test_time": 1.0, "earliest": 0},
+        {"test_time": 0.05, "earliest": 0, "life": 1500},
+        {"test_time": 1.0, "earliest": 0, "reliability": 0.8, "mission": 30},
+        {"test_time": 0.05, "earliest": 1000, "level": 0.8},
+    ],
+)
+def test_the_interval_of_min_cost_spans_the_best_times_of_the_confidence_region(options, ntds):
+    fit = srgm.fit("goel-okumoto", ntds)
+    best = release.min_cost(fit, test_fix=1, field_fix=50, **options)
+    a, b = np.meshgrid(np.linspace(15, 65, 1500), np.linspace(0.001, 0.008, 1500))
+    loglik = 34 * np.log(a * b) - b * ntds.times.sum() + a * np.expm1(-b * 849)
+    times = np.log(a * b * 49 / options["test_time"]) / b
+    if "mission" in options:
+        times = np.maximum(times, np.log(a * np.expm1(-30 * b) / np.log(0.8)) / b)
+    inside = times[2 * (fit.loglik - loglik) < stats.chi2.ppf(options.get("level", 0.95), 1)]
+    inside = inside.clip(options.get("earliest", 849), options.get("life"))
+    assert_allclose([best.lower, best.upper], [inside.min(), inside.max()], rtol=1e-3)
+    assert f"interval for the best time is {best.lower:.4g} to {best.upper:.4g}." in best.message
+
+
+def test_the_interval_of_min_cost_allows_for_not_testing_through_a_hump(ntds):
+    """The best time jumps from about 300 to 0 as the cost of test time rises."""
+    fit = srgm.fit("delayed-s-shaped", ntds)
+    cheap, dear = (release.min_cost(fit, test_fix=0, field_fix=1, test_time=cost, earliest=0) for cost in (0.01, 0.07))
+    assert 300 < cheap.lower < cheap.time < cheap.upper
+    assert dear.lower == 0 < dear.time < dear.upper

@@ -12,6 +12,7 @@ from scipy import optimize, stats
 
 import jaxsrgm as srgm
 from jaxsrgm._cli import main
+from jaxsrgm._results.publish import Parameters, as_latex
 from jaxsrgm.models import parse
 
 WEEKS = srgm.datasets.load("tandem-1-weeks")
@@ -197,3 +198,31 @@ def test_coverage_of_the_failures_remaining_with_a_boundary_fit():
     assert_allclose(row[["truth", "bias", "mse"]], [40 * np.exp(-2), errors.mean(), np.mean(errors**2)])
     assert row["infinite"] == 300 - len(a) > 0 and np.isfinite(study.bias["bias"]).all()
     assert 0.92 < study.to_frame()["coverage"].item() < 0.99
+
+
+def test_standard_errors_and_greek_letters(flat):
+    ranked = srgm.compare(flat, ["power-law", "goel-okumoto"])
+    beta = flat.n_failures / np.log(flat.end / flat.times).sum()
+    error = beta / flat.n_failures**0.5  # Crow's closed forms
+    latex = ranked.to_latex(["AIC"], digits=3, stderr=True)
+    assert rf"$\beta$ = ${beta:.3g}$ (${error:.3g}$)" in latex and r"$\lambda$ = " in latex
+    assert r"a = $\infty$, b = $0$;" in latex and "in parentheses. There is none" in latex
+    assert f"beta = {beta:.3g} ({error:.3g})" in ranked.to_markdown(digits=3, estimates=True, stderr=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "symbol"),
+    [
+        ("theta", r"$\theta$"),
+        ("Lambda", r"$\Lambda$"),
+        ("Ω", r"$\Omega$"),
+        ("β_12", r"$\beta_{12}$"),
+        ("mu2", r"$\mu_{2}$"),
+        ("beta_$%", r"$\beta_{\mbox{\scriptsize \$\%}}$"),
+        ("delay_sigma", r"$\sigma_{\mbox{\scriptsize delay}}$"),
+        ("pivot", "pivot"),
+        ("input", "input"),
+    ],
+)
+def test_a_parameter_in_latex(name, symbol):
+    assert f"\n{symbol} = $1$ " in as_latex(["estimates"], [[Parameters({name: 1.0}, {}, None)]], 3)

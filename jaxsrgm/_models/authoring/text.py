@@ -20,7 +20,7 @@ from ..definition.model import Model
 from .operations import FUNCTIONS, Function, Tree, graph_of_tree
 
 LONGEST, DEEPEST, MOST_PARAMETERS = 2000, 30, 12
-_GREEK = dict(
+GREEK = dict(
     zip(
         "αβγδεζηθικλμνξπρστυφχψω",
         [
@@ -84,14 +84,14 @@ class Token(NamedTuple):
 
 def spelled_out(name: str) -> str:
     """The one spelling of a name that β_1, beta1 and beta_1 share."""
-    return _GREEK.get(name[0], name[0]) + name[1:].replace("_", "")
+    return GREEK.get(name[0], name[0]) + name[1:].replace("_", "")
 
 
 def _may_be_product(name: str, symbols: set[str]) -> bool:
     """As "abt" and "betat" may. Print puts t last, so "th" is a name."""
     if len(name) == 2:
         return name[0] != "t" and bool(set(name) & symbols)
-    return name[-1] == "t" and (len(name) == 3 or name[:-1] in _GREEK.values())
+    return name[-1] == "t" and (len(name) == 3 or name[:-1] in GREEK.values())
 
 
 class Parser:
@@ -131,7 +131,7 @@ class Parser:
         return (
             not name.isalpha()
             or len(name) == 1
-            or name in (*self.functions, *_GREEK.values(), *self.declared, "frac", "lam")
+            or name in (*self.functions, *GREEK.values(), *self.declared, "frac", "lam")
         )
 
     def _split_products(self, tokens: list[Token]) -> list[Token]:
@@ -246,9 +246,7 @@ class Parser:
             return name
         if spelled not in self.declared and spelled in ("e", "pi"):
             return math.e if spelled == "e" else math.pi
-        short = len(name.rstrip("0123456789").partition("_")[0]) == 1 or (
-            spelled in _GREEK.values() and name != "gamma"
-        )
+        short = len(name.rstrip("0123456789").partition("_")[0]) == 1 or (spelled in GREEK.values() and name != "gamma")
         once = sum(t.text == name for t in self.tokens) == 1 or self.next.at == token.at + len(name) and name != "gamma"
         if self.next.text == "(" and name != "t" and (of_time or not short and once and spelled not in self.declared):
             raise self.refuse(token.at, unknown("function", name, self.functions) + _NO_FUNCTION)
