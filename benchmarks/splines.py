@@ -3,6 +3,8 @@
 Both get the same likelihood, penalty and start. `pure.fit` also judges its end point and finds the covariance.
 """
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -56,45 +58,50 @@ def dense(t, w):
     return (basis(t) - basis(0.0)) @ jnp.exp(w)
 
 
-def penalty(w):
-    return 50 * jnp.sum(jnp.diff(w, 2) ** 2)
+PENALTIES = {
+    "50 (second differences)²": lambda w: 50 * jnp.sum(jnp.diff(w, 2) ** 2),
+    "(first differences)²": lambda w: jnp.sum(jnp.diff(w) ** 2),  # this leaves the problem well conditioned
+}
 
 
-def compare(mean, data):
-    curve, start = pure.Curve(mean), jnp.full(SIZE, np.log(FAILURES / SIZE))
+def compare(mean, label, data):
+    curve, penalty, start = pure.Curve(mean), PENALTIES[label], jnp.full(SIZE, np.log(FAILURES / SIZE))
 
     @jax.jit
     def loss(w, data):
         return penalty(w) - pure.loglik(curve, data, w)
 
-    def by_optimistix(solver):
+    def by_optimistix(solver, data):
         if isinstance(solver, optx.AbstractRootFinder):
-            return lambda data: optx.root_find(jax.grad(loss), solver, start, data, max_steps=256, throw=False).value
-        return lambda data: optx.minimise(loss, solver, start, data, max_steps=4096, throw=False).value
+            return optx.root_find(jax.grad(loss), solver, start, data, max_steps=256, throw=False).value
+        return optx.minimise(loss, solver, start, data, max_steps=4096, throw=False).value
+
+    def with_covariance(solve, data):
+        w = solve(data)
+        return w, jnp.linalg.inv(jax.hessian(loss)(w, data))
+
+    def timed(function):
+        return lambda: jax.block_until_ready(function(data))
 
     fit = jax.jit(lambda data: pure.fit(curve, data, start, penalty=penalty))
-    peers = {name: jax.jit(by_optimistix(solver)) for name, solver in SOLVERS.items()}
+    peers = {name: jax.jit(partial(by_optimistix, solver)) for name, solver in SOLVERS.items()}
     losses = {name: loss(solve(data), data) for name, solve in peers.items()}
     result = fit(data)
     own = loss(result.params, data)
     least = np.nanmin([own, *losses.values()])
     assert result.converged and own < least + REACHED
-    times = {name: seconds(lambda solve=peers[name]: solve(data).block_until_ready(), 3) for name in peers}
-    best = min((name for name in peers if losses[name] < least + REACHED), key=times.get)
-    ours, theirs = together(
-        lambda: jax.block_until_ready(fit(data)), lambda: peers[best](data).block_until_ready(), rounds=15
-    )
-    others = ", ".join(
-        f"{name} {1000 * times[name]:.0f}" + "*" * int(~(losses[name] < least + REACHED)) for name in peers
-    )
-    row(mean.__name__, 1000 * ours, best, 1000 * theirs, ours / theirs, others)
+    best = min((name for name in peers if losses[name] < least + REACHED), key=lambda name: seconds(timed(peers[name])))
+    whole = jax.jit(partial(with_covariance, peers[best]))
+    ours, theirs, with_errors = together(timed(fit), timed(peers[best]), timed(whole), rounds=50)
+    row(label, mean.__name__, 1000 * ours, best, ours / theirs, ours / with_errors)
 
 
 if __name__ == "__main__":
     rng = np.random.default_rng(0)
     times = np.where(rng.random(4 * FAILURES) < 0.7, rng.exponential(40, 4 * FAILURES), rng.normal(60, 6, 4 * FAILURES))
     data = jax.device_put(pure.Times(np.sort(times[times < END][:FAILURES]), END))
-    row("spline", "`pure.fit`, ms", "best of Optimistix", "ms", "ratio", "all, ms (* misses the maximum)")
+    row("penalty", "spline", "`pure.fit`, ms", "fastest solver", "ratio of times", "if it also inverts the Hessian")
     row(*["---"] * 6)
-    for mean in (steps, cubic, dense):
-        compare(mean, data)
+    for label in PENALTIES:
+        for mean in (steps, cubic, dense):
+            compare(mean, label, data)
