@@ -38,6 +38,6 @@ nav:
   - index.md
   - For a test lead: [tutorial-test-lead.md, reading.md, doubts.md, forecast.md, shipping.md, open-defects.md, systems.md, reports.md]
   - For a researcher:
-      [tutorial-researcher.md, fitting.md, models.md, own-models.md, pure.md, families.md, choosing.md, intervals.md, dispersion.md, release.md, papers.md, checking.md, departures.md, performance.md]
+      [tutorial-researcher.md, fitting.md, models.md, own-models.md, pure.md, curves.md, families.md, choosing.md, intervals.md, dispersion.md, release.md, papers.md, checking.md, departures.md, performance.md]
   - For a maintainer: [internals.md, search.md, evidence.md]
   - For every reader: [reference.md, glossary.md, changelog.md]

@@ -10,7 +10,7 @@ equal. Print rounded figures, because the last digits differ between versions of
 
 How to write a tutorial
 -----------------------
-A tutorial is a page named docs/tutorial-*.md. It is plain Markdown, with no options on its blocks.
+A tutorial is a page named docs/tutorial-*.md, or docs/curves.md. It is plain Markdown, with no options on its blocks.
 
 - When the site is built, its `python` blocks and the `$ jaxsrgm ...` lines of its `console` blocks run in order.
   They share one namespace and one temporary directory, which holds a copy of examples/. Other blocks do not run.
@@ -116,7 +116,7 @@ def on_files(files, config):
         files.append(File.generated(config, f"source/{path}.txt", abs_src_path=str(ROOT / path)))
     files.append(File.generated(config, "manual.css", content=STYLE))
     for page in files.documentation_pages():
-        if page.name.startswith("tutorial-"):
+        if page.name.startswith(("tutorial-", "curves")):
             page.content_string, pictures = run_tutorial(page.name, page.content_string)
             for path, image in pictures.items():
                 files.append(File.generated(config, path, content=image))
