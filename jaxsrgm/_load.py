@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import os
 
-import numpy as np
-
 from ._data.container import FailureData
 from ._inference.fitted import Fitted
 from ._inference.spread import Spread
@@ -14,7 +12,7 @@ from ._models.lookup import get, resolve
 from ._models.stored import model_from
 from ._results.fit import Fit, by_squares, fit
 from ._results.joint import JointFit, fit_joint
-from ._results.stored import data_from, fitted_from, require_same
+from ._results.stored import ANOTHER_MODEL, data_from, fitted_from, require_same_formula, require_same_loglik
 from ._selection.change import ChangePoint
 from ._support import archive
 from ._support.archive import Record
@@ -30,7 +28,7 @@ def load(path: str | os.PathLike[str], *, model: Model | str | None = None) -> F
         The file.
     model
         The model, if it was made with a decorator or holds other Python code. It is checked against the log-likelihood
-        and the estimates in the file. What was done to it with `fix`, `named` and the like is done again.
+        and some values of the formula in the file. What was done to it with `fix` and the like is done again.
 
     Returns
     -------
@@ -49,10 +47,11 @@ def load(path: str | os.PathLike[str], *, model: Model | str | None = None) -> F
         record = archive.read(path)
         restored = resolve(model_from(record["model"], given))
         if sorted(restored.parameters) != sorted(record["params"]):
-            raise ModelError(
-                f"This is not the model that was saved, whose parameters are {', '.join(record['params'])}."
-            )
-        return _joint(record, restored) if "systems" in record else _single(record, restored)
+            raise ModelError(f"{ANOTHER_MODEL}, whose parameters are {', '.join(record['params'])}.")
+        loaded = _joint(record, restored) if "systems" in record else _single(record, restored)
+        if given is not None:
+            require_same_formula(record, restored)
+        return loaded
     except (DataError, ModelError):
         raise
     except (AttributeError, LookupError, TypeError, ValueError) as error:
@@ -74,10 +73,7 @@ def _fitted(record: Record, model: Model, data: FailureData) -> Fitted:
         return fitted
     init = {name: value for name, value in record["params"].items() if value in model.domains[name]}
     again = fit(model, data, init=init or None, estimator=estimator, errors=errors)
-    is_determined = dict(
-        zip(model.parameters, again._fitted.solution.is_interior & ~again._fitted.undetermined[0], strict=True)
-    )
-    require_same(record, again.loglik, again.params, is_determined)
+    require_same_loglik(record, again.loglik)
     if spread := record["search"]["spread"]:
         again = again._with_dispersion(Spread(**spread).dispersion(0))
     return again._fitted
@@ -87,5 +83,5 @@ def _joint(record: Record, model: Model) -> Fit | JointFit:
     """A joint search takes no starting values, so it is simply made again."""
     systems = {key: data_from(data) for key, data in record["systems"]}
     joint = fit_joint(model, systems, record["separate"], errors=record["errors"])
-    require_same(record, joint.loglik, joint.params, {k: np.isfinite(v) for k, v in joint.stderr.items()})
+    require_same_loglik(record, joint.loglik)
     return joint if record["system"] is None else list(joint)[record["system"]]

@@ -44,6 +44,9 @@ class Traceable:
         """All the parameters by name, given the free ones in that order."""
         return dict(zip(self.parameters, free, strict=True)) | self.fixed
 
+    def mean(self, t: Array, free: Iterable[Array]) -> Array:
+        return self.formula(t, self.values(free))
+
 
 def resolve(model: Model | str) -> Model:
     """The model, pinned. Unlike in the rest of the package, the values of its fixed parameters may be traced."""

@@ -100,7 +100,9 @@ def get(name: str | Model) -> Model:
     if isinstance(name, Model):
         return name
     if not isinstance(name, str):
-        hint = "Decorate a function with @jaxsrgm.model." if callable(name) else "The model comes before the data."
+        hint = "The model comes before the data."
+        if callable(name):
+            hint = "Decorate a function with @jaxsrgm.model, or wrap one of a pytree in jaxsrgm.pure.Curve."
         hint = "A Curve is for the functions of jaxsrgm.pure." if type(name).__name__ == "Curve" else hint
         raise TypeError(f"Expected a model or the name of one, got {type(name).__name__}. {hint}")
     if found := CATALOGUE.models.get(name) or known(name):

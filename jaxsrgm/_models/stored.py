@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._support.archive import Record
+from .._support.archive import Record, can_hold
 from .._support.errors import ModelError
 from .authoring.text import TextFunction, parse
 from .definition.derived import Derived
@@ -30,7 +30,7 @@ def model_record(model: Model) -> Record:
         "horizon": formula.horizon,
         "from_zero": formula.from_zero,
         "fixed": model.fixed,
-        "settings": {name: value for name, value in settings.items() if isinstance(value, str | int | float)},
+        "settings": {name: value for name, value in settings.items() if can_hold(value)},
     }
 
 
@@ -91,9 +91,6 @@ def _domain(lo: float, hi: float, closed: bool) -> Domain:
 def _derived_class(family: str) -> Any:
     if family in family_names():
         folder_of(family)  # importing it defines the class
-    classes = Derived.__subclasses__()
-    for kind in classes:
-        if kind.family == family:
-            return kind
-        classes += kind.__subclasses__()
-    raise ModelError(f"This version of jaxsrgm has no family of models named {family!r}.")
+    if family not in Derived.of_family:
+        raise ModelError(f"This version of jaxsrgm has no family of models named {family!r}.")
+    return Derived.of_family[family]

@@ -34,7 +34,7 @@ from .criteria import NAMES, Criteria, of_curve
 from .display import Printout, Tabular, number
 from .estimate import Estimate
 from .questions import IntervalOptions, Questions
-from .stored import Saveable, data_record, search_record
+from .stored import Saveable, data_record, probe_record, search_record
 
 if TYPE_CHECKING:
     import optax
@@ -113,7 +113,7 @@ class Fit(Questions, Tabular, Saveable):
 
     def _record(self) -> Record:
         own = {"model": model_record(self._fitted.model), "k": self._given_k, "remark": self._remark}
-        return own | self._estimates_record() | {"data": data_record(self.data)}
+        return own | self._estimates_record() | {"probe": probe_record(self._fitted), "data": data_record(self.data)}
 
     def _estimates_record(self) -> Record:
         """The status and the standard errors are only for a reader of the file."""

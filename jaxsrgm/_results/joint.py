@@ -30,7 +30,7 @@ from .display import Printout, Tabular, number
 from .estimate import Estimate
 from .fit import Fit
 from .questions import window
-from .stored import Saveable, data_record
+from .stored import Saveable, data_record, probe_record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +114,8 @@ class JointFit(Tabular, Saveable):
         names = ("separate", "errors", "status", "loglik", "params", "stderr")
         systems = [[key, data_record(data)] for key, data in zip(self.keys, self.datasets, strict=True)]
         figures = {name: getattr(self, name) for name in names}
-        return {"model": model_record(self._fitted.model), **figures, "system": None, "systems": systems}
+        model = {"model": model_record(self._fitted.model), "probe": probe_record(self._fitted)}
+        return {**model, **figures, "system": None, "systems": systems}
 
     def __len__(self) -> int:
         return len(self.keys)

@@ -2,7 +2,7 @@
 
 The record holds the end point of the search, so a loaded fit is the same fit and not a second search. That point is in
 the coordinates of a chart, which another spelling of the model or a later release may not share. So it is used only if
-it still gives the stored likelihood and parameters. Otherwise the model is fitted again, and must give them that way.
+it still gives the stored likelihood and parameters. Otherwise the model is fitted again, from the stored estimates.
 """
 
 from __future__ import annotations
@@ -11,20 +11,25 @@ import os
 from abc import ABC, abstractmethod
 from dataclasses import fields, replace
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from .._data.container import FailureData
 from .._data.doubts import Doubt
 from .._inference.fitted import Fitted
 from .._inference.spread import Spread
+from .._models.definition.derived import Derived
 from .._models.definition.model import Model
 from .._search import pointwise, solution
 from .._search.limits import LIMITS
 from .._search.solution import Solution
 from .._support import archive
 from .._support.archive import Record
+from .._support.devices import float64_on_host
 from .._support.errors import ModelError
 
+ANOTHER_MODEL = "This is not the model that was saved"
 _OUTCOMES = {
     "interior": solution.INTERIOR,
     "edge": solution.EDGE,
@@ -36,8 +41,9 @@ _OUTCOMES = {
 }
 # One formula at one point differs between versions and processors by far less than this share.
 _SAME_POINT = 1e-9
-# Two searches for one maximum agree to within these. A run-off stops short of its supremum by varying amounts.
-_SAME_LOGLIK, _SAME_ESTIMATE = 1e-4, 1e-4
+_SAME_LOGLIK = 1e-4  # Two searches agree to within this. A run-off stops short of its supremum by varying amounts.
+_SAME_FORMULA = 1e-6  # Two spellings of a formula, or its differential equation, agree to within this share.
+_PROBED_SHARES = np.array([0.1, 0.5, 1.0])  # of T: the times at which the formula is compared with the saved one
 
 
 class Saveable(ABC):
@@ -99,12 +105,33 @@ def _values_at_end(fitted: Fitted) -> np.ndarray:
         return np.append(fitted.loglik_at_end_points(), params[0, : fitted.solution.size])
 
 
-def require_same(record: Record, loglik: float, params: Record, is_determined: Record) -> None:
-    """Refuse a new search whose log-likelihood, or whose parameters where they are determined, are not the record's."""
-    refusal = "This is not the model that was saved, or it has changed"
+def probe_record(fitted: Fitted) -> Record | None:
+    """The formula's values at ordinary parameters. On a boundary, only these tell two models with one limit apart."""
+    if not fitted.ok[0]:
+        return None
+    centre = np.full((1, fitted.solution.size), 0.5)
+    usual = pointwise.apply(fitted.chart, pointwise.params, centre, fitted.context[:1], order=1)[0]
+    probe = {"params": dict(zip(fitted.model.parameters, usual, strict=False)), "end": fitted.solution.end[0]}
+    return probe | {"values": _probed(fitted.model, probe)}
+
+
+def _probed(model: Model, probe: Record) -> np.ndarray:
+    base = model.base if isinstance(model, Derived) else model
+    params = {name: probe["params"][name] for name in base.parameters} | base.fixed
+    gap_number = [2.0] if base.formula.form == "hazard" else []
+    with float64_on_host():
+        at_times = jax.jit(jax.vmap(lambda t: base.formula(t, params, *map(jnp.asarray, gap_number))))
+        return np.asarray(at_times(_PROBED_SHARES * probe["end"]))
+
+
+def require_same_loglik(record: Record, loglik: float) -> None:
     if not np.isclose(loglik, record["loglik"], rtol=0, atol=_SAME_LOGLIK, equal_nan=True):
-        raise ModelError(f"{refusal}: its log-likelihood is {loglik:.8g}, and the file has {record['loglik']:.8g}.")
-    for name, value in params.items():
-        saved = record["params"][name]
-        if np.any(is_determined[name] & ~np.isclose(value, saved, rtol=_SAME_ESTIMATE, atol=0)):
-            raise ModelError(f"{refusal}: its estimate of {name} is {value}, and the file has {saved}.")
+        raise ModelError(
+            f"{ANOTHER_MODEL}: its log-likelihood is {loglik:.8g}, and the file has {record['loglik']:.8g}."
+        )
+
+
+def require_same_formula(record: Record, model: Model) -> None:
+    probe = record["probe"]
+    if probe and not np.allclose(_probed(model, probe), probe["values"], rtol=_SAME_FORMULA, atol=0, equal_nan=True):
+        raise ModelError(f"{ANOTHER_MODEL}: it fits as well, but its formula has other values at the same parameters.")

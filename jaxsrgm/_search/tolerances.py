@@ -391,6 +391,9 @@ class UnchartedTolerances:
     finishing_gain: float = 0.005
     """They count only if they gain less than this, which is a move of a tenth of a standard error. So they do not hide
     an optimiser that has failed."""
+    least_share: float = -0.1
+    """If the data give less than this share of the curvature in some direction, the effective number of parameters uses
+    the expected information. A spline's shares may be slightly negative by chance."""
     start_margin: float = 0.1
     """A start that is taken from a chart is so far from its edges, which are at infinity in the new coordinates."""
     start_reach: float = 5.0

@@ -1,7 +1,8 @@
-"""Minimising a function of a vector of any length, and judging the end point, for a model that has no chart.
+"""Minimising a function of a vector of any length, and judging the end point, in the coordinates that are given.
 
-The problem. A spline or a network has tens or hundreds of parameters, of unknown sizes, and some of them may be
-redundant. `newton.py` writes out its arithmetic for each coordinate, which suits only a handful.
+The problem. No `Chart` says where to start or where the edges are. A spline or a network has tens or hundreds
+of parameters, of unknown sizes, and some of them may be redundant. `newton.py` writes out its arithmetic for each
+coordinate, which suits only a handful.
 
 The method. Levenberg and Marquardt's damped Newton steps, by Cholesky's factorisation. A Hessian costs as much as many
 gradients, so BFGS's steps go on from each one for as long as they converge quickly. The end point is then judged by its
@@ -76,8 +77,8 @@ class _State(NamedTuple):
 
 def minimise(objective: Objective, start: Array, most_steps: int) -> Array:
     """Where the steps end, after so many Hessians at most. The result has no derivatives."""
-    negligible = negligible_gain() * objective.n
-    exact = _rounding() * negligible
+    negligible = negligible_gain() * objective.n  # below this decrement, the steps go on only if they converge quickly
+    exact = _rounding() * negligible  # below this one, the point is a minimum to its last digits
     least_damping = _rounding() ** UNCHARTED.flat_digits
 
     def step(run: _Run) -> _Run:
@@ -96,7 +97,8 @@ def minimise(objective: Objective, start: Array, most_steps: int) -> Array:
     def advance(state: _State) -> _State:
         x, _, gradient = state.point
         hessian = lax.cond(state.has_moved, objective.hessian, lambda _: state.hessian, x)
-        ridge = state.damping / _sizes(x) ** 2 + UNCHARTED.slope_damping * jnp.abs(gradient) / _sizes(x)
+        ridge = state.damping / _sizes(x) ** 2  # Levenberg's, which adapts to how the steps fare
+        ridge += UNCHARTED.slope_damping * jnp.abs(gradient) / _sizes(x)  # this keeps each coordinate from overshooting
         ridge += least_damping * jnp.abs(hessian.diagonal())  # or rounding error would move x along a level ridge
         root = _inverse_root(hessian + jnp.diag(ridge))  # if it is NaN, the step is refused and the damping rises
         inverse = root @ root.T
@@ -105,6 +107,7 @@ def minimise(objective: Objective, start: Array, most_steps: int) -> Array:
         run = lax.while_loop(lambda run: run.is_quick, step, _Run(state.point, inverse, decrement, True))
 
         has_moved = (run.point.x != x).any()
+        # A small decrement proves nothing if it is the damping that keeps it small.
         is_held_back = has_moved & (first_step @ (ridge * first_step) > decrement / 2)
         is_exact = abs(run.decrement) < exact
         eased = jnp.maximum(state.damping / UNCHARTED.damping_factor, least_damping)
@@ -130,7 +133,7 @@ class Verdict(NamedTuple):
     """What the derivatives say of an end point."""
 
     is_minimum: Array
-    inverse: Array  # of the Hessian, along its curved axes only
+    root: Array  # times its transpose, it is the inverse of the Hessian along the curved axes
     flat_axes: Array  # [coordinate, axis]: each is as long as the least standard error that it could have; 0 if curved
     rank: Array  # the number of curved axes
 
@@ -156,7 +159,7 @@ def judge(objective: Objective, x: Array) -> Verdict:
     stands_still = (jnp.abs(stderr_axes @ slopes) < UNCHARTED.vanishing_step * _sizes(x)).all()
     root = stderr_axes * is_curved
     is_minimum = is_finite & is_stationary & is_no_saddle & stands_still & is_curved.any()
-    return Verdict(is_minimum, root @ root.T, stderr_axes * ~is_curved, is_curved.sum())
+    return Verdict(is_minimum, root, stderr_axes * ~is_curved, is_curved.sum())
 
 
 def _axes(hessian: Array) -> tuple[Array, Array, Array]:

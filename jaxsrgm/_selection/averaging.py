@@ -218,7 +218,8 @@ class Averages:
         answers, shapes = zip(*threads.map_tasks(ask, names), strict=True)
         values, errors = np.vstack([one.value for one in answers]), np.vstack([one.stderr for one in answers])
         bounds = np.concatenate([one.bounds for one in answers])  # [model, asking, score]
-        # Bounds are interpolated in their logarithms. A wait may be 0, so it is counted from the start of testing.
+        # A bound at a normal score is a quantile of the confidence distribution. More are interpolated between them, in
+        # logarithms. A wait may be 0, so for that it is counted from the start of testing.
         origin = self.best.data.end if quantity_of(self.best).crosses else 0.0
         draws = prediction.means(bounds + origin) - origin
         draws = np.where(draws < _ROUNDING * origin, 0.0, draws)

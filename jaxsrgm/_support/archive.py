@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo
 
+import jax
 import numpy as np
 
 from .._version import __version__
@@ -51,6 +52,15 @@ def read(path: str | os.PathLike[str]) -> Record:
     return _decoded(content)
 
 
+def can_hold(value: object) -> bool:
+    """Whether a value is plain enough to be written."""
+    try:
+        _encoded(value)
+    except TypeError:
+        return False
+    return True
+
+
 def _checksum(content: Record) -> str:
     """It ignores what a formatter of JSON may change: the spacing, the order of keys, and 1 for 1.0."""
     plain = json.loads(json.dumps(content), parse_int=float)
@@ -58,6 +68,8 @@ def _checksum(content: Record) -> str:
 
 
 def _encoded(value: Any) -> Any:
+    if isinstance(value, jax.Array | np.ndarray):
+        value = np.asarray(value)[()]  # one with no axes becomes a number
     if isinstance(value, np.datetime64):
         value = value.astype("datetime64[us]")
     if isinstance(value, np.generic):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.special import betainc, ndtri
 from jax.typing import ArrayLike
@@ -38,6 +39,9 @@ class Estimate(NamedTuple):
     stderr: PyTree
     lower: PyTree
     upper: PyTree
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else str(self)
 
 
 @standard_promotion()
@@ -76,7 +80,8 @@ def estimate(
     if not isinstance(domain, Domain | None):
         raise TypeError(f"`domain` must be Positive(), NonNegative(), Real() or Between(lo, hi), not {domain!r}.")
     if not is_traced(level):
-        check_level(float(level))  # type: ignore[arg-type]
+        check_level(level if np.ndim(level) else float(level))  # type: ignore[arg-type]
+    within = domain or Real()
     names = result.parameters
     batch = jnp.shape(result.converged)
     params = Raveled([result.params[name] for name in names] if names else result.params, batch)
@@ -94,7 +99,6 @@ def estimate(
         parts = (part * nan_unless(converged) for part in (stderr, *bounds.T))
         return Estimate(*map(values.unravel, (values.vector, *parts)))
 
-    within = domain or Real()
     for _ in batch:
         of_one = jax.vmap(of_one)
     return of_one(params.vector, result._uncertainty, result.converged)

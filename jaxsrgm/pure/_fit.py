@@ -128,11 +128,12 @@ def _fit_curve(curve: Curve, data: PaddedData, init: Raveled, options: _Options)
         problem = _uncharted.Problem(
             loglik=lambda vector: loglik_of_curve(curve, layout, init.unravel(vector), in_search=True),
             penalty=lambda vector: options.penalty_at(init.unravel(vector)),
-            n_failures=layout.n_failures,
+            mean=lambda t, vector: curve._at(t, init.unravel(vector)),
+            data=layout,
             start=init,
         )
         found = _uncharted.maximum(problem, options.optimizer, options.max_steps)
-        found = corrected(found, lambda t, vector: curve._at(t, init.unravel(vector)), layout, options.errors)
+        found = corrected(found, problem.mean, layout, options.errors)
         return found, found.covariance(options.errors)
 
     found, covariance = jax.jit(lambda data: over_batch(of_one, data, {}, np.inf))(data)
@@ -170,7 +171,7 @@ def _of_model(
         else:
             problem = _problem_of(chart, options, model, layout, init)
             found = _uncharted.maximum(problem, options.optimizer, options.max_steps)
-        found = corrected(found, lambda t, vector: model.formula(t, model.values(vector)), layout, options.errors)
+        found = corrected(found, model.mean, layout, options.errors)
         return found, found.covariance(options.errors)
 
     return over_batch(of_one, data, init, model.formula.horizon)
@@ -188,13 +189,14 @@ def _problem_of(
     if len(init) < len(names):
         own = _charted.start_for_other_search(chart, model, data, climbs=options.optimizer is None)
         init = dict(zip(names, own, strict=True)) | init
-    # An edge of a domain is at minus infinity. JAX keeps the order of this kind of dict.
+    # JAX sorts the keys of a plain dict, but keeps the order of this kind.
     start = OrderedDict((name, to_line(domain, init[name])) for name, domain in zip(names, domains, strict=True))
-    start = jax.tree.map(lambda x: jnp.where(x == -np.inf, -UNCHARTED.start_reach, x), start)
+    start = jax.tree.map(lambda x: jnp.where(x == -np.inf, -UNCHARTED.start_reach, x), start)  # off a domain's edge
     return _uncharted.Problem(
         loglik=lambda vector: loglik_of_layout(model.formula, data, model.values(vector), chart.facts.jumps_at_zero),
         penalty=lambda vector: options.penalty_at(dict(zip(names, vector, strict=True))),
-        n_failures=data.n_failures,
+        mean=model.mean,
+        data=data,
         start=Raveled(start),
         to_params=lambda x: jnp.stack([from_line(domain, value) for domain, value in zip(domains, x, strict=True)]),
     )

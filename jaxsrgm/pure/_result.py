@@ -72,8 +72,9 @@ class Result:
         The names in the model's order. JAX sorts the keys of a dict, so `params` may have them in another. A `Curve`
         has none.
     effective_parameters : jax.Array
-        The k for AIC: the trace of the Poisson covariance times the information without the penalty. If there is no
-        penalty, it is the number of parameters that can be told apart. It is NaN if the fit has not converged.
+        The k for AIC: the trace of the Poisson covariance times the information without the penalty. Where that
+        information is clearly negative in some direction, as a network's is, the expected one is used in its place. If
+        there is no penalty, it is the number of parameters that can be told apart. It is NaN unless `converged`.
     """
 
     params: PyTree

@@ -14,11 +14,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .._likelihood.padded import PaddedPoints
 from .._search import uncharted
 from .._search.optax_steps import lowest_point
 from .._search.tolerances import EXTERNAL, UNCHARTED
 from .._support.traces import nan_unless
 from .._support.vectors import PyTree, Raveled
+from ._effective import effective_parameters
 from ._result import Maximum, Uncertainty
 
 if TYPE_CHECKING:
@@ -31,9 +33,13 @@ class Problem:
 
     loglik: Callable[[Array], Array]
     penalty: Callable[[Array], Array]
-    n_failures: Array
+    mean: Callable[[Array, Array], Array]  # of a time and that vector
+    data: PaddedPoints
     start: Raveled  # in the coordinates that are searched, which may take any real value
     to_params: Callable[[Array], Array] = lambda x: x  # each parameter depends on its own coordinate alone
+
+    def mean_at(self, t: Array, x: Array) -> Array:
+        return self.mean(t, self.to_params(x))
 
     def loss(self, x: Array) -> Array:
         params = self.to_params(x)
@@ -42,28 +48,33 @@ class Problem:
 
 def maximum(problem: Problem, optimizer: GradientTransformation | None, most_steps: int | None) -> Maximum:
     """The maximum of the log-likelihood less the penalty."""
-    objective = uncharted.Objective.of(problem.loss, problem.n_failures)
+    objective = uncharted.Objective.of(problem.loss, problem.data.n_failures)
     if optimizer is None:
         end = uncharted.minimise(objective, problem.start.vector, most_steps or UNCHARTED.steps)
     else:
         end = _by_optax(problem, objective, optimizer, most_steps or EXTERNAL.optax_steps)
     verdict = uncharted.judge(objective, end)
+    known_inverse = verdict.root @ verdict.root.T
 
     def solve_linear(linear: Callable[[Array], Array], change: Array) -> Array:
-        return _inverse(jax.jacfwd(linear)(jnp.zeros_like(end)), verdict.inverse) @ change
+        return _inverse(jax.jacfwd(linear)(jnp.zeros_like(end)), known_inverse) @ change
 
     x = lax.custom_root(lambda x: objective.value_and_gradient(x)[1], end, lambda _, root: root, solve_linear)
     params, slopes = jax.jvp(problem.to_params, (x,), (jnp.ones_like(x),))
-    covariance = _inverse(objective.hessian(x), verdict.inverse) * jnp.outer(slopes, slopes)
-    shrinkage = jnp.sum(covariance * jax.hessian(problem.penalty)(params))
+    inverse = _inverse(objective.hessian(x), known_inverse)
+    to_params = jnp.outer(slopes, slopes)
+    of_penalty = jax.hessian(problem.penalty)(params) * to_params
+    effective = effective_parameters(problem.mean_at, problem.data, x, inverse, of_penalty, verdict)
     loglik = problem.loglik(params)
+    # An empty interval whose mean has vanished drops out of the likelihood, so its count would have the derivative 0
+    # even where all should be NaN. This 0 ties the estimates to every count.
+    of_every_count = 0 * problem.data.n_failures
     return Maximum(
-        # Adding 0 carries a derivative of NaN even to a count whose interval has dropped out of the likelihood.
-        params=params * nan_unless(~jnp.isnan(loglik)) + 0 * problem.n_failures,
+        params=params * nan_unless(~jnp.isnan(loglik)) + of_every_count,
         loglik=loglik,
         converged=verdict.is_minimum,
-        effective_parameters=verdict.rank - shrinkage,
-        uncertainty=Uncertainty(covariance, slopes[:, None] * verdict.flat_axes),
+        effective_parameters=effective,
+        uncertainty=Uncertainty(inverse * to_params, slopes[:, None] * verdict.flat_axes),
     )
 
 

@@ -75,9 +75,11 @@ class Problem(NamedTuple):
         times = np.linspace(max(self.earliest, _TIME_ERROR * end), end, _PAST_TIMES)
         is_unmet = excess(times) > 0
         for side in np.flatnonzero((bounds == end) & ~is_unmet[:, -1]):
-            bounds[side] = self.earliest
-            for last in np.flatnonzero(is_unmet[side])[-1:]:
+            if is_unmet[side].any():
+                last = np.flatnonzero(is_unmet[side])[-1]
                 bounds[side] = brentq(lambda t, i=side: excess(t)[i], *times[last : last + 2], xtol=_TIME_ERROR * end)
+            else:
+                bounds[side] = self.earliest
         return bounds
 
     def _surely_pays(self, start: float, stop: float) -> bool:

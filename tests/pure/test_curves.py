@@ -122,6 +122,7 @@ def test_a_penalised_fit_and_its_derivatives_in_closed_form(found, off_the_edges
     assert_allclose(second, (exact(2.001) - 2 * value + exact(1.999)) / 1e-6, rtol=1e-4)
 
 
+@pytest.mark.sweep
 def test_a_batch_and_derivatives_in_the_data():
     counts = np.array([[9.0, 5, 2], [3, 8, 1], [4, 0, 2]])
 
@@ -148,6 +149,7 @@ def test_a_singular_hessian_gives_the_curve_and_no_false_errors(ntds):
     assert_allclose(estimate.stderr, [wanted.stderr["a"], np.nan], rtol=1e-8)
 
 
+@pytest.mark.sweep
 def test_a_saddle_is_no_maximum():
     """At w = 0 the slope is 0, but the rate is too low, so the likelihood rises on both sides."""
     curve = pure.Curve(lambda t, p: (0.1 + p[0] ** 2) * t)
@@ -188,6 +190,7 @@ def test_an_optimiser_is_judged_by_where_it_ends(optimizer, arrives, ntds, flat)
         assert_allclose(np.exp(result.params["b"][0]), srgm.fit("goel-okumoto", ntds).params["b"], rtol=1e-9)
 
 
+@pytest.mark.sweep
 def test_a_named_model_takes_an_optimiser(tandem):
     result, wanted = pure.fit("weibull", tandem, optimizer=optax.lbfgs()), srgm.fit("weibull", tandem)
     assert result.converged
@@ -209,12 +212,14 @@ def test_a_penalty_gives_a_named_model_a_maximum_where_it_had_none(flat):
     assert_allclose(result.covariance, np.linalg.inv(information))
 
 
+@pytest.mark.sweep
 def test_a_curve_allows_for_dispersion():
     data = srgm.datasets.load("tandem-3-weeks")
     result = pure.fit(AS_WRITTEN, data, {"a": 80.0, "b": 0.1}, errors="sandwich")
     assert_allclose(result.covariance, srgm.fit("goel-okumoto", data, errors="sandwich").covariance, rtol=1e-6)
 
 
+@pytest.mark.sweep
 def test_a_later_call_sees_a_changed_closure(off_the_edges, found):
     factors = [1.0]
     curve = pure.Curve(lambda t, w: factors[0] * jnp.exp(w) * t)
@@ -244,6 +249,7 @@ def test_mistakes_are_named(call, error, words, ntds):
         call(ntds)
 
 
+@pytest.mark.sweep
 def test_a_search_does_not_profit_from_rounding_error(ntds):
     """With a large offset the difference rounds to 0, so the curve would have failures at no cost."""
     curve = pure.Curve(lambda t, w: (jnp.exp(w[0]) * t + jnp.exp(w[1])) - jnp.exp(w[1]) * jnp.exp(0 * t))
@@ -251,8 +257,20 @@ def test_a_search_does_not_profit_from_rounding_error(ntds):
     assert_allclose(result.loglik, [34 * np.log(34 / 849) - 34, np.nan])
 
 
+@pytest.mark.sweep
 def test_a_prior_needs_no_failures():
     """log L = -5 rate, and the penalty is that of a gamma prior whose mode is 3."""
     result = pure.fit("constant-rate", pure.Times([], 5.0), penalty=lambda p: p["rate"] - 3 * jnp.log(p["rate"]))
     assert result.converged
     assert_allclose(result.params["rate"], 3 / 6)
+
+
+def test_a_direction_that_only_the_penalty_holds_is_no_negative_parameter():
+    """At v = 0 the information in v is -2 (3 / 0.5 - 4) = -4, and the penalty's is 5, so its share would be -4.
+
+    The mean has no slope in v there, so its expected information is 0.
+    """
+    curve = pure.Curve(lambda t, p: (0.5 + p["v"] ** 2) * jnp.minimum(t, 4) + jnp.exp(p["w"]) * jax.nn.relu(t - 4))
+    result = pure.fit(curve, pure.Counts([3, 2], [4, 6]), {"v": 0.1, "w": 0.0}, penalty=lambda p: 2.5 * p["v"] ** 2)
+    assert result.converged
+    assert_allclose([result.stderr["v"], result.effective_parameters], [1, 1])

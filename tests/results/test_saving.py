@@ -94,10 +94,22 @@ def test_a_decorated_model_is_given_again_and_checked(path):
         srgm.load(path)
     with pytest.raises(srgm.ModelError, match="its log-likelihood is .* file has -128.6"):
         srgm.load(path, model=mine.fix(power=1.1))
-    with pytest.raises(srgm.ModelError, match="estimate of a"):  # the likelihood is the same
+    with pytest.raises(srgm.ModelError, match="formula has other values"):  # the likelihood is the same
         srgm.load(path, model=srgm.model(**DOMAINS)(lambda t, a, b: 2 * a * (1 - jnp.exp(-b * t))))
     with pytest.raises(srgm.ModelError, match="parameters are a, b"):
         srgm.load(path, model="weibull")
+
+
+def test_another_model_with_the_same_limit_is_refused():
+    with pytest.raises(srgm.ModelError, match="fits as well"):
+        srgm.load(SAMPLES / "edge.json", model=srgm.model(**DOMAINS)(lambda t, a, b: a * jnp.log1p(b * t)))
+
+
+@pytest.mark.parametrize("power", [np.int64(2), jnp.array(1.25), np.array([1.0, 0.25]), (1, 0.25)])
+def test_a_setting_is_kept(power, path):
+    model = srgm.model(a=srgm.Positive())(lambda t, a, power=1.0: a * t ** jnp.sum(jnp.asarray(power)))
+    srgm.fit(model.fix(power=power), NTDS).save(path)
+    assert_allclose(srgm.load(path, model=model).params["a"], 34 / 849.0 ** float(np.sum(power)))
 
 
 @pytest.mark.parametrize("data", [NTDS, FLAT], ids=["converged", "boundary"])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from jax import Array
 
@@ -28,6 +28,11 @@ class Derived(Model, ABC):
 
     _needs = "This family needs"  # it starts the message for a base that is not a plain Poisson model
     _mean_is_costly = False  # whether one value of the mean takes a quadrature
+    of_family: ClassVar[dict[str, type[Derived]]] = {}  # the subclasses that have been imported, for loading a fit
+
+    def __init_subclass__(cls) -> None:
+        if "family" in vars(cls):
+            cls.of_family[cls.family] = cls
 
     def __init__(self, base: Model, suffix: str, added: Mapping[str, Domain]) -> None:
         require_plain(base, self._needs)
