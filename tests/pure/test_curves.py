@@ -102,6 +102,7 @@ def test_it_agrees_with_the_ordinary_fit_in_any_unit_and_finds_no_maximum_on_a_b
         assert_allclose(estimates.stderr[name], [*fits.stderr[name][:3], *[np.nan] * 3], rtol=1e-8)
 
 
+@pytest.mark.sweep
 def test_a_penalised_fit_and_its_derivatives_in_closed_form(found, off_the_edges):
     """With the penalty k w² / 2 each rate solves n - width e^w = k w, by Lambert's function."""
 
@@ -157,6 +158,7 @@ def test_a_saddle_is_no_maximum():
     assert result.params == (0.0,) and not result.converged
 
 
+@pytest.mark.sweep
 def test_an_equinox_network(ntds):
     network = eqx.nn.MLP("scalar", "scalar", 3, 1, jax.nn.tanh, key=jax.random.key(0))
     network = jax.tree.map(lambda leaf: abs(leaf) if eqx.is_array(leaf) else leaf, network)
@@ -183,6 +185,7 @@ def test_an_equinox_network(ntds):
     [(optax.lbfgs(), True), (optax.adam(0.05), True), (optax.set_to_zero(), False), (optax.sgd(1e3), False)],
     ids=["lbfgs", "adam", "idle", "diverging"],
 )
+@pytest.mark.sweep
 def test_an_optimiser_is_judged_by_where_it_ends(optimizer, arrives, ntds, flat):
     result = pure.fit(IN_LOGS, pure.stack([ntds, flat]), {"a": 4.0, "b": -6.0}, optimizer=optimizer, max_steps=2000)
     assert result.converged.tolist() == [arrives, False]

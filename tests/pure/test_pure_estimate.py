@@ -35,6 +35,7 @@ def test_a_constant_rate_in_closed_form(ntds):
 
 
 @pytest.mark.parametrize("errors", ["poisson", "quasi", "sandwich"])
+@pytest.mark.sweep
 def test_reliability_stays_in_range_as_in_an_ordinary_fit(errors, ntds, flat):
     model = srgm.models.get("goel-okumoto")
 

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 # Device 1 plays the accelerator, with fewer lanes so that a CPU can run them.
 PLAYING = """
@@ -25,6 +27,7 @@ def run(code, *arguments):
     return subprocess.run(command, cwd=BENCHMARKS, capture_output=True, text=True, timeout=600)
 
 
+@pytest.mark.sweep
 def test_an_accelerators_programs_agree_with_those_of_the_cpu():
     done = run("accelerator.SIZES = (256, 512)", "--largest", "256")
     assert done.returncode == 0, done.stdout + done.stderr
