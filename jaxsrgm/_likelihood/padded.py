@@ -58,6 +58,11 @@ class PaddedPoints(NamedTuple):
         points, in_use, _ = self.points
         return (points[COUNTS.rows.index("count")] if self.has_counts else in_use).sum()
 
+    def means_at(self, mean: Callable[[Array, Array], Array], params: Array, shares: Array) -> Array:
+        """`mean(t, params)` at some shares of T. It is 0 at the share 0, where a formula may have no derivative."""
+        means = jax.vmap(lambda share: mean(share * self.points.end, params))(jnp.where(shares > 0, shares, 1.0))
+        return jnp.where(shares > 0, means, 0.0)
+
 
 def data_for(model: Model, data: object) -> PaddedData:
     """The data as `checked` returns them. Raises an error if they and the model cannot have a likelihood together."""

@@ -19,7 +19,6 @@ from .._likelihood import expected
 from .._likelihood import functions as _likelihood
 from .._models.definition.model import Model
 from .._models.lookup import known, resolve
-from .._models.stored import model_record
 from .._search.charts.lookup import chart_of
 from .._search.minimiser import newton
 from .._search.refusals import refusal
@@ -34,7 +33,7 @@ from .criteria import NAMES, Criteria, of_curve
 from .display import Printout, Tabular, number
 from .estimate import Estimate
 from .questions import IntervalOptions, Questions
-from .stored import Saveable, data_record, probe_record, search_record
+from .stored import Saveable, data_record, formula_record, search_record
 
 if TYPE_CHECKING:
     import optax
@@ -112,8 +111,8 @@ class Fit(Questions, Tabular, Saveable):
         return Fit(self._fitted.with_errors(self.errors, spread), self._given_k, self._remark)
 
     def _record(self) -> Record:
-        own = {"model": model_record(self._fitted.model), "k": self._given_k, "remark": self._remark}
-        return own | self._estimates_record() | {"probe": probe_record(self._fitted), "data": data_record(self.data)}
+        own = {"k": self._given_k, "remark": self._remark, "data": data_record(self.data)}
+        return formula_record(self._fitted) | self._estimates_record() | own
 
     def _estimates_record(self) -> Record:
         """The status and the standard errors are only for a reader of the file."""
@@ -588,8 +587,7 @@ def _start(model: Model, data: FailureData, init: Any) -> np.ndarray:
         raise DataError(reason)
     context = chart.packer.context(model, [data], np.array([data.end]))
     if len(given) < len(chart.facts.names):
-        usual = pointwise.apply(chart, pointwise.params, np.full((1, len(chart.facts.names)), 0.5), context, order=1)[0]
-        given = dict(zip(model.parameters, usual.tolist(), strict=False)) | given
+        given = pointwise.usual_params(chart, context) | given
     with np.errstate(all="ignore"):
         x = chart.space.locate(given, context[0])
     if np.isnan(x).any():

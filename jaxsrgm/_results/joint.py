@@ -19,7 +19,6 @@ from .._inference.quantities import Quantity, Question
 from .._models.definition.family import require_plain
 from .._models.definition.model import Model
 from .._models.lookup import resolve
-from .._models.stored import model_record
 from .._search.refusals import zero_time_refusal
 from .._support.archive import Record
 from .._support.errors import DataError, ModelError, check_amounts, unknown
@@ -30,7 +29,7 @@ from .display import Printout, Tabular, number
 from .estimate import Estimate
 from .fit import Fit
 from .questions import window
-from .stored import Saveable, data_record, probe_record
+from .stored import Saveable, data_record, formula_record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,8 +113,7 @@ class JointFit(Tabular, Saveable):
         names = ("separate", "errors", "status", "loglik", "params", "stderr")
         systems = [[key, data_record(data)] for key, data in zip(self.keys, self.datasets, strict=True)]
         figures = {name: getattr(self, name) for name in names}
-        model = {"model": model_record(self._fitted.model), "probe": probe_record(self._fitted)}
-        return {**model, **figures, "system": None, "systems": systems}
+        return formula_record(self._fitted) | figures | {"system": None, "systems": systems}
 
     def __len__(self) -> int:
         return len(self.keys)

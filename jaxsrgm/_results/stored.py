@@ -105,14 +105,15 @@ def _values_at_end(fitted: Fitted) -> np.ndarray:
         return np.append(fitted.loglik_at_end_points(), params[0, : fitted.solution.size])
 
 
-def probe_record(fitted: Fitted) -> Record | None:
-    """The formula's values at ordinary parameters. On a boundary, only these tell two models with one limit apart."""
-    if not fitted.ok[0]:
-        return None
-    centre = np.full((1, fitted.solution.size), 0.5)
-    usual = pointwise.apply(fitted.chart, pointwise.params, centre, fitted.context[:1], order=1)[0]
-    probe = {"params": dict(zip(fitted.model.parameters, usual, strict=False)), "end": fitted.solution.end[0]}
-    return probe | {"values": _probed(fitted.model, probe)}
+def formula_record(fitted: Fitted) -> Record:
+    """The model, and its formula's values at ordinary parameters. On a boundary, only those tell two models apart."""
+    from .._models.stored import model_record  # it imports the parser of formulas, which a fit does not need
+
+    probe: Record | None = None
+    if fitted.ok[0]:
+        probe = {"params": pointwise.usual_params(fitted.chart, fitted.context), "end": fitted.solution.end[0]}
+        probe["values"] = _probed(fitted.model, probe)
+    return {"model": model_record(fitted.model), "probe": probe}
 
 
 def _probed(model: Model, probe: Record) -> np.ndarray:

@@ -74,6 +74,13 @@ def apply(
     return columns.run(owner, recipe, len(z), z, context, *arguments)
 
 
+def usual_params(chart: Chart, context: np.ndarray) -> dict[str, float]:
+    """The parameters at an ordinary point of the chart, for the first data set of the context."""
+    names = chart.facts.names
+    (table,) = apply(chart, params, np.full((1, len(names)), 0.5), context[:1], order=1)
+    return dict(zip(names, table[: len(names)].tolist(), strict=True))
+
+
 def of_curve(
     chart: Chart, function: Function, z: np.ndarray, context: np.ndarray, *arguments: np.ndarray, order: int = 0
 ) -> np.ndarray:

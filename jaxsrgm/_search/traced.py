@@ -82,9 +82,8 @@ def pack(chart: Chart, data: PaddedPoints, fixed: Array) -> Pack:
 def can_be_fitted(chart: Chart, data: PaddedPoints) -> Array:
     """Whether `refusals.py` would let the data through."""
     points, in_use, _ = data.points
-    if data.has_counts:
-        return has_enough(chart.facts, data.n_failures, in_use.sum())
-    return has_enough(chart.facts, in_use.sum(), in_use.sum()) & (chart.facts.allows_zero | (points > 0).all())
+    is_enough = has_enough(chart.facts, data.n_failures, in_use.sum())
+    return is_enough if data.has_counts else is_enough & (chart.facts.allows_zero | (points > 0).all())
 
 
 def is_concave(data: Pack) -> bool:

@@ -43,12 +43,11 @@ def effective_parameters(
 
 def _expected_information(mean: Callable[[Array, Array], Array], data: PaddedPoints, x: Array) -> Array:
     """That of Poisson counts: the sum over the intervals of the squared gradient of the mean, divided by the mean."""
-    points, in_use, end = data.points
+    points, in_use, _ = data.points
     stops, starts = points[:2] if data.has_counts else jnp.array([_STEPS[1:], _STEPS[:-1]], float)
 
     def means(x: Array) -> Array:
-        at_shares = jax.vmap(lambda share: mean(share * end, x))
-        rises = at_shares(stops) - jnp.where(starts > 0, at_shares(jnp.where(starts > 0, starts, stops)), 0.0)
+        rises = data.means_at(mean, x, stops) - data.means_at(mean, x, starts)
         return rises * in_use if data.has_counts else rises
 
     expected, gradients = means(x), jax.jacfwd(means)(x)

@@ -1,6 +1,7 @@
 """The covariance of a pure fit, corrected for dispersion as in `_data/dispersion.py`. JAX can differentiate it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -18,11 +19,7 @@ def corrected(found: Maximum, mean: Callable[[Array, Array], Array], data: Padde
     if errors == "poisson":
         return found
     ends, totals = _cells(data)
-
-    def means(params: Array) -> Array:
-        at_ends = jax.vmap(lambda end: mean(end * data.points.end, params))(jnp.where(ends > 0, ends, 1.0))
-        return jnp.where(ends > 0, at_ends, 0.0)
-
+    means = partial(data.means_at, mean, shares=ends)
     curve = means(found.params)[None]
     if errors == "sandwich":
         curve = jnp.vstack([curve, jax.jacfwd(means)(found.params).T])

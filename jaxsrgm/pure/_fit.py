@@ -39,9 +39,9 @@ if TYPE_CHECKING:
 
 class _Options(NamedTuple):
     errors: str
-    penalty: Callable[[PyTree], ArrayLike] | None = None
-    optimizer: optax.GradientTransformation | None = None
-    max_steps: int | None = None
+    penalty: Callable[[PyTree], ArrayLike] | None
+    optimizer: optax.GradientTransformation | None
+    max_steps: int | None
 
     @property
     def suit_chart(self) -> bool:

@@ -61,6 +61,7 @@ class Cache:
     solver: Callable[..., Any] | None = None  # of an equation; it is kept so that all programs share its traces
     charts: dict[tuple, Any] = field(default_factory=dict)  # by the function that made each, and its arguments
     jitted: dict[tuple, Callable[..., Any]] = field(default_factory=dict)  # functions of its own parameters
+    reductions: dict[tuple, bool] = field(default_factory=dict)  # what `Formula.reduces_over` has found
     programs: dict[tuple, Any] = field(default_factory=dict)  # this field and the next make it a `programs.Owner`
     kept_on_disk: bool = False
 
@@ -125,7 +126,12 @@ class Formula:
         """Whether the function, given an array of this shape for a parameter, combines its entries, as a sum does."""
         if self.builtin or isinstance(self.function, Symbolic) or math.prod(shape) < 2:
             return False
+        known = self.cache.reductions if self.traces else {}  # until it is pinned, what the function reads may change
+        if (name, shape) not in known:
+            known[name, shape] = self._is_seen_to_reduce(name, shape)
+        return known[name, shape]
 
+    def _is_seen_to_reduce(self, name: str, shape: tuple[int, ...]) -> bool:
         def of_parameter(value: jax.Array) -> Any:
             params = dict.fromkeys(self.domains, jnp.ones(())) | {name: value}
             return jnp.asarray(self.function(*[jnp.ones(())] * self.inputs, **params, **self.settings))
